@@ -1,0 +1,72 @@
+"""Checks made once, at the boundary, so that the code behind it can stay plain."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nskmp_ros.errors import InputError
+
+Array = NDArray[np.float64]
+
+#: Larger magnitudes are refused, so that sums of squares cannot overflow.
+LARGEST = 1e30
+
+
+def finite_array(name: str, value: object, shape: tuple[int | None, ...]) -> Array:
+    """Return a read-only copy of `value` as floats. A `None` in `shape` is any length."""
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be numbers, got {reprlib.repr(value)}") from None
+    if array.ndim != len(shape) or any(
+        wanted is not None and wanted != got for wanted, got in zip(shape, array.shape)
+    ):
+        wanted = ", ".join("any" if length is None else str(length) for length in shape)
+        raise InputError(f"{name} must have shape ({wanted}), got {array.shape}")
+    # A sum of squares is the quickest test for NaN, infinity and absurd values at once.
+    if not np.vdot(array, array) < LARGEST**2:
+        raise InputError(f"{name} must be finite, got {array.flat[np.abs(array).argmax()]}")
+    array.setflags(write=False)
+    return array
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` as a finite float from `low` to `high`, both included."""
+    if not isinstance(value, (float, int, Real)) or isinstance(value, bool):
+        raise InputError(f"{name} must be a number, got {reprlib.repr(value)}")
+    if not -LARGEST < value < LARGEST:  # type: ignore[operator]
+        raise InputError(f"{name} must be finite, got {reprlib.repr(value)}")
+    if not low <= float(value) <= high:
+        bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be {bounds}, got {value}")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    """Return `value` as a finite float above zero."""
+    if (result := number(name, value)) <= 0:
+        raise InputError(f"{name} must be positive, got {value}")
+    return result
+
+
+def integer(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as a whole number from `low` to `high`, both included."""
+    if isinstance(value, (int, Integral)) and not isinstance(value, bool):
+        if low <= int(value) <= high:
+            return int(value)
+    raise InputError(
+        f"{name} must be a whole number from {low} to {high}, got {reprlib.repr(value)}"
+    )
+
+
+def unit_vector(name: str, value: object, size: int | None) -> Array:
+    """Return a direction or a quaternion, scaled to length one."""
+    vector = finite_array(name, value, (size,))
+    if (length := math.sqrt(vector @ vector)) < 1e-9:
+        raise InputError(f"{name} must not be all zero")
+    return vector / length

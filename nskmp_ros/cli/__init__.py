@@ -1,0 +1,1 @@
+"""The `nskmp` command: one file a subcommand."""
