@@ -1,0 +1,1 @@
+"""Benchmarks, with the baselines that they measure the product against."""
