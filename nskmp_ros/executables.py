@@ -1,0 +1,35 @@
+"""The nodes' commands: see that ROS and the interfaces are there, then run the node."""
+
+from __future__ import annotations
+
+import importlib
+import signal
+import sys
+
+from nskmp_ros.errors import NskmpError, printable
+from nskmp_ros.interfaces import require_interfaces
+
+
+def planner_node() -> int:
+    return _run("planner")
+
+
+def bridge_node() -> int:
+    return _run("bridge")
+
+
+def recorder_node() -> int:
+    return _run("recorder")
+
+
+def _run(name: str) -> int:
+    # Until the node handles signals itself, SIGTERM ends it as quietly as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        require_interfaces()
+        return importlib.import_module(f"nskmp_ros.nodes.{name}").main() or 0
+    except NskmpError as error:
+        print(f"{name}_node: {printable(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 0

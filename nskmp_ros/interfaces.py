@@ -1,0 +1,145 @@
+"""Building `nskmp_interfaces` into a Python environment, where no colcon workspace has it.
+
+`python -m nskmp_ros.interfaces` builds it now; the nodes and the demo do so on first use.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import fcntl
+import hashlib
+import importlib
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from nskmp_ros.errors import NskmpError, SetupError
+from nskmp_ros.share import share_folder
+
+PACKAGE = "nskmp_interfaces"
+COLCON = f"colcon build --base-paths src src/nskmp_ros/{PACKAGE}"
+
+
+def require_interfaces() -> None:
+    """Make rclpy and an up-to-date `nskmp_interfaces` importable, or say what is missing."""
+    rclpy, installed = _location("rclpy"), _location(PACKAGE)
+    if rclpy is None:
+        raise SetupError("ROS 2 is missing: source it, or install this package's extra [ros]")
+    prefix, share = Path(sys.prefix).resolve(), share_folder()
+    if installed and not installed.is_relative_to(prefix):
+        return  # A workspace has built them.
+    has_wheels = _location("ros_wheels_bootstrapper") is not None
+    in_workspace = not (share / "setup.py").exists() and not share.is_relative_to(prefix)
+    if in_workspace or not (has_wheels or sys.prefix != sys.base_prefix):
+        if installed:
+            return
+        raise SetupError(f"{PACKAGE} is not built. In your workspace, run: {COLCON}")
+    _update(share / PACKAGE, prefix, fingerprint(share / PACKAGE, rclpy))
+    if not has_wheels:
+        # ROS opens type support by name, which finds a library outside its path only if loaded.
+        for library in (prefix / "lib").glob(f"lib{PACKAGE}__rosidl_typesupport_*_c.so"):
+            ctypes.CDLL(str(library))
+
+
+def fingerprint(source: Path, rclpy: Path) -> str:
+    """Return a digest of all that a build depends on: the sources, NumPy's ABI and ROS."""
+    digest = hashlib.sha256(f"{np.__version__[0]} {rclpy} {rclpy.stat().st_mtime}".encode())
+    for path in sorted(source.rglob("*")):
+        if path.is_file():
+            digest.update(os.fsencode(path.relative_to(source)) + b"\0" + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _location(module: str) -> Path | None:
+    # In a checkout, the folder of sources passes for a namespace package, which has no origin.
+    spec = importlib.util.find_spec(module)
+    return Path(spec.origin).resolve() if spec and spec.origin else None
+
+
+def _update(source: Path, prefix: Path, wanted: str) -> None:
+    stamp = prefix / f"{PACKAGE}.built"
+
+    def is_current() -> bool:
+        return stamp.is_file() and stamp.read_text() == wanted
+
+    if is_current():
+        return
+    try:
+        # Two nodes may start together: one builds, and the other waits for it.
+        with (prefix / f"{PACKAGE}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not is_current():
+                stamp.unlink(missing_ok=True)
+                _build(source, prefix)
+                stamp.write_text(wanted)
+    except OSError as error:
+        raise SetupError(f"cannot build {PACKAGE} into {prefix}: {error}") from None
+    importlib.invalidate_caches()
+
+
+def _build(source: Path, prefix: Path) -> None:
+    environment = dict(os.environ)
+    for name, folder in (
+        ("PATH", prefix / "bin"),
+        ("AMENT_PREFIX_PATH", prefix),
+        ("CMAKE_PREFIX_PATH", prefix),
+    ):
+        environment[name] = os.pathsep.join(filter(None, (str(folder), environment.get(name))))
+    environment.pop("MAKEFLAGS", None)
+    _require_tools(environment)
+    print(f"Building {PACKAGE} into {prefix}; this takes about a minute, once.", file=sys.stderr)
+    _point_exports_here(prefix)
+    settings = {
+        "BUILD_TESTING": "OFF",
+        "CMAKE_C_FLAGS": "-O1",
+        "CMAKE_INSTALL_PREFIX": prefix,
+        "CMAKE_INSTALL_RPATH": prefix / "lib",
+        "PYTHON_EXECUTABLE": sys.executable,
+        "Python3_EXECUTABLE": sys.executable,
+    }
+    options = [f"-D{name}={value}" for name, value in settings.items()]
+    log = prefix / f"{PACKAGE}.log"
+    with tempfile.TemporaryDirectory() as build, log.open("w") as output:
+        for step in (
+            ["-S", str(source), "-B", build, *options],
+            ["--build", build, "--parallel", str(os.cpu_count() or 1)],
+            ["--install", build],
+        ):
+            command = ["cmake", *step]
+            if subprocess.call(command, env=environment, stdout=output, stderr=output):
+                raise SetupError(f"building {PACKAGE} failed: see {log}")
+
+
+def _require_tools(environment: dict[str, str]) -> None:
+    tools = {"cmake": "cmake", "make": "make", environment.get("CXX", "c++").split()[0]: "g++"}
+    missing = [tools[tool] for tool in tools if not shutil.which(tool, path=environment["PATH"])]
+    if not Path(sysconfig.get_path("include"), "Python.h").is_file():
+        missing.append("python3-dev")
+    if missing:
+        raise SetupError(f"building {PACKAGE} needs more tools: apt install {' '.join(missing)}")
+
+
+def _point_exports_here(prefix: Path) -> None:
+    """Replace the include folders that the ROS wheels keep from the machine that built them."""
+    here = f"{sysconfig.get_path('include')};{np.get_include()}"
+    elsewhere = re.compile(r'/opt/python/[^;"]+;/opt/python/[^;"]+')
+    for export in prefix.glob("share/*/cmake/export_*__rosidl_generator_pyExport.cmake"):
+        text, count = elsewhere.subn(lambda _: here, export.read_text())
+        if count:
+            export.unlink()  # Some installers link the file to their cache.
+            export.write_text(text)
+
+
+if __name__ == "__main__":
+    try:
+        require_interfaces()
+    except NskmpError as error:
+        sys.exit(f"nskmp: {error}")
