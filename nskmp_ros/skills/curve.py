@@ -1,0 +1,74 @@
+"""A KMP's mean once it is solved: a weighted sum of kernels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from nskmp_ros.checks import Array, finite_array
+from nskmp_ros.errors import InputError
+
+#: Queries are answered in blocks of this many kernel values, so memory stays flat.
+_BLOCK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The function `offset + Σ weights[m] exp(-|s - centers[m]|² / length_scales[m]²)`.
+
+    A KMP's mean has this form, and so has a sum of KMPs with different length scales. Keeping
+    the weights means that a skill loads and predicts without factorising anything.
+
+    Attributes:
+        offset: The value far from every centre, shape (C,).
+        centers: Shape (M, I).
+        length_scales: Shape (M,), in the inputs' unit.
+        weights: Shape (M, C).
+    """
+
+    offset: Array
+    centers: Array
+    length_scales: Array
+    weights: Array
+
+    def __post_init__(self) -> None:
+        weights = finite_array("weights", self.weights, (None, None))
+        count, columns = weights.shape
+        shapes = {"offset": (columns,), "centers": (count, None), "length_scales": (count,)}
+        for name, shape in shapes.items():
+            object.__setattr__(self, name, finite_array(name, getattr(self, name), shape))
+        object.__setattr__(self, "weights", weights)
+        if not count or self.length_scales.min() < 1e-30:
+            raise InputError("a curve needs at least one kernel, and positive length scales")
+
+    def __call__(self, at: Array) -> Array:
+        """Return the values at inputs (Q, I), shape (Q, C)."""
+        if len(at) > 1 and len(at) * len(self.centers) > _BLOCK:
+            return np.vstack([self(half) for half in np.array_split(at, 2)])
+        return self._kernels(at) @ self.weights + self.offset
+
+    def __add__(self, other: Curve) -> Curve:
+        return Curve(
+            self.offset + other.offset,
+            np.vstack([self.centers, other.centers]),
+            np.concatenate([self.length_scales, other.length_scales]),
+            np.vstack([self.weights, other.weights]),
+        )
+
+    def rate(self, at: Array, velocities: Array) -> Array:
+        """Return how fast the values change while inputs (Q, I) move at `velocities` (Q, I)."""
+        if len(at) > 1 and len(at) * len(self.centers) > _BLOCK:
+            halves = zip(np.array_split(at, 2), np.array_split(velocities, 2))
+            return np.vstack([self.rate(*half) for half in halves])
+        approach = velocities @ self.centers.T - (velocities * at).sum(axis=1, keepdims=True)
+        return (2 * approach / self.length_scales**2 * self._kernels(at)) @ self.weights
+
+    def mapped(self, matrix: Array, shift: Array | float = 0.0) -> Curve:
+        """Return the curve whose values are `values @ matrix + shift`."""
+        offset, weights = self.offset @ matrix + shift, self.weights @ matrix
+        return Curve(offset, self.centers, self.length_scales, weights)
+
+    def _kernels(self, at: Array) -> Array:
+        return np.asarray(np.exp(cdist(at, self.centers, "sqeuclidean") / -(self.length_scales**2)))

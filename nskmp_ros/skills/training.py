@@ -1,0 +1,56 @@
+"""What a skill remembers of how it was learned, for `nskmp inspect` and `nskmp plot`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from nskmp_ros.checks import Array, finite_array, integer, number, positive
+from nskmp_ros.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """The settings that learning used, and how well they did.
+
+    Attributes:
+        count: How many demonstrations there were.
+        components: The Gaussians in the mixture.
+        length_scale: The paper's l, in the inputs' unit.
+        regularization: The paper's λ, for positions in their own unit.
+        alignment: How demonstrations of different pace were matched.
+        inputs: Some of the demonstrations, cleaned and thinned, shape (K, T, I).
+        positions: Their positions, shape (K, T, D).
+        error: The RMS distance to left-out demonstrations. None with only one.
+        worst_error: The largest such distance.
+        angle_error: The RMS angle to left-out demonstrations, in radians, if there is one.
+    """
+
+    count: int
+    components: int
+    length_scale: float
+    regularization: float
+    alignment: str
+    inputs: Array
+    positions: Array
+    error: float | None = None
+    worst_error: float | None = None
+    angle_error: float | None = None
+
+    def __post_init__(self) -> None:
+        inputs = finite_array("demonstrated inputs", self.inputs, (None, None, None))
+        shape = (*inputs.shape[:2], None)
+        fields: dict[str, object] = {
+            "count": integer("count", self.count, 1, 10**9),
+            "components": integer("components", self.components, 1, 10**9),
+            "length_scale": positive("length_scale", self.length_scale),
+            "regularization": positive("regularization", self.regularization),
+            "inputs": inputs,
+            "positions": finite_array("demonstrated positions", self.positions, shape),
+        }
+        for name in ("error", "worst_error", "angle_error"):
+            if getattr(self, name) is not None:
+                fields[name] = number(name, getattr(self, name), 0)
+        if not isinstance(self.alignment, str):
+            raise InputError("alignment must be text")
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
