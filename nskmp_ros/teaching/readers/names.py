@@ -1,0 +1,104 @@
+"""What a column's name says: its role, its axis and its unit."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+POSITION = ("x", "y", "z")
+QUATERNION = ("qx", "qy", "qz", "qw")
+POSE = POSITION + QUATERNION
+
+#: How many of each unit make a metre, a radian or a second.
+LENGTH_UNITS = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "in": 1 / 0.0254}
+ANGLE_UNITS = {"rad": 1.0, "deg": 180 / math.pi}
+TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+#: Names of the time column, the most trusted first.
+TIME_NAMES = (
+    *("t", "time", "timestamp", "time_stamp", "stamp", "header_stamp", "times", "timestamps"),
+    *("elapsed", "elapsed_time", "seconds", "secs", "sec", "datetime", "date_time"),
+)
+DEMO_NAMES = ("demo", "demonstration", "demo_id", "trial", "take", "episode")
+FRAME_NAMES = ("frame", "frame_id", "header_frame_id")
+COUNTER_NAMES = ("frame", "index", "sample", "seq", "header_seq", "row", "unnamed_0")
+
+_SPELLINGS = {
+    "m": "met(er|re)s?",
+    "cm": "centimet(er|re)s?",
+    "mm": "millimet(er|re)s?",
+    "in": "inch(es)?",
+    "rad": "radians?",
+    "deg": "degrees?|°",
+    "s": "secs?|seconds?",
+    "ms": "msecs?|millis|milliseconds?",
+    "us": "μs|usecs?|micros|microseconds?",
+    "ns": "nsecs?|nanos|nanosecs?|nanoseconds?",
+}
+_BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.*)[_ /]([^_ /]+)")
+_AXIS = re.compile(r"(.*_)?(q|t|p|pos)?([xyzw])")
+_ROTATION = re.compile(r"(.*_)?(?:q|quat|quaternion|ori|orient|orientation|rot|rotation)_?([xyzw])")
+
+
+def key(name: str) -> str:
+    """Return what spellings of one name share: "Leader X" and "leaderX" give "leader_x"."""
+    name = re.sub(r"(?<=[a-z]{2})(?=[XYZW]$)", "_", unicodedata.normalize("NFKC", name).strip())
+    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_") or name
+
+
+def unit_named(word: str) -> str:
+    """Return the symbol of a unit however it is spelled, or "" if `word` is none."""
+    word = word.strip("()[] ").casefold()
+    return next((u for u, more in _SPELLINGS.items() if re.fullmatch(f"{u}|{more}", word)), "")
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """Split a title such as "x (mm)", "x_mm" or "Time [s]" into its name and its unit."""
+    if (match := _BRACKETED.fullmatch(title)) and (unit := unit_named(match[2])):
+        return match[1].strip() or title, unit
+    # Without brackets, only a time or an axis can be told from a name that ends like a unit.
+    if (match := _SUFFIXED.fullmatch(title)) and (unit := unit_named(match[2])):
+        name = match[1].strip()
+        if key(name) in TIME_NAMES if unit in TIME_UNITS else axis_of(name)[1]:
+            return name, unit
+    return title, ""
+
+
+def axis_of(name: str) -> tuple[str, str]:
+    """Return the thing that a column measures and one of POSE, or (name, "") if it has no axis."""
+    match = _AXIS.fullmatch(key(name))
+    axis = ("q" if match[2] == "q" else "") + match[3] if match else ""
+    return (match[1] or "", axis) if match and axis in POSE else (name, "")
+
+
+def is_familiar(title: str) -> bool:
+    """Tell whether a word is surely the title of a column."""
+    name = split_unit(title)[0]
+    return key(name) in TIME_NAMES + DEMO_NAMES or bool(axis_of(name)[1])
+
+
+def standard_names(names: Sequence[str]) -> list[str]:
+    """Spell the columns that the product knows in one way, and leave the others as they are."""
+    keys = [key(name) for name in names]
+    rotations = [_ROTATION.fullmatch(each) for each in keys]
+    # Three angles are also called rot_x, rot_y and rot_z: it takes a w to make a quaternion.
+    whole = {each[:-1] for each, match in zip(keys, rotations) if match and match[2] == "w"}
+    standard = []
+    for name, each, match in zip(names, keys, rotations):
+        if match and each[:-1] in whole:
+            standard.append(f"{match[1] or ''}q{match[2]}")
+        elif re.fullmatch(r"((leader|follower)_)?[xyz]", each):
+            standard.append(each)
+        else:
+            standard.append(name)
+    return standard
+
+
+def listing(names: Iterable[str], most: int = 40) -> str:
+    """Join names for a message, cutting a long list short."""
+    every = [name if len(name) <= 100 else name[:100] + "..." for name in names]
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more or "none"
