@@ -1,0 +1,137 @@
+"""Declared parameters, checked the same way at start-up and while running."""
+
+from __future__ import annotations
+
+import difflib
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
+from rclpy.exceptions import InvalidParameterValueException
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from nskmp_ros.checks import integer, number
+from nskmp_ros.errors import InputError, NskmpError, printable
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """One parameter. Its type is that of `default`: bool, int, float, str or a tuple of floats.
+
+    A float accepts whole numbers too, so that `rate:=100` works. `range` includes both ends.
+    """
+
+    name: str
+    default: bool | int | float | str | tuple[float, ...]
+    description: str
+    range: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+    read_only: bool = False
+
+    def check(self, value: Any) -> Any:
+        """Return `value` in the parameter's type, or raise `InputError`."""
+        name, default = f"parameter {self.name}", self.default
+        if isinstance(default, (bool, str)):
+            if type(value) is not type(default):
+                kind = "true or false" if isinstance(default, bool) else "text"
+                raise InputError(f"{name} must be {kind}, got {reprlib.repr(value)}")
+            if self.choices and value not in self.choices:
+                raise InputError(f"{name} must be {self._choices}, got {reprlib.repr(value)}")
+            return value
+        if isinstance(default, int):
+            low, high = self.range or (-(2**63), 2**63)
+            return integer(name, value, int(low), int(high))
+        if isinstance(default, float):
+            return number(name, value, *(self.range or ()))
+        size = len(default)
+        if isinstance(value, str) or not hasattr(value, "__len__") or size not in (0, len(value)):
+            wanted = f"{size} numbers" if size else "numbers"
+            raise InputError(f"{name} must be a list of {wanted}, got {reprlib.repr(value)}")
+        return tuple(number(name, item, *(self.range or ())) for item in value)
+
+    @property
+    def _choices(self) -> str:
+        return " or ".join(self.choices)
+
+    def descriptor(self) -> ParameterDescriptor:
+        """Return what `ros2 param describe` shows."""
+        descriptor = ParameterDescriptor(
+            description=self.description,
+            additional_constraints=self._choices,
+            read_only=self.read_only,
+            dynamic_typing=True,
+        )
+        if self.range is not None:
+            low, high = self.range
+            if isinstance(self.default, int):
+                descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high))]
+            else:
+                descriptor.floating_point_range = [
+                    FloatingPointRange(from_value=float(low), to_value=float(high))
+                ]
+        return descriptor
+
+
+def declare(
+    node: Node,
+    declarations: Iterable[Declaration],
+    on_change: Callable[[dict[str, Any]], None] | None = None,
+) -> Mapping[str, Any]:
+    """Declare parameters, and return their checked values in a mapping that stays current.
+
+    A bad value at start-up raises `InputError`. A later one is refused with its reason, as is
+    a change for which `on_change(changes)` raises an `NskmpError`.
+    """
+    known = {declaration.name: declaration for declaration in declarations}
+    values = {name: _declare_one(node, declaration) for name, declaration in known.items()}
+    _warn_of_misspellings(node, known)
+
+    def review(parameters: Sequence[Parameter]) -> SetParametersResult:
+        try:
+            asked = {p.name: known[p.name].check(p.value) for p in parameters if p.name in known}
+            changes = {name: value for name, value in asked.items() if value != values[name]}
+            if changes and on_change is not None:
+                on_change(changes)
+        except NskmpError as error:
+            return SetParametersResult(successful=False, reason=printable(error))
+        values.update(changes)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(review)
+    return values
+
+
+def _overrides(node: Node) -> Mapping[str, Parameter]:
+    # rclpy has no public way to see what was given before it is declared.
+    return getattr(node, "_parameter_overrides", {})
+
+
+def _declare_one(node: Node, declaration: Declaration) -> Any:
+    name, default = declaration.name, declaration.default
+    if name in (given := _overrides(node)):
+        declaration.check(given[name].value)  # Ahead of rclpy, whose messages omit the value.
+    try:
+        parameter = node.declare_parameter(
+            name, list(default) if isinstance(default, tuple) else default, declaration.descriptor()
+        )
+    except InvalidParameterValueException as error:
+        raise InputError(f"parameter {name}: {error}") from None
+    return declaration.check(parameter.value)
+
+
+def _warn_of_misspellings(node: Node, known: Iterable[str]) -> None:
+    # ROS ignores unknown names, so `max_sped:=0.1` would leave the robot at full speed.
+    for name in _overrides(node):
+        if not node.has_parameter(name):
+            for meant in difflib.get_close_matches(name, known, n=1, cutoff=0.85):
+                node.get_logger().warning(
+                    f"ignoring the unknown parameter {printable(name)}: did you mean {meant}?"
+                )
