@@ -66,8 +66,9 @@ class KMP:
 
         noise = self.regularization * self.covariances
         self._posterior = Posterior(self.inputs, noise, self.length_scale)
-        self._coefficients = self._posterior.solve(self.means)
-        self._nominal = self._posterior.kernel(self._posterior.probes) @ self._coefficients
+        #: Ψμ, (N, D): before any modulation, the mean is k(s, S) times these.
+        self.weights = self._posterior.solve(self.means)
+        self._nominal = self._posterior.kernel(self._posterior.probes) @ self.weights
         self._references: _Term | None = None
         self._via: _ViaPoints | None = None
         self._term: _Term | None = None
@@ -185,9 +186,9 @@ class KMP:
     def _expansion(self, term: _Term | None) -> _Term:
         """Write the whole mean as one sum of kernels."""
         if term is None:
-            return _Term(self._posterior.probes, self._coefficients)
+            return _Term(self._posterior.probes, self.weights)
         pushed_back = self._posterior.solve(self._posterior.kernel(term.probes) @ term.weights)
-        return _Term(self._posterior.probes, self._coefficients - pushed_back).plus(term)
+        return _Term(self._posterior.probes, self.weights - pushed_back).plus(term)
 
     def _variances(self, probes: Probes) -> Array:
         variances = self._posterior.variances(probes)
