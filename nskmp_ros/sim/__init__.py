@@ -1,0 +1,1 @@
+"""The simulated Panda and the handover, in PyBullet. No ROS and no wall clock."""

@@ -1,0 +1,157 @@
+"""The room: a floor, the arms on their pedestals, obstacles, and what touches what."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.planning.obstacles import Box, Cylinder, Obstacle, Sphere
+from nskmp_ros.sim.bullet import Bullet
+from nskmp_ros.sim.panda import Panda
+from nskmp_ros.sim.stage import Stage
+
+#: Seconds between two updates of the motors. Physics takes two steps in that time.
+PERIOD = 0.01
+
+Color = tuple[float, float, float, float]
+GREEN: Color = (0.2, 0.72, 0.4, 1.0)
+SLATE: Color = (0.42, 0.47, 0.55, 1.0)
+_FLOOR: Color = (0.97, 0.97, 0.98, 1.0)
+_PEDESTAL = 0.12
+_REACH = 1.5  # No part of a Panda is further from its base.
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    """A link of the follower that touches `other`, `depth` metres deep, with `force` newtons."""
+
+    link: str
+    other: str
+    position: Array
+    depth: float
+    force: float
+
+
+class World:
+    """One simulation, stepped by its owner.
+
+    Obstacles are felt but give way unless they are `solid`: a marker is often a zone to keep out
+    of, and one that jumps into a solid arm would throw it. `visual` loads what a camera needs.
+    """
+
+    def __init__(
+        self, stage: Stage, *, solid: bool = False, visual: bool = False, window: bool = False
+    ) -> None:
+        self.bullet = bullet = Bullet(window)
+        self.solid = solid
+        self._obstacles: dict[str, tuple[Obstacle, int]] = {}
+        self._shapes: dict[tuple[Any, ...], tuple[int, int]] = {}
+        bullet.setGravity(0, 0, -9.81)
+        bullet.setTimeStep(PERIOD / 2)
+        mounts = [mount for mount in (stage.follower, stage.leader) if mount]
+        bases = np.array([mount.position for mount in mounts])
+        middle = bases.mean(axis=0)
+        self.floor_height = floor = float(bases[:, 2].min()) - _PEDESTAL
+        self.floor = self.add(Box([*middle[:2], floor - 0.05], [6, 6, 0.1]), _FLOOR, solid=True)
+        for x, y, z in bases:
+            self.add(Cylinder([x, y, (floor + z) / 2], 0.16, z - floor), SLATE)
+        self.follower = Panda(bullet, stage.follower, visual or window)
+        self.leader = Panda(bullet, stage.leader, visual or window) if stage.leader else None
+        if stage.start:
+            self.follower.put_tip(*stage.start)
+        if window:
+            bullet.configureDebugVisualizer(bullet.COV_ENABLE_GUI, 0)
+            bullet.resetDebugVisualizerCamera(1.7, 20, -25, np.add(middle, [0, 0, 0.3]))
+
+    def close(self) -> None:
+        self.bullet.close()
+
+    def step(self) -> None:
+        """Let one `PERIOD` pass."""
+        self.bullet.stepSimulation()
+        self.bullet.stepSimulation()
+
+    def add(self, shape: Obstacle, color: Color, mass: float = 0.0, solid: bool = False) -> int:
+        """Create a body, and return its PyBullet id."""
+        bullet, key = self.bullet, (_geometry(shape), color)
+        if key not in self._shapes:
+            self._shapes[key] = _create_shapes(bullet, *key)
+        body: int = bullet.createMultiBody(mass, *self._shapes[key], *_pose(shape))
+        if not solid:
+            bullet.setCollisionFilterGroupMask(body, -1, 0, 0)
+        return body
+
+    def set_obstacles(self, obstacles: Mapping[str, Obstacle]) -> None:
+        """Make these the only obstacles. Those that keep their key and size are moved."""
+        for key, (old, body) in list(self._obstacles.items()):
+            if key not in obstacles or _geometry(obstacles[key]) != _geometry(old):
+                self.bullet.removeBody(body)
+                del self._obstacles[key]
+        for key, obstacle in obstacles.items():
+            if key in self._obstacles:
+                body = self._obstacles[key][1]
+                self.bullet.resetBasePositionAndOrientation(body, *_pose(obstacle))
+            else:
+                body = self.add(obstacle, GREEN, solid=self.solid)
+            self._obstacles[key] = obstacle, body
+
+    def contacts(self) -> list[Contact]:
+        """Return the deepest contact of each of the follower's links with each other body."""
+        arm = self.follower
+        others: dict[str, int] = {"floor": self.floor}
+        if self.leader:
+            others["leader"] = self.leader.body
+        for key, (obstacle, body) in self._obstacles.items():
+            if np.linalg.norm(obstacle.center - arm.mount.position) < _REACH + obstacle.ball[3]:
+                others[key] = body
+        deepest = {}
+        for other, body in others.items():
+            points = self.bullet.getClosestPoints(arm.body, body, 0.0)
+            for point in sorted(points, key=lambda point: -point[8]):
+                pushes = self.bullet.getContactPoints(arm.body, body, point[3])
+                force = float(sum(push[9] for push in pushes))
+                link = arm.link_names[point[3]]
+                deepest[link, other] = Contact(link, other, np.array(point[5]), -point[8], force)
+        return list(deepest.values())
+
+    def link_clearance(self, key: str) -> float:
+        """Return the metres between an obstacle and the follower's nearest link, if it is near."""
+        if key not in self._obstacles:
+            return math.inf
+        points = self.bullet.getClosestPoints(self.follower.body, self._obstacles[key][1], 0.25)
+        return float(min((point[8] for point in points), default=math.inf))
+
+
+def _pose(shape: Obstacle) -> tuple[Array, Any]:
+    orientation = getattr(shape, "orientation", None)
+    return shape.center, (0, 0, 0, 1) if orientation is None else orientation
+
+
+def _geometry(shape: Obstacle) -> tuple[Any, ...]:
+    """Return the kind and the sizes, to the millimetre: PyBullet never frees a shape."""
+    if isinstance(shape, Box):
+        sizes = list(shape.size)
+    elif isinstance(shape, Cylinder):
+        sizes = [shape.radius, shape.height]
+    elif isinstance(shape, Sphere):
+        sizes = [shape.radius]
+    else:
+        raise TypeError(f"the simulation has no shape for a {type(shape).__name__}")
+    return type(shape), *(max(round(float(size), 3), 0.001) for size in sizes)
+
+
+def _create_shapes(bullet: Bullet, geometry: tuple[Any, ...], color: Color) -> tuple[int, int]:
+    kind, *sizes = geometry
+    if kind is Box:
+        solid = look = {"shapeType": bullet.GEOM_BOX, "halfExtents": np.divide(sizes, 2)}
+    elif kind is Sphere:
+        solid = look = {"shapeType": bullet.GEOM_SPHERE, "radius": sizes[0]}
+    else:
+        disc = {"shapeType": bullet.GEOM_CYLINDER, "radius": sizes[0]}
+        solid, look = disc | {"height": sizes[1]}, disc | {"length": sizes[1]}
+    return bullet.createCollisionShape(**solid), bullet.createVisualShape(**look, rgbaColor=color)
