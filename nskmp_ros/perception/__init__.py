@@ -1,0 +1,21 @@
+"""From ROS messages to obstacles and poses in the planning frame.
+
+Messages are read by attribute, so rclpy's and rosbags' both fit, and nothing here imports ROS.
+"""
+
+from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
+from nskmp_ros.perception.frames import FrameError, Locate, Transform, read_pose
+from nskmp_ros.perception.markers import MarkerBook, read_obstacles
+
+__all__ = [
+    "CloudFilter",
+    "CloudSettings",
+    "FrameError",
+    "Locate",
+    "MarkerBook",
+    "Posture",
+    "Surroundings",
+    "Transform",
+    "read_obstacles",
+    "read_pose",
+]

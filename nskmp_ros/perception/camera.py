@@ -1,0 +1,102 @@
+"""A stream of clouds, filtered beside the control loop against the robot as it then stood."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.errors import InputError
+from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
+from nskmp_ros.perception.frames import Locate, Message, find_frame, seconds
+from nskmp_ros.planning.obstacles import Box
+
+#: Like `Executor.submit`.
+Submit = Callable[..., "Future[Any]"]
+
+#: The robot's and the leader's places are noted this often, in seconds, and this many are kept.
+_INTERVAL, _NOTES = 0.02, 30
+#: About this many points of the skill's path decide where boxes must be tight.
+_FOCUS = 30
+
+
+class Camera:
+    """Holds the boxes of the newest cloud. Clouds that come while one is filtered are skipped."""
+
+    def __init__(
+        self, frame: str, locate: Locate | None, settings: CloudSettings, submit: Submit | None
+    ) -> None:
+        self.frame, self.locate, self._submit = frame, locate, submit
+        self._filter = CloudFilter(settings)
+        self._notes: deque[tuple[float, Posture]] = deque(maxlen=_NOTES)
+        self._waiting: tuple[float, Message] | None = None
+        self._job: Future[tuple[Box, ...]] | None = None
+        self._came = 0.0
+        self.boxes: tuple[Box, ...] = ()
+        self.error: InputError | None = None
+        #: When the cloud behind `boxes` or `error` came. None before the first.
+        self.heard: float | None = None
+
+    @property
+    def is_starting(self) -> bool:
+        """Whether a cloud has come, but none has been filtered yet."""
+        return self.heard is None and (self._waiting is not None or self._job is not None)
+
+    def see(self, time: float, cloud: Message) -> None:
+        self._waiting = (time, cloud)
+
+    def configure(self, settings: CloudSettings) -> None:
+        """Filter the next clouds by `settings`. The present boxes stay until then."""
+        if settings != self._filter.settings:
+            self._filter = CloudFilter(settings)
+
+    def rewind(self, jump: float) -> None:
+        """Carry on after the clock went back by `jump` seconds."""
+        self._notes.clear()
+        self._came -= jump
+        if self._waiting:
+            self._waiting = (self._waiting[0] - jump, self._waiting[1])
+        if self.heard is not None:
+            self.heard -= jump
+
+    def update(self, time: float, follower: Any, tip: Array, leader: Array | None) -> bool:
+        """Start and collect the filtering. Return whether there is a new result."""
+        robot, joints = getattr(follower, "robot", None), getattr(follower, "measured_joints", None)
+        due = not self._notes or time - self._notes[-1][0] > 0.9 * _INTERVAL
+        if due and (robot is None or joints is not None):
+            self._notes.append((time, Posture(tip, leader, robot, joints)))
+        try:
+            if self._job is None and self._waiting and self._notes:
+                (self._came, cloud), self._waiting = self._waiting, None
+                self._start(cloud, follower, tip)
+            if self._job is None or not self._job.done():
+                return False
+            job, self._job = self._job, None
+            self.boxes, self.error = job.result(), None
+        except InputError as error:
+            self.error = error
+        self.heard = self._came
+        return True
+
+    def _start(self, cloud: Message, follower: Any, tip: Array) -> None:
+        stamp = seconds(cloud.header.stamp)
+        pose = find_frame(cloud.header.frame_id, stamp, self.frame, self.locate)
+        # A stamp from another clock, or none, says nothing about when the cloud was taken.
+        taken = stamp if abs(self._came - stamp) < _INTERVAL * _NOTES else self._came
+        _, postures = zip(*sorted(self._notes, key=lambda note: abs(note[0] - taken))[:2])
+        path = follower.skill.positions()
+        path = path[np.linspace(0, len(path) - 1, _FOCUS).astype(int)]
+        if path.shape[1] == 2:
+            path = np.insert(path, 2, tip[2], axis=1)
+        around = Surroundings(path, postures, follower.settings.workspace)
+        work = partial(self._filter.boxes, self._came, cloud, around, pose)
+        if self._submit:
+            self._job = self._submit(work)
+        else:
+            boxes, self._job = work(), Future()
+            self._job.set_result(boxes)

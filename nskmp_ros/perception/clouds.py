@@ -1,0 +1,160 @@
+"""Point clouds as a few boxes, without the robot's own body and the leader's hand."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from nskmp_ros.checks import Array, integer, number
+from nskmp_ros.perception.frames import IDENTITY, Message, Transform
+from nskmp_ros.perception.merging import cover
+from nskmp_ros.perception.points import Cells, occupied, read_points, unpack
+from nskmp_ros.planning.obstacles import Box, HalfSpace, Mask
+from nskmp_ros.planning.vectors import lengths, normalized
+
+if TYPE_CHECKING:
+    from nskmp_ros.arm.robot import Robot
+
+
+def _setting(default: float, low: float, high: float, description: str) -> Any:
+    return field(default=default, metadata={"description": description, "range": (low, high)})
+
+
+@dataclass(frozen=True)
+class CloudSettings:
+    """How a cloud is cropped, thinned and cleared of the robot and the leader."""
+
+    voxel: float = _setting(0.02, 0.005, 0.2, "Side of the cells that a cloud is thinned to (m)")
+    min_points: int = _setting(1, 1, 10_000, "Points that a cell needs to count as occupied")
+    reach: float = _setting(0.4, 0.05, 5.0, "How far round the skill and the robot to look (m)")
+    max_boxes: int = _setting(40, 1, 500, "Most boxes that a cloud becomes")
+    padding: float = _setting(0.02, 0.0, 0.5, "Points this near the robot's links are its own (m)")
+    tip_radius: float = _setting(0.15, 0.0, 2.0, "The same round the tip, with no robot given (m)")
+    hand_radius: float = _setting(0.15, 0.0, 2.0, "Points this near the leader are its hand (m)")
+    memory: float = _setting(3.0, 0.0, 3600.0, "How long what the robot hides is remembered (s)")
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            check: Any = integer if isinstance(setting.default, int) else number
+            check(setting.name, getattr(self, setting.name), *setting.metadata["range"])
+
+    @property
+    def slack(self) -> float:
+        """How far a point can be from the centre of its cell."""
+        return self.voxel * math.sqrt(3) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Posture:
+    """Where the robot's `tip` (3,) and the leader's `hand` (3,) were at one moment.
+
+    With a `robot` and its `joints` (J,), every link is known.
+    """
+
+    tip: Array
+    hand: Array | None = None
+    robot: Robot | None = None
+    joints: Array | None = None
+
+    def skeleton(self) -> Array:
+        """Return the tip and the origins of the links, (K, 3)."""
+        if self.robot is None or self.joints is None:
+            return self.tip[None]
+        links = self.robot.frames(self.joints[None])[1:, 0, :3, 3]
+        return np.vstack([self.tip, self.robot.base_position, links])
+
+    def is_robot(self, centers: Array, settings: CloudSettings) -> Mask:
+        """Tell which cells, by their centres (M, 3), touch the robot."""
+        if self.robot is None or self.joints is None:
+            return _touch(centers, self.tip, settings.tip_radius, settings)
+        return self.robot.covers(self.joints, centers, settings.padding + settings.slack)
+
+    def is_hand(self, centers: Array, settings: CloudSettings) -> Mask:
+        """Tell which cells, by their centres (M, 3), touch the leader's hand."""
+        return _touch(centers, self.hand, settings.hand_radius, settings)
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """The `path` (N, 3) that the robot means to go, and its postures when a cloud was taken.
+
+    Whatever lies beyond a limit of the `workspace` is known already, and makes no boxes.
+    """
+
+    path: Array
+    postures: tuple[Posture, ...]
+    workspace: tuple[HalfSpace, ...] = ()
+
+
+class CloudFilter:
+    """Turns each cloud of one sensor into boxes that cover everything it shows but the robot.
+
+    An obstacle must not vanish as the robot comes near it or in front of it. So a cell that is
+    already an obstacle is never taken for the robot, and outlasts being hidden by it.
+    """
+
+    def __init__(self, settings: CloudSettings | None = None) -> None:
+        self.settings = settings or CloudSettings()
+        self._keys: Cells = np.empty(0, np.int64)
+        self._last_seen: Array = np.empty(0)
+        self._boxes: dict[tuple[int, ...], Box] = {}
+
+    def boxes(
+        self, time: float, cloud: Message, around: Surroundings, pose: Transform = IDENTITY
+    ) -> tuple[Box, ...]:
+        """Return the obstacles in a `PointCloud2` whose frame is at `pose`. Raises `InputError`."""
+        settings, postures = self.settings, around.postures
+        focus = np.concatenate([around.path, postures[0].skeleton()])
+        low, high = focus.min(axis=0) - settings.reach, focus.max(axis=0) + settings.reach
+        seen = occupied(read_points(cloud), pose, low, high, settings.voxel, settings.min_points)
+        recent = np.abs(time - self._last_seen) < settings.memory
+        missed = recent & ~np.isin(self._keys, seen, assume_unique=True)
+        keys = np.concatenate([seen, self._keys[missed]])
+        last_seen = np.concatenate([np.full(len(seen), time), self._last_seen[missed]])
+
+        centers, is_seen = self._centers(keys), np.arange(len(keys)) < len(seen)
+        robot = np.any([each.is_robot(centers, settings) for each in postures], axis=0)
+        hand = np.any([each.is_hand(centers, settings) for each in postures], axis=0)
+        own = robot & ~np.isin(keys, self._keys, assume_unique=True)
+        kept = (is_seen | robot) & ~own
+        # A cloud in the planning frame does not say where it was taken from.
+        if pose is not IDENTITY:
+            rays = centers - pose.position
+            kept[~is_seen] |= _behind(rays[~is_seen], rays[is_seen & (own | hand)], settings.slack)
+        kept &= ~hand
+        for limit in around.workspace:
+            kept &= limit.distance(centers) > settings.slack
+        self._keys, self._last_seen = keys[kept], last_seen[kept]
+        return self._merge(unpack(self._keys), focus / settings.voxel)
+
+    def _centers(self, keys: Cells) -> Array:
+        return (unpack(keys) + 0.5) * self.settings.voxel
+
+    def _merge(self, cells: Cells, focus: Array) -> tuple[Box, ...]:
+        voxel = self.settings.voxel
+        # A box that has not changed stays the same object, which spares the follower work.
+        self._boxes = {
+            corners: self._boxes.get(corners) or Box((low + high) * voxel / 2, (high - low) * voxel)
+            for low, high in cover(cells, focus, self.settings.max_boxes)
+            for corners in [(*low.tolist(), *high.tolist())]
+        }
+        return tuple(self._boxes[corners] for corners in sorted(self._boxes))
+
+
+def _touch(centers: Array, ball: Array | None, radius: float, settings: CloudSettings) -> Mask:
+    if ball is None or not radius:
+        return np.zeros(len(centers), bool)
+    return lengths(centers - ball) <= radius + settings.slack
+
+
+def _behind(cells: Array, screens: Array, slack: float) -> Mask:
+    """Tell which `cells` (M, 3) one of the `screens` (K, 3) hides from the origin."""
+    if not len(cells) or not len(screens):
+        return np.zeros(len(cells), bool)
+    angles, nearest = KDTree(normalized(screens)).query(normalized(cells))
+    depths = lengths(screens[nearest])
+    return np.asarray((angles * depths <= slack) & (depths < lengths(cells)))

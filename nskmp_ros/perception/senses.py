@@ -1,0 +1,150 @@
+"""Everything between messages and a follower, shared by the planner node and by replay."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control import Command, Reason
+from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.perception.camera import Camera, Submit
+from nskmp_ros.perception.clouds import CloudSettings
+from nskmp_ros.perception.frames import FrameError, Locate, Message, read_pose
+from nskmp_ros.perception.markers import MarkerBook
+from nskmp_ros.planning.obstacles import Obstacle
+
+
+class Senses:
+    """Feeds messages to `follower`, in `frame`, and holds it while one cannot be used.
+
+    Times are receipts on one clock, in seconds. `submit` moves the filtering of clouds to a
+    thread. No message raises an error: each fault becomes a hold that names it.
+    """
+
+    def __init__(
+        self,
+        follower: Any,
+        frame: str,
+        locate: Locate | None = None,
+        cloud: CloudSettings | None = None,
+        submit: Submit | None = None,
+    ) -> None:
+        self.follower, self.frame, self.locate = follower, frame, locate
+        self.cloud = cloud or CloudSettings()
+        #: What the follower was last given.
+        self.obstacles: tuple[Obstacle, ...] = ()
+        #: The last usable positions (3,) in the planning frame.
+        self.leader: Array | None = None
+        self.robot: Array | None = None
+        self._submit = submit
+        self._time = -math.inf
+        self._book = MarkerBook(frame, locate, follower.settings.max_obstacles)
+        self._markers: tuple[Obstacle, ...] = ()
+        self._markers_heard: float | None = None
+        self._camera: Camera | None = None
+        self._lost: dict[str, str] = {}
+        self._holds: dict[Reason, str] = {}
+
+    def see_leader(self, time: float, message: Message) -> None:
+        """Take the leader's `PoseStamped`."""
+        if pose := self._read(time, "the leader", message):
+            self.follower.see_leader(time, pose[0])
+            self.leader = pose[0] if _is_usable(pose[0]) else self.leader
+
+    def see_robot(self, time: float, message: Message) -> None:
+        """Take the robot's measured `PoseStamped`."""
+        if pose := self._read(time, "the robot", message):
+            self.follower.see_robot(time, *pose)
+            self.robot = pose[0] if _is_usable(pose[0]) else self.robot
+
+    def see_markers(self, time: float, message: Message) -> None:
+        """Take a `MarkerArray`."""
+        self._advance(time)
+        self._book.apply(time, message.markers)
+        self._markers_heard = time
+        self._hand_over(time)
+
+    def see_cloud(self, time: float, message: Message) -> None:
+        """Take a `PointCloud2`. It is filtered from the next step on."""
+        self._advance(time)
+        if self._camera is None:
+            self._camera = Camera(self.frame, self.locate, self.cloud, self._submit)
+        self._camera.see(time, message)
+
+    def clear_obstacles(self) -> None:
+        """Forget all markers and clouds, and the holds that they caused."""
+        self._book.clear()
+        self._camera = None
+        if self._time > -math.inf:
+            self._hand_over(self._time)
+
+    def step(self, time: float) -> Command:
+        """Bring the obstacles and the holds up to `time`, then step the follower."""
+        self._advance(time)
+        changed = self._book.obstacles(time) is not self._markers
+        if self._camera and self.robot is not None:
+            self._camera.configure(self.cloud)
+            changed |= self._camera.update(time, self.follower, self.robot, self.leader)
+        if changed:
+            self._hand_over(time)
+        holds = self._reasons_to_hold(time)
+        if holds != self._holds:
+            for reason in self._holds.keys() - holds.keys():
+                self.follower.release(reason)
+            for reason, detail in holds.items():
+                self.follower.hold(reason, detail)
+            self._holds = holds
+        return self.follower.step(time)
+
+    def _read(self, time: float, name: str, message: Message) -> tuple[Array, Array] | None:
+        self._advance(time)
+        try:
+            pose = read_pose(message, self.frame, self.locate)
+        except FrameError as error:
+            self._lost[name] = f"{name}: {error}"
+            return None
+        self._lost.pop(name, None)
+        return pose
+
+    def _advance(self, time: float) -> None:
+        if (jump := self._time - time) > 0:
+            if self._markers_heard is not None:
+                self._markers_heard -= jump
+            if self._camera:
+                self._camera.rewind(jump)
+        self._time = time
+        self._book.limit = self.follower.settings.max_obstacles
+
+    def _hand_over(self, time: float) -> None:
+        self._markers = self._book.obstacles(time)
+        self.obstacles = self._book.forecast(time) + (self._camera.boxes if self._camera else ())
+        self.follower.see_obstacles(time, self.obstacles)
+
+    def _reasons_to_hold(self, time: float) -> dict[Reason, str]:
+        camera = self._camera
+        holds = {Reason.FRAME_UNKNOWN: "; ".join(self._lost.values())} if self._lost else {}
+        for error in (self._book.error, camera.error if camera else None):
+            if error:
+                holds[_reason(error)] = str(error)
+        if camera and camera.is_starting and self.robot is not None:
+            holds[Reason.OBSTACLES_STALE] = "the first cloud is not filtered yet"
+        # Each source that has spoken is timed alone, so that one cannot cover for the other.
+        if timeout := self.follower.settings.obstacle_timeout:
+            sources = {"markers": self._markers_heard, "cloud": camera.heard if camera else None}
+            for name, heard in sources.items():
+                if heard is not None and time - heard > timeout:
+                    holds[Reason.OBSTACLES_STALE] = f"no {name} for more than {timeout:g} s"
+        return holds
+
+
+def _is_usable(position: Array) -> bool:
+    return bool(np.abs(position).max() < 1e6)
+
+
+def _reason(error: InputError) -> Reason:
+    if isinstance(error, FrameError):
+        return Reason.FRAME_UNKNOWN
+    return Reason.TOO_MANY_OBSTACLES if isinstance(error, LimitError) else Reason.OBSTACLE_INVALID

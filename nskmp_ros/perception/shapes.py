@@ -1,0 +1,128 @@
+"""One `visualization_msgs/Marker` as obstacles that enclose what RViz would draw."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from nskmp_ros.errors import InputError
+from nskmp_ros.perception.frames import IDENTITY, Message, Transform, Vector
+from nskmp_ros.planning.obstacles import Box, Cylinder, Obstacle, Sphere
+
+#: Metres. Larger coordinates are a fault of the source.
+_FARTHEST = 1e7
+#: The thickness, in metres, of the box round a flat mesh.
+_THINNEST = 1e-3
+#: Wireframes and meshes with more points take too long to read between two targets.
+MAX_POINTS = 10_000
+
+
+class Kind(IntEnum):
+    """The values of `Marker.type`."""
+
+    ARROW = 0
+    CUBE = 1
+    SPHERE = 2
+    CYLINDER = 3
+    LINE_STRIP = 4
+    LINE_LIST = 5
+    CUBE_LIST = 6
+    SPHERE_LIST = 7
+    POINTS = 8
+    TEXT_VIEW_FACING = 9
+    MESH_RESOURCE = 10
+    TRIANGLE_LIST = 11
+    ARROW_STRIP = 12
+
+
+_SOLIDS = {Kind.CUBE, Kind.SPHERE, Kind.CYLINDER}
+_LISTS = {Kind.CUBE_LIST, Kind.SPHERE_LIST, Kind.POINTS}
+_MESHES = {Kind.LINE_STRIP, Kind.LINE_LIST, Kind.TRIANGLE_LIST}
+#: How many of scale's x, y, z must be set, where it is not all three.
+_SCALES_USED = {Kind.LINE_STRIP: 1, Kind.LINE_LIST: 1, Kind.SPHERE_LIST: 1, Kind.POINTS: 2}
+
+#: Makes an obstacle from a centre and `velocity=`.
+Maker = Callable[..., Obstacle]
+
+
+class Outline(NamedTuple):
+    """All that decides a marker's shapes. Equal outlines need no new work."""
+
+    kind: int
+    frame: str
+    position: Vector
+    quaternion: Vector
+    scale: Vector
+    length: int
+    points: tuple[Vector, ...]
+
+    @classmethod
+    def read(cls, marker: Message) -> Outline:
+        kind, p, q, s = marker.type, marker.pose.position, marker.pose.orientation, marker.scale
+        points = () if kind in _SOLIDS else marker.points
+        return cls(
+            kind,
+            marker.header.frame_id,
+            (p.x, p.y, p.z),
+            (q.x, q.y, q.z, q.w),
+            (s.x, s.y, s.z),
+            len(points),
+            tuple((p.x, p.y, p.z) for p in points) if 0 < len(points) <= MAX_POINTS else (),
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of obstacles that it makes."""
+        if self.kind in _LISTS:
+            return self.length
+        return min(self.length, 1) if self.kind in _MESHES else 1
+
+    def place(self, parent: Transform) -> tuple[list[Vector], Maker]:
+        """Return the obstacles' centres, with its frame at `parent`, and their common shape."""
+        self._check()
+        pose = Transform.of(self.position, self.quaternion)
+        if parent is not IDENTITY:
+            pose = parent @ pose
+        if self.kind in _SOLIDS:
+            return [pose.position], self._maker(pose.quaternion)
+        points = np.array(self.points)
+        if not np.abs(points).max() < _FARTHEST:
+            raise InputError("its points must be finite")
+        if self.kind in _LISTS:
+            return list(map(tuple, pose.apply(points).tolist())), self._maker(pose.quaternion)
+        thickness = self.scale[0]
+        if self.kind == Kind.TRIANGLE_LIST:
+            points, thickness = points * self.scale, _THINNEST
+        low, high = points.min(axis=0), points.max(axis=0)
+        box = partial(Box, size=high - low + thickness, orientation=pose.quaternion)
+        return [tuple(pose.apply((low + high) / 2).tolist())], box
+
+    def _check(self) -> None:
+        if not (self.kind in _SOLIDS or self.kind in _LISTS or self.kind in _MESHES):
+            name = Kind(self.kind).name if 0 <= self.kind < len(Kind) else self.kind
+            raise InputError(f"type {name} has no shape that the planner knows")
+        if self.length > MAX_POINTS:
+            raise InputError(f"it has {self.length} points, and the limit is {MAX_POINTS}")
+        if not sum(map(abs, self.position + self.quaternion + self.scale)) < _FARTHEST:
+            raise InputError("its pose and scale must be finite")
+        used = self.scale[: _SCALES_USED.get(self.kind, 3)]  # type: ignore[call-overload]
+        if min(used) <= 0:
+            raise InputError(f"its scale must be positive, got {tuple(map(float, self.scale))}")
+
+    def _maker(self, quaternion: Vector) -> Maker:
+        x, y, z = self.scale
+        if self.kind == Kind.CYLINDER:
+            return partial(Cylinder, radius=max(x, y) / 2, height=z, orientation=quaternion)
+        if self.kind == Kind.POINTS:
+            # RViz turns these squares to the viewer, so they sweep a ball.
+            return partial(Sphere, radius=math.hypot(x, y) / 2)
+        # An ellipsoid gets the smaller of the ball and the box that enclose it.
+        round_enough = self.kind == Kind.SPHERE and math.pi / 6 * max(x, y, z) ** 3 <= x * y * z
+        if round_enough or self.kind == Kind.SPHERE_LIST:
+            return partial(Sphere, radius=max(x, y, z) / 2)
+        return partial(Box, size=self.scale, orientation=quaternion)
