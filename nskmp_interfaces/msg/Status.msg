@@ -19,3 +19,5 @@ uint32 plan_revision
 # How many detours have been planned and followed, and how long the last took to find.
 uint32 replans
 builtin_interfaces/Duration planning_time
+# How the last action goal ended, such as "replan: PREEMPTED: a newer goal came".
+string last_goal

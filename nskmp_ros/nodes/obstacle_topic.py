@@ -1,0 +1,115 @@
+"""A `MarkerArray` topic, read without losing edits whatever its publishers' QoS."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from visualization_msgs.msg import MarkerArray
+
+from nskmp_ros.errors import InputError
+from nskmp_ros.nodes.newest import subscribe_unattended, take
+
+_DEPTH = 1000
+_RELIABLE = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
+_BEST_EFFORT = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+_LATCHED = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class ObstacleTopic:
+    """Polled subscriptions that together suit every kind of publisher.
+
+    A best-effort subscription alone would connect to all of them, but would drop edits, and
+    would miss latched obstacles after a restart. So there is one for each kind, and the copies
+    of a message are recognised by the time at which it was sent.
+    """
+
+    def __init__(self, node: Node, topic: str) -> None:
+        self._node, self._topic = node, topic
+        self._subscriptions = [self._subscribe(qos) for qos in (_RELIABLE, _BEST_EFFORT)]
+        self._seen: dict[tuple[int, int], QoSProfile] = {}
+        self._behind_since: float | None = None
+        self._store = _typestore()
+
+    @property
+    def lag(self) -> float:
+        """Seconds for which `take` has been leaving messages unread."""
+        return 0.0 if self._behind_since is None else time.monotonic() - self._behind_since
+
+    def refresh(self) -> None:
+        """Look for latched publishers. Asking every publisher for history makes others warn."""
+        if self._subscriptions[0].qos_profile is _LATCHED:
+            return
+        publishers = self._node.get_publishers_info_by_topic(self._subscriptions[0].topic_name)
+        if any(p.qos_profile.durability == _LATCHED.durability for p in publishers):
+            self._subscriptions.insert(0, self._subscribe(_LATCHED))
+
+    def take(self, budget: float) -> Iterator[Any]:
+        """Yield waiting messages, in order, for about `budget` seconds including the caller's.
+
+        They have a `MarkerArray`'s attributes. One that cannot be decoded raises `InputError`.
+        """
+        began = time.monotonic()
+        for subscription in self._subscriptions:
+            while taken := take(subscription, raw=True):
+                data, details = taken
+                if self._is_new(details["source_timestamp"], data, subscription.qos_profile):
+                    yield self._decode(data)
+                    if time.monotonic() - began > budget:
+                        self._behind_since = self._behind_since or began
+                        return
+        self._behind_since = None
+
+    def close(self) -> None:
+        """End the subscriptions."""
+        for subscription in self._subscriptions:
+            self._node.destroy_subscription(subscription)
+
+    def _subscribe(self, qos: QoSProfile) -> Any:
+        return subscribe_unattended(self._node, MarkerArray, self._topic, qos)
+
+    def _is_new(self, sent: int, data: bytes, channel: QoSProfile) -> bool:
+        key, seen = (sent, hash(data)), self._seen
+        if key in seen:
+            if channel is _LATCHED or (channel is _RELIABLE and seen[key] is _BEST_EFFORT):
+                seen[key] = channel
+            return False
+        if channel is not _BEST_EFFORT:
+            # This edit was resent, or is history. Later ones that overtook it on another
+            # subscription will come again on this one, and must then be applied again.
+            overtakers = []
+            for other in reversed(seen):
+                if other[0] <= sent:
+                    break
+                if seen[other] is not channel and seen[other] is not _LATCHED:
+                    overtakers.append(other)
+            for other in overtakers:
+                del seen[other]
+        seen[key] = channel
+        if len(seen) > 3 * _DEPTH:
+            del seen[next(iter(seen))]
+        return True
+
+    def _decode(self, data: bytes) -> Any:
+        # rosbags is several times quicker. rclpy is the judge of what it cannot read.
+        with suppress(Exception):
+            return self._store.deserialize_cdr(data, "visualization_msgs/msg/MarkerArray")
+        try:
+            return deserialize_message(data, MarkerArray)
+        except (RuntimeError, ValueError, MemoryError):
+            raise InputError(f"a message on {self._topic} is not a MarkerArray") from None
+
+
+def _typestore() -> Any:
+    try:
+        from rosbags.typesys import Stores, get_typestore
+    except ImportError:
+        return None
+    store = get_typestore(Stores.ROS2_JAZZY)
+    store.get_msgdef("visualization_msgs/msg/MarkerArray")  # Compiles the reader ahead of time.
+    return store
