@@ -45,7 +45,7 @@ class Senses:
         self._markers: tuple[Obstacle, ...] = ()
         self._markers_heard: float | None = None
         self._camera: Camera | None = None
-        self._lost: dict[str, str] = {}
+        self._faults: dict[str, InputError] = {}
         self._holds: dict[Reason, str] = {}
 
     def see_leader(self, time: float, message: Message) -> None:
@@ -74,8 +74,16 @@ class Senses:
             self._camera = Camera(self.frame, self.locate, self.cloud, self._submit)
         self._camera.see(time, message)
 
+    def report(self, source: str, error: InputError | None) -> None:
+        """Hold for a fault that the caller found in `source`, until it reports None."""
+        if error is None:
+            self._faults.pop(source, None)
+        else:
+            self._faults[source] = error
+
     def clear_obstacles(self) -> None:
-        """Forget all markers and clouds, and the holds that they caused."""
+        """Forget all markers, clouds and faults, and end the holds that they caused."""
+        self._faults.clear()
         self._book.clear()
         self._camera = None
         if self._time > -math.inf:
@@ -104,9 +112,9 @@ class Senses:
         try:
             pose = read_pose(message, self.frame, self.locate)
         except FrameError as error:
-            self._lost[name] = f"{name}: {error}"
+            self.report(name, FrameError(f"{name}: {error}"))
             return None
-        self._lost.pop(name, None)
+        self.report(name, None)
         return pose
 
     def _advance(self, time: float) -> None:
@@ -125,10 +133,8 @@ class Senses:
 
     def _reasons_to_hold(self, time: float) -> dict[Reason, str]:
         camera = self._camera
-        holds = {Reason.FRAME_UNKNOWN: "; ".join(self._lost.values())} if self._lost else {}
-        for error in (self._book.error, camera.error if camera else None):
-            if error:
-                holds[_reason(error)] = str(error)
+        errors = (*self._faults.values(), self._book.error, camera.error if camera else None)
+        holds = {_reason(error): str(error) for error in errors if error}
         if camera and camera.is_starting and self.robot is not None:
             holds[Reason.OBSTACLES_STALE] = "the first cloud is not filtered yet"
         # Each source that has spoken is timed alone, so that one cannot cover for the other.

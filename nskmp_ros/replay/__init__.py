@@ -1,0 +1,5 @@
+"""Running bags through the follower, and writing them, without ROS."""
+
+from nskmp_ros.replay.writer import BagWriter
+
+__all__ = ["BagWriter"]
