@@ -1,5 +1,21 @@
 """Bending a skill around obstacles."""
 
 from nskmp_ros.planning.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
+from nskmp_ros.planning.plan import Plan, Status
+from nskmp_ros.planning.references import References
+from nskmp_ros.planning.replanning import SOLVERS, replan
+from nskmp_ros.planning.via_points import ViaPoint
 
-__all__ = ["Box", "Cylinder", "HalfSpace", "Obstacle", "Sphere"]
+__all__ = [
+    "SOLVERS",
+    "Box",
+    "Cylinder",
+    "HalfSpace",
+    "Obstacle",
+    "Plan",
+    "References",
+    "Sphere",
+    "Status",
+    "ViaPoint",
+    "replan",
+]

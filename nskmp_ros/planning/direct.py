@@ -1,0 +1,185 @@
+"""The `direct` solver: the least departure from the demonstrations beyond separating planes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.planning.least_norm import least_norm
+from nskmp_ros.planning.null_space import LEVELS, Level
+from nskmp_ros.planning.obstacle_set import Hits
+from nskmp_ros.planning.problem import Deadline, Detour, Problem
+from nskmp_ros.planning.sides import Side, Sides, encounters
+from nskmp_ros.planning.vectors import lengths, longest
+
+# A length scale fits if it is at most this many times the room between a pin and an obstacle.
+_FIT = 1.2
+# A detour that swings out further than this many times the depth is tried on a tighter level.
+_OVERSHOOT = 2.0
+# The effort is bounded by counts, so that the result does not depend on the machine's speed.
+_CHOICES = 8
+_RELINEARISATIONS = 4
+# How far beyond its plane a point is asked to lie, as a share of the longest allowed step.
+_PAD = 1e-3
+
+
+class _Planes(NamedTuple):
+    """Constraints `matrix @ weights >= bounds`, and the row of the path that each one pushes."""
+
+    matrix: Array
+    bounds: Array
+    rows: Array | range
+
+
+def solve_direct(problem: Problem, hits: Hits, deadline: Deadline) -> Detour | None:
+    """Return a clear and continuous detour round `hits`, or None if none was found."""
+    meetings = [Sides(problem, group) for group in encounters(hits, len(problem.space.nominal))]
+    pins = problem.pins(meetings[0].first)
+    levels = _fitting_levels(problem, meetings, pins)
+    for sides in _choices(meetings):
+        modest = _OVERSHOOT * max([side.depth for side in sides])
+        best, least = None, np.inf
+        for index in levels:
+            if deadline.passed():
+                return best
+            detour = _bend(problem, problem.space.level(index), sides, pins)
+            if detour is not None:
+                swing = longest(detour.path - problem.base)
+                if swing <= modest:
+                    return detour
+                if swing < least:
+                    best, least = detour, swing
+        if best is not None:
+            return best
+    return None
+
+
+def _fitting_levels(problem: Problem, meetings: list[Sides], pins: tuple[int, ...]) -> range:
+    """Return the levels from the widest that can turn in the room there is."""
+    ends = [row for meeting in meetings for row in (meeting.first, meeting.last)]
+    marks = [pins[1] if pins[1] == 1 else 0, *ends, pins[-1]]
+    room = min([after - before for before, after in zip(marks[::2], marks[1::2])])
+    widest = _FIT * room / len(problem.space.nominal)
+    first, last = problem.levels[0], problem.levels[-1]
+    while first < last and LEVELS[first][0] > widest:
+        first += 1
+    # A wider level spreads a long way round over more steps, so those come last rather than never.
+    return [*range(first, last + 1), *range(first - 1, problem.levels[0] - 1, -1)]
+
+
+def _choices(meetings: list[Sides]) -> Iterator[list[Side]]:
+    """Yield a side for each meeting: all the cheapest, then with one more change at a time."""
+    queue = [(0,) * len(meetings)]
+    tried = 0
+    for ranks in queue:
+        sides = [meeting.get(rank) for meeting, rank in zip(meetings, ranks)]
+        if None in sides:
+            continue
+        yield [side for side in sides if side is not None]
+        tried += 1
+        if tried == _CHOICES:
+            return
+        for k in range(len(ranks)):
+            following = (*ranks[:k], ranks[k] + 1, *ranks[k + 1 :])
+            if following not in queue:
+                queue.append(following)
+
+
+def _bend(problem: Problem, level: Level, sides: list[Side], pins: tuple[int, ...]) -> Detour | None:
+    """Push the path to `sides`, then move the planes to fit it until it passes the exact test."""
+    basis = problem.basis(level, pins)
+    planes = [
+        _flat(problem, level, side.direction, height, stretch, pins)
+        for side in sides
+        for stretch, height in zip(side.stretches, side.heights)
+    ]
+    passed = {stretch.obstacle for side in sides for stretch in side.stretches}
+    steps: list[_Planes] = []
+    for _ in range(1 + _RELINEARISATIONS):
+        if not planes:
+            return None
+        matrix, bounds, _ = planes[0]
+        if len(planes) > 1:
+            matrix = np.concatenate([plane.matrix for plane in planes])
+            bounds = np.concatenate([plane.bounds for plane in planes])
+        solution = least_norm(matrix - matrix.dot(basis).dot(basis.T), bounds)
+        if solution is None:
+            return None
+        weights, multipliers = solution
+        path = problem.bend(level, weights, pins)
+        continuous = problem.is_continuous(path)
+        if continuous and not problem.hits(path):
+            return Detour(path, level, weights, _Active(planes, multipliers, pins))
+        if not continuous:
+            steps += _shorter_steps(problem, level, path)
+        planes = _fitted(problem, level, path, passed, pins) + steps
+    return None
+
+
+class _Active(NamedTuple):
+    planes: list[_Planes]
+    multipliers: Array
+    pins: tuple[int, ...]
+
+    def __call__(self) -> list[int]:
+        rows = np.concatenate([np.reshape(p.rows, (len(p.bounds), -1))[:, [0, -1]] for p in self.planes if len(p.bounds)])
+        return [*self.pins, *rows[self.multipliers > 0].ravel().tolist()]
+
+
+def _flat(problem, level, direction, height, stretch, pins) -> _Planes:
+    """Put a whole stretch beyond one plane."""
+    first = max(stretch.first, 2 if pins[1] == 1 else 1)
+    end = min(stretch.last + 1, pins[-1])
+    points = problem.relative(stretch.obstacle, problem.base)[first:end]
+    matrix = direction @ level.factor[problem.start + first : problem.start + end]
+    bounds = (height + _PAD * problem.step_limit) - points.dot(direction)
+    return _Planes(matrix, bounds, range(first, end))
+
+
+def _fitted(
+    problem: Problem, level: Level, path: Array, passed: set[int], pins: tuple[int, ...]
+) -> list[_Planes]:
+    """Put both ends of each segment near an obstacle beyond the plane that separates them."""
+    within = 0.5 * problem.step_limit
+    free = np.ones(len(path), bool)
+    free[list(pins)] = False
+    planes = []
+    for index in problem.obstacles.near(path, problem.times, within):
+        shape = problem.obstacles[index]
+        seen, base = problem.relative(index, path), problem.relative(index, problem.base)
+        nearest = shape.nearest(seen)
+        distances = shape.distance(nearest)
+        segments = (distances < within).nonzero()[0]
+        if not len(segments):
+            continue
+        if index not in passed:
+            # The detour ran into a bystander: go back to the side that the path was on.
+            nearest = np.where(distances[:, None] < 0, shape.nearest(base), nearest)
+        # A plane must leave a pinned point on its free side, as that point cannot move.
+        for row in pins:
+            for segment in (row - 1, row):
+                if 0 <= segment < len(nearest) and distances[segment] < 0:
+                    nearest[segment] = base[row]
+        normals = shape.normals(nearest[segments])
+        heights = shape.support(normals) + _PAD * problem.step_limit
+        for rows in (segments, segments + 1):
+            kept = free[rows]
+            matrix = (normals[kept, None] @ level.factor[problem.start + rows[kept]])[:, 0]
+            bounds = heights[kept] - (normals[kept] * base[rows[kept]]).sum(axis=1)
+            planes.append(_Planes(matrix, bounds, rows[kept]))
+    return planes
+
+
+def _shorter_steps(problem: Problem, level: Level, path: Array) -> list[_Planes]:
+    """Limit the length of each long step along the direction that it has now."""
+    steps = path[1:] - path[:-1]
+    sizes = lengths(steps)
+    rows = (sizes > 0.7 * problem.step_limit).nonzero()[0]
+    directions = steps[rows] / sizes[rows, None]
+    factor = level.factor[problem.start :]
+    matrix = (directions[:, None] @ (factor[rows] - factor[rows + 1]))[:, 0]
+    now = (directions * (problem.base[rows + 1] - problem.base[rows])).sum(axis=1)
+    return [_Planes(matrix, now - 0.9 * problem.step_limit, np.column_stack([rows, rows + 1]))]

@@ -1,0 +1,145 @@
+"""The detours that a skill allows, factorised ahead of time.
+
+The null-space kernel C is kept as a factor F with C = F Fᵀ. A detour is then `F @ weights`, and
+its departure from the demonstrations, αᵀ C α, is `|weights|²`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from nskmp_ros.checks import Array
+from nskmp_ros.planning.references import References
+from nskmp_ros.planning.vectors import longest
+from nskmp_ros.primitive.kernel import squared_exponential
+from nskmp_ros.primitive.posterior import check_size
+
+if TYPE_CHECKING:
+    from nskmp_ros.skills import Skill
+
+#: From stiff and wide to soft and tight: a length scale in phase, and λ for a hundred rows.
+LEVELS = ((0.125, 1.0), (0.0625, 10.0), (0.03, 100.0), (0.015, 1000.0))
+# The share of the mean variance that every direction gets, so that none is rigid.
+_FLOOR = 0.05
+# Eigenvalues of K below this share of the largest are left out of the factor.
+_RANK_TOLERANCE = 1e-11
+# The most numbers that one level keeps in its pinned bases.
+_CACHED = 3_000_000
+
+
+class Level:
+    """One softness of the null space. `factor` is F, as (N, D, R)."""
+
+    def __init__(self, covariances: Array, length_scale: float, regularization: float) -> None:
+        self.covariances, self.length_scale = covariances, length_scale
+        self.regularization = regularization
+        self.factor = _factor(regularization * covariances, length_scale)
+        #: C(s, s) for each row, (N, D, D).
+        self.variances: Array = self.factor @ self.factor.transpose(0, 2, 1)
+        self._bases: dict[tuple[int, ...], Array] = {}
+
+    def pinned(self, rows: tuple[int, ...]) -> Array:
+        """Return an orthonormal basis (R, len(rows)·D) of the weights that would move `rows`."""
+        basis = self._bases.get(rows)
+        if basis is None:
+            basis = np.linalg.qr(self.rows(rows).T)[0]
+            if len(self._bases) * basis.size > _CACHED:
+                self._bases.clear()
+            self._bases[rows] = basis
+        return basis
+
+    def rows(self, rows: Sequence[int]) -> Array:
+        """Return the factor's `rows` as one matrix, (len(rows)·D, R)."""
+        return self.factor[list(rows)].reshape(-1, self.factor.shape[2])
+
+    def offsets(self, weights: Array, start: int) -> Array:
+        """Return how far `weights` (R,) move each row from `start` on, as (N - start, D)."""
+        _, outputs, rank = self.factor.shape
+        offsets: Array = self.factor[start:].reshape(-1, rank).dot(weights)
+        return offsets.reshape(-1, outputs)
+
+    def references(self, weights: Array, rows: Sequence[int]) -> References:
+        """Express `weights`, which came from pushing or pinning `rows`, as references ξ̂ = k α."""
+        rows = sorted(set(rows))
+        alpha = np.linalg.lstsq(self.rows(rows).T, weights, rcond=None)[0].reshape(len(rows), -1)
+        phases = np.array(rows)[:, None] / (len(self.factor) - 1)
+        values = squared_exponential(phases, phases, self.length_scale) @ alpha
+        return References(
+            np.array(rows), phases, values, self.length_scale, self.regularization, self.covariances
+        )
+
+
+class NullSpace:
+    """The levels of softness for a `nominal` path (N, D) with `covariances` (N, D, D).
+
+    Its input is the phase, the row scaled to 0..1, and Σ is divided by its mean variance. So a
+    detour depends on neither the data's unit nor the scale at which the skill follows a leader.
+    """
+
+    def __init__(self, nominal: Array, covariances: Array) -> None:
+        check_size(*nominal.shape)
+        self.nominal, self.covariances = nominal, covariances
+        self.longest_step = longest(np.diff(nominal, axis=0))
+        self._levels: dict[int, Level] = {}
+
+    def level(self, index: int) -> Level:
+        """Return one of `LEVELS`, factorising it on first use."""
+        if index not in self._levels:
+            points, outputs = self.nominal.shape
+            variance = np.trace(self.covariances, axis1=1, axis2=2).mean() / outputs
+            spread = self.covariances / (variance or 1.0) + _FLOOR * np.eye(outputs)
+            length_scale, regularization = LEVELS[index]
+            self._levels[index] = Level(spread, length_scale, regularization * points / 100)
+        return self._levels[index]
+
+    def prepare(self) -> NullSpace:
+        """Factorise everything now, so that no replan has to."""
+        points, outputs = self.nominal.shape
+        for index in range(len(LEVELS)):
+            level = self.level(index)
+            if points * 3 * outputs * level.factor.shape[2] <= _CACHED:
+                for start in range(points - 2):
+                    level.pinned((start, start + 1, points - 1))
+        return self
+
+    @cached_property
+    def reversed(self) -> NullSpace:
+        """The null space of the same motion played backwards."""
+        return NullSpace(self.nominal[::-1], self.covariances[::-1])
+
+    def __reduce__(self) -> tuple[type[NullSpace], tuple[Array, Array]]:
+        # The factors take longer to send to another process than to make again.
+        return NullSpace, (self.nominal, self.covariances)
+
+
+_spaces: WeakKeyDictionary[Skill, NullSpace] = WeakKeyDictionary()
+
+
+def null_space(skill: Skill) -> NullSpace:
+    """Return the skill's null space, which is factorised on the first call and then kept."""
+    space = _spaces.get(skill)
+    if space is None:
+        space = NullSpace(skill.positions(), skill.position_covariances).prepare()
+        _spaces[skill] = space
+    return space
+
+
+def _factor(noise: Array, length_scale: float) -> Array:
+    """With K = ΦΦᵀ, C = Φ (I + Φᵀ (λΣ)⁻¹ Φ)⁻¹ Φᵀ, which needs no matrix of side N·D."""
+    points, outputs = noise.shape[:2]
+    phases = np.linspace(0.0, 1.0, points)[:, None]
+    values, vectors = np.linalg.eigh(squared_exponential(phases, phases, length_scale))
+    kept = values > _RANK_TOLERANCE * values[-1]
+    features = np.kron(vectors[:, kept] * np.sqrt(values[kept]), np.eye(outputs))
+    weighted = np.linalg.inv(noise) @ features.reshape(points, outputs, -1)
+    precision = features.T @ weighted.reshape(features.shape)
+    precision[np.diag_indices_from(precision)] += 1.0
+    root = cholesky(precision, lower=True, overwrite_a=True)
+    factor = solve_triangular(root, features.T, lower=True, overwrite_b=True).T
+    return np.ascontiguousarray(factor).reshape(points, outputs, -1)

@@ -1,0 +1,104 @@
+"""Many obstacles at once: a margin, motion, and a broad phase that makes far ones cheap."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nskmp_ros.checks import Array
+from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.planning.obstacles import HalfSpace, Obstacle
+from nskmp_ros.planning.vectors import dots, lengths, longest
+
+#: The most obstacles in one replan.
+MAX_OBSTACLES = 10_000
+
+#: For each obstacle that a path enters, by its index: the segments that do.
+Hits = dict[int, NDArray[np.intp]]
+
+
+class ObstacleSet:
+    """Obstacles in `dimensions`, each grown by `margin`.
+
+    Where a method takes `times`, these are the seconds until each point of the path is reached,
+    and a moving obstacle counts where it will be by then.
+    """
+
+    def __init__(self, obstacles: Iterable[Obstacle], dimensions: int, margin: float = 0.0) -> None:
+        try:
+            self.shapes = tuple(obstacles)
+            balls = [shape.ball for shape in self.shapes]
+        except (TypeError, AttributeError):
+            raise InputError("obstacles must be a list of shapes, such as Sphere or Box") from None
+        if len(balls) > MAX_OBSTACLES:
+            raise LimitError(f"{len(balls)} obstacles are past the limit of {MAX_OBSTACLES}")
+        if wrong := set(map(len, balls)) - {dimensions + 2}:
+            raise InputError(
+                f"an obstacle has {min(wrong) - 2} coordinates, but the path has {dimensions}"
+            )
+        self.margin = margin
+        self._balls = np.concatenate(balls).reshape(len(balls), -1) if len(balls) > 1 else None
+        self._grown: dict[int, Obstacle] = {}
+        #: Whether any of them has a velocity.
+        self.moving = any([shape.velocity is not None for shape in self.shapes])
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def __getitem__(self, index: int) -> Obstacle:
+        """Return one obstacle, with the margin."""
+        if not self.margin:
+            return self.shapes[index]
+        if index not in self._grown:
+            self._grown[index] = self.shapes[index].grown(self.margin)
+        return self._grown[index]
+
+    def name(self, index: int) -> str:
+        """Return words that let a person find one obstacle."""
+        shape = self.shapes[index]
+        place = ", ".join(f"{coordinate:.3g}" for coordinate in shape.center[:3])
+        kind = "half-space" if isinstance(shape, HalfSpace) else type(shape).__name__.lower()
+        return f"the {kind} at ({place})"
+
+    def with_margin(self, margin: float) -> ObstacleSet:
+        """Return the same obstacles with another margin."""
+        other = object.__new__(ObstacleSet)
+        other.__dict__.update(self.__dict__, margin=margin, _grown={})
+        return other
+
+    def relative(self, index: int, path: Array, times: Array | None) -> Array:
+        """Return `path` as the obstacle sees it, in which view the obstacle stands still."""
+        velocity = self.shapes[index].velocity
+        return path if velocity is None or times is None else path - times[:, None] * velocity
+
+    def near(self, path: Array, times: Array | None = None, within: float = 0.0) -> Sequence[int]:
+        """Return the indices of all obstacles that may come `within` reach of `path`."""
+        if self._balls is None:
+            return range(len(self.shapes))
+        # A box grown on every side reaches furthest at its corners.
+        within += self.margin * path.shape[1] ** 0.5 + longest(path[1:] - path[:-1]) / 2
+        reach = self._balls[:, -2] + within
+        if times is not None:
+            reach += self._balls[:, -1] * times[-1]
+        middle = path[len(path) // 2]
+        centers, points = self._balls[:, :-2] - middle, path - middle
+        close = (lengths(centers) < reach + longest(points)).nonzero()[0]
+        if len(close) > 1:
+            centers = centers[close]
+            squares = (dots(points, points) - 2 * centers.dot(points.T)).min(axis=1)
+            close = close[squares + dots(centers, centers) < 1.001 * reach[close] ** 2]
+        indices: list[int] = close.tolist()
+        return indices
+
+    def hits(self, path: Array, times: Array | None = None) -> Hits:
+        """Test every segment of `path` exactly. A path of one point is a segment of no length."""
+        if len(path) == 1:
+            path, times = path[[0, 0]], None if times is None else times[[0, 0]]
+        found = {}
+        for index in self.near(path, times):
+            segments = self[index].blocks(self.relative(index, path, times)).nonzero()[0]
+            if len(segments):
+                found[index] = segments
+        return found

@@ -1,0 +1,45 @@
+"""A detour in the paper's terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nskmp_ros.checks import Array
+from nskmp_ros.primitive import KMP
+
+
+@dataclass(frozen=True, eq=False)
+class References:
+    """Null-space references: `primitive().with_references(inputs, values).predict()` is the offset
+    of every nominal row.
+
+    Attributes:
+        rows: (P,), the nominal rows at which they act.
+        inputs: Ŝ (P, 1), the same as phases from 0 to 1.
+        values: ξ̂ (P, D).
+        length_scale: The l of the null space that they act in, in phase.
+        regularization: Its λ. Larger is softer.
+        covariances: Its Σ (N, D, D): the demonstrations' spread, freed of its unit.
+    """
+
+    rows: NDArray[np.int_]
+    inputs: Array
+    values: Array
+    length_scale: float = 0.125
+    regularization: float = 1.0
+    covariances: Array | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def apply(self, nominal: Array) -> Array:
+        """Return the whole path `nominal` (N, D), bent by these references through `KMP`."""
+        if self.covariances is None:
+            return np.array(nominal)
+        phases = np.linspace(0.0, 1.0, len(nominal))[:, None]
+        zero = np.zeros_like(nominal)
+        kmp = KMP(phases, zero, self.covariances, self.length_scale, self.regularization)
+        return np.asarray(nominal + kmp.with_references(self.inputs, self.values).predict())

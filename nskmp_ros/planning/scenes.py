@@ -1,0 +1,125 @@
+"""Scenes as JSON Lines: one replanning question a line."""
+
+from __future__ import annotations
+
+import json
+import os
+import reprlib
+from dataclasses import MISSING, dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from nskmp_ros.checks import integer, number
+from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.planning.null_space import null_space
+from nskmp_ros.planning.obstacle_set import ObstacleSet
+from nskmp_ros.planning.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
+from nskmp_ros.planning.problem import Problem
+from nskmp_ros.planning.via_points import ViaPoint, place
+from nskmp_ros.teaching.readers.text import read_text
+
+if TYPE_CHECKING:
+    from nskmp_ros.skills import Skill
+
+SHAPES = {"sphere": Sphere, "box": Box, "cylinder": Cylinder, "half_space": HalfSpace}
+# Keys that only label a scene or an obstacle. Any other unknown key may be a misspelt one.
+_LABELS = {"id", "name", "comment"}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The arguments of one `replan`."""
+
+    obstacles: tuple[Obstacle, ...]
+    start: int = 0
+    margin: float = 0.0
+    via_points: tuple[ViaPoint, ...] = ()
+
+
+def read_scenes(path: str | os.PathLike[str], skill: Skill) -> list[Scene]:
+    """Read every scene and check it against `skill`. Blank lines are passed over."""
+    scenes = []
+    for line_number, line in enumerate(read_text(path).split("\n"), start=1):
+        if line.strip():
+            try:
+                scenes.append(_scene(_json(line), skill))
+            except InputError as error:
+                raise FileError(path, str(error), f"line {line_number}") from None
+    if not scenes:
+        raise FileError(path, "it holds no scene")
+    return scenes
+
+
+def _json(line: str) -> object:
+    try:
+        return json.loads(line, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"not JSON at column {error.colno} ({error.msg}): write each scene on one line"
+        ) from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError("its nesting or one of its numbers is too large") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in values:
+            raise InputError(f"the key {reprlib.repr(key)} appears twice")
+        values[key] = value
+    return values
+
+
+def _scene(value: object, skill: Skill) -> Scene:
+    values = _arguments("a scene", value, Scene)
+    space = null_space(skill)
+    points, outputs = space.nominal.shape
+    start = values.get("start", 0)
+    whole = isinstance(start, float) and start.is_integer()
+    start = integer("start", int(start) if whole else start, 0, points - 1)
+    obstacles = tuple(
+        _obstacle(count, item) for count, item in enumerate(_list("obstacles", values), start=1)
+    )
+    via_points = tuple(
+        ViaPoint(**_arguments("a via-point", item, ViaPoint))
+        for item in _list("via_points", values)
+    )
+    place(via_points, Problem(space, start, space.nominal[start:], ObstacleSet(obstacles, outputs)))
+    return Scene(obstacles, start, number("margin", values.get("margin", 0.0), 0.0), via_points)
+
+
+def _obstacle(count: int, value: object) -> Obstacle:
+    try:
+        if not isinstance(value, dict):
+            raise InputError(f"it must be an object, got {reprlib.repr(value)}")
+        name = value.pop("shape", None)
+        shape = SHAPES.get(name.lower().replace("-", "_")) if isinstance(name, str) else None
+        if shape is None:
+            raise InputError(f"unknown shape {reprlib.repr(name)}: choose from {', '.join(SHAPES)}")
+        obstacle: Obstacle = shape(**_arguments(f"a {name}", value, shape))
+        return obstacle
+    except InputError as error:
+        raise InputError(f"obstacle {count}: {error}") from None
+
+
+def _list(key: str, values: dict[str, Any]) -> list[Any]:
+    items = values.get(key, [])
+    if not isinstance(items, list):
+        raise InputError(f"{key} must be a list, got {reprlib.repr(items)}")
+    return items
+
+
+def _arguments(what: str, value: object, kind: type) -> dict[str, Any]:
+    """Return the keys of a JSON object as arguments for the dataclass `kind`."""
+    if not isinstance(value, dict):
+        raise InputError(f"{what} must be an object, got {reprlib.repr(value)}")
+    names = [field.name for field in fields(kind)]
+    if unknown := sorted(set(value) - {*names, *_LABELS}):
+        raise InputError(
+            f"{what} has no key {reprlib.repr(unknown[0])}: its keys are {', '.join(names)}"
+        )
+    for field in fields(kind):
+        if field.default is MISSING and field.name not in value:
+            raise InputError(f"{what} needs {field.name!r}")
+    return {name: value[name] for name in names if name in value}
