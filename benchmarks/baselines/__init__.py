@@ -1,0 +1,1 @@
+"""What the product is measured against: the paper's methods, and other people's libraries."""

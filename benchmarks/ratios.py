@@ -1,0 +1,162 @@
+"""Speed beside every peer, on every letter."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.baselines import rrt, search
+from benchmarks.baselines.lc_ns import ConstrainedKMP
+from benchmarks.baselines.model import PaperModel
+from benchmarks.baselines.promp import ConditionedProMP
+from benchmarks.harness import (
+    Target,
+    Timings,
+    duration,
+    interleave,
+    run,
+    say,
+    table,
+    targets,
+    versions,
+)
+from benchmarks.letters import CREDIT, RADIUS, Modulation, draw_modulations, fit_promp, load_letter
+from benchmarks.scenes import draw_scenes
+from benchmarks.scoring import Score, product
+from nskmp_ros import Skill, learn
+from nskmp_ros.checks import Array
+from nskmp_ros.errors import FileError
+
+#: A turn is this many calls, so that no method is timed only on caches that another has emptied.
+TURN = 20
+#: Only a median is wanted from the searches, so they may give up sooner than in Table I.
+BUDGET, TIME_LIMIT = 80, 0.2
+
+
+@dataclass(frozen=True)
+class Race:
+    """The timings of one piece of work, in which the product's contender is named "ours"."""
+
+    work: str
+    timings: Timings
+
+    def share(self, peer: str, at_most: float) -> Target:
+        """Return our median time as a share of the peer's."""
+        ratio = self.timings.median("ours") / self.timings.median(peer)
+        return Target(self.work, peer, ratio, at_most, None, " of its time", self._detail(peer))
+
+    def speedup(self, peer: str, at_least: float) -> Target:
+        """Return how many times faster we are at the median."""
+        ratio = self.timings.median(peer) / self.timings.median("ours")
+        return Target(self.work, peer, ratio, None, at_least, "× faster", self._detail(peer))
+
+    def _detail(self, peer: str) -> str:
+        return " beside ".join(duration(self.timings.median(name)) for name in ("ours", peer))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one method's replans came to, since a time alone says little."""
+
+    method: str
+    seconds: Array
+    solved: str
+    collisions: int
+
+    def cells(self) -> list[object]:
+        """Return a row of the second table."""
+        times = map(duration, np.percentile(self.seconds, [50, 99]))
+        return [self.method, *times, self.solved, self.collisions]
+
+
+def modulation(
+    model: PaperModel, promp: ConditionedProMP, count: int, seed: int
+) -> Iterator[Target]:
+    """Time one reference and its path beside ProMP's conditioning and `lc-ns-kmp`."""
+    kmp, library = model.kmp, ConstrainedKMP(model.reference)
+    methods: dict[str, Callable[[Modulation], Array]] = {
+        "ours": lambda case: kmp.with_references(case[0], case[1]).predict(),
+        "ProMP's conditioning and mean": lambda case: promp.through(case[0], case[2]),
+        "`lc-ns-kmp`": lambda case: library.predict(case[0], case[1]),
+    }
+    timings = interleave(methods, draw_modulations(model, count, seed), "Modulation", block=TURN)
+    race = Race("`with_references(...).predict()`", timings)
+    yield race.share("ProMP's conditioning and mean", 0.5)
+    yield race.speedup("`lc-ns-kmp`", 300)
+
+
+def beside_search(
+    model: PaperModel, goal: float, count: int, seed: int
+) -> Iterator[Target | Outcome]:
+    """Time `direct` beside the TPE searches, all on the paper's model."""
+    scenes = draw_scenes(model.nominal, RADIUS, count, seed)
+    papers = replace(search.over_references(model), budget=BUDGET)
+    peers = search.both_readings({"the paper's TPE search": papers})
+    peers["`tpe`"] = product(model.skill, "tpe", TIME_LIMIT)
+    # The search's time hangs on its continuity limit, so a looser one is shown beside it.
+    loose = {"the paper's TPE search, steps to 1.5 × the longest": replace(papers, stretch=1.5)}
+    methods = {"ours": product(model.skill), **peers, **loose}
+    timings = interleave(methods, scenes, "TPE", block=TURN)
+    for name, answers in timings.results.items():
+        score = Score.of(answers, scenes)
+        label = "`direct` on the paper's model" if name == "ours" else name
+        yield Outcome(label, timings.seconds[name], score.solved, score.cuts)
+    yield from (Race("direct replan", timings).speedup(peer, goal) for peer in peers)
+
+
+def beside_ompl(skill: Skill, count: int, seed: int) -> Iterator[Target | Outcome]:
+    """Time `direct` on the skill that `learn` gives, beside OMPL and beside its own median."""
+    nominal = skill.positions()
+    scenes = draw_scenes(nominal, RADIUS, count, seed)
+    step = rrt.coarsest_step(nominal, scenes)
+    peer = f"`ompl` RRTConnect, a check each 1/{1 / step:.0f} radius"
+    padded = "`ompl` RRTConnect, a check each radius, on a circle 12% larger"
+    planners = {
+        peer: rrt.Connector(nominal, RADIUS, step),
+        padded: rrt.Connector(nominal, RADIUS, 1.0, padded=True),
+    }
+    timings: Timings = interleave({"ours": product(skill), **planners}, scenes, "OMPL", block=TURN)
+    ours, score = timings.seconds["ours"], Score.of(timings.results["ours"], scenes)
+    yield Outcome("`direct` on the learned skill", ours, score.solved, score.cuts)
+    for name in planners:
+        paths = timings.results[name]
+        solved = f"{sum(path is not None for path in paths)}/{count}"
+        yield Outcome(name, timings.seconds[name], solved, sum(map(rrt.clips, paths, scenes)))
+    yield Race("direct replan", timings).share(peer, 0.25)
+    median, slow = np.percentile(ours, [50, 99])
+    detail = f"{duration(slow)} beside {duration(median)}"
+    yield Target("direct replan, 99th percentile", "its median", slow / median, 5, detail=detail)
+
+
+def letter_files(data: Path) -> list[Path]:
+    """Return the file of every letter."""
+    if not (files := sorted((data / "letters").glob("*.csv"))):
+        raise FileError(data / "letters", "holds no CSV file")
+    return files
+
+
+def measure(arguments: argparse.Namespace) -> None:
+    """Print each letter's ratios against their targets, then the replans behind them."""
+    seed, scale = arguments.seed, 1 if arguments.quick else 10
+    rrt.seed_ompl(seed)
+    peers = versions("movement-primitives", "lc-ns-kmp", "optuna", "ompl")
+    say(f"{CREDIT} {peers}. N = 100, D = 2, circles of radius {RADIUS}. Times are medians.")
+    for path in letter_files(arguments.data):
+        demonstrations = load_letter(path)
+        model, skill = PaperModel.fit(demonstrations, seed), learn(demonstrations, seed=seed)
+        found = [
+            *modulation(model, fit_promp(demonstrations), 20 * scale, seed),
+            *beside_search(model, 100 if path.stem == "A" else 50, 10 * scale, seed),
+            *beside_ompl(skill, 100 * scale, seed),
+        ]
+        targets([each for each in found if isinstance(each, Target)], f"Letter {path.stem}")
+        rows = [each.cells() for each in found if isinstance(each, Outcome)]
+        table(["Method", "Median", "99th percentile", "Solved", "Collisions between samples"], rows)
+
+
+if __name__ == "__main__":
+    run(measure, __doc__)
