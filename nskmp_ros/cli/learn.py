@@ -3,19 +3,101 @@
 from __future__ import annotations
 
 import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
 
-from nskmp_ros.teaching.learning import learn
+import numpy as np
+
+from nskmp_ros.errors import FileError, printable
+from nskmp_ros.teaching.demonstration import Demonstration
+from nskmp_ros.teaching.learning import ALIGNMENTS, PAPER, learn
 from nskmp_ros.teaching.readers import load_demonstrations
+from nskmp_ros.teaching.readers.folders import SUFFIXES, is_skill, recordings_in
+from nskmp_ros.teaching.readers.names import POSITION, axis_of, listing
+from nskmp_ros.teaching.readers.options import CHOICES, Options
+
+logger = logging.getLogger(__name__)
+
+_SETTINGS = ("length_scale", "regularization", "components", "points", "align", "trim", "seed")
+#: A motion wider than this is unlikely to be in metres.
+_WIDEST = 30.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE")
-    parser.add_argument("-o", "--output", required=True, metavar="SKILL")
-    parser.add_argument("--inputs", type=lambda text: text.split(","))
-    parser.add_argument("--outputs", type=lambda text: text.split(","))
+    """Declare the files, how to read them, and how to learn."""
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="tables, NumPy files, bags, or folders of them"
+    )
+    parser.add_argument("-o", "--output", required=True, metavar="SKILL", help="the file to write")
+
+    add = parser.add_argument_group("what to learn").add_argument
+    add("--inputs", metavar="A,B,C", help="columns that drive it (default: leader_*, else t)")
+    add("--outputs", metavar="X,Y,Z", help="columns to learn, * allowed (default: the rest)")
+    add("--follower", "--topic", metavar="NAME", help="topic, TF frame or rigid body to learn")
+    add("--leader", metavar="NAME", help="topic, TF frame or rigid body that drives it")
+    add("--frame", metavar="NAME", help="the skill's frame; a bag's poses move into it by TF")
+
+    add = parser.add_argument_group("what the files do not say").add_argument
+    add("--unit", choices=CHOICES["unit"], help="unit of positions, which become metres")
+    add("--time", metavar="COLUMN", help="the column that holds the time")
+    add("--time-unit", choices=CHOICES["time_unit"], help="its unit")
+    add("--rate", type=float, metavar="HZ", help="rows a second, in a table without time")
+    add("--columns", metavar="T,X,Y", help="names for all columns, in a table without a header")
+    add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="code page, such as cp1251 (default: cp1252)")
+
+    add = parser.add_argument_group("how to learn (default: chosen from the data)").add_argument
+    add("--length-scale", type=float, metavar="L", help="the kernel's l, in the inputs' unit")
+    add("--regularization", type=float, metavar="LAMBDA", help="the paper's lambda")
+    add("--components", type=int, metavar="K", help="Gaussians in the mixture")
+    add("--paper", action="store_true", help="use the paper's values for those three")
+    add("--points", type=int, metavar="N", help="rows of the nominal path (default: 100)")
+    add("--align", choices=ALIGNMENTS, help="how to match demonstrations of different pace")
+    add("--no-trim", dest="trim", action="store_false", help="keep idle starts and ends")
+    add("--seed", type=int, metavar="N", help="for the choice of what is left out (default: 0)")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    found = load_demonstrations(arguments.files, arguments.inputs, arguments.outputs)
-    learn(found).save(arguments.output)
+    """Learn and save the skill, and say on standard error what went into it."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    recordings = recordings_in(arguments.files)
+    _check_target(Path(arguments.output), recordings)
+    options = {field.name: given.get(field.name) for field in fields(Options)}
+    demonstrations = load_demonstrations(recordings, **options)
+    settings = {name: given[name] for name in _SETTINGS if name in given}
+    defaults = PAPER if arguments.paper else {}
+    skill = learn(demonstrations, **{**defaults, **settings}, progress=sys.stderr.isatty())
+    skill.save(arguments.output)
+    _warn_of_size(demonstrations)
+    columns = f"{listing(skill.input_names, 8)} -> {listing(skill.output_names, 8)}"
+    summary = f"; {skill.training.summary()}" if skill.training else ""
+    print(printable(f"saved {arguments.output}: {columns}{summary}"), file=sys.stderr)
     return 0
+
+
+def _check_target(target: Path, recordings: Sequence[str]) -> None:
+    """Refuse before the work what would fail after it, or would destroy a recording."""
+    if target.is_dir():
+        raise FileError(target, "cannot write: it is a folder")
+    if not target.parent.is_dir():
+        raise FileError(target, "cannot write: its folder does not exist")
+    if target.is_file() and target.stat().st_size:
+        # `-o demos/*.csv` makes the first recording the target without its being an input.
+        is_recording = target.suffix.lower() in set(SUFFIXES) - {".npz"}
+        is_input = any(os.path.exists(path) and target.samefile(path) for path in recordings)
+        if is_input or (is_recording and not is_skill(target)):
+            raise FileError(target, "will not write the skill over a recording")
+
+
+def _warn_of_size(demonstrations: Sequence[Demonstration]) -> None:
+    first = demonstrations[0]
+    positions = first.outputs[:, [axis_of(name)[1] in POSITION for name in first.output_names]]
+    if positions.size:
+        if (width := np.max(np.nanmax(positions, 0) - np.nanmin(positions, 0))) > _WIDEST:
+            logger.warning(
+                "the motion is %.0f m wide; if it is in millimetres, give --unit mm", width
+            )

@@ -102,3 +102,12 @@ def listing(names: Iterable[str], most: int = 40) -> str:
     every = [name if len(name) <= 100 else name[:100] + "..." for name in names]
     more = f" and {len(every) - most} more" if len(every) > most else ""
     return ", ".join(every[:most]) + more or "none"
+
+
+def quaternions_in(names: Sequence[str]) -> list[list[int]]:
+    """Return the indices of qx, qy, qz and qw, for each orientation that has all four."""
+    groups: dict[str, dict[str, int]] = {}
+    for index, (owner, axis) in enumerate(map(axis_of, names)):
+        if axis in QUATERNION:
+            groups.setdefault(owner, {})[axis] = index
+    return [[group[axis] for axis in QUATERNION] for group in groups.values() if len(group) == 4]

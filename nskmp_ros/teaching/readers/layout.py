@@ -1,0 +1,208 @@
+"""Finding the table in a text: its separator, its header and its rows."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import accumulate, islice
+from statistics import median_low
+
+from nskmp_ros.errors import FileError
+from nskmp_ros.teaching.readers.cells import is_missing, is_number
+from nskmp_ros.teaching.readers.limits import MAX_COLUMNS, MAX_ROWS
+from nskmp_ros.teaching.readers.names import is_familiar, unit_named
+
+#: In order of preference. A space stands for any run of white space.
+SEPARATORS = "\t;|, "
+
+_SAMPLE = 400
+_LONGEST_LINE = 100 * MAX_COLUMNS
+# A spreadsheet's error, such as #N/A or #REF!, is a cell and not a comment.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*")
+_CONTENT = re.compile(r"[^\W_]")
+_NUMBERS_RUN_TOGETHER = re.compile(r"[-+\d.,;|\seE]+")
+_TITLE_WITH_UNIT = re.compile(r"\S+(?: [(\[]\S+[)\]])?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A text taken apart.
+
+    Attributes:
+        separator: One of SEPARATORS.
+        preamble: The lines above the first row, the header included.
+        titles: The header's cells, or none if there is no header.
+        units: For each title, the unit from a row of units, or "".
+        rows: The lines that hold data.
+        lines: The line number of each row, from 1.
+        width: The number of columns.
+    """
+
+    separator: str
+    preamble: list[str]
+    titles: list[str]
+    units: list[str]
+    rows: list[str]
+    lines: list[int]
+    width: int
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Return the cells of one line."""
+    if '"' not in line:
+        return line.split() if separator == " " else line.split(separator)
+    if separator == " ":
+        line = " ".join(line.split())
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def find_layout(path: str, text: str) -> Layout:
+    """Take `text` apart, leaving out titles, comments, rules, empty rows and footers."""
+    lines = _lines(path, text)
+    content = [index for index, line in enumerate(lines) if _CONTENT.search(line)]
+    plain = [index for index in content if not _COMMENT.match(lines[index])]
+    if "# " in text:
+        for index in plain:
+            if '"' not in lines[index]:
+                lines[index] = re.split(r"\s# ", lines[index], maxsplit=1)[0]
+    sample = [index for index in plain[:_SAMPLE] if re.search(r"\d", lines[index])]
+    # Whatever stands above the table, the end of the sample is in it.
+    typical = [lines[index] for index in sample[len(sample) // 2 :][-25:]]
+    separator = _separator(typical)
+    if any(len(split(lines[index], separator)) > MAX_COLUMNS for index in sample):
+        raise FileError(path, f"it has more than the limit of {MAX_COLUMNS:,} columns")
+    first, width = _first_row(path, lines, sample, typical, separator)
+    above = [index for index in content if index < first][-_SAMPLE:]
+    if separator == "," and width == 2 and above and _is_lone_title(lines[above[-1]]):
+        separator, width = ";", 1
+
+    header, titles = _header(lines, above, separator, width)
+    if titles:
+        body = [index for index in plain if index > header and lines[index] != lines[header]]
+    else:
+        # A damaged first row must be reported, not taken for a title.
+        damaged = (i for i in sample if 2 * _count(split(lines[i], separator))[0] > width)
+        first = min(first, next(damaged, first))
+        body = [index for index in plain if index >= first]
+    has_number = [any(map(is_number, split(lines[i], separator))) for i in body[:_SAMPLE]]
+    start = has_number.index(True) if True in has_number else 0
+    units = [""] * len(titles)
+    for index in body[:start]:
+        if len(cells := split(lines[index], separator)) == len(titles):
+            units = [unit_named(cell) or unit for cell, unit in zip(cells, units)]
+    body = body[start:]
+    for index in body[:0:-1][:20]:
+        cells = split(lines[index], separator)
+        if _count(cells)[0] or not _count(cells)[1]:
+            break
+        body.pop()
+    if not body:
+        raise FileError(path, "it has no rows of numbers")
+    return Layout(
+        separator,
+        [lines[index] for index in content[:_SAMPLE] if index < body[0]],
+        titles,
+        units,
+        [lines[index] for index in body],
+        [index + 1 for index in body],
+        len(titles) or width,
+    )
+
+
+def _lines(path: str, text: str) -> list[str]:
+    if not text or text.isspace():
+        raise FileError(path, "it is empty")
+    if text.count("\n") > MAX_ROWS + _SAMPLE:
+        raise FileError(path, f"it has more than the limit of {MAX_ROWS:,} rows")
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+        cause = f"it is longer than the limit of {_LONGEST_LINE:,} characters"
+        raise FileError(path, cause, f"line {lines.index(longest) + 1}")
+    return lines
+
+
+def _count(cells: list[str]) -> tuple[int, int]:
+    """Return how many cells are numbers, and how many are words."""
+    numbers = sum(map(is_number, cells))
+    return numbers, len(cells) - numbers - sum(map(is_missing, cells))
+
+
+def _separator(typical: list[str]) -> str:
+    def merit(separator: str) -> tuple[bool, int]:
+        rows = [split(line, separator)[:100] for line in typical]
+        parted = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
+        cells = (cell for row in rows for cell in row if cell.strip() and not is_number(cell))
+        unparted = sum(bool(_NUMBERS_RUN_TOGETHER.fullmatch(cell)) for cell in cells)
+        # Tabs that line columns up leave empty cells in numbers that vary from row to row.
+        padded = separator == "\t" and len({len(row) for row in rows}) > 1
+        padded = padded and len({len(line.split()) for line in typical}) == 1
+        return 2 * parted >= len(rows) and not padded, -unparted
+
+    return max(SEPARATORS, key=merit)
+
+
+def _first_row(
+    path: str, lines: list[str], sample: list[int], typical: list[str], separator: str
+) -> tuple[int, int]:
+    """Return the index of the first line that is like the typical ones, and their width."""
+    rows = [row for row in (split(line, separator) for line in typical) if _count(row)[0]]
+    if not rows:
+        raise FileError(path, "it has no rows of numbers")
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    usual_numbers, usual_words = map(median_low, zip(*map(_count, rows)))
+    for index in sample:
+        cells = split(lines[index], separator)
+        numbers, words = _count(cells)
+        if 2 * numbers > usual_numbers and words <= usual_words and 2 * len(cells) > width:
+            return index, width
+    return sample[-1], width
+
+
+def _is_lone_title(line: str) -> bool:
+    return "," not in line and is_familiar(line.strip())
+
+
+def _header(
+    lines: list[str], above: list[int], separator: str, width: int
+) -> tuple[int, list[str]]:
+    """Return the index and the titles of the line that is most like a header, if one is."""
+    candidates = []
+    for index in above:
+        comment = _COMMENT.match(lines[index])
+        line = lines[index][comment.end() :] if comment else lines[index]
+        # A header typed by hand, or left in a comment, may not use the rows' separator.
+        readings = [split(line, each) for each in (separator, *SEPARATORS)]
+        readings += [_TITLE_WITH_UNIT.findall(line), re.split(r"\s{2,}", line.strip())]
+        for order, cells in enumerate(readings):
+            if len(cells) > MAX_COLUMNS or (order and len(cells) != width):
+                continue
+            titles = [cell.strip() for cell in cells]
+            named = [title for title in titles if title]
+            familiar = sum(map(is_familiar, islice(named, 50)))
+            fits = not any(titles[width:]) and 2 * len(named) > width and len(titles) >= width - 1
+            if comment or order:
+                plausible = fits and familiar
+            else:
+                plausible = (fits and (familiar or not _count(titles)[0])) or familiar > 1
+            if plausible:
+                candidates.append(((fits, familiar, len(set(named)), index, -order), titles))
+    if not candidates:
+        return -1, []
+    (*_, index, _), titles = max(candidates)
+    if index != above[0]:
+        titles = _grouped(titles, split(lines[above[above.index(index) - 1]], separator))
+    return index, titles
+
+
+def _grouped(titles: list[str], groups: list[str]) -> list[str]:
+    """Tell repeated titles apart by the row above them, where merged cells name the groups."""
+    counts = Counter(titles)
+    if len(groups) != len(titles):
+        return titles
+    filled = accumulate((group.strip() for group in groups), lambda last, new: new or last)
+    return [f"{g} {t}".strip() if t and counts[t] > 1 else t for g, t in zip(filled, titles)]

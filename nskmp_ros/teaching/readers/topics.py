@@ -1,0 +1,94 @@
+"""The columns of a bag: its leader and its follower, from topics or from TF, in one frame."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from nskmp_ros.errors import FileError
+from nskmp_ros.teaching.readers.bag import Bag, open_bag
+from nskmp_ros.teaching.readers.columns import Column
+from nskmp_ros.teaching.readers.limits import MAX_ROWS
+from nskmp_ros.teaching.readers.names import LENGTH_UNITS, POSE, listing
+from nskmp_ros.teaching.readers.options import Options
+from nskmp_ros.teaching.readers.roles import cast, choose
+from nskmp_ros.teaching.readers.streams import MESSAGE_TYPES, Stream
+from nskmp_ros.teaching.readers.transforms import TransformTree, compose
+
+
+def bag_columns(path: str, options: Options) -> list[Column]:
+    """Return the columns of the topics or frames that `options` name, or of the only ones."""
+    with open_bag(path) as bag:
+        try:
+            return _Reading(bag, options).columns()
+        except (AttributeError, TypeError) as error:
+            cause = f"a message is not of the standard type of its name: {error}"
+            raise FileError(path, cause) from None
+
+
+class _Reading:
+    def __init__(self, bag: Bag, options: Options) -> None:
+        self.bag, self.options = bag, options
+
+    def columns(self) -> list[Column]:
+        bag, options = self.bag, self.options
+        usable = {name: topic for name, topic in bag.topics.items() if topic.type in MESSAGE_TYPES}
+        likely = [name for name, topic in usable.items() if topic.messages > 1] or self._tree.tips
+        chosen = choose(bag.path, options, likely, self._find, bag.describe())
+        streams = {name: Stream(bag.path, name) for name in chosen if name and name in usable}
+        self._check_length(list(streams))
+        for topic, received, message in bag.messages(streams):
+            streams[topic].add_message(received, message)
+        base = (options.frame or "").lstrip("/")
+        for name in chosen[::-1]:
+            if name and name in streams:
+                base = base or streams[name].frame
+        base = base or next(
+            (self._tree.root(n) for n in chosen[::-1] if n and n not in streams), ""
+        )
+        leader, follower = (
+            self._placed(streams[name], base) if name in streams else self._tree.columns(name, base)
+            for name in (chosen[0] or chosen[1], chosen[1])
+        )
+        return cast(leader if chosen[0] else [], follower)
+
+    @cached_property
+    def _tree(self) -> TransformTree:
+        tree = TransformTree(self.bag.path)
+        topics = [
+            name for name, topic in self.bag.topics.items() if topic.type.lower() == "tfmessage"
+        ]
+        self._check_length(topics)
+        for topic, received, message in self.bag.messages(topics):
+            for transform in message.transforms:
+                tree.add(received, transform, static=topic.endswith("_static"))
+        return tree
+
+    def _check_length(self, topics: list[str]) -> None:
+        if sum(self.bag.topics[topic].messages for topic in topics) > MAX_ROWS:
+            cause = f"more than the limit of {MAX_ROWS:,} messages"
+            raise FileError(self.bag.path, cause, listing(topics))
+
+    def _find(self, name: str) -> str:
+        try:
+            return self.bag.find(name, MESSAGE_TYPES)
+        except FileError as error:
+            if name.lstrip("/") in (frames := self._tree.frames):
+                return name.lstrip("/")
+            more = f"; the TF frames are {listing(frames)}" if frames else ""
+            raise FileError(error.path, error.cause + more, error.place) from None
+
+    def _placed(self, stream: Stream, base: str) -> list[Column]:
+        columns = stream.columns()
+        if stream.frame in ("", base):
+            return columns
+        times = columns[0].clock.times
+        poses = np.zeros((len(times), len(POSE)))
+        poses[:, : len(columns)] = np.column_stack([column.values for column in columns])
+        poses[:, :3] /= LENGTH_UNITS[self.options.unit or "m"]
+        poses = compose(self._tree.poses(stream.frame, base, times), poses)
+        # TF is in metres, so the result is too, and the declared unit must not apply again.
+        poses[:, :3] *= LENGTH_UNITS[self.options.unit or "m"]
+        return [replace(c, values=poses[:, i], frame=base) for i, c in enumerate(columns)]
