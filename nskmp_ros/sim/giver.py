@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
-from nskmp_ros.planning.obstacles import Box, Cylinder
+from nskmp_ros.planning.obstacles import Box
 from nskmp_ros.sim.panda import OPENING, Panda, pointing_down
 from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import MIN_GAP, direction
@@ -52,7 +52,7 @@ class Giver:
         self.box = world.add(Box(middle, size, turn), _YELLOW, mass=0.1)
         height = max(middle[2] - THICKNESS / 2 - world.floor_height, 0.01)
         foot = [*middle[:2], world.floor_height + height / 2]
-        stand = world.add(Cylinder(foot, 0.03, height), SLATE)
+        stand = world.add(Box(foot, [0.05, 0.05, height]), SLATE)
         self._joint = self._fix(stand, -1)
 
     @property

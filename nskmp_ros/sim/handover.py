@@ -7,14 +7,15 @@ import math
 import os
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from nskmp_ros.errors import printable
 from nskmp_ros.files import atomic_write
-from nskmp_ros.planning.obstacles import Obstacle
+from nskmp_ros.planning.obstacles import Box, Obstacle
 from nskmp_ros.sim.giver import PICKUP, THICKNESS, Giver
 from nskmp_ros.sim.panda import JOINT_NAMES, OPENING
 from nskmp_ros.sim.script import Script
@@ -23,8 +24,8 @@ from nskmp_ros.sim.world import PERIOD, Contact, World
 
 #: How far from its grip the box may be and still lie between the open fingers, in metres.
 GRASP_TOLERANCE = (OPENING - THICKNESS) / 2
-#: The cube's name among the world's obstacles.
-CUBE = "cube"
+#: The cube's name among the world's obstacles: its marker's namespace and id.
+CUBE = "cube/0"
 # In periods: how long the leader holds the box out, and the follower rests before it grasps.
 _PATIENCE, _REST, _CLOSING = 500, 20, 35
 _RESTING = 0.001
@@ -41,7 +42,7 @@ class Outcome:
     #: The least distance from the cube of the tip, and of any link; negative inside it.
     tip_clearance: float
     link_clearance: float
-    #: Each link of the follower that touched something, and what: "panda_hand with cube".
+    #: Each link of the follower that touched something, and what: "panda_hand with cube/0".
     contacts: list[str]
     #: Simulated seconds from the leader's setting off to the end.
     seconds: float
@@ -51,19 +52,35 @@ class Outcome:
     leader_joints: list[list[float]]
     #: The box's position and quaternion, (T, 7).
     box_poses: list[list[float]]
+    #: What was played.
+    script: Script
 
     @property
     def succeeded(self) -> bool:
         """Whether the box changed hands and the tip stayed out of the cube."""
         return self.handed_over and self.tip_clearance >= 0
 
+    def summary(self) -> dict[str, str]:
+        """Return the score in words, by heading."""
+        lines = {
+            "handover": "completed" if self.handed_over else "FAILED",
+            "handover error": f"{1000 * self.error:.1f} mm (at most {1000 * GRASP_TOLERANCE:g})",
+        }
+        for name, metres in (("tip", self.tip_clearance), ("link", self.link_clearance)):
+            if math.isfinite(metres):
+                lines[f"{name} clearance"] = f"{1000 * metres:.1f} mm" + " (HIT)" * (metres < 0)
+        return lines | {"contacts": printable(", ".join(self.contacts)) or "none"}
+
     def save(self, path: str | os.PathLike[str]) -> None:
         with atomic_write(path) as file:
-            file.write(json.dumps(vars(self)).encode())
+            file.write(json.dumps(asdict(self), default=np.ndarray.tolist).encode())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Outcome:
-        return cls(**json.loads(Path(path).read_bytes()))
+        values = json.loads(Path(path).read_bytes())
+        leader, nominal, cube, drop = values.pop("script").values()
+        script = Script(np.array(leader), np.array(nominal), cube and Box(**cube), drop)
+        return cls(**values, script=script)
 
 
 class Handover:
@@ -119,7 +136,7 @@ class Handover:
             self._contacts[f"{contact.link} with {contact.other}"] = None
 
     def _score(self, row: int) -> Outcome:
-        path, *poses = (list(column) for column in zip(*self._history))
+        path, follower, leader, box = (list(column) for column in zip(*self._history))
         tip_clearance = math.inf
         if cube := self.script.cube:
             tips = np.array(path[PICKUP + self.script.drop - 1 :])
@@ -134,7 +151,10 @@ class Handover:
             list(self._contacts),
             row * PERIOD,
             path,
-            *poses,
+            follower,
+            leader,
+            box,
+            self.script,
         )
 
 

@@ -15,6 +15,7 @@ from nskmp_ros.planning.obstacles import Box
 from nskmp_ros.sim.world import PERIOD
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching.demonstration import Demonstration
+from nskmp_ros.teaching.readers import load_demonstrations
 
 CUBE_DIAGONAL = 0.1
 #: The default for the leader's top speed in m/s. People hand over faster than a Panda may move.
@@ -67,6 +68,17 @@ def write_script(
         return Script(leader, nominal, None)
     drop, place = _draw_drop(nominal, np.random.default_rng(seed))
     return Script(leader, nominal, Box(nominal[place], [CUBE_DIAGONAL / math.sqrt(3)] * 3), drop)
+
+
+def load_script(
+    skill: Skill, recordings: str, seed: int, *, cube: bool = True, speed: float = LEADER_SPEED
+) -> Script:
+    """Like `write_script`, with the `seed`-th demonstration of a file, if one is named."""
+    demonstration = None
+    if recordings and not skill.is_timed:
+        found = load_demonstrations(recordings, skill.input_names, skill.output_names)
+        demonstration = found[seed % len(found)]
+    return write_script(skill, demonstration, seed, cube=cube, speed=speed)
 
 
 def _paced(times: Array, hand: Array, speed: float) -> Array:

@@ -21,7 +21,7 @@ PERIOD = 0.01
 Color = tuple[float, float, float, float]
 GREEN: Color = (0.2, 0.72, 0.4, 1.0)
 SLATE: Color = (0.42, 0.47, 0.55, 1.0)
-_FLOOR: Color = (0.97, 0.97, 0.98, 1.0)
+_FLOOR: Color = (0.78, 0.82, 0.88, 1.0)
 _PEDESTAL = 0.12
 _REACH = 1.5  # No part of a Panda is further from its base.
 
@@ -58,8 +58,8 @@ class World:
         middle = bases.mean(axis=0)
         self.floor_height = floor = float(bases[:, 2].min()) - _PEDESTAL
         self.floor = self.add(Box([*middle[:2], floor - 0.05], [6, 6, 0.1]), _FLOOR, solid=True)
-        for x, y, z in bases:
-            self.add(Cylinder([x, y, (floor + z) / 2], 0.16, z - floor), SLATE)
+        for mount, (x, y, z) in zip(mounts, bases):
+            self.add(Box([x, y, (floor + z) / 2], [0.3, 0.26, z - floor], mount.orientation), SLATE)
         self.follower = Panda(bullet, stage.follower, visual or window)
         self.leader = Panda(bullet, stage.leader, visual or window) if stage.leader else None
         if stage.start:

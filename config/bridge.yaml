@@ -1,0 +1,8 @@
+# The simulated handover, for `ros2 launch` and `nskmp demo` alike. See docs/simulation.md.
+/**:
+  ros__parameters:
+    frame: world
+    play_leader: true
+    leader_speed: 0.25  # m/s
+    drop_cube: true
+    solid_obstacles: false

@@ -1,0 +1,43 @@
+"""The simulated handover: the planner, and the bridge with both arms."""
+
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import OpaqueFunction
+from launch.logging import launch_config
+
+from nskmp_ros.launching import argument, common_arguments, launch_node, read_path, switch
+from nskmp_ros.sim.parameters import MODES, handover_parameters
+
+
+def synthetic_skill():
+    from nskmp_ros.teaching.learning import learn
+    from nskmp_ros.teaching.synthetic import synthetic_handovers
+
+    path = Path(launch_config.log_dir, "synthetic_handover.npz")
+    learn(synthetic_handovers()).save(path)
+    return str(path)
+
+
+def start(context):
+    given = context.launch_configurations
+    skill = read_path(context, "skill") or synthetic_skill()
+    parameters = handover_parameters(skill, given["mode"])
+    parameters["bridge"] |= {
+        "window": given["window"] == "true",
+        "leader_file": read_path(context, "leader_file"),
+    }
+    return [launch_node(context, name, values) for name, values in parameters.items()]
+
+
+def generate_launch_description():
+    return LaunchDescription(
+        [
+            argument("skill", "", "The skill's file. Empty: learn from synthetic handovers"),
+            argument("leader_file", "", "Recordings for the leader. Empty: the skill's mean"),
+            argument("mode", MODES[0], "Keep the whole arm clear, or its tip alone", MODES),
+            switch("window", "Open PyBullet's window"),
+            *common_arguments(),
+            OpaqueFunction(function=start),
+        ]
+    )

@@ -1,0 +1,127 @@
+"""`nskmp demo`: learn a handover, and run it in simulation over ROS 2 with a cube in the way."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import statistics
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from nskmp_ros.checks import integer
+from nskmp_ros.errors import FileError, printable
+from nskmp_ros.files import atomic_write
+
+if TYPE_CHECKING:
+    from nskmp_ros.skills import Skill
+
+#: Seconds for the nodes to start and find each other, on the slowest machine.
+_START_UP = 90.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--demos", metavar="FILE", help="recorded handovers to learn (default: synthetic ones)")
+    add("--leader", metavar="FILE", help="recordings for the leader to repeat (default: --demos)")
+    add("--seed", type=int, default=0, help="chooses the leader's recording and the cube's drop")
+    add("--cartesian", action="store_true", help="keep only the tool's tip clear, as in the paper")
+    add("--window", action="store_true", help="open PyBullet's window")
+    add("--picture", metavar="PNG", default="demo.png", help="where to draw (default: demo.png)")
+    add("--record", metavar="BAG", help="write the run to a new bag folder, with its skill.npz")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Return 0 if the box changed hands and the tip stayed out of the cube, else 1."""
+    seed = integer("--seed", arguments.seed, 0, 2**31 - 1)
+    picture = Path(arguments.picture)
+    if picture.suffix.lower() != ".png" or not picture.parent.is_dir() or picture.is_dir():
+        raise FileError(picture, "the picture must be a .png file in a folder that exists")
+    with ExitStack() as stack:
+        former = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, former)
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nskmp-demo-")))
+        return _demonstrate(arguments, seed, folder, stack)
+
+
+def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: ExitStack) -> int:
+    from nskmp_ros.interfaces import require_interfaces
+    from nskmp_ros.replay import BagWriter
+
+    recording = stack.enter_context(ExitStack())
+    bag = recording.enter_context(BagWriter(arguments.record)) if arguments.record else None
+    skill = _learn(arguments.demos)
+    skill.save(skill_file := folder / "skill.npz")
+
+    from nskmp_ros.sim.parameters import handover_parameters
+    from nskmp_ros.sim.picture import draw_handover
+    from nskmp_ros.sim.script import load_script
+    from nskmp_ros.sim.stage import set_stage
+    from nskmp_ros.sim.world import PERIOD
+
+    leader = arguments.leader or arguments.demos or ""
+    # The bridge reads the same, but bad input should be refused before anything starts.
+    script, stage = load_script(skill, leader, seed), set_stage(skill)
+    parameters = handover_parameters(str(skill_file), "cartesian" if arguments.cartesian else "arm")
+    parameters["bridge"] |= {
+        "leader_file": leader and os.path.abspath(leader),
+        "seed": seed,
+        "window": arguments.window,
+    }
+    require_interfaces()
+
+    from nskmp_ros.nodes.demo.running import run_nodes
+
+    _tell("starting the planner and the bridge")
+    deadline = _START_UP + 10 * PERIOD * len(script.leader)
+    outcome, observer = run_nodes(parameters, folder, bool(bag), deadline)
+    source = f"recorded, {Path(arguments.demos).name}" if arguments.demos else "synthetic"
+    mode = "the tip alone" if arguments.cartesian else "the whole arm"
+    times = _describe(observer.replan_times, observer.status.replans)
+    _print({"demonstrations": source, "kept clear": mode, "replan time": times})
+    _print(outcome.summary())
+    if not outcome.handed_over:
+        _print({"planner": f"{observer.status.reason} {observer.status.detail}"})
+    if bag:
+        observer.write(bag)
+        recording.close()
+        skill.save(bag.path / "skill.npz")
+        _print({"bag": arguments.record})
+    figure = draw_handover(stage, outcome, printable(f"Demonstrations: {source}"))
+    with atomic_write(arguments.picture) as file:
+        figure.savefig(file, format="png")
+    _print({"picture": arguments.picture})
+    return 0 if outcome.succeeded else 1
+
+
+def _learn(demos: str | None) -> Skill:
+    from nskmp_ros.teaching.learning import learn
+    from nskmp_ros.teaching.readers import load_demonstrations
+    from nskmp_ros.teaching.synthetic import synthetic_handovers
+
+    found = synthetic_handovers() if demos is None else load_demonstrations(demos)
+    if len(found[0].input_names) != 3:
+        raise FileError(demos or "", "a handover needs the columns leader_x, leader_y and leader_z")
+    _tell(f"learning from {len(found)} {'recorded' if demos else 'synthetic'} demonstrations")
+    return learn(found)
+
+
+def _describe(seconds: list[float], count: int) -> str:
+    if not seconds:
+        return "no replan"
+    first = f"{1000 * seconds[0]:.2f} ms"
+    if count == 1:
+        return first
+    return f"{first} for the first of {count}, median {1000 * statistics.median(seconds):.2f} ms"
+
+
+def _tell(text: str) -> None:
+    print(f"nskmp: {text}", file=sys.stderr)
+
+
+def _print(lines: dict[str, str]) -> None:
+    for heading, text in lines.items():
+        print(f"{heading + ':':<17}{printable(text)}", flush=True)

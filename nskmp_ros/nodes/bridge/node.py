@@ -1,0 +1,197 @@
+"""The node: commands and obstacles in, a physics step each period, the robot's state out."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, Vector3
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from nskmp_interfaces.msg import Contact, Contacts
+from nskmp_ros.errors import InputError, NskmpError, printable
+from nskmp_ros.nodes import conversions, qos
+from nskmp_ros.nodes.bridge.controllers import JointController, PoseController
+from nskmp_ros.nodes.bridge.parameters import DECLARATIONS, read_scene
+from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
+from nskmp_ros.nodes.parameters import declare
+from nskmp_ros.nodes.running import steady_timer
+from nskmp_ros.perception.markers import MarkerBook
+from nskmp_ros.sim.handover import Handover, Outcome
+from nskmp_ros.sim.panda import FINGER_NAMES, JOINT_NAMES
+from nskmp_ros.sim.world import GREEN, PERIOD, World
+
+#: The most periods that one tick makes up for. A slower machine slows the simulation down.
+_CATCH_UP = 3
+#: Seconds that a planner has to notice a restarted robot, before a far command is obeyed.
+_SETTLING = 0.5
+
+
+class BridgeNode(Node):
+    """With `use_sim_time` it is the source of `/clock`, as simulators are."""
+
+    def __init__(self) -> None:
+        super().__init__("bridge")
+        self._values = values = declare(self, DECLARATIONS)
+        self._frame = values["frame"]
+        stage, script = read_scene(values)
+        self._world = World(stage, solid=values["solid_obstacles"], window=values["window"])
+        self._handover = Handover(self._world, script) if script else None
+        arm = self._world.follower
+        self._controller = (
+            PoseController(arm, self._frame)
+            if values["control"] == "pose"
+            else JointController(arm)
+        )
+        self._home, self._first_command, self._engaged = arm.joints, math.inf, False
+        self._book, self._shown = MarkerBook(self._frame), ((), False)
+        self._periods, self._due, self._announced = 0, time.monotonic(), False
+
+        self._pose = self.create_publisher(PoseStamped, "follower/pose", qos.RELIABLE)
+        self._joints = self.create_publisher(JointState, "joint_states", qos.RELIABLE)
+        self._contacts = self.create_publisher(Contacts, "contacts", qos.RELIABLE)
+        self._simulated_clock = None
+        if self.get_parameter("use_sim_time").value:
+            self._simulated_clock = self.create_publisher(Clock, "/clock", qos.RELIABLE)
+        if self._handover:
+            self._leader = self.create_publisher(PoseStamped, "leader/pose", qos.RELIABLE)
+            self._cube = self.create_publisher(MarkerArray, "obstacles", qos.LATCHED)
+            self._publish_cube()  # Takes away the cube of a bridge that ran before this one.
+        self._obstacles = ObstacleTopic(self, "obstacles")
+        controller = self._controller
+        self.create_subscription(
+            controller.message, controller.topic, self._on_command, QoSProfile(depth=1)
+        )
+        steady_timer(self, PERIOD, self._tick)
+        steady_timer(self, 0.5, self._obstacles.refresh)
+        self.get_logger().info(f"the follower is ready for {controller.topic}")
+
+    def close(self) -> None:
+        self._world.close()
+
+    def _now(self) -> float:
+        return self._periods * PERIOD if self._simulated_clock else conversions.now(self)
+
+    def _warn(self, text: str) -> None:
+        self.get_logger().warning(printable(text), throttle_duration_sec=1.0)
+
+    def _on_command(self, message: Any) -> None:
+        try:
+            self._controller.accept(self._now(), message)
+        except InputError as error:
+            text = f"rejected a command on {self._controller.topic}: {error}"
+            self.get_logger().error(printable(text), throttle_duration_sec=1.0)
+        else:
+            self._first_command = min(self._first_command, time.monotonic())
+
+    def _tick(self) -> None:
+        if not self._world.bullet.isConnected():
+            raise SystemExit(0)  # Somebody closed the window.
+        self._read_obstacles()
+        now = time.monotonic()
+        periods = min(max(round((now - self._due) / PERIOD), 1), _CATCH_UP)
+        self._due = max(self._due + periods * PERIOD, now - PERIOD)
+        contacts = {}
+        for behind in reversed(range(periods)):
+            for contact in self._step(0.0 if self._simulated_clock else behind * PERIOD):
+                contacts[contact.link, contact.other] = contact
+        self._publish_state(list(contacts.values()))
+        if self._handover and self._handover.outcome and not self._announced:
+            self._announce(self._handover.outcome)
+
+    def _read_obstacles(self) -> None:
+        now = self._now()
+        try:
+            for message in self._obstacles.take(PERIOD / 2):
+                self._book.apply(now, message.markers)
+        except InputError as error:
+            self._warn(str(error))
+        if self._book.problem:
+            self._warn(f"an obstacle is not simulated: {self._book.problem}")
+
+    def _step(self, behind: float) -> list[Any]:
+        now, handover = self._now() - behind, self._handover
+        self._show_obstacles()
+        # A planner that outlived the last bridge still commands the place where that robot was.
+        if not self._engaged and (waited := time.monotonic() - self._first_command) >= 0:
+            self._engaged = waited > _SETTLING or self._controller.is_near(now)
+        if self._engaged:
+            self._controller.drive(now)
+        else:
+            self._world.follower.track(self._home)
+        if handover:
+            handover.drive()
+        self._world.step()
+        self._periods += 1
+        contacts = self._world.contacts()
+        if handover and self._engaged:
+            before = handover.obstacles
+            handover.observe(contacts)
+            if handover.obstacles is not before:
+                self._publish_cube()
+        return contacts
+
+    def _show_obstacles(self) -> None:
+        now, scripted = self._now(), self._handover.obstacles if self._handover else {}
+        if (shown := (self._book.obstacles(now), bool(scripted))) != self._shown:
+            self._shown = shown
+            named = {
+                f"{namespace}/{number}" + f"/{index}" * bool(index): obstacle
+                for (namespace, number, index), obstacle in self._book.items(now).items()
+            }
+            self._world.set_obstacles(named | scripted)
+
+    def _publish_cube(self) -> None:
+        assert self._handover
+        header = conversions.to_header(self._now(), self._frame)
+        marker = Marker(header=header, ns="cube", type=Marker.CUBE, action=Marker.DELETEALL)
+        if self._handover.obstacles and (cube := self._handover.script.cube):
+            marker.action, marker.pose = Marker.ADD, conversions.to_pose(cube.center)
+            marker.scale = Vector3(**dict(zip("xyz", cube.size.tolist())))
+            marker.color = ColorRGBA(**dict(zip("rgba", GREEN)))
+        self._cube.publish(MarkerArray(markers=[marker]))
+
+    def _publish_state(self, contacts: list[Any]) -> None:
+        header = conversions.to_header(self._now(), self._frame)
+        if self._simulated_clock:
+            self._simulated_clock.publish(Clock(clock=header.stamp))
+        arm = self._world.follower
+        position, velocity, effort = (values.tolist() for values in arm.joint_state())
+        names = [*JOINT_NAMES, *FINGER_NAMES]
+        self._joints.publish(
+            JointState(
+                header=header, name=names, position=position, velocity=velocity, effort=effort
+            )
+        )
+        self._pose.publish(PoseStamped(header=header, pose=conversions.to_pose(*arm.pose())))
+        if self._handover:
+            hand = conversions.to_pose(self._handover.giver.hand)
+            self._leader.publish(PoseStamped(header=header, pose=hand))
+        touches = [
+            Contact(
+                link=contact.link,
+                other=contact.other,
+                position=conversions.to_point(contact.position),
+                depth=contact.depth,
+                force=contact.force,
+            )
+            for contact in contacts
+        ]
+        self._contacts.publish(Contacts(header=header, contacts=touches))
+
+    def _announce(self, outcome: Outcome) -> None:
+        self._announced = True
+        self.get_logger().info("; ".join(f"{k}: {v}" for k, v in outcome.summary().items()))
+        if self._values["report"]:
+            try:
+                outcome.save(self._values["report"])
+            except NskmpError as error:
+                self.get_logger().error(str(error))
+                raise SystemExit(2) from None
+            raise SystemExit(0)

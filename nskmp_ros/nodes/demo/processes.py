@@ -1,0 +1,81 @@
+"""Starting the nodes where no real robot can hear them, and seeing that they end."""
+
+from __future__ import annotations
+
+import ctypes
+import json
+import os
+import secrets
+import signal
+import subprocess
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from nskmp_ros.share import share_folder
+
+# Settings with which a middleware would reach other hosts in spite of the discovery range.
+_FAR_REACHING = (
+    "CYCLONEDDS_URI",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_STATIC_PEERS",
+)
+# The upper of the two ranges of domains whose ports Linux leaves free, and the less used.
+_DOMAINS = range(215, 233)
+_SET_PARENT_DEATH_SIGNAL = 1
+
+
+def isolate(environment: Mapping[str, str]) -> dict[str, str]:
+    """Return `environment` with ROS kept to this host, on a domain other than the user's."""
+    own = {name: value for name, value in environment.items() if name not in _FAR_REACHING}
+    taken = own.get("ROS_DOMAIN_ID", "").strip()
+    own["ROS_DOMAIN_ID"] = secrets.choice([str(d) for d in _DOMAINS if str(d) != taken])
+    own["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    own.pop("ROS_LOCALHOST_ONLY", None)
+    if own.get("ROS_DISTRO") == "humble":
+        own["ROS_LOCALHOST_ONLY"] = "1"
+    return own
+
+
+class NodeProcess:
+    """The node `name`, set by its file in config/ and then by `values`. It logs into `folder`."""
+
+    def __init__(self, name: str, namespace: str, values: Mapping[str, Any], folder: Path) -> None:
+        self.name, self._log = name, folder / f"{name}.log"
+        chosen = folder / f"{name}.yaml"
+        # JSON is YAML whose text is always quoted, so ROS never takes a name for a number.
+        text = json.dumps({"/**": {"ros__parameters": values}}, ensure_ascii=False)
+        chosen.write_bytes(os.fsencode(text))
+        script = f"from nskmp_ros.executables import {name}_node as main; raise SystemExit(main())"
+        command = [sys.executable, "-c", script, "--ros-args", "-r", f"__ns:={namespace}"]
+        for file in (share_folder() / "config" / chosen.name, chosen):
+            command += ["--params-file", str(file)]
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                command,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+            )
+
+    @property
+    def last_words(self) -> str:
+        lines = self._log.read_text(errors="replace").strip().splitlines()
+        return lines[-1] if lines else "it printed nothing"
+
+    def close(self) -> None:
+        self.process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(10)
+        self.process.kill()
+        self.process.wait()
+
+
+def _end_with_parent() -> None:
+    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
