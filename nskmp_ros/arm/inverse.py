@@ -1,0 +1,129 @@
+"""Inverse kinematics: joints that put the tip on a path, for many rows or guesses at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nskmp_ros.arm.robot import Robot, Tip
+from nskmp_ros.checks import Array
+from nskmp_ros.planning.vectors import lengths
+
+#: Metres of position error that weigh as much as a radian of orientation error.
+TURN_LENGTH = 0.2
+#: The largest error of a tip that is on its path: 1 mm, or 0.3°.
+TOLERANCE = 0.001
+#: Bounds the joints' answer to an error near a singular posture, in metres.
+DAMPING = 0.003
+
+_DOWN = np.array([0.0, 0.0, -1.0])
+#: What a posture costs: a tool that does not point down, joints away from the middle of their
+#: range, joints in its last `_EDGE`, and a change from the posture before.
+_TILT, _MIDDLE, _LIMIT, _CHANGE = 1.0, 0.02, 30.0, 0.3
+_EDGE = 0.15
+
+
+@dataclass(frozen=True)
+class Task:
+    """Where the tip must be: `positions` (K, 3), and `rotations` (K, 3, 3) unless it may turn."""
+
+    positions: Array
+    rotations: Array | None = None
+
+    def __getitem__(self, rows: slice) -> Task:
+        return Task(self.positions[rows], None if self.rotations is None else self.rotations[rows])
+
+    def errors(self, tip: Tip) -> Array:
+        """Return the way from `tip` to the task, in metres, as (K, 3) or (K, 6)."""
+        if self.rotations is None:
+            return self.positions - tip.positions
+        turns = rotation_vectors(self.rotations @ tip.rotations.transpose(0, 2, 1))
+        return np.hstack([self.positions - tip.positions, TURN_LENGTH * turns])
+
+    def jacobians(self, tip: Tip) -> Array:
+        """Return how each joint lessens the errors, as (K, 3, J) or (K, 6, J)."""
+        if self.rotations is None:
+            return tip.jacobians[:, :3]
+        return tip.jacobians * np.repeat([[1.0], [TURN_LENGTH]], 3, axis=0)
+
+
+def rotation_vectors(turns: Array) -> Array:
+    """Return the axis times the angle of rotation matrices (K, 3, 3)."""
+    flat = turns.reshape(-1, 9)
+    sines = (flat[:, [7, 2, 3]] - flat[:, [5, 6, 1]]) / 2
+    cosines = (flat[:, ::4].sum(axis=1) - 1) / 2
+    if cosines.min() < -0.99:
+        # Near half a turn the sines no longer tell the axis; SciPy is exact, and far slower.
+        return np.asarray(Rotation.from_matrix(turns).as_rotvec())
+    sizes = lengths(sines) + 1e-300
+    return np.asarray(sines * (np.arctan2(sizes, cosines) / sizes)[:, None])
+
+
+def pseudo_inverses(jacobians: Array) -> Array:
+    """Return the damped pseudo-inverse of each Jacobian (K, E, J), as (K, J, E)."""
+    transposed = jacobians.transpose(0, 2, 1)
+    damping = DAMPING**2 * np.eye(jacobians.shape[1])
+    return np.asarray(transposed @ np.linalg.inv(jacobians @ transposed + damping))
+
+
+def project(
+    robot: Robot, joints: Array, task: Task, tolerance: float = TOLERANCE, steps: int = 6
+) -> tuple[Array, Tip, Array]:
+    """Move each row of `joints` (K, J) onto its task by the shortest way, within the limits.
+
+    Returns the joints, their tips, and the error that is left in each row.
+    """
+    for step in range(steps + 1):
+        joints = np.minimum(np.maximum(joints, robot.lower), robot.upper)
+        tip = robot.tips(joints)
+        errors = task.errors(tip)
+        if (left := lengths(errors)).max() <= tolerance or step == steps:
+            break
+        is_free = (joints > robot.lower) & (joints < robot.upper)
+        change = pseudo_inverses(task.jacobians(tip) * is_free[:, None]) @ errors[..., None]
+        joints = joints + _at_most(change[..., 0], 0.4)
+    return joints, tip, left
+
+
+def relax(robot: Robot, joints: Array, task: Task, before: Array) -> Array:
+    """Take one step from each row of `joints` towards `task` and the most comfortable posture.
+
+    The result stays near `before` (K, J), which makes successive rows of a path smooth.
+    """
+    tip, (scaled, excess) = robot.tips(joints), _within_range(robot, joints)
+    half = (robot.upper - robot.lower) / 2
+    jacobians, errors = task.jacobians(tip) / DAMPING, task.errors(tip) / DAMPING
+    if task.rotations is None:
+        pointing = tip.rotations[:, :, 2]
+        swings = np.cross(tip.jacobians[:, 3:], pointing[:, :, None], axis=1)
+        jacobians = np.concatenate([jacobians, _TILT**0.5 * swings], axis=1)
+        errors = np.hstack([errors, _TILT**0.5 * (_DOWN - pointing)])
+    stiffness = (_MIDDLE + _LIMIT * (excess != 0)) / half**2 + _CHANGE
+    pull = _CHANGE * (before - joints) - (_MIDDLE * scaled + _LIMIT * excess) / half
+    transposed = jacobians.transpose(0, 2, 1)
+    change = np.linalg.solve(
+        transposed @ jacobians + stiffness[:, :, None] * np.eye(len(half)),
+        transposed @ errors[..., None] + pull[..., None],
+    )
+    return np.asarray(np.clip(joints + _at_most(change[..., 0], 0.4), robot.lower, robot.upper))
+
+
+def discomfort(robot: Robot, joints: Array, task: Task) -> Array:
+    """Return the cost that `relax` lowers, for each row of `joints`."""
+    scaled, excess = _within_range(robot, joints)
+    cost = (_MIDDLE * scaled**2 + _LIMIT * excess**2).sum(axis=1)
+    if task.rotations is None:
+        cost += _TILT * lengths(robot.tips(joints).rotations[:, :, 2] - _DOWN) ** 2
+    return np.asarray(cost)
+
+
+def _within_range(robot: Robot, joints: Array) -> tuple[Array, Array]:
+    """Return the joints on a scale of -1 to 1, and how far they are into its edges."""
+    scaled = (2 * joints - robot.lower - robot.upper) / (robot.upper - robot.lower)
+    return scaled, scaled - np.clip(scaled, _EDGE - 1, 1 - _EDGE)
+
+
+def _at_most(changes: Array, limit: float) -> Array:
+    return np.asarray(changes * (limit / np.maximum(np.abs(changes).max(axis=1), limit))[:, None])

@@ -1,0 +1,92 @@
+"""The nominal joint path: the arm's most comfortable way to carry out a skill."""
+
+from __future__ import annotations
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial.transform import Rotation
+
+from nskmp_ros.arm.clearance import Clearance
+from nskmp_ros.arm.inverse import TOLERANCE, Task, discomfort, project, relax
+from nskmp_ros.arm.robot import Robot
+from nskmp_ros.checks import Array
+from nskmp_ros.errors import InputError
+from nskmp_ros.planning.vectors import lengths
+from nskmp_ros.skills import Skill
+
+_GUESSES = 64
+_SETTLING_STEPS = 40
+#: A joint that changes more between rows than this, and `_LEAP_PER_METRE` for the tip's own
+#: step, has leapt to another solution of the inverse kinematics.
+_LEAP, _LEAP_PER_METRE = 0.15, 10.0
+
+_known: WeakKeyDictionary[Skill, WeakKeyDictionary[Robot, Array]] = WeakKeyDictionary()
+
+
+def nominal_task(skill: Skill) -> Task:
+    """Return the tip's poses along the nominal path."""
+    if len(names := skill.position_names) != 3:
+        raise InputError(f"an arm needs a skill with three coordinates, got {', '.join(names)}")
+    turns = skill.orientations()
+    return Task(skill.positions(), None if turns is None else Rotation.from_quat(turns).as_matrix())
+
+
+def nominal_joints(skill: Skill, robot: Robot) -> Array:
+    """Return the joints for each row of the nominal path, as a read-only (N, J).
+
+    The same skill and robot always give the same path. It is computed once.
+
+    Raises:
+        InputError: If the arm cannot follow the skill from where its base stands.
+    """
+    paths = _known.setdefault(skill, WeakKeyDictionary())
+    if robot not in paths:
+        paths[robot] = joint_path(robot, nominal_task(skill), robot.random_joints(_GUESSES))
+        paths[robot].setflags(write=False)
+    return paths[robot]
+
+
+def joint_path(robot: Robot, task: Task, guesses: Array) -> Array:
+    """Follow `task` from each of `guesses` (G, J), and return the best whole path, (K, J)."""
+    joints = guesses
+    for _ in range(_SETTLING_STEPS):
+        joints = relax(robot, joints, task[:1], joints)
+    rows = []
+    for row in range(len(task.positions)):
+        before, here = joints, task[row : row + 1]
+        joints = relax(robot, relax(robot, joints, here, before), here, before)
+        rows.append(joints)
+    # A joint that meets the edge of its range puts a kink into the path.
+    paths = gaussian_filter1d(np.stack(rows, axis=1), 1.5, axis=1, mode="nearest")
+
+    moves = lengths(np.diff(task.positions, axis=0))
+    if task.rotations is not None:
+        moves += 0.2 * np.linalg.norm(np.diff(task.rotations, axis=0), axis=(1, 2))
+    clearance, failures = Clearance(robot), []
+    for path in sorted(paths, key=lambda path: _cost(robot, path, task)):
+        path, _, errors = project(robot, path, task, tolerance=1e-7)
+        leaps = np.abs(np.diff(path, axis=0)).max(axis=1) > _LEAP + _LEAP_PER_METRE * moves
+        if not (errors <= TOLERANCE).all():
+            failures.append((int(np.argmin(errors <= TOLERANCE)), "it is out of reach"))
+        elif leaps.any():
+            failures.append((int(leaps.argmax()), "the joints would have to leap"))
+        elif contacts := clearance.along(path):
+            failures.append((int(contacts.rows.min()), clearance.describe(contacts)))
+        else:
+            return path
+    row, cause = max(failures)
+    raise InputError(
+        f"{robot.tip} cannot follow the skill at row {row}, "
+        f"{np.round(task.positions[row], 3).tolist()}, with its base at "
+        f"{np.round(robot.base_position, 3).tolist()}: {cause}"
+    )
+
+
+def _cost(robot: Robot, path: Array, task: Task) -> float:
+    """Prefer comfort, little and even motion, and an elbow that is up and away from the table."""
+    steps = np.diff(path, axis=0)
+    height = robot.frames(path[::10])[1:, :, 2, 3].mean()
+    effort = len(steps) * (steps**2).sum()
+    return float(discomfort(robot, path[::10], task).mean() + 0.01 * effort - 0.5 * height)

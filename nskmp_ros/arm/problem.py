@@ -1,0 +1,64 @@
+"""One replanning problem for a whole arm, and the plan that answers it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nskmp_ros.arm.clearance import Clearance
+from nskmp_ros.arm.robot import Robot
+from nskmp_ros.checks import Array
+from nskmp_ros.planning import Plan
+from nskmp_ros.planning.problem import Problem
+
+#: A joint path is continuous if no joint moves more between two rows than this, in radians, or
+#: than `_STRETCH` times the longest such step of the path that it was bent from.
+MAX_STEP = 0.1
+_STRETCH = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class ArmPlan(Plan):
+    """A `Plan` with joints. Between its rows they move in straight lines.
+
+    Attributes:
+        joints: (M, J), a row for each point of `path`.
+        times: (M,), seconds from the first row: the skill's pace, slowed wherever a joint would
+            pass its speed limit.
+    """
+
+    joint_names: tuple[str, ...] = ()
+    joints: Array = field(default_factory=lambda: np.empty((0, 0)))
+    times: Array = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(eq=False)
+class ArmProblem:
+    """Bend `joints` (M, J), which put the tip on `tip.base`, until `clearance` is kept.
+
+    Attributes:
+        rotations: The tip's orientations (M, 3, 3), or None if it may turn freely.
+        pace: The seconds from one row to the next that the skill asks for, (M - 1,).
+    """
+
+    tip: Problem
+    clearance: Clearance
+    joints: Array
+    rotations: Array | None
+    pace: Array
+
+    @property
+    def robot(self) -> Robot:
+        """The arm."""
+        return self.clearance.robot
+
+    def times(self, joints: Array) -> Array:
+        """Return when each row of `joints` is reached, within the joints' speed limits."""
+        needed = (np.abs(joints[1:] - joints[:-1]) / self.robot.max_speeds).max(axis=1)
+        return np.concatenate([[0.0], np.cumsum(np.maximum(needed, self.pace))])
+
+    @property
+    def step_limit(self) -> float:
+        """The most that a joint may move between two rows."""
+        return max(MAX_STEP, _STRETCH * np.abs(np.diff(self.joints, axis=0)).max(initial=0.0))

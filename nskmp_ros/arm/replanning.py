@@ -1,0 +1,120 @@
+"""The whole-arm planner's entry points: check, pose the problem, solve, explain."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from nskmp_ros.arm.clearance import Clearance
+from nskmp_ros.arm.inverse import TOLERANCE, Task, project
+from nskmp_ros.arm.nominal import nominal_joints, nominal_task
+from nskmp_ros.arm.problem import ArmPlan, ArmProblem
+from nskmp_ros.arm.robot import Robot
+from nskmp_ros.arm.solver import ROOM, ArmDetour, solve_direct
+from nskmp_ros.checks import integer, number, positive
+from nskmp_ros.planning import Obstacle, References, Status, ViaPoint
+from nskmp_ros.planning.null_space import null_space
+from nskmp_ros.planning.obstacle_set import ObstacleSet
+from nskmp_ros.planning.problem import Deadline, Detour, Problem
+from nskmp_ros.planning.via_points import place, through
+from nskmp_ros.skills import Skill
+
+
+def replan_arm(
+    skill: Skill,
+    robot: Robot,
+    obstacles: Iterable[Obstacle],
+    start: int = 0,
+    *,
+    margin: float = 0.0,
+    via_points: Sequence[ViaPoint] = (),
+    time_limit: float | None = None,
+) -> ArmPlan:
+    """Bend the nominal joint path, from row `start` on, until every link is clear.
+
+    The first joints and the tip's goal stay. In an ok plan the tip is within 1 mm of `path`, the
+    joints are within their limits, and no link comes within `margin` of an obstacle or touches
+    another link, at the rows or on the straight lines between them.
+
+    Raises:
+        InputError: For bad input, and if the arm cannot follow the skill even with no obstacle.
+    """
+    task, joints, space = nominal_task(skill), nominal_joints(skill, robot), null_space(skill)
+    start = integer("start", start, 0, len(joints) - 1)
+    shapes = ObstacleSet(obstacles, 3, number("margin", margin, 0.0))
+    pace = np.full(len(joints) - 1 - start, skill.duration / (len(joints) - 1))
+    tip = Problem(space, start, space.nominal[start:], shapes)
+    problem = ArmProblem(tip, Clearance(robot, shapes), joints[start:], task[start:].rotations, pace)
+    return solve_arm(problem, via_points, time_limit)
+
+
+def solve_arm(
+    problem: ArmProblem,
+    via_points: Sequence[ViaPoint] = (),
+    time_limit: float | None = None,
+    cancelled: Callable[[], bool] | None = None,
+) -> ArmPlan:
+    """Solve `problem` as `replan_arm` does, giving up once `cancelled()` is true."""
+    seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
+    deadline, names = Deadline(seconds, cancelled), problem.robot.joint_names
+    start, failure = problem.tip.start, (Status.NO_PATH, "the arm cannot reach the via-points")
+    targets = place(via_points, problem.tip) if via_points else {}
+    for via in through(problem.tip, targets) if targets else [None]:
+        posed = problem if via is None else _reaching(problem, via.problem)
+        if posed is None:
+            continue
+        result = _search(posed, deadline)
+        if isinstance(result, tuple):
+            failure = result
+            continue
+        parts = [part for part in (via and via.detour, result and result.tip) if part is not None]
+        path = np.array(parts[-1].path if parts else problem.tip.base)
+        joints = np.array(posed.joints if result is None else result.joints)
+        explain = partial(_references, parts, start) if parts else None
+        times = posed.times(joints)
+        return ArmPlan(Status.OK, path, start, "", deadline.elapsed, explain, names, joints, times)
+    status, reason = (Status.TIMEOUT, deadline.reason) if deadline.reason else failure
+    nowhere, no_joints = np.empty((0, 3)), np.empty((0, len(names)))
+    return ArmPlan(status, nowhere, start, reason, deadline.elapsed, None, names, no_joints)
+
+
+def _reaching(problem: ArmProblem, tip: Problem) -> ArmProblem | None:
+    """Return the same problem for a tip path that has been bent, if the arm can follow it."""
+    task = Task(tip.base, problem.rotations)
+    joints, _, errors = project(problem.robot, problem.joints, task, TOLERANCE / 10, steps=15)
+    joints[0] = problem.joints[0]
+    if errors.max() > TOLERANCE or np.abs(np.diff(joints, axis=0)).max() > 2 * problem.step_limit:
+        return None
+    return replace(problem, tip=tip, joints=joints)
+
+
+def _search(problem: ArmProblem, deadline: Deadline) -> ArmDetour | tuple[Status, str] | None:
+    """Return a detour, None if the way is clear as it is, or why there is no way."""
+    clearance, times, last = problem.clearance, problem.times(problem.joints), len(problem.pace)
+    poses = clearance.poses(problem.joints, times)
+    contacts = clearance.near(poses, ROOM, clearance.outer)
+    if not (hits := contacts[clearance.spare(contacts) < 0]):
+        if not (hits := clearance.along(problem.joints, times)):
+            return None
+        contacts += hits
+    elif trapped := hits[hits.rows == 0]:
+        return Status.START_IN_COLLISION, f"at the start, {clearance.describe(trapped)}"
+    at_goal, goal = hits[hits.rows == last], problem.tip.base[-1:]
+    is_buried = at_goal and problem.tip.obstacles.with_margin(0.0).hits(goal, times[-1:])
+    if last > 1 and not is_buried:
+        if detour := solve_direct(problem, poses, contacts, deadline):
+            return detour
+    if at_goal:
+        return Status.GOAL_IN_COLLISION, f"at the goal, {clearance.describe(at_goal)}"
+    row = problem.tip.start + hits.rows.min()
+    return Status.NO_PATH, f"from row {row} on, {clearance.describe(hits)}, with no way round"
+
+
+def _references(parts: list[Detour], start: int) -> References:
+    weights = np.sum([part.weights for part in parts], axis=0)
+    rows = [start + row for part in parts for row in part.rows()]
+    return parts[0].level.references(weights, rows)
