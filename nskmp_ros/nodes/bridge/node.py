@@ -50,7 +50,8 @@ class BridgeNode(Node):
             else JointController(arm)
         )
         self._home, self._first_command, self._engaged = arm.joints, math.inf, False
-        self._book, self._shown = MarkerBook(self._frame), ((), False)
+        self._book = MarkerBook(self._frame)
+        self._shown: tuple[Any, bool] = ((), False)
         self._periods, self._due, self._announced = 0, time.monotonic(), False
 
         self._pose = self.create_publisher(PoseStamped, "follower/pose", qos.RELIABLE)

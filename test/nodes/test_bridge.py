@@ -1,0 +1,115 @@
+"""The bridge as a robot: a process of its own, over DDS."""
+
+import math
+import signal
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+pytest.importorskip("pybullet")
+
+from geometry_msgs.msg import PoseStamped, Vector3
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from visualization_msgs.msg import Marker, MarkerArray
+
+from nskmp_interfaces.msg import Contacts
+from nskmp_ros.nodes.conversions import (
+    from_pose,
+    to_duration,
+    to_header,
+    to_pose,
+    to_pose_stamped,
+    to_seconds,
+)
+from nskmp_ros.sim.panda import JOINT_NAMES
+
+TILTED = np.array([0.96, 0.0, 0.28, 0.0])
+
+
+def is_at(poses, position, orientation):
+    if not poses:
+        return False
+    tip, turn = from_pose(poses[-1].pose)
+    return math.dist(tip, position) < 1e-3 and abs(turn @ orientation) > 0.99999
+
+
+def test_it_tracks_poses_feels_obstacles_and_survives_bad_messages(graph):
+    poses, contacts = (
+        graph.listen(PoseStamped, "a/follower/pose"),
+        graph.listen(Contacts, "a/contacts"),
+    )
+    bridge = graph.start("bridge", "a")
+    targets = graph.publisher(PoseStamped, "a/follower/target")
+    graph.wait(lambda: poses, "a pose")
+    targets.publish(to_pose_stamped(0, "world", [0.5, 0.2, 0.3], TILTED))
+    graph.wait(lambda: is_at(poses, [0.5, 0.2, 0.3], TILTED), "the target")
+
+    targets.publish(to_pose_stamped(0, "map", [0.3, 0.0, 0.3]))
+    graph.wait(lambda: "its frame is 'map'" in bridge.output, "a refusal")
+    targets.publish(to_pose_stamped(0, "world", [math.nan, 0.0, 0.3]))
+    targets.publish(to_pose_stamped(0, "world", [0.3, 0.0, 0.3], [math.inf, 0, 0, 0]))
+    obstacles = graph.publisher(MarkerArray, "a/obstacles", matched=2)
+    ball = Marker(header=to_header(0, "world"), ns="ball", id=3, type=Marker.SPHERE)
+    ball.pose, ball.scale = to_pose([0.0, 0.0, 0.33]), Vector3(x=0.1, y=0.1, z=0.1)
+    broken = Marker(header=ball.header, type=Marker.CUBE, pose=to_pose([math.nan] * 3))
+    obstacles.publish(MarkerArray(markers=[broken, ball]))
+    touches = graph.wait(lambda: contacts and contacts[-1].contacts, "a contact")
+    assert ("panda_link2", "ball/3") in {(touch.link, touch.other) for touch in touches}
+    obstacles.publish(MarkerArray(markers=[Marker(action=Marker.DELETEALL)]))
+    graph.wait(lambda: not contacts[-1].contacts, "the contact's end")
+    assert is_at(poses, [0.5, 0.2, 0.3], TILTED)
+    assert bridge.stop(signal.SIGINT) == 0
+    assert "Traceback" not in bridge.output and "callback failed" not in bridge.output
+
+
+def test_it_plays_trajectories_on_its_own_clock_and_rejects_bad_ones(graph):
+    states, ticks = graph.listen(JointState, "joint_states"), graph.listen(Clock, "/clock")
+    bridge = graph.start("bridge", control="joints", use_sim_time=True)
+    commands = graph.publisher(JointTrajectory, "joint_trajectory")
+    graph.wait(lambda: states and ticks, "a state and the time")
+    assert tuple(states[-1].name[:7]) == JOINT_NAMES and to_seconds(ticks[-1].clock) < 600
+    start = np.array(states[-1].position[:7])
+
+    def command(offset, velocity):
+        point = JointTrajectoryPoint(
+            positions=(start + offset).tolist(),
+            velocities=[velocity] * 7,
+            time_from_start=to_duration(0.8),
+        )
+        commands.publish(JointTrajectory(joint_names=list(JOINT_NAMES), points=[point]))
+
+    command(-0.5, 0.1)
+    graph.wait(lambda: "velocity must be zero" in bridge.output, "a refusal")
+    command(0.3, 0.0)
+    graph.wait(lambda: np.allclose(states[-1].position[:7], start + 0.3, atol=1e-3), "the goal")
+    assert (np.array([state.position[:7] for state in states]) > start - 1e-3).all()
+    assert bridge.stop(signal.SIGTERM) == 0 and "Traceback" not in bridge.output
+
+
+def test_a_fresh_bridge_does_not_leap_at_a_target_meant_for_the_last_one(graph):
+    poses = graph.listen(PoseStamped, "follower/pose")
+    graph.start("bridge")
+    targets = graph.publisher(PoseStamped, "follower/target")
+    home, orientation = from_pose(graph.wait(lambda: poses)[-1].pose)
+    sent = graph.node.get_clock().now().nanoseconds * 1e-9
+    targets.publish(to_pose_stamped(sent, "world", goal := home + [0, 0.3, 0], orientation))
+    graph.wait(lambda: is_at(poses, goal, orientation), "the target")
+    moved = next(pose for pose in poses if abs(pose.pose.position.y - home[1]) > 1e-3)
+    assert to_seconds(moved.header.stamp) - sent > 0.45
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ({"skill": "absent.npz"}, "absent.npz"),
+        ({"play_leader": True}, "needs the parameter skill"),
+        ({"leader_speed": -1}, "leader_speed must be from"),
+    ],
+)
+def test_bad_parameters_end_it_with_one_message(graph, values, cause):
+    bridge = graph.start("bridge", **values)
+    assert bridge.wait() == 2
+    assert cause in bridge.output.splitlines()[-1] and "Traceback" not in bridge.output

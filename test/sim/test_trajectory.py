@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy.interpolate import CubicHermiteSpline
+
+from nskmp_ros.errors import InputError
+from nskmp_ros.sim.panda import JOINT_NAMES
+from nskmp_ros.sim.trajectory import Trajectory, Waypoint
+
+ZERO, ONE = np.zeros(7), np.ones(7)
+REST = Trajectory.resting(ZERO)
+GOOD = [Waypoint(1.0, ONE)]
+
+
+@pytest.mark.parametrize(
+    ("names", "points", "start", "cause"),
+    [
+        ((), GOOD, 0, "joints must be"),
+        (JOINT_NAMES[:6], [Waypoint(1.0, ONE[:6])], 0, "joints must be"),
+        ((*JOINT_NAMES[:6], "elbow"), GOOD, 0, "joints must be"),
+        ((*JOINT_NAMES[:6], JOINT_NAMES[0]), GOOD, 0, "joints must be"),
+        (JOINT_NAMES, [], 0, "empty"),
+        (JOINT_NAMES, GOOD * 2, 0, "increase"),
+        (JOINT_NAMES, [Waypoint(2.0, ONE), *GOOD], 0, "increase"),
+        (JOINT_NAMES, GOOD, 8.5, "ended 0.500 s ago"),
+        (JOINT_NAMES, [Waypoint(1.0, ONE, 1e-6 * ONE)], 0, "must be zero"),
+        (JOINT_NAMES, [Waypoint(1.0, (), ZERO)], 0, "positions"),
+        (JOINT_NAMES, [Waypoint(1.0, ONE, ZERO[:3])], 0, "velocities"),
+        (JOINT_NAMES, [Waypoint(1.0, ONE, ZERO, ZERO[:3])], 0, "accelerations"),
+        (JOINT_NAMES, [Waypoint(1.0, ONE, effort=ONE)], 0, "efforts"),
+        (JOINT_NAMES, [Waypoint(1.0, np.nan * ONE)], 0, "finite"),
+    ],
+)
+def test_rejections(names, points, start, cause):
+    with pytest.raises(InputError, match=cause):
+        REST.replaced(10.0, names, points, start)
+
+
+def test_points_with_velocities_are_joined_by_cubics():
+    random = np.random.default_rng(0)
+    times, positions, velocities = [0.0, 0.3, 1.0], *random.normal(size=(2, 3, 7))
+    velocities[-1] = 0
+    points = list(map(Waypoint, times, positions, velocities))
+    trajectory = REST.replaced(10.0, JOINT_NAMES, points)
+    spline = CubicHermiteSpline(times, positions, velocities)
+    for time in np.linspace(0, 1, 23):
+        np.testing.assert_allclose(
+            trajectory.sample(10 + time), [spline(time), spline(time, 1)], atol=1e-9
+        )
+    np.testing.assert_array_equal(trajectory.sample(99.0), [positions[-1], ZERO])
+
+
+def test_joints_may_come_in_any_order_and_bare_points_are_joined_by_lines():
+    trajectory = REST.replaced(10.0, JOINT_NAMES[::-1], [Waypoint(2.0, np.arange(7.0))])
+    np.testing.assert_allclose(trajectory.sample(10.5)[0], np.arange(7)[::-1] / 4)
+
+
+def test_a_new_trajectory_leads_on_from_the_old_without_a_jump():
+    old = REST.replaced(10.0, JOINT_NAMES, [Waypoint(1.0, ONE, ZERO)])
+    new = old.replaced(10.4, JOINT_NAMES, [Waypoint(1.0, -ONE, ZERO)])
+    np.testing.assert_allclose(new.sample(10.4), old.sample(10.4))
+    np.testing.assert_allclose(new.sample(11.4)[0], -ONE)
+
+
+def test_a_trajectory_that_began_in_the_past_is_joined_where_it_is_now():
+    points = [Waypoint(0.0, ZERO), Waypoint(2.0, ONE)]
+    np.testing.assert_allclose(REST.replaced(10.0, JOINT_NAMES, points, 9.0).sample(10.0)[0], 0.5)
