@@ -101,14 +101,14 @@ class Process:
 class Graph(ExitStack):
     """A domain of its own on this host. `node` is the probe, which spins in a thread."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, discovery=LOCAL_ONLY):
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
 
         super().__init__()
         self.folder, self.processes = Path(folder), []
         self.domain = reserve_domain(self)
-        os.environ.update(LOCAL_ONLY)
+        os.environ.update(discovery)
         self.environment = {**os.environ, "ROS_DOMAIN_ID": str(self.domain)}
         self.environment["ROS_LOG_DIR"] = str(self.folder)
         context = rclpy.Context()
