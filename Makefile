@@ -8,6 +8,8 @@ PYTHON310 ?= $(firstword $(wildcard $(shell pyenv root 2>/dev/null)/versions/3.1
 # A sourced ROS installation is used as it is; without one, ROS comes as wheels.
 EXTRAS ?= $(if $(ROS_DISTRO),sim,ros)
 VENV_OPTIONS ?= $(if $(ROS_DISTRO),--system-site-packages)
+# Its messages are compiled against its own NumPy, which pip must therefore not replace.
+PINS ?= $(if $(ROS_DISTRO),numpy==$(shell $(PYTHON) -c "import numpy; print(numpy.__version__)"))
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # An environment of its own must not see the libraries of a sourced ROS installation.

@@ -42,14 +42,14 @@ def require_interfaces() -> None:
         if installed:
             return
         raise SetupError(f"{PACKAGE} is not built. In your workspace, run: {COLCON}")
-    _update(share / PACKAGE, prefix, fingerprint(share / PACKAGE, rclpy))
+    update(share / PACKAGE, prefix, rclpy)
     if not has_wheels:
         # ROS opens type support by name, which finds a library outside its path only if loaded.
         for library in (prefix / "lib").glob(f"lib{PACKAGE}__rosidl_typesupport_*_c.so"):
             ctypes.CDLL(str(library))
 
 
-def fingerprint(source: Path, rclpy: Path) -> str:
+def _fingerprint(source: Path, rclpy: Path) -> str:
     """Return a digest of all that a build depends on: the sources, NumPy's ABI and ROS."""
     digest = hashlib.sha256(f"{np.__version__[0]} {rclpy} {rclpy.stat().st_mtime}".encode())
     for path in sorted(source.rglob("*")):
@@ -64,8 +64,9 @@ def _location(module: str) -> Path | None:
     return Path(spec.origin).resolve() if spec and spec.origin else None
 
 
-def _update(source: Path, prefix: Path, wanted: str) -> None:
-    stamp = prefix / f"{PACKAGE}.built"
+def update(source: Path, prefix: Path, rclpy: Path) -> None:
+    """Build `source` into `prefix`, unless it has been built as it is, for this `rclpy`."""
+    stamp, wanted = prefix / f"{PACKAGE}.built", _fingerprint(source, rclpy)
 
     def is_current() -> bool:
         return stamp.is_file() and stamp.read_text() == wanted
@@ -95,7 +96,7 @@ def _build(source: Path, prefix: Path) -> None:
         environment[name] = os.pathsep.join(filter(None, (str(folder), environment.get(name))))
     environment.pop("MAKEFLAGS", None)
     _require_tools(environment)
-    print(f"Building {PACKAGE} into {prefix}; this takes about a minute, once.", file=sys.stderr)
+    print(f"Building {PACKAGE} into {prefix}; this takes up to a minute, once.", file=sys.stderr)
     _point_exports_here(prefix)
     settings = {
         "BUILD_TESTING": "OFF",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib.util
 import os
 import signal
 import statistics
@@ -65,7 +66,8 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
     leader = arguments.leader or arguments.demos or ""
     # The bridge reads the same, but bad input should be refused before anything starts.
     script, stage = load_script(skill, leader, seed), set_stage(skill)
-    parameters = handover_parameters(str(skill_file), "cartesian" if arguments.cartesian else "arm")
+    whole_arm = not arguments.cartesian and _has_pinocchio()
+    parameters = handover_parameters(str(skill_file), "arm" if whole_arm else "cartesian")
     parameters["bridge"] |= {
         "leader_file": leader and os.path.abspath(leader),
         "seed": seed,
@@ -79,7 +81,7 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
     deadline = _START_UP + 10 * PERIOD * len(script.leader)
     outcome, observer = run_nodes(parameters, folder, bool(bag), deadline)
     source = f"recorded, {Path(arguments.demos).name}" if arguments.demos else "synthetic"
-    mode = "the tip alone" if arguments.cartesian else "the whole arm"
+    mode = "the whole arm" if whole_arm else "the tip alone"
     times = _describe(observer.replan_times, observer.status.replans)
     _print({"demonstrations": source, "kept clear": mode, "replan time": times})
     _print(outcome.summary())
@@ -107,6 +109,12 @@ def _learn(demos: str | None) -> Skill:
         raise FileError(demos or "", "a handover needs the columns leader_x, leader_y and leader_z")
     _tell(f"learning from {len(found)} {'recorded' if demos else 'synthetic'} demonstrations")
     return learn(found)
+
+
+def _has_pinocchio() -> bool:
+    if not (found := importlib.util.find_spec("pinocchio")):
+        _tell("keeping only the tip clear: the whole arm needs Pinocchio (see docs/install.md)")
+    return bool(found)
 
 
 def _describe(seconds: list[float], count: int) -> str:

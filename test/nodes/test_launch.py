@@ -1,0 +1,52 @@
+"""The launch files, under the real `ros2 launch`."""
+
+import signal
+import sys
+
+import pytest
+
+pytest.importorskip("launch_ros", reason="launch_ros cannot be imported: it has no wheels")
+
+from rcl_interfaces.srv import GetParameters
+
+from nskmp_interfaces.msg import Status
+from nskmp_ros.nodes.qos import LATCHED
+from nskmp_ros.share import share_folder
+from nskmp_ros.teaching.learning import learn
+from nskmp_ros.teaching.synthetic import synthetic_handovers
+
+ROS2 = "import sys; from ros2cli.cli import main; sys.exit(main())"
+
+
+def launch(graph, name, **arguments):
+    file = share_folder() / "launch" / f"{name}.launch.py"
+    words = (f"{key}:={value}" for key, value in arguments.items())
+    return graph.spawn(sys.executable, "-c", ROS2, "launch", file, *words)
+
+
+def test_the_planner_takes_its_skill_namespace_parameters_and_clock(graph, tmp_path):
+    learn(synthetic_handovers()).save(skill := tmp_path / "a skill.npz")
+    (file := tmp_path / "mine.yaml").write_text("/**: {ros__parameters: {margin: 0.07}}")
+    statuses = graph.listen(Status, "left/status", LATCHED)
+    process = launch(
+        graph, "planner", skill=skill, namespace="left", params_file=file, use_sim_time="true"
+    )
+    graph.wait(lambda: statuses and statuses[-1].skill == str(skill), "the skill")
+    names = ["margin", "use_sim_time"]
+    margin, clock = graph.call(GetParameters, "left/planner/get_parameters", names=names).values
+    assert margin.double_value == 0.07 and clock.bool_value
+    assert process.stop(signal.SIGINT) == 0 and "finished cleanly" in process.output
+
+
+@pytest.mark.parametrize(("mode", "use_sim_time"), [("arm", "false"), ("cartesian", "true")])
+def test_the_handover_completes(graph, mode, use_sim_time):
+    process = launch(graph, "handover", mode=mode, namespace="cell", use_sim_time=use_sim_time)
+    graph.wait(lambda: "handover error" in process.output, "the score", deadline=180)
+    assert "handover: completed" in process.output
+    assert "HIT" not in process.output.partition("link clearance")[0]
+    assert process.stop(signal.SIGINT) == 0 and process.output.count("finished cleanly") == 2
+
+
+def test_a_missing_parameter_file_stops_the_launch(graph):
+    process = launch(graph, "planner", params_file="absent.yaml")
+    assert process.wait() == 1 and "absent.yaml: the argument params_file" in process.output
