@@ -33,7 +33,7 @@ def assemble(
     check_size(path, len(clock.times), len(chosen))
     values, shared = _on_clock(path, chosen, clock)
     for group in quaternions_in(names):  # Trackers send all zeros when they lose the body.
-        values[np.ix_(~values[:, group].any(axis=1), group)] = np.nan
+        values[np.flatnonzero(~values[:, group].any(axis=1))[:, None], group] = np.nan
     for part, indices in _parts(path, clock, shared):
         source = (
             f"{path}, demo {label} {part}".replace("  ", " ").strip() if label or part else path
@@ -54,7 +54,7 @@ def assemble(
 def _frame(path: str, columns: list[Column], options: Options) -> str:
     frames = {(options.frame or "").lstrip("/"), *(column.frame for column in columns)} - {""}
     if len(frames) > 1:
-        raise FileError(path, f"no TF joins the frames {listing(sorted(frames))}")
+        raise FileError(path, f"the frames {listing(sorted(frames))} differ, and it has no TF")
     return frames.pop() if frames else ""
 
 
@@ -78,6 +78,9 @@ def _on_clock(path: str, columns: list[Column], clock: Clock) -> tuple[Array, In
             if spanned.sum() < 2:
                 raise FileError(path, f"{names[0]} was not recorded at the same time as the rest")
         values[:, group] = block
+    if spanned.mean() < 0.9:
+        share = f"{spanned.mean():.0%}"
+        logger.warning("%s: only %s of it has every column, and the rest is left out", path, share)
     return values, np.flatnonzero(spanned)
 
 

@@ -13,6 +13,9 @@ from nskmp_ros.errors import FileError
 
 Integers = NDArray[np.int64]
 
+#: The unit of a column that is in metres or radians, whatever the user declares for the rest.
+SI = "SI"
+
 
 @dataclass(frozen=True, eq=False)
 class Clock:
@@ -42,7 +45,7 @@ class Column:
         values: One for each time of the clock, with NaN for a gap, shape (T,).
         clock: Shared by the columns that were sampled together.
         title: What the file calls it, which selects it too.
-        unit: The unit that the file states, or "".
+        unit: The unit that the file states, SI, or "".
         frame: The frame that the file states, or "".
         fault: What to raise if the column is used.
         is_default: Whether it is used when the user names no columns.

@@ -6,7 +6,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate, islice
+from itertools import islice, pairwise
 from statistics import median_low
 
 from nskmp_ros.errors import FileError
@@ -21,6 +21,8 @@ _SAMPLE = 400
 _LONGEST_LINE = 100 * MAX_COLUMNS
 # A spreadsheet's error, such as #N/A or #REF!, is a cell and not a comment.
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*")
+_OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*$')
+_CLOSING_QUOTE = re.compile(r'[^"]*(?<![,;\t])"([,;\t]|$)')
 _CONTENT = re.compile(r"[^\W_]")
 _NUMBERS_RUN_TOGETHER = re.compile(r"[-+\d.,;|\seE]+")
 _TITLE_WITH_UNIT = re.compile(r"\S+(?: [(\[]\S+[)\]])?")
@@ -123,7 +125,19 @@ def _lines(path: str, text: str) -> list[str]:
     if len(longest := max(lines, key=len)) > _LONGEST_LINE:
         cause = f"it is longer than the limit of {_LONGEST_LINE:,} characters"
         raise FileError(path, cause, f"line {lines.index(longest) + 1}")
+    if '"' in text:
+        _join_quoted(lines)
     return lines
+
+
+def _join_quoted(lines: list[str]) -> None:
+    """Bring a quoted cell with line breaks onto its first line, keeping the others' numbers."""
+    odd = [index for index, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in pairwise(odd):
+        if last - first < 20 and _OPEN_QUOTE.search(lines[first]):
+            if _CLOSING_QUOTE.match(lines[last]):
+                joined = " ".join(lines[first : last + 1])
+                lines[first : last + 1] = [joined] + [""] * (last - first)
 
 
 def _count(cells: list[str]) -> tuple[int, int]:
@@ -204,5 +218,8 @@ def _grouped(titles: list[str], groups: list[str]) -> list[str]:
     counts = Counter(titles)
     if len(groups) != len(titles):
         return titles
-    filled = accumulate((group.strip() for group in groups), lambda last, new: new or last)
-    return [f"{g} {t}".strip() if t and counts[t] > 1 else t for g, t in zip(filled, titles)]
+    grouped, group = [], ""
+    for cell, title in zip(groups, titles):
+        group = cell.strip() or group
+        grouped.append(f"{group} {title}".strip() if title and counts[title] > 1 else title)
+    return grouped

@@ -6,7 +6,7 @@ import logging
 
 from nskmp_ros.errors import FileError
 from nskmp_ros.teaching.readers.columns import Clock, Column
-from nskmp_ros.teaching.readers.names import POSE, POSITION, key, listing, unit_named
+from nskmp_ros.teaching.readers.names import POSE, POSITION, key, listing, split_unit, unit_named
 from nskmp_ros.teaching.readers.options import Options
 from nskmp_ros.teaching.readers.roles import cast, choose, finder
 from nskmp_ros.teaching.readers.table import Table
@@ -19,9 +19,7 @@ _KINDS = ("rigid_body", "bone", "marker")
 
 def is_motive(table: Table) -> bool:
     """Tell whether a table is one of Motive's."""
-    return any(key(row[0]) == "format_version" for row in table.preamble if row) and any(
-        "position" in map(key, row) for row in table.preamble
-    )
+    return {"format_version", "position"} <= {key(cell) for row in table.preamble for cell in row}
 
 
 def motive_columns(table: Table, options: Options) -> list[Column]:
@@ -29,23 +27,26 @@ def motive_columns(table: Table, options: Options) -> list[Column]:
     width = table.values.shape[1]
     header = [[*row, *[""] * width][:width] for row in table.preamble]
     keys = [[key(cell) for cell in row] for row in header]
-    kinds = next((i for i, row in enumerate(keys) if set(_KINDS) & set(row[2:])), len(keys))
+    kinds = next((i for i, row in enumerate(keys) if set(_KINDS) & set(row)), len(keys))
     measures = next((i for i, row in enumerate(keys) if "position" in row), len(keys))
     if not kinds + 1 < measures < len(keys) - 1:
         raise FileError(table.path, "Motive's header rows are incomplete: export them all")
-    first = next(row for row in table.preamble if row and key(row[0]) == "format_version")
+    first = next(row for row in table.preamble if "format_version" in map(key, row))
     settings = dict(zip(map(key, first), first[1:]))
     if not (unit := unit_named(settings.get("length_units", options.unit or "m"))):
-        raise FileError(table.path, f"unknown length unit {settings['length_units']}")
-    clock = Clock(read_times(table, 1, "s"), table.lines)
+        raise FileError(table.path, f"unknown length unit {listing([settings['length_units']])}")
+    titles = [key(split_unit(cell)[0]) for cell in header[measures + 1]]
+    if "time" not in titles:
+        raise FileError(table.path, "Motive's column Time (Seconds) is missing")
+    clock = Clock(read_times(table, titles.index("time"), "s"), table.lines)
 
     bodies: dict[str, dict[str, int]] = {}
     likely: list[str] = []
     for kind in _KINDS:
-        for index in range(2, width):
+        for index in range(width):
             axis = {"position": "", "rotation": "q"}.get(keys[measures][index], "?")
             if keys[kinds][index] == kind and (axis := axis + keys[measures + 1][index]) in POSE:
-                bodies.setdefault(header[kinds + 1][index], {}).setdefault(axis, index)
+                bodies.setdefault(header[kinds + 1][index] or kind, {}).setdefault(axis, index)
         likely = likely or list(bodies)
 
     def columns(body: str) -> list[Column]:
@@ -53,6 +54,8 @@ def motive_columns(table: Table, options: Options) -> list[Column]:
         if "qx" in found and "qw" not in found:
             cause = "only its position is read: export quaternions, not Euler angles"
             logger.warning("%s: %s: %s", table.path, body, cause)
+        if not set(POSITION) <= set(found):
+            raise FileError(table.path, "its position lacks X, Y or Z", body)
         return [
             Column(axis, table.values[:, i], clock, "", unit, fault=table.faults.get(i))
             for axis in (POSE if "qw" in found else POSITION)

@@ -6,6 +6,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from nskmp_ros.errors import printable
 
 POSITION = ("x", "y", "z")
 QUATERNION = ("qx", "qy", "qz", "qw")
@@ -24,6 +27,8 @@ TIME_NAMES = (
 DEMO_NAMES = ("demo", "demonstration", "demo_id", "trial", "take", "episode")
 FRAME_NAMES = ("frame", "frame_id", "header_frame_id")
 COUNTER_NAMES = ("frame", "index", "sample", "seq", "header_seq", "row", "unnamed_0")
+#: Columns that say when, where or which, and are not part of the motion.
+BOOKKEEPING = frozenset(TIME_NAMES + DEMO_NAMES + FRAME_NAMES + COUNTER_NAMES)
 
 _SPELLINGS = {
     "m": "met(er|re)s?",
@@ -37,12 +42,15 @@ _SPELLINGS = {
     "us": "μs|usecs?|micros|microseconds?",
     "ns": "nsecs?|nanos|nanosecs?|nanoseconds?",
 }
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*)[_ /]([^_ /]+)")
 _AXIS = re.compile(r"(.*_)?(q|t|p|pos)?([xyzw])")
 _ROTATION = re.compile(r"(.*_)?(?:q|quat|quaternion|ori|orient|orientation|rot|rotation)_?([xyzw])")
 
 
+@lru_cache(maxsize=2**14)
 def key(name: str) -> str:
     """Return what spellings of one name share: "Leader X" and "leaderX" give "leader_x"."""
     name = re.sub(r"(?<=[a-z]{2})(?=[XYZW]$)", "_", unicodedata.normalize("NFKC", name).strip())
@@ -57,6 +65,7 @@ def unit_named(word: str) -> str:
 
 def split_unit(title: str) -> tuple[str, str]:
     """Split a title such as "x (mm)", "x_mm" or "Time [s]" into its name and its unit."""
+    title = unicodedata.normalize("NFC", from_cell(title)).translate(_WIDE_BRACKETS)
     if (match := _BRACKETED.fullmatch(title)) and (unit := unit_named(match[2])):
         return match[1].strip() or title, unit
     # Without brackets, only a time or an axis can be told from a name that ends like a unit.
@@ -95,6 +104,17 @@ def standard_names(names: Sequence[str]) -> list[str]:
         else:
             standard.append(name)
     return standard
+
+
+def as_cell(name: str) -> str:
+    """Return a name as a CSV cell that neither a spreadsheet nor a terminal will act on."""
+    name = printable(name)
+    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name
+
+
+def from_cell(cell: str) -> str:
+    """Take off the apostrophe that `as_cell`, or a spreadsheet, puts before a formula."""
+    return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA_STARTS) else cell
 
 
 def listing(names: Iterable[str], most: int = 40) -> str:

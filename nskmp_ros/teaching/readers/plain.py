@@ -55,8 +55,9 @@ def plain_columns(table: Table, options: Options) -> list[Column]:
         is_notes = (2 * numbers < len(values) if fault else not numbers) and not known.axis_of(
             name
         )[1]
-        is_default = not is_notes and keys[index] not in known.COUNTER_NAMES + known.TIME_NAMES
-        if is_notes and (numbers or not fault) and options.outputs is None:
+        is_default = not is_notes and keys[index] not in known.BOOKKEEPING
+        is_doubtful = is_notes and (numbers or not fault) and keys[index] not in known.BOOKKEEPING
+        if is_doubtful and options.outputs is None:
             why = "it is mostly text" if fault else "it is empty"
             logger.warning("%s: column %s is left out: %s", table.path, name, why)
         title = table.titles[index]
@@ -175,7 +176,7 @@ def _frame(table: Table, keys: list[str]) -> str:
         if name in known.FRAME_NAMES and column in table.faults:
             if not np.isnan(table.values[:, column]).all():
                 continue
-            texts = [text.strip("'/") for text in table.texts(column)]
+            texts = [known.from_cell(text).lstrip("/") for text in table.texts(column)]
             frame = next(filter(None, texts), "")
             for row, text in enumerate(texts):
                 if text and text != frame:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nskmp_ros.teaching.readers.columns import Clock, Column
+from nskmp_ros.teaching.readers.columns import SI, Clock, Column
 from nskmp_ros.teaching.readers.names import POSE, key, listing, standard_names
 from nskmp_ros.teaching.readers.options import Options
 from nskmp_ros.teaching.readers.roles import cast, choose, finder
@@ -42,7 +42,7 @@ def plotjuggler_columns(table: Table, options: Options) -> list[Column]:
             if axis in POSE:
                 topics.setdefault(match[1], []).append(replace(column, name=axis))
         elif match := _JOINT.fullmatch(column.title):
-            joint = replace(column, name=match[2] or f"position_{match[3]}", unit="rad")
+            joint = replace(column, name=match[2] or f"position_{match[3]}", unit=SI)
             topics.setdefault(match[1], []).append(joint)
     # An inertial sensor has an orientation, but is not a motion to learn.
     likely = [t for t, columns in topics.items() if not all(c.name in POSE[3:] for c in columns)]

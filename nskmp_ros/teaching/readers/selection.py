@@ -81,8 +81,9 @@ def _named(
         is_short = not _matches(columns, name) and _matches(columns, f"{role}_{name}")
         matches = find_columns(path, columns, f"{role}_{name}" if is_short else name)
         # The user's spelling is the one that they will look for in what the skill prints.
-        respelled = name.casefold() == matches[0].name.casefold() and not _is_quaternion(matches[0])
-        found += [replace(matches[0], name=name)] if respelled else matches
+        first = matches[0]
+        own = name.casefold() == first.name.casefold() or (name == first.title and not first.unit)
+        found += [replace(first, name=name)] if own and not _is_quaternion(first) else matches
     return found
 
 

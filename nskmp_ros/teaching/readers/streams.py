@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.errors import FileError
-from nskmp_ros.teaching.readers.columns import Clock, Column, Integers
+from nskmp_ros.teaching.readers.columns import SI, Clock, Column, Integers
 from nskmp_ros.teaching.readers.limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES
 from nskmp_ros.teaching.readers.names import POSE
 
@@ -25,9 +25,12 @@ MESSAGE_TYPES = (
 class Stream:
     """The samples of one topic or frame, gathered as they come."""
 
-    def __init__(self, path: str, name: str, row_word: str = "message") -> None:
+    def __init__(
+        self, path: str, name: str, row_word: str = "message", max_values: int = MAX_VALUES
+    ) -> None:
         self.path, self.name, self.row_word = path, name, row_word
-        self.frame, self.count, self._size = "", 0, 0
+        self.frame, self.count = "", 0
+        self._size, self._width, self._max_values = 0, 0, max_values
         # Several nodes may publish different joints on one topic, each at its own rate.
         self._parts: dict[tuple[str, ...], tuple[array[int], array[float]]] = {}
 
@@ -58,23 +61,25 @@ class Stream:
         row: int,
     ) -> None:
         """Add one sample. Times are in nanoseconds, and a `stamp` of 0 is none."""
-        frame, cause = frame.lstrip("/"), ""
+        frame, joints, cause = frame.lstrip("/"), tuple(names), ""
         if len(names) != len(values) or len(set(names)) != len(names) or not all(names):
             cause = f"its {len(values)} positions do not each have a name of their own"
         elif frame and self.frame and frame != self.frame:
             cause = f"the frame changes from {self.frame} to {frame}"
         elif max(abs(received), abs(stamp)) > 4.5e18:
             cause = "its time is out of range"
-        elif self.count >= MAX_ROWS or self._size > MAX_VALUES or len(names) > MAX_COLUMNS:
-            cause = f"past the limit of {MAX_ROWS:,} samples or {MAX_VALUES:,} values"
+        elif self.count >= MAX_ROWS or self._size + len(names) > self._max_values:
+            cause = f"past the limit of {MAX_ROWS:,} samples or {self._max_values:,} values"
+        elif joints not in self._parts and self._width + len(names) > MAX_COLUMNS:
+            cause = f"past the limit of {MAX_COLUMNS:,} columns"
         if cause:
             raise FileError(self.path, cause, f"{self.name}, {self.row_word} {row}")
-        if len(names) and tuple(names) not in self._parts:
-            self._parts[tuple(names)] = array("q"), array("d")
-        if len(names):
-            times, numbers = self._parts[tuple(names)]
-            times.extend((received, stamp, row))
-            numbers.extend(values)
+        if joints not in self._parts:
+            self._parts[joints] = array("q"), array("d")
+            self._width += len(joints)
+        times, numbers = self._parts[joints]
+        times.extend((received, stamp, row))
+        numbers.extend(values)
         self.frame, self.count = self.frame or frame, self.count + 1
         self._size += len(values)
 
@@ -91,10 +96,12 @@ class Stream:
                 times = np.concatenate([self._parts[part][0] for part in parts])
                 clocks[home] = self._clock(*times.reshape(-1, 3).T)
             clock, order = clocks[home]
-            values = [self._parts[part][1][part.index(name) :: len(part)] for part in parts]
-            # A joint's angle is in radians, or metres, whatever unit the poses are in.
-            unit = "" if name in POSE else "rad"
-            columns.append(Column(name, np.concatenate(values)[order], clock, "", unit, self.frame))
+            pieces = [self._parts[part][1][part.index(name) :: len(part)] for part in parts]
+            values = np.concatenate(pieces)[order]
+            values[np.isinf(values)] = np.nan
+            unit = "" if name in POSE else SI
+            is_default = len(values) > 1 or self.count == 1
+            columns.append(Column(name, values, clock, "", unit, self.frame, None, is_default))
         if not columns:
             raise FileError(self.path, "it has no positions", self.name)
         return columns

@@ -147,7 +147,7 @@ def _ragged(path: str, layout: Layout, row: int, cells: list[str]) -> FileError 
         needed -= 1
     if len(cells) >= needed and not "".join(cells[layout.width :]).strip():
         return None
-    cause = f"it has {len(cells)} cells, and the table has {layout.width} columns"
+    cause = f"the table has {layout.width} columns, and this row has {len(cells)}"
     if len(cells) > layout.width and layout.separator == ",":
         cause += "; with decimal commas, separate the cells by semicolons"
     return FileError(path, cause, f"line {layout.lines[row]}")

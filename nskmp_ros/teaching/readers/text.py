@@ -51,21 +51,22 @@ def read_text(
 
 
 def decode(path: str | os.PathLike[str], content: bytes, encoding: str | None = None) -> str:
-    """Decode UTF-8, -16 or -32, and otherwise `encoding` or Windows-1252.
+    """Decode UTF-8, -16 or -32, and otherwise the code page `encoding` or Windows-1252.
 
     All Windows code pages agree on ASCII, so the wrong one can garble a name but no number.
     """
-    known = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
+    known = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     known = known or _ZERO_PATTERNS.get("".join("x" if byte else "0" for byte in content[:4]))
     try:
         text = content.decode(known or "utf-8")
-    except LookupError:
-        raise FileError(path, f"there is no text encoding called {encoding!r}") from None
-    except UnicodeError as error:
+    except UnicodeDecodeError as error:
         if known:
-            place = f"byte {getattr(error, 'start', 0) + 1}"
-            raise FileError(path, f"it is damaged, or not {known} text", place) from None
-        text = content.decode("cp1252", errors="replace")
+            cause = f"it is damaged, or not {known} text"
+            raise FileError(path, cause, f"byte {error.start + 1}") from None
+        try:
+            text = content.decode(encoding or "cp1252", errors="replace")
+        except (LookupError, ValueError):
+            raise FileError(path, f"there is no code page called {encoding!r}") from None
     # Crashed loggers pad with zeros, DOS ends on Ctrl-Z, and joined files have marks inside.
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:

@@ -18,8 +18,11 @@ from nskmp_ros.teaching.readers.table import Table
 
 #: Seconds since 1970 in the years 2000 to 2100.
 _EPOCH = (9.4e8, 4.2e9)
+# Only differences count, so a date that is not year first need not be understood. Should it
+# change, or the hour go from 12 to 1, the time goes back and is refused.
 _DATE_TIME = re.compile(
-    r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T /])?(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(Z|[-+]\d\d:?\d\d)?"
+    r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T /]|[^:]{6,20} )?"
+    r"(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(Z|[-+]\d\d:?\d\d)?(?:[AaPp][Mm])?"
 )
 
 
@@ -33,7 +36,8 @@ def read_times(table: Table, column: int, unit: str = "") -> Integers:
             times = written - written[0]
         else:
             # Floats would round an epoch time to a fraction of a microsecond.
-            exact = [Decimal(table.notation.plain(text)) for text in table.texts(column)]
+            cells = zip(table.texts(column), written)
+            exact = [Decimal(table.notation.plain(text) if value else 0) for text, value in cells]
             times = np.array([float(each - exact[0]) for each in exact])
         unit = unit or _unit(table, column, float(written[0]), times)
     scale = 10**9 // TIME_UNITS[unit]

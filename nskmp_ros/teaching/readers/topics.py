@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from nskmp_ros.errors import FileError
 from nskmp_ros.teaching.readers.bag import Bag, open_bag
-from nskmp_ros.teaching.readers.columns import Column
+from nskmp_ros.teaching.readers.columns import SI, Column
 from nskmp_ros.teaching.readers.limits import MAX_ROWS
 from nskmp_ros.teaching.readers.names import LENGTH_UNITS, POSE, listing
 from nskmp_ros.teaching.readers.options import Options
@@ -36,23 +37,25 @@ class _Reading:
         bag, options = self.bag, self.options
         usable = {name: topic for name, topic in bag.topics.items() if topic.type in MESSAGE_TYPES}
         likely = [name for name, topic in usable.items() if topic.messages > 1] or self._tree.tips
-        chosen = choose(bag.path, options, likely, self._find, bag.describe())
-        streams = {name: Stream(bag.path, name) for name in chosen if name and name in usable}
+        leader, follower = choose(bag.path, options, likely, self._find, bag.describe())
+        streams = {name: Stream(bag.path, name) for name in usable if name in (leader, follower)}
         self._check_length(list(streams))
         for topic, received, message in bag.messages(streams):
             streams[topic].add_message(received, message)
-        base = (options.frame or "").lstrip("/")
-        for name in chosen[::-1]:
-            if name and name in streams:
-                base = base or streams[name].frame
-        base = base or next(
-            (self._tree.root(n) for n in chosen[::-1] if n and n not in streams), ""
+        # The skill's frame is the one asked for, else the follower's, else the leader's.
+        stated = (streams[name].frame for name in (follower, leader) if name in streams)
+        roots = (
+            self._tree.root(name) for name in (follower, leader) if name and name not in streams
         )
-        leader, follower = (
-            self._placed(streams[name], base) if name in streams else self._tree.columns(name, base)
-            for name in (chosen[0] or chosen[1], chosen[1])
-        )
-        return cast(leader if chosen[0] else [], follower)
+        base = next(filter(None, chain([options.frame], stated, roots)), "").lstrip("/")
+
+        def read(name: str) -> list[Column]:
+            if name in streams:
+                return self._placed(streams[name], base)
+            # Beside a topic, a declared unit is the topic's: TF is in metres.
+            return [replace(c, unit=SI if streams else "") for c in self._tree.columns(name, base)]
+
+        return cast(read(leader) if leader else [], read(follower))
 
     @cached_property
     def _tree(self) -> TransformTree:
@@ -89,6 +92,4 @@ class _Reading:
         poses[:, : len(columns)] = np.column_stack([column.values for column in columns])
         poses[:, :3] /= LENGTH_UNITS[self.options.unit or "m"]
         poses = compose(self._tree.poses(stream.frame, base, times), poses)
-        # TF is in metres, so the result is too, and the declared unit must not apply again.
-        poses[:, :3] *= LENGTH_UNITS[self.options.unit or "m"]
-        return [replace(c, values=poses[:, i], frame=base) for i, c in enumerate(columns)]
+        return [replace(c, values=poses[:, i], frame=base, unit=SI) for i, c in enumerate(columns)]

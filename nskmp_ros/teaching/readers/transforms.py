@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from nskmp_ros.checks import LARGEST, Array
 from nskmp_ros.errors import FileError
 from nskmp_ros.teaching.readers.columns import Clock, Column, Integers
+from nskmp_ros.teaching.readers.limits import MAX_VALUES
 from nskmp_ros.teaching.readers.names import POSE, listing
 from nskmp_ros.teaching.readers.resampling import resample
 from nskmp_ros.teaching.readers.streams import Stream
@@ -25,6 +26,7 @@ class TransformTree:
         self._links: dict[str, Stream] = {}
         self._static: set[str] = set()
         self._faults: dict[str, FileError] = {}
+        self._size = 0
 
     def link(self, child: str) -> Stream:
         """Return the stream of the poses of `child` in its parent."""
@@ -35,6 +37,9 @@ class TransformTree:
     def add(self, received: int, transform: Any, static: bool = False) -> None:
         """Add a TransformStamped, received at a time in nanoseconds."""
         child = transform.child_frame_id.lstrip("/")
+        self._size += len(POSE)
+        if self._size > MAX_VALUES:
+            raise FileError(self.path, f"its TF is past the limit of {MAX_VALUES:,} values")
         try:
             self.link(child).add_message(received, transform)
         except FileError as error:  # It matters only if this frame is looked up.

@@ -1,0 +1,130 @@
+"""The recorder's topics, services and parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+
+from nskmp_ros.errors import InputError, NskmpError, printable
+from nskmp_ros.nodes.newest import subscribe_unattended, take
+from nskmp_ros.nodes.parameters import Declaration, declare
+from nskmp_ros.nodes.recorder.recording import Recording, prepare_folder, save
+from nskmp_ros.nodes.running import steady_timer
+
+_PARAMETERS = (
+    Declaration("folder", "demonstrations", "Where demonstrations are saved; made if absent."),
+    Declaration(
+        "follower",
+        "pose",
+        "What to record as the motion: follower/pose, or joint_states.",
+        choices=("pose", "joints"),
+        read_only=True,
+    ),
+    Declaration(
+        "leader",
+        "auto",
+        "Whether leader/pose is recorded too. With auto, it is if anything publishes it.",
+        choices=("auto", "required", "ignored"),
+    ),
+)
+_READ_PERIOD = 0.02
+#: Connects to any publisher, and holds what a tracker at 1 kHz sends during a stall of 5 s.
+_QUEUE = QoSProfile(depth=5000, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class RecorderNode(Node):
+    """Records between `~/start` and `~/stop`, which succeeds only once the file is on disk."""
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        self._values = declare(self, _PARAMETERS)
+        prepare_folder(self._folder)
+        follower: tuple[type, str] = (PoseStamped, "follower/pose")
+        if self._values["follower"] == "joints":
+            follower = (JointState, "joint_states")
+        self._leader = subscribe_unattended(self, PoseStamped, "leader/pose", _QUEUE)
+        self._follower = subscribe_unattended(self, *follower, _QUEUE)
+        self._recording: Recording | None = None
+        self._is_running = False
+        steady_timer(self, _READ_PERIOD, self._read)
+        services = {"start": self._start, "stop": self._stop, "discard": self._discard}
+        for name, action in services.items():
+            self.create_service(Trigger, f"~/{name}", partial(self._serve, action))
+
+    def close(self) -> None:
+        """Say what is lost, if the node ends in the middle of a recording."""
+        if self._recording:
+            self.get_logger().warning("the recording in progress was not saved")
+
+    @property
+    def _folder(self) -> Path:
+        return Path(self._values["folder"]).expanduser().absolute()
+
+    def _read(self) -> None:
+        for subscription in (self._leader, self._follower):
+            for _ in range(_QUEUE.depth):
+                if not (taken := take(subscription)):
+                    break
+                if self._recording and self._is_running:
+                    message, info = taken
+                    self._recording.add(
+                        subscription.topic_name, info["received_timestamp"], message
+                    )
+
+    def _serve(self, action: Callable[[], str], _: Any, response: Any) -> Any:
+        self._read()  # What came before the call belongs before it.
+        try:
+            response.success, response.message = True, printable(action())
+            self.get_logger().info(response.message)
+        except NskmpError as error:
+            response.success, response.message = False, printable(error)
+            self.get_logger().warning(response.message)
+        return response
+
+    def _start(self) -> str:
+        if self._recording:
+            raise InputError("a recording is not saved yet: stop or discard it first")
+        prepare_folder(self._folder)
+        mode, leader = self._values["leader"], self._leader.topic_name
+        is_published = mode == "auto" and self.count_publishers(leader) > 0
+        self._recording = Recording(
+            self._follower.topic_name,
+            None if mode == "ignored" else leader,
+            needs_leader=mode == "required" or is_published,
+        )
+        self._is_running = True
+        return "recording"
+
+    def _stop(self) -> str:
+        if not self._recording:
+            raise InputError("nothing is being recorded")
+        self._is_running = False
+        try:
+            demonstration = self._recording.demonstration()
+        except NskmpError as error:
+            self._recording = None
+            raise InputError(f"not saved: {error}") from None
+        try:
+            path = save(demonstration, self._folder)
+        except NskmpError as error:
+            raise InputError(
+                f"{error}; it is kept: mend or set the folder, and stop again"
+            ) from None
+        self._recording = None
+        extent = f"{len(demonstration.times)} samples over {demonstration.times[-1]:.2f} s"
+        leader = "with" if demonstration.input_names else "without"
+        return f"saved {extent} {leader} a leader to {path}"
+
+    def _discard(self) -> str:
+        if not self._recording:
+            raise InputError("nothing is being recorded; saved demonstrations are never removed")
+        self._recording, self._is_running = None, False
+        return "discarded"
