@@ -88,7 +88,9 @@ def _choices(meetings: list[Sides]) -> Iterator[list[Side]]:
                 queue.append(following)
 
 
-def _bend(problem: Problem, level: Level, sides: list[Side], pins: tuple[int, ...]) -> Detour | None:
+def _bend(
+    problem: Problem, level: Level, sides: list[Side], pins: tuple[int, ...]
+) -> Detour | None:
     """Push the path to `sides`, then move the planes to fit it until it passes the exact test."""
     basis = problem.basis(level, pins)
     planes = [
@@ -125,7 +127,13 @@ class _Active(NamedTuple):
     pins: tuple[int, ...]
 
     def __call__(self) -> list[int]:
-        rows = np.concatenate([np.reshape(p.rows, (len(p.bounds), -1))[:, [0, -1]] for p in self.planes if len(p.bounds)])
+        rows = np.concatenate(
+            [
+                np.reshape(p.rows, (len(p.bounds), -1))[:, [0, -1]]
+                for p in self.planes
+                if len(p.bounds)
+            ]
+        )
         return [*self.pins, *rows[self.multipliers > 0].ravel().tolist()]
 
 

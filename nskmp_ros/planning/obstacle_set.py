@@ -23,7 +23,8 @@ class ObstacleSet:
     """Obstacles in `dimensions`, each grown by `margin`.
 
     Where a method takes `times`, these are the seconds until each point of the path is reached,
-    and a moving obstacle counts where it will be by then.
+    and a moving obstacle counts where it will be by then. Without them it counts where it is now,
+    which is `age` seconds after it was seen.
     """
 
     def __init__(self, obstacles: Iterable[Obstacle], dimensions: int, margin: float = 0.0) -> None:
@@ -38,7 +39,7 @@ class ObstacleSet:
             raise InputError(
                 f"an obstacle has {min(wrong) - 2} coordinates, but the path has {dimensions}"
             )
-        self.margin = margin
+        self.dimensions, self.margin, self.age = dimensions, margin, 0.0
         self._balls = np.concatenate(balls).reshape(len(balls), -1) if len(balls) > 1 else None
         self._grown: dict[int, Obstacle] = {}
         #: Whether any of them has a velocity.
@@ -64,14 +65,28 @@ class ObstacleSet:
 
     def with_margin(self, margin: float) -> ObstacleSet:
         """Return the same obstacles with another margin."""
-        other = object.__new__(ObstacleSet)
-        other.__dict__.update(self.__dict__, margin=margin, _grown={})
-        return other
+        return self._changed(margin=margin, _grown={})
+
+    def aged(self, age: float) -> ObstacleSet:
+        """Return the same obstacles, `age` seconds after they were seen."""
+        return self._changed(age=age) if self.moving else self
+
+    def current(self) -> list[Obstacle]:
+        """Return the obstacles where they are now, without the margin."""
+        return [s if s.velocity is None else s.moved(self.age * s.velocity) for s in self.shapes]
+
+    def including(self, others: Sequence[Obstacle]) -> ObstacleSet:
+        """Return these obstacles and `others`, which are seen now."""
+        if not others:
+            return self
+        return ObstacleSet([*self.current(), *others], self.dimensions, self.margin)
 
     def relative(self, index: int, path: Array, times: Array | None) -> Array:
         """Return `path` as the obstacle sees it, in which view the obstacle stands still."""
         velocity = self.shapes[index].velocity
-        return path if velocity is None or times is None else path - times[:, None] * velocity
+        if velocity is None:
+            return path
+        return np.asarray(path - velocity * (self.age + (0.0 if times is None else times[:, None])))
 
     def near(self, path: Array, times: Array | None = None, within: float = 0.0) -> Sequence[int]:
         """Return the indices of all obstacles that may come `within` reach of `path`."""
@@ -80,8 +95,8 @@ class ObstacleSet:
         # A box grown on every side reaches furthest at its corners.
         within += self.margin * path.shape[1] ** 0.5 + longest(path[1:] - path[:-1]) / 2
         reach = self._balls[:, -2] + within
-        if times is not None:
-            reach += self._balls[:, -1] * times[-1]
+        if self.moving:
+            reach += self._balls[:, -1] * (self.age + (0.0 if times is None else times[-1]))
         middle = path[len(path) // 2]
         centers, points = self._balls[:, :-2] - middle, path - middle
         close = (lengths(centers) < reach + longest(points)).nonzero()[0]
@@ -102,3 +117,8 @@ class ObstacleSet:
             if len(segments):
                 found[index] = segments
         return found
+
+    def _changed(self, **fields: object) -> ObstacleSet:
+        other = object.__new__(ObstacleSet)
+        other.__dict__.update(self.__dict__, **fields)
+        return other

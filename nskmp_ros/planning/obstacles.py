@@ -67,6 +67,10 @@ class Obstacle(ABC):
         """Return the same obstacle, shifted."""
         return self._changed(center=self.center + offset)
 
+    def placed(self: _Self, center: Array, velocity: Array | None = None) -> _Self:
+        """Return the same shape at `center` with `velocity`. For speed, neither is checked."""
+        return self.moved(center - self.center)._changed(velocity=velocity)
+
     @cached_property
     def ball(self) -> Array:
         """The center, the bounding radius and the speed in one row, for the broad phase."""

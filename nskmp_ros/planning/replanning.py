@@ -125,7 +125,10 @@ class _Explanation:
 def _trapped(problem: Problem, hits: Hits) -> tuple[Status, str] | None:
     """Say which point that may not move lies in an obstacle, if one does."""
     last = len(problem.base) - 1
-    places = [(0, Status.START_IN_COLLISION, "the robot"), (last, Status.GOAL_IN_COLLISION, "the goal")]
+    places = [
+        (0, Status.START_IN_COLLISION, "the robot"),
+        (last, Status.GOAL_IN_COLLISION, "the goal"),
+    ]
     places += [(row, Status.NO_PATH, "a via-point") for row in problem.fixed]
     for row, status, name in places:
         for index, segments in hits.items():

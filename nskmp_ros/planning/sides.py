@@ -85,7 +85,9 @@ class Sides:
         self._variances = dots(directions.dot(variance), directions)
         costs = (self._depths * self._depths / self._variances).tolist()
         self._queue: list[tuple[float, int, int, Side | None]]
-        self._queue = sorted([(cost, k, 0, None) for k, cost in enumerate(costs) if cost < math.inf])
+        self._queue = sorted(
+            [(cost, k, 0, None) for k, cost in enumerate(costs) if cost < math.inf]
+        )
         self._found: list[Side] = []
 
     def get(self, rank: int) -> Side | None:

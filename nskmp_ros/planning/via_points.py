@@ -70,7 +70,9 @@ def through(problem: Problem, targets: dict[int, Array]) -> Iterator[Passage]:
         rows = level.rows([problem.start + row for row in pins])
         weights = np.linalg.lstsq(rows, misses.ravel(), rcond=None)[0]
         path = problem.base + level.offsets(weights, problem.start)
-        if index == problem.levels[-1] or longest(path - problem.base) <= _OVERSHOOT * longest(misses):
+        if index == problem.levels[-1] or longest(path - problem.base) <= _OVERSHOOT * longest(
+            misses
+        ):
             path[pins] = wanted
             left = replace(
                 problem,

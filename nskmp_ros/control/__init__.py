@@ -1,0 +1,8 @@
+"""The follower: time, leader and obstacles in, targets out. It owns no clock, thread or topic."""
+
+from nskmp_ros.control.command import Command, Execution, Reason, State
+from nskmp_ros.control.follower import Follower
+from nskmp_ros.control.request import Request
+from nskmp_ros.control.settings import Settings
+
+__all__ = ["Command", "Execution", "Follower", "Reason", "Request", "Settings", "State"]

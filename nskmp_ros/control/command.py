@@ -1,0 +1,96 @@
+"""What the follower answers on each tick."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+from nskmp_ros.checks import Array
+from nskmp_ros.planning import Plan
+
+
+class _Word(str, Enum):
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class State(_Word):
+    """What the follower is doing."""
+
+    WAITING = "waiting"
+    IDLE = "idle"
+    FOLLOWING = "following"
+    EXECUTING = "executing"
+    BRAKING = "braking"
+    HOLDING = "holding"
+
+
+class Reason(_Word):
+    """Why it waits, brakes or holds."""
+
+    NONE = "none"
+    PAUSED = "paused"
+    INACTIVE = "inactive"
+    ROBOT_UNKNOWN = "robot_unknown"
+    ROBOT_STALE = "robot_stale"
+    ROBOT_LAGGING = "robot_lagging"
+    LEADER_UNKNOWN = "leader_unknown"
+    LEADER_STALE = "leader_stale"
+    LEADER_INVALID = "leader_invalid"
+    LEADER_JUMPED = "leader_jumped"
+    LEADER_OUT_OF_RANGE = "leader_out_of_range"
+    OBSTACLES_STALE = "obstacles_stale"
+    OBSTACLE_INVALID = "obstacle_invalid"
+    TOO_MANY_OBSTACLES = "too_many_obstacles"
+    FRAME_UNKNOWN = "frame_unknown"
+    START_IN_COLLISION = "start_in_collision"
+    GOAL_IN_COLLISION = "goal_in_collision"
+    NO_PATH = "no_path"
+    PLANNING = "planning"
+    TOO_CLOSE = "too_close"
+    TIME_JUMPED = "time_jumped"
+    ARM_BLOCKED = "arm_blocked"
+
+
+class Hold(NamedTuple):
+    """A reason to stop, and a sentence for the person who reads it."""
+
+    reason: Reason
+    detail: str = ""
+
+    @classmethod
+    def after(cls, plan: Plan) -> Hold:
+        """Return the hold that a failed plan calls for."""
+        known = {reason.value: reason for reason in Reason}
+        return cls(known.get(plan.status.value, Reason.NO_PATH), plan.reason)
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How far a timed skill has been played, from 0 to 1."""
+
+    progress: float
+    finished: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """One target.
+
+    Attributes:
+        position: (3,), or None while the robot's pose is unknown: then nothing may be published.
+        orientation: A quaternion, x, y, z, w.
+        phase: How far along the skill the robot is, from 0 to 1.
+        plan: The plan made in this tick, if one was, whether or not it succeeded.
+    """
+
+    time: float
+    position: Array | None
+    velocity: Array
+    orientation: Array
+    state: State
+    reason: Reason = Reason.NONE
+    detail: str = ""
+    phase: float = 0.0
+    plan: Plan | None = None

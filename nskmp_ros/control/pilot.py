@@ -1,0 +1,144 @@
+"""One tick of travel: keep the route clear, advance along it, and steer the target there."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.course import locate, point_at
+from nskmp_ros.control.guides import CATCH_UP, Aim
+from nskmp_ros.control.motion import Motion, share
+from nskmp_ros.control.navigator import Navigator
+from nskmp_ros.control.pace import reachable
+from nskmp_ros.control.route import Route
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.planning.obstacle_set import ObstacleSet
+from nskmp_ros.planning.vectors import length, limited
+
+#: Within this many metres of its place on the route, the robot counts as being on it.
+NEAR = 0.04
+# The route waits for a tool that has this many radians left to turn.
+_NEAR_ANGLE = 0.3
+# The leader must be this share of the path behind the robot before the way back is planned.
+_TURN_BACK = 0.02
+
+
+class Pilot:
+    """Moves a `Motion` along a `Route`."""
+
+    def __init__(self, route: Route, navigator: Navigator) -> None:
+        self.route, self.navigator = route, navigator
+        self._interrupted = self._new = True
+
+    def interrupt(self) -> None:
+        """Note that the robot is stopping, so that its place is found again afterwards."""
+        self._interrupted = True
+
+    def travel(
+        self,
+        time: float,
+        seconds: float,
+        aim: Aim,
+        motion: Motion,
+        obstacles: ObstacleSet,
+        settings: Settings,
+        top_speed: float,
+    ) -> Hold | None:
+        """Move the target one step and return None, or brake and return why."""
+        outcome = self._velocity(time, seconds, aim, motion, obstacles, settings, top_speed)
+        if isinstance(outcome, Hold):
+            self.interrupt()
+            motion.brake(seconds, settings)
+            return outcome
+        if (index := motion.drive(outcome, seconds, obstacles, settings)) is not None:
+            return Hold(Reason.TOO_CLOSE, f"braking for {obstacles.name(index)}")
+        return None
+
+    def _velocity(
+        self,
+        time: float,
+        seconds: float,
+        aim: Aim,
+        motion: Motion,
+        obstacles: ObstacleSet,
+        settings: Settings,
+        top_speed: float,
+    ) -> Array | Hold:
+        route, robot = self.route, motion.position
+        if inside := obstacles.hits(robot[None]):
+            name = obstacles.name(next(iter(inside)))
+            return Hold(Reason.START_IN_COLLISION, f"the robot is inside {name} or its margin")
+        before = self._find_place(aim, robot)
+        if on_route := length(before - robot) < NEAR:
+            change = share(CATCH_UP, seconds) * (aim.shift - route.shift)
+            route.shift = route.shift + limited(change, 0.5 * top_speed * seconds)
+        elif not route.course.skill.is_timed:
+            # Away from the route there is no path to keep to: head for the leader's place.
+            route.row, route.shift = aim.row, aim.shift
+        route.backward = aim.row < route.row - _TURN_BACK * route.course.last
+        route.keep_via_points()
+        route.relax(seconds, obstacles)
+        drift = route.point() - before
+        if on_route:
+            route.make_room(robot, obstacles)
+        if hold := self.navigator.keep_clear(time, route, obstacles, settings, motion.at_rest):
+            if hold.reason is Reason.START_IN_COLLISION and not on_route:
+                return Hold(Reason.NO_PATH, "the robot's place on the path is inside an obstacle")
+            return hold
+
+        place = route.point()
+        waypoint = self.navigator.waypoint(time, robot, place, obstacles)
+        if isinstance(waypoint, Hold):
+            return waypoint
+        velocity = motion.towards(waypoint, seconds, settings)
+        if waypoint is place:
+            if on_route:
+                drift += self._advance(seconds, aim, motion, obstacles, settings, top_speed)
+            velocity = velocity + limited(drift / seconds, top_speed)
+        return limited(velocity, min(top_speed, motion.clear_speed(velocity, obstacles, settings)))
+
+    def _find_place(self, aim: Aim, robot: Array) -> Array:
+        """Return the robot's place on the route, looking for it anew after a stop."""
+        route, timed = self.route, self.route.course.skill.is_timed
+        if self._new:
+            route.shift = aim.shift
+        if self._interrupted and (route.row > 0 or not timed):
+            # A timed skill is never picked up further on than the robot can have slid.
+            first = int(route.row) if timed else 0
+            end = first + max(2, route.course.last // 5) if timed else None
+            rows = route.path()[min(first, route.course.last - 1) : end]
+            found = locate(rows, robot, (aim.row if self._new else route.row) - first)
+            if found.distance < NEAR:
+                route.row = min(first + found.row, route.course.last)
+        self._interrupted = self._new = False
+        return route.point()
+
+    def _advance(
+        self,
+        seconds: float,
+        aim: Aim,
+        motion: Motion,
+        obstacles: ObstacleSet,
+        settings: Settings,
+        top_speed: float,
+    ) -> Array:
+        """Move the robot's place towards the aim, as fast as it can follow. Return that move."""
+        route, limit = self.route, settings.max_acceleration
+        path = route.path()
+        before, gap = point_at(path, route.row), aim.row - route.row
+        route.backward, heading_back = gap < 0, route.backward
+        _, way, rows = route.ahead(path)
+        route.backward = heading_back
+
+        behind = max(length(before - motion.position) / NEAR, motion.angle / _NEAR_ANGLE)
+        speed = min(top_speed, length(motion.velocity) + 0.8 * limit * seconds)
+        speed = min(speed, top_speed * float(np.clip(1.5 - 2 * behind, 0.0, 1.0)))
+        speed = min(speed, motion.clear_speed(way[1] - way[0], obstacles, settings))
+        stride = min(aim.stride, abs(gap), reachable(way, rows, abs(gap), speed, seconds, limit))
+        route.row = min(max(route.row + float(np.copysign(stride, gap)), 0.0), route.course.last)
+        if not route.course.skill.is_timed:
+            # A leader who pauses is expected to go on, at no less than half the usual pace.
+            slowest = 0.5 * route.course.last / route.course.skill.duration
+            route.pace += share(5.0, seconds) * (max(stride / seconds, slowest) - route.pace)
+        return point_at(path, route.row) - before

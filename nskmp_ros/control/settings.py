@@ -1,0 +1,68 @@
+"""The follower's limits. The planner node declares a parameter for each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from nskmp_ros.checks import integer, number
+from nskmp_ros.errors import InputError
+from nskmp_ros.planning import HalfSpace
+from nskmp_ros.planning.replanning import check_solver
+
+
+def _setting(default: object, description: str, *bounds: float) -> Any:
+    metadata = {"description": description, **({"range": bounds} if bounds else {})}
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Limits and timeouts, in metres, radians and seconds.
+
+    Attributes:
+        workspace: Half-spaces that no plan or target crosses. The margin does not apply to them.
+    """
+
+    rate: float = _setting(100.0, "Targets a second.", 1.0, 1000.0)
+    margin: float = _setting(0.02, "Distance to keep from obstacles, in m.", 0.0, 1.0)
+    max_speed: float = _setting(1.0, "Speed limit of the target, in m/s.", 0.001, 10.0)
+    max_acceleration: float = _setting(
+        4.0, "Acceleration limit of the target, in m/s².", 0.01, 100.0
+    )
+    max_angular_speed: float = _setting(1.5, "Turning limit of the target, in rad/s.", 0.001, 20.0)
+    leader_timeout: float = _setting(
+        0.25, "Hold after this long without a leader pose, in s.", 0.001, 3600.0
+    )
+    follower_timeout: float = _setting(
+        0.5, "Hold after this long without the robot's pose, in s.", 0.001, 3600.0
+    )
+    obstacle_timeout: float = _setting(
+        0.0, "Hold after this long without word of obstacles, in s. 0 is never.", 0.0, 3600.0
+    )
+    max_lag: float = _setting(
+        0.15, "Hold while the robot is this far from its target, in m.", 0.001, 100.0
+    )
+    max_leader_speed: float = _setting(
+        5.0, "A leader that moves faster has jumped, in m/s.", 0.01, 1000.0
+    )
+    solver: str = _setting("direct", "The solver for replans: direct or tpe.")
+    time_limit: float = _setting(
+        2.0, "Longest search by tpe or for a request, in s.", 0.001, 3600.0
+    )
+    max_obstacles: int = _setting(500, "Hold while there are more obstacles than this.", 1, 5000)
+    predict_motion: bool = _setting(True, "Avoid moving obstacles where they will be.")
+    workspace: tuple[HalfSpace, ...] = ()
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            if bounds := setting.metadata.get("range"):
+                check = integer if isinstance(setting.default, int) else number
+                value = check(setting.name, getattr(self, setting.name), *bounds)
+                object.__setattr__(self, setting.name, value)
+        check_solver(self.solver)
+        if not isinstance(self.predict_motion, bool):
+            raise InputError(f"predict_motion must be true or false, got {self.predict_motion!r}")
+        object.__setattr__(self, "workspace", tuple(self.workspace))
+        if not all(isinstance(s, HalfSpace) and len(s.normal) == 3 for s in self.workspace):
+            raise InputError("workspace must hold half-spaces in three dimensions")

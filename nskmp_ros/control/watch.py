@@ -1,0 +1,110 @@
+"""Whether the leader's and the robot's poses can be trusted."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.errors import InputError
+from nskmp_ros.planning.vectors import length
+
+#: After a glitch, this many seconds of good data must pass before the robot moves again.
+SETTLE = 0.3
+# A step this long is never a jump, since two poses may be delivered in the same instant.
+_STRIDE = 0.1
+# Coordinates beyond this many metres are as meaningless as NaN.
+_FARTHEST = 1e6
+
+
+def _usable(name: str, value: ArrayLike, size: int) -> Array | None:
+    vector = np.array(value, dtype=float)
+    if vector.shape != (size,):
+        raise InputError(f"{name} must have {size} numbers, got shape {vector.shape}")
+    return vector if math.hypot(*vector.tolist()) < _FARTHEST else None
+
+
+class LeaderWatch:
+    """The leader's last good position."""
+
+    def __init__(self) -> None:
+        self.position: Array | None = None
+        self._seen = -math.inf
+        self._glitch: tuple[float, Hold] | None = None
+
+    def see(self, time: float, position: ArrayLike, settings: Settings) -> None:
+        """Take a position, which may be NaN or a jump."""
+        now = _usable("the leader's position", position, 3)
+        if now is None:
+            self._glitch = time, Hold(Reason.LEADER_INVALID, "the leader's pose is not finite")
+            return
+        if self.position is not None and time >= self._seen:
+            step = length(now - self.position)
+            if step > _STRIDE + settings.max_leader_speed * (time - self._seen):
+                self._glitch = time, Hold(Reason.LEADER_JUMPED, f"the leader jumped {step:.2f} m")
+        self.position, self._seen = now, time
+
+    def hold(self, time: float, settings: Settings) -> Hold | None:
+        """Return why the leader cannot be followed now, if it cannot."""
+        if self._glitch is not None and time < self._glitch[0] + SETTLE:
+            return self._glitch[1]
+        if self.position is None:
+            return Hold(Reason.LEADER_UNKNOWN, "no leader pose has arrived")
+        if time > self._seen + settings.leader_timeout:
+            return Hold(Reason.LEADER_STALE, f"no leader pose for {settings.leader_timeout:g} s")
+        return None
+
+    def rewind(self, time: float) -> None:
+        """Forget what was seen after `time`, to which the clock has gone back."""
+        self._glitch = None
+        if self._seen > time:
+            self.position = None
+
+
+class RobotWatch:
+    """The robot's last good pose, and how far it is from its target."""
+
+    def __init__(self) -> None:
+        self.position: Array | None = None
+        self.orientation = np.array([0.0, 0.0, 0.0, 1.0])
+        self.lag = 0.0
+        self._seen = -math.inf
+        self._invalid = self._lagging = False
+
+    def see(self, time: float, position: ArrayLike, orientation: ArrayLike | None) -> None:
+        """Take a pose, which may be NaN. A zero quaternion leaves the orientation as it was."""
+        now = _usable("the robot's position", position, 3)
+        turn = self.orientation if orientation is None else _usable("a quaternion", orientation, 4)
+        self._invalid = now is None or turn is None
+        if now is not None and turn is not None:
+            self.position, self._seen = now, time
+            if length(turn) > 1e-6:
+                self.orientation = turn / length(turn)
+
+    def silent(self, time: float, settings: Settings) -> bool:
+        """Return whether no good pose has come within the timeout."""
+        return time > self._seen + settings.follower_timeout
+
+    def hold(self, time: float, target: Array | None, settings: Settings) -> Hold | None:
+        """Return why the robot cannot be led on now, if it cannot."""
+        reason = Reason.ROBOT_UNKNOWN if self.position is None else Reason.ROBOT_STALE
+        if self._invalid:
+            return Hold(reason, "the robot's pose is not finite")
+        if self.position is None:
+            return Hold(reason, "no robot pose has arrived")
+        if self.silent(time, settings):
+            return Hold(reason, f"no robot pose for {settings.follower_timeout:g} s")
+        self.lag = 0.0 if target is None else length(self.position - target)
+        self._lagging = self.lag > settings.max_lag * (0.5 if self._lagging else 1.0)
+        if self._lagging:
+            detail = f"the robot fell more than {settings.max_lag:g} m behind its target"
+            return Hold(Reason.ROBOT_LAGGING, detail)
+        return None
+
+    def rewind(self, time: float) -> None:
+        """Count the timeout from `time`, to which the clock has gone back."""
+        self._seen = min(self._seen, time)

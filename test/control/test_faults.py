@@ -1,0 +1,111 @@
+"""Each fault ends in a smooth stop with its reason, and in a smooth resumption."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nskmp_ros import Box, Sphere
+from nskmp_ros.control import Reason
+
+from .rig import Rig
+
+
+def cage(center):
+    faces = [(axis, sign) for axis in np.eye(3) for sign in (-1, 1)]
+    return [Box(center + 0.08 * sign * axis, 0.17 - 0.16 * axis) for axis, sign in faces]
+
+
+FAULTS = {
+    "leader_stale": lambda rig: setattr(rig, "leader_speaks", False),
+    "leader_invalid": lambda rig: setattr(rig, "leader_offset", np.full(3, np.nan)),
+    "leader_out_of_range": lambda rig: setattr(rig, "leader_offset", np.array([0, 0, 3.0])),
+    "robot_stale": lambda rig: setattr(rig, "robot_speaks", False),
+    "robot_lagging": lambda rig: setattr(rig, "robot_moves", False),
+    "start_in_collision": lambda rig: rig.see(Sphere(rig.robot, 0.1)),
+    "goal_in_collision": lambda rig: rig.see(Sphere(rig.nominal[-1], 0.03)),
+    "no_path": lambda rig: rig.see(*cage(rig.nominal[-1])),
+    "too_many_obstacles": lambda rig: rig.see(*[Sphere([9, 9, 9], 0.1)] * 501),
+    "paused": lambda rig: rig.follower.hold(Reason.PAUSED, "by request"),
+}
+
+
+@pytest.mark.parametrize("reason", FAULTS)
+def test_a_fault_stops_the_robot_until_it_has_passed(reason):
+    rig = Rig()
+    rig.run(0.6, to=0.3)
+    assert np.linalg.norm(rig.last.velocity) > 0.1
+    FAULTS[reason](rig)
+    command = rig.run(1.5, to=0.8)
+    assert (command.state, command.reason) == ("holding", reason)
+    assert command.detail
+    assert not command.velocity.any()
+
+    rig.leader_speaks = rig.robot_speaks = rig.robot_moves = True
+    rig.leader_offset = np.zeros(3)
+    rig.see()
+    rig.follower.release(Reason.PAUSED)
+    rig.run(1, to=1)
+    assert rig.run(2).state == "following"
+    assert rig.miss() < 1e-3
+    rig.assert_within_limits()
+
+
+def test_a_leader_that_jumps_is_followed_again_once_it_is_steady():
+    rig = Rig()
+    rig.run(0.5, to=0.1)
+    rig.phase = 0.9
+    assert rig.run(0.2).reason == "leader_jumped"
+    assert rig.run(2.5).state == "following"
+    assert rig.miss() < 1e-3
+    rig.assert_within_limits()
+
+
+def test_a_silent_obstacle_source_is_a_fault_only_with_a_timeout():
+    assert Rig().run(1).state == "following"
+    rig = Rig(obstacle_timeout=0.3)
+    assert rig.tick().reason == "obstacles_stale"
+    rig.see()
+    assert rig.run(0.2).state == "following"
+    assert rig.run(0.2).reason == "obstacles_stale"
+
+
+def test_a_robot_that_restarts_elsewhere_is_led_on_from_there():
+    rig = Rig()
+    rig.run(1, to=0.8)
+    rig.robot_speaks = False
+    assert rig.run(1.5).position is None
+    rig.robot, rig.robot_speaks = rig.nominal[0], True
+    rig.commands.clear()
+    rig.run(2)
+    assert np.linalg.norm(rig.targets[0] - rig.nominal[0]) < 1e-3
+    assert rig.miss() < 1e-3
+    rig.assert_within_limits()
+
+
+def test_time_that_goes_backwards_is_a_smooth_stop():
+    rig = Rig()
+    rig.run(1, to=0.5)
+    rig.time, rig.phase = 0.0, 0.0
+    assert rig.run(0.1).reason == "time_jumped"
+    assert rig.run(2.5).state == "following"
+    assert rig.miss() < 1e-3
+    rig.assert_within_limits()
+
+
+def test_a_stalled_clock_never_makes_the_target_leap():
+    rig = Rig(follower_timeout=10.0)
+    before = rig.run(0.6, to=0.5).position
+    assert np.array_equal(rig.tick(0.0).position, before)
+    assert np.linalg.norm(rig.tick(3.0).position - before) < 1e-3
+
+
+def test_a_wider_margin_takes_effect_at_once():
+    rig = Rig()
+    rig.see(ball := Sphere(rig.nominal[55], 0.03))
+    rig.run(0.2)
+    rig.follower.settings = replace(rig.follower.settings, margin=0.06)
+    rig.run(2, to=1)
+    rig.run(1)
+    assert rig.clearance(ball) >= 0.06
+    assert rig.miss() < 1e-3
