@@ -88,7 +88,8 @@ class Camera:
         pose = find_frame(cloud.header.frame_id, stamp, self.frame, self.locate)
         # A stamp from another clock, or none, says nothing about when the cloud was taken.
         taken = stamp if abs(self._came - stamp) < _INTERVAL * _NOTES else self._came
-        _, postures = zip(*sorted(self._notes, key=lambda note: abs(note[0] - taken))[:2])
+        nearest = sorted(self._notes, key=lambda note: abs(note[0] - taken))[:2]
+        postures = tuple(each for at, each in nearest if abs(at - nearest[0][0]) < 5 * _INTERVAL)
         path = follower.skill.positions()
         path = path[np.linspace(0, len(path) - 1, _FOCUS).astype(int)]
         if path.shape[1] == 2:

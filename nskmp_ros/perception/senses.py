@@ -82,12 +82,12 @@ class Senses:
             self._faults[source] = error
 
     def clear_obstacles(self) -> None:
-        """Forget all markers, clouds and faults, and end the holds that they caused."""
+        """Forget all obstacles and faults, and end the holds that they caused."""
         self._faults.clear()
         self._book.clear()
         self._camera = None
-        if self._time > -math.inf:
-            self._hand_over(self._time)
+        self.obstacles = self._markers = ()
+        self.follower.clear_obstacles()
 
     def step(self, time: float) -> Command:
         """Bring the obstacles and the holds up to `time`, then step the follower."""
