@@ -1,0 +1,88 @@
+"""From the planner's parameters, by name, to a follower: the same for the node and for replay."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from nskmp_ros.control import Follower, Settings
+from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.perception import CloudSettings
+from nskmp_ros.planning.obstacles import HalfSpace
+from nskmp_ros.skills import Skill, load_skill
+
+#: The prefix of the parameters for point clouds.
+CLOUD = "cloud."
+
+#: Every parameter that decides the motion.
+DEFAULTS: Mapping[str, Any] = {
+    "skill": "",
+    "frame": "world",
+    "robot": "",
+    "tip": "",
+    "base_position": (0.0, 0.0, 0.0),
+    "base_orientation": (0.0, 0.0, 0.0, 1.0),
+    "transform_timeout": 0.5,
+    **{field.name: field.default for field in fields(Settings)},
+    **{CLOUD + field.name: field.default for field in fields(CloudSettings)},
+}
+
+
+def read_settings(values: Mapping[str, Any]) -> Settings:
+    """Return the follower's settings."""
+    chosen = {field.name: values[field.name] for field in fields(Settings)}
+    return Settings(**{**chosen, "workspace": _half_spaces(values["workspace"])})
+
+
+def read_cloud_settings(values: Mapping[str, Any]) -> CloudSettings:
+    """Return the settings for point clouds."""
+    return CloudSettings(**{f.name: values[CLOUD + f.name] for f in fields(CloudSettings)})
+
+
+def read_skill(file: str, frame: str) -> Skill:
+    """Read a skill that may be used in the planning frame `frame`."""
+    skill = load_skill(os.path.expanduser(file))
+    if skill.frame.lstrip("/") not in ("", frame):
+        raise FileError(
+            file,
+            f"the skill was taught in frame {skill.frame!r}, and the parameter frame is {frame!r}",
+        )
+    return skill
+
+
+def make_follower(
+    skill: Skill, values: Mapping[str, Any], submit: Callable[..., Any] | None = None
+) -> Any:
+    """Return a `Follower`, or an `ArmFollower` if the parameters name a robot."""
+    settings, robot = read_settings(values), None
+    if bool(values["robot"]) != bool(values["tip"]):
+        raise InputError("the parameters robot and tip go together: set both or neither")
+    if values["robot"]:
+        # Imported here, because the Cartesian way needs no library of kinematics.
+        from nskmp_ros.arm import ArmFollower, Robot
+
+        base = values["base_position"], values["base_orientation"]
+        robot = Robot(os.path.expanduser(values["robot"]), values["tip"], *base)
+    try:
+        if robot is None:
+            return Follower(skill, settings, submit)
+        return ArmFollower(skill, robot, settings, submit)
+    except InputError as error:
+        raise (FileError(values["skill"], str(error)) if values["skill"] else error) from None
+
+
+def _half_spaces(numbers: Sequence[float]) -> tuple[HalfSpace, ...]:
+    if len(numbers) % 6:
+        raise InputError(
+            "parameter workspace takes six numbers for each plane, a point and a normal, "
+            f"got {len(numbers)}"
+        )
+    try:
+        return tuple(
+            HalfSpace(numbers[first : first + 3], numbers[first + 3 : first + 6])
+            for first in range(0, len(numbers), 6)
+        )
+    except InputError as error:
+        raise InputError(f"parameter workspace: {error}") from None
