@@ -80,8 +80,7 @@ def _start(create: Callable[[], Node], arguments: Sequence[str] | None, cleanup:
             raise InputError(str(error)) from None
     except ImportError as error:
         package = (error.name or "").partition(".")[0]
-        remedy = _REMEDIES.get(package, "install it")
-        raise SetupError(f"cannot import {package or error}: {remedy}") from None
+        raise SetupError(": ".join(filter(None, (str(error), _REMEDIES.get(package))))) from None
     cleanup.callback(node.destroy_node)
     cleanup.callback(getattr(node, "close", lambda: None))
     return node

@@ -1,0 +1,70 @@
+"""Publishing the plan and its markers, which costs more than planning, at a bounded rate."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from visualization_msgs.msg import Marker, MarkerArray
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control import Command, Follower
+from nskmp_ros.nodes.conversions import to_path
+from nskmp_ros.nodes.newest import Unattended
+from nskmp_ros.nodes.planner.markers import plan_markers, skill_markers
+from nskmp_ros.nodes.qos import LATCHED
+
+_PLAN_PERIOD, _MARKERS_PERIOD = 0.1, 0.2
+
+
+class Display:
+    """Publishes `plan` and `markers` when the plan has changed."""
+
+    def __init__(self, node: Node, follower: Follower, frame: str) -> None:
+        self._node, self._follower, self._frame = node, follower, frame
+        self._plans, self._markers = (
+            node.create_publisher(kind, topic, LATCHED, callback_group=Unattended())
+            for kind, topic in ((Path, "plan"), (MarkerArray, "markers"))
+        )
+        self._seen = self._published = self._drawn = -1
+        self._since, self._plan_time, self._markers_time = 0.0, -math.inf, -math.inf
+        self._background: tuple[Any, list[Marker]] = (None, [])
+
+    def update(self, command: Command) -> None:
+        """Publish at most one message, after the tick's target has gone out."""
+        follower, clock = self._follower, time.monotonic()
+        if (revision := follower.revision) != self._seen:
+            self._seen, self._since = revision, command.time
+        if revision != self._published and clock - self._plan_time >= _PLAN_PERIOD:
+            self._published, self._plan_time = revision, clock
+            self._plans.publish(
+                to_path(self._since, self._frame, follower.path, command.orientation)
+            )
+        elif revision != self._drawn and clock - self._markers_time >= _MARKERS_PERIOD:
+            self._markers_time = clock
+            if self._markers.get_subscription_count():
+                self._drawn = revision
+                plan = plan_markers(self._frame, follower.path, self._references())
+                self._markers.publish(MarkerArray(markers=[*self._skill_markers(), *plan]))
+
+    def close(self) -> None:
+        """End the publishers."""
+        self._node.destroy_publisher(self._plans)
+        self._node.destroy_publisher(self._markers)
+
+    def _skill_markers(self) -> list[Marker]:
+        nominal, skill = self._follower.nominal, self._follower.skill
+        if self._background[0] is not nominal:
+            markers = skill_markers(self._frame, nominal, skill.position_covariances)
+            self._background = nominal, markers
+        return self._background[1]
+
+    def _references(self) -> Array:
+        if (plan := self._follower.plan) is None:
+            return np.empty((0, 3))
+        # A plan ends on the skill's last row, wherever it starts.
+        return np.asarray(plan.path[plan.references.rows - len(self._follower.skill.inputs)])

@@ -1,0 +1,111 @@
+"""What the planner's actions share: gating, preemption, cancelling and error codes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.node import Node
+from rclpy.task import Future
+
+from nskmp_ros.errors import InputError, printable
+from nskmp_ros.nodes.planner.loop import ControlLoop
+from nskmp_ros.nodes.planner.reports import Reports
+from nskmp_ros.nodes.running import describe
+
+
+class GoalEnded(Exception):
+    """Ends a goal without success. `code` names a constant of the action's result."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class GoalServer:
+    """An action server that works on one goal at a time, the newest.
+
+    Attributes:
+        loop: The control loop while the node is active. Goals are rejected without one.
+    """
+
+    def __init__(self, node: Node, kind: Any, name: str, reports: Reports) -> None:
+        self.loop: ControlLoop | None = None
+        self._node, self._kind, self._name, self._reports = node, kind, name, reports
+        self._current: Any = None
+        self._endings: dict[int, GoalEnded] = {}
+        self._sleepers: list[Any] = []
+        ActionServer(
+            node,
+            kind,
+            name,
+            self._execute,
+            goal_callback=self._review,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            result_timeout=10,  # Humble and Jazzy would keep each result for 15 minutes.
+        )
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a goal has yet to get its result."""
+        return self._current is not None or bool(self._endings)
+
+    def wake(self) -> None:
+        """Let every waiting goal look at the world again."""
+        sleepers, self._sleepers = self._sleepers, []
+        for sleeper in sleepers:
+            sleeper.set_result(None)
+
+    def interrupt(self, code: str, message: str) -> None:
+        """Abort the current goal, if there is one."""
+        if self._current is not None:
+            self._endings[id(self._current)] = GoalEnded(code, message)
+            self._current = None
+            self.wake()
+
+    async def _work(self, loop: ControlLoop, goal: Any, result: Any) -> None:
+        """Fill in `result`, or raise `GoalEnded`, or `InputError` for an invalid goal."""
+        raise NotImplementedError
+
+    def _claim(self, goal: Any) -> None:
+        """Make `goal` the current one. Call it late, so that a bad goal preempts nothing."""
+        self.interrupt("PREEMPTED", "a newer goal came")
+        self._current = goal
+
+    async def _next_tick(self, goal: Any) -> None:
+        """Wait for the control loop, and raise `GoalEnded` if the goal may not go on."""
+        sleeper: Any = Future(executor=self._node.executor)
+        self._sleepers.append(sleeper)
+        await sleeper
+        if ending := self._endings.get(id(goal)):
+            raise ending
+        if goal.is_cancel_requested:
+            raise GoalEnded("CANCELED", "the goal was canceled")
+
+    def _review(self, _: Any) -> GoalResponse:
+        if self.loop is not None:
+            return GoalResponse.ACCEPT
+        self._reports.last_goal = f"{self._name}: rejected: the planner is not active"
+        self._node.get_logger().warning(self._reports.last_goal, throttle_duration_sec=1.0)
+        return GoalResponse.REJECT
+
+    async def _execute(self, goal: Any) -> Any:
+        result, code, message = self._kind.Result(), "SUCCESS", ""
+        try:
+            if self.loop is None:
+                raise GoalEnded("INACTIVE", "the planner was deactivated")
+            if goal.is_cancel_requested:
+                raise GoalEnded("CANCELED", "the goal was canceled")
+            await self._work(self.loop, goal, result)
+        except GoalEnded as ending:
+            code, message = ending.code, printable(ending)
+        except Exception as error:
+            code = "INVALID_GOAL" if isinstance(error, InputError) else "UNKNOWN"
+            message = describe(error)
+        self._endings.pop(id(goal), None)
+        if self._current is goal:
+            self._current = None
+        {"SUCCESS": goal.succeed, "CANCELED": goal.canceled}.get(code, goal.abort)()
+        result.error_code, result.error_msg = getattr(result, code), message
+        self._reports.last_goal = ": ".join(filter(None, (self._name, code, message)))
+        return result

@@ -1,0 +1,177 @@
+"""The control loop of a configured planner: read, step, command, and only then report."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any
+
+from rclpy.node import Node
+
+from nskmp_ros.assembly import make_follower, read_cloud_settings, read_settings, read_skill
+from nskmp_ros.control import Command, Reason, State
+from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.nodes.conversions import now
+from nskmp_ros.nodes.frames import Frames
+from nskmp_ros.nodes.planner.display import Display
+from nskmp_ros.nodes.planner.inputs import Inputs
+from nskmp_ros.nodes.planner.outputs import Outputs
+from nskmp_ros.nodes.planner.reports import INTERNAL_ERROR, Reports
+from nskmp_ros.nodes.planner.worker import Worker
+from nskmp_ros.nodes.running import describe
+from nskmp_ros.perception import Senses
+from nskmp_ros.skills import Skill
+
+#: Seconds that a transition may spend braking. `ros2 launch` waits five before it insists.
+_LONGEST_STOP = 4.0
+
+
+class ControlLoop:
+    """Listens from construction until `close`, and commands from `start` until `stop`.
+
+    It listens while it does not command, because markers are edits and none may be missed.
+    `after_tick` is called at the end of every tick.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        values: Mapping[str, Any],
+        reports: Reports,
+        after_tick: Callable[[], None],
+    ) -> None:
+        self._node, self._reports, self._after_tick = node, reports, after_tick
+        self.frame = values["frame"].lstrip("/")
+        self.skill_file = values["skill"]
+        if not self.frame:
+            raise InputError("parameter frame must not be empty")
+        if not self.skill_file:
+            raise InputError("parameter skill is not set: give it a file that `nskmp learn` wrote")
+        skill = read_skill(self.skill_file, self.frame)
+        self.follower = make_follower(skill, values, lambda search: self.worker.submit(search))
+        #: The last command, or None while the planner does not command.
+        self.command: Command | None = None
+        self._commanding = False
+        self._time = -math.inf
+        has_joints, target_frame = bool(values["robot"]), values["target_frame"] or self.frame
+        with ExitStack() as parts:
+
+            def own(part: Any) -> Any:
+                parts.callback(part.close)
+                return part
+
+            self.worker: Worker = own(Worker())
+            self._frames: Frames = own(Frames(node, self.frame, values["transform_timeout"]))
+            clouds = ThreadPoolExecutor(1, thread_name_prefix="cloud")
+            parts.callback(clouds.shutdown)
+            self.senses = Senses(
+                self.follower,
+                self.frame,
+                self._frames.locate,
+                read_cloud_settings(values),
+                clouds.submit,
+            )
+            self._inputs: Inputs = own(Inputs(node, self.senses, has_joints))
+            self._outputs: Outputs = own(Outputs(node, self.senses, target_frame, has_joints))
+            self._display: Display = own(Display(node, self.follower, self.frame))
+            self._timer = node.create_timer(self.period, self._tick)
+            parts.callback(lambda: node.destroy_timer(self._timer))
+            self.close = parts.pop_all().close
+        reports.frame, reports.skill = self.frame, self.skill_file
+
+    @property
+    def period(self) -> float:
+        """Seconds from one tick to the next."""
+        return float(1 / self.follower.settings.rate)
+
+    def start(self) -> None:
+        """Command, from where the robot now is."""
+        self.follower.release(Reason.INACTIVE)
+        self.follower.reset()
+        self._commanding = True
+        detail = "" if now(self._node) else "use_sim_time is set, and /clock is silent"
+        self._reports.update(State.WAITING.value, Reason.ROBOT_UNKNOWN.value, detail)
+
+    def stop(self) -> None:
+        """Brake to rest, and command no more. It blocks, so that no target follows the reply."""
+        self.follower.hold(Reason.INACTIVE, "the planner is being deactivated")
+        end = time.monotonic() + _LONGEST_STOP
+        while self.command and _is_moving(self.command) and time.monotonic() < end:
+            # Simulated time stands still while the executor is blocked.
+            due = self._time + self.period
+            time.sleep(min(max(due - now(self._node), 0.0), self.period))
+            self._advance(max(now(self._node), due))
+        self._commanding, self.command = False, None
+
+    def configure(self, values: Mapping[str, Any]) -> None:
+        """Apply changed parameters, all of them or none."""
+        settings, cloud, period = read_settings(values), read_cloud_settings(values), self.period
+        self.follower.settings, self.senses.cloud = settings, cloud
+        self._frames.timeout = values["transform_timeout"]
+        if self.period != period:
+            self._node.destroy_timer(self._timer)
+            self._timer = self._node.create_timer(self.period, self._tick)
+
+    def load(self, skill: Skill, file: str) -> None:
+        """Change the skill, or raise `FileError` and keep the old one."""
+        try:
+            self.follower.load(skill)
+        except InputError as error:
+            raise FileError(file, str(error)) from None
+        self.skill_file = self._reports.skill = file
+
+    def clear_obstacles(self) -> None:
+        """Forget every obstacle that has arrived so far, those of goals too."""
+        self.catch_up()
+        self.senses.clear_obstacles()
+
+    def catch_up(self) -> float:
+        """Read the obstacles that have arrived since the last tick, and return the time."""
+        self._inputs.read_obstacles(clock := now(self._node))
+        return clock
+
+    def count(self, plan: Any) -> None:
+        """Note in the status a plan that is now followed."""
+        self._reports.replans += 1
+        self._reports.planning_time = plan.seconds
+
+    def keep_house(self) -> None:
+        """Do what is needed a few times a second, even while simulated time stands still."""
+        self._inputs.refresh()
+
+    def _tick(self) -> None:
+        self._advance(now(self._node))
+        self._after_tick()
+
+    def _advance(self, clock: float) -> None:
+        if clock < self._time:
+            self._frames.clear()
+        self._time = clock
+        try:
+            self._inputs.read(clock)
+            known = self.follower.surroundings
+            self._reports.obstacles = len(known.sensed) + len(known.added)
+            if not self._commanding:
+                return
+            self._outputs.locate()
+            self.command = command = self.senses.step(clock)
+            self._outputs.publish(command)
+        except Exception as error:
+            # The motion's state cannot be trusted, so the next target starts at the robot.
+            self.command = None
+            self._reports.update(State.HOLDING.value, INTERNAL_ERROR, describe(error))
+            self.follower.reset()
+            return
+        if command.plan is not None and command.plan.ok:
+            self.count(command.plan)
+        self._reports.phase, self._reports.plan_revision = command.phase, self.follower.revision
+        self._reports.update(command.state.value, command.reason.value, command.detail)
+        if command.position is not None:
+            self._display.update(command)
+
+
+def _is_moving(command: Command) -> bool:
+    return command.position is not None and bool(command.velocity.any())

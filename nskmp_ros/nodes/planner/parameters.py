@@ -1,0 +1,45 @@
+"""The planner's parameters. `assembly` turns their values into a follower."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import Any
+
+from nskmp_ros.assembly import CLOUD, DEFAULTS
+from nskmp_ros.control import Settings
+from nskmp_ros.nodes.parameters import Declaration
+from nskmp_ros.perception import CloudSettings
+from nskmp_ros.planning.replanning import SOLVERS
+
+
+def _described(name: str, description: str, **limits: Any) -> Declaration:
+    return Declaration(name, DEFAULTS[name], description, **limits)
+
+
+def _numbers_and_switches(kind: Any, prefix: str = "") -> Iterator[Declaration]:
+    for field in fields(kind):
+        if isinstance(field.default, (int, float)):
+            facts = field.metadata
+            yield _described(prefix + field.name, facts["description"], range=facts.get("range"))
+
+
+#: These are read when the node is configured. The others apply at once.
+CONFIGURATION = (
+    _described("skill", "The skill's file. Once configured, use the load_skill service."),
+    _described("frame", "The planning frame, in which the skill was taught."),
+    Declaration("target_frame", "", "The frame of follower/target. Empty is the planning frame."),
+    _described("robot", "A URDF file, to keep the whole arm clear. Empty is the tip alone."),
+    _described("tip", "The URDF's link that follows the skill."),
+    _described("base_position", "The URDF's root in the planning frame, in m."),
+    _described("base_orientation", "The same root's quaternion, as x, y, z, w."),
+)
+DECLARATIONS = (
+    *CONFIGURATION,
+    Declaration("autostart", True, "Configure and activate at start-up.", read_only=True),
+    _described("solver", "The solver for replans.", choices=SOLVERS),
+    _described("workspace", "Floors and walls, six numbers each: a point, and the free normal."),
+    _described("transform_timeout", "A transform this old is lost, in s.", range=(0.001, 1e6)),
+    *_numbers_and_switches(Settings),
+    *_numbers_and_switches(CloudSettings, CLOUD),
+)

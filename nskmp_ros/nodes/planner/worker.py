@@ -1,0 +1,104 @@
+"""Slow searches, in a process of their own: a thread would share the control loop's GIL."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import Any
+
+from nskmp_ros.errors import NskmpError
+from nskmp_ros.planning.tpe import load_optuna
+
+#: Called in the worker with a function that tells whether to give up.
+Search = Callable[[Callable[[], bool]], Any]
+
+_NICENESS = 5
+_CANCEL_CHECK_PERIOD = 0.02
+
+
+class Worker:
+    """Runs one search at a time in a process that is kept warm, and restarted if it dies."""
+
+    def __init__(self) -> None:
+        self._courier = ThreadPoolExecutor(1, thread_name_prefix="search")
+        self._closing = threading.Event()
+        self._start()
+
+    def submit(self, search: Search) -> Future[Any]:
+        """Queue a picklable search. Its future can be cancelled even while it runs."""
+        future: Future[Any] = Future()
+        self._courier.submit(self._deliver, search, future)
+        return future
+
+    def close(self) -> None:
+        """End the process, whatever it is doing."""
+        self._closing.set()
+        self._process.kill()
+        self._courier.shutdown(cancel_futures=True)
+        self._stop()
+
+    def _start(self) -> None:
+        self._connection, theirs = Pipe()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-m", __name__, str(theirs.fileno())],
+                env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                # Out of reach of the terminal's Ctrl-C. It ends when the connection does.
+                start_new_session=True,
+            )
+
+    def _stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._connection.close()
+
+    def _deliver(self, search: Search, future: Future[Any]) -> None:
+        if future.cancelled():
+            return
+        try:
+            outcome = self._exchange(search, future)
+        except (EOFError, OSError):
+            outcome = NskmpError("the search process died")
+        except Exception as error:
+            outcome = error
+        with suppress(InvalidStateError):  # It was cancelled meanwhile.
+            (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
+
+    def _exchange(self, search: Search, future: Future[Any]) -> Any:
+        if self._process.poll() is not None and not self._closing.is_set():
+            self._stop()
+            self._start()
+        self._connection.send(search)
+        while not self._connection.poll(_CANCEL_CHECK_PERIOD):
+            if future.cancelled() or self._closing.is_set():
+                self._connection.send(None)
+                break
+        return self._connection.recv()
+
+
+def _serve(connection: Connection) -> None:
+    os.nice(_NICENESS)
+    with suppress(NskmpError):
+        load_optuna()  # So that the first search does not wait for it.
+    with suppress(EOFError, OSError):
+        while True:
+            # Anything that arrives during a search, or the end of the connection, cancels it.
+            if (search := connection.recv()) is not None:
+                try:
+                    outcome = search(connection.poll)
+                except Exception as error:
+                    outcome = error
+                connection.send(outcome)
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])))
