@@ -57,6 +57,16 @@ class Curve:
             np.vstack([self.weights, other.weights]),
         )
 
+    def plus(self, centers: Array, length_scale: float, weights: Array) -> Curve:
+        """Return the curve with more kernels, at `centers` (P, I) with `weights` (P, C)."""
+        lengths = np.full(len(centers), length_scale)
+        return self + Curve(np.zeros_like(self.offset), centers, lengths, weights)
+
+    def beside(self, other: Curve) -> Curve:
+        """Return the curve with this one's columns followed by the other's."""
+        columns = np.eye(len(self.offset) + len(other.offset))
+        return self.mapped(columns[: len(self.offset)]) + other.mapped(columns[len(self.offset) :])
+
     def rate(self, at: Array, velocities: Array) -> Array:
         """Return how fast the values change while inputs (Q, I) move at `velocities` (Q, I)."""
         if len(at) > 1 and len(at) * len(self.centers) > _BLOCK:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from nskmp_ros.checks import Array, finite_array, integer, number, positive
@@ -54,3 +55,17 @@ class Training:
             raise InputError("alignment must be text")
         for name, value in fields.items():
             object.__setattr__(self, name, value)
+
+    def summary(self) -> str:
+        """Return one line: how many demonstrations, and the error on those left out."""
+        plural = "s" if self.count > 1 else ""
+        return f"learned from {self.count} demonstration{plural}; left-out error {self.accuracy()}"
+
+    def accuracy(self) -> str:
+        """Return the left-out error in words. Distances are in the positions' own unit."""
+        parts = []
+        if self.error is not None and self.worst_error is not None:
+            parts.append(f"{self.error:.3g} RMS, {self.worst_error:.3g} at worst")
+        if self.angle_error is not None:
+            parts.append(f"{math.degrees(self.angle_error):.3g} degrees RMS")
+        return ", ".join(parts) or "unknown, as none can be left out"

@@ -1,68 +1,247 @@
-"""From demonstrations to a skill."""
+"""From demonstrations to a skill: clean, align, find the reference, tune and fit."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import logging
+import reprlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import interp1d
-from scipy.spatial.distance import cdist
+from scipy.spatial import cKDTree
 
+from nskmp_ros.checks import Array, integer, positive
+from nskmp_ros.errors import InputError
+from nskmp_ros.primitive.posterior import check_size
 from nskmp_ros.skills.curve import Curve
-from nskmp_ros.skills.quaternions import choose_base, split_columns, to_tangent, without_flips
+from nskmp_ros.skills.quaternions import angles_between, from_tangent
 from nskmp_ros.skills.skill import Skill
 from nskmp_ros.skills.training import Training
+from nskmp_ros.teaching.alignment import warp
+from nskmp_ros.teaching.cleaning import clean, extent
 from nskmp_ros.teaching.demonstration import Demonstration
+from nskmp_ros.teaching.matching import with_equal_columns
+from nskmp_ros.teaching.mixture import choose_components, reference_distribution
+from nskmp_ros.teaching.regression import (
+    Fold,
+    Reference,
+    choose_hyperparameters,
+    fit,
+    mean_square,
+    with_detail,
+    with_ends,
+    with_rests,
+)
+from nskmp_ros.teaching.samples import Samples, gather, point_out_strays, smooth
+from nskmp_ros.teaching.sideways import Lesson, choose_correction
+
+_log = logging.getLogger(__name__)
+
+#: The values of the paper's Experiment I: `learn(demonstrations, **PAPER)`.
+PAPER: dict[str, Any] = {"length_scale": 0.125, "regularization": 0.1, "components": 8}
+ALIGNMENTS = ("linear", "dtw")
+MIN_POINTS, MAX_POINTS = 10, 2000
+_FOLDS = 5
+_KEPT_DEMONSTRATIONS, _KEPT_ROWS = 30, 100
 
 
 def learn(
-    demonstrations: Sequence[Demonstration],
+    demonstrations: Iterable[Demonstration],
     *,
     length_scale: float | None = None,
     regularization: float | None = None,
     components: int | None = None,
     points: int = 100,
     align: str = "linear",
+    trim: bool = True,
     seed: int = 0,
     progress: bool = False,
 ) -> Skill:
-    """Learn a skill by kernel regression on the mean demonstration."""
-    first, phase = demonstrations[0], np.linspace(0, 1, points)
-    plain, groups = split_columns(first.output_names)
-    tables = []
-    for each in demonstrations:
-        clock = each.times / each.times[-1]
-        turns = [without_flips(each.outputs[:, group]) for group in groups]
-        drive = clock[:, None] if each.inputs is None else each.inputs
-        table = np.hstack([drive, each.outputs[:, plain], *turns])
-        tables.append(interp1d(clock, table, axis=0)(phase))
-    width = len(first.input_names) or 1
-    inputs, positions, rest = np.split(np.array(tables), [width, width + len(plain)], axis=2)
-    parts, bases = [positions], []
-    for index in range(len(groups)):
-        turn = rest[..., 4 * index : 4 * index + 4]
-        turn = turn * np.sign((turn * turn[0]).sum(axis=(1, 2), keepdims=True))
-        bases.append(choose_base(turn.reshape(-1, 4)))
-        parts.append(to_tangent(bases[-1], turn.reshape(-1, 4)).reshape(-1, points, 3))
-    nominal, means = inputs.mean(axis=0), np.concatenate(parts, axis=2).mean(axis=0)
-    extent = float(np.linalg.norm(np.ptp(nominal, axis=0)))
-    scale = length_scale or (0.1 if first.inputs is None else 2 * extent)
-    ridge = regularization or 1e-3
-    kernel = np.exp(-cdist(nominal, nominal, "sqeuclidean") / scale**2)
-    weights = np.linalg.solve(kernel + ridge * np.eye(points), means - means.mean(axis=0))
-    offsets = positions - positions.mean(axis=0)
-    floor = (0.005 * np.linalg.norm(np.ptp(positions, axis=(0, 1)))) ** 2 * np.eye(len(plain))
-    return Skill(
-        first.input_names or ("t",),
-        first.output_names,
-        first.inputs is None,
-        float(np.mean([each.times[-1] for each in demonstrations])),
-        0.4 * extent,
-        first.frame,
-        any(each.synthetic for each in demonstrations),
-        nominal,
-        np.einsum("kni,knj->nij", offsets, offsets) / len(offsets) + floor,
-        Curve(means.mean(axis=0), nominal, np.full(points, scale), weights),
-        np.reshape(bases, (-1, 4)),
-        Training(len(tables), 1, scale, ridge, align, inputs, positions),
+    """Learn a skill. Settings left as None are chosen from the data.
+
+    Args:
+        demonstrations: One or more, of any lengths, with the same columns.
+        length_scale: The paper's l, in the inputs' unit; time runs from 0 to 1.
+        regularization: The paper's λ, for outputs in their own unit.
+        components: The Gaussians in the mixture.
+        points: N, the rows of the nominal path.
+        align: "linear" stretches each demonstration evenly; "dtw" matches them by shape.
+        trim: Whether to cut idle starts and ends.
+        seed: Deals more than five demonstrations into the five groups that are left out.
+        progress: Whether to show a progress bar on standard error.
+    """
+    from tqdm import tqdm
+
+    points = integer("points", points, MIN_POINTS, MAX_POINTS)
+    seed = integer("seed", seed, 0, 2**63)
+    if length_scale is not None:
+        length_scale = positive("length_scale", length_scale)
+    if regularization is not None:
+        regularization = positive("regularization", regularization)
+    if components is not None:
+        components = integer("components", components, 1, points // 2)
+    if align not in ALIGNMENTS:
+        raise InputError(f"align must be {' or '.join(ALIGNMENTS)}, got {reprlib.repr(align)}")
+    recordings = with_equal_columns(demonstrations)
+    first = recordings[0]
+    check_size(points, len(first.output_names))
+
+    recordings = [clean(each, trim) for each in recordings]
+    samples = gather(recordings, points)
+    if samples.leader.stop and not extent(samples.inputs.mean(axis=0)):
+        raise InputError(f"the inputs ({', '.join(first.input_names)}) do not move")
+    aligned = warp(samples) if align == "dtw" else samples
+    point_out_strays(aligned, [each.source for each in recordings])
+
+    count = len(recordings)
+    order = np.random.default_rng(seed).permutation(count)
+    groups = [order[index::_FOLDS] for index in range(min(count, _FOLDS))] if count > 1 else []
+    steps = (len(groups) + 1 + bool(samples.leader.stop)) * len(samples.outputs) + len(groups)
+    with tqdm(desc="Learning", total=steps, leave=False, disable=not progress) as bar:
+        components = components or choose_components(aligned.values, aligned.scales)
+        splits = [_Split.of(aligned, samples.values[:0], components)]
+        for group in groups:
+            known = replace(samples, values=np.delete(samples.values, group, axis=0))
+            known = warp(known) if align == "dtw" else known
+            splits.append(_Split.of(known, samples.values[group], components))
+            bar.update()
+        fits = [
+            _fit_output(splits, columns, length_scale, regularization, bar.update)
+            for columns in samples.outputs
+        ]
+
+    whole, width = splits[0], samples.leader.stop
+    positions = slice(width, samples.values.shape[2] - 3 * len(samples.bases))
+    rows = np.linspace(0, points - 1, min(points, _KEPT_ROWS)).round().astype(int)
+    training = Training(
+        count,
+        components,
+        fits[0].length_scale,
+        fits[0].regularization,
+        align,
+        samples.inputs[:_KEPT_DEMONSTRATIONS, rows],
+        samples.values[:_KEPT_DEMONSTRATIONS, rows, positions],
+        *(_errors(fits, samples.bases) if groups else ()),
     )
+    return Skill(
+        input_names=first.input_names or ("t",),
+        output_names=first.output_names,
+        is_timed=not width,
+        duration=float(np.mean([each.times[-1] for each in recordings])),
+        reach=_reach(whole.path, samples.inputs),
+        frame=first.frame,
+        synthetic=any(each.synthetic for each in recordings),
+        inputs=whole.path,
+        position_covariances=whole.covariances[:, positions, positions],
+        curve=reduce(Curve.beside, [each.curve for each in fits]),
+        bases=samples.bases,
+        training=training,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Split:
+    """Demonstrations to learn from, their reference distribution, and those left out."""
+
+    known: Samples
+    left_out: Samples
+    means: Array
+    covariances: Array
+
+    @classmethod
+    def of(cls, known: Samples, left_out: Array, components: int) -> _Split:
+        means, covariances = reference_distribution(known.values, known.scales, components)
+        if known.leader.stop:
+            # Regression on a mixture changes speed from one component to the next. No KMP
+            # smooths the leader's path, so that is done here, adding back what blurring flattens.
+            rows = 0.4 * len(means) / components
+            blurred = smooth(means, rows)
+            means = blurred + smooth(means - blurred, rows)
+        return cls(known, replace(known, values=left_out), means, covariances)
+
+    @property
+    def path(self) -> Array:
+        return self.means[:, self.known.leader] if self.known.leader.stop else self.known.inputs[0]
+
+    def fold(self, columns: slice) -> Fold:
+        return Fold(
+            Reference(self.path, self.means[:, columns], self.covariances[:, columns, columns]),
+            self.left_out.inputs.reshape(-1, self.path.shape[1]),
+            self.left_out.values[..., columns].reshape(-1, columns.stop - columns.start),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """One output's curve, and for each fold its predictions beside what was left out."""
+
+    curve: Curve
+    length_scale: float
+    regularization: float
+    trials: list[tuple[Array, Array]]
+
+
+def _fit_output(
+    splits: Sequence[_Split],
+    columns: slice,
+    length_scale: float | None,
+    regularization: float | None,
+    tick: Callable[[], object],
+) -> _Fit:
+    whole, *folds = (split.fold(columns) for split in splits)
+    is_timed = not splits[0].known.leader.stop
+    reference = whole.reference
+    chosen = choose_hyperparameters(reference, folds, is_timed, length_scale, regularization, tick)
+    # Few demonstrations say little about their spread, so every fold takes that of them all.
+    references = [replace(each.reference, covariances=reference.covariances) for each in folds]
+    references.insert(0, reference)
+    curves = [fit(each, *chosen, rounded=regularization is None) for each in references]
+
+    if not is_timed and length_scale is None and regularization is None:
+        curves = list(map(with_detail, curves, references))
+        lessons = [
+            Lesson(curve, split.path, split.known.inputs, split.known.values[..., columns])
+            for curve, split in zip(curves, splits)
+        ]
+        if correction := choose_correction(lessons[1:], [(f.inputs, f.outputs) for f in folds]):
+            curves = [lesson.corrected(*correction) for lesson in lessons]
+    if is_timed:
+        curves = list(map(with_rests, curves, references))
+    curves = list(map(with_ends, curves, references))
+
+    mean = splits[0].known.values[..., columns].mean(axis=0)
+    miss = np.sqrt(mean_square(curves[0](reference.inputs) - mean))
+    if (share := miss / splits[0].known.scales[columns.start]) > 0.08:
+        _log.warning(
+            "the skill misses the mean demonstration by %.0f%% of its extent: %s",
+            100 * share,
+            "try more points, or other settings"
+            if is_timed
+            else "where the leader stands still or returns, its position cannot tell what to do",
+        )
+    trials = [(curve(fold.inputs), fold.outputs) for curve, fold in zip(curves[1:], folds)]
+    return _Fit(curves[0], *chosen, trials)
+
+
+def _errors(fits: Sequence[_Fit], bases: Array) -> tuple[float | None, float | None, float | None]:
+    """Return the RMS and the worst distance, and the RMS angle, to left-out demonstrations."""
+    pairs = [[np.vstack(side) for side in zip(*each.trials)] for each in fits]
+    error = worst = angle = None
+    if len(fits) > len(bases):
+        distances = np.linalg.norm(np.subtract(*pairs.pop(0)), axis=1)
+        error, worst = float(np.sqrt(np.mean(distances**2))), float(distances.max())
+    if len(bases):
+        angles = [
+            angles_between(from_tangent(base, predicted), from_tangent(base, truth))
+            for base, (predicted, truth) in zip(bases, pairs)
+        ]
+        angle = float(np.sqrt(np.mean(np.square(angles))))
+    return error, worst, angle
+
+
+def _reach(path: Array, inputs: Array) -> float:
+    """The farthest demonstrated input from the path, with room for trials not yet seen."""
+    distances = cKDTree(path).query(inputs.reshape(-1, path.shape[1]))[0]
+    return float(distances.max() + 0.3 * extent(path))

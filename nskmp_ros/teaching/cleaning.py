@@ -1,0 +1,201 @@
+"""Mend one recording: glitches, gaps in tracking, quaternion signs and idle ends."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from nskmp_ros.checks import Array
+from nskmp_ros.errors import FileError
+from nskmp_ros.skills.quaternions import split_columns, without_flips
+from nskmp_ros.teaching.demonstration import Demonstration
+
+_log = logging.getLogger(__name__)
+
+#: A gap is too long past this share of the motion...
+LONGEST_GAP = 0.2
+#: ...or past both this many seconds and this smaller share.
+LONG_GAP_SECONDS, NOTABLE_GAP = 1.0, 0.05
+#: Setting off and settling on the goal belong to a timed motion. So a rest before or after it is
+#: idle only past the first share of its length, and is then cut to the second.
+REST_BEFORE, REST_AFTER = (0.1, 0.015), (0.2, 0.06)
+#: Orientation is judged against at least this extent, about 30°, so that jitter is no motion.
+_LEAST_TURN = 0.25
+
+Mask = NDArray[np.bool_]
+
+
+def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
+    """Return the motion with no gaps, unit quaternions that never flip, and no idle ends.
+
+    Raises FileError, with the source and the rows, for a gap too long to bridge.
+    """
+    times, width = demonstration.times, len(demonstration.input_names)
+    parts = [part for part in (demonstration.inputs, demonstration.outputs) if part is not None]
+    table = np.hstack(parts)
+    plain, turns = split_columns(demonstration.output_names)
+    turns = [[width + column for column in turn] for turn in turns]
+    blocks = [(list(range(width)), 0.0), ([width + column for column in plain], 0.0)]
+    blocks = [block for block in blocks if block[0]] + [(turn, _LEAST_TURN) for turn in turns]
+
+    for turn in turns:
+        table[:, turn] = _continuous(table[:, turn])
+    lost = np.zeros(len(times), bool)
+    for columns, least in blocks:
+        missing = _missing(table[:, columns], least)
+        table[np.ix_(missing, columns)] = np.nan
+        lost |= missing
+    if len(seen := np.flatnonzero(~lost)) < 2:
+        raise FileError(_source(demonstration), "fewer than 2 samples were tracked")
+    for column in table.T:
+        known = ~np.isnan(column)
+        column[~known] = np.interp(times[~known], times[known], column[known])
+    for turn in turns:
+        table[:, turn] = _continuous(table[:, turn])
+
+    kept = slice(seen[0], seen[-1] + 1)
+    signals = [_scaled(table[kept, columns], least) for columns, least in blocks]
+    if trim:
+        first, last = _motion(times[kept], signals, is_timed=not width)
+        signals = [signal[first : last + 1] for signal in signals]
+        kept = slice(seen[0] + first, seen[0] + last + 1)
+    _report_gaps(demonstration, seen, kept, np.hstack(signals))
+    return replace(
+        demonstration,
+        times=times[kept],
+        inputs=table[kept, :width] if width else None,
+        outputs=table[kept, width:],
+        rows=None if demonstration.rows is None else demonstration.rows[kept],
+    )
+
+
+def extent(points: Array) -> float:
+    """Return the size of points (..., C): twice the farthest one's distance from their mean.
+
+    Unlike a bounding box, it does not change when the frame turns.
+    """
+    flat = points.reshape(-1, points.shape[-1]) if points.size else np.zeros((1, 1))
+    size = 2 * float(np.linalg.norm(flat - flat.mean(axis=0), axis=1).max())
+    # The mean of equal numbers can differ from them by rounding.
+    return size if size > 1e-11 * np.abs(flat).max() else 0.0
+
+
+def _scaled(values: Array, least: float) -> Array:
+    return (values - values[0]) / (max(extent(values), least) or np.inf)
+
+
+def _continuous(quaternions: Array) -> Array:
+    """Normalise a series and undo its flips. Trackers write zeros for a body they have lost."""
+    lengths = np.linalg.norm(quaternions, axis=1)
+    known = lengths > 1e-9
+    result = np.full_like(quaternions, np.nan)
+    if known.any():
+        result[known] = without_flips(quaternions[known] / lengths[known, None])
+    return result
+
+
+def _missing(values: Array, least: float) -> Mask:
+    """Find samples that are NaN, or that leap away from their neighbours and straight back."""
+    missing = np.isnan(values).any(axis=1)
+    known = np.flatnonzero(~missing)
+    if len(known) >= 10:
+        points = _scaled(values[known], least)
+        steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+        across = np.linalg.norm(points[2:] - points[:-2], axis=1)
+        outer = np.pad(steps, 1)
+        usual = np.max([across, outer[:-3], outer[3:]], axis=0)
+        leap = np.minimum(steps[:-1], steps[1:])
+        missing[known[1:-1]] = leap > np.maximum(5 * usual, max(10 * np.median(steps), 0.05))
+    return np.asarray(missing)
+
+
+def _motion(times: Array, signals: Sequence[Array], is_timed: bool) -> tuple[int, int]:
+    """Return the first and last sample to keep."""
+    start = min(_onset(times, signal) for signal in signals)
+    end = -min(_onset(-times[::-1], signal[::-1]) for signal in signals)
+    if not start < end:
+        return 0, len(times) - 1
+    if is_timed:
+        length = end - start
+        start -= length * _kept((start - times[0]) / length, *REST_BEFORE)
+        end += length * _kept((times[-1] - end) / length, *REST_AFTER)
+    return int(np.abs(times - start).argmin()), int(np.abs(times - end).argmin())
+
+
+def _kept(rest: float, longest: float, cut: float) -> float:
+    return rest if rest <= longest else cut
+
+
+def _onset(times: Array, signal: Array) -> float:
+    """Return when a signal (T, C) of extent 1 starts to move, or infinity if it never does."""
+    if len(signal) < 10:
+        return float(times[0]) if signal.any() else np.inf
+    # Third differences cancel the motion, and leave √20 times the sensor's noise.
+    noise = np.median(np.linalg.norm(np.diff(signal, 3, axis=0), axis=1)) / 20**0.5
+    away = median_filter(np.linalg.norm(signal - signal[0], axis=1), 5, mode="nearest")
+    level = max(0.02, 6 * noise)
+    if away.max() <= 3 * level:
+        return np.inf
+    left, gone = (away > level).argmax(), (away > 3 * level).argmax()
+    still = np.flatnonzero(away[:left] <= max(1e-3, 2 * noise))
+    # A waiting hand sways by more than the noise. A smooth start, followed back from where it
+    # is plain to see, began about twice as long before as it then took to triple its distance.
+    smooth = times[left] - 2 * (times[gone] - times[max(left - 1, 0)])
+    return float(max(smooth, times[still[-1] if len(still) else 0]))
+
+
+def _report_gaps(
+    demonstration: Demonstration, seen: NDArray[np.intp], kept: slice, signal: Array
+) -> None:
+    times = demonstration.times
+    before, after = seen[:-1], seen[1:]
+    lengths = times[after] - times[before]
+    first, last = (
+        np.clip(ends, kept.start, kept.stop - 1) - kept.start for ends in (before, after)
+    )
+    # Some sources send nothing while nothing changes, which is a pause and no gap.
+    moved = np.linalg.norm(signal[last] - signal[first], axis=1) > 0.02
+    dropped = (lengths > 5 * np.median(np.diff(times))) & moved
+    gaps = np.flatnonzero(((after - before > 1) | dropped) & (last > first))
+    if not len(gaps):
+        return
+    motion = times[kept.stop - 1] - times[kept.start]
+    allowed = min(LONGEST_GAP * motion, max(LONG_GAP_SECONDS, NOTABLE_GAP * motion))
+    # One missing sample is bridged however sparse the recording is.
+    allowed = max(allowed, 2.5 * np.median(np.diff(times)))
+    worst = gaps[lengths[gaps].argmax()]
+    place = _place(demonstration, before[worst], after[worst])
+    if lengths[worst] > allowed:
+        raise FileError(
+            _source(demonstration),
+            f"tracking is lost for {lengths[worst]:.3g} s, and at most {allowed:.3g} s can be "
+            "bridged; record it again or leave it out",
+            place,
+        )
+    _log.warning(
+        "%s: bridged %s in tracking, the longest of %.3g s at %s",
+        _source(demonstration),
+        "1 gap or glitch" if len(gaps) == 1 else f"{len(gaps)} gaps or glitches",
+        lengths[worst],
+        place,
+    )
+
+
+def _source(demonstration: Demonstration) -> str:
+    return demonstration.source or "a demonstration"
+
+
+def _place(demonstration: Demonstration, before: int, after: int) -> str:
+    if after - before > 1:
+        before, after = before + 1, after - 1
+    word, rows = "row", demonstration.rows
+    if rows is None:
+        word, rows = "sample", np.arange(after + 1)
+    return (
+        f"{word} {rows[before]}" if before == after else f"{word}s {rows[before]} to {rows[after]}"
+    )

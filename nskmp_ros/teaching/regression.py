@@ -1,0 +1,163 @@
+"""Fit a KMP's mean, with hyperparameters chosen on demonstrations that it has not seen."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.spatial.distance import cdist
+
+from nskmp_ros.checks import Array
+from nskmp_ros.primitive import KMP
+from nskmp_ros.primitive.kernel import squared_exponential
+from nskmp_ros.skills.curve import Curve
+from nskmp_ros.teaching.cleaning import extent
+
+#: Candidates for l, as shares of the inputs' extent, and for λ times the mean variance.
+_LENGTH_SCALES = 2.0 ** np.arange(-7, 0.1, 0.5)
+_RIDGES = 10.0 ** np.arange(-5, 0.1, 0.5)
+#: How far a leader is displaced to probe a fit, as shares of its extent.
+_PROBE_DISTANCES = (0.1, 0.2, 0.35)
+#: The reach of the terms that mend a fit near the nominal path, as a share of its extent.
+_LOCAL_SCALE = 0.12
+_DETAIL_RIDGE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """One output's reference distribution: (N, I), (N, D) and (N, D, D)."""
+
+    inputs: Array
+    means: Array
+    covariances: Array
+
+    @property
+    def variances(self) -> Array:
+        """The variance at each row, averaged over the directions, shape (N,)."""
+        return np.asarray(np.einsum("nii->n", self.covariances) / self.means.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """What some demonstrations teach, and the others' samples (Q, I) and (Q, D) to test it on."""
+
+    reference: Reference
+    inputs: Array
+    outputs: Array
+
+
+def fit(reference: Reference, length_scale: float, regularization: float, rounded: bool) -> Curve:
+    """Return the KMP's mean. It is centred, so far from its data it tends to the mean output.
+
+    With `rounded`, each covariance is replaced by its mean variance. A few demonstrations say
+    little about its directions, and all outputs then share one small solve.
+    """
+    inputs, center = reference.inputs, reference.means.mean(axis=0)
+    centered = reference.means - center
+    if rounded:
+        kernel = squared_exponential(inputs, inputs, length_scale)
+        weights = solve(kernel, regularization * reference.variances, centered)
+    else:
+        weights = KMP(inputs, centered, reference.covariances, length_scale, regularization).weights
+    return Curve(center, inputs, np.full(len(inputs), length_scale), weights)
+
+
+def with_detail(curve: Curve, reference: Reference) -> Curve:
+    """Restore, near the path alone, what a kernel wide enough to follow a leader smooths away."""
+    inputs, width = reference.inputs, _LOCAL_SCALE * extent(reference.inputs)
+    kernel = squared_exponential(inputs, inputs, width)
+    weights = solve(kernel, np.full(len(inputs), _DETAIL_RIDGE), reference.means - curve(inputs))
+    return curve.plus(inputs, width, weights)
+
+
+def with_rests(curve: Curve, reference: Reference) -> Curve:
+    """Follow a timed reference closely at both ends, where a smooth fit would start backwards."""
+    phase = reference.inputs
+    nearness = np.exp(-((np.minimum(phase, 1 - phase) / _LOCAL_SCALE) ** 2))
+    kernel = squared_exponential(phase, phase, _LOCAL_SCALE)
+    misses = nearness * (reference.means - curve(phase))
+    return curve.plus(phase, _LOCAL_SCALE, solve(kernel, np.full(len(phase), 1e-4), misses))
+
+
+def with_ends(curve: Curve, reference: Reference) -> Curve:
+    """Make the curve start and end exactly where the reference does."""
+    ends, width = reference.inputs[[0, -1]], _LOCAL_SCALE * extent(reference.inputs)
+    misses = reference.means[[0, -1]] - curve(ends)
+    # A leader who ends where they began cannot tell the two apart, and gets their mean.
+    weights = np.linalg.lstsq(squared_exponential(ends, ends, width), misses, rcond=0.05)[0]
+    return curve.plus(ends, width, weights)
+
+
+def choose_hyperparameters(
+    reference: Reference,
+    folds: Sequence[Fold],
+    is_timed: bool,
+    length_scale: float | None,
+    regularization: float | None,
+    tick: Callable[[], object],
+) -> tuple[float, float]:
+    """Return the l and λ that predict left-out demonstrations best, keeping any that is given.
+
+    A few demonstrations reward a lucky fit, so two more tests count: following the reference
+    itself and, for a leader, answering one beside the path as the nearest row would.
+    """
+    size = extent(reference.inputs)
+    steps = np.linalg.norm(np.diff(reference.inputs, axis=0), axis=1)
+    lengths = [each for each in size * _LENGTH_SCALES if each >= min(2 * steps.mean(), size)]
+    lengths = [length_scale] if length_scale else lengths
+    lambdas = [regularization] if regularization else list(_RIDGES / reference.variances.mean())
+    tests = [(fold, 1 / len(folds)) for fold in folds]
+    tests.append((Fold(reference, reference.inputs, reference.means), 1.0))
+    if not is_timed:
+        tests.append((_probes(reference, size), 1.0))
+
+    noise = reference.variances
+    scores = np.zeros((len(lengths), len(lambdas)))
+    for test, weight in tests:
+        known, center = test.reference, test.reference.means.mean(axis=0)
+        for row, length in enumerate(lengths):
+            kernel = squared_exponential(known.inputs, known.inputs, length)
+            across = squared_exponential(test.inputs, known.inputs, length)
+            for column, each in enumerate(lambdas):
+                predicted = across @ solve(kernel, each * noise, known.means - center) + center
+                scores[row, column] += weight * mean_square(predicted - test.outputs)
+        tick()
+
+    # Of the candidates that are as good as the best, take the one with the least freedom.
+    good = scores <= 1.005 * scores.min() + (5e-4 * extent(reference.means)) ** 2
+    freedom = np.full(scores.shape, np.inf)
+    whiten = np.outer(reference.variances, reference.variances) ** -0.5
+    for row in np.flatnonzero(good.any(axis=1)):
+        kernel = squared_exponential(reference.inputs, reference.inputs, lengths[row])
+        spectrum = np.linalg.eigvalsh(kernel * whiten).clip(0)[:, None]
+        freedom[row] = (spectrum / (spectrum + lambdas)).sum(axis=0)
+    best = np.where(good, freedom, np.inf).argmin()
+    length_scale, regularization = list(product(lengths, lambdas))[best]
+    return float(length_scale), float(regularization)
+
+
+def solve(kernel: Array, noise: Array, values: Array) -> Array:
+    """Return (K + diag(noise))⁻¹ values, for a kernel (N, N), noise (N,) and values (N, D)."""
+    # K is singular to rounding, so the diagonal needs a little even where the noise vanishes.
+    matrix = kernel + np.diag(noise + 1e-13 * len(noise))
+    factor = cho_factor(matrix, overwrite_a=True, check_finite=False)
+    return np.asarray(cho_solve(factor, values, check_finite=False))
+
+
+def mean_square(misses: Array) -> float:
+    """Return the mean squared length of the rows."""
+    return float(np.vdot(misses, misses)) / len(misses)
+
+
+def _probes(reference: Reference, size: float) -> Fold:
+    """Inputs displaced along the path's principal axes, with the nearest rows' outputs."""
+    inputs = reference.inputs
+    axes = np.linalg.svd(inputs - inputs.mean(axis=0), full_matrices=False)[2][:6]
+    rows = inputs[np.linspace(0, len(inputs) - 1, 25).round().astype(int)]
+    probes = np.vstack(
+        [rows + size * d * axis for d in _PROBE_DISTANCES for axis in (*axes, *-axes)]
+    )
+    return Fold(reference, probes, reference.means[cdist(probes, inputs).argmin(axis=1)])

@@ -1,0 +1,117 @@
+"""Clean demonstrations side by side on one phase, with orientations in a tangent space."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from nskmp_ros.checks import Array
+from nskmp_ros.skills.quaternions import choose_base, split_columns, to_tangent
+from nskmp_ros.teaching.cleaning import extent
+from nskmp_ros.teaching.demonstration import Demonstration
+
+_log = logging.getLogger(__name__)
+
+#: Orientation is judged against at least this many radians, so that jitter is no motion.
+_LEAST_TURN = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """K demonstrations at the same N phases.
+
+    Attributes:
+        values: Shape (K, N, C): the leader, the positions, then the rotation vectors.
+        leader: The leader's columns; empty for a timed skill.
+        outputs: The columns of each output that has its own unit: the positions, if there are
+            any, then each orientation.
+        scales: Each column's unit of comparison, the extent of its group, shape (C,).
+        bases: Where each orientation's tangent space touches, shape (R, 4).
+    """
+
+    values: Array
+    leader: slice
+    outputs: tuple[slice, ...]
+    scales: Array
+    bases: Array
+
+    @property
+    def inputs(self) -> Array:
+        """The leader, or else the phase, shape (K, N, I)."""
+        if self.leader.stop:
+            return self.values[..., self.leader]
+        count, points, _ = self.values.shape
+        return np.broadcast_to(np.linspace(0, 1, points)[:, None], (count, points, 1))
+
+
+def resample(times: Array, values: Array, at: Array) -> Array:
+    """Interpolate the columns of `values` (T, C) at other times (Q,)."""
+    return np.column_stack([np.interp(at, times, column) for column in values.T])
+
+
+def smooth(values: Array, rows: float) -> Array:
+    """Blur values (N, C) over about `rows` rows. The first and the last stay where they are."""
+    count = len(values)
+    mirrored = np.concatenate(
+        [2 * values[0] - values[:0:-1], values, 2 * values[-1] - values[-2::-1]]
+    )
+    return np.asarray(gaussian_filter1d(mirrored, rows, axis=0)[count - 1 : 2 * count - 1])
+
+
+def gather(demonstrations: Sequence[Demonstration], points: int) -> Samples:
+    """Stretch clean demonstrations with equal columns evenly over `points` phases."""
+    plain, turns = split_columns(demonstrations[0].output_names)
+    width = len(demonstrations[0].input_names)
+    phase = np.linspace(0, 1, points)
+    tables = []
+    for each in demonstrations:
+        table = each.outputs if each.inputs is None else np.hstack([each.inputs, each.outputs])
+        tables.append(resample(each.times / each.times[-1], table, phase))
+    inputs, outputs = np.split(np.array(tables), [width], axis=2)
+
+    parts = [inputs, outputs[..., plain]]
+    sizes = [extent(part) or 1.0 for part in parts]
+    bases = []
+    for turn in turns:
+        quaternions = _agreeing(outputs[..., turn]).reshape(-1, 4)
+        bases.append(choose_base(quaternions))
+        parts.append(to_tangent(bases[-1], quaternions).reshape(-1, points, 3))
+        sizes.append(max(extent(parts[-1]), _LEAST_TURN))
+    widths = [part.shape[2] for part in parts]
+    edges = np.cumsum(widths).tolist()
+    return Samples(
+        np.concatenate(parts, axis=2),
+        slice(0, width),
+        tuple(slice(first, last) for first, last in zip(edges, edges[1:]) if last > first),
+        np.repeat(sizes, widths),
+        np.reshape(bases, (-1, 4)),
+    )
+
+
+def point_out_strays(samples: Samples, sources: Sequence[str]) -> None:
+    """Warn of each demonstration that lies far from the median one, and far more than is usual."""
+    if len(samples.values) < 3:
+        return
+    scaled = samples.values / samples.scales
+    middle = np.median(scaled, axis=0)
+    distances = np.sqrt(((scaled - middle) ** 2).sum(axis=2).mean(axis=1))
+    usual = np.sort(distances)[len(distances) // 2]
+    for source, distance in zip(sources, distances):
+        if distance > max(3.5 * usual, 0.15 * extent(middle)):
+            _log.warning(
+                "%s is unlike the other demonstrations; it is kept, so check it with `nskmp plot`",
+                source,
+            )
+
+
+def _agreeing(series: Array) -> Array:
+    """Give quaternion series (K, N, 4) the same sign as each other, whatever each came with."""
+    series = series / np.linalg.norm(series, axis=2, keepdims=True)
+    flat = series.reshape(len(series), -1)
+    series = series * np.where(flat @ flat[0] < 0, -1.0, 1.0)[:, None, None]
+    start = series[:, 0].mean(axis=0)
+    return np.asarray(series if start[np.abs(start).argmax()] > 0 else -series)
