@@ -5,7 +5,9 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.perception.frames import (
@@ -180,7 +182,7 @@ class MarkerBook:
         same = parent is entry.parent or parent == entry.parent
         if same and not entry.moving and time - entry.changed > MEMORY:
             return
-        centers, make = entry.outline.place(parent)
+        centers, shape = entry.outline.place(parent)
         if len(centers) != len(entry.tracks):
             entry.tracks = [Track() for _ in centers]
         seen = entry.stamp if entry.stamp and abs(time - entry.stamp) < _LATEST else time
@@ -190,9 +192,9 @@ class MarkerBook:
         moving = any(velocities)
         if moving or entry.moving or not same:
             shapes = tuple(
-                make([p + v * (time - seen) for p, v in zip(center, velocity)], velocity=velocity)
-                if velocity
-                else make(center)
+                shape.placed(np.array(center))
+                if velocity is None
+                else shape.placed(center + (time - seen) * np.array(velocity), np.array(velocity))
                 for center, velocity in zip(centers, velocities)
             )
             self._count += len(shapes) - len(entry.shapes)
@@ -256,7 +258,7 @@ class MarkerBook:
 
 def _stop(entry: _Entry) -> None:
     if entry.moving:
-        entry.shapes = tuple(replace(shape, velocity=None) for shape in entry.shapes)  # type: ignore[type-var]
+        entry.shapes = tuple(shape.placed(shape.center) for shape in entry.shapes)
     entry.moving, entry.tracks = False, []
 
 

@@ -57,8 +57,12 @@ class Senses:
     def see_robot(self, time: float, message: Message) -> None:
         """Take the robot's measured `PoseStamped`."""
         if pose := self._read(time, "the robot", message):
-            self.follower.see_robot(time, *pose)
-            self.robot = pose[0] if _is_usable(pose[0]) else self.robot
+            self.see_position(time, *pose)
+
+    def see_position(self, time: float, position: Array, orientation: Array | None = None) -> None:
+        """Take the robot's pose, already in the planning frame."""
+        self.follower.see_robot(time, position, orientation)
+        self.robot = position if _is_usable(position) else self.robot
 
     def see_markers(self, time: float, message: Message) -> None:
         """Take a `MarkerArray`."""
@@ -98,7 +102,7 @@ class Senses:
             changed |= self._camera.update(time, self.follower, self.robot, self.leader)
         if changed:
             self._hand_over(time)
-        holds = self._reasons_to_hold(time)
+        holds = self.reasons_to_hold(time)
         if holds != self._holds:
             for reason in self._holds.keys() - holds.keys():
                 self.follower.release(reason)
@@ -131,7 +135,8 @@ class Senses:
         self.obstacles = self._book.forecast(time) + (self._camera.boxes if self._camera else ())
         self.follower.see_obstacles(time, self.obstacles)
 
-    def _reasons_to_hold(self, time: float) -> dict[Reason, str]:
+    def reasons_to_hold(self, time: float) -> dict[Reason, str]:
+        """Return every fault in the inputs at `time`, with its cause."""
         camera = self._camera
         errors = (*self._faults.values(), self._book.error, camera.error if camera else None)
         holds = {_reason(error): str(error) for error in errors if error}

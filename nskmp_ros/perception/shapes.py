@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,8 @@ from nskmp_ros.planning.obstacles import Box, Cylinder, Obstacle, Sphere
 _FARTHEST = 1e7
 #: The thickness, in metres, of the box round a flat mesh.
 _THINNEST = 1e-3
-#: Wireframes and meshes with more points take too long to read between two targets.
+_ORIGIN = (0.0, 0.0, 0.0)
+#: Markers with more points take too long to read between two targets.
 MAX_POINTS = 10_000
 
 
@@ -45,9 +45,6 @@ _LISTS = {Kind.CUBE_LIST, Kind.SPHERE_LIST, Kind.POINTS}
 _MESHES = {Kind.LINE_STRIP, Kind.LINE_LIST, Kind.TRIANGLE_LIST}
 #: How many of scale's x, y, z must be set, where it is not all three.
 _SCALES_USED = {Kind.LINE_STRIP: 1, Kind.LINE_LIST: 1, Kind.SPHERE_LIST: 1, Kind.POINTS: 2}
-
-#: Makes an obstacle from a centre and `velocity=`.
-Maker = Callable[..., Obstacle]
 
 
 class Outline(NamedTuple):
@@ -82,24 +79,26 @@ class Outline(NamedTuple):
             return self.length
         return min(self.length, 1) if self.kind in _MESHES else 1
 
-    def place(self, parent: Transform) -> tuple[list[Vector], Maker]:
+    def place(self, parent: Transform) -> tuple[list[Vector], Obstacle]:
         """Return the obstacles' centres, with its frame at `parent`, and their common shape."""
         self._check()
         pose = Transform.of(self.position, self.quaternion)
         if parent is not IDENTITY:
             pose = parent @ pose
         if self.kind in _SOLIDS:
-            return [pose.position], self._maker(pose.quaternion)
+            return [pose.position], _shape(self.kind, self.scale, pose.quaternion)
         points = np.array(self.points)
         if not np.abs(points).max() < _FARTHEST:
             raise InputError("its points must be finite")
         if self.kind in _LISTS:
-            return list(map(tuple, pose.apply(points).tolist())), self._maker(pose.quaternion)
+            return list(map(tuple, pose.apply(points).tolist())), _shape(
+                self.kind, self.scale, pose.quaternion
+            )
         thickness = self.scale[0]
         if self.kind == Kind.TRIANGLE_LIST:
             points, thickness = points * self.scale, _THINNEST
         low, high = points.min(axis=0), points.max(axis=0)
-        box = partial(Box, size=high - low + thickness, orientation=pose.quaternion)
+        box = Box(_ORIGIN, high - low + thickness, pose.quaternion)
         return [tuple(pose.apply((low + high) / 2).tolist())], box
 
     def _check(self) -> None:
@@ -114,15 +113,18 @@ class Outline(NamedTuple):
         if min(used) <= 0:
             raise InputError(f"its scale must be positive, got {tuple(map(float, self.scale))}")
 
-    def _maker(self, quaternion: Vector) -> Maker:
-        x, y, z = self.scale
-        if self.kind == Kind.CYLINDER:
-            return partial(Cylinder, radius=max(x, y) / 2, height=z, orientation=quaternion)
-        if self.kind == Kind.POINTS:
-            # RViz turns these squares to the viewer, so they sweep a ball.
-            return partial(Sphere, radius=math.hypot(x, y) / 2)
-        # An ellipsoid gets the smaller of the ball and the box that enclose it.
-        round_enough = self.kind == Kind.SPHERE and math.pi / 6 * max(x, y, z) ** 3 <= x * y * z
-        if round_enough or self.kind == Kind.SPHERE_LIST:
-            return partial(Sphere, radius=max(x, y, z) / 2)
-        return partial(Box, size=self.scale, orientation=quaternion)
+
+@lru_cache(maxsize=1024)
+def _shape(kind: int, scale: Vector, quaternion: Vector) -> Obstacle:
+    """Return a shape at the origin. Placing a copy of it is far cheaper than making it."""
+    x, y, z = scale
+    if kind == Kind.CYLINDER:
+        return Cylinder(_ORIGIN, max(x, y) / 2, z, quaternion)
+    if kind == Kind.POINTS:
+        # RViz turns these squares to the viewer, so they sweep a ball.
+        return Sphere(_ORIGIN, math.hypot(x, y) / 2)
+    # An ellipsoid gets the smaller of the ball and the box that enclose it.
+    round_enough = kind == Kind.SPHERE and math.pi / 6 * max(scale) ** 3 <= x * y * z
+    if round_enough or kind == Kind.SPHERE_LIST:
+        return Sphere(_ORIGIN, max(scale) / 2)
+    return Box(_ORIGIN, scale, quaternion)

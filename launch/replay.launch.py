@@ -1,0 +1,42 @@
+"""The planner on a recording's clock, fed by `ros2 bag play`."""
+
+from launch import LaunchDescription
+from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
+
+from nskmp_ros.errors import InputError
+from nskmp_ros.launching import argument, common_arguments, launch_node, read_path, switch
+
+OUTPUTS = ("follower/target", "joint_trajectory", "plan", "status", "markers")
+
+
+def player_command(context):
+    given = context.launch_configurations
+    if not (bag := read_path(context, "bag")):
+        raise InputError("name a recording: bag:=FOLDER")
+    namespace = f"/{given['namespace'].strip('/')}".rstrip("/")
+    # What the planner published during the recording must not mix with what it publishes now.
+    recorded = [f"{namespace}/{name}:={namespace}/recorded/{name}" for name in OUTPUTS]
+    # The planner ticks on /clock, whose default of 40 Hz is too slow for it.
+    command = ["ros2", "bag", "play", bag, "--clock", "1000", "--disable-keyboard-controls"]
+    command += ["--rate", given["speed"], "--delay", given["delay"]]
+    return command + ["--loop"] * (given["loop"] == "true") + ["--remap", *recorded]
+
+
+def start(context):
+    context.launch_configurations["use_sim_time"] = "true"
+    player = ExecuteProcess(cmd=player_command(context), output="screen", on_exit=Shutdown())
+    return [launch_node(context, "planner", {"skill": read_path(context, "skill")}), player]
+
+
+def generate_launch_description():
+    return LaunchDescription(
+        [
+            argument("bag", "", "The recording to play"),
+            argument("skill", "", "The skill's file, unless params_file names it"),
+            argument("speed", "1.0", "How many times real time to play at"),
+            argument("delay", "5.0", "Seconds for the planner to start before the bag does"),
+            switch("loop", "Play the bag again and again"),
+            *(each for each in common_arguments() if each.name != "use_sim_time"),
+            OpaqueFunction(function=start),
+        ]
+    )

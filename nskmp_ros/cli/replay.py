@@ -1,0 +1,127 @@
+"""`nskmp replay`: run a bag through the follower, and fail if a limit is broken."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import statistics
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import Any
+
+from tqdm import tqdm
+
+from nskmp_ros.assembly import read_settings, read_skill
+from nskmp_ros.checks import number
+from nskmp_ros.control import Command, Reason
+from nskmp_ros.errors import printable
+from nskmp_ros.replay import BagWriter, Report, replay
+from nskmp_ros.replay.parameters import complete, read_parameters, read_value
+
+#: The text lists this many holds and replans; the JSON has them all.
+_LISTED = 10
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"expected NAME:=VALUE, got {text}")
+    return name.removesuffix(":"), value
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    pairs: dict[str, Any] = {"type": _assignment, "action": "append", "default": []}
+    add("skill", metavar="SKILL")
+    add("bag", metavar="BAG", help="a rosbag2 folder, an .mcap or .db3 file, or a ROS 1 .bag")
+    add("-o", "--output", metavar="BAG", help="write the targets to this new bag")
+    add("--params-file", metavar="YAML", help="the planner's parameter file")
+    add("-p", "--param", metavar="NAME:=VALUE", help="a parameter, such as margin:=0.05", **pairs)
+    add("-r", "--remap", metavar="INPUT:=TOPIC", help="such as leader/pose:=/mocap/hand", **pairs)
+    add("--namespace", help="of the planner's topics, if the bag has several")
+    add("--ideal-robot", action="store_true", help="put the robot at each target, not as recorded")
+    add("--duration", type=float, metavar="S", help="seconds for a time-driven skill")
+    add("--min-clearance", type=float, default=0.0, metavar="M", help="fail below it (default: 0)")
+    add("--max-hold", type=float, metavar="S", help="fail on a longer hold")
+    add("--json", action="store_true", help="print the report as JSON")
+    parser.epilog = "Exit status: 0 passed, 1 a violation, 2 bad input."
+
+
+def run(arguments: argparse.Namespace) -> int:
+    min_clearance = number("--min-clearance", arguments.min_clearance)
+    max_hold = (
+        math.inf if arguments.max_hold is None else number("--max-hold", arguments.max_hold, 0)
+    )
+    given = (
+        read_parameters(arguments.params_file, arguments.namespace) if arguments.params_file else {}
+    )
+    given |= {name: read_value(name, text) for name, text in arguments.param}
+    values = complete(given | {"skill": arguments.skill})
+    settings, skill = read_settings(values), read_skill(arguments.skill, values["frame"])
+    began = time.perf_counter()
+    with ExitStack() as stack:
+        output = arguments.output and stack.enter_context(BagWriter(arguments.output))
+        bar = stack.enter_context(tqdm(unit=" ticks", leave=False, delay=1, disable=None))
+
+        def watch(tick: int, command: Command) -> None:
+            bar.update()
+            if output and command.position is not None:
+                pose = command.position, command.orientation
+                output.write_pose("/follower/target", tick, values["frame"], *pose)
+
+        report = replay(
+            skill,
+            arguments.bag,
+            values,
+            remappings=dict(arguments.remap),
+            namespace=arguments.namespace,
+            ideal_robot=arguments.ideal_robot,
+            duration=arguments.duration,
+            watch=watch,
+        )
+    violations = report.violations(settings, min_clearance, max_hold)
+    if arguments.json:
+        # JSON has no infinity: a clearance that was never measured is null.
+        fields = json.loads(json.dumps(asdict(report)), parse_constant=lambda _: None)
+        print(json.dumps(fields | {"violations": violations}))
+    else:
+        for name, text in _lines(report, violations):
+            print(f"{name:<14}{printable(text)}", flush=True)
+    # Wall-clock times stay off standard output, which is then the same on every run.
+    print(_timing(report, time.perf_counter() - began), file=sys.stderr)
+    if any(stop.reason == Reason.ROBOT_LAGGING for stop in report.holds):
+        print("The recorded robot left these targets: try --ideal-robot.", file=sys.stderr)
+    return 1 if violations else 0
+
+
+def _lines(report: Report, violations: list[str]) -> Iterator[tuple[str, str]]:
+    clearance, speed, acceleration = report.clearance, report.speed, report.acceleration
+    yield "targets", f"{report.targets} in {report.seconds:.2f} s, digest {report.digest or '-'}"
+    yield "progress", f"{report.phase:.0%} of the skill, under way for {report.driven:.2f} s"
+    measured = f"{clearance.value:.4f} m at {clearance.time:.2f} s"
+    yield "clearance", "no obstacles" if clearance.value == math.inf else measured
+    yield "speed", f"{speed.value:.3f} m/s at {speed.time:.2f} s"
+    yield "acceleration", f"{acceleration.value:.3f} m/s^2 at {acceleration.time:.2f} s"
+    replans = [f"at {each.time:.2f} s: {each.status}" for each in report.replans]
+    holds = [
+        f"at {each.start:.2f} s for {each.seconds:.2f} s: {each.reason} ({each.detail})"
+        for each in report.holds
+    ]
+    for name, items in (("replans", replans), ("holds", holds)):
+        yield name, str(len(items))
+        yield from (("", item) for item in items[:_LISTED])
+        if len(items) > _LISTED:
+            yield "", f"and {len(items) - _LISTED} more: see --json"
+    yield from (("violation", each) for each in violations)
+    yield "result", "failed" if violations else "passed"
+
+
+def _timing(report: Report, seconds: float) -> str:
+    text = f"Replayed at {report.seconds / seconds:.1f} times real time."
+    if times := [each.solve_ms for each in report.replans]:
+        text += f" Replan time: median {statistics.median(times):.2f} ms, most {max(times):.2f} ms."
+    return text

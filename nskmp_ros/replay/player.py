@@ -1,0 +1,136 @@
+"""Running a bag through the follower, tick by tick as the planner node does."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from nskmp_ros.assembly import make_follower, read_cloud_settings
+from nskmp_ros.control import Command
+from nskmp_ros.errors import InputError
+from nskmp_ros.perception import Senses
+from nskmp_ros.perception.frames import Message
+from nskmp_ros.replay.frames import RecordedFrames
+from nskmp_ros.replay.parameters import complete
+from nskmp_ros.replay.report import Judge, Report
+from nskmp_ros.replay.topics import (
+    CLOUD,
+    JOINTS,
+    LEADER,
+    MARKERS,
+    ROBOT,
+    TF,
+    TF_STATIC,
+    find_inputs,
+)
+from nskmp_ros.skills import Skill
+from nskmp_ros.teaching.readers.bag import open_bag
+
+#: A silence of more nanoseconds is cut short: some bags begin at time 0 and go on in the present.
+_LONGEST_SILENCE = 60 * 10**9
+
+#: The messages that came since the last tick, by input.
+Arrivals = dict[str, list[Message]]
+
+
+def replay(
+    skill: Skill,
+    bag: str | os.PathLike[str],
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    remappings: Mapping[str, str] | None = None,
+    namespace: str | None = None,
+    ideal_robot: bool = False,
+    duration: float | None = None,
+    watch: Callable[[int, Command], object] | None = None,
+) -> Report:
+    """Run a bag through the follower on the bag's own clock, and judge the targets.
+
+    Args:
+        parameters: The planner's, by name.
+        remappings: The bag's topic for each of the planner's inputs that has another name there.
+        ideal_robot: Put the robot at each target instead of where the bag has it. This is
+            implied if the bag does not have it.
+        duration: The seconds over which a time-driven skill is played.
+        watch: Called with each tick's time, in nanoseconds, and its command.
+    """
+    values = complete(parameters or {})
+    # A search that ended by the wall clock would make the result depend on the machine.
+    follower, frame = make_follower(skill, values | {"time_limit": 3600.0}), values["frame"]
+    if skill.is_timed:
+        follower.execute(duration)
+    elif duration is not None:
+        raise InputError("this skill follows a leader, so it takes no duration")
+    frames = RecordedFrames(frame, values["transform_timeout"])
+    senses = Senses(follower, frame, frames.locate, read_cloud_settings(values))
+    judge, start = Judge(follower.settings), None
+    needed = [LEADER] * (not skill.is_timed) + [ROBOT, JOINTS] * bool(values["robot"])
+    with open_bag(bag) as recording:
+        inputs = find_inputs(recording, needed, remappings or {}, namespace)
+        if not values["robot"]:
+            inputs.pop(JOINTS, None)
+        messages = recording.messages(set(inputs.values()))
+        command: Command | None = None
+        for tick, arrivals in _ticks(messages, inputs, round(1e9 / follower.settings.rate)):
+            start = tick if start is None else start
+            frames.time = time = tick / 1e9
+            for name in (TF_STATIC, TF):
+                for message in arrivals.get(name, ()):
+                    frames.add(message, static=name == TF_STATIC)
+            if (ideal_robot or ROBOT not in inputs) and command and command.position is not None:
+                _obey(senses, time, command)
+            elif ROBOT in inputs:
+                _measure(senses, time, arrivals)
+            else:
+                senses.see_position(time, np.append(skill.positions()[0], 0.0)[:3])
+            _observe(senses, time, arrivals)
+            command = senses.step(time)
+            judge.see((tick - start) / 1e9, command, senses.obstacles)
+            if watch:
+                watch(tick, command)
+    return judge.report
+
+
+def _ticks(
+    messages: Iterable[tuple[str, int, Message]], inputs: Mapping[str, str], period: int
+) -> Iterator[tuple[int, Arrivals]]:
+    """Yield each tick, in nanoseconds, with the messages that came since the one before."""
+    tick: int | None = None
+    arrivals: Arrivals = {}
+    for topic, received, message in messages:
+        tick = received if tick is None else tick
+        patience = tick + _LONGEST_SILENCE
+        while received > tick:
+            yield tick, arrivals
+            tick, arrivals = tick + period if tick < patience else received, {}
+        for name in inputs:
+            if inputs[name] == topic:
+                arrivals.setdefault(name, []).append(message)
+    if tick is not None:
+        yield tick, arrivals
+
+
+def _measure(senses: Senses, time: float, arrivals: Arrivals) -> None:
+    if ROBOT in arrivals:
+        senses.see_robot(time, arrivals[ROBOT][-1])
+    for message in arrivals.get(JOINTS, ()):
+        senses.follower.see_joints(time, message.name, message.position)
+
+
+def _obey(senses: Senses, time: float, command: Any) -> None:
+    senses.see_position(time, command.position, command.orientation)
+    if getattr(command, "joints", None) is not None:
+        senses.follower.see_joints(time, command.joint_names, command.joints)
+
+
+def _observe(senses: Senses, time: float, arrivals: Arrivals) -> None:
+    # Markers are edits, and all count. Of the rest, the node takes only the newest.
+    if LEADER in arrivals:
+        senses.see_leader(time, arrivals[LEADER][-1])
+    if CLOUD in arrivals:
+        senses.see_cloud(time, arrivals[CLOUD][-1])
+    for message in arrivals.get(MARKERS, ()):
+        senses.see_markers(time, message)

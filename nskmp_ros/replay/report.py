@@ -1,0 +1,154 @@
+"""Judging a run by its targets alone, never by what the follower says of them."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control import Command, Reason, Settings, State
+from nskmp_ros.planning.obstacles import Obstacle
+from nskmp_ros.planning.vectors import length, lengths
+
+#: Rounding may take a target this share past a limit, or this many metres past a plane.
+_ROUNDING = 1e-6
+
+
+@dataclass
+class Extreme:
+    """The worst value so far, and when it came."""
+
+    value: float
+    time: float = 0.0
+
+
+@dataclass
+class Stop:
+    """An unbroken time of waiting, braking or holding for one reason."""
+
+    reason: str
+    detail: str
+    start: float
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Replan:
+    """An automatic replan. Its wall-clock `solve_ms` is all that differs between two runs."""
+
+    time: float
+    status: str
+    solve_ms: float = field(compare=False)
+
+
+@dataclass
+class Report:
+    """What a replay did. Times are seconds from its first message, and lengths metres.
+
+    Attributes:
+        driven: Seconds of following or executing.
+        phase: How far along the skill the target got, from 0 to 1.
+        clearance: Between the target's path and the obstacles' surfaces; negative inside one.
+        workspace: The same, for the workspace's limits.
+        digest: Changes if any target does, by a micrometre.
+    """
+
+    seconds: float = 0.0
+    targets: int = 0
+    driven: float = 0.0
+    phase: float = 0.0
+    clearance: Extreme = field(default_factory=lambda: Extreme(math.inf))
+    workspace: Extreme = field(default_factory=lambda: Extreme(math.inf))
+    speed: Extreme = field(default_factory=lambda: Extreme(0.0))
+    acceleration: Extreme = field(default_factory=lambda: Extreme(0.0))
+    holds: list[Stop] = field(default_factory=list)
+    replans: list[Replan] = field(default_factory=list)
+    digest: str = ""
+
+    def violations(
+        self, settings: Settings, min_clearance: float = 0.0, max_hold: float = math.inf
+    ) -> list[str]:
+        """Return a sentence for each limit that the run broke."""
+        found = []
+        for name, worst, low, high, unit in (
+            ("clearance", self.clearance, min_clearance, math.inf, "m"),
+            ("distance from the workspace's limit", self.workspace, 0.0, math.inf, "m"),
+            ("speed", self.speed, 0.0, settings.max_speed, "m/s"),
+            ("acceleration", self.acceleration, 0.0, settings.max_acceleration, "m/s^2"),
+        ):
+            if not low - _ROUNDING <= worst.value <= high * (1 + _ROUNDING):
+                limit = f"below {low:g}" if worst.value < low else f"above {high:g}"
+                found.append(f"{name} {worst.value:.4f} {unit} at {worst.time:.2f} s is {limit}")
+        found += [
+            f"the hold for {stop.reason} at {stop.start:.2f} s is longer than {max_hold:g} s"
+            for stop in self.holds
+            if stop.seconds > max_hold + _ROUNDING
+        ]
+        if not self.driven:
+            found.append("the follower never set off, so nothing was tested")
+        return found
+
+
+class Judge:
+    """Fills a `report` from one command after another."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.report, self._settings = Report(), settings
+        self._hash = hashlib.sha256()
+        self._reason = Reason.NONE
+        self._last: tuple[float, Array, Array] | None = None
+        self._obstacles: Sequence[Obstacle] = ()
+        self._balls = np.empty((0, 4))
+
+    def see(self, time: float, command: Command, obstacles: Sequence[Obstacle]) -> None:
+        """Take the command given `time` seconds into the run, and the obstacles then known."""
+        report = self.report
+        elapsed, report.seconds = time - report.seconds, time
+        if self._reason is not Reason.NONE:
+            report.holds[-1].seconds = time - report.holds[-1].start
+        if command.reason not in (Reason.NONE, self._reason):
+            report.holds.append(Stop(command.reason.value, command.detail, time))
+        self._reason = command.reason
+        if command.state in (State.FOLLOWING, State.EXECUTING):
+            report.driven += elapsed
+        report.phase = max(report.phase, command.phase)
+        if plan := command.plan:
+            report.replans.append(Replan(time, plan.status.value, 1e3 * plan.seconds))
+        if command.position is None:
+            self._last = None
+            return
+        report.targets += 1
+        pose = np.concatenate([command.position, command.orientation])
+        self._hash.update(np.round(pose * 1e6).astype("<i8").tobytes())
+        report.digest = self._hash.hexdigest()[:16]
+        self._measure(time, self._step(time, command.time, command.position), obstacles)
+
+    def _step(self, time: float, clock: float, position: Array) -> Array:
+        """Note the speed and acceleration of the step to `position`, and return its two ends."""
+        before, origin, former = self._last or (-math.inf, position, np.zeros(3))
+        velocity = (position - origin) / (clock - before)
+        self._last = clock, position, velocity
+        report, change = self.report, length(velocity - former) / (clock - before)
+        for worst, value in ((report.speed, length(velocity)), (report.acceleration, change)):
+            if value > worst.value + _ROUNDING / 1e3 or math.isnan(value):
+                worst.value, worst.time = value, time
+        return np.array([origin, position])
+
+    def _measure(self, time: float, step: Array, obstacles: Sequence[Obstacle]) -> None:
+        report = self.report
+        if obstacles is not self._obstacles:
+            self._obstacles = obstacles
+            self._balls = np.array([shape.ball[:4] for shape in obstacles]).reshape(-1, 4)
+        least = (
+            lengths(self._balls[:, :3] - step[1]) - self._balls[:, 3] - length(step[1] - step[0])
+        )
+        near = [obstacles[int(i)] for i in np.flatnonzero(least < report.clearance.value)]
+        limits = self._settings.workspace
+        for worst, shapes in ((report.clearance, near), (report.workspace, limits)):
+            for shape in shapes:
+                if (distance := float(shape.distance(shape.nearest(step))[0])) < worst.value:
+                    worst.value, worst.time = distance, time

@@ -1,0 +1,43 @@
+import pytest
+
+from nskmp_ros.errors import FileError
+from nskmp_ros.replay.parameters import read_parameters
+from nskmp_ros.share import share_folder
+
+FILE = """
+/**: {ros__parameters: {margin: 5e-2, max_sped: 0.1, cloud: {voxel: 0.03}}}
+bridge: {ros__parameters: {margin: 0.9}}
+left: {planner: {ros__parameters: {rate: 50}}}
+/right/planner: {ros__parameters: {rate: 25, cloud.reach: 1.0}}
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_planners_sections_are_read(tmp_path, caplog, encoding):
+    (file := tmp_path / "p.yaml").write_text(FILE, encoding)
+    assert read_parameters(file, "/left") == {"margin": 0.05, "cloud.voxel": 0.03, "rate": 50}
+    assert read_parameters(file, "right")["cloud.reach"] == 1.0
+    assert "did you mean max_speed?" in caplog.text
+
+
+def test_the_shipped_file_has_no_unknown_name(caplog):
+    assert read_parameters(share_folder() / "config" / "planner.yaml")["frame"] == "world"
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (FILE.encode(), "several namespaces"),
+        (b"margin: 0.1", "no ros__parameters"),
+        (b"", "no ros__parameters"),
+        (b"a: 1\nb: [", "line 2: it is not YAML"),
+        (b"a: \xe9", "UTF-8"),
+        (b"a: 2024-13-45", "not YAML"),
+        (b"a: &a {b: *a}", "not YAML"),
+    ],
+)
+def test_a_bad_file_is_refused(tmp_path, text, cause):
+    (file := tmp_path / "p.yaml").write_bytes(text)
+    with pytest.raises(FileError, match=cause):
+        read_parameters(file)
