@@ -66,7 +66,8 @@ class Demonstration:
 
 
 def _samples(name: str, value: object, count: int, names: Sequence[str]) -> Array:
-    if isinstance(names, str) or not len(names) or not all(isinstance(n, str) for n in names):
+    is_list = isinstance(names, (list, tuple, np.ndarray)) and len(names) > 0
+    if not is_list or not all(isinstance(each, str) for each in names):
         raise InputError(f"{name} need a list of column names, got {reprlib.repr(names)}")
     try:
         array = np.array(value, dtype=float)

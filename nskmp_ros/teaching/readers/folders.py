@@ -42,6 +42,7 @@ def recordings_in(paths: PathLike | Iterable[PathLike]) -> list[str]:
     for place in places:
         try:
             inside = list(_search(place, set())) if place.is_dir() else [place]
+            place.stat()
         except (OSError, ValueError) as error:
             raise FileError(place, f"cannot read: {getattr(error, 'strerror', error)}") from None
         if not inside:

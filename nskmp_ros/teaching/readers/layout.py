@@ -36,7 +36,7 @@ class Layout:
         separator: One of SEPARATORS.
         preamble: The lines above the first row, the header included.
         titles: The header's cells, or none if there is no header.
-        units: For each title, the unit from a row of units, or "".
+        units: For each column, the unit from a row of units, or "".
         rows: The lines that hold data.
         lines: The line number of each row, from 1.
         width: The number of columns.
@@ -91,18 +91,7 @@ def find_layout(path: str, text: str) -> Layout:
         damaged = (i for i in sample if 2 * _count(split(lines[i], separator))[0] > width)
         first = min(first, next(damaged, first))
         body = [index for index in plain if index >= first]
-    has_number = [any(map(is_number, split(lines[i], separator))) for i in body[:_SAMPLE]]
-    start = has_number.index(True) if True in has_number else 0
-    units = [""] * len(titles)
-    for index in body[:start]:
-        if len(cells := split(lines[index], separator)) == len(titles):
-            units = [unit_named(cell) or unit for cell, unit in zip(cells, units)]
-    body = body[start:]
-    for index in body[:0:-1][:20]:
-        cells = split(lines[index], separator)
-        if _count(cells)[0] or not _count(cells)[1]:
-            break
-        body.pop()
+    body, units = _without_words(lines, body, separator, len(titles) or width)
     if not body:
         raise FileError(path, "it has no rows of numbers")
     return Layout(
@@ -114,6 +103,26 @@ def find_layout(path: str, text: str) -> Layout:
         [index + 1 for index in body],
         len(titles) or width,
     )
+
+
+def _without_words(
+    lines: list[str], body: list[int], separator: str, width: int
+) -> tuple[list[int], list[str]]:
+    """Take rows of units off the top of the body and a footer off its end. Return the units too."""
+    units, start, end = [""] * width, 0, len(body)
+    for index in body[:3]:
+        numbers, words = _count(cells := split(lines[index], separator))
+        if numbers or not words or (width == 1 and not unit_named(cells[0])):
+            break
+        if len(cells) >= width:
+            units = [unit_named(cell) or unit for cell, unit in zip(cells, units)]
+        start += 1
+    for index in body[:-20:-1]:
+        numbers, words = _count(split(lines[index], separator))
+        if numbers or not words or words == width:
+            break
+        end -= 1
+    return body[start:end], units
 
 
 def _lines(path: str, text: str) -> list[str]:
@@ -199,10 +208,12 @@ def _header(
             named = [title for title in titles if title]
             familiar = sum(map(is_familiar, islice(named, 50)))
             fits = not any(titles[width:]) and 2 * len(named) > width and len(titles) >= width - 1
-            if comment or order:
-                plausible = fits and familiar
+            if order or (comment and separator == " "):
+                plausible = fits and familiar > 0
+            elif comment:
+                plausible = (fits and familiar > 0) or familiar > 1
             else:
-                plausible = (fits and (familiar or not _count(titles)[0])) or familiar > 1
+                plausible = (fits and (familiar > 0 or not _count(titles)[0])) or familiar > 1
             if plausible:
                 candidates.append(((fits, familiar, len(set(named)), index, -order), titles))
     if not candidates:

@@ -85,8 +85,8 @@ def axis_of(name: str) -> tuple[str, str]:
 
 def is_familiar(title: str) -> bool:
     """Tell whether a word is surely the title of a column."""
-    name = split_unit(title)[0]
-    return key(name) in TIME_NAMES + DEMO_NAMES or bool(axis_of(name)[1])
+    name = key(split_unit(title)[0])
+    return name in TIME_NAMES + DEMO_NAMES or name.startswith("field_") or bool(axis_of(name)[1])
 
 
 def standard_names(names: Sequence[str]) -> list[str]:

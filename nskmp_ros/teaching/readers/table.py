@@ -32,7 +32,7 @@ class Table:
         lines: Where each row is in the file, from 1, shape (rows,).
         rows: Gives the cells as they were written, row by row.
         row_word: What messages call a row.
-        units: For each title, the unit from a row of units, or "".
+        units: For each column, the unit from a row of units, or "".
         faults: For a column, its first cell that is neither a number nor missing.
         ragged: The first row that has too many or too few cells.
         preamble: The cells of the lines above the first row.

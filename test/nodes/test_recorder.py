@@ -1,0 +1,140 @@
+import csv
+import signal
+
+import numpy as np
+import pytest
+
+from nskmp_ros import load_demonstrations
+from test.teaching.readers.samples import poses
+
+pytest.importorskip("rclpy")
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+
+from nskmp_ros.nodes.conversions import to_header, to_pose_stamped
+
+TIMES = np.arange(20) / 20
+FAST = np.arange(-1, 50) / 50 + 0.003
+
+
+class Bench:
+    """A recorder, and the publishers that it listens to."""
+
+    def __init__(self, graph, folder, **parameters):
+        self.graph, self.folder, self._greetings = graph, folder, []
+        self.process = graph.start("recorder", folder=folder, **parameters)
+
+    def call(self, service):
+        return self.graph.call(Trigger, f"recorder/{service}")
+
+    def connect(self, kind, topic, message, qos=100):
+        """Return a publisher that the recorder has heard: a match is seen by one side first."""
+        publisher = self.graph.publisher(kind, topic, qos)
+
+        self._greetings.append(lambda: publisher.publish(message))
+
+        def is_heard():
+            self.call("start")
+            for greet in self._greetings:
+                greet()
+            return f"nothing came on /{topic}" not in self.call("stop").message
+
+        self.graph.wait(is_heard, f"the recorder to hear {topic}")
+        return publisher
+
+    def record(self, *plays):
+        assert self.call("start").success
+        for publisher, times, values in plays:
+            for time, pose in zip(times, values):
+                publisher.publish(pose_at(time, pose))
+        return self.call("stop")
+
+
+def pose_at(time, pose=(0, 0, 0, 0, 0, 0, 1), frame="table"):
+    return to_pose_stamped(100 + time, frame, pose[:3], pose[3:])
+
+
+def test_what_is_confirmed_survives_a_kill(graph, tmp_path):
+    bench = Bench(graph, tmp_path / "new" / "demos", leader="required")
+    leader = bench.connect(PoseStamped, "leader/pose", pose_at(0), qos_profile_sensor_data)
+    follower = bench.connect(PoseStamped, "follower/pose", pose_at(0))
+
+    def record(shift):
+        return bench.record((leader, FAST, poses(FAST, 5)), (follower, TIMES, poses(TIMES, shift)))
+
+    assert "20 samples over 0.95 s with a leader" in record(0).message
+    assert bench.call("start").success
+    follower.publish(pose_at(0))
+    assert not bench.call("start").success
+    assert bench.call("discard").success
+    assert not bench.call("discard").success and not bench.call("stop").success
+    assert record(1).success
+    bench.process.kill()
+
+    # Under another name, because discovery remembers a killed node for a while.
+    again = graph.start("recorder", "again", folder=bench.folder)
+    assert graph.call(Trigger, "again/recorder/start").success
+    again.kill()
+
+    found = load_demonstrations(bench.folder)
+    assert len(found) == len(list(bench.folder.iterdir())) == 2
+    for shift, each in enumerate(found):
+        assert each.frame == "table"
+        np.testing.assert_allclose(each.times, TIMES, atol=1e-9)
+        np.testing.assert_array_equal(each.outputs, poses(TIMES, shift))
+        np.testing.assert_allclose(each.inputs, poses(TIMES, 5)[:, :3], atol=1e-8)
+
+
+def test_a_failure_is_told_and_a_failed_write_can_be_repeated(graph, tmp_path):
+    bench = Bench(graph, tmp_path / "demos")
+    assert "nothing came on /follower/pose" in bench.record().message
+    follower = bench.connect(PoseStamped, "follower/pose", pose_at(0))
+    lost = bench.record((follower, TIMES, poses(TIMES) * np.nan))
+    assert not lost.success and "no values" in lost.message
+
+    assert bench.call("start").success
+    for time, pose in zip(TIMES, poses(TIMES)):
+        follower.publish(pose_at(time, pose))
+    bench.folder.rmdir()
+    bench.folder.write_text("in the way")
+    failed = bench.call("stop")
+    assert not failed.success and "it is kept" in failed.message
+    follower.publish(pose_at(2))
+    bench.folder.unlink()
+    assert "without a leader" in bench.call("stop").message
+    np.testing.assert_array_equal(load_demonstrations(bench.folder)[0].outputs, poses(TIMES))
+
+    graph.publisher(PoseStamped, "leader/pose")
+    graph.wait(lambda: "nothing came on /leader/pose" in bench.record().message)
+    assert bench.call("start").success
+    assert bench.process.stop(signal.SIGTERM) == 0
+    assert "was not saved" in bench.process.output and "Traceback" not in bench.process.output
+
+
+def test_joints_keep_their_names_as_text(graph, tmp_path):
+    bench = Bench(graph, tmp_path / "demos", follower="joints")
+    names = ["=1+1", 'elbow, "left"']
+
+    def state(time):
+        return JointState(header=to_header(100 + time, ""), name=names, position=[time, -time])
+
+    joints = bench.connect(JointState, "joint_states", state(0.0))
+    assert bench.call("start").success
+    for time in TIMES.tolist():
+        joints.publish(state(time))
+    assert bench.call("stop").success
+    (path,) = bench.folder.iterdir()
+    assert next(csv.reader(path.read_text().splitlines())) == ["t", "'=1+1", names[1]]
+    (found,) = load_demonstrations(path)
+    assert found.output_names == tuple(names)
+    np.testing.assert_array_equal(found.outputs, TIMES[:, None] * [1, -1])
+
+
+def test_a_folder_that_cannot_be_made_is_refused_at_once(graph, tmp_path):
+    (tmp_path / "file").touch()
+    process = graph.start("recorder", folder=tmp_path / "file" / "demos")
+    assert process.wait() == 2
+    assert "cannot make it" in process.output and "Traceback" not in process.output
