@@ -11,19 +11,21 @@ VENV_OPTIONS ?= $(if $(ROS_DISTRO),--system-site-packages)
 # Its messages are compiled against its own NumPy, which pip must therefore not replace.
 PINS ?= $(if $(ROS_DISTRO),numpy==$(shell $(PYTHON) -c "import numpy; print(numpy.__version__)"))
 BIN = $(VENV)/bin
-PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP = $(BIN)/python -m pip install --quiet --prefer-binary --disable-pip-version-check
 # An environment of its own must not see the libraries of a sourced ROS installation.
 UNSOURCED = env -u ROS_DISTRO -u AMENT_PREFIX_PATH -u CMAKE_PREFIX_PATH -u PYTHONPATH -u LD_LIBRARY_PATH
 
 # The ROS wheels of a calling Python mark their library path as set, which it is not for ours.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
+# Two runs of pip must not share an environment.
+.NOTPARALLEL:
 .PHONY: demo test test-jazzy test-humble lint bench install clean
 
 demo: install
 	$(BIN)/nskmp demo $(ARGS)
 
-test: install $(VENV)/with-test
+test: install $(VENV)/with-test $(VENV)/with-bench
 	$(BIN)/python -m pytest $(ARGS)
 
 test-jazzy:
@@ -31,11 +33,11 @@ test-jazzy:
 
 # The core, on the Python, NumPy and SciPy that Humble has. Tests that need ROS skip.
 test-humble:
-	$(UNSOURCED) $(MAKE) .venv-humble/with-test VENV=.venv-humble EXTRAS=sim \
+	$(UNSOURCED) $(MAKE) .venv-humble/with-sim .venv-humble/with-test VENV=.venv-humble \
 		PYTHON=$(PYTHON310) PINS="numpy==1.21.5 scipy==1.8.0"
 	$(UNSOURCED) .venv-humble/bin/python -m pytest --ignore test/nodes $(ARGS)
 
-lint: $(VENV)/with-lint
+lint: $(VENV)/with-$(EXTRAS) $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -53,6 +55,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
 
 $(VENV)/with-%: setup.cfg setup.py | $(BIN)/pip
-	@echo "Installing the extra '$*' into $(VENV)" >&2
-	$(PIP) --editable ".[$(EXTRAS),$*]" $(PINS)
+	$(PIP) --editable ".[$*]" $(PINS)
 	@touch $@
