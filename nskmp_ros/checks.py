@@ -23,9 +23,10 @@ def finite_array(name: str, value: object, shape: tuple[int | None, ...]) -> Arr
         array = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numbers, got {reprlib.repr(value)}") from None
-    if array.ndim != len(shape) or any(
-        wanted is not None and wanted != got for wanted, got in zip(shape, array.shape)
-    ):
+    fits = array.ndim == len(shape)
+    for length, got in zip(shape, array.shape):
+        fits = fits and (length is None or length == got)
+    if not fits:
         wanted = ", ".join("any" if length is None else str(length) for length in shape)
         raise InputError(f"{name} must have shape ({wanted}), got {array.shape}")
     # A sum of squares is the quickest test for NaN, infinity and absurd values at once.

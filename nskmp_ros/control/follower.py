@@ -255,7 +255,7 @@ class Follower:
         if self.skill.is_timed:
             return self._clock and self._clock.aim(self.route.row, seconds)
         hold, leader = self._leader.hold(time, self.settings), self._leader.position
-        return hold if hold or leader is None else self._guide.aim(leader, self.route.row, seconds)
+        return hold if hold or leader is None else self._guide.aim(leader, seconds)
 
     def _track_execution(self, motion: Motion) -> None:
         if self._clock is None:

@@ -12,16 +12,16 @@ from nskmp_ros.control.course import Course
 from nskmp_ros.control.motion import share
 
 # How fast the leader's noise is filtered and its row is caught up with, in 1/s.
-_SMOOTHING, CATCH_UP = 30.0, 15.0
+_SMOOTHING, _CATCH_UP = 30.0, 15.0
 # A clock that the robot cannot keep up with waits this share of the path ahead of it.
 _LEAD = 0.1
 
 
 class Aim(NamedTuple):
-    """Head for `row` by at most `stride` rows in this tick, with this offset and orientation."""
+    """Head for `row` and `shift`, by at most `share` of the way in this tick."""
 
     row: float
-    stride: float
+    share: float
     shift: Array
     orientation: Array | None
 
@@ -38,8 +38,8 @@ class LeaderGuide:
         """Start filtering anew from the next position."""
         self._leader = None
 
-    def aim(self, leader: Array, row: float, seconds: float) -> Aim | Hold:
-        """Return the aim for a robot at `row`, or a hold if this was never demonstrated."""
+    def aim(self, leader: Array, seconds: float) -> Aim | Hold:
+        """Return the aim, or a hold if the leader is where nothing was never demonstrated."""
         course = self._course
         if self._leader is not None:
             leader = self._leader + share(_SMOOTHING, seconds) * (leader - self._leader)
@@ -50,10 +50,8 @@ class LeaderGuide:
         if self._outside:
             detail = f"the leader is more than {reach:.2f} m from its demonstrated path"
             return Hold(Reason.LEADER_OUT_OF_RANGE, detail)
-        stride = share(CATCH_UP, seconds) * abs(self._row - row)
-        return Aim(
-            self._row, stride, course.shift(leader, self._row), course.orientation_for(leader)
-        )
+        shift = course.shift(leader, self._row)
+        return Aim(self._row, share(_CATCH_UP, seconds), shift, course.orientation_for(leader))
 
 
 class ClockGuide:
@@ -73,4 +71,5 @@ class ClockGuide:
                 self._due + self.pace * seconds, row + _LEAD * last + self.pace * seconds
             )
             stride = min(max(self._due - row, 0.0), 1.3 * self.pace * seconds)
-        return Aim(last, stride, np.zeros(3), self._course.orientation(row))
+        part = stride / (last - row) if stride < last - row else 1.0
+        return Aim(last, part, np.zeros(3), self._course.orientation(row))

@@ -15,7 +15,9 @@ from nskmp_ros.planning.vectors import length, limited
 # The shares of the acceleration limit that the guard and the gentler look-ahead count on.
 _GUARDED, _GENTLE = 0.85, 0.55
 # How fast errors in position and orientation decay, in 1/s.
-_GAIN, _TURNING_GAIN = 12.0, 20.0
+_GAIN, _TURNING_GAIN = 15.0, 20.0
+# How fast the velocity follows what is asked of it, in 1/s. It rounds off a path's corners.
+_SMOOTHING = 70.0
 # Seconds in which the turning speed may go from zero to its limit.
 _TURNING_RAMP = 0.1
 _RAY = np.linspace(0.0, 1.0, 17)
@@ -80,9 +82,10 @@ class Motion:
         If that is unsafe, brake instead and return the index of the obstacle in the way.
         """
         change = self._allowed_change(seconds, settings)
-        wanted = self.velocity + limited(
-            limited(velocity, settings.max_speed) - self.velocity, change
-        )
+        error = limited(velocity, settings.max_speed) - self.velocity
+        if length(self.velocity) <= settings.max_speed:
+            error *= share(_SMOOTHING, seconds)
+        wanted = self.velocity + limited(error, change)
         braked = self.velocity - limited(self.velocity, change)
         for candidate in (wanted, (wanted + braked) / 2):
             obstacle = self._endangered(candidate, seconds, obstacles, settings)

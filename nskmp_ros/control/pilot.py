@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.course import locate, point_at
-from nskmp_ros.control.guides import CATCH_UP, Aim
+from nskmp_ros.control.course import locate
+from nskmp_ros.control.guides import Aim
 from nskmp_ros.control.motion import Motion, share
 from nskmp_ros.control.navigator import Navigator
 from nskmp_ros.control.pace import reachable
@@ -20,8 +18,6 @@ from nskmp_ros.planning.vectors import length, limited
 NEAR = 0.04
 # The route waits for a tool that has this many radians left to turn.
 _NEAR_ANGLE = 0.3
-# The leader must be this share of the path behind the robot before the way back is planned.
-_TURN_BACK = 0.02
 
 
 class Pilot:
@@ -69,14 +65,12 @@ class Pilot:
         if inside := obstacles.hits(robot[None]):
             name = obstacles.name(next(iter(inside)))
             return Hold(Reason.START_IN_COLLISION, f"the robot is inside {name} or its margin")
+        route.head_for(aim.row, aim.shift)
         before = self._find_place(aim, robot)
-        if on_route := length(before - robot) < NEAR:
-            change = share(CATCH_UP, seconds) * (aim.shift - route.shift)
-            route.shift = route.shift + limited(change, 0.5 * top_speed * seconds)
-        elif not route.course.skill.is_timed:
+        on_route = length(before - robot) < NEAR
+        if not on_route and not route.course.skill.is_timed:
             # Away from the route there is no path to keep to: head for the leader's place.
-            route.row, route.shift = aim.row, aim.shift
-        route.backward = aim.row < route.row - _TURN_BACK * route.course.last
+            route.advance(1.0)
         route.keep_via_points()
         route.relax(seconds, obstacles)
         drift = route.point() - before
@@ -125,20 +119,18 @@ class Pilot:
     ) -> Array:
         """Move the robot's place towards the aim, as fast as it can follow. Return that move."""
         route, limit = self.route, settings.max_acceleration
-        path = route.path()
-        before, gap = point_at(path, route.row), aim.row - route.row
-        route.backward, heading_back = gap < 0, route.backward
-        _, way, rows = route.ahead(path)
-        route.backward = heading_back
-
-        behind = max(length(before - motion.position) / NEAR, motion.angle / _NEAR_ANGLE)
-        speed = min(top_speed, length(motion.velocity) + 0.8 * limit * seconds)
-        speed = min(speed, top_speed * float(np.clip(1.5 - 2 * behind, 0.0, 1.0)))
-        speed = min(speed, motion.clear_speed(way[1] - way[0], obstacles, settings))
-        stride = min(aim.stride, abs(gap), reachable(way, rows, abs(gap), speed, seconds, limit))
-        route.row = min(max(route.row + float(np.copysign(stride, gap)), 0.0), route.course.last)
+        way, shares = route.way_to_aim()
+        behind = max(length(way[0] - motion.position) / NEAR, motion.angle / _NEAR_ANGLE)
+        speed = min(
+            top_speed * min(max(1.5 - 2 * behind, 0.0), 1.0),
+            length(motion.velocity) + 2 * limit * seconds,
+            motion.clear_speed(way[1] - way[0], obstacles, settings),
+        )
+        row = route.row
+        route.advance(min(aim.share, reachable(way, shares, speed, seconds, limit)))
         if not route.course.skill.is_timed:
             # A leader who pauses is expected to go on, at no less than half the usual pace.
             slowest = 0.5 * route.course.last / route.course.skill.duration
-            route.pace += share(5.0, seconds) * (max(stride / seconds, slowest) - route.pace)
-        return point_at(path, route.row) - before
+            pace = max(abs(route.row - row) / seconds, slowest)
+            route.pace += share(5.0, seconds) * (pace - route.pace)
+        return route.point() - way[0]

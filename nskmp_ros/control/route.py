@@ -21,8 +21,12 @@ from nskmp_ros.planning.via_points import place
 _FORECAST_WIDTH, _PUSH_WIDTH = 0.6, 0.08
 # A detour that is not needed fades at this rate (1/s), and at most at this speed (m/s).
 _RELAX_RATE, _RELAX_SPEED = 4.0, 0.2
+# Fading sets in over this many seconds, so that it does not stutter along an obstacle.
+_RELAX_RAMP = 0.4
 # A way is blocked once it has less than this share of its slack left.
 _WORN = 0.25
+# The aim must be this share of the path behind the robot before the way back is planned.
+_TURN_BACK = 0.02
 # Changes of the detour below this many metres are not worth a new revision.
 _NOTICEABLE = 0.01
 _serial = itertools.count(1)
@@ -34,7 +38,6 @@ class Route:
     Attributes:
         nominal: (N, 3), the demonstrated path.
         row: The robot's place, as a fractional row.
-        backward: Whether the robot is heading for the start.
         shift: (3,), the offset that the leader asks for at `row`.
         detour: (N, 3), the offsets that obstacles call for.
         pace: The rows a second at which the way ahead is expected to be travelled.
@@ -45,15 +48,17 @@ class Route:
 
     def __init__(self, course: Course, height: float = 0.0, revision: int = 0) -> None:
         self.course, self.revision = course, revision
-        self.row, self.backward = 0.0, False
+        self.row = 0.0
         self.shift, self.detour = np.zeros(3), np.zeros_like(course.nominal)
         self.pace = course.last / course.skill.duration
         self.plan: Plan | None = None
         self.slack = SLACKS[0]
         self.nominal = course.nominal
         self._rows = np.arange(course.last + 1.0)
+        self._aim_row, self._aim_shift = 0.0, self.shift
         self._via: dict[int, Array] = {}
-        self._unannounced = 0.0
+        self._forecast: tuple[tuple[float, ...], Array] = (), self.nominal
+        self._relaxing = self._unannounced = 0.0
         self._serial = next(_serial)
         self.lay_at(height)
 
@@ -63,9 +68,48 @@ class Route:
             self.nominal = self.course.nominal + np.array([0.0, 0.0, height])
             self.revision += 1
 
+    @property
+    def backward(self) -> bool:
+        """Whether the robot is heading for the start."""
+        return self._aim_row < self.row - _TURN_BACK * self.course.last
+
+    def head_for(self, row: float, shift: Array) -> None:
+        """Set the row and the offset that the robot is to reach."""
+        self._aim_row, self._aim_shift = row, shift
+
+    def advance(self, part: float) -> None:
+        """Move the robot's place by `part` of the way to its aim."""
+        self.row += part * (self._aim_row - self.row)
+        self.shift = self.shift + part * (self._aim_shift - self.shift)
+
+    def way_to_aim(self) -> tuple[Array, Array]:
+        """Return the points (M, 3) that `advance` passes, and the part (M,) that reaches each."""
+        low, high = sorted((self.row, self._aim_row))
+        between = self._rows[int(low) + 1 : math.ceil(high)]
+        parts = np.sort((between - self.row) / (self._aim_row - self.row or 1.0))
+        parts = np.concatenate([[0.0], parts, [1.0]])
+        rows = self.row + parts * (self._aim_row - self.row)
+        unshifted = self.nominal + self.detour
+        way = np.column_stack([np.interp(rows, self._rows, axis) for axis in unshifted.T])
+        return way + self.shift + parts[:, None] * (self._aim_shift - self.shift), parts
+
     def forecast(self) -> Array:
-        """Return the path (N, 3) without detours. The leader's offset fades towards its ends."""
-        return np.asarray(self.nominal + self._bump(self.row, _FORECAST_WIDTH) * self.shift)
+        """Return the path (N, 3) without detours.
+
+        The offset goes from the robot's to the leader's, and then fades: the further ahead, the
+        less the leader's present offset says about where it will be.
+        """
+        state = (self.row, self._aim_row, *self.shift, *self._aim_shift, self.nominal[0, 2])
+        if state != self._forecast[0]:
+            last, sign = self.course.last, -1.0 if self.backward else 1.0
+            gap = max(abs(self._aim_row - self.row), _PUSH_WIDTH * last)
+            ahead = sign * (self._rows[:, None] - self.row)
+            blend = np.minimum(np.maximum(ahead - 1, 0.0) / gap, 1.0)
+            beyond = np.maximum(ahead - gap, 0.0) + np.minimum(ahead + 1, 0.0)
+            fade = np.exp(-((beyond / (_FORECAST_WIDTH * last)) ** 2))
+            shifts = self.shift + blend * (self._aim_shift - self.shift)
+            self._forecast = state, self.nominal + fade * shifts
+        return self._forecast[1]
 
     def path(self) -> Array:
         """Return the whole path, (N, 3)."""
@@ -73,7 +117,7 @@ class Route:
 
     def point(self) -> Array:
         """Return where the robot should be."""
-        return point_at(self.path(), self.row)
+        return point_at(self.nominal, self.row) + point_at(self.detour, self.row) + self.shift
 
     def ahead(self, path: Array) -> tuple[int, Array, Array]:
         """Cut `path` (N, 3) at the robot, in the direction of travel.
@@ -162,8 +206,10 @@ class Route:
             return
         here = length(point_at(self.detour, self.row))
         faded = min(share(_RELAX_RATE, seconds), _RELAX_SPEED * seconds / max(here, 1e-9))
-        faded = faded if size > 1e-4 else 1.0
+        self._relaxing = min(self._relaxing + seconds / _RELAX_RAMP, 1.0)
+        faded = self._relaxing**2 * faded if size > 1e-4 else 1.0
         if self._blocked_with((1 - faded) * self.detour, obstacles, self.slack):
+            self._relaxing = 0.0
             return
         self.detour = (1 - faded) * self.detour
         self._unannounced += faded * size
@@ -177,9 +223,5 @@ class Route:
         return self.blocked(way, rows / self.pace, obstacles, slack)
 
     def _push(self, row: float, offset: Array) -> None:
-        self.detour = self.detour + self._bump(row, _PUSH_WIDTH) * offset
-
-    def _bump(self, row: float, width: float) -> Array:
-        return np.asarray(
-            np.exp(-(((self._rows - row) / (width * self.course.last)) ** 2))[:, None]
-        )
+        bump = np.exp(-(((self._rows - row) / (_PUSH_WIDTH * self.course.last)) ** 2))
+        self.detour = self.detour + bump[:, None] * offset

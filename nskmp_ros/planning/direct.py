@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nskmp_ros.checks import Array
 from nskmp_ros.planning.least_norm import least_norm
 from nskmp_ros.planning.null_space import LEVELS, Level
 from nskmp_ros.planning.obstacle_set import Hits
 from nskmp_ros.planning.problem import Deadline, Detour, Problem
-from nskmp_ros.planning.sides import Side, Sides, encounters
+from nskmp_ros.planning.sides import Side, Sides, Stretch, encounters
 from nskmp_ros.planning.vectors import lengths, longest
 
 # A length scale fits if it is at most this many times the room between a pin and an obstacle.
@@ -27,11 +29,11 @@ _PAD = 1e-3
 
 
 class _Planes(NamedTuple):
-    """Constraints `matrix @ weights >= bounds`, and the row of the path that each one pushes."""
+    """Constraints `matrix @ weights >= bounds`, and the rows of the path that each pushes."""
 
     matrix: Array
     bounds: Array
-    rows: Array | range
+    rows: Sequence[int] | NDArray[np.intp]
 
 
 def solve_direct(problem: Problem, hits: Hits, deadline: Deadline) -> Detour | None:
@@ -57,7 +59,7 @@ def solve_direct(problem: Problem, hits: Hits, deadline: Deadline) -> Detour | N
     return None
 
 
-def _fitting_levels(problem: Problem, meetings: list[Sides], pins: tuple[int, ...]) -> range:
+def _fitting_levels(problem: Problem, meetings: list[Sides], pins: tuple[int, ...]) -> list[int]:
     """Return the levels from the widest that can turn in the room there is."""
     ends = [row for meeting in meetings for row in (meeting.first, meeting.last)]
     marks = [pins[1] if pins[1] == 1 else 0, *ends, pins[-1]]
@@ -114,30 +116,28 @@ def _bend(
         path = problem.bend(level, weights, pins)
         continuous = problem.is_continuous(path)
         if continuous and not problem.hits(path):
-            return Detour(path, level, weights, _Active(planes, multipliers, pins))
+            return Detour(path, level, weights, partial(_active_rows, planes, multipliers, pins))
         if not continuous:
             steps += _shorter_steps(problem, level, path)
         planes = _fitted(problem, level, path, passed, pins) + steps
     return None
 
 
-class _Active(NamedTuple):
-    planes: list[_Planes]
-    multipliers: Array
-    pins: tuple[int, ...]
-
-    def __call__(self) -> list[int]:
-        rows = np.concatenate(
-            [
-                np.reshape(p.rows, (len(p.bounds), -1))[:, [0, -1]]
-                for p in self.planes
-                if len(p.bounds)
-            ]
-        )
-        return [*self.pins, *rows[self.multipliers > 0].ravel().tolist()]
+def _active_rows(planes: list[_Planes], multipliers: Array, pins: tuple[int, ...]) -> list[int]:
+    """Return the rows that are pinned or pushed: the places of the null-space references."""
+    rows = [row for plane in planes for row in plane.rows]
+    active = [rows[index] for index in (multipliers > 0).nonzero()[0]]
+    return np.hstack([pins, *active]).tolist()
 
 
-def _flat(problem, level, direction, height, stretch, pins) -> _Planes:
+def _flat(
+    problem: Problem,
+    level: Level,
+    direction: Array,
+    height: float,
+    stretch: Stretch,
+    pins: tuple[int, ...],
+) -> _Planes:
     """Put a whole stretch beyond one plane."""
     first = max(stretch.first, 2 if pins[1] == 1 else 1)
     end = min(stretch.last + 1, pins[-1])

@@ -81,8 +81,8 @@ class KMP:
             return np.vstack([gram(piece, probes, self.length_scale) @ weights for piece in pieces])
         if self._term is None:
             return np.array(self._nominal)
-        pull = self._posterior.kernel(self._term.probes) @ self._term.weights
-        return np.asarray(self._nominal + self._posterior.project(pull))
+        pull = self._posterior.kernel(self._term.probes).dot(self._term.weights)
+        return self._nominal + self._posterior.project(pull)
 
     def derivative(self, at: ArrayLike | None = None) -> Array:
         """Return the mean's derivative with respect to the inputs, as (Q, D, I)."""
@@ -157,7 +157,8 @@ class KMP:
 
     def _modulated(self, references: _Term | None, via: _ViaPoints | None) -> KMP:
         other = object.__new__(type(self))
-        other.__dict__.update(self.__dict__, _references=references, _via=via, _term=references)
+        other.__dict__ = self.__dict__.copy()
+        other._references, other._via, other._term = references, via, references
         if via is not None:
             other._term = self._through(via, references).plus(references)
         return other

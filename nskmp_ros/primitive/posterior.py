@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag, solve_triangular
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf, dpotrs
 
@@ -13,6 +15,8 @@ from nskmp_ros.primitive.kernel import Probes, gram, squared_exponential
 
 #: The most reference points times outputs, N·D. The factor then takes 800 MB.
 MAX_SIZE = 10_000
+# Up to this size the projector is worth keeping as a matrix of its own.
+_DENSE = 1000
 
 
 def check_size(points: int, outputs: int) -> None:
@@ -62,7 +66,15 @@ class Posterior:
 
     def project(self, values: Array) -> Array:
         """Apply the soft null-space projector I - KΨ, which equals λΣΨ, to (..., N, D)."""
-        return np.asarray(np.einsum("nij,...nj->...ni", self.noise, self.solve(values)))
+        if (size := len(self._factor)) > _DENSE:
+            return np.asarray(np.einsum("nij,...nj->...ni", self.noise, self.solve(values)))
+        projected: Array = values.reshape(-1, size).dot(self._projector)
+        return projected.reshape(values.shape)
+
+    @cached_property
+    def _projector(self) -> Array:
+        """ΨλΣ, the projector's transpose: one product in place of two triangular solves."""
+        return np.asarray(dpotrs(self._factor, block_diag(*self.noise), lower=True)[0])
 
     def between(self, a: Probes, b: Probes) -> Array:
         """Return C(a, b) = k(a, b) - k(a, S) Ψ k(S, b), as (Q·D, P·D)."""

@@ -28,7 +28,8 @@ def test_a_duration_too_short_for_the_limits_costs_time_and_not_shape():
     rig = Rig("letter", max_speed=0.5)
     rig.follower.execute(0.1)
     rig.finish()
-    assert max(locate(rig.nominal, target, 0).distance for target in rig.targets) < 0.006
+    misses = [locate(rig.nominal, c.position, 99 * c.phase).distance for c in rig.commands[:-1]]
+    assert max(misses) < 0.006
     rig.assert_within_limits()
 
 
