@@ -7,9 +7,10 @@ from nskmp_ros.errors import SetupError
 if not (find_spec("pinocchio") and find_spec("coal")):
     raise SetupError("the whole arm needs Pinocchio 3.3 or newer: pip install pin")
 
+from nskmp_ros.arm.live.follower import ArmCommand, ArmFollower
 from nskmp_ros.arm.nominal import nominal_joints
 from nskmp_ros.arm.problem import ArmPlan
 from nskmp_ros.arm.replanning import replan_arm
 from nskmp_ros.arm.robot import Robot
 
-__all__ = ["ArmPlan", "Robot", "nominal_joints", "replan_arm"]
+__all__ = ["ArmCommand", "ArmFollower", "ArmPlan", "Robot", "nominal_joints", "replan_arm"]

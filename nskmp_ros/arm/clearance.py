@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import coal
@@ -14,7 +15,7 @@ from nskmp_ros.arm.robot import SKIN, Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.planning.obstacle_set import ObstacleSet
 from nskmp_ros.planning.obstacles import Box, HalfSpace, Sphere
-from nskmp_ros.planning.vectors import lengths
+from nskmp_ros.planning.vectors import dots, lengths
 
 Indices = NDArray[np.intp]
 
@@ -22,8 +23,9 @@ Indices = NDArray[np.intp]
 RESOLUTION = 0.0004
 #: A half-space is bounded like a cube of this half side, which holds all that an arm can reach.
 _FAR = 1e4
-_FIRST_STRETCH = 8
-_SPLIT = 4
+_FIRST_STRETCH = 9
+_SPLIT = 3
+_THIRDS = np.array([[0.0], [0.5], [1.0]])
 _UPRIGHT = np.eye(3)
 
 
@@ -86,7 +88,7 @@ class Clearance:
         boxes += [_bounds(shape) for shape in shapes]
         self._centers, self._axes, self._half_sides, self._radii = map(np.array, zip(*boxes))
         self._bodies = np.array([hull.body for hull in hulls] + [0] * len(shapes))
-        self._shapes: list[Any] = [hull.shape for hull in hulls] + [None] * len(shapes)
+        self._solids = {index: (hull.shape, coal.Transform3s()) for index, hull in enumerate(hulls)}
         self.velocities = np.zeros_like(self._centers)
         for index, shape in enumerate(shapes, count):
             if shape.velocity is not None:
@@ -101,13 +103,40 @@ class Clearance:
         self.needed = SKIN + margin * ((self.others >= count) & (self._bodies[self.links] > 0))
         between = np.arange(len(robot.lower)) >= self._bodies[self.others, None]
         self.levers = robot.levers[self.links] * between
+        # What a gap can lose: an obstacle's to its link's travel and its own speed, and that of
+        # two links to the joints between them.
+        self._loss = np.zeros((len(self.links), count + len(robot.lower) + 1))
+        self._loss[self.outer, links] = 1.0
+        self._loss[len(links) :, count:-1] = self.levers[len(links) :]
+        self._loss[:, -1] = lengths(self.velocities)[self.others]
+
+    def needing(self, needed: Array, obstacles: ObstacleSet | None = None) -> Clearance:
+        """Return the same pairs with other gaps to keep, or with the same obstacles at a new age."""
+        other = copy.copy(self)
+        other.needed, other.obstacles = needed, obstacles or self.obstacles
+        return other
+
+    def allowing(self, contacts: Contacts) -> Clearance:
+        """Return the same pairs, where those of `contacts` may stay as near as they already are."""
+        needed = self.needed.copy()
+        np.minimum.at(needed, contacts.pairs, np.maximum(contacts.gaps - 1e-5, SKIN))
+        return self.needing(needed)
 
     def poses(self, joints: Array, times: Array | None = None) -> Poses:
         """Return where everything is at the rows of `joints` (K, J)."""
-        return Poses(self.robot.frames(joints), times if self.obstacles.moving else None)
+        if not self.obstacles.moving:
+            return Poses(self.robot.frames(joints), None)
+        times = np.zeros(len(joints)) if times is None else times
+        return Poses(self.robot.frames(joints), self.obstacles.age + times)
 
-    def near(self, poses: Poses, room: float, pairs: Indices | None = None) -> Contacts:
-        """Return those of `pairs` that have less than `room` to spare, row by row."""
+    def near(
+        self, poses: Poses, room: float, pairs: Indices | None = None, rows: Indices | None = None
+    ) -> Contacts:
+        """Return those of `pairs` that have less than `room` to spare at some `rows`, or at any."""
+        if rows is not None:
+            times = None if poses.times is None else poses.times[rows]
+            contacts = self.near(Poses(poses.frames[:, rows], times), room, pairs)
+            return replace(contacts, rows=rows[contacts.rows])
         pairs = np.arange(len(self.links)) if pairs is None else pairs
         within = (self.needed[pairs, None] + room).repeat(poses.frames.shape[1], axis=1)
         contacts = self.measure(poses, *self._candidates(poses, pairs, within))
@@ -121,35 +150,33 @@ class Clearance:
         """Return some pairs that come too near on straight lines through `joints` (K, J), if any.
 
         This is a proof, not a sampling. A stretch of the path is clear if the gap at its middle
-        exceeds the most that its joints' travel can take from it; otherwise it is divided.
+        exceeds the most that the motion can take from it; otherwise it is divided.
         """
+        poses, hulls = self.poses(joints, times), len(self.robot.hulls)
         if len(joints) < 2:
-            return self.near(self.poses(joints, times), 0.0)
-        count, levers = joints.shape[1], self.levers
-        if is_timed := times is not None and self.obstacles.moving:
-            # Time is one more joint, whose lever is the obstacle's speed.
-            joints = np.column_stack([joints, times])
-            levers = np.column_stack([levers, lengths(self.velocities)[self.others]])
-        travelled = np.zeros_like(joints)
-        np.cumsum(np.abs(joints[1:] - joints[:-1]), axis=0, out=travelled[1:])
+            return self.near(poses, 0.0)
+        turns = np.abs(joints[1:] - joints[:-1])
+        # How far each hull has come by each row, then each joint, then the time.
+        covered = np.zeros((len(joints), hulls + turns.shape[1] + 1))
+        covered[1:, :-1] = np.hstack([self.robot.travels(poses.frames, turns), turns]).cumsum(0)
+        covered[:, -1] = 0.0 if times is None else times
         stretches = np.arange(math.ceil((len(joints) - 1) / _FIRST_STRETCH))
         width, pairs = (len(joints) - 1) / len(stretches), None
         while True:
             # Each stretch's beginning, middle and end, in rows.
-            at = (stretches + np.array([[0.0], [0.5], [1.0]])) * width
-            before, middle, after = _between_rows(travelled, at)
+            at = (stretches + _THIRDS) * width
+            before, middle, after = _between_rows(covered, at)
             sweeps = np.maximum(middle - before, after - middle)
-            middles = _between_rows(joints, at[1])
-            poses = self.poses(middles[:, :count], middles[:, -1] if is_timed else None)
+            poses = self.poses(_between_rows(joints, at[1]), middle[:, -1])
             if pairs is None:
-                within = self.needed[:, None] + levers @ sweeps.T
+                within = self.needed[:, None] + self._loss @ sweeps.T
                 samples, pairs = self._candidates(poses, np.arange(len(within)), within)
-            contacts = self.measure(poses, samples, pairs)
-            if ((spare := self.spare(contacts)) < 0).any():
-                contacts.rows[:] = np.rint(at[1, samples])
-                return contacts[spare < 0]
-            travel = (levers[pairs] * sweeps[samples]).sum(axis=1)
-            if not (unsure := travel > np.maximum(spare, RESOLUTION)).any():
+            spare = self._distances(poses, samples, pairs)[0] - self.needed[pairs]
+            if (is_hit := spare < 0).any():
+                contacts = self.measure(poses, samples[is_hit], pairs[is_hit])
+                return replace(contacts, rows=np.rint(at[1, contacts.rows]).astype(int))
+            unsure = dots(self._loss[pairs], sweeps[samples]) > np.maximum(spare, RESOLUTION)
+            if not unsure.any():
                 return NO_CONTACTS
             pieces = _SPLIT * stretches[samples[unsure], None] + np.arange(_SPLIT)
             stretches, samples = np.unique(pieces.ravel(), return_inverse=True)
@@ -163,34 +190,12 @@ class Clearance:
         With `shifts` (C, 3), each plane is the one that would separate the pair with the link
         moved so far, and the gap is the link's real distance beyond that plane.
         """
-        links, others = self.links[pairs], self.others[pairs]
-        frames, times = poses
-        placed = frames[self._bodies[links], rows, :3]
-        moves = np.zeros((len(rows), 3)) if shifts is None else shifts
-        if times is not None:
-            moves = moves - times[rows, None] * self.velocities[others]
-        origins = placed[:, :, 3] + moves
-        gaps, normals, points = np.empty(len(rows)), *np.empty((2, len(rows), 3))
-        here, there = coal.Transform3s(), coal.Transform3s()
-        request, result, shapes = coal.DistanceRequest(), coal.DistanceResult(), self._shapes
-        for index, (link, other) in enumerate(zip(links.tolist(), others.tolist())):
-            here.setTransform(placed[index, :, :3], origins[index])
-            if other < len(self.robot.hulls):
-                pose = frames[self._bodies[other], rows[index]]
-                there.setTransform(pose[:3, :3], pose[:3, 3])
-                shape, place = shapes[other], there
-            else:
-                if shapes[other] is None:
-                    shapes[other] = _solid(self.obstacles.shapes[other - len(self.robot.hulls)])
-                shape, place = shapes[other]
-            result.clear()
-            gaps[index] = coal.distance(shapes[link], here, shape, place, request, result)
-            normals[index], points[index] = result.normal, result.getNearestPoint1()
+        planes: list[Array] = []
+        gaps, moves = self._distances(poses, rows, pairs, shifts, planes)
+        normals, points = np.reshape(planes, (-1, 2, 3)).transpose(1, 0, 2)
         if shifts is not None:
-            gaps += (normals * shifts).sum(axis=1)
-        # What cannot be measured, such as an obstacle of absurd size, counts as touching.
-        gaps[np.isnan(gaps)] = -1.0
-        return Contacts(rows.copy(), pairs, gaps, -normals, points - moves)
+            gaps += dots(normals, shifts)
+        return Contacts(rows, pairs, gaps, -normals, points - moves)
 
     def gradients(self, contacts: Contacts, positions: Array, jacobians: Array) -> Array:
         """Return how each gap grows with each joint, (C, J), from the tip's at the same rows."""
@@ -206,14 +211,59 @@ class Clearance:
         name = hulls[other].name if other < len(hulls) else self.obstacles.name(other - len(hulls))
         return f"{hulls[self.links[pair]].name} is too near {name}"
 
+    def _distances(
+        self,
+        poses: Poses,
+        rows: Indices,
+        pairs: Indices,
+        shifts: Array | None = None,
+        planes: list[Array] | None = None,
+    ) -> tuple[Array, Array]:
+        """Ask Coal for the gaps, and add each normal and point to `planes` if there is such a list.
+
+        Also returns how far each link was moved for it: obstacles stay where they were built.
+        """
+        (frames, times), links, others = poses, self.links[pairs], self.others[pairs]
+        moves = np.zeros((len(rows), 3)) if shifts is None else shifts
+        if times is not None:
+            moves = moves - times[rows, None] * self.velocities[others]
+        placed = frames[self._bodies[links], rows, :3]
+        rotations, origins = placed[:, :, :3], placed[:, :, 3] + moves
+        if len(pairs) and pairs.max() >= len(self.outer):
+            # Seen from the other solid's body, only the link needs a pose of its own.
+            hosts = frames[self._bodies[others], rows, :3]
+            back = hosts[:, :, :3].transpose(0, 2, 1)
+            rotations, origins = (
+                back @ rotations,
+                (back @ (origins - hosts[:, :, 3])[..., None])[..., 0],
+            )
+        else:
+            hosts = None
+        here, request, result = coal.Transform3s(), coal.DistanceRequest(), coal.DistanceResult()
+        solids, gaps = self._solids, []
+        for other in set(others.tolist()) - solids.keys():
+            solids[other] = _solid(self.obstacles.shapes[other - len(self.robot.hulls)])
+        for link, other, rotation, origin in zip(
+            links.tolist(), others.tolist(), rotations, origins
+        ):
+            here.setTransform(rotation, origin)
+            result.clear()
+            gaps.append(coal.distance(solids[link][0], here, *solids[other], request, result))
+            if planes is not None:
+                planes += result.normal.copy(), result.getNearestPoint1()
+        if planes and hosts is not None:
+            turned = np.reshape(planes, (-1, 2, 3)) @ back
+            turned[:, 1] += hosts[:, :, 3]
+            planes[:] = turned.reshape(-1, 3)
+        # What cannot be measured, such as an obstacle of absurd size, counts as touching.
+        return np.fmax(gaps, -_FAR), moves
+
     def _candidates(self, poses: Poses, pairs: Indices, within: Array) -> tuple[Indices, Indices]:
         """Return the rows and pairs that balls and boxes cannot show to be `within` (P, K) apart."""
         (frames, times), count = poses, len(self.robot.hulls)
         centers = np.empty((len(self._bodies), frames.shape[1], 3))
         centers[count:] = self._centers[count:, None]
-        placed = frames[self._bodies[:count]].reshape(count, -1, 4)
-        points = np.column_stack([self._centers[:count], np.ones(count)])
-        centers[:count] = (placed @ points[:, :, None]).reshape(count, -1, 4)[:, :, :3]
+        centers[:count] = self.robot.centers(frames)
         swept = count
         if times is not None:
             centers, swept = centers + times[:, None] * self.velocities[:, None], len(centers)

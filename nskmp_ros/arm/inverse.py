@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -19,10 +20,19 @@ TOLERANCE = 0.001
 DAMPING = 0.003
 
 _DOWN = np.array([0.0, 0.0, -1.0])
-#: What a posture costs: a tool that does not point down, joints away from the middle of their
-#: range, joints in its last `_EDGE`, and a change from the posture before.
-_TILT, _MIDDLE, _LIMIT, _CHANGE = 1.0, 0.02, 30.0, 0.3
+#: `(b @ _CROSS).reshape(3, 3) @ a` is a × b.
+_CROSS = np.cross(np.eye(3), np.eye(3)[:, None]).transpose(0, 2, 1).reshape(3, 9)
+#: What a posture costs: a tool that does not point down, or has left its heading; joints away from
+#: home, or in the last `_EDGE` of their range; and a change from the posture before.
+_TILT, _HEADING, _AWAY, _LIMIT, _CHANGE = 1.0, 0.3, 0.02, 30.0, 0.3
 _EDGE = 0.15
+
+
+class Home(NamedTuple):
+    """The `joints` (J,) that the arm prefers, and the `heading` (3,) for a free tool's x axis."""
+
+    joints: Array
+    heading: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -87,21 +97,26 @@ def project(
     return joints, tip, left
 
 
-def relax(robot: Robot, joints: Array, task: Task, before: Array) -> Array:
+def relax(robot: Robot, joints: Array, task: Task, before: Array, home: Home) -> Array:
     """Take one step from each row of `joints` towards `task` and the most comfortable posture.
 
     The result stays near `before` (K, J), which makes successive rows of a path smooth.
     """
-    tip, (scaled, excess) = robot.tips(joints), _within_range(robot, joints)
+    tip, excess = robot.tips(joints), _excess(robot, joints)
     half = (robot.upper - robot.lower) / 2
     jacobians, errors = task.jacobians(tip) / DAMPING, task.errors(tip) / DAMPING
     if task.rotations is None:
-        pointing = tip.rotations[:, :, 2]
-        swings = np.cross(tip.jacobians[:, 3:], pointing[:, :, None], axis=1)
-        jacobians = np.concatenate([jacobians, _TILT**0.5 * swings], axis=1)
-        errors = np.hstack([errors, _TILT**0.5 * (_DOWN - pointing)])
-    stiffness = (_MIDDLE + _LIMIT * (excess != 0)) / half**2 + _CHANGE
-    pull = _CHANGE * (before - joints) - (_MIDDLE * scaled + _LIMIT * excess) / half
+        for axis, wanted, weight in ((2, _DOWN, _TILT), (0, home.heading, _HEADING)):
+            if wanted is not None:
+                pointing = tip.rotations[:, :, axis]
+                swings = (pointing @ _CROSS).reshape(-1, 3, 3) @ tip.jacobians[:, 3:]
+                jacobians = np.concatenate([jacobians, weight**0.5 * swings], axis=1)
+                errors = np.hstack([errors, weight**0.5 * (wanted - pointing)])
+    stiffness = (_AWAY + _LIMIT * (excess != 0)) / half**2 + _CHANGE
+    pull = (
+        _CHANGE * (before - joints)
+        - (_AWAY * (joints - home.joints) / half + _LIMIT * excess) / half
+    )
     transposed = jacobians.transpose(0, 2, 1)
     change = np.linalg.solve(
         transposed @ jacobians + stiffness[:, :, None] * np.eye(len(half)),
@@ -110,19 +125,19 @@ def relax(robot: Robot, joints: Array, task: Task, before: Array) -> Array:
     return np.asarray(np.clip(joints + _at_most(change[..., 0], 0.4), robot.lower, robot.upper))
 
 
-def discomfort(robot: Robot, joints: Array, task: Task) -> Array:
+def discomfort(robot: Robot, joints: Array, task: Task, home: Home) -> Array:
     """Return the cost that `relax` lowers, for each row of `joints`."""
-    scaled, excess = _within_range(robot, joints)
-    cost = (_MIDDLE * scaled**2 + _LIMIT * excess**2).sum(axis=1)
+    away = 2 * (joints - home.joints) / (robot.upper - robot.lower)
+    cost = (_AWAY * away**2 + _LIMIT * _excess(robot, joints) ** 2).sum(axis=1)
     if task.rotations is None:
         cost += _TILT * lengths(robot.tips(joints).rotations[:, :, 2] - _DOWN) ** 2
     return np.asarray(cost)
 
 
-def _within_range(robot: Robot, joints: Array) -> tuple[Array, Array]:
-    """Return the joints on a scale of -1 to 1, and how far they are into its edges."""
+def _excess(robot: Robot, joints: Array) -> Array:
+    """Return how far the joints are into the edges of their range, which is scaled to -1..1."""
     scaled = (2 * joints - robot.lower - robot.upper) / (robot.upper - robot.lower)
-    return scaled, scaled - np.clip(scaled, _EDGE - 1, 1 - _EDGE)
+    return np.asarray(scaled - np.clip(scaled, _EDGE - 1, 1 - _EDGE))
 
 
 def _at_most(changes: Array, limit: float) -> Array:

@@ -9,15 +9,17 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros.arm.clearance import Clearance
-from nskmp_ros.arm.inverse import TOLERANCE, Task, discomfort, project, relax
+from nskmp_ros.arm.inverse import TOLERANCE, Home, Task, discomfort, project, relax
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
-from nskmp_ros.planning.vectors import lengths
+from nskmp_ros.planning.vectors import length, lengths
 from nskmp_ros.skills import Skill
 
 _GUESSES = 64
 _SETTLING_STEPS = 40
+#: The spread of the guesses about a posture from which the skill cannot be followed, in radians.
+_NUDGE = 0.7
 #: A joint that changes more between rows than this, and `_LEAP_PER_METRE` for the tip's own
 #: step, has leapt to another solution of the inverse kinematics.
 _LEAP, _LEAP_PER_METRE = 0.15, 10.0
@@ -43,20 +45,35 @@ def nominal_joints(skill: Skill, robot: Robot) -> Array:
     """
     paths = _known.setdefault(skill, WeakKeyDictionary())
     if robot not in paths:
-        paths[robot] = joint_path(robot, nominal_task(skill), robot.random_joints(_GUESSES))
+        home = Home((robot.lower + robot.upper) / 2)
+        paths[robot] = _best_path(robot, nominal_task(skill), robot.random_joints(_GUESSES), home)
         paths[robot].setflags(write=False)
     return paths[robot]
 
 
-def joint_path(robot: Robot, task: Task, guesses: Array) -> Array:
+def joints_from(robot: Robot, task: Task, joints: Array) -> Array:
+    """Return a joint path (K, J) for `task` that an arm which stands at `joints` can join.
+
+    It keeps near that posture, and a tool that is free to turn keeps its heading.
+    """
+    forward = robot.tips(joints[None]).rotations[0, :, 0] * (1.0, 1.0, 0.0)
+    home = Home(joints, forward / length(forward) if length(forward) > 0.5 else None)
+    try:
+        return _best_path(robot, task, joints[None], home)
+    except InputError:
+        nudges = np.random.default_rng(0).normal(0.0, _NUDGE, (_GUESSES, len(joints)))
+        return _best_path(robot, task, np.clip(joints + nudges, robot.lower, robot.upper), home)
+
+
+def _best_path(robot: Robot, task: Task, guesses: Array, home: Home) -> Array:
     """Follow `task` from each of `guesses` (G, J), and return the best whole path, (K, J)."""
     joints = guesses
     for _ in range(_SETTLING_STEPS):
-        joints = relax(robot, joints, task[:1], joints)
+        joints = relax(robot, joints, task[:1], joints, home)
     rows = []
     for row in range(len(task.positions)):
         before, here = joints, task[row : row + 1]
-        joints = relax(robot, relax(robot, joints, here, before), here, before)
+        joints = relax(robot, relax(robot, joints, here, before, home), here, before, home)
         rows.append(joints)
     # A joint that meets the edge of its range puts a kink into the path.
     paths = gaussian_filter1d(np.stack(rows, axis=1), 1.5, axis=1, mode="nearest")
@@ -65,7 +82,7 @@ def joint_path(robot: Robot, task: Task, guesses: Array) -> Array:
     if task.rotations is not None:
         moves += 0.2 * np.linalg.norm(np.diff(task.rotations, axis=0), axis=(1, 2))
     clearance, failures = Clearance(robot), []
-    for path in sorted(paths, key=lambda path: _cost(robot, path, task)):
+    for path in sorted(paths, key=lambda path: _cost(robot, path, task, home)):
         path, _, errors = project(robot, path, task, tolerance=1e-7)
         leaps = np.abs(np.diff(path, axis=0)).max(axis=1) > _LEAP + _LEAP_PER_METRE * moves
         if not (errors <= TOLERANCE).all():
@@ -84,9 +101,9 @@ def joint_path(robot: Robot, task: Task, guesses: Array) -> Array:
     )
 
 
-def _cost(robot: Robot, path: Array, task: Task) -> float:
+def _cost(robot: Robot, path: Array, task: Task, home: Home) -> float:
     """Prefer comfort, little and even motion, and an elbow that is up and away from the table."""
     steps = np.diff(path, axis=0)
     height = robot.frames(path[::10])[1:, :, 2, 3].mean()
     effort = len(steps) * (steps**2).sum()
-    return float(discomfort(robot, path[::10], task).mean() + 0.01 * effort - 0.5 * height)
+    return float(discomfort(robot, path[::10], task, home).mean() + 0.01 * effort - 0.5 * height)

@@ -12,9 +12,9 @@ import numpy as np
 from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.inverse import TOLERANCE, Task, project
 from nskmp_ros.arm.nominal import nominal_joints, nominal_task
-from nskmp_ros.arm.problem import ArmPlan, ArmProblem
+from nskmp_ros.arm.problem import ROOM, ArmPlan, ArmProblem
 from nskmp_ros.arm.robot import Robot
-from nskmp_ros.arm.solver import ROOM, ArmDetour, solve_direct
+from nskmp_ros.arm.solver import ArmDetour, solve_direct
 from nskmp_ros.checks import integer, number, positive
 from nskmp_ros.planning import Obstacle, References, Status, ViaPoint
 from nskmp_ros.planning.null_space import null_space
@@ -48,7 +48,9 @@ def replan_arm(
     shapes = ObstacleSet(obstacles, 3, number("margin", margin, 0.0))
     pace = np.full(len(joints) - 1 - start, skill.duration / (len(joints) - 1))
     tip = Problem(space, start, space.nominal[start:], shapes)
-    problem = ArmProblem(tip, Clearance(robot, shapes), joints[start:], task[start:].rotations, pace)
+    problem = ArmProblem(
+        tip, Clearance(robot, shapes), joints[start:], task[start:].rotations, pace
+    )
     return solve_arm(problem, via_points, time_limit)
 
 
@@ -96,7 +98,7 @@ def _search(problem: ArmProblem, deadline: Deadline) -> ArmDetour | tuple[Status
     """Return a detour, None if the way is clear as it is, or why there is no way."""
     clearance, times, last = problem.clearance, problem.times(problem.joints), len(problem.pace)
     poses = clearance.poses(problem.joints, times)
-    contacts = clearance.near(poses, ROOM, clearance.outer)
+    contacts = clearance.near(poses, ROOM, clearance.outer, problem.samples)
     if not (hits := contacts[clearance.spare(contacts) < 0]):
         if not (hits := clearance.along(problem.joints, times)):
             return None

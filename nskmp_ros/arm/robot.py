@@ -23,6 +23,7 @@ from nskmp_ros.planning.vectors import lengths, longest
 
 #: The least gap that counts as clear, in metres. Simulators pad a mesh by 1 mm.
 SKIN = 0.002
+_ROTATION_PART = np.tile([1.0, 1.0, 1.0, 0.0], 4)
 
 
 @dataclass(frozen=True)
@@ -62,25 +63,28 @@ class Robot:
         self.base_position = finite_array("base_position", base_position, (3,))
         self.base_orientation = unit_vector("base_orientation", base_orientation, 4)
         base = pinocchio.XYZQUATToSE3(np.concatenate([self.base_position, self.base_orientation]))
-        self._model, self.hulls = read_urdf(self.urdf, tip, base)
-        self._frame = self._model.getFrameId(tip, pinocchio.BODY)
+        self.model, self.hulls = read_urdf(self.urdf, tip, base)
+        self._frame = self.model.getFrameId(tip, pinocchio.BODY)
         self._threads = threading.local()
-        self.joint_names: tuple[str, ...] = tuple(self._model.names)[1:]
-        self.lower: Array = np.array(self._model.lowerPositionLimit)
-        self.upper: Array = np.array(self._model.upperPositionLimit)
-        self.max_speeds: Array = np.array(self._model.velocityLimit)
+        self.joint_names: tuple[str, ...] = tuple(self.model.names)[1:]
+        self.lower: Array = np.array(self.model.lowerPositionLimit)
+        self.upper: Array = np.array(self.model.upperPositionLimit)
+        self.max_speeds: Array = np.array(self.model.velocityLimit)
 
         count, rest = len(self.joint_names), np.zeros(len(self.joint_names))
         #: Each joint's linear and angular axis in its own frame, shape (J, 6).
         self._axes = np.array(
             [
-                pinocchio.computeJointJacobian(self._model, self._data, rest, joint + 1)[:, joint]
+                pinocchio.computeJointJacobian(self.model, self._data, rest, joint + 1)[:, joint]
                 for joint in range(count)
             ]
         )
-        placements = [placement.homogeneous for placement in self._model.jointPlacements][1:]
+        placements = [placement.homogeneous for placement in self.model.jointPlacements][1:]
         self._terms = np.array([*map(_motion_terms, placements, self._axes)])
         self.levers = np.array([self._levers(hull) for hull in self.hulls])
+        self._bodies = np.array([hull.body for hull in self.hulls])
+        self._centers = np.array([(*hull.center, 1.0) for hull in self.hulls])
+        self._radii = np.array([hull.radius for hull in self.hulls])
         self.self_pairs = self._pairs_that_can_part()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -89,7 +93,7 @@ class Robot:
 
     def tips(self, joints: Array) -> Tip:
         """Return the tip's pose and Jacobian at `joints` (K, J)."""
-        model, data, frame = self._model, self._data, self._frame
+        model, data, frame = self.model, self._data, self._frame
         poses, jacobians = np.empty((len(joints), 4, 4)), np.empty((len(joints), 6, model.nv))
         aligned, placed = pinocchio.LOCAL_WORLD_ALIGNED, data.oMf[frame]
         for index, row in enumerate(joints):
@@ -113,6 +117,23 @@ class Robot:
             np.matmul(frames[body], local[body], out=frames[body + 1])
         return frames
 
+    def centers(self, frames: Array) -> Array:
+        """Return the center of each hull at each row of `frames`, as (H, K, 3)."""
+        placed = frames[self._bodies].reshape(len(self.hulls), -1, 4) @ self._centers[:, :, None]
+        return np.asarray(placed.reshape(len(self.hulls), -1, 4)[:, :, :3])
+
+    def travels(self, frames: Array, turns: Array) -> Array:
+        """Bound the speed of every point of each hull, in metres a row, as (K - 1, H).
+
+        The joints move in straight lines between the rows of `frames`, each by `turns` (K - 1, J).
+        """
+        changes = frames[:, 1:] - frames[:, :-1]
+        swings = np.sqrt(changes.reshape(len(frames), -1, 16) ** 2 @ _ROTATION_PART / 2)
+        chords = lengths(self.centers(changes)) + swings[self._bodies] * self._radii[:, None]
+        # A point's velocity differs from its chord by at most half its greatest acceleration.
+        bends = (turns * (turns.cumsum(axis=1) - turns / 2)) @ self.levers.T
+        return np.asarray(chords.T + bends)
+
     def covers(self, joints: ArrayLike, points: Array, padding: float = 0.0) -> Mask:
         """Return which of `points` (Q, 3) lie in a link at `joints` (J,), or within `padding`."""
         frames = self.frames(finite_array("joints", joints, self.lower.shape)[None])[:, 0, :3]
@@ -134,7 +155,7 @@ class Robot:
     def _data(self) -> Any:
         # Pinocchio computes in place, and slow searches run beside the control loop.
         if not hasattr(self._threads, "data"):
-            self._threads.data = self._model.createData()
+            self._threads.data = self.model.createData()
         return self._threads.data
 
     def _levers(self, hull: Hull) -> Array:
@@ -147,7 +168,7 @@ class Robot:
             radius += longest(points)
             if not turn.any():
                 radius += max(abs(self.lower[joint]), abs(self.upper[joint]))
-            points = np.array(self._model.jointPlacements[joint + 1].translation)[None]
+            points = np.array(self.model.jointPlacements[joint + 1].translation)[None]
         return levers
 
     def _pairs_that_can_part(self) -> Any:

@@ -7,9 +7,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from nskmp_ros.arm.clearance import Clearance, Contacts, Poses
+from nskmp_ros.arm.problem import PAD
 from nskmp_ros.arm.weights import Linearisation
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.vectors import TINY, dots, longest
+from nskmp_ros.planning.vectors import dots, lengths, longest
 
 #: No link fits between obstacles that are nearer than this, so they are passed on one side.
 _TOGETHER = 0.1
@@ -26,14 +27,16 @@ class Encounter:
     already moved out to one side.
 
     Attributes:
-        shifts: That move, for each side in order of cost, shape (S, 3).
-        rank: The side that is being tried.
+        shifts: That move, for each of S sides, shape (S, 3).
+        costs: Each side's price in weights, by posture alone and with the tip bending too, (2, S).
+        side: The side that is being tried.
     """
 
     def __init__(self, linear: Linearisation, poses: Poses, hits: Contacts) -> None:
         clearance = linear.detours.problem.clearance
-        self._clearance, self.rank = clearance, 0
+        self._clearance, self.side = clearance, 0
         links, others = clearance.links[hits.pairs], clearance.others[hits.pairs]
+        pad = PAD
         self._pairs = np.zeros(len(clearance.links), bool)
         self._pairs[hits.pairs] = True
 
@@ -41,7 +44,9 @@ class Encounter:
         hull = clearance.robot.hulls[links[deepest]]
         balls = _balls(clearance, np.unique(others))
         size = longest(balls[:, :3] - balls[:, :3].mean(axis=0)) + balls[:, 3].max()
-        view = min(size + hull.half_sides[1] + clearance.obstacles.margin, _FARTHEST_VIEW)
+        view = min(
+            size + hull.half_sides[1] + clearance.needed[hits.pairs[deepest]], _FARTHEST_VIEW
+        )
         # The sides lie across the way that the link's deepest point takes past the obstacle.
         ends = [max(hits.rows.min() - 1, 0), min(hits.rows.max() + 1, len(linear.joints) - 1)]
         frames = poses.frames[hull.body]
@@ -58,11 +63,25 @@ class Encounter:
         planes = clearance.measure(poses, hits.rows[chosen], hits.pairs[chosen], view * shifts)
         gradients = clearance.gradients(planes, linear.tip.positions, linear.tip.jacobians)
         slopes = linear.slopes(planes.rows, gradients)
-        costs = np.minimum(clearance.spare(planes), 0.0) ** 2 / (dots(slopes, slopes) + TINY**0.5)
-        order = np.argsort(costs.reshape(len(directions), -1).max(axis=1))
-        # Trying nearly the same side twice would waste one of the few attempts.
-        repeats = np.triu(directions[order] @ directions[order].T > 0.9, 1).any(axis=0)
-        self.shifts: Array = view * directions[order[~repeats]]
+        depths, postures = (
+            np.maximum(pad - clearance.spare(planes), 0.0),
+            slopes[:, linear.detours.rank :],
+        )
+        costs = depths / (np.array([lengths(postures), lengths(slopes)]) + 1e-9)
+        self.costs: Array = costs.reshape(2, len(directions), -1).max(axis=2)
+        moves = depths / np.maximum(dots(planes.normals, shifts), 0.1)
+        moves = np.clip(moves.reshape(len(directions), -1).max(axis=1), pad, 2 * view)
+        self.shifts: Array = moves[:, None] * directions
+        self._alike = directions @ directions.T > 0.9
+
+    def choose(self, bends: bool) -> float:
+        """Turn to the cheapest side that has not failed, and return its cost."""
+        self.side = self.costs[int(bends)].argmin()
+        return float(self.costs[int(bends), self.side])
+
+    def give_up(self, bends: bool) -> None:
+        """Put the present side, and those much like it, behind all others."""
+        self.costs[int(bends), self._alike[self.side]] += 1e6
 
     def owns(self, contacts: Contacts) -> Array:
         """Return which of `contacts` are between this encounter's links and obstacles."""
@@ -70,7 +89,7 @@ class Encounter:
 
     def steer(self, poses: Poses, contacts: Contacts, everywhere: bool) -> Contacts:
         """Turn to the present side the planes of its contacts that lead the other way."""
-        shift = self.shifts[self.rank % len(self.shifts)]
+        shift = self.shifts[self.side]
         turned = self.owns(contacts)
         if not everywhere:
             turned &= (contacts.gaps < 0) & (contacts.normals @ shift < 0.5 * np.linalg.norm(shift))

@@ -8,7 +8,7 @@ import numpy as np
 
 from nskmp_ros.arm.clearance import Contacts, Indices, Poses
 from nskmp_ros.arm.inverse import TOLERANCE, project
-from nskmp_ros.arm.problem import ArmProblem
+from nskmp_ros.arm.problem import PAD, ROOM, ArmProblem
 from nskmp_ros.arm.sides import Encounter, encounters
 from nskmp_ros.arm.weights import Detours, Linearisation, least_weights
 from nskmp_ros.checks import Array
@@ -16,11 +16,6 @@ from nskmp_ros.planning.null_space import LEVELS
 from nskmp_ros.planning.problem import Deadline, Detour
 from nskmp_ros.planning.vectors import lengths
 
-#: How much more than the needed gap a plane asks for, in metres. It absorbs the linearisation's
-#: error, so that one or two steps suffice, and it keeps the proof between the rows short.
-PAD = 0.012
-#: Pairs with less than this to spare get a plane.
-ROOM = 0.035
 #: How fast the gap is asked to grow, in metres a row, from a row that is pinned.
 _RAMP = 0.001
 #: The shortfalls that cost as much as a unit of weight: of a gap or the tip's step, in metres, of
@@ -31,7 +26,14 @@ _INSIDE = 0.02
 #: The most that one linearisation may move a joint, in radians.
 _TRUST = 0.6
 # The effort is bounded by counts, so that the result does not depend on the machine's speed.
-_ATTEMPTS, _STEPS, _MAX_PLANES = 8, 7, 160
+_STEPS, _MAX_PLANES, _MAX_LIMITS = 6, 60, 16
+_ATTEMPTS = [(False, True)] + [(True, True)] * 2 + [(True, False)] * 5
+_URGENT_STEPS = 2
+_AFFORDABLE = 2.0
+_DEAR = 8.0
+_PROGRESS = (0.5, 0.9)
+_GRACE = (0, 1)
+_FIT = 2
 
 
 @dataclass(frozen=True)
@@ -55,17 +57,25 @@ def solve_direct(
     pins = problem.tip.pins(first_hit - 1)
     levels = problem.tip.levels
     room = min(first_hit, last - last_hit) / len(problem.tip.space.nominal)
-    fitting = next((index for index in levels if LEVELS[index][0] <= 2 * room), levels[-1])
+    fitting = next((index for index in levels if LEVELS[index][0] <= _FIT * room), levels[-1])
     fitting = min(fitting, max(levels[0], 2))
-    tips, meetings = problem.robot.tips(problem.joints), None
-    for attempt in range(_ATTEMPTS):
-        # The goal's posture stays, as its position does, unless that leaves no way.
-        keeps_goal = last_hit < last and attempt < 2
-        joint_pins = tuple(row for row in pins if row <= 1 or (row == last and keeps_goal))
-        level = problem.tip.space.level(fitting)
-        linear = Linearisation(Detours(problem, level, pins, joint_pins), problem.joints, tips)
+    level, tips = problem.tip.space.level(fitting), problem.robot.tips(problem.joints)
+    meetings, linears = None, {}
+    for bends, keeps_goal in _ATTEMPTS[: 2 if problem.is_urgent else None]:
+        if keeps_goal and last_hit == last:
+            keeps_goal = False
+        if keeps_goal not in linears:
+            joint_pins = tuple(row for row in pins if row <= 1 or (row == last and keeps_goal))
+            linears[keeps_goal] = Linearisation(
+                Detours(problem, level, pins, joint_pins), problem.joints, tips
+            )
+        linear = linears[keeps_goal]
         if meetings is None:
             meetings = encounters(linear, poses, hits)
+        cost = max([meeting.choose(bends) for meeting in meetings], default=0.0)
+        if not bends and cost > _AFFORDABLE:
+            continue
+        linear.detours.bends = bends
         result = _Search(linear, poses, contacts, meetings).run(deadline)
         if isinstance(result, ArmDetour):
             return result
@@ -73,7 +83,7 @@ def solve_direct(
             return None
         blocked = [meeting for meeting in meetings if meeting.owns(result).any()]
         for meeting in blocked[:1] or meetings:
-            meeting.rank = 0 if attempt == 1 else meeting.rank + 1
+            meeting.give_up(bends)
     return None
 
 
@@ -99,7 +109,8 @@ class _Search:
         """Return a detour, or else the contacts that were left."""
         problem, clearance, detours = self.problem, self.clearance, self.detours
         planes, hits = self.contacts, self.contacts[:0]
-        for step in range(_STEPS):
+        worst, self.samples = clearance.spare(planes).min(), problem.samples
+        for step in range(_URGENT_STEPS if problem.is_urgent else _STEPS):
             for meeting in self.meetings:
                 planes = meeting.steer(self.poses, planes, everywhere=step == 0)
             if deadline.passed() or (pushed := self._step(planes)) is None:
@@ -108,16 +119,27 @@ class _Search:
             joints, tips, errors = project(problem.robot, self.linear(self.weights), task)
             joints[0] = problem.joints[0]
             times = problem.times(joints)
+            hits = clearance.along(joints, times)
+            if (
+                not hits
+                and errors.max() <= TOLERANCE
+                and self._is_continuous(joints, task.positions)
+            ):
+                rows = [*detours.pins, *pushed.tolist()]
+                tip = Detour(task.positions, detours.level, detours.bend(self.weights), rows.copy)
+                return ArmDetour(joints, tip)
+            self.watched = np.union1d(self.watched, hits.pairs)
             self.poses = clearance.poses(joints, times)
-            planes = clearance.near(self.poses, ROOM, self.watched)
-            hits = planes[clearance.spare(planes) < 0]
-            if not hits and errors.max() <= TOLERANCE and self._is_continuous(joints, task.positions):
-                if not (hits := clearance.along(joints, times)):
-                    rows = [*detours.pins, *pushed.tolist()]
-                    tip = Detour(task.positions, detours.level, detours.bend(self.weights), rows.copy)
-                    return ArmDetour(joints, tip)
+            samples = self.samples = np.union1d(self.samples, hits.rows)
+            planes = clearance.near(self.poses, ROOM, self.watched, samples)
+            worst, before = clearance.spare(planes).min(initial=0.0), worst
+            if (
+                worst < min(_PROGRESS[detours.bends] * before, -PAD)
+                and step >= _GRACE[detours.bends]
+            ):
+                break
+            if worst >= 0:
                 planes += hits
-                self.watched = np.union1d(self.watched, hits.pairs)
             self.linear = Linearisation(detours, joints, tips)
         return hits
 
@@ -128,19 +150,21 @@ class _Search:
     def _step(self, planes: Contacts) -> Indices | None:
         """Move the weights towards the least that meet `planes`. Return the rows they push."""
         linear, clearance = self.linear, self.clearance
-        if len(planes) > _MAX_PLANES:
-            planes = planes[np.argsort(clearance.spare(planes))[:_MAX_PLANES]]
         away = np.array([planes.rows, len(linear.joints) - 1 - planes.rows])
         wanted = np.minimum((self.at_ends[:, planes.pairs] + _RAMP * away).min(axis=0), PAD)
         gradients = clearance.gradients(planes, linear.tip.positions, linear.tip.jacobians)
         lost = (gradients * (linear.unbent - linear.joints)[planes.rows]).sum(axis=1)
-        matrix = linear.slopes(planes.rows, gradients) / _GIVE
-        bounds, rows = (wanted - clearance.spare(planes) - lost) / _GIVE, planes.rows
+        bounds = (wanted - clearance.spare(planes) - lost) / _GIVE
+        kept = _thinned(len(bounds), _MAX_PLANES)
+        rows, bounds = planes.rows[kept], bounds[kept]
+        matrix = linear.slopes(rows, gradients[kept]) / _GIVE
         # Limits join the program only once a solution has come near them.
         for is_last in (False, True):
             if (solution := least_weights(matrix, bounds)) is None:
                 return None
             weights, multipliers = solution
+            if np.linalg.norm(weights) > (np.inf if self.detours.bends else _DEAR):
+                return None
             joints = linear(weights)
             if is_last or not (limits := self._limits(weights, joints)):
                 break
@@ -148,7 +172,7 @@ class _Search:
             matrix, bounds, rows = (np.concatenate(part) for part in parts)
         share = _TRUST / max(np.abs(joints - linear.joints).max(), _TRUST)
         self.weights = self.weights + share * (weights - self.weights)
-        return np.arange(len(joints)) if len(rows) > len(planes) else rows[multipliers > 0]
+        return np.arange(len(joints)) if len(rows) > len(kept) else rows[multipliers > 0]
 
     def _limits(self, weights: Array, joints: Array) -> list[tuple[Array, Array, Indices]]:
         """Return planes for the joints' ranges and speeds, and the tip's step, where they bind."""
@@ -157,22 +181,23 @@ class _Search:
         low = np.minimum(robot.lower + _INSIDE, problem.joints)
         high = np.maximum(robot.upper - _INSIDE, problem.joints)
         excess = joints - np.clip(joints, low, high)
-        rows, which = np.nonzero(np.abs(excess) > 1e-3)
+        rows, which = _some(np.abs(excess) > 1e-3)
         if len(rows):
             signs = np.sign(excess[rows, which])
             matrix = linear.slopes(rows, -signs[:, None] * axes[which])
             bounds = matrix @ weights + np.abs(excess[rows, which])
             found.append((matrix / _JOINT_GIVE, bounds / _JOINT_GIVE, rows))
 
-        steps, before = np.diff(joints, axis=0), np.abs(np.diff(problem.joints, axis=0))
-        paced = np.maximum(problem.pace[:, None] * robot.max_speeds, 1.5 * before)
-        for limit, give in ((paced, _PACE_GIVE), (0.8 * problem.step_limit, _JOINT_GIVE)):
-            excess = np.abs(steps) - limit
-            rows, which = np.nonzero(excess > 0)
-            if len(rows):
-                slower = -np.sign(steps[rows, which])[:, None] * axes[which]
-                matrix = linear.slopes(rows + 1, slower) - linear.slopes(rows, slower)
-                found.append((matrix / give, (matrix @ weights + excess[rows, which]) / give, rows))
+        steps, most = joints[1:] - joints[:-1], problem.step_limit
+        excess = np.abs(steps) - np.clip(
+            problem.pace[:, None] * robot.max_speeds, 0.7 * most, 0.85 * most
+        )
+        rows, which = _some(excess > 0)
+        if len(rows):
+            slower = -np.sign(steps[rows, which])[:, None] * axes[which]
+            matrix = linear.slopes(rows + 1, slower) - linear.slopes(rows, slower)
+            bounds = matrix @ weights + excess[rows, which]
+            found.append((matrix / _JOINT_GIVE, bounds / _JOINT_GIVE, rows))
 
         steps = np.diff(self.detours.task(weights).positions, axis=0)
         excess = lengths(steps) - 0.85 * problem.tip.step_limit
@@ -183,3 +208,16 @@ class _Search:
             matrix[:, : self.detours.rank] -= linear.tip_slopes(rows, slower)
             found.append((matrix / _GIVE, (matrix @ weights + excess[rows]) / _GIVE, rows))
         return found
+
+
+def _thinned(count: int, most: int) -> Indices:
+    """Return at most `most` evenly spread indices. Planes at neighbouring rows say the same."""
+    return (
+        np.arange(count) if count <= most else np.linspace(0, count - 1, most).round().astype(int)
+    )
+
+
+def _some(mask: Array) -> tuple[Indices, Indices]:
+    which, rows = np.nonzero(mask.T)
+    kept = _thinned(len(rows), _MAX_LIMITS)
+    return rows[kept], which[kept]

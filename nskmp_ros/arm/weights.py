@@ -47,18 +47,27 @@ def posture_factor(points: int, start: int, pins: tuple[int, ...]) -> Array:
 
 
 class Detours:
-    """All detours on one `level` that keep the tip at `pins` and the joints at `joint_pins`."""
+    """All detours on one `level` that keep the tip at `pins` and the joints at `joint_pins`.
+
+    Unless `bends` is set, the tip keeps to its whole path.
+    """
 
     def __init__(
         self, problem: ArmProblem, level: Level, pins: tuple[int, ...], joint_pins: tuple[int, ...]
     ) -> None:
+        self.bends = True
         tip = problem.tip
         self.problem, self.level, self.pins, self.joint_pins = problem, level, pins, joint_pins
         self.basis = tip.basis(level, pins)
-        self.scale = BEND / np.sqrt(np.trace(level.variances.mean(axis=0)) / 3)
+        self._scale = BEND / np.sqrt(np.trace(level.variances.mean(axis=0)) / 3)
         self.posture = posture_factor(len(tip.space.nominal), tip.start, joint_pins)
         self.rank = level.factor.shape[2]
         self.size = self.rank + self.posture.shape[1] * problem.joints.shape[1]
+
+    @property
+    def scale(self) -> float:
+        """What turns the first weights into the level's own."""
+        return float(self._scale * self.bends)
 
     def bend(self, weights: Array) -> Array:
         """Return the part of `weights` that bends the tip's path, in the level's own terms."""
@@ -110,7 +119,9 @@ class Linearisation:
     def tip_slopes(self, rows: Indices, directions: Array) -> Array:
         """Return how each `directions[c] @ path[rows[c]]` grows with the tip's weights."""
         detours = self.detours
-        matrix = (directions[:, None] @ detours.level.factor[detours.problem.tip.start + rows])[:, 0]
+        matrix = (directions[:, None] @ detours.level.factor[detours.problem.tip.start + rows])[
+            :, 0
+        ]
         return np.asarray(detours.scale * (matrix - matrix @ detours.basis @ detours.basis.T))
 
 

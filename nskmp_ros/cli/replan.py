@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import argparse
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from nskmp_ros.errors import InputError
 from nskmp_ros.planning import SOLVERS, Plan, replan
 from nskmp_ros.planning.scenes import Scene, read_scenes
 from nskmp_ros.skills import Skill, load_skill
+
+if TYPE_CHECKING:
+    from nskmp_ros.arm import Robot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +28,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--references", type=int, metavar="COUNT", help="how many tpe searches at once"
     )
     parser.add_argument("--seed", type=int, default=0, help="for tpe (default: 0)")
+    arm = parser.add_argument_group("the whole arm")
+    arm.add_argument("--robot", metavar="URDF", help="keep every link of this robot clear")
+    arm.add_argument("--tip", metavar="LINK", help="its link that follows the skill")
+    arm.add_argument(
+        "--base-position",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="its root link in the skill's frame, in m (default: the origin)",
+    )
+    arm.add_argument(
+        "--base-orientation",
+        type=float,
+        nargs=4,
+        metavar=("X", "Y", "Z", "W"),
+        help="the same link's quaternion (default: no rotation)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -32,10 +53,45 @@ def run(arguments: argparse.Namespace) -> int:
     with threadpool_limits(1):
         skill = load_skill(arguments.skill)
         scenes = read_scenes(arguments.scenes, skill)
+        robot = _robot(arguments)
         for number, scene in enumerate(tqdm(scenes, unit="scene", delay=2, disable=None)):
-            plan = _plan(skill, scene, arguments, arguments.seed + number)
-            print(json.dumps(_answer(skill, plan)))
+            if robot is None:
+                answer = _answer(skill, _plan(skill, scene, arguments, arguments.seed + number))
+            else:
+                answer = _arm_answer(skill, robot, scene, arguments.time_limit)
+            print(json.dumps(answer))
     return 0
+
+
+def _robot(arguments: argparse.Namespace) -> Robot | None:
+    names = ("tip", "base_position", "base_orientation")
+    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    if arguments.robot is None:
+        for name in options:
+            raise InputError(f"--{name.replace('_', '-')} needs --robot")
+        return None
+    if "tip" not in options:
+        raise InputError("--robot needs --tip, the link that follows the skill")
+    if arguments.solver != "direct":
+        raise InputError("a whole arm is planned by the direct solver only")
+    from nskmp_ros.arm import Robot
+
+    return Robot(arguments.robot, **options)
+
+
+def _arm_answer(
+    skill: Skill, robot: Robot, scene: Scene, time_limit: float | None
+) -> dict[str, Any]:
+    from nskmp_ros.arm import replan_arm
+
+    plan = replan_arm(skill, robot, **vars(scene), time_limit=time_limit)
+    joints, times = plan.joints.tolist(), plan.times.tolist()
+    return {
+        **_answer(skill, plan),
+        "joint_names": plan.joint_names,
+        "joints": joints,
+        "times": times,
+    }
 
 
 def _plan(skill: Skill, scene: Scene, arguments: argparse.Namespace, seed: int) -> Plan:

@@ -1,0 +1,1 @@
+"""The follower for a whole arm: the control loop's parts, each extended to the joints."""

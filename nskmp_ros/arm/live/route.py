@@ -1,0 +1,161 @@
+"""The way that the whole arm means to take: the tip's route, with a posture for each row."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nskmp_ros.arm.inverse import TOLERANCE, Task, project
+from nskmp_ros.arm.live.motion import ArmMotion
+from nskmp_ros.arm.live.surroundings import link_clearance
+from nskmp_ros.arm.problem import ArmPlan, ArmProblem, sample_rows
+from nskmp_ros.arm.replanning import solve_arm
+from nskmp_ros.arm.robot import Robot
+from nskmp_ros.checks import Array
+from nskmp_ros.control.course import Course, point_at
+from nskmp_ros.control.motion import share
+from nskmp_ros.control.pilot import NEAR
+from nskmp_ros.control.request import SLACKS, Request
+from nskmp_ros.control.route import Route
+from nskmp_ros.errors import InputError
+from nskmp_ros.planning import Plan, Status
+from nskmp_ros.planning.obstacle_set import ObstacleSet
+from nskmp_ros.planning.vectors import length
+
+# How far along the path, in phase, the arm's present departure from its planned posture acts.
+_MEMORY = 0.08
+# A posture that is not needed fades at this rate (1/s), in steps this many seconds apart.
+_RELAX_RATE, _RELAX_PERIOD = 2.0, 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class ArmRequest(Request):
+    """A `Request` for a whole arm. Its plan is an `ArmPlan` from the robot's place on the route.
+
+    Attributes:
+        postures: (M, J), joints that put the tip on `way`, or near it.
+        rotations: (M, 3, 3), the tip's orientations, or None if it may turn.
+        is_urgent: Whether to search no longer than a control loop can wait.
+    """
+
+    robot: Robot = field(kw_only=True)
+    postures: Array = field(kw_only=True)
+    rotations: Array | None = field(kw_only=True)
+    is_urgent: bool = field(kw_only=True, default=False)
+
+    def solve(self, cancelled: Callable[[], bool] | None = None) -> Plan:
+        """Return a plan with as much slack as there is room for."""
+        task = Task(self.way, self.rotations)
+        joints, seconds = project(self.robot, self.postures, task, TOLERANCE / 2)[0], 0.0
+        for slack in SLACKS[:1] if self.is_urgent else (SLACKS[0], SLACKS[-1]):
+            clearance = link_clearance(self.robot, self.obstacles, slack)
+            clearance = clearance.allowing(clearance.near(clearance.poses(joints[:1]), 0.0))
+            pace = np.diff(self.times)
+            problem = ArmProblem(self.problem(), clearance, joints, task.rotations, pace)
+            left = None if self.time_limit is None else max(self.time_limit - seconds, 1e-9)
+            plan = solve_arm(
+                replace(problem, is_urgent=self.is_urgent), self.via_points, left, cancelled
+            )
+            seconds += plan.seconds
+            if plan.status not in (Status.NO_PATH, Status.GOAL_IN_COLLISION):
+                break
+        return replace(plan, seconds=seconds)
+
+
+class ArmRoute(Route):
+    """A `Route` that is blocked if any link would come too near an obstacle.
+
+    Attributes:
+        comfortable: (N, J), the joints on the nominal path. Empty until the arm has been seen.
+        postures: (N, J), the same with the changes that obstacles call for. The arm takes the
+            joints nearest to them that put its tip on the path.
+    """
+
+    request_type = ArmRequest
+
+    def __init__(
+        self,
+        course: Course,
+        height: float,
+        revision: int,
+        robot: Robot,
+        motion: Callable[[], ArmMotion | None],
+    ) -> None:
+        super().__init__(course, height, revision)
+        self.robot, self._motion = robot, motion
+        self.comfortable = self.postures = np.empty((0, len(robot.joint_names)))
+        turns = course.skill.orientations()
+        self.rotations = None if turns is None else Rotation.from_quat(turns).as_matrix()
+        self._tracked_row, self._unrelaxed = 0.0, 0.0
+
+    def posture(self) -> tuple[Array, Array]:
+        """Return the posture at the robot's place, and how far it has moved since the last call."""
+        now, before = (point_at(self.postures, row) for row in (self.row, self._tracked_row))
+        self._tracked_row = self.row
+        return now, now - before
+
+    def blocked(self, way: Array, times: Array, obstacles: ObstacleSet, slack: float) -> bool:
+        """Return whether a link comes within `slack` of its margin, and nearer than it is now.
+
+        This looks at some rows only. Each step is proven clear before it is taken.
+        """
+        if not len(obstacles) or not len(self.postures):
+            return False
+        rows = sample_rows(len(way), len(self.nominal))
+        postures, rotations = self._ahead()
+        task = Task(way[rows], None if rotations is None else rotations[rows])
+        joints = project(self.robot, postures[rows], task, TOLERANCE, steps=3)[0]
+        clearance = link_clearance(self.robot, obstacles, slack)
+        contacts = clearance.near(clearance.poses(joints, times[rows]), 0.0, clearance.outer)
+        allowed = clearance.allowing(contacts[contacts.rows == 0])
+        return bool((allowed.spare(contacts) < -TOLERANCE / 2).any())
+
+    def request(self, obstacles: ObstacleSet, afresh: bool = False, **options: Any) -> Request:
+        if not len(self.postures):
+            raise InputError("the arm cannot replan before it has found its way onto the skill")
+        postures, rotations = self._ahead(self.comfortable if afresh else None)
+        options.update(robot=self.robot, postures=postures, rotations=rotations)
+        return super().request(obstacles, afresh, **options)
+
+    def adopt(self, request: Request, plan: Plan, obstacles: ObstacleSet) -> bool:
+        if not (isinstance(plan, ArmPlan) and plan.ok and request.route == self._serial):
+            return False
+        kept, self.postures = self.postures, self.postures.copy()
+        (self.postures[::-1] if request.backward else self.postures)[request.start :] = plan.joints
+        if not super().adopt(request, plan, obstacles):
+            self.postures = kept
+            return False
+        self.revision += 1
+        return True
+
+    def make_room(self, robot: Array, obstacles: ObstacleSet) -> None:
+        """Keep the robot's place with the robot, while a margin keeps the arm from following it."""
+        super().make_room(robot, obstacles)
+        if (motion := self._motion()) is not None and motion.is_deflected:
+            self._push(self.row, robot - self.point())
+
+    def relax(self, seconds: float, obstacles: ObstacleSet) -> None:
+        """Let the detour and the posture fade a little, each if the way stays clear."""
+        super().relax(seconds, obstacles)
+        self._unrelaxed += seconds
+        if self._unrelaxed < _RELAX_PERIOD or self.postures is self.comfortable:
+            return
+        kept, faded = self.postures, share(_RELAX_RATE, self._unrelaxed)
+        self.postures, self._unrelaxed = kept + faded * (self.comfortable - kept), 0.0
+        if np.abs(self.postures - self.comfortable).max() < 1e-3:
+            self.postures = self.comfortable
+        if self._blocked_with(self.detour, obstacles, self.slack):
+            self.postures = kept
+
+    def _ahead(self, postures: Array | None = None) -> tuple[Array, Array | None]:
+        """Return the postures and rotations from the robot on, beginning with the arm's own."""
+        _, joints, rows = self.ahead(self.postures if postures is None else postures)
+        motion = self._motion()
+        if motion is not None and length(motion.position - self.point()) < NEAR:
+            memory = np.exp(-((rows / (_MEMORY * self.course.last)) ** 2))
+            joints += memory[:, None] * (motion.joints - joints[0])
+        return joints, None if self.rotations is None else self.ahead(self.rotations)[1]

@@ -1,0 +1,68 @@
+"""Joint velocities that follow the tip's target and the planned posture, and slide along limits."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nskmp_ros.arm.clearance import Clearance, Contacts
+from nskmp_ros.arm.inverse import TURN_LENGTH
+from nskmp_ros.arm.robot import Tip
+from nskmp_ros.arm.weights import least_weights
+from nskmp_ros.checks import Array
+
+#: Pairs with less than this to spare, in metres, limit the speed at which they close.
+WATCHED = 0.04
+#: A gap closes by at most this share of itself a second, down to `_CUSHION` metres to spare; and
+#: one that is narrower opens at up to `_RETREAT` m/s.
+_CLOSING, _CUSHION, _RETREAT = 8.0, 0.002, 0.02
+#: The same for a joint and the end of its range, in radians.
+_JOINT_CLOSING, _JOINT_CUSHION = 4.0, 0.005
+#: The tip's error, in m/s, that costs as much as a radian a second of error in the posture.
+_TIP_ERROR = 0.01
+#: The shortfall of a limit, in m/s or rad/s, that costs the same.
+_GIVE = 1e-3
+
+
+class Rates(NamedTuple):
+    """Joint velocities (J,), and what has turned them from the wanted ones, in words, if anything."""
+
+    velocities: Array
+    limit: str = ""
+    is_deflected: bool = False
+
+
+def resolve(
+    clearance: Clearance, contacts: Contacts, joints: Array, tip: Tip, twist: Array, drift: Array
+) -> Rates:
+    """Return the velocities that give the tip `twist` (3,) or (6,), and otherwise `drift` (J,).
+
+    `contacts` and `tip` are those of the one row `joints` (J,). Limits come before both wishes.
+    """
+    robot, count = clearance.robot, len(joints)
+    scales = np.repeat([1.0, TURN_LENGTH], 3)[: len(twist)] / _TIP_ERROR
+    jacobian = scales[:, None] * tip.jacobians[0, : len(twist)]
+    # With this root of the cost's inverse, the cost of a change `root @ w` is |w|².
+    root = np.linalg.inv(np.linalg.cholesky(jacobian.T @ jacobian + np.eye(count))).T
+    free = root @ (root.T @ (jacobian.T @ (scales * twist) + drift))
+
+    gradients = clearance.gradients(contacts, tip.positions, tip.jacobians)
+    matrix = np.vstack([gradients, np.eye(count), -np.eye(count)])
+    ranges = np.concatenate([joints - robot.lower, robot.upper - joints])
+    slowest = np.concatenate(
+        [
+            np.minimum(_CLOSING * (_CUSHION - clearance.spare(contacts)), _RETREAT),
+            _JOINT_CLOSING * (_JOINT_CUSHION - ranges),
+        ]
+    )
+    if (shortfalls := slowest - matrix @ free).max() <= 0:
+        return Rates(free)
+    if (solution := least_weights(matrix @ root / _GIVE, shortfalls / _GIVE)) is None:
+        return Rates(np.zeros(count), "the arm is hemmed in")
+    weights, multipliers = solution
+    if pressed := contacts[multipliers[: len(contacts)] > 0]:
+        is_tight = clearance.spare(pressed).min() < 2 * _CUSHION
+        return Rates(free + root @ weights, clearance.describe(pressed), is_tight)
+    name = robot.joint_names[multipliers[len(contacts) :].argmax() % count]
+    return Rates(free + root @ weights, f"{name} is at its limit")
