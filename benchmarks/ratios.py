@@ -36,6 +36,9 @@ TURN = 20
 #: Only a median is wanted from the searches, so they may give up sooner than in Table I.
 BUDGET, TIME_LIMIT = 80, 0.2
 
+OUTCOME = ("Method", "Median", "99th percentile", "Over `direct`", "Solved", "Collisions")
+Outcome = list[object]
+
 
 @dataclass(frozen=True)
 class Race:
@@ -54,23 +57,14 @@ class Race:
         ratio = self.timings.median(peer) / self.timings.median("ours")
         return Target(self.work, peer, ratio, None, at_least, "× faster", self._detail(peer))
 
+    def outcome(self, name: str, solved: str, collisions: int) -> Outcome:
+        """Return a row under `OUTCOME`, since a time alone says little."""
+        times = map(duration, np.percentile(self.timings.seconds[name], [50, 99]))
+        ratio = self.timings.median(name) / self.timings.median("ours")
+        return [self.work if name == "ours" else name, *times, ratio, solved, collisions]
+
     def _detail(self, peer: str) -> str:
         return " beside ".join(duration(self.timings.median(name)) for name in ("ours", peer))
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What one method's replans came to, since a time alone says little."""
-
-    method: str
-    seconds: Array
-    solved: str
-    collisions: int
-
-    def cells(self) -> list[object]:
-        """Return a row of the second table."""
-        times = map(duration, np.percentile(self.seconds, [50, 99]))
-        return [self.method, *times, self.solved, self.collisions]
 
 
 def modulation(
@@ -96,40 +90,42 @@ def beside_search(
     scenes = draw_scenes(model.nominal, RADIUS, count, seed)
     papers = replace(search.over_references(model), budget=BUDGET)
     peers = search.both_readings({"the paper's TPE search": papers})
-    peers["`tpe`"] = product(model.skill, "tpe", TIME_LIMIT)
     # The search's time hangs on its continuity limit, so a looser one is shown beside it.
     loose = {"the paper's TPE search, steps to 1.5 × the longest": replace(papers, stretch=1.5)}
     methods = {"ours": product(model.skill), **peers, **loose}
+    methods["`tpe`"] = product(model.skill, "tpe", TIME_LIMIT)
     timings = interleave(methods, scenes, "TPE", block=TURN)
+    race = Race("`direct` on the paper's model", timings)
     for name, answers in timings.results.items():
         score = Score.of(answers, scenes)
-        label = "`direct` on the paper's model" if name == "ours" else name
-        yield Outcome(label, timings.seconds[name], score.solved, score.cuts)
-    yield from (Race("direct replan", timings).speedup(peer, goal) for peer in peers)
+        yield race.outcome(name, score.solved, score.cuts)
+    yield from (race.speedup(peer, goal) for peer in peers)
 
 
 def beside_ompl(skill: Skill, count: int, seed: int) -> Iterator[Target | Outcome]:
     """Time `direct` on the skill that `learn` gives, beside OMPL and beside its own median."""
     nominal = skill.positions()
     scenes = draw_scenes(nominal, RADIUS, count, seed)
-    step = rrt.coarsest_step(nominal, scenes)
-    peer = f"`ompl` RRTConnect, a check each 1/{1 / step:.0f} radius"
-    padded = "`ompl` RRTConnect, a check each radius, on a circle 12% larger"
+    # The fine one plans round the same circle as we do, to 0.1%. The coarse one trades that away.
+    peer = "`ompl` RRTConnect"
     planners = {
-        peer: rrt.Connector(nominal, RADIUS, step),
-        padded: rrt.Connector(nominal, RADIUS, 1.0, padded=True),
+        peer: rrt.Connector(nominal, RADIUS, 0.1),
+        f"{peer}, coarse, round a circle 12% larger": rrt.Connector(nominal, RADIUS, 1.0),
     }
     timings: Timings = interleave({"ours": product(skill), **planners}, scenes, "OMPL", block=TURN)
-    ours, score = timings.seconds["ours"], Score.of(timings.results["ours"], scenes)
-    yield Outcome("`direct` on the learned skill", ours, score.solved, score.cuts)
+    race, score = (
+        Race("`direct` on the learned skill", timings),
+        Score.of(timings.results["ours"], scenes),
+    )
+    yield race.outcome("ours", score.solved, score.cuts)
     for name in planners:
         paths = timings.results[name]
         solved = f"{sum(path is not None for path in paths)}/{count}"
-        yield Outcome(name, timings.seconds[name], solved, sum(map(rrt.clips, paths, scenes)))
-    yield Race("direct replan", timings).share(peer, 0.25)
-    median, slow = np.percentile(ours, [50, 99])
+        yield race.outcome(name, solved, sum(map(rrt.clips, paths, scenes)))
+    yield race.share(peer, 0.25)
+    median, slow = np.percentile(timings.seconds["ours"], [50, 99])
     detail = f"{duration(slow)} beside {duration(median)}"
-    yield Target("direct replan, 99th percentile", "its median", slow / median, 5, detail=detail)
+    yield Target("the same, 99th percentile", "its median", slow / median, 5, detail=detail)
 
 
 def letter_files(data: Path) -> list[Path]:
@@ -154,8 +150,7 @@ def measure(arguments: argparse.Namespace) -> None:
             *beside_ompl(skill, 100 * scale, seed),
         ]
         targets([each for each in found if isinstance(each, Target)], f"Letter {path.stem}")
-        rows = [each.cells() for each in found if isinstance(each, Outcome)]
-        table(["Method", "Median", "99th percentile", "Solved", "Collisions between samples"], rows)
+        table(OUTCOME, [each for each in found if not isinstance(each, Target)])
 
 
 if __name__ == "__main__":

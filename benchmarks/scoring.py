@@ -30,12 +30,20 @@ class Answer:
 Method = Callable[[Scene], Answer]
 
 
-def product(skill: Skill, solver: str = "direct", time_limit: float | None = None) -> Method:
+def product(
+    skill: Skill, solver: str = "direct", time_limit: float | None = None, margin: float = 0.0
+) -> Method:
     """Return one of the product's solvers, called as a user calls it."""
 
     def method(scene: Scene) -> Answer:
         plan = replan(
-            skill, scene.obstacles, scene.start, solver, time_limit=time_limit, seed=scene.seed
+            skill,
+            scene.obstacles,
+            scene.start,
+            solver,
+            margin=margin,
+            time_limit=time_limit,
+            seed=scene.seed,
         )
         return Answer(plan.path if plan.status == "ok" else None, scene.ahead)
 
@@ -88,7 +96,7 @@ class Score:
 COLUMNS = ("Solved", "Detour", "Jump", "Goal moved", "Collisions between samples")
 LEGEND = (
     "Detour (RMS), jump at the robot and goal moved are medians over the solved scenes, in "
-    "obstacle radii, with the worst in brackets. An unsolved scene counts with the time spent on it."
+    "obstacle radii, with the worst in brackets. An unsolved scene counts with the time it took."
 )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from ompl import base, geometric, util
@@ -11,8 +10,6 @@ from ompl import base, geometric, util
 from benchmarks.scenes import Scene
 from nskmp_ros.checks import Array
 
-#: The resolutions to try, as the distance between checked points in radii.
-STEPS = (1 / 2, 1 / 4, 1 / 6, 1 / 8, 1 / 12, 1 / 16, 1 / 24, 1 / 32)
 TIME_LIMIT = 1.0
 
 
@@ -25,11 +22,11 @@ def seed_ompl(seed: int) -> None:
 class Connector:
     """One planner for all the scenes on a path, so that no query pays for setting it up.
 
-    OMPL checks a motion at points `step` radii apart, and a chord between two of them can clip
-    the ball. With `padded` it sees a ball that is larger by just enough to rule that out.
+    OMPL checks a motion at points `step` radii apart, and at any resolution a chord between two
+    of them can clip the ball. So it sees a ball that is larger by just enough to rule that out.
     """
 
-    def __init__(self, nominal: Array, radius: float, step: float, padded: bool = False) -> None:
+    def __init__(self, nominal: Array, radius: float, step: float) -> None:
         size = nominal.shape[1]
         bounds = base.RealVectorBounds(size)
         for axis in range(size):
@@ -44,7 +41,7 @@ class Connector:
         )
         self._setup.setPlanner(geometric.RRTConnect(information))
         self._ends = self._space.allocState(), self._space.allocState()
-        self._radius = radius * math.hypot(1, step / 2) if padded else radius
+        self._radius = radius * math.hypot(1, step / 2)
 
     def __call__(self, scene: Scene) -> Array | None:
         """Return the corners (M, 2) of a simplified path round the scene's circle, if any."""
@@ -65,12 +62,3 @@ class Connector:
 def clips(path: Array | None, scene: Scene) -> bool:
     """Return whether one of OMPL's answers enters the scene's ball."""
     return path is not None and bool(scene.shapes[0].cut_by(path).any())
-
-
-def coarsest_step(nominal: Array, scenes: Sequence[Scene]) -> float:
-    """Return the coarsest, so the fastest, of `STEPS` at which no answer clips its ball."""
-    for step in STEPS:
-        connector = Connector(nominal, scenes[0].radius, step)
-        if not any(clips(connector(scene), scene) for scene in scenes):
-            break
-    return step

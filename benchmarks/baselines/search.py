@@ -13,10 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import optuna
 
+from benchmarks.baselines.classical import LENGTH_SCALE, REGULARIZATION
 from benchmarks.baselines.model import PaperModel
 from benchmarks.geometry import longest_step, passes
 from benchmarks.scenes import Scene
 from benchmarks.scoring import Answer, Method
+from nskmp_ros import KMP
 from nskmp_ros.checks import Array
 
 PENALTY = 1000.0
@@ -84,7 +86,7 @@ def both_readings(searches: Mapping[str, Search]) -> dict[str, Method]:
 def windows(scene: Scene, count: int) -> list[tuple[float, float]]:
     """Return the times within which each of `count` references or via-points is sought.
 
-    The first starts at the robot. A second leads the second pass by as much as that leads the first.
+    The first starts at the robot. A second starts equally far before the path's second visit.
     """
     last = scene.start + len(scene.ahead) - 1
     visits = passes(scene.ahead, scene.shapes[0]) if count > 1 else [0]
@@ -104,17 +106,27 @@ def _vectors(trial: optuna.Trial, scene: Scene, count: int, bound: float) -> Arr
     )
 
 
-def over_references(model: PaperModel, count: int = 1, bound: float = 1000.0) -> Search:
-    """Return NS-KMP's search over `count` null-space references, each within ± `bound`."""
-    known = model.reference.inputs
+def over_references(
+    model: PaperModel, count: int = 1, bound: float = 1000.0, softening: float = 0.0
+) -> Search:
+    """Return NS-KMP's search over `count` null-space references, each within ± `bound`.
+
+    With a leader there is one reference, at any of the reference inputs. `softening` is a
+    standard deviation added to every covariance, in the null-space term alone.
+    """
+    kmp, reference = model.kmp, model.reference
+    if softening:
+        wider = reference.covariances + softening**2 * np.eye(reference.means.shape[1])
+        kmp = KMP(reference.inputs, reference.means, wider, LENGTH_SCALE, REGULARIZATION)
+    back_to_nominal = model.nominal - kmp.predict()
 
     def propose(trial: optuna.Trial, scene: Scene) -> tuple[Array, Array]:
         if model.skill.is_timed:
             inputs = _times(trial, scene, count)
         else:
-            inputs = known[[trial.suggest_int("row", 0, len(known) - 1)]]
+            inputs = reference.inputs[[trial.suggest_int("row", 0, len(reference.inputs) - 1)]]
         references = _vectors(trial, scene, len(inputs), bound)
-        return model.kmp.with_references(inputs, references).predict(), inputs
+        return kmp.with_references(inputs, references).predict() + back_to_nominal, inputs
 
     return Search(propose, model.nominal)
 
