@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import os
+import pathlib
 import stat
 import zipfile
 import zlib
@@ -24,11 +26,13 @@ VERSION = 1
 MAX_BYTES = 128 * 2**20
 _MAX_MEMBERS = 64
 _MAX_HEADER_BYTES = 2**20
+_FOREIGN = "not a skill file; `nskmp learn` makes one"
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
     OSError,
+    OverflowError,
     RuntimeError,  # Encryption, an unknown packing method, or nesting without end.
     SyntaxError,
     TokenError,
@@ -54,26 +58,25 @@ def write_archive(path: Path, header: dict[str, Any], arrays: dict[str, Array]) 
 
 def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return the header and the arrays. Sizes are checked before anything is unpacked."""
+    if "\0" in os.fspath(path):
+        raise FileError(path, "cannot read: no such file")
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
             raise FileError(path, "not a skill: it is not a regular file")
         _check_size(path, status.st_size)
-        file = open(path, "rb")
+        content = io.BytesIO(pathlib.Path(path).read_bytes())
+    except OSError as error:
+        raise FileError(path, f"cannot read: {error.strerror}") from None
+    if content.read(2) != b"PK":
+        raise FileError(path, _FOREIGN)
+    try:
+        with zipfile.ZipFile(content) as archive:
+            return _unpack(path, archive)
     except FileError:
         raise
-    except (OSError, ValueError) as error:
-        raise FileError(path, f"cannot read: {getattr(error, 'strerror', error)}") from None
-    with file:
-        if file.read(2) != b"PK":
-            raise FileError(path, "not a skill file; `nskmp learn` makes one")
-        try:
-            with zipfile.ZipFile(file) as archive:
-                return _unpack(path, archive)
-        except FileError:
-            raise
-        except _DAMAGE:
-            raise FileError(path, "the skill file is cut short or damaged") from None
+    except _DAMAGE:
+        raise FileError(path, "the skill file is cut short or damaged") from None
 
 
 def _unpack(path: Path, archive: zipfile.ZipFile) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -86,7 +89,7 @@ def _unpack(path: Path, archive: zipfile.ZipFile) -> tuple[dict[str, Any], dict[
         with archive.open("header.json") as text:
             header = json.loads(text.read(_MAX_HEADER_BYTES))
     if not isinstance(header, dict) or header.get("format") != FORMAT:
-        raise FileError(path, "not a skill file; `nskmp learn` makes one")
+        raise FileError(path, _FOREIGN)
     if type(version := header.get("version")) is not int or version < 1:
         raise ValueError("no version")
     if version > VERSION:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -79,6 +79,10 @@ class Curve:
         """Return the curve whose values are `values @ matrix + shift`."""
         offset, weights = self.offset @ matrix + shift, self.weights @ matrix
         return Curve(offset, self.centers, self.length_scales, weights)
+
+    def moved(self, matrix: Array, shift: Array) -> Curve:
+        """Return the same curve over inputs that are turned and shifted: `s @ matrix + shift`."""
+        return replace(self, centers=self.centers @ matrix + shift)
 
     def _kernels(self, at: Array) -> Array:
         return np.asarray(np.exp(cdist(at, self.centers, "sqeuclidean") / -(self.length_scales**2)))

@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import reprlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array, finite_array, positive, unit_vector
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
+from nskmp_ros.skills.bending import Pulls, bend
 from nskmp_ros.skills.curve import Curve
-from nskmp_ros.skills.quaternions import from_tangent, split_columns
+from nskmp_ros.skills.quaternions import (
+    angular_velocities,
+    from_tangent,
+    multiply,
+    split_columns,
+    to_tangent,
+)
 from nskmp_ros.skills.training import Training
 
 
@@ -33,6 +42,7 @@ class Skill:
         position_covariances: The demonstrations' spread about the nominal path, (N, D, D).
         curve: The mean: D positions, then a rotation vector for each orientation.
         bases: The quaternion at which each orientation's tangent space touches, (R, 4).
+        anchors: The via-points' inputs, each followed by 1 if it set a velocity, (P, I + 1).
         training: How the skill was learned.
     """
 
@@ -47,6 +57,7 @@ class Skill:
     position_covariances: Array = field(repr=False)
     curve: Curve = field(repr=False)
     bases: Array = field(repr=False)
+    anchors: Array = field(repr=False)
     training: Training = field(repr=False)
 
     def __post_init__(self) -> None:
@@ -73,6 +84,8 @@ class Skill:
         )
         if [array.shape[-1] for array in widths] != [width, width, size + 3 * turns, size]:
             raise InputError("the arrays do not match the column names")
+        anchors = finite_array("anchors", self.anchors, (None, width + 1))
+        object.__setattr__(self, "anchors", anchors)
         object.__setattr__(self, "inputs", inputs)
         object.__setattr__(self, "position_covariances", spread)
         object.__setattr__(self, "bases", np.reshape(bases, (turns, 4)))
@@ -102,6 +115,98 @@ class Skill:
         if not self._groups:
             return None
         return from_tangent(self.bases[0], self._values(at)[:, self._tangent(0)])
+
+    def velocities(
+        self, at: ArrayLike | None = None, leader_velocities: ArrayLike | None = None
+    ) -> Array:
+        """Return the positions' change per second, shape (Q, D), from the kernel's derivative.
+
+        A timed skill is taken to last `duration`. A leader at `at` moves at `leader_velocities`
+        (Q, I); along the nominal path it moves as demonstrated.
+        """
+        return self._rates(at, leader_velocities)[:, : len(self._plain)]
+
+    def angular_velocities(
+        self, at: ArrayLike | None = None, leader_velocities: ArrayLike | None = None
+    ) -> Array | None:
+        """Return the first orientation's rad/s about the frame's axes, (Q, 3), or None."""
+        if not self._groups:
+            return None
+        rates, columns = self._rates(at, leader_velocities), self._tangent(0)
+        return angular_velocities(self.bases[0], self._values(at)[:, columns], rates[:, columns])
+
+    def with_via_points(
+        self,
+        at: ArrayLike,
+        positions: ArrayLike | None = None,
+        *,
+        orientations: ArrayLike | None = None,
+        velocities: ArrayLike | None = None,
+    ) -> Skill:
+        """Return the skill bent to pass exactly through via-points at inputs (P, I).
+
+        Each may set `positions` (P, D), `orientations` (P, 4) and, in a timed skill, `velocities`
+        (P, D) per second. The start, the goal and earlier via-points stay, unless one is set anew.
+        """
+        pulls = self._pulls(at, positions, orientations)
+        if velocities is not None:
+            if not self.is_timed:
+                raise InputError("only a timed skill's via-points can set a velocity")
+            now = self.velocities(pulls.inputs)
+            changes = np.zeros_like(pulls.changes)
+            changes[:, : now.shape[1]] = finite_array("velocities", velocities, now.shape) - now
+            pulls = Pulls(
+                np.vstack([pulls.inputs] * 2),
+                np.repeat([0.0, 1.0], len(now)),
+                np.vstack([pulls.changes, changes * self.duration]),
+            )
+        spread = np.einsum("nii->n", self.position_covariances)
+        return self._bent(pulls, spread if self._plain else np.ones(len(spread)))
+
+    def with_start(self, position: ArrayLike | None, orientation: ArrayLike | None = None) -> Skill:
+        """Return the skill starting elsewhere. The change fades out along the whole path."""
+        return self._with_end(0, position, orientation)
+
+    def with_goal(self, position: ArrayLike | None, orientation: ArrayLike | None = None) -> Skill:
+        """Return the skill ending elsewhere. The change grows along the whole path."""
+        return self._with_end(-1, position, orientation)
+
+    def placed(
+        self, position: ArrayLike, orientation: ArrayLike = (0, 0, 0, 1), frame: str | None = None
+    ) -> Skill:
+        """Return the skill with its origin at a pose, given in `frame`. A leader moves with it.
+
+        `position` has 2 or 3 coordinates, as the skill does. A 2-D skill can only turn about z.
+        """
+        size = len(self._plain)
+        if size not in (2, 3):
+            raise InputError(f"only a skill with 2 or 3 coordinates can be placed; this has {size}")
+        shift = finite_array("position", position, (size,))
+        turn = unit_vector("orientation", orientation, 4)
+        if size == 2 and np.abs(turn[:2]).max() > 1e-9:
+            raise InputError("a 2-D skill can only turn about z")
+        matrix = Rotation.from_quat(turn).as_matrix()[:size, :size].T
+        tangents = 3 * len(self.bases)
+        curve = self.curve.mapped(
+            block_diag(matrix, np.eye(tangents)), np.pad(shift, (0, tangents))
+        )
+        # Time, or an input that is no point of this space, stays as it is.
+        width = self.inputs.shape[1]
+        carry, move = (matrix, shift) if width == size else (np.eye(width), np.zeros(width))
+        return replace(
+            self,
+            frame=self.frame if frame is None else frame,
+            inputs=self.inputs @ carry + move,
+            position_covariances=matrix.T @ self.position_covariances @ matrix,
+            curve=curve.moved(carry, move),
+            bases=multiply(turn, self.bases),
+            anchors=np.hstack([self.anchors[:, :-1] @ carry + move, self.anchors[:, -1:]]),
+            training=replace(
+                self.training,
+                inputs=self.training.inputs @ carry + move,
+                positions=self.training.positions @ matrix + shift,
+            ),
+        )
 
     def save(self, path: Path) -> None:
         """Write the skill to exactly `path`, whole or not at all."""
@@ -133,11 +238,70 @@ class Skill:
         first = len(self._plain) + 3 * index
         return slice(first, first + 3)
 
+    def _checked(self, at: ArrayLike) -> Array:
+        """Inputs as (Q, I). A single input, such as time, may also be a flat list."""
+        width = self.inputs.shape[1]
+        flat = width == 1 and np.asarray(at, dtype=object).ndim == 1
+        return finite_array("at", at, (None,) if flat else (None, width)).reshape(-1, width)
+
     def _values(self, at: ArrayLike | None) -> Array:
         if at is None:
             return self._nominal
-        inputs = finite_array("at", at, (None, self.inputs.shape[1]))
-        return self.curve(np.clip(inputs, 0, 1) if self.is_timed else inputs)
+        inputs = self._checked(at)
+        return self.curve(inputs.clip(0, 1) if self.is_timed else inputs)
+
+    def _rates(self, at: ArrayLike | None, leader_velocities: ArrayLike | None) -> Array:
+        inputs = self.inputs if at is None else self._checked(at)
+        if self.is_timed:
+            if leader_velocities is not None:
+                raise InputError("a timed skill has no leader")
+            pace = ((inputs >= 0) & (inputs <= 1)) / self.duration
+        elif leader_velocities is not None:
+            pace = finite_array("leader_velocities", leader_velocities, inputs.shape)
+        elif at is None:
+            pace = np.gradient(inputs, self.duration / (len(inputs) - 1), axis=0)
+        else:
+            raise InputError("velocities at a leader's positions need leader_velocities too")
+        return self.curve.rate(inputs, pace)
+
+    def _pulls(
+        self, at: ArrayLike, positions: ArrayLike | None, orientations: ArrayLike | None
+    ) -> Pulls:
+        inputs, size = self._checked(at), len(self._plain)
+        if self.is_timed and (outside := inputs[(inputs < 0) | (inputs > 1)]).size:
+            raise InputError(f"a via-point's time must be from 0 to 1, got {outside[0]}")
+        now = self.curve(inputs)
+        wanted = now.copy()
+        if positions is not None:
+            wanted[:, :size] = finite_array("positions", positions, (len(inputs), size))
+        if orientations is not None:
+            if not self._groups:
+                raise InputError("the skill has no orientation")
+            rows = finite_array("orientations", orientations, (len(inputs), 4))
+            turns = np.reshape([unit_vector("an orientation", row, 4) for row in rows], (-1, 4))
+            # Of a quaternion's two signs, the nearer one is the short way round.
+            present = from_tangent(self.bases[0], now[:, self._tangent(0)])
+            turns[(turns * present).sum(axis=1) < 0] *= -1
+            wanted[:, self._tangent(0)] = to_tangent(self.bases[0], turns)
+        return Pulls(inputs, np.zeros(len(inputs)), wanted - now)
+
+    def _with_end(
+        self, row: int, position: ArrayLike | None, orientation: ArrayLike | None
+    ) -> Skill:
+        size = len(self._plain)
+        positions = None if position is None else finite_array("position", position, (size,))[None]
+        turns = None if orientation is None else unit_vector("orientation", orientation, 4)[None]
+        return self._bent(self._pulls(self.inputs[[row]], positions, turns), None)
+
+    def _bent(self, pulls: Pulls, variances: Array | None) -> Skill:
+        size = float(np.linalg.norm(self.inputs - self.inputs[0], axis=1).max()) or 1.0
+        pulls = pulls.holding(self.anchors[:, :-1], self.anchors[:, -1], size)
+        anchors = np.column_stack([pulls.inputs, pulls.slopes])
+        for slope in range(1 + self.is_timed):
+            for end in (self.inputs[:1], self.inputs[-1:]):
+                pulls = pulls.holding(end, np.full(1, slope), size)
+        curve = self.curve + bend(pulls, size, self.inputs, variances)
+        return replace(self, curve=curve, anchors=anchors)
 
 
 def load_skill(path: Path) -> Skill:

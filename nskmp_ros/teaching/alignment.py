@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from nskmp_ros.checks import Array
@@ -29,8 +30,8 @@ def warp(samples: Samples) -> Samples:
     return replace(samples, values=values)
 
 
-def match(a: Array, b: Array) -> tuple[Array, Array]:
-    """Return the rows of `a` (P, C) and `b` (Q, C) paired, in order, at the least total distance."""
+def match(a: Array, b: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Pair the rows of `a` (P, C) and `b` (Q, C), in order, at the least total distance."""
     costs = cdist(a, b)
     totals = np.empty_like(costs)
     totals[0] = np.cumsum(costs[0])
@@ -47,6 +48,12 @@ def match(a: Array, b: Array) -> tuple[Array, Array]:
         pairs.append(min(steps, key=totals.__getitem__))
     first, second = np.array(pairs[::-1]).T
     return first, second
+
+
+def shape_distance(a: Array, b: Array) -> float:
+    """Return the RMS distance between two paths (P, C) and (Q, C), whatever their pace."""
+    first, second = match(a, b)
+    return float(np.sqrt(((a[first] - b[second]) ** 2).sum(axis=1).mean()))
 
 
 def _clock(template: Array, motion: Array) -> Array:

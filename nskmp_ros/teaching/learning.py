@@ -34,8 +34,9 @@ from nskmp_ros.teaching.regression import (
     with_ends,
     with_rests,
 )
-from nskmp_ros.teaching.samples import Samples, gather, point_out_strays, smooth
+from nskmp_ros.teaching.samples import Samples, gather, smooth, spread_rows
 from nskmp_ros.teaching.sideways import Lesson, choose_correction
+from nskmp_ros.teaching.strays import point_out_strays
 
 _log = logging.getLogger(__name__)
 
@@ -93,7 +94,7 @@ def learn(
     if samples.leader.stop and not extent(samples.inputs.mean(axis=0)):
         raise InputError(f"the inputs ({', '.join(first.input_names)}) do not move")
     aligned = warp(samples) if align == "dtw" else samples
-    point_out_strays(aligned, [each.source for each in recordings])
+    point_out_strays(samples, [each.source for each in recordings])
 
     count = len(recordings)
     order = np.random.default_rng(seed).permutation(count)
@@ -114,7 +115,7 @@ def learn(
 
     whole, width = splits[0], samples.leader.stop
     positions = slice(width, samples.values.shape[2] - 3 * len(samples.bases))
-    rows = np.linspace(0, points - 1, min(points, _KEPT_ROWS)).round().astype(int)
+    rows = spread_rows(points, _KEPT_ROWS)
     training = Training(
         count,
         components,
@@ -137,6 +138,7 @@ def learn(
         position_covariances=whole.covariances[:, positions, positions],
         curve=reduce(Curve.beside, [each.curve for each in fits]),
         bases=samples.bases,
+        anchors=np.empty((0, whole.path.shape[1] + 1)),
         training=training,
     )
 

@@ -15,6 +15,7 @@ from nskmp_ros.primitive import KMP
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.skills.curve import Curve
 from nskmp_ros.teaching.cleaning import extent
+from nskmp_ros.teaching.samples import spread_rows
 
 #: Candidates for l, as shares of the inputs' extent, and for λ times the mean variance.
 _LENGTH_SCALES = 2.0 ** np.arange(-7, 0.1, 0.5)
@@ -156,7 +157,7 @@ def _probes(reference: Reference, size: float) -> Fold:
     """Inputs displaced along the path's principal axes, with the nearest rows' outputs."""
     inputs = reference.inputs
     axes = np.linalg.svd(inputs - inputs.mean(axis=0), full_matrices=False)[2][:6]
-    rows = inputs[np.linspace(0, len(inputs) - 1, 25).round().astype(int)]
+    rows = inputs[spread_rows(len(inputs), 25)]
     probes = np.vstack(
         [rows + size * d * axis for d in _PROBE_DISTANCES for axis in (*axes, *-axes)]
     )

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from nskmp_ros.checks import Array
 from nskmp_ros.skills.quaternions import choose_base, split_columns, to_tangent
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.demonstration import Demonstration
-
-_log = logging.getLogger(__name__)
 
 #: Orientation is judged against at least this many radians, so that jitter is no motion.
 _LEAST_TURN = 0.5
@@ -46,6 +45,11 @@ class Samples:
             return self.values[..., self.leader]
         count, points, _ = self.values.shape
         return np.broadcast_to(np.linspace(0, 1, points)[:, None], (count, points, 1))
+
+
+def spread_rows(points: int, most: int) -> NDArray[np.intp]:
+    """Return at most `most` of `points` rows, evenly spread from the first to the last."""
+    return np.linspace(0, points - 1, min(points, most)).round().astype(np.intp)
 
 
 def resample(times: Array, values: Array, at: Array) -> Array:
@@ -86,26 +90,10 @@ def gather(demonstrations: Sequence[Demonstration], points: int) -> Samples:
     return Samples(
         np.concatenate(parts, axis=2),
         slice(0, width),
-        tuple(slice(first, last) for first, last in zip(edges, edges[1:]) if last > first),
+        tuple(slice(first, last) for first, last in pairwise(edges) if last > first),
         np.repeat(sizes, widths),
         np.reshape(bases, (-1, 4)),
     )
-
-
-def point_out_strays(samples: Samples, sources: Sequence[str]) -> None:
-    """Warn of each demonstration that lies far from the median one, and far more than is usual."""
-    if len(samples.values) < 3:
-        return
-    scaled = samples.values / samples.scales
-    middle = np.median(scaled, axis=0)
-    distances = np.sqrt(((scaled - middle) ** 2).sum(axis=2).mean(axis=1))
-    usual = np.sort(distances)[len(distances) // 2]
-    for source, distance in zip(sources, distances):
-        if distance > max(3.5 * usual, 0.15 * extent(middle)):
-            _log.warning(
-                "%s is unlike the other demonstrations; it is kept, so check it with `nskmp plot`",
-                source,
-            )
 
 
 def _agreeing(series: Array) -> Array:

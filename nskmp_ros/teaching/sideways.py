@@ -17,6 +17,7 @@ from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.skills.curve import Curve
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.regression import mean_square, solve
+from nskmp_ros.teaching.samples import spread_rows
 
 _LENGTH_SCALES = (0.5, 1.0, 2.0)
 _RIDGES = (0.01, 0.1, 1.0)
@@ -45,7 +46,7 @@ class Lesson:
         people = order * count // len(order)
         rows = (order * 0.6180339887 % 1 * points).astype(int)
         inputs = self.inputs[people, rows].reshape(-1, width)
-        held = self.path[np.linspace(0, points - 1, _PATH_ROWS).round().astype(int)]
+        held = self.path[spread_rows(points, _PATH_ROWS)]
         centers = np.vstack([inputs, held])
         misses = np.pad(self.outputs[people, rows] - self.curve(inputs), ((0, len(held)), (0, 0)))
         noise = ridge * np.repeat([1.0, _FIRMNESS], [len(inputs), len(held)])

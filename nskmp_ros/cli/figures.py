@@ -1,0 +1,191 @@
+"""The picture of `nskmp plot`: the motion in space, beside each output over the phase."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from scipy.spatial.transform import Rotation
+
+from nskmp_ros.checks import Array
+from nskmp_ros.cli.shapes import faces, obstacle_faces, spread_points
+from nskmp_ros.errors import printable
+from nskmp_ros.planning import Plan
+from nskmp_ros.planning.scenes import Scene
+from nskmp_ros.skills import Skill
+from nskmp_ros.skills.quaternions import angles_between
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "demonstrations": {"color": "0.55", "linewidth": 0.6},
+    "mean": {"color": "#0072b2", "linewidth": 2},
+    "leader": {"color": "#009e73", "linewidth": 2},
+    "plan": {"color": "#d55e00", "linewidth": 2},
+    "start": {"color": "#0072b2", "marker": "o", "linestyle": ""},
+    "robot": {"color": "#d55e00", "marker": "o", "linestyle": ""},
+    "references": {"color": "black", "marker": "x", "linestyle": ""},
+}
+_SPREAD, _OBSTACLE = "#cfe6f5", "#555555"
+
+
+def draw_skill(skill: Skill, name: str, scene: Scene | None, plan: Plan | None) -> Figure:
+    """Draw the demonstrations, the mean and its covariance, and a scene if there is one."""
+    dimensions = len(skill.position_names)
+    in_space = dimensions in (2, 3)
+    panels = dimensions + (skill.orientations() is not None)
+    columns = 1 if in_space else math.ceil(math.sqrt(panels / 1.5))
+    rows = math.ceil(panels / columns)
+    size = (12, 6.8) if in_space else (max(8, 3.4 * columns), max(4, 1.6 * rows + 1))
+    figure = Figure(figsize=size, constrained_layout=True)
+    grid = figure.add_gridspec(rows, columns + in_space, width_ratios=[3, 2] if in_space else None)
+    if in_space:
+        axes = figure.add_subplot(grid[:, 0], projection="3d" if dimensions == 3 else None)
+        _draw_space(axes, skill, scene, plan)
+    for index in range(panels):
+        axes = figure.add_subplot(grid[index % rows, in_space + index // rows])
+        _draw_output(axes, skill, index, plan)
+        if index % rows == rows - 1 or index == panels - 1:
+            axes.set_xlabel("phase")
+
+    labels = {line.get_label() for each in figure.axes for line in each.lines}
+    legend: list[Any] = [Line2D([], [], label=k, **v) for k, v in _STYLES.items() if k in labels]
+    if dimensions:
+        legend.append(Patch(color=_SPREAD, label="two standard deviations"))
+    if in_space and scene and scene.obstacles:
+        legend.append(Patch(color=_OBSTACLE, alpha=0.5, label="obstacles"))
+    # An empty row keeps the legend clear of the panels, in every release of Matplotlib.
+    figure.supxlabel(" ", fontsize=20)
+    figure.legend(handles=legend, loc="lower center", ncol=len(legend), frameon=False, fontsize=9)
+    figure.suptitle(_title(skill, name, plan), fontsize=11)
+    return figure
+
+
+def _title(skill: Skill, name: str, plan: Plan | None) -> str:
+    title = f"{_text(name)}{' (synthetic)' if skill.synthetic else ''}: {skill.training.summary()}"
+    if plan is not None and not plan.ok:
+        title += f"\n{plan.status}: {_text(plan.reason, 200)}"
+    return "\n".join(textwrap.fill(line, 110) for line in title.split("\n"))
+
+
+def _text(text: str, most: int = 40) -> str:
+    """Return a user's text so that Matplotlib shows it as it is, never as mathematics."""
+    text = printable(text)
+    return (text if len(text) <= most else f"{text[: most - 1]}…").replace("$", r"\$")
+
+
+def _line(axes: Any, points: Array, label: str) -> None:
+    axes.plot(*points.T, label=label, **_STYLES[label])
+
+
+def _draw_output(axes: Any, skill: Skill, index: int, plan: Plan | None) -> None:
+    phase = np.linspace(0, 1, len(skill.inputs))
+    axes.set_xlim(0, 1)
+    axes.spines[["top", "right"]].set_visible(False)
+    if index == len(skill.position_names) and (turns := skill.orientations()) is not None:
+        turned = np.degrees(np.cumsum([0, *angles_between(turns[:-1], turns[1:])]))
+        _line(axes, np.c_[phase, turned], "mean")
+        axes.set_title("degrees turned", loc="left", fontsize=10, pad=3)
+        return
+    mean = skill.positions()[:, index]
+    spread = 2 * np.sqrt(skill.position_covariances[:, index, index])
+    axes.fill_between(phase, mean - spread, mean + spread, color=_SPREAD, linewidth=0)
+    for each in skill.training.positions[..., index]:
+        _line(axes, np.c_[np.linspace(0, 1, len(each)), each], "demonstrations")
+    _line(axes, np.c_[phase, mean], "mean")
+    if plan is not None and plan.ok:
+        _line(axes, np.c_[phase[plan.start :], plan.path[:, index]], "plan")
+    axes.set_title(_text(skill.position_names[index]), loc="left", fontsize=10, pad=3)
+
+
+def _draw_space(axes: Any, skill: Skill, scene: Scene | None, plan: Plan | None) -> None:
+    path = skill.positions()
+    dimensions = path.shape[1]
+    shown = [path, *skill.training.positions, *_draw_spread(axes, skill)]
+    for each in skill.training.positions:
+        _line(axes, each, "demonstrations")
+    _line(axes, path, "mean")
+    _line(axes, path[:1], "start")
+    if scene is None and skill.inputs.shape[1] == dimensions:
+        for each in skill.training.inputs:
+            _line(axes, each, "demonstrations")
+        _line(axes, skill.inputs, "leader")
+        shown += list(skill.training.inputs)
+    if dimensions == 3 and (turns := skill.orientations()) is not None:
+        _draw_frames(axes, path, turns)
+    if plan is not None and plan.ok:
+        _line(axes, plan.path, "plan")
+        if len(plan.references):
+            _line(axes, plan.path[plan.references.rows - plan.start], "references")
+        shown.append(plan.path)
+
+    view = np.vstack(shown)
+    if scene is not None:
+        _line(axes, path[[scene.start]], "robot")
+        size = np.ptp(view, axis=0).max()
+        for obstacle in scene.obstacles:
+            polygons = obstacle_faces(obstacle, view)
+            _fill(axes, polygons, _OBSTACLE, 0.5 if dimensions == 2 else 0.25)
+            shown.append(np.vstack(polygons))
+        # An obstacle that is far away or vast must not shrink the path to a dot.
+        view = np.vstack(shown).clip(view.min(axis=0) - size / 2, view.max(axis=0) + size / 2)
+    _frame(axes, view, skill.position_names)
+
+
+def _draw_spread(axes: Any, skill: Skill) -> Array:
+    path, covariances = skill.positions(), skill.position_covariances
+    if path.shape[1] == 2:
+        rings = spread_points(path, covariances, 32)
+        _fill(axes, [faces(np.vstack(pair))[0] for pair in pairwise(rings)], _SPREAD, 1)
+        return rings
+    rows = _evenly_along(path, 10)
+    shells = spread_points(path[rows], covariances[rows], 16)
+    _fill(axes, [face for shell in shells for face in faces(shell)], "#56b4e9", 0.07)
+    return shells
+
+
+def _draw_frames(axes: Any, path: Array, turns: Array) -> None:
+    """The tool's x, y and z axes in red, green and blue, as RViz draws them."""
+    length = 0.12 * (np.ptp(path, axis=0).max() or 1.0)
+    for row in _evenly_along(path, 7):
+        for axis, color in zip(Rotation.from_quat(turns[row]).as_matrix().T, "rgb"):
+            axes.plot(*np.c_[path[row], path[row] + length * axis], color=color, linewidth=1.2)
+
+
+def _evenly_along(path: Array, count: int) -> list[int]:
+    travelled = np.cumsum([0, *np.linalg.norm(np.diff(path, axis=0), axis=1)])
+    rows = np.searchsorted(travelled, np.linspace(0, travelled[-1], count))
+    return sorted(set(rows.clip(max=len(path) - 1).tolist()))
+
+
+def _fill(axes: Any, polygons: list[Array], color: str, alpha: float) -> None:
+    style: dict[str, Any] = {"facecolor": color, "alpha": alpha, "linewidth": 0}
+    if polygons[0].shape[1] == 2:
+        axes.add_collection(PolyCollection(polygons, **style))
+    else:
+        axes.add_collection3d(Poly3DCollection(polygons, **style))
+
+
+def _frame(axes: Any, view: Array, names: tuple[str, ...]) -> None:
+    """Show all of `view`, with one unit equally long on every axis."""
+    middle, sides = (view.min(axis=0) + view.max(axis=0)) / 2, np.ptp(view, axis=0)
+    sides = 1.06 * np.maximum(sides, 0.5 * sides.max())
+    for axis, name, center, side in zip("xyz", names, middle, sides):
+        limits = (center - side / 2, center + side / 2)
+        axes.set(**{f"{axis}lim": limits, f"{axis}label": _text(name, 22)})
+    if len(names) == 2:
+        axes.set_aspect("equal")
+        return
+    axes.set_box_aspect(sides, zoom=0.95)
+    axes.locator_params(nbins=4)
+    axes.xaxis.labelpad = axes.yaxis.labelpad = 14
+    # Look across the motion instead of along it.
+    along = np.linalg.svd(view[:, :2] - view[:, :2].mean(axis=0), full_matrices=False)[2][0]
+    heading = math.degrees(math.atan2(along[1], along[0])) % 180
+    axes.view_init(22, -65 if heading < 45 or heading > 135 else -25)

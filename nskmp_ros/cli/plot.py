@@ -1,0 +1,62 @@
+"""`nskmp plot`: draw a skill, or a scene with its plan."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from pathlib import Path
+
+from nskmp_ros.checks import integer
+from nskmp_ros.errors import FileError, InputError, printable
+from nskmp_ros.files import atomic_write
+from nskmp_ros.planning import SOLVERS, replan
+from nskmp_ros.planning.scenes import read_scenes
+from nskmp_ros.skills import load_skill
+
+_FORMATS = ("png", "svg", "pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("skill", metavar="SKILL", help="a file from nskmp learn")
+    parser.add_argument(
+        "scenes", metavar="SCENES", nargs="?", help="JSON Lines, as for nskmp replan"
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="PICTURE", help="a .png, .svg or .pdf (default: SKILL as .png)"
+    )
+    parser.add_argument("--scene", type=int, metavar="N", help="which scene to draw (default: 1)")
+    parser.add_argument("--solver", choices=SOLVERS, default="direct", help="default: direct")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Save the picture. A scene with no plan is drawn too, with the reason."""
+    skill = load_skill(arguments.skill)
+    target = Path(arguments.output or Path(arguments.skill).with_suffix(".png"))
+    if (kind := target.suffix[1:].lower()) not in _FORMATS:
+        raise FileError(target, "a picture's name must end in .png, .svg or .pdf")
+    sources = filter(None, (arguments.skill, arguments.scenes))
+    if target.exists() and any(os.path.exists(s) and target.samefile(s) for s in sources):
+        raise FileError(target, "will not write the picture over an input")
+    scene = plan = None
+    if arguments.scenes:
+        scenes = read_scenes(arguments.scenes, skill)
+        number = 1 if arguments.scene is None else arguments.scene
+        scene = scenes[integer("--scene", number, 1, len(scenes)) - 1]
+        options = {"margin": scene.margin, "via_points": scene.via_points}
+        plan = replan(skill, scene.obstacles, scene.start, arguments.solver, **options)
+    elif arguments.scene is not None:
+        raise InputError("--scene needs a SCENES file")
+
+    # Matplotlib takes a second to load, which neither --help nor a refusal should wait for.
+    from nskmp_ros.cli.figures import draw_skill
+
+    figure = draw_skill(skill, Path(arguments.skill).name, scene, plan)
+    with atomic_write(target) as file, warnings.catch_warnings():
+        # A column's name may be in any script. A box in its place needs no warning.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=kind, dpi=120)
+    print(printable(f"saved {target}"), file=sys.stderr)
+    return 0

@@ -1,0 +1,34 @@
+"""Point out a demonstration that is unlike the others."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from nskmp_ros.teaching.alignment import shape_distance
+from nskmp_ros.teaching.cleaning import extent
+from nskmp_ros.teaching.samples import Samples, spread_rows
+
+_log = logging.getLogger(__name__)
+
+#: A stray is this many times farther off than is usual, and off by this share of the extent.
+_TIMES_USUAL, _SHARE = 3.5, 0.08
+
+
+def point_out_strays(samples: Samples, sources: Sequence[str]) -> None:
+    """Warn of each demonstration whose shape lies far from the median one. Pace does not count."""
+    count, points, _ = samples.values.shape
+    if count < 3:
+        return
+    scaled = samples.values[:, spread_rows(points, 100)] / samples.scales
+    middle = np.median(scaled, axis=0)
+    distances = [shape_distance(middle, each) for each in scaled]
+    limit = max(_TIMES_USUAL * float(np.median(distances)), _SHARE * extent(middle))
+    for source, distance in zip(sources, distances):
+        if distance > limit > 0:
+            _log.warning(
+                "%s is unlike the other demonstrations; it is kept, so check it with `nskmp plot`",
+                source,
+            )
