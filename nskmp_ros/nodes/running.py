@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from nskmp_ros.errors import InputError, NskmpError, SetupError, printable
 
 if TYPE_CHECKING:
+    from rclpy.executors import Executor
     from rclpy.node import Node
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -38,7 +39,9 @@ def run(name: str, create: Callable[[], Node], arguments: Sequence[str] | None =
         signal.signal(number, lambda number, _: received.append(number))
     try:
         with ExitStack() as cleanup:
-            _spin(_start(create, arguments, cleanup), received)
+            node, executor = _start(create, arguments, cleanup)
+            while not received and node.context.ok():
+                _survive(node, executor.spin_once)
     except NskmpError as error:
         print(f"{name}: {printable(error)}", file=sys.stderr)
         return 2
@@ -55,7 +58,16 @@ def describe(error: BaseException) -> str:
     return printable(error if isinstance(error, NskmpError) else f"{type(error).__name__}: {error}")
 
 
-def _start(create: Callable[[], Node], arguments: Sequence[str] | None, cleanup: ExitStack) -> Node:
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
+    """Return a timer that fires even while simulated time stands still."""
+    from rclpy.clock import Clock, ClockType
+
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def _start(
+    create: Callable[[], Node], arguments: Sequence[str] | None, cleanup: ExitStack
+) -> tuple[Node, Executor]:
     try:
         import rclpy
         from rclpy.exceptions import (
@@ -63,6 +75,7 @@ def _start(create: Callable[[], Node], arguments: Sequence[str] | None, cleanup:
             InvalidNodeNameException,
             ParameterException,
         )
+        from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
 
         try:
@@ -82,28 +95,16 @@ def _start(create: Callable[[], Node], arguments: Sequence[str] | None, cleanup:
         package = (error.name or "").partition(".")[0]
         raise SetupError(": ".join(filter(None, (str(error), _REMEDIES.get(package))))) from None
     cleanup.callback(node.destroy_node)
-    cleanup.callback(getattr(node, "close", lambda: None))
-    return node
-
-
-def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
-    """Return a timer that fires even while simulated time stands still."""
-    from rclpy.clock import Clock, ClockType
-
-    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
-
-
-def _spin(node: Node, received: list[int]) -> None:
-    from rclpy.executors import SingleThreadedExecutor
-
+    cleanup.callback(_survive, node, getattr(node, "close", lambda: None))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     # Python runs signal handlers only between waits, so no wait may be long.
     steady_timer(node, _SIGNAL_CHECK_PERIOD, lambda: None)
-    while not received and node.context.ok():
-        try:
-            executor.spin_once()
-        except Exception as error:
-            node.get_logger().error(
-                f"a callback failed: {describe(error)}", throttle_duration_sec=1.0
-            )
+    return node, executor
+
+
+def _survive(node: Node, work: Callable[[], None]) -> None:
+    try:
+        work()
+    except Exception as error:
+        node.get_logger().error(f"a callback failed: {describe(error)}", throttle_duration_sec=1.0)
