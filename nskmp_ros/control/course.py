@@ -15,7 +15,7 @@ from nskmp_ros.skills import Skill
 #: No arm's motion spans more than this many metres. A skill that does is in another unit.
 MAX_EXTENT = 5.0
 # Between equally near rows, the one nearest the last wins: a whole path away costs this, in m.
-_CONTINUITY = 0.05
+_CONTINUITY = 0.02
 
 
 class Place(NamedTuple):

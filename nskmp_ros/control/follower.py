@@ -13,10 +13,11 @@ from nskmp_ros.control.command import Command, Execution, Hold, Reason, State
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.guides import Aim, ClockGuide, LeaderGuide
 from nskmp_ros.control.motion import Motion
-from nskmp_ros.control.navigator import Navigator, Submit
+from nskmp_ros.control.navigator import Navigator
 from nskmp_ros.control.pilot import NEAR, Pilot
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
+from nskmp_ros.control.search import Submit, Tick
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.surroundings import Surroundings
 from nskmp_ros.control.watch import SETTLE, LeaderWatch, RobotWatch
@@ -59,6 +60,7 @@ class Follower:
         self._holds: dict[Reason, str] = {}
         self._time, self._jumped = -math.inf, -math.inf
         self._last: Command | None = None
+        self._clock: ClockGuide | None = None
         self._begin(Course(skill), 0)
 
     @property
@@ -95,7 +97,7 @@ class Follower:
     def reset(self) -> None:
         """Forget the motion: the next target starts at the robot's measured pose."""
         self.motion = self._last = None
-        self._pilot.interrupt()
+        self._pilot.interrupt(afresh=True)
 
     def see_leader(self, time: float, position: ArrayLike) -> None:
         """Take the leader's position. NaN or a jump is no error, but a reason to hold."""
@@ -156,6 +158,9 @@ class Follower:
             raise LimitError(f"the obstacles would be past the limit of {settings.max_obstacles}")
         if via_points and self.route.backward:
             raise InputError("via-points cannot be added while the leader is going back")
+        if self.route.backward:
+            # A request asks for the way to the goal, whichever way the leader is moving.
+            self.route.head_for(self.route.row, self.route.shift)
         request = self.route.request(
             known.including(added),
             afresh=True,
@@ -192,14 +197,14 @@ class Follower:
             if aim is None:
                 self._pilot.interrupt()
                 self._guide.forget()
+                self.route.head_for(self.route.row, self.route.shift)
                 motion.brake(seconds, settings)
             else:
                 # A robot that falls behind gets a slower target before it gets a hold.
                 ease = min(max(2.0 - 2.0 * self._robot.lag / settings.max_lag, 0.25), 1.0)
                 obstacles = self.surroundings.at(time, settings)
-                hold = self._pilot.travel(
-                    time, seconds, aim, motion, obstacles, settings, ease * settings.max_speed
-                )
+                tick = Tick(time, seconds, settings)
+                hold = self._pilot.travel(tick, aim, motion, obstacles, ease * settings.max_speed)
             motion.turn(aim.orientation if aim and not hold else None, seconds, settings)
             if not hold:
                 self._track_execution(motion)
@@ -214,7 +219,8 @@ class Follower:
         self.route = self._new_route(course, 0.0 if here is None else here[2], revision)
         self._pilot = Pilot(self.route, self._navigator)
         self._guide = LeaderGuide(course)
-        self._clock: ClockGuide | None = None
+        self._clock = None
+        self._navigator.drop()
 
     def _tick(self, time: float) -> float:
         """Return the seconds that this step stands for."""
@@ -253,7 +259,7 @@ class Follower:
 
     def _aim(self, time: float, seconds: float) -> Aim | Hold | None:
         if self.skill.is_timed:
-            return self._clock and self._clock.aim(self.route.row, seconds)
+            return None if self._clock is None else self._clock.aim(self.route.row, seconds)
         hold, leader = self._leader.hold(time, self.settings), self._leader.position
         return hold if hold or leader is None else self._guide.aim(leader, seconds)
 
@@ -275,7 +281,7 @@ class Follower:
 
     def _command(self, time: float, hold: Hold | None) -> Command:
         motion, (reason, detail) = self.motion, hold or Hold(Reason.NONE)
-        plan, self._navigator.plan = self._navigator.plan, None
+        plan = self._navigator.take_plan()
         phase = self.route.row / self.route.course.last
         if motion is None:
             state = State.WAITING if self._robot.position is None else State.HOLDING

@@ -10,7 +10,7 @@ from nskmp_ros.control.motion import Motion, share
 from nskmp_ros.control.navigator import Navigator
 from nskmp_ros.control.pace import reachable
 from nskmp_ros.control.route import Route
-from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.search import Tick
 from nskmp_ros.planning.obstacle_set import ObstacleSet
 from nskmp_ros.planning.vectors import length, limited
 
@@ -27,22 +27,21 @@ class Pilot:
         self.route, self.navigator = route, navigator
         self._interrupted = self._new = True
 
-    def interrupt(self) -> None:
-        """Note that the robot is stopping, so that its place is found again afterwards."""
-        self._interrupted = True
+    def interrupt(self, afresh: bool = False) -> None:
+        """Note that the robot is stopping, so that its place is found again afterwards.
+
+        If `afresh`, where it was before says nothing about where it will be.
+        """
+        self._interrupted, self._new = True, self._new or afresh
+        if afresh:
+            self.navigator.drop()
 
     def travel(
-        self,
-        time: float,
-        seconds: float,
-        aim: Aim,
-        motion: Motion,
-        obstacles: ObstacleSet,
-        settings: Settings,
-        top_speed: float,
+        self, tick: Tick, aim: Aim, motion: Motion, obstacles: ObstacleSet, top_speed: float
     ) -> Hold | None:
         """Move the target one step and return None, or brake and return why."""
-        outcome = self._velocity(time, seconds, aim, motion, obstacles, settings, top_speed)
+        _, seconds, settings = tick
+        outcome = self._velocity(tick, aim, motion, obstacles, top_speed)
         if isinstance(outcome, Hold):
             self.interrupt()
             motion.brake(seconds, settings)
@@ -52,16 +51,9 @@ class Pilot:
         return None
 
     def _velocity(
-        self,
-        time: float,
-        seconds: float,
-        aim: Aim,
-        motion: Motion,
-        obstacles: ObstacleSet,
-        settings: Settings,
-        top_speed: float,
+        self, tick: Tick, aim: Aim, motion: Motion, obstacles: ObstacleSet, top_speed: float
     ) -> Array | Hold:
-        route, robot = self.route, motion.position
+        (_, seconds, settings), route, robot = tick, self.route, motion.position
         if inside := obstacles.hits(robot[None]):
             name = obstacles.name(next(iter(inside)))
             return Hold(Reason.START_IN_COLLISION, f"the robot is inside {name} or its margin")
@@ -76,19 +68,19 @@ class Pilot:
         drift = route.point() - before
         if on_route:
             route.make_room(robot, obstacles)
-        if hold := self.navigator.keep_clear(time, route, obstacles, settings, motion.at_rest):
+        if hold := self.navigator.keep_clear(tick, route, obstacles, motion.at_rest):
             if hold.reason is Reason.START_IN_COLLISION and not on_route:
                 return Hold(Reason.NO_PATH, "the robot's place on the path is inside an obstacle")
             return hold
 
         place = route.point()
-        waypoint = self.navigator.waypoint(time, robot, place, obstacles)
+        waypoint = self.navigator.waypoint(tick, robot, place, obstacles, motion.at_rest)
         if isinstance(waypoint, Hold):
             return waypoint
         velocity = motion.towards(waypoint, seconds, settings)
         if waypoint is place:
             if on_route:
-                drift += self._advance(seconds, aim, motion, obstacles, settings, top_speed)
+                drift += self._advance(tick, aim, motion, obstacles, top_speed)
             velocity = velocity + limited(drift / seconds, top_speed)
         return limited(velocity, min(top_speed, motion.clear_speed(velocity, obstacles, settings)))
 
@@ -109,16 +101,11 @@ class Pilot:
         return route.point()
 
     def _advance(
-        self,
-        seconds: float,
-        aim: Aim,
-        motion: Motion,
-        obstacles: ObstacleSet,
-        settings: Settings,
-        top_speed: float,
+        self, tick: Tick, aim: Aim, motion: Motion, obstacles: ObstacleSet, top_speed: float
     ) -> Array:
         """Move the robot's place towards the aim, as fast as it can follow. Return that move."""
-        route, limit = self.route, settings.max_acceleration
+        (_, seconds, settings), route = tick, self.route
+        limit = settings.max_acceleration
         way, shares = route.way_to_aim()
         behind = max(length(way[0] - motion.position) / NEAR, motion.angle / _NEAR_ANGLE)
         speed = min(

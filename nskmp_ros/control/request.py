@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from nskmp_ros.planning.vectors import length, longest
 #: Where there is no room for the first, the next is tried.
 SLACKS = (0.01, 0.003, 0.0003)
 _TRANSIT_ROWS = 50
+_URGENT_ATTEMPTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Request:
         added: The obstacles that this request brought. They are kept if its plan is adopted.
         origin: Where the robot is, if it has yet to reach the way. The plan then starts there.
         route: Tells the route that posed it, so that no other adopts its plan.
+        is_urgent: Whether to search no longer than a control loop can wait.
+        step_limit: A step this long is continuous, even if the skill's own are much shorter.
     """
 
     space: NullSpace
@@ -52,19 +56,20 @@ class Request:
     added: tuple[Obstacle, ...] = ()
     origin: Array | None = None
     route: int = 0
+    is_urgent: bool = False
+    step_limit: float = 0.0
 
     def problem(self, slack: float = 0.0) -> Problem:
         """Return the solver's problem, with `slack` beyond the margin."""
-        obstacles = self.obstacles.with_margin(self.obstacles.margin + slack)
-        step_limit = 1.5 * longest(np.diff(self.way, axis=0))
         return Problem(
             self.space,
             self.start,
             self.way,
-            obstacles,
+            self.obstacles.with_margin(self.obstacles.margin + slack),
             self.times,
             self.fixed,
-            step_limit=step_limit,
+            step_limit=max(self.step_limit, 1.5 * longest(np.diff(self.way, axis=0))),
+            attempts=_URGENT_ATTEMPTS if self.is_urgent else Problem.attempts,
         )
 
     def solve(self, cancelled: Callable[[], bool] | None = None) -> Plan:
@@ -74,26 +79,22 @@ class Request:
             left = None if self.time_limit is None else max(self.time_limit - seconds, 1e-9)
             plan = solve(self.problem(slack), self.solver, self.via_points, left, cancelled)
             seconds += plan.seconds
-            if plan.ok or plan.status is Status.TIMEOUT:
+            spent = plan.status is (Status.NO_PATH if self.is_urgent else Status.TIMEOUT)
+            if plan.ok or spent:
                 break
         if plan.ok and self.origin is not None:
-            approach, _ = transit(self.origin, self.way[0], self.obstacles)
+            approach = transit(self.origin, self.way[0], self.obstacles).solve(cancelled)
             seconds += approach.seconds
             path = np.vstack([approach.path[:-1], plan.path])
             plan = replace(plan, path=path) if approach.ok else approach
         return replace(plan, seconds=seconds)
 
 
-def transit(origin: Array, goal: Array, obstacles: ObstacleSet) -> tuple[Plan, float]:
-    """Plan the straight way between two points round `obstacles`. Also return the slack it has."""
-    line = np.linspace(origin, goal, _TRANSIT_ROWS)
+def transit(origin: Array, goal: Array, obstacles: ObstacleSet, **options: Any) -> Request:
+    """Pose the straight way between two points. The way round may be far longer."""
+    line, times = np.linspace(origin, goal, _TRANSIT_ROWS), np.zeros(_TRANSIT_ROWS)
     step_limit = (3 * length(goal - origin) + 1.0) / _TRANSIT_ROWS
-    for slack in SLACKS:
-        grown = obstacles.with_margin(obstacles.margin + slack)
-        plan = solve(Problem(free_space(), 0, line, grown, step_limit=step_limit))
-        if plan.ok:
-            break
-    return plan, slack
+    return Request(free_space(), 0, line, line, times, obstacles, step_limit=step_limit, **options)
 
 
 @cache

@@ -21,8 +21,6 @@ from nskmp_ros.planning.vectors import lengths, longest
 _FIT = 1.2
 # A detour that swings out further than this many times the depth is tried on a tighter level.
 _OVERSHOOT = 2.0
-# The effort is bounded by counts, so that the result does not depend on the machine's speed.
-_CHOICES = 8
 _RELINEARISATIONS = 4
 # How far beyond its plane a point is asked to lie, as a share of the longest allowed step.
 _PAD = 1e-3
@@ -41,12 +39,14 @@ def solve_direct(problem: Problem, hits: Hits, deadline: Deadline) -> Detour | N
     meetings = [Sides(problem, group) for group in encounters(hits, len(problem.space.nominal))]
     pins = problem.pins(meetings[0].first)
     levels = _fitting_levels(problem, meetings, pins)
+    attempts = problem.attempts
     for sides in _choices(meetings):
         modest = _OVERSHOOT * max([side.depth for side in sides])
         best, least = None, np.inf
         for index in levels:
-            if deadline.passed():
+            if not attempts or deadline.passed():
                 return best
+            attempts -= 1
             detour = _bend(problem, problem.space.level(index), sides, pins)
             if detour is not None:
                 swing = longest(detour.path - problem.base)
@@ -75,15 +75,11 @@ def _fitting_levels(problem: Problem, meetings: list[Sides], pins: tuple[int, ..
 def _choices(meetings: list[Sides]) -> Iterator[list[Side]]:
     """Yield a side for each meeting: all the cheapest, then with one more change at a time."""
     queue = [(0,) * len(meetings)]
-    tried = 0
     for ranks in queue:
         sides = [meeting.get(rank) for meeting, rank in zip(meetings, ranks)]
         if None in sides:
             continue
         yield [side for side in sides if side is not None]
-        tried += 1
-        if tried == _CHOICES:
-            return
         for k in range(len(ranks)):
             following = (*ranks[:k], ranks[k] + 1, *ranks[k + 1 :])
             if following not in queue:

@@ -43,7 +43,7 @@ class ObstacleSet:
         self._balls = np.concatenate(balls).reshape(len(balls), -1) if len(balls) > 1 else None
         self._grown: dict[int, Obstacle] = {}
         #: Whether any of them has a velocity.
-        self.moving = any([shape.velocity is not None for shape in self.shapes])
+        self.moving = any(shape.velocity is not None for shape in self.shapes)
 
     def __len__(self) -> int:
         return len(self.shapes)

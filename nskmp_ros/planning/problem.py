@@ -56,6 +56,8 @@ class Problem:
         fixed: Rows of `base`, besides its ends, that must stay where they are.
         levels: The levels of the null space that may be used.
         step_limit: The longest step of a continuous path.
+        attempts: How many pairs of sides and level `direct` tries. Being a count, it gives the
+            same plan on a slow machine as on a fast one.
     """
 
     space: NullSpace
@@ -66,6 +68,7 @@ class Problem:
     fixed: tuple[int, ...] = ()
     levels: range = range(len(LEVELS))
     step_limit: float = 0.0
+    attempts: int = 32
 
     def __post_init__(self) -> None:
         self.step_limit = max(self.step_limit, MAX_STRETCH * self.space.longest_step)

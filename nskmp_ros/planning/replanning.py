@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -85,7 +86,7 @@ def solve(
         load_optuna()
         count = None if references is None else integer("references", references, 1, 20)
         seed = integer("seed", seed, 0, 2**31)
-        search = lambda *arguments: solve_tpe(*arguments, count, seed)  # noqa: E731
+        search = partial(solve_tpe, references=count, seed=seed)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     deadline = Deadline(seconds, cancelled)
 

@@ -68,7 +68,7 @@ def through(problem: Problem, targets: dict[int, Array]) -> Iterator[Passage]:
     for index in problem.levels:
         level = problem.space.level(index)
         rows = level.rows([problem.start + row for row in pins])
-        weights = np.linalg.lstsq(rows, misses.ravel(), rcond=None)[0]
+        weights = np.asarray(np.linalg.lstsq(rows, misses.ravel(), rcond=None)[0])
         path = problem.base + level.offsets(weights, problem.start)
         if index == problem.levels[-1] or longest(path - problem.base) <= _OVERSHOOT * longest(
             misses

@@ -178,7 +178,7 @@ class KMP:
         probes, weights = self._expansion(references)
         miss = (via.targets - gram(via.probes, probes, self.length_scale) @ weights).ravel()
         system = self._posterior.between(via.probes, via.probes) + via.noise
-        solved = np.linalg.lstsq(system, miss, rcond=1e-14)[0]
+        solved = np.asarray(np.linalg.lstsq(system, miss, rcond=1e-14)[0])
         tolerance = 1e-4 * np.abs(miss).max() + 1e-9 * np.abs(via.targets).max()
         if np.abs(system @ solved - miss).max() > tolerance:
             raise InputError("the via-points contradict each other: move their inputs apart")

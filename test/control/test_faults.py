@@ -1,5 +1,6 @@
 """Each fault ends in a smooth stop with its reason, and in a smooth resumption."""
 
+from concurrent.futures import Future
 from dataclasses import replace
 
 import numpy as np
@@ -109,3 +110,28 @@ def test_a_wider_margin_takes_effect_at_once():
     rig.run(1)
     assert rig.clearance(ball) >= 0.06
     assert rig.miss() < 1e-3
+
+
+def test_a_hopeless_search_is_left_to_the_worker_and_dropped_with_its_obstacle():
+    futures = []
+    rig = Rig(submit=lambda job: futures.append(Future()) or futures[-1])
+    rig.run(0.3, to=0.1)
+    rig.see(Box(rig.nominal[60], [0.02, 20, 20]))
+    assert rig.run(1).reason == "planning"
+    rig.see()
+    assert rig.tick().state == "following"
+    assert [future.cancelled() for future in futures] == [True]
+
+
+def test_after_a_reset_the_old_place_on_the_path_is_forgotten():
+    rig = Rig()
+    rig.run(2, to=1)
+    rig.leader_speaks = False
+    rig.run(1)
+    rig.follower.reset()
+    rig.phase, rig.robot = 0.0, rig.nominal[0]
+    rig.run(0.1)
+    rig.leader_speaks = True
+    rig.commands.clear()
+    rig.run(1)
+    assert np.linalg.norm(rig.targets - rig.nominal[0], axis=1).max() < 0.002
