@@ -100,7 +100,7 @@ class Judge:
         self.report, self._settings = Report(), settings
         self._hash = hashlib.sha256()
         self._reason = Reason.NONE
-        self._last: tuple[float, Array, Array] | None = None
+        self._last: tuple[float, Array, Array | None] | None = None
         self._obstacles: Sequence[Obstacle] = ()
         self._balls = np.empty((0, 4))
 
@@ -129,10 +129,13 @@ class Judge:
 
     def _step(self, time: float, clock: float, position: Array) -> Array:
         """Note the speed and acceleration of the step to `position`, and return its two ends."""
-        before, origin, former = self._last or (-math.inf, position, np.zeros(3))
+        if self._last is None:
+            self._last = clock, position, None
+            return np.array([position, position])
+        report, (before, origin, former) = self.report, self._last
         velocity = (position - origin) / (clock - before)
         self._last = clock, position, velocity
-        report, change = self.report, length(velocity - former) / (clock - before)
+        change = 0.0 if former is None else length(velocity - former) / (clock - before)
         for worst, value in ((report.speed, length(velocity)), (report.acceleration, change)):
             if value > worst.value + _ROUNDING / 1e3 or math.isnan(value):
                 worst.value, worst.time = value, time
