@@ -74,9 +74,13 @@ class Camera:
 
     def points(self, world: World) -> Array:
         """Return an organised cloud (H, W, 3) in the world's frame, NaN where nothing is seen."""
+        return self.unproject(self.render(world)[1])
+
+    def unproject(self, depth: Array) -> Array:
+        """Return the world points (H, W, 3) of a depth image (H, W)."""
         pixels = np.dstack(np.meshgrid(np.arange(self.width), np.arange(self.height)))
         rays = np.dstack([(pixels - self._center) / self.focal_length, np.ones(pixels.shape[:2])])
-        return np.asarray(self.eye + (self.render(world)[1][..., None] * rays) @ self.axes)
+        return np.asarray(self.eye + (depth[..., None] * rays) @ self.axes)
 
     @property
     def _center(self) -> Array:

@@ -68,7 +68,7 @@ class Outcome:
         }
         for name, metres in (("tip", self.tip_clearance), ("link", self.link_clearance)):
             if math.isfinite(metres):
-                lines[f"{name} clearance"] = f"{1000 * metres:.1f} mm" + " (HIT)" * (metres < 0)
+                lines[f"{name} clearance"] = f"{1000 * metres:.1f} mm" + " (touched)" * (metres < 0)
         return lines | {"contacts": printable(", ".join(self.contacts)) or "none"}
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -7,80 +7,101 @@ from contextlib import closing
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.spatial.distance import cdist
 
 from nskmp_ros.checks import Array
 from nskmp_ros.sim.camera import Camera
 from nskmp_ros.sim.giver import Giver
 from nskmp_ros.sim.handover import CUBE, Outcome
-from nskmp_ros.sim.stage import Stage
+from nskmp_ros.sim.stage import Stage, direction
 from nskmp_ros.sim.world import World
 
-_INK, _ORANGE, _BLUE = "#1f2733", "#f2600c", "#2f7ed8"
-_PAPER = np.array([214.0, 222.0, 235.0])
-_OUTLINE = [patheffects.withStroke(linewidth=4.5, foreground="white", alpha=0.8)]
+_INK = "#1f2733"
+_STYLES: dict[str, dict[str, Any]] = {
+    "leader": {"color": "#2470cc", "linewidth": 2.4},
+    "nominal path": {"color": _INK, "linewidth": 1.8, "dashes": (2.5, 1.8)},
+    "executed path": {"color": "#f2550a", "linewidth": 3.0},
+}
+_TOP, _BOTTOM = np.array([0.76, 0.81, 0.89]), np.array([0.91, 0.93, 0.96])
+_UP = np.array([0.0, 0.0, 1.0])
 
 
 def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
-    """Draw the whole stage at the end, and a close-up of the follower as it passes the cube."""
-    figure = Figure(figsize=(12, 5), dpi=125, facecolor=_PAPER / 255)
-    whole, close = figure.add_axes((0, 0, 0.64, 1)), figure.add_axes((0.645, 0.04, 0.338, 0.92))
+    """Draw the whole stage at the end, and a close-up of the follower in mid-detour."""
+    figure = Figure(figsize=(12, 5), dpi=125)
+    whole, close = figure.add_axes((0, 0, 0.64, 1)), figure.add_axes((0.645, 0, 0.355, 1))
     script, path = outcome.script, np.array(outcome.path)
-    focus = script.cube.center if script.cube else path.mean(axis=0)
-    passing = int(np.linalg.norm(path - focus, axis=1).argmin())
+    apart = cdist(path, script.nominal[::4])
+    widest = int(apart.min(axis=1).argmax())
+    detour = path[widest] - script.nominal[4 * apart[widest].argmin()]
+    close_up = _close_up(
+        np.vstack([path, script.nominal]), detour, np.array(stage.follower.position)
+    )
+    overview = _overview(stage, (script.leader[-1] + script.nominal[-1]) / 2)
     with closing(World(stage, visual=True)) as world:
-        assert stage.leader and world.leader
+        assert world.leader
         box = Giver(world, script).box
         world.set_obstacles({CUBE: script.cube} if script.cube else {})
-        bases = np.array([stage.leader.position, stage.follower.position])
-        middle = (script.leader[-1] + script.nominal[-1]) / 2
-        # Look from the side on which the arms do not stand.
-        front = np.cross(bases[1] - bases[0], [0, 0, 1]) / math.dist(*bases)
-        front *= math.copysign(1, front @ (middle - bases.mean(axis=0)))
-        center = np.append(bases.mean(axis=0)[:2], bases[:, 2].mean() + 0.33)
-        eye = center + (1.7 * front + [0, 0, 0.55]) * (math.dist(*bases) + 0.5)
-        side = np.cross(script.nominal[-1] - script.nominal[0], [0, 0, 1]) + 1e-6 * front
-        side *= math.copysign(1, side @ front) / np.linalg.norm(side)
-        near = (path.min(axis=0) + path.max(axis=0)) / 2 + [0, 0, 0.05]
-        for axes, row, camera in (
-            (whole, -1, Camera(eye, center, 1920, 1250, 21.5)),
-            (close, passing, Camera(near + side + [0, 0, 0.42], near, 1014, 1150, 28)),
+        for axes, row, camera, text in (
+            (whole, -1, overview, title),
+            (close, widest, close_up, "The detour" * bool(script.cube)),
         ):
             world.follower.put(np.array(outcome.follower_joints[row]))
             world.leader.put(np.array(outcome.leader_joints[row]))
             pose = outcome.box_poses[row]
             world.bullet.resetBasePositionAndOrientation(box, pose[:3], pose[3:])
-            _show(axes, camera, world, front)
-            _trace(axes, camera, script.leader, "leader", color=_BLUE, linewidth=2)
-            _trace(axes, camera, script.nominal, "nominal path", color=_INK, dashes=(2.5, 1.8))
-            _trace(axes, camera, path, "executed path", color=_ORANGE, linewidth=2.6)
-    whole.axis("off")
-    for spine in close.spines.values():
-        spine.set_color("white")
+            axes.imshow(_photograph(camera, world), aspect="auto")
+            axes.set_autoscale_on(False)
+            axes.set_axis_off()
+            for label, points in zip(_STYLES, (script.leader, script.nominal, path)):
+                columns, rows = camera.project(points).T
+                axes.plot(columns, rows, label=label, solid_capstyle="round", **_STYLES[label])
+            text = text.replace("$", r"\$")
+            axes.text(0.03, 0.96, text, transform=axes.transAxes, va="top", size=12, color=_INK)
     whole.legend(loc="lower center", ncol=3, frameon=False, fontsize=11, labelcolor=_INK)
-    for axes, text in ((whole, title), (close, "Passing the cube" * bool(script.cube))):
-        text = text.replace("$", r"\$")
-        axes.text(0.03, 0.96, text, transform=axes.transAxes, va="top", size=12, color=_INK)
     return figure
 
 
-def _show(axes: Any, camera: Camera, world: World, front: Array) -> None:
-    colors, depth = camera.render(
-        world,
-        shadow=1,
-        lightDirection=1.2 * front + [0.5, 0, 3],
-        lightAmbientCoeff=0.6,
-        lightDiffuseCoeff=0.45,
-        lightSpecularCoeff=0.05,
+def _overview(stage: Stage, meeting: Array) -> Camera:
+    """Return a camera that sees both arms."""
+    assert stage.leader
+    bases = np.array([stage.leader.position, stage.follower.position])
+    center = bases.mean(axis=0) + 0.25 * _UP
+    front = np.cross(direction(*bases), _UP)
+    front *= math.copysign(1, front @ (meeting - center))
+    eye = center + (1.7 * front + 0.5 * _UP) * (math.dist(*bases) + 0.5)
+    return Camera(eye, center, 1920, 1250, 21.5)
+
+
+def _close_up(path: Array, detour: Array, base: Array) -> Camera:
+    """Return a camera that looks across the motion, from higher up the flatter the detour is."""
+    along = direction(path[0], path[-1])
+    across = direction(np.zeros(3), np.cross(along, _UP))
+    across *= math.copysign(1, across @ (path[0] - base))  # Not from behind the arm.
+    sideways = float(across @ direction(np.zeros(3), detour))
+    center = (path.min(axis=0) + path.max(axis=0)) / 2 + 0.04 * _UP
+    view = direction(np.zeros(3), across + (0.25 + 0.6 * abs(sideways)) * _UP)
+    return Camera(
+        center + view * (2.2 * math.dist(path[0], path[-1]) + 0.3), center, 1065, 1250, 28
     )
-    # The floor fades into the page behind the arms.
-    beyond = np.nan_to_num(depth, nan=99.0) - math.dist(camera.eye, camera.target)
-    haze = np.clip((beyond - 0.6) / 0.9, 0, 1)[..., None]
-    axes.imshow((colors + haze * (_PAPER - colors)) / 255, aspect="auto")
-    axes.set(xticks=[], yticks=[], autoscale_on=False)
 
 
-def _trace(axes: Any, camera: Camera, path: Array, label: str, **style: Any) -> None:
-    columns, rows = camera.project(path).T
-    axes.plot(columns, rows, label=label, solid_capstyle="round", path_effects=_OUTLINE, **style)
+def _photograph(camera: Camera, world: World) -> Array:
+    """Return the view (H, W, 3), with the floor replaced by a backdrop with soft shadows."""
+    light = 2 * _UP - 1.5 * camera.axes[2] - camera.axes[0]
+    colors, depth = camera.render(
+        world, lightDirection=light, lightAmbientCoeff=0.55, lightDiffuseCoeff=0.48
+    )
+    points = camera.unproject(depth)
+    backdrop = ~(points[..., 2] > world.floor_height + 0.003)
+    # What a camera high above sees standing on the floor casts the shadow.
+    above = Camera(camera.target + 8 * _UP, camera.target, 240, 240, 20)
+    covered = above.points(world)[..., 2] > world.floor_height + 0.01
+    columns, rows = above.project(np.nan_to_num(points[backdrop], nan=1e3)).T
+    shade = map_coordinates(gaussian_filter(covered.astype(float), 3), [rows, columns], order=1)
+    sky = np.broadcast_to(np.linspace(_TOP, _BOTTOM, camera.height)[:, None], colors.shape)
+    image: Array = colors / 255
+    image[backdrop] = sky[backdrop] * (1 - 0.25 * shade[:, None])
+    return image

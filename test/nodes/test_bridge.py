@@ -15,7 +15,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import Marker, MarkerArray
 
-from nskmp_interfaces.msg import Contacts
+from nskmp_interfaces.msg import Contacts, Status
 from nskmp_ros.nodes.conversions import (
     from_pose,
     to_duration,
@@ -24,7 +24,12 @@ from nskmp_ros.nodes.conversions import (
     to_pose_stamped,
     to_seconds,
 )
+from nskmp_ros.nodes.qos import LATCHED
+from nskmp_ros.sim.handover import Outcome
 from nskmp_ros.sim.panda import JOINT_NAMES
+from nskmp_ros.sim.world import PERIOD
+from nskmp_ros.teaching.learning import learn
+from nskmp_ros.teaching.synthetic import synthetic_handovers
 
 TILTED = np.array([0.96, 0.0, 0.28, 0.0])
 
@@ -113,3 +118,32 @@ def test_bad_parameters_end_it_with_one_message(graph, values, cause):
     bridge = graph.start("bridge", **values)
     assert bridge.wait() == 2
     assert cause in bridge.output.splitlines()[-1] and "Traceback" not in bridge.output
+
+
+@pytest.mark.parametrize("victim", ["bridge", "planner"])
+def test_the_handover_completes_though_a_node_is_killed_half_way(graph, tmp_path, victim):
+    learn(synthetic_handovers()).save(skill := tmp_path / "skill.npz")
+    report = tmp_path / "report.json"
+    values = {
+        "planner": {"skill": skill},
+        "bridge": {"skill": skill, "play_leader": True, "report": report},
+    }
+    statuses = graph.listen(Status, "status", LATCHED)
+    nodes = {name: graph.start(name, **values[name]) for name in values}
+    graph.wait(lambda: statuses and statuses[-1].replans, "the cube")
+    nodes[victim].kill()
+    if victim == "bridge":
+        graph.wait(lambda: statuses[-1].reason == "robot_stale", "the planner to miss the robot")
+    else:
+        # Stopping the bridge's clock keeps the leader patient, however slow the restart.
+        nodes["bridge"].popen.send_signal(signal.SIGSTOP)
+    statuses.clear()
+    nodes[victim] = graph.start(victim, **values[victim])
+    if victim == "planner":
+        graph.wait(lambda: any(s.reason == "robot_unknown" for s in statuses), "a new planner")
+        nodes["bridge"].popen.send_signal(signal.SIGCONT)
+    assert nodes["bridge"].wait() == 0
+    outcome = Outcome.load(report)
+    assert outcome.succeeded, outcome.summary()
+    speeds = np.linalg.norm(np.diff(outcome.path, axis=0), axis=1) / PERIOD
+    assert speeds.max() < 1.3

@@ -43,7 +43,7 @@ def test_the_handover_completes(graph, mode, use_sim_time):
     process = launch(graph, "handover", mode=mode, namespace="cell", use_sim_time=use_sim_time)
     graph.wait(lambda: "handover error" in process.output, "the score", deadline=180)
     assert "handover: completed" in process.output
-    assert "HIT" not in process.output.partition("link clearance")[0]
+    assert "touched" not in process.output.partition("link clearance")[0]
     assert process.stop(signal.SIGINT) == 0 and process.output.count("finished cleanly") == 2
 
 

@@ -55,7 +55,7 @@ def test_going_through_the_cube_fails(skill, stage):
     assert outcome.handed_over and not outcome.succeeded
     assert outcome.tip_clearance == pytest.approx(-0.05 / np.sqrt(3), abs=0.002)
     assert outcome.link_clearance < 0 and "panda_hand with cube/0" in outcome.contacts
-    assert "HIT" in outcome.summary()["tip clearance"]
+    assert "touched" in outcome.summary()["tip clearance"]
 
 
 def test_missing_the_box_fails(skill, stage):
