@@ -6,8 +6,10 @@ import argparse
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--unit", choices=CHOICES["unit"], help="unit of positions, which become metres")
     add("--time", metavar="COLUMN", help="the column that holds the time")
     add("--time-unit", choices=CHOICES["time_unit"], help="its unit")
-    add("--rate", type=float, metavar="HZ", help="rows a second, in a table without time")
+    add("--rate", type=float, metavar="HZ", help="samples a second, in place of any time")
     add("--columns", metavar="T,X,Y", help="names for all columns, in a table without a header")
     add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="code page, such as cp1251 (default: cp1252)")
@@ -64,19 +66,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Learn and save the skill, and say on standard error what went into it."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    recordings = recordings_in(arguments.files)
-    _check_target(Path(arguments.output), recordings)
     options = {field.name: given.get(field.name) for field in fields(Options)}
-    demonstrations = load_demonstrations(recordings, **options)
     settings = {name: given[name] for name in _SETTINGS if name in given}
-    defaults = PAPER if arguments.paper else {}
-    skill = learn(demonstrations, **{**defaults, **settings}, progress=sys.stderr.isatty())
-    skill.save(arguments.output)
+    settings = PAPER | settings if arguments.paper else settings
+    with _warnings_on_success():
+        recordings = recordings_in(arguments.files)
+        _check_target(Path(arguments.output), recordings)
+        demonstrations = load_demonstrations(recordings, **options)
+        skill = learn(demonstrations, **settings, progress=sys.stderr.isatty())
+        skill.save(arguments.output)
     _warn_of_size(demonstrations)
+    if not (arguments.encoding or "".join(skill.input_names + skill.output_names).isascii()):
+        logger.warning("if the names below are garbled, give the files' code page with --encoding")
     columns = f"{listing(skill.input_names, 8)} -> {listing(skill.output_names, 8)}"
     summary = f"; {skill.training.summary()}" if skill.training else ""
     print(printable(f"saved {arguments.output}: {columns}{summary}"), file=sys.stderr)
     return 0
+
+
+@contextmanager
+def _warnings_on_success() -> Iterator[None]:
+    """Hold warnings back, so that they neither bury an error nor break the progress bar."""
+    teaching, held = logging.getLogger("nskmp_ros.teaching"), BufferingHandler(sys.maxsize)
+    teaching.addHandler(held)
+    teaching.propagate = False
+    try:
+        yield
+    finally:
+        teaching.removeHandler(held)
+        teaching.propagate = True
+    for record in held.buffer:
+        logger.handle(record)
 
 
 def _check_target(target: Path, recordings: Sequence[str]) -> None:

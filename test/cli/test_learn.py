@@ -41,6 +41,14 @@ def test_millimetres_are_pointed_out_and_can_be_declared(tmp_path, capsys):
     assert skill.frame == "desk"
 
 
+def test_warnings_are_shown_unless_there_is_an_error(tmp_path, capsys):
+    path = write(tmp_path, letter().replace("\n", ",fine\n"))
+    assert run(path, "-o", tmp_path / "s.npz") == 0
+    assert "column fine is left out" in capsys.readouterr().err
+    assert run(path, "-o", tmp_path / "s.npz", "--points", 1) == 2
+    assert len(capsys.readouterr().err.splitlines()) == 1
+
+
 def test_an_option_overrides_the_papers_value(tmp_path):
     assert run(write(tmp_path, letter()), "-o", tmp_path / "s", "--paper", "--components", 5) == 0
     training = load_skill(tmp_path / "s").training

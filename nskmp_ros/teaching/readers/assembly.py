@@ -39,8 +39,9 @@ def assemble(
             f"{path}, demo {label} {part}".replace("  ", " ").strip() if label or part else path
         )
         indices = _tracked(source, clock, _in_time(source, clock, indices), values)
+        times = (clock.times[indices] - clock.times[indices[0]]) / 1e9
         yield Demonstration(
-            times=(clock.times[indices] - clock.times[indices[0]]) / 1e9,
+            times=np.arange(len(times)) / options.rate if options.rate else times,
             outputs=values[indices, split:],
             output_names=names[split:],
             inputs=values[indices, :split] if split else None,
@@ -114,7 +115,7 @@ def _in_time(source: str, clock: Clock, indices: Integers) -> Integers:
         raise FileError(source, cause, f"{clock.row_word} {clock.rows[indices[back[0] + 1]]}")
     if len(steps) and not steps.any():
         place = f"{clock.row_word} {clock.rows[indices.min()]}"
-        raise FileError(source, "the time never advances (for a table, see --rate)", place)
+        raise FileError(source, "the time never advances (see --rate)", place)
     if repeats := np.count_nonzero(steps == 0):
         logger.warning("%s: samples left out for repeating the time before: %d", source, repeats)
     return indices[np.append(True, steps > 0)]

@@ -16,7 +16,7 @@ BAG_SUFFIXES = (".bag", ".db3", ".mcap")
 
 
 class Topic(NamedTuple):
-    """A topic's message type without its package, such as "PoseStamped", and its length."""
+    """A topic's message type, such as "PoseStamped", and its length."""
 
     type: str
     messages: int
@@ -31,7 +31,9 @@ class Bag:
         for connection in sorted(reader.connections, key=lambda each: each.topic):
             if connection.msgcount:
                 known = self.topics.get(connection.topic, Topic("", 0))
-                kind = connection.msgtype.rpartition("/")[2]
+                package, _, kind = connection.msgtype.replace("/msg/", "/").rpartition("/")
+                if not package.endswith(("_msgs", "_interfaces")):
+                    kind = f"{package}/{kind}"  # turtlesim's Pose is not the standard one.
                 self.topics[connection.topic] = Topic(kind, known.messages + connection.msgcount)
 
     def describe(self) -> str:

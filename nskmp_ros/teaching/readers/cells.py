@@ -39,7 +39,7 @@ def _tidy(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number, under either decimal mark."""
     cell = _tidy(cell)
-    return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell))
+    return len(cell) < 400 and bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:

@@ -6,23 +6,19 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import islice
 from statistics import median_low
 
 from nskmp_ros.errors import FileError
 from nskmp_ros.teaching.readers.cells import is_missing, is_number
-from nskmp_ros.teaching.readers.limits import MAX_COLUMNS, MAX_ROWS
+from nskmp_ros.teaching.readers.limits import MAX_COLUMNS
+from nskmp_ros.teaching.readers.lines import COMMENT, split_lines
 from nskmp_ros.teaching.readers.names import is_familiar, unit_named
 
 #: In order of preference. A space stands for any run of white space.
 SEPARATORS = "\t;|, "
 
 _SAMPLE = 400
-_LONGEST_LINE = 100 * MAX_COLUMNS
-# A spreadsheet's error, such as #N/A or #REF!, is a cell and not a comment.
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*")
-_OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*$')
-_CLOSING_QUOTE = re.compile(r'[^"]*(?<![,;\t])"([,;\t]|$)')
 _CONTENT = re.compile(r"[^\W_]")
 _NUMBERS_RUN_TOGETHER = re.compile(r"[-+\d.,;|\seE]+")
 _TITLE_WITH_UNIT = re.compile(r"\S+(?: [(\[]\S+[)\]])?")
@@ -65,13 +61,9 @@ def split(line: str, separator: str) -> list[str]:
 
 def find_layout(path: str, text: str) -> Layout:
     """Take `text` apart, leaving out titles, comments, rules, empty rows and footers."""
-    lines = _lines(path, text)
+    lines = split_lines(path, text)
     content = [index for index, line in enumerate(lines) if _CONTENT.search(line)]
-    plain = [index for index in content if not _COMMENT.match(lines[index])]
-    if "# " in text:
-        for index in plain:
-            if '"' not in lines[index]:
-                lines[index] = re.split(r"\s# ", lines[index], maxsplit=1)[0]
+    plain = [index for index in content if not COMMENT.match(lines[index])]
     sample = [index for index in plain[:_SAMPLE] if re.search(r"\d", lines[index])]
     # Whatever stands above the table, the end of the sample is in it.
     typical = [lines[index] for index in sample[len(sample) // 2 :][-25:]]
@@ -85,13 +77,23 @@ def find_layout(path: str, text: str) -> Layout:
 
     header, titles = _header(lines, above, separator, width)
     if titles:
-        body = [index for index in plain if index > header and lines[index] != lines[header]]
+        body = []
+        for index in (index for index in plain if index > header):
+            if lines[index] != lines[header]:
+                body.append(index)
+            else:  # Files were joined, each with its header and perhaps a title.
+                _drop_footer(lines, body, separator, len(titles))
     else:
         # A damaged first row must be reported, not taken for a title.
         damaged = (i for i in sample if 2 * _count(split(lines[i], separator))[0] > width)
         first = min(first, next(damaged, first))
         body = [index for index in plain if index >= first]
-    body, units = _without_words(lines, body, separator, len(titles) or width)
+        # pandas numbers the columns that have no names.
+        if lines[first] == separator.join(map(str, range(width))) and "." in "".join(typical):
+            body = body[1:]
+    width = len(titles) or width
+    units = _take_units(lines, body, separator, width)
+    _drop_footer(lines, body, separator, width)
     if not body:
         raise FileError(path, "it has no rows of numbers")
     return Layout(
@@ -101,52 +103,30 @@ def find_layout(path: str, text: str) -> Layout:
         units,
         [lines[index] for index in body],
         [index + 1 for index in body],
-        len(titles) or width,
+        width,
     )
 
 
-def _without_words(
-    lines: list[str], body: list[int], separator: str, width: int
-) -> tuple[list[int], list[str]]:
-    """Take rows of units off the top of the body and a footer off its end. Return the units too."""
-    units, start, end = [""] * width, 0, len(body)
+def _take_units(lines: list[str], body: list[int], separator: str, width: int) -> list[str]:
+    """Take rows of words off the top of `body`, and return each column's unit from them."""
+    units = [""] * width
     for index in body[:3]:
         numbers, words = _count(cells := split(lines[index], separator))
         if numbers or not words or (width == 1 and not unit_named(cells[0])):
             break
         if len(cells) >= width:
             units = [unit_named(cell) or unit for cell, unit in zip(cells, units)]
-        start += 1
+        del body[0]
+    return units
+
+
+def _drop_footer(lines: list[str], body: list[int], separator: str, width: int) -> None:
+    """Take a few lines of text off the end of `body`. A full row of words is damage, and stays."""
     for index in body[:-20:-1]:
         numbers, words = _count(split(lines[index], separator))
         if numbers or not words or words == width:
             break
-        end -= 1
-    return body[start:end], units
-
-
-def _lines(path: str, text: str) -> list[str]:
-    if not text or text.isspace():
-        raise FileError(path, "it is empty")
-    if text.count("\n") > MAX_ROWS + _SAMPLE:
-        raise FileError(path, f"it has more than the limit of {MAX_ROWS:,} rows")
-    lines = text.split("\n")
-    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
-        cause = f"it is longer than the limit of {_LONGEST_LINE:,} characters"
-        raise FileError(path, cause, f"line {lines.index(longest) + 1}")
-    if '"' in text:
-        _join_quoted(lines)
-    return lines
-
-
-def _join_quoted(lines: list[str]) -> None:
-    """Bring a quoted cell with line breaks onto its first line, keeping the others' numbers."""
-    odd = [index for index, line in enumerate(lines) if line.count('"') % 2]
-    for first, last in pairwise(odd):
-        if last - first < 20 and _OPEN_QUOTE.search(lines[first]):
-            if _CLOSING_QUOTE.match(lines[last]):
-                joined = " ".join(lines[first : last + 1])
-                lines[first : last + 1] = [joined] + [""] * (last - first)
+        body.pop()
 
 
 def _count(cells: list[str]) -> tuple[int, int]:
@@ -182,7 +162,10 @@ def _first_row(
         cells = split(lines[index], separator)
         numbers, words = _count(cells)
         if 2 * numbers > usual_numbers and words <= usual_words and 2 * len(cells) > width:
-            return index, width
+            # A header of several rows may have one of numbers, such as the markers' IDs.
+            below = (split(line, separator) for line in lines[index + 1 : index + 4])
+            if not any(_count(row)[0] == 0 and 2 * _count(row)[1] > width for row in below):
+                return index, width
     return sample[-1], width
 
 
@@ -196,7 +179,7 @@ def _header(
     """Return the index and the titles of the line that is most like a header, if one is."""
     candidates = []
     for index in above:
-        comment = _COMMENT.match(lines[index])
+        comment = COMMENT.match(lines[index])
         line = lines[index][comment.end() :] if comment else lines[index]
         # A header typed by hand, or left in a comment, may not use the rows' separator.
         readings = [split(line, each) for each in (separator, *SEPARATORS)]
@@ -219,6 +202,7 @@ def _header(
     if not candidates:
         return -1, []
     (*_, index, _), titles = max(candidates)
+    index = next(each for each in above if lines[each] == lines[index])  # Joined files repeat it.
     if index != above[0]:
         titles = _grouped(titles, split(lines[above[above.index(index) - 1]], separator))
     return index, titles

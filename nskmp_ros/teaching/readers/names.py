@@ -71,7 +71,8 @@ def split_unit(title: str) -> tuple[str, str]:
     # Without brackets, only a time or an axis can be told from a name that ends like a unit.
     if (match := _SUFFIXED.fullmatch(title)) and (unit := unit_named(match[2])):
         name = match[1].strip()
-        if key(name) in TIME_NAMES if unit in TIME_UNITS else axis_of(name)[1]:
+        is_axis = axis_of(name)[1] and match[2].casefold() != "in"
+        if key(name) in TIME_NAMES if unit in TIME_UNITS else is_axis:
             return name, unit
     return title, ""
 

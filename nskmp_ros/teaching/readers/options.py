@@ -25,7 +25,7 @@ class Options:
         unit: The unit of positions, which are converted to metres.
         time: The column that holds the time.
         time_unit: The unit of that column.
-        rate: Samples a second, for a table without time.
+        rate: Samples a second, in place of the recording's own time.
         columns: A name for each column of a table that has no header.
         decimal: The decimal mark.
         encoding: The code page of text that is not Unicode.

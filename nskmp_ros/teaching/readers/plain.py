@@ -14,6 +14,7 @@ from nskmp_ros.teaching.readers import names as known
 from nskmp_ros.teaching.readers.cells import is_missing
 from nskmp_ros.teaching.readers.columns import Clock, Column, Integers
 from nskmp_ros.teaching.readers.options import Options
+from nskmp_ros.teaching.readers.roles import cast, choose, finder
 from nskmp_ros.teaching.readers.table import Table
 from nskmp_ros.teaching.readers.times import read_times
 
@@ -56,13 +57,25 @@ def plain_columns(table: Table, options: Options) -> list[Column]:
             name
         )[1]
         is_default = not is_notes and keys[index] not in known.BOOKKEEPING
-        is_doubtful = is_notes and (numbers or not fault) and keys[index] not in known.BOOKKEEPING
+        is_doubtful = is_notes and keys[index] not in known.BOOKKEEPING
         if is_doubtful and options.outputs is None:
-            why = "it is mostly text" if fault else "it is empty"
+            why = "it is text" if fault else "it is empty"
             logger.warning("%s: column %s is left out: %s", table.path, name, why)
         title = table.titles[index]
         columns.append(Column(name, values, clock, title, units[index], frame, fault, is_default))
-    return columns
+    return _cast(table.path, columns, options) if options.leader or options.follower else columns
+
+
+def _cast(path: str, columns: list[Column], options: Options) -> list[Column]:
+    """Take the leader and the follower by the prefixes of their columns, as in hand_x."""
+    things: dict[str, list[Column]] = {}
+    for column in columns:
+        prefix, axis = known.axis_of(column.name)
+        if prefix and axis:
+            things.setdefault(prefix.rstrip("_"), []).append(replace(column, name=axis))
+    find = finder(path, things, "prefix of columns")
+    leader, follower = choose(path, options, things, find, known.listing(things))
+    return cast(things[leader] if leader else [], things[follower])
 
 
 def named(table: Table) -> tuple[list[str], list[str]]:

@@ -25,7 +25,9 @@ _JOINT = re.compile(r"(.+?)/(?:([^/]+)/position|position[.\[/](\d+)\]?)", re.IGN
 
 def is_plotjuggler(table: Table) -> bool:
     """Tell whether a table is one of PlotJuggler's."""
-    return "__time" in (title.casefold() for title in table.titles)
+    titles = [title.casefold() for title in table.titles if title]
+    # The time loses its underscores in some hands, but the series still start like topics.
+    return "__time" in titles or [t for t in titles if not t.startswith("/")] == ["time"]
 
 
 def plotjuggler_columns(table: Table, options: Options) -> list[Column]:
@@ -65,7 +67,8 @@ def plotjuggler_columns(table: Table, options: Options) -> list[Column]:
 
 
 def _series(table: Table, options: Options) -> list[Column]:
-    time = [title.casefold() for title in table.titles].index("__time")
+    titles = [title.casefold() for title in table.titles]
+    time = titles.index("__time" if "__time" in titles else "time")
     times = read_times(table, time, options.time_unit or "")
     order = np.argsort(times, kind="stable")
     clocks: dict[bytes, Clock] = {}

@@ -33,7 +33,7 @@ def choose(
     if others:
         cause = f"choose what to learn with --follower, and any --leader, from {listing(others)}"
     else:
-        cause = f"found nothing to learn: name it with --follower, from {present}"
+        cause = f"found no pose or joints to learn (see --follower) among {present}"
     raise FileError(path, cause)
 
 

@@ -51,10 +51,7 @@ def read_text(
 
 
 def decode(path: str | os.PathLike[str], content: bytes, encoding: str | None = None) -> str:
-    """Decode UTF-8, -16 or -32, and otherwise the code page `encoding` or Windows-1252.
-
-    All Windows code pages agree on ASCII, so the wrong one can garble a name but no number.
-    """
+    """Decode UTF-8, -16 or -32, and otherwise the code page `encoding` or Windows-1252."""
     known = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     known = known or _ZERO_PATTERNS.get("".join("x" if byte else "0" for byte in content[:4]))
     try:
@@ -63,12 +60,22 @@ def decode(path: str | os.PathLike[str], content: bytes, encoding: str | None = 
         if known:
             cause = f"it is damaged, or not {known} text"
             raise FileError(path, cause, f"byte {error.start + 1}") from None
-        try:
-            text = content.decode(encoding or "cp1252", errors="replace")
-        except (LookupError, ValueError):
-            raise FileError(path, f"there is no code page called {encoding!r}") from None
+        text = _from_code_page(path, content, encoding)
     # Crashed loggers pad with zeros, DOS ends on Ctrl-Z, and joined files have marks inside.
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise FileError(path, "it is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _from_code_page(path: str | os.PathLike[str], content: bytes, encoding: str | None) -> str:
+    """All code pages agree on ASCII, so the wrong one can garble a name but no number."""
+    if not encoding:
+        text = content.decode("utf-8", errors="replace")
+        strays = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", errors="ignore")) > 3 * strays:
+            return text  # It is UTF-8 with a few stray bytes.
+    try:
+        return content.decode(encoding or "cp1252", errors="replace")
+    except (LookupError, ValueError):
+        raise FileError(path, f"there is no code page called {encoding!r}") from None

@@ -18,6 +18,8 @@ from nskmp_ros.teaching.readers.roles import cast, choose
 from nskmp_ros.teaching.readers.streams import MESSAGE_TYPES, Stream
 from nskmp_ros.teaching.readers.transforms import TransformTree, compose
 
+_TF_TYPES = ("TFMessage", "tf/tfMessage")
+
 
 def bag_columns(path: str, options: Options) -> list[Column]:
     """Return the columns of the topics or frames that `options` name, or of the only ones."""
@@ -60,9 +62,7 @@ class _Reading:
     @cached_property
     def _tree(self) -> TransformTree:
         tree = TransformTree(self.bag.path)
-        topics = [
-            name for name, topic in self.bag.topics.items() if topic.type.lower() == "tfmessage"
-        ]
+        topics = [name for name, topic in self.bag.topics.items() if topic.type in _TF_TYPES]
         self._check_length(topics)
         for topic, received, message in self.bag.messages(topics):
             for transform in message.transforms:

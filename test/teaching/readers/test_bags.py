@@ -48,6 +48,11 @@ def test_useless_stamps_fall_back_to_the_bags_time(tmp_path, stamps):
     assert_same(load_demonstrations(path), EXPECTED)
 
 
+def test_a_rate_replaces_the_time_of_a_bag_that_was_written_at_once(tmp_path):
+    path = BagMaker().poses("/tool", TIMES / 1000, poses(TIMES), stamps=[None] * 30).write(tmp_path)
+    assert_same(load_demonstrations(path, rate=20), EXPECTED)
+
+
 @pytest.mark.parametrize("stamps", [FAST, FAST - 1e6, [None] * len(FAST)])
 def test_a_leader_is_brought_to_the_followers_clock(tmp_path, stamps):
     bag = BagMaker().poses("/leader/pose", FAST, poses(FAST, 1), stamps=stamps)

@@ -52,6 +52,13 @@ def test_motive_gives_its_only_rigid_body_in_metres(tmp_path, unit, parents):
     assert_same(found, [Demonstration(TIMES, values, POSE)], 1e-12)
 
 
+def test_motive_with_unlabelled_header_rows(tmp_path):
+    text = motive({"cup": poses(TIMES)})
+    for label in ("Type", "Name", "ID"):
+        text = text.replace(f",{label},", ",,")
+    assert_same(load_demonstrations(write(tmp_path, text)), EXPECTED)
+
+
 def test_motive_with_several_bodies(tmp_path):
     path = write(tmp_path, motive({"Left Hand": poses(TIMES, 1), "cup": poses(TIMES)}))
     assert "--follower, and any --leader, from Left Hand, cup" in refusal(path)
@@ -136,6 +143,8 @@ def test_plotjuggler_topics_at_different_rates(tmp_path):
     path = write(tmp_path, plotjuggler(series))
     assert "from /tool, /hand" in refusal(path)
     assert_same(load_demonstrations(path, follower="tool"), EXPECTED)
+    renamed = write(tmp_path, path.read_text().removeprefix("__"), "renamed.csv")
+    assert_same(load_demonstrations(renamed, follower="tool"), EXPECTED)
     found = load_one(path, leader="/hand")
     np.testing.assert_allclose(found.inputs, poses(TIMES, 1)[:, :3], atol=1e-12)
     for options in ({"outputs": "/battery/voltage"}, {"follower": "/battery"}):

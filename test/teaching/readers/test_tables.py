@@ -71,6 +71,8 @@ SAVED = {
     "header in a comment": "# two takes\n# " + " ".join(HEAD) + "\n" + BODY,
     "footer": CLEAN + "End of export\n",
     "joined files": lines([HEAD, *ROWS[:12]]) + "\ufeff" + lines([HEAD, *ROWS[12:]]),
+    "joined files with titles": lines([["One"], HEAD, *ROWS[:12], ["Two"], HEAD, *ROWS[12:]]),
+    "each row in one cell": re.sub(r".+", r'"\g<0>"', CLEAN),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "trailing separators below the header": lines([HEAD]) + BODY.replace("\n", ",\n"),
     "index column": lines([["", *HEAD], *([i, *row] for i, row in enumerate(ROWS))]),
@@ -170,6 +172,12 @@ def test_no_header_is_tum_order(tmp_path, separator, above):
     assert_same(found, [Demonstration(TIMES, poses(TIMES), POSE)])
 
 
+def test_numbered_columns_are_no_row(tmp_path):
+    table = np.column_stack([TIMES, poses(TIMES)])
+    found = load_demonstrations(write(tmp_path, lines([range(8), *table.tolist()])))
+    assert_same(found, [Demonstration(TIMES, poses(TIMES), POSE)])
+
+
 def test_no_header_is_refused_unless_the_numbers_bear_it_out(tmp_path):
     joints = np.column_stack([TIMES, poses(TIMES) * 3])
     assert "--columns" in refusal(write(tmp_path, lines(joints.tolist())))
@@ -225,6 +233,17 @@ def test_choosing_columns(tmp_path):
     assert "sole input" in refusal(path, inputs=["t", "leader_x"])
 
 
+def test_leader_and_follower_by_prefix(tmp_path):
+    path = write(tmp_path, CLEAN.replace("leader", "Hand").replace("follower", "tool"))
+    assert_same(load_demonstrations(path, leader="hand"), EXPECTED)
+    assert "no prefix of columns /pose among hand, tool" in refusal(path, follower="/pose")
+
+
+def test_no_rows_are_lost_above_a_repeated_header(tmp_path):
+    found = load_one(write(tmp_path, "t,x\n0,5\nt,x\n1,6\n2,7\n3,8\n4,9\n"))
+    assert found.outputs[:, 0].tolist() == [5, 6, 7, 8, 9]
+
+
 def test_a_fault_in_an_unused_column_does_no_harm(tmp_path):
     path = write(tmp_path, "t,x,force\n0,1,2\n1,2,#DIV/0!\n2,3,4\n")
     assert "column force" in refusal(path)
@@ -235,6 +254,8 @@ def test_a_code_page_can_be_named(tmp_path):
     path = write(tmp_path, "t,высота\n0,1\n1,2\n".encode("cp1251"))
     assert load_one(path, encoding="cp1251").output_names == ("высота",)
     assert "no code page" in refusal(path, encoding="hex")
+    stray = write(tmp_path, "t,высота\n0,1\n1,2\n".encode() + b"# 20\xb0\n")
+    assert load_one(stray).output_names == ("высота",)
 
 
 @pytest.mark.parametrize(
