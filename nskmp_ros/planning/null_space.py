@@ -16,7 +16,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from nskmp_ros.checks import Array
 from nskmp_ros.planning.references import References
-from nskmp_ros.planning.vectors import longest
+from nskmp_ros.planning.vectors import longest, normalized
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.primitive.posterior import check_size
 
@@ -91,11 +91,9 @@ class NullSpace:
     def level(self, index: int) -> Level:
         """Return one of `LEVELS`, factorising it on first use."""
         if index not in self._levels:
-            points, outputs = self.nominal.shape
-            variance = np.trace(self.covariances, axis1=1, axis2=2).mean() / outputs
-            spread = self.covariances / (variance or 1.0) + _FLOOR * np.eye(outputs)
+            points = len(self.nominal)
             length_scale, regularization = LEVELS[index]
-            self._levels[index] = Level(spread, length_scale, regularization * points / 100)
+            self._levels[index] = Level(self._spread, length_scale, regularization * points / 100)
         return self._levels[index]
 
     def prepare(self) -> NullSpace:
@@ -107,6 +105,21 @@ class NullSpace:
                 for start in range(points - 2):
                     level.pinned((start, start + 1, points - 1))
         return self
+
+    @cached_property
+    def _spread(self) -> Array:
+        """Σ without its unit, and without the link between moving along the path and across it.
+
+        That link comes from demonstrations that differ in timing. Kept, it would drag a detour
+        back along the path and put a hook in it.
+        """
+        tangents = normalized(np.gradient(self.nominal, axis=0))
+        along = tangents[:, :, None] * tangents[:, None, :]
+        identity = np.eye(tangents.shape[1])
+        across = identity - along
+        spread = along @ self.covariances @ along + across @ self.covariances @ across
+        variance = np.trace(spread, axis1=1, axis2=2).mean() / len(identity)
+        return np.asarray(spread / (variance or 1.0) + _FLOOR * identity)
 
     @cached_property
     def reversed(self) -> NullSpace:

@@ -143,7 +143,7 @@ def _directions(chord: Array, shapes: list[Obstacle]) -> Array:
             fitted.append(shape.normal[None])
         elif isinstance(shape, Oriented):
             axes = shape.axes.T
-            fitted.append(axes[np.abs(axes.dot(along)) < 0.5])
+            fitted.append(axes[np.abs(axes.dot(along)) < 0.15])
             if len(chord) == 3:
                 x, y, z = along.tolist()
                 edges = axes.dot(np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]))

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import SetupError
+from nskmp_ros.planning.null_space import Level
 from nskmp_ros.planning.obstacle_set import Hits
 from nskmp_ros.planning.problem import Deadline, Detour, Problem
 from nskmp_ros.planning.sides import Sides, encounters
@@ -41,34 +43,31 @@ def solve_tpe(
     """Return the first clear, continuous and modest detour that TPE draws, or else the best.
 
     Args:
-        references: How many to search at once; by default one for each meeting with an obstacle.
+        references: How many to search at once; by default one for each meeting with an
+            obstacle, repeated along it if it is longer than one reference can lift.
     """
     points = len(problem.space.nominal)
     meetings = [Sides(problem, group) for group in encounters(hits, points)]
     sides = [meeting.get(0) for meeting in meetings]
     depth = max([side.depth for side in sides if side], default=problem.step_limit)
     pins = problem.pins(meetings[0].first)
-    windows = []
-    for number in range(references or len(meetings)):
-        meeting = meetings[number % len(meetings)]
-        middle, half = (meeting.first + meeting.last) // 2, round(_WINDOW * points / 2)
-        windows.append((max(middle - half, 0), min(middle + half, len(problem.base) - 1)))
+    pushed = [meetings[k % len(meetings)] for k in range(references or len(meetings))]
 
     with _quiet(load_optuna()) as optuna:
         for index in problem.levels:
             level = problem.space.level(index)
             basis = problem.basis(level, pins)
+            spacing = points if references else level.length_scale * points / 2
             study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed + index))
             best, least = None, _PENALTY
-            for _ in range(_TRIALS * len(windows)):
+            for _ in range(_TRIALS * len(pushed)):
                 if deadline.passed():
                     return best
                 trial, weights, rows = study.ask(), np.zeros(len(basis)), []
-                for number, (first, last) in enumerate(windows):
-                    rows.append(trial.suggest_int(f"row {number}", first, last))
-                    factor = level.factor[problem.start + rows[-1]]
-                    push = [trial.suggest_float(f"{number}.{k}", -1, 1) for k in range(len(factor))]
-                    weights += _RANGE * depth * len(factor) / (factor**2).sum() * (push @ factor)
+                for number, meeting in enumerate(pushed):
+                    comb, unit = _draw(trial, str(number), problem, level, meeting, spacing)
+                    rows += comb
+                    weights += _RANGE * depth * unit
                 # Pinning costs references of its own, which keep the robot from jumping.
                 weights -= basis @ (weights @ basis)
                 path = problem.bend(level, weights, pins)
@@ -81,6 +80,23 @@ def solve_tpe(
             if best is not None:
                 return best
     return None
+
+
+def _draw(
+    trial: Any, name: str, problem: Problem, level: Level, meeting: Sides, spacing: float
+) -> tuple[list[int], Array]:
+    """Draw one reference, repeated every `spacing` rows along a meeting that is long.
+
+    Returns the rows, and weights that move the path by about the drawn vector, at most 1 an axis.
+    """
+    half = round(_WINDOW * len(problem.space.nominal) / 2)
+    count = 1 + int((meeting.last - meeting.first) / spacing)
+    comb = (np.arange(count) - (count - 1) / 2) * spacing + (meeting.first + meeting.last) / 2
+    comb += trial.suggest_int(f"row {name}", -half, half)
+    rows = np.clip(comb.round().astype(int), 0, len(problem.base) - 1)
+    factor = level.factor[problem.start + rows].sum(axis=0)
+    push = np.array([trial.suggest_float(f"push {name}.{k}", -1, 1) for k in range(len(factor))])
+    return rows.tolist(), count * len(factor) / (factor**2).sum() * (push @ factor)
 
 
 def _cost(problem: Problem, path: Array, depth: float) -> float:
