@@ -19,7 +19,7 @@ sys.exit(run("sample", create))
 
 
 def test_a_node_survives_a_failing_callback_and_is_closed(graph):
-    words = "--ros-args -p max_speed:=2 -p max_sped:=1".split()
+    words = ["--ros-args", "-p", "max_speed:=2", "-p", "max_sped:=1"]
     process = graph.spawn(sys.executable, "-c", NODE, *words)
     assert process.wait() == 7
     for text in ("{'max_speed': 2.0}", "did you mean max_speed", "ZeroDivisionError", "closed"):

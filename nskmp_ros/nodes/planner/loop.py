@@ -174,4 +174,6 @@ class ControlLoop:
 
 
 def _is_moving(command: Command) -> bool:
-    return command.position is not None and bool(command.velocity.any())
+    if command.position is None:
+        return False
+    return bool(getattr(command, "joint_velocities", command.velocity).any())
