@@ -7,9 +7,11 @@ ones are much the cheaper, so narrow ones act only where via-points crowd, and l
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 
@@ -23,8 +25,18 @@ MAX_VIA_POINTS = 500
 _SCALES = 0.8 / 2.0 ** np.arange(7)
 #: How loosely each of `_SOFT_ROWS` rows of the nominal path holds, at the mean variance.
 _SOFTNESS, _SOFT_ROWS = 0.3, 40
+_FADE_NOISE = 0.01
 #: Slopes are read across this step. Inputs nearer than this share of their size are one input.
 _STEP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """Changes (G, C) that are preferred at inputs (G, I), each as loosely as its `noise` (G,)."""
+
+    inputs: Array
+    changes: Array
+    noise: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +58,40 @@ class Pulls:
         )
 
 
-def bend(pulls: Pulls, size: float, path: Array, variances: Array | None) -> Curve:
-    """Return the change that meets `pulls`, for inputs that span about `size`.
+def stiffness(path: Array, variances: Array, columns: int) -> Guide:
+    """Keep the change small along the `path` (N, I), the more so where `variances` (N,) are."""
+    rows = _guide_rows(path)
+    noise = _SOFTNESS * (0.2 + variances[rows] / variances.mean())
+    return Guide(path[rows], np.zeros((len(rows), columns)), noise)
 
-    With `variances` (N,) along the `path` (N, I) it stays near the pulls, and the more so where
-    they are small. Without, it spreads over the whole path.
+
+def fade(path: Array, parts: Sequence[Array], change: Array, held: Array, to_goal: bool) -> Guide:
+    """Spread a `change` (C,) of one end along the `path` (N, I), as far as the nearest `held` input.
+
+    Each of the outputs' `parts` (N, ...) takes it on with the distance that it travels, so that
+    an output at rest stays at rest.
     """
-    count = len(pulls.inputs)
-    if count > 2 * MAX_VIA_POINTS + 4:
+    order = slice(None, None, 1 if to_goal else -1)
+    path, shares = path[order], []
+    nearest = cdist(held, path).argmin(axis=1)
+    first = nearest[nearest < len(path) - 1].max(initial=0)
+    for part in parts:
+        steps = np.linalg.norm(np.diff(part[order], axis=0), axis=1)
+        travelled = np.cumsum([0, *(steps + (0.05 * steps.mean() or 1.0))])
+        share = ((travelled - travelled[first]) / (travelled[-1] - travelled[first])).clip(0)
+        shares += [share] * part.shape[1]
+    rows = _guide_rows(path)
+    return Guide(path[rows], np.transpose(shares)[rows] * change, np.full(len(rows), _FADE_NOISE))
+
+
+def bend(pulls: Pulls, guide: Guide, size: float) -> Curve:
+    """Return the change that meets `pulls` and keeps near `guide`, for inputs that span `size`."""
+    if len(pulls.inputs) > 2 * MAX_VIA_POINTS + 4:
         raise LimitError(f"a skill takes at most {MAX_VIA_POINTS} via-points")
-    inputs, slopes, noise = pulls.inputs, pulls.slopes, np.zeros(count)
-    if variances is not None:
-        rows = np.linspace(0, len(path) - 1, _SOFT_ROWS).round().astype(int)
-        inputs, slopes = np.vstack([inputs, path[rows]]), np.pad(slopes, (0, _SOFT_ROWS))
-        noise = np.append(noise, _SOFTNESS * (0.2 + variances[rows] / variances.mean()))
-    targets = np.pad(pulls.changes, ((0, len(inputs) - count), (0, 0)))
+    inputs = np.vstack([pulls.inputs, guide.inputs])
+    slopes = np.pad(pulls.slopes, (0, len(guide.inputs)))
+    targets = np.vstack([pulls.changes, guide.changes])
+    noise = np.pad(guide.noise, (len(pulls.inputs), 0))
 
     # A curve holds plain kernels only, so a slope is the difference between two of them.
     centers = np.vstack(
@@ -79,3 +110,7 @@ def bend(pulls: Pulls, size: float, path: Array, variances: Array | None) -> Cur
         np.repeat(_SCALES * size, len(centers)),
         np.vstack([scale**2 * weights for scale in _SCALES]),
     )
+
+
+def _guide_rows(path: Array) -> NDArray[np.intp]:
+    return np.linspace(0, len(path) - 1, _SOFT_ROWS).round().astype(np.intp)

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from nskmp_ros.checks import Array, finite_array, positive, unit_vector
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
-from nskmp_ros.skills.bending import Pulls, bend
+from nskmp_ros.skills.bending import Guide, Pulls, bend, fade, stiffness
 from nskmp_ros.skills.curve import Curve
 from nskmp_ros.skills.quaternions import (
     angular_velocities,
@@ -161,7 +161,8 @@ class Skill:
                 np.vstack([pulls.changes, changes * self.duration]),
             )
         spread = np.einsum("nii->n", self.position_covariances)
-        return self._bent(pulls, spread if self._plain else np.ones(len(spread)))
+        spread = spread if self._plain else np.ones(len(spread))
+        return self._bent(pulls, stiffness(self.inputs, spread, len(self.curve.offset)))
 
     def with_start(self, position: ArrayLike | None, orientation: ArrayLike | None = None) -> Skill:
         """Return the skill starting elsewhere. The change fades out along the whole path."""
@@ -291,16 +292,19 @@ class Skill:
         size = len(self._plain)
         positions = None if position is None else finite_array("position", position, (size,))[None]
         turns = None if orientation is None else unit_vector("orientation", orientation, 4)[None]
-        return self._bent(self._pulls(self.inputs[[row]], positions, turns), None)
+        pulls = self._pulls(self.inputs[[row]], positions, turns)
+        parts = np.hsplit(self._nominal, list(range(size, len(self.curve.offset), 3)))
+        guide = fade(self.inputs, parts, pulls.changes[0], self.anchors[:, :-1], to_goal=bool(row))
+        return self._bent(pulls, guide)
 
-    def _bent(self, pulls: Pulls, variances: Array | None) -> Skill:
+    def _bent(self, pulls: Pulls, guide: Guide) -> Skill:
         size = float(np.linalg.norm(self.inputs - self.inputs[0], axis=1).max()) or 1.0
         pulls = pulls.holding(self.anchors[:, :-1], self.anchors[:, -1], size)
         anchors = np.column_stack([pulls.inputs, pulls.slopes])
         for slope in range(1 + self.is_timed):
             for end in (self.inputs[:1], self.inputs[-1:]):
                 pulls = pulls.holding(end, np.full(1, slope), size)
-        curve = self.curve + bend(pulls, size, self.inputs, variances)
+        curve = self.curve + bend(pulls, guide, size)
         return replace(self, curve=curve, anchors=anchors)
 
 

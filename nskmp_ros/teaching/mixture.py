@@ -68,7 +68,8 @@ def choose_components(values: Array, scales: Array) -> int:
     """Return the fewest components that follow the mean demonstration as far as it is known."""
     count, points, _ = values.shape
     mean = values.mean(axis=0) / scales
-    standard_error = np.sqrt((values / scales).var(axis=0).sum(axis=1).mean() / count)
+    # Past a few dozen demonstrations, more components cost time and change nothing that matters.
+    standard_error = np.sqrt((values / scales).var(axis=0).sum(axis=1).mean() / min(count, 25))
     noise = np.median(np.linalg.norm(np.diff(mean, 3, axis=0), axis=1)) / 20**0.5
     tolerance = max(standard_error / 4, 1.5 * noise, _LEAST_SPREAD)
     choices = [each for each in _COMPONENTS if 2 * each <= points] or [points // 2]

@@ -25,6 +25,8 @@ _PROBE_DISTANCES = (0.1, 0.2, 0.35)
 #: The reach of the terms that mend a fit near the nominal path, as a share of its extent.
 _LOCAL_SCALE = 0.12
 _DETAIL_RIDGE = 0.3
+#: Past this many rows times outputs, covariances are always rounded: a full solve takes seconds.
+LARGEST_COUPLED = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ def fit(reference: Reference, length_scale: float, regularization: float, rounde
     """
     inputs, center = reference.inputs, reference.means.mean(axis=0)
     centered = reference.means - center
-    if rounded:
+    if rounded or centered.size > LARGEST_COUPLED:
         kernel = squared_exponential(inputs, inputs, length_scale)
         weights = solve(kernel, regularization * reference.variances, centered)
     else:
