@@ -12,6 +12,7 @@ from benchmarks.harness import make_parser
 
 BENCHMARKS = (
     "ratios",
+    "ticks",
     "letters",
     "handovers",
     "growth",
