@@ -1,9 +1,9 @@
-"""How far the links are from obstacles and from each other: at rows, and all the way between."""
+"""How far the links are from obstacles and from each other."""
 
 from __future__ import annotations
 
 import copy
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,22 +11,14 @@ import coal
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.arm.robot import SKIN, Robot
+from nskmp_ros.arm.robot import SKIN, Robot, Tip, crossing
+from nskmp_ros.arm.solids import FAR, Solid, bounds, solid
 from nskmp_ros.checks import Array
 from nskmp_ros.planning.obstacle_set import ObstacleSet
-from nskmp_ros.planning.obstacles import Box, HalfSpace, Sphere
+from nskmp_ros.planning.obstacles import HalfSpace
 from nskmp_ros.planning.vectors import dots, lengths
 
 Indices = NDArray[np.intp]
-
-#: A stretch of path on which a hull moves less than this, in metres, is not divided further.
-RESOLUTION = 0.0004
-#: A half-space is bounded like a cube of this half side, which holds all that an arm can reach.
-_FAR = 1e4
-_FIRST_STRETCH = 9
-_SPLIT = 3
-_THIRDS = np.array([[0.0], [0.5], [1.0]])
-_UPRIGHT = np.eye(3)
 
 
 @dataclass(frozen=True)
@@ -77,6 +69,8 @@ class Clearance:
         needed: The gap that each pair must keep, shape (P,): the skin, and the margin too
             between an obstacle and a link that can move.
         levers: The most that a unit of each joint can change each gap, shape (P, J).
+        losses: The most that a unit of each hull's travel, each joint's travel and the time can
+            take from each gap, shape (P, H + J + 1).
         outer: The pairs that have an obstacle in them.
     """
 
@@ -85,10 +79,12 @@ class Clearance:
         shapes, margin = self.obstacles.shapes, self.obstacles.margin
         hulls, count = robot.hulls, len(robot.hulls)
         boxes = [(h.center, h.axes, h.half_sides, h.radius) for h in hulls]
-        boxes += [_bounds(shape) for shape in shapes]
+        boxes += [bounds(shape) for shape in shapes]
         self._centers, self._axes, self._half_sides, self._radii = map(np.array, zip(*boxes))
         self._bodies = np.array([hull.body for hull in hulls] + [0] * len(shapes))
-        self._solids = {index: (hull.shape, coal.Transform3s()) for index, hull in enumerate(hulls)}
+        self._solids = {
+            index: Solid(hull.shape, coal.Transform3s()) for index, hull in enumerate(hulls)
+        }
         self.velocities = np.zeros_like(self._centers)
         for index, shape in enumerate(shapes, count):
             if shape.velocity is not None:
@@ -105,10 +101,10 @@ class Clearance:
         self.levers = robot.levers[self.links] * between
         # What a gap can lose: an obstacle's to its link's travel and its own speed, and that of
         # two links to the joints between them.
-        self._loss = np.zeros((len(self.links), count + len(robot.lower) + 1))
-        self._loss[self.outer, links] = 1.0
-        self._loss[len(links) :, count:-1] = self.levers[len(links) :]
-        self._loss[:, -1] = lengths(self.velocities)[self.others]
+        self.losses = np.zeros((len(self.links), count + len(robot.lower) + 1))
+        self.losses[self.outer, links] = 1.0
+        self.losses[len(links) :, count:-1] = self.levers[len(links) :]
+        self.losses[:, -1] = lengths(self.velocities)[self.others]
 
     def needing(self, needed: Array, obstacles: ObstacleSet | None = None) -> Clearance:
         """Return the same pairs with other gaps to keep, or with the same obstacles at a new age."""
@@ -139,70 +135,54 @@ class Clearance:
             return replace(contacts, rows=rows[contacts.rows])
         pairs = np.arange(len(self.links)) if pairs is None else pairs
         within = (self.needed[pairs, None] + room).repeat(poses.frames.shape[1], axis=1)
-        contacts = self.measure(poses, *self._candidates(poses, pairs, within))
+        contacts = self.measure(poses, *self.candidates(poses, pairs, within))
         return contacts[self.spare(contacts) < room]
 
     def spare(self, contacts: Contacts) -> Array:
         """Return by how much each gap is wider than it needs to be."""
         return np.asarray(contacts.gaps - self.needed[contacts.pairs])
 
-    def along(self, joints: Array, times: Array | None = None) -> Contacts:
-        """Return some pairs that come too near on straight lines through `joints` (K, J), if any.
-
-        This is a proof, not a sampling. A stretch of the path is clear if the gap at its middle
-        exceeds the most that the motion can take from it; otherwise it is divided.
-        """
-        poses, hulls = self.poses(joints, times), len(self.robot.hulls)
-        if len(joints) < 2:
-            return self.near(poses, 0.0)
-        turns = np.abs(joints[1:] - joints[:-1])
-        # How far each hull has come by each row, then each joint, then the time.
-        covered = np.zeros((len(joints), hulls + turns.shape[1] + 1))
-        covered[1:, :-1] = np.hstack([self.robot.travels(poses.frames, turns), turns]).cumsum(0)
-        covered[:, -1] = 0.0 if times is None else times
-        stretches = np.arange(math.ceil((len(joints) - 1) / _FIRST_STRETCH))
-        width, pairs = (len(joints) - 1) / len(stretches), None
-        while True:
-            # Each stretch's beginning, middle and end, in rows.
-            at = (stretches + _THIRDS) * width
-            before, middle, after = _between_rows(covered, at)
-            sweeps = np.maximum(middle - before, after - middle)
-            poses = self.poses(_between_rows(joints, at[1]), middle[:, -1])
-            if pairs is None:
-                within = self.needed[:, None] + self._loss @ sweeps.T
-                samples, pairs = self._candidates(poses, np.arange(len(within)), within)
-            spare = self._distances(poses, samples, pairs)[0] - self.needed[pairs]
-            if (is_hit := spare < 0).any():
-                contacts = self.measure(poses, samples[is_hit], pairs[is_hit])
-                return replace(contacts, rows=np.rint(at[1, contacts.rows]).astype(int))
-            unsure = dots(self._loss[pairs], sweeps[samples]) > np.maximum(spare, RESOLUTION)
-            if not unsure.any():
-                return NO_CONTACTS
-            pieces = _SPLIT * stretches[samples[unsure], None] + np.arange(_SPLIT)
-            stretches, samples = np.unique(pieces.ravel(), return_inverse=True)
-            width, pairs = width / _SPLIT, pairs[unsure].repeat(_SPLIT)
+    def gaps(self, poses: Poses, rows: Indices, pairs: Indices) -> Array:
+        """Return the exact gap of each pair at its row of `poses`."""
+        gaps = [gap for gap, _ in self._ask(pairs, self._relative(poses, rows, pairs)[0])]
+        # What cannot be measured, such as an obstacle of absurd size, counts as touching.
+        return np.fmax(gaps, -FAR)
 
     def measure(
         self, poses: Poses, rows: Indices, pairs: Indices, shifts: Array | None = None
     ) -> Contacts:
-        """Return the exact gap of each pair at its row of `poses`.
+        """Return the gap and the separating plane of each pair at its row of `poses`.
 
-        With `shifts` (C, 3), each plane is the one that would separate the pair with the link
-        moved so far, and the gap is the link's real distance beyond that plane.
+        With `shifts` (C, 3), each plane is the one that would separate a link from an obstacle if
+        the link were moved so far, and the gap is the link's real distance beyond that plane.
         """
-        planes: list[Array] = []
-        gaps, moves = self._distances(poses, rows, pairs, shifts, planes)
-        normals, points = np.reshape(planes, (-1, 2, 3)).transpose(1, 0, 2)
+        placed, hosts = self._relative(poses, rows, pairs)
+        if shifts is not None:
+            placed[:, :, 3] += shifts
+            hosts[:, :, 3] -= shifts
+        gaps, planes = np.empty(len(rows)), np.empty((len(rows), 2, 3))
+        for index, (gap, result) in enumerate(self._ask(pairs, placed)):
+            gaps[index], planes[index, 0], planes[index, 1] = (
+                gap,
+                result.normal,
+                result.getNearestPoint1(),
+            )
+        normals, points = (planes @ hosts[:, :, :3].transpose(0, 2, 1)).transpose(1, 0, 2)
         if shifts is not None:
             gaps += dots(normals, shifts)
-        return Contacts(rows, pairs, gaps, -normals, points - moves)
+        return Contacts(rows, pairs, np.fmax(gaps, -FAR), -normals, points + hosts[:, :, 3])
 
-    def gradients(self, contacts: Contacts, positions: Array, jacobians: Array) -> Array:
-        """Return how each gap grows with each joint, (C, J), from the tip's at the same rows."""
-        moments = np.cross(contacts.points - positions[contacts.rows], contacts.normals)
-        wrenches = np.hstack([contacts.normals, moments])
-        slopes = (wrenches[:, None] @ jacobians[contacts.rows])[:, 0]
+    def gradients(self, contacts: Contacts, tips: Tip) -> Array:
+        """Return how each gap grows with each joint, (C, J), from the `tips` of all rows."""
+        arms = contacts.points - tips.positions[contacts.rows]
+        moments = (crossing(contacts.normals) @ arms[..., None])[..., 0]
+        wrenches = np.concatenate([contacts.normals, moments], axis=1)
+        slopes = (wrenches[:, None] @ tips.jacobians[contacts.rows])[:, 0]
         return np.asarray(slopes * (self.levers[contacts.pairs] > 0))
+
+    def obstacle_indices(self, contacts: Contacts) -> Indices:
+        """Return the obstacle of each contact, or -1 where it is between two links."""
+        return np.maximum(self.others[contacts.pairs] - len(self.robot.hulls), -1)
 
     def describe(self, contacts: Contacts) -> str:
         """Return the worst of some contacts in words."""
@@ -211,54 +191,7 @@ class Clearance:
         name = hulls[other].name if other < len(hulls) else self.obstacles.name(other - len(hulls))
         return f"{hulls[self.links[pair]].name} is too near {name}"
 
-    def _distances(
-        self,
-        poses: Poses,
-        rows: Indices,
-        pairs: Indices,
-        shifts: Array | None = None,
-        planes: list[Array] | None = None,
-    ) -> tuple[Array, Array]:
-        """Ask Coal for the gaps, and add each normal and point to `planes` if there is such a list.
-
-        Also returns how far each link was moved for it: obstacles stay where they were built.
-        """
-        (frames, times), links, others = poses, self.links[pairs], self.others[pairs]
-        moves = np.zeros((len(rows), 3)) if shifts is None else shifts
-        if times is not None:
-            moves = moves - times[rows, None] * self.velocities[others]
-        placed = frames[self._bodies[links], rows, :3]
-        rotations, origins = placed[:, :, :3], placed[:, :, 3] + moves
-        if len(pairs) and pairs.max() >= len(self.outer):
-            # Seen from the other solid's body, only the link needs a pose of its own.
-            hosts = frames[self._bodies[others], rows, :3]
-            back = hosts[:, :, :3].transpose(0, 2, 1)
-            rotations, origins = (
-                back @ rotations,
-                (back @ (origins - hosts[:, :, 3])[..., None])[..., 0],
-            )
-        else:
-            hosts = None
-        here, request, result = coal.Transform3s(), coal.DistanceRequest(), coal.DistanceResult()
-        solids, gaps = self._solids, []
-        for other in set(others.tolist()) - solids.keys():
-            solids[other] = _solid(self.obstacles.shapes[other - len(self.robot.hulls)])
-        for link, other, rotation, origin in zip(
-            links.tolist(), others.tolist(), rotations, origins
-        ):
-            here.setTransform(rotation, origin)
-            result.clear()
-            gaps.append(coal.distance(solids[link][0], here, *solids[other], request, result))
-            if planes is not None:
-                planes += result.normal.copy(), result.getNearestPoint1()
-        if planes and hosts is not None:
-            turned = np.reshape(planes, (-1, 2, 3)) @ back
-            turned[:, 1] += hosts[:, :, 3]
-            planes[:] = turned.reshape(-1, 3)
-        # What cannot be measured, such as an obstacle of absurd size, counts as touching.
-        return np.fmax(gaps, -_FAR), moves
-
-    def _candidates(self, poses: Poses, pairs: Indices, within: Array) -> tuple[Indices, Indices]:
+    def candidates(self, poses: Poses, pairs: Indices, within: Array) -> tuple[Indices, Indices]:
         """Return the rows and pairs that balls and boxes cannot show to be `within` (P, K) apart."""
         (frames, times), count = poses, len(self.robot.hulls)
         centers = np.empty((len(self._bodies), frames.shape[1], 3))
@@ -277,46 +210,39 @@ class Clearance:
         offsets = centers[others[kept]] - centers[links[kept]]
         which, rows = np.nonzero(lengths(offsets) - radii[kept, None] < within[kept])
         offsets, which = offsets[which, rows], kept[which]
-        bounds = np.maximum(
+        least = np.maximum(
             self._from_box(frames, rows, links[which], offsets) - self._radii[others[which]],
             self._from_box(frames, rows, others[which], offsets) - self._radii[links[which]],
         )
-        close = bounds < within[which, rows]
+        close = least < within[which, rows]
         return rows[close], pairs[which[close]]
+
+    def _relative(self, poses: Poses, rows: Indices, pairs: Indices) -> tuple[Array, Array]:
+        """Return each link's pose in the frame of the pair's other solid, and that frame's own."""
+        (frames, times), others = poses, self.others[pairs]
+        placed = frames[self._bodies[self.links[pairs]], rows, :3]
+        hosts = frames[self._bodies[others], rows, :3]
+        if times is not None:
+            hosts[:, :, 3] += times[rows, None] * self.velocities[others]
+        placed[:, :, 3] -= hosts[:, :, 3]
+        return hosts[:, :, :3].transpose(0, 2, 1) @ placed, hosts
+
+    def _ask(self, pairs: Indices, placed: Array) -> Iterator[tuple[float, Any]]:
+        """Yield Coal's distance for each pair, and its result, which the next one overwrites."""
+        links, others, solids = (
+            self.links[pairs].tolist(),
+            self.others[pairs].tolist(),
+            self._solids,
+        )
+        for other in set(others) - solids.keys():
+            solids[other] = solid(self.obstacles.shapes[other - len(self.robot.hulls)])
+        here, request, result = coal.Transform3s(), coal.DistanceRequest(), coal.DistanceResult()
+        for link, other, rotation, origin in zip(links, others, placed[..., :3], placed[..., 3]):
+            here.setTransform(rotation, origin)
+            result.clear()
+            yield coal.distance(solids[link][0], here, *solids[other], request, result), result
 
     def _from_box(self, frames: Array, rows: Indices, solids: Indices, offsets: Array) -> Array:
         """Return how far points at `offsets` from the solids' centers are from their boxes."""
         local = offsets[:, None] @ frames[self._bodies[solids], rows, :3, :3] @ self._axes[solids]
         return lengths(np.maximum(np.abs(local[:, 0]) - self._half_sides[solids], 0.0))
-
-
-def _between_rows(values: Array, at: Array) -> Array:
-    rows = np.minimum(at.astype(int), len(values) - 2)
-    return np.asarray(values[rows] + (at - rows)[..., None] * (values[rows + 1] - values[rows]))
-
-
-def _bounds(obstacle: Any) -> tuple[Array, Array, Array, float]:
-    """Return the center, axes and half sides of a box around an obstacle, and a ball's radius."""
-    if isinstance(obstacle, HalfSpace):
-        axes = np.linalg.svd(obstacle.normal[None])[2].T
-        center = obstacle.normal * (obstacle.normal @ obstacle.point - _FAR)
-        return center, axes, np.full(3, _FAR), 2 * _FAR
-    if isinstance(obstacle, Sphere):
-        return obstacle.center, _UPRIGHT, np.full(3, obstacle.radius), obstacle.radius
-    if isinstance(obstacle, Box):
-        half_sides = obstacle.size / 2
-    else:
-        half_sides = np.array([obstacle.radius, obstacle.radius, obstacle.height / 2])
-    return obstacle.center, obstacle.axes, half_sides, obstacle.bounding_radius
-
-
-def _solid(obstacle: Any) -> tuple[Any, Any]:
-    """Return an obstacle as Coal's shape and pose."""
-    if isinstance(obstacle, HalfSpace):
-        return coal.Halfspace(obstacle.normal, obstacle.normal @ obstacle.point), coal.Transform3s()
-    if isinstance(obstacle, Sphere):
-        return coal.Sphere(obstacle.radius), coal.Transform3s(_UPRIGHT, obstacle.center)
-    pose = coal.Transform3s(obstacle.axes, obstacle.center)
-    if isinstance(obstacle, Box):
-        return coal.Box(*obstacle.size), pose
-    return coal.Cylinder(obstacle.radius, obstacle.height), pose

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros.arm.clearance import Clearance
-from nskmp_ros.arm.inverse import TOLERANCE, Home, Task, discomfort, project, relax
+from nskmp_ros.arm.inverse import TOLERANCE, Home, Kinematics, Task, discomfort, project, relax
+from nskmp_ros.arm.proof import along
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
@@ -24,31 +26,48 @@ _NUDGE = 0.7
 #: step, has leapt to another solution of the inverse kinematics.
 _LEAP, _LEAP_PER_METRE = 0.15, 10.0
 
-_known: WeakKeyDictionary[Skill, WeakKeyDictionary[Robot, Array]] = WeakKeyDictionary()
+
+class Nominal(NamedTuple):
+    """The tip's poses along a skill's nominal path, and the joints that reach them."""
+
+    task: Task
+    kinematics: Kinematics
 
 
-def nominal_task(skill: Skill) -> Task:
-    """Return the tip's poses along the nominal path."""
-    if len(names := skill.position_names) != 3:
-        raise InputError(f"an arm needs a skill with three coordinates, got {', '.join(names)}")
-    turns = skill.orientations()
-    return Task(skill.positions(), None if turns is None else Rotation.from_quat(turns).as_matrix())
+_known: WeakKeyDictionary[Skill, WeakKeyDictionary[Robot, Nominal]] = WeakKeyDictionary()
 
 
 def nominal_joints(skill: Skill, robot: Robot) -> Array:
     """Return the joints for each row of the nominal path, as a read-only (N, J).
 
-    The same skill and robot always give the same path. It is computed once.
+    The same skill and robot always give the same path.
 
     Raises:
         InputError: If the arm cannot follow the skill from where its base stands.
     """
+    return nominal(skill, robot).kinematics.joints
+
+
+def nominal(skill: Skill, robot: Robot) -> Nominal:
+    """Return the nominal path of `robot`, which is found on the first call and then kept."""
     paths = _known.setdefault(skill, WeakKeyDictionary())
     if robot not in paths:
-        home = Home((robot.lower + robot.upper) / 2)
-        paths[robot] = _best_path(robot, nominal_task(skill), robot.random_joints(_GUESSES), home)
-        paths[robot].setflags(write=False)
+        if len(names := skill.position_names) != 3:
+            raise InputError(f"an arm needs a skill with three coordinates, got {', '.join(names)}")
+        task, home = (
+            Task(skill.positions(), rotations(skill)),
+            Home((robot.lower + robot.upper) / 2),
+        )
+        joints = _best_path(robot, task, robot.random_joints(_GUESSES), home)
+        joints.setflags(write=False)
+        paths[robot] = Nominal(task, Kinematics.of(joints, robot.tips(joints), task))
     return paths[robot]
+
+
+def rotations(skill: Skill) -> Array | None:
+    """Return the nominal orientations as matrices (N, 3, 3), if the skill has any."""
+    turns = skill.orientations()
+    return None if turns is None else Rotation.from_quat(turns).as_matrix()
 
 
 def joints_from(robot: Robot, task: Task, joints: Array) -> Array:
@@ -89,7 +108,7 @@ def _best_path(robot: Robot, task: Task, guesses: Array, home: Home) -> Array:
             failures.append((int(np.argmin(errors <= TOLERANCE)), "it is out of reach"))
         elif leaps.any():
             failures.append((int(leaps.argmax()), "the joints would have to leap"))
-        elif contacts := clearance.along(path):
+        elif contacts := along(clearance, path):
             failures.append((int(contacts.rows.min()), clearance.describe(contacts)))
         else:
             return path

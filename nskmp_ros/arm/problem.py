@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from nskmp_ros.arm.clearance import Clearance, Indices
+from nskmp_ros.arm.inverse import Kinematics, Task
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.planning import Plan
@@ -48,7 +49,7 @@ class ArmPlan(Plan):
 
 @dataclass(eq=False)
 class ArmProblem:
-    """Bend `joints` (M, J), which put the tip on `tip.base`, until `clearance` is kept.
+    """Bend the `unbent` joints (M, J), which put the tip on `tip.base`, until `clearance` is kept.
 
     Attributes:
         rotations: The tip's orientations (M, 3, 3), or None if it may turn freely.
@@ -58,7 +59,7 @@ class ArmProblem:
 
     tip: Problem
     clearance: Clearance
-    joints: Array
+    unbent: Kinematics
     rotations: Array | None
     pace: Array
     is_urgent: bool = False
@@ -67,6 +68,16 @@ class ArmProblem:
     def robot(self) -> Robot:
         """The arm."""
         return self.clearance.robot
+
+    @property
+    def joints(self) -> Array:
+        """The unbent joints."""
+        return self.unbent.joints
+
+    def is_continuous(self, joints: Array, task: Task) -> bool:
+        """Return whether every step of `joints`, and of the tip on `task`, is within its limit."""
+        longest = np.abs(joints[1:] - joints[:-1]).max()
+        return longest <= self.step_limit and self.tip.is_continuous(task.positions)
 
     @cached_property
     def samples(self) -> Indices:

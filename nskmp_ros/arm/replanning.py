@@ -6,13 +6,15 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from nskmp_ros.arm.clearance import Clearance
-from nskmp_ros.arm.inverse import TOLERANCE, Task, project
-from nskmp_ros.arm.nominal import nominal_joints, nominal_task
+from nskmp_ros.arm.inverse import TOLERANCE, Kinematics, Task, project
+from nskmp_ros.arm.nominal import nominal
 from nskmp_ros.arm.problem import ROOM, ArmPlan, ArmProblem
+from nskmp_ros.arm.proof import along
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.arm.solver import ArmDetour, solve_direct
 from nskmp_ros.checks import integer, number, positive
@@ -22,6 +24,11 @@ from nskmp_ros.planning.obstacle_set import ObstacleSet
 from nskmp_ros.planning.problem import Deadline, Detour, Problem
 from nskmp_ros.planning.via_points import place, through
 from nskmp_ros.skills import Skill
+
+
+class _Failure(NamedTuple):
+    status: Status
+    reason: str
 
 
 def replan_arm(
@@ -43,13 +50,14 @@ def replan_arm(
     Raises:
         InputError: For bad input, and if the arm cannot follow the skill even with no obstacle.
     """
-    task, joints, space = nominal_task(skill), nominal_joints(skill, robot), null_space(skill)
-    start = integer("start", start, 0, len(joints) - 1)
+    (task, unbent), space = nominal(skill, robot), null_space(skill)
+    last = len(space.nominal) - 1
+    start = integer("start", start, 0, last)
     shapes = ObstacleSet(obstacles, 3, number("margin", margin, 0.0))
-    pace = np.full(len(joints) - 1 - start, skill.duration / (len(joints) - 1))
+    pace = np.full(last - start, skill.duration / last)
     tip = Problem(space, start, space.nominal[start:], shapes)
     problem = ArmProblem(
-        tip, Clearance(robot, shapes), joints[start:], task[start:].rotations, pace
+        tip, Clearance(robot, shapes), unbent[start:], task[start:].rotations, pace
     )
     return solve_arm(problem, via_points, time_limit)
 
@@ -63,14 +71,17 @@ def solve_arm(
     """Solve `problem` as `replan_arm` does, giving up once `cancelled()` is true."""
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     deadline, names = Deadline(seconds, cancelled), problem.robot.joint_names
-    start, failure = problem.tip.start, (Status.NO_PATH, "the arm cannot reach the via-points")
+    start, failure = (
+        problem.tip.start,
+        _Failure(Status.NO_PATH, "the arm cannot reach the via-points"),
+    )
     targets = place(via_points, problem.tip) if via_points else {}
     for via in through(problem.tip, targets) if targets else [None]:
         posed = problem if via is None else _reaching(problem, via.problem)
         if posed is None:
             continue
         result = _search(posed, deadline)
-        if isinstance(result, tuple):
+        if isinstance(result, _Failure):
             failure = result
             continue
         parts = [part for part in (via and via.detour, result and result.tip) if part is not None]
@@ -87,33 +98,34 @@ def solve_arm(
 def _reaching(problem: ArmProblem, tip: Problem) -> ArmProblem | None:
     """Return the same problem for a tip path that has been bent, if the arm can follow it."""
     task = Task(tip.base, problem.rotations)
-    joints, _, errors = project(problem.robot, problem.joints, task, TOLERANCE / 10, steps=15)
+    joints, tips, errors = project(problem.robot, problem.joints, task, TOLERANCE / 10, steps=15)
     joints[0] = problem.joints[0]
     if errors.max() > TOLERANCE or np.abs(np.diff(joints, axis=0)).max() > 2 * problem.step_limit:
         return None
-    return replace(problem, tip=tip, joints=joints)
+    return replace(problem, tip=tip, unbent=Kinematics.of(joints, tips, task))
 
 
-def _search(problem: ArmProblem, deadline: Deadline) -> ArmDetour | tuple[Status, str] | None:
+def _search(problem: ArmProblem, deadline: Deadline) -> ArmDetour | _Failure | None:
     """Return a detour, None if the way is clear as it is, or why there is no way."""
     clearance, times, last = problem.clearance, problem.times(problem.joints), len(problem.pace)
     poses = clearance.poses(problem.joints, times)
     contacts = clearance.near(poses, ROOM, clearance.outer, problem.samples)
     if not (hits := contacts[clearance.spare(contacts) < 0]):
-        if not (hits := clearance.along(problem.joints, times)):
+        if not (hits := along(clearance, problem.joints, times)):
             return None
         contacts += hits
     elif trapped := hits[hits.rows == 0]:
-        return Status.START_IN_COLLISION, f"at the start, {clearance.describe(trapped)}"
+        return _Failure(Status.START_IN_COLLISION, f"at the start, {clearance.describe(trapped)}")
     at_goal, goal = hits[hits.rows == last], problem.tip.base[-1:]
     is_buried = at_goal and problem.tip.obstacles.with_margin(0.0).hits(goal, times[-1:])
     if last > 1 and not is_buried:
         if detour := solve_direct(problem, poses, contacts, deadline):
             return detour
     if at_goal:
-        return Status.GOAL_IN_COLLISION, f"at the goal, {clearance.describe(at_goal)}"
+        return _Failure(Status.GOAL_IN_COLLISION, f"at the goal, {clearance.describe(at_goal)}")
     row = problem.tip.start + hits.rows.min()
-    return Status.NO_PATH, f"from row {row} on, {clearance.describe(hits)}, with no way round"
+    cause = clearance.describe(hits)
+    return _Failure(Status.NO_PATH, f"from row {row} on, {cause}, and no way round was found")
 
 
 def _references(parts: list[Detour], start: int) -> References:

@@ -23,7 +23,13 @@ from nskmp_ros.planning.vectors import lengths, longest
 
 #: The least gap that counts as clear, in metres. Simulators pad a mesh by 1 mm.
 SKIN = 0.002
+_CROSS = np.cross(np.eye(3), np.eye(3)[:, None]).transpose(0, 2, 1).reshape(3, 9)
 _ROTATION_PART = np.tile([1.0, 1.0, 1.0, 0.0], 4)
+
+
+def crossing(vectors: Array) -> Array:
+    """Return for each b of `vectors` (K, 3) the matrix that turns a into a × b, as (K, 3, 3)."""
+    return np.asarray(vectors @ _CROSS).reshape(-1, 3, 3)
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,15 @@ class Tip:
     rotations: Array
     jacobians: Array
 
+    def __getitem__(self, rows: slice) -> Tip:
+        return Tip(self.positions[rows], self.rotations[rows], self.jacobians[rows])
+
 
 class Robot:
     """The arm of a URDF, from its root link to `tip`, with its base at a pose.
 
     Attributes:
+        model: Pinocchio's model of the chain.
         joint_names: The J joints that move the tip, from the base on.
         lower, upper, max_speeds: Their limits, shape (J,). Soft limits count where given.
         hulls: The H collision shapes of all links.
@@ -122,11 +132,12 @@ class Robot:
         placed = frames[self._bodies].reshape(len(self.hulls), -1, 4) @ self._centers[:, :, None]
         return np.asarray(placed.reshape(len(self.hulls), -1, 4)[:, :, :3])
 
-    def travels(self, frames: Array, turns: Array) -> Array:
+    def travels(self, joints: Array, turns: Array) -> Array:
         """Bound the speed of every point of each hull, in metres a row, as (K - 1, H).
 
-        The joints move in straight lines between the rows of `frames`, each by `turns` (K - 1, J).
+        The joints move in straight lines between the rows of `joints`, each by `turns` (K - 1, J).
         """
+        frames = self.frames(joints)
         changes = frames[:, 1:] - frames[:, :-1]
         swings = np.sqrt(changes.reshape(len(frames), -1, 16) ** 2 @ _ROTATION_PART / 2)
         chords = lengths(self.centers(changes)) + swings[self._bodies] * self._radii[:, None]

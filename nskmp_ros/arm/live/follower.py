@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from nskmp_ros.arm.inverse import Task
 from nskmp_ros.arm.live.motion import ArmMotion, quaternion
-from nskmp_ros.arm.live.navigator import ArmNavigator
 from nskmp_ros.arm.live.route import ArmRoute
 from nskmp_ros.arm.live.surroundings import ArmSurroundings
 from nskmp_ros.arm.nominal import joints_from, nominal_joints
@@ -21,7 +20,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control import Command, Follower, Reason, Request, Settings
 from nskmp_ros.control.command import Hold
 from nskmp_ros.control.course import Course
-from nskmp_ros.control.navigator import Submit
+from nskmp_ros.control.search import Submit
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning import Obstacle, ViaPoint
 from nskmp_ros.skills import Skill
@@ -80,8 +79,7 @@ class ArmFollower(Follower):
         self._joined: tuple[Course, Array | str] | None = None
         self._is_lagging = False
         super().__init__(skill, settings, submit)
-        self.surroundings, self._navigator = ArmSurroundings(), ArmNavigator(submit)
-        self._begin(self.route.course, 0)
+        self.surroundings = ArmSurroundings()
         if not self.route.course.planar:
             nominal_joints(skill, robot)
 

@@ -12,6 +12,7 @@ from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.inverse import pseudo_inverses, rotation_vectors
 from nskmp_ros.arm.live.servo import WATCHED, Rates, resolve
 from nskmp_ros.arm.live.surroundings import link_clearance
+from nskmp_ros.arm.proof import along
 from nskmp_ros.arm.robot import Robot, Tip
 from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
@@ -176,9 +177,9 @@ class ArmMotion(Motion):
             name = robot.joint_names[is_out.argmax()]
             return Hold(Reason.ARM_BLOCKED, f"braking for the limit of {name}")
         # A moving obstacle may also stop where it is, so both futures must be clear.
-        hits = clearance.along(line)
+        hits = along(clearance, line)
         if not hits and clearance.obstacles.moving:
-            hits = clearance.along(line, np.array([0.0, seconds + stopping]))
+            hits = along(clearance, line, np.array([0.0, seconds + stopping]))
         if hits:
             return Hold(Reason.TOO_CLOSE, f"braking: {clearance.describe(hits)}")
         self._commit(velocities, tip, seconds, stopping)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from nskmp_ros.arm.inverse import TOLERANCE, Task, project
+from nskmp_ros.arm.inverse import TOLERANCE, Kinematics, Task, project
 from nskmp_ros.arm.live.motion import ArmMotion
 from nskmp_ros.arm.live.surroundings import link_clearance
+from nskmp_ros.arm.nominal import rotations
 from nskmp_ros.arm.problem import ArmPlan, ArmProblem, sample_rows
 from nskmp_ros.arm.replanning import solve_arm
 from nskmp_ros.arm.robot import Robot
@@ -39,30 +39,31 @@ class ArmRequest(Request):
     Attributes:
         postures: (M, J), joints that put the tip on `way`, or near it.
         rotations: (M, 3, 3), the tip's orientations, or None if it may turn.
-        is_urgent: Whether to search no longer than a control loop can wait.
     """
 
     robot: Robot = field(kw_only=True)
     postures: Array = field(kw_only=True)
     rotations: Array | None = field(kw_only=True)
-    is_urgent: bool = field(kw_only=True, default=False)
 
     def solve(self, cancelled: Callable[[], bool] | None = None) -> Plan:
         """Return a plan with as much slack as there is room for."""
         task = Task(self.way, self.rotations)
-        joints, seconds = project(self.robot, self.postures, task, TOLERANCE / 2)[0], 0.0
+        joints, tips, _ = project(self.robot, self.postures, task, TOLERANCE / 2)
+        unbent, pace, seconds = Kinematics.of(joints, tips, task), np.diff(self.times), 0.0
         for slack in SLACKS[:1] if self.is_urgent else (SLACKS[0], SLACKS[-1]):
             clearance = link_clearance(self.robot, self.obstacles, slack)
             clearance = clearance.allowing(clearance.near(clearance.poses(joints[:1]), 0.0))
-            pace = np.diff(self.times)
-            problem = ArmProblem(self.problem(), clearance, joints, task.rotations, pace)
-            left = None if self.time_limit is None else max(self.time_limit - seconds, 1e-9)
-            plan = solve_arm(
-                replace(problem, is_urgent=self.is_urgent), self.via_points, left, cancelled
+            problem = ArmProblem(
+                self.problem(), clearance, unbent, task.rotations, pace, self.is_urgent
             )
+            left = None if self.time_limit is None else max(self.time_limit - seconds, 1e-9)
+            plan = solve_arm(problem, self.via_points, left, cancelled)
             seconds += plan.seconds
             if plan.status not in (Status.NO_PATH, Status.GOAL_IN_COLLISION):
                 break
+        if self.is_urgent and plan.status is Status.GOAL_IN_COLLISION:
+            # A longer search may yet find another posture for the goal.
+            plan = replace(plan, status=Status.NO_PATH)
         return replace(plan, seconds=seconds)
 
 
@@ -88,8 +89,8 @@ class ArmRoute(Route):
         super().__init__(course, height, revision)
         self.robot, self._motion = robot, motion
         self.comfortable = self.postures = np.empty((0, len(robot.joint_names)))
-        turns = course.skill.orientations()
-        self.rotations = None if turns is None else Rotation.from_quat(turns).as_matrix()
+        self.rotations = rotations(course.skill)
+        self._is_relaxing = False
         self._tracked_row, self._unrelaxed = 0.0, 0.0
 
     def posture(self) -> tuple[Array, Array]:
@@ -106,19 +107,21 @@ class ArmRoute(Route):
         if not len(obstacles) or not len(self.postures):
             return False
         rows = sample_rows(len(way), len(self.nominal))
-        postures, rotations = self._ahead()
-        task = Task(way[rows], None if rotations is None else rotations[rows])
+        postures, turns = self._ahead()
+        task = Task(way[rows], None if turns is None else turns[rows])
         joints = project(self.robot, postures[rows], task, TOLERANCE, steps=3)[0]
         clearance = link_clearance(self.robot, obstacles, slack)
         contacts = clearance.near(clearance.poses(joints, times[rows]), 0.0, clearance.outer)
+        if self._is_relaxing:
+            return bool(contacts)
         allowed = clearance.allowing(contacts[contacts.rows == 0])
         return bool((allowed.spare(contacts) < -TOLERANCE / 2).any())
 
     def request(self, obstacles: ObstacleSet, afresh: bool = False, **options: Any) -> Request:
         if not len(self.postures):
             raise InputError("the arm cannot replan before it has found its way onto the skill")
-        postures, rotations = self._ahead(self.comfortable if afresh else None)
-        options.update(robot=self.robot, postures=postures, rotations=rotations)
+        postures, turns = self._ahead(self.comfortable if afresh else None)
+        options.update(robot=self.robot, postures=postures, rotations=turns)
         return super().request(obstacles, afresh, **options)
 
     def adopt(self, request: Request, plan: Plan, obstacles: ObstacleSet) -> bool:
@@ -140,11 +143,15 @@ class ArmRoute(Route):
 
     def relax(self, seconds: float, obstacles: ObstacleSet) -> None:
         """Let the detour and the posture fade a little, each if the way stays clear."""
+        # Fading moves the robot's own place too, so being near already is no excuse for it.
+        self._is_relaxing, self._unrelaxed = True, self._unrelaxed + seconds
         super().relax(seconds, obstacles)
-        self._unrelaxed += seconds
-        if self._unrelaxed < _RELAX_PERIOD or self.postures is self.comfortable:
-            return
-        kept, faded = self.postures, share(_RELAX_RATE, self._unrelaxed)
+        if self._unrelaxed >= _RELAX_PERIOD and self.postures is not self.comfortable:
+            self._relax_postures(obstacles)
+        self._is_relaxing = False
+
+    def _relax_postures(self, obstacles: ObstacleSet) -> None:
+        kept, faded = self.postures, share(_RELAX_RATE, min(self._unrelaxed, 2 * _RELAX_PERIOD))
         self.postures, self._unrelaxed = kept + faded * (self.comfortable - kept), 0.0
         if np.abs(self.postures - self.comfortable).max() < 1e-3:
             self.postures = self.comfortable

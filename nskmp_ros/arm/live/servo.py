@@ -47,7 +47,7 @@ def resolve(
     root = np.linalg.inv(np.linalg.cholesky(jacobian.T @ jacobian + np.eye(count))).T
     free = root @ (root.T @ (jacobian.T @ (scales * twist) + drift))
 
-    gradients = clearance.gradients(contacts, tip.positions, tip.jacobians)
+    gradients = clearance.gradients(contacts, tip)
     matrix = np.vstack([gradients, np.eye(count), -np.eye(count)])
     ranges = np.concatenate([joints - robot.lower, robot.upper - joints])
     slowest = np.concatenate(
