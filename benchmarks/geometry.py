@@ -78,7 +78,10 @@ def longest_step(path: Array) -> float:
     return float(np.sqrt((np.diff(path, axis=0) ** 2).sum(axis=1).max()))
 
 
-def passes(path: Array, shape: Shape) -> list[int]:
-    """Return the segment at which each separate visit of a path to a shape begins."""
-    entering = np.diff(shape.cut_by(path).astype(int), prepend=0) == 1
-    return [int(row) for row in np.flatnonzero(entering)]
+def passes(path: Array, shape: Shape, apart: int = 10) -> list[int]:
+    """Return the segment at which each visit of a path (Q, D) to a shape begins.
+
+    A path that is back within `apart` segments has only turned a corner, on the same visit.
+    """
+    inside = np.flatnonzero(shape.cut_by(path))
+    return [int(row) for row in inside[np.diff(inside, prepend=-np.inf) > apart]]

@@ -42,7 +42,7 @@ PUBLISHED = {"NS-KMP": "160 ± 130 ms", "GMM": "616 ± 571 ms"}
 
 @dataclass
 class Playback:
-    """A follower that sends `targets` (T, 3) in step with the leader's script, blind to the rest."""
+    """A follower that sends `targets` (T, 3) in step with the leader's script, come what may."""
 
     targets: Array
     position: Array = field(init=False)
@@ -76,7 +76,7 @@ def draw_cubes(model: PaperModel, count: int, seed: int) -> list[Scene]:
     return draw_scenes(model.nominal, CUBE_DIAGONAL / 2, count, seed, cubes=True, scatter=0)
 
 
-def execute(model: PaperModel, stage: Stage, scene: Scene, path: Array) -> tuple[Script, Outcome]:
+def execute(model: PaperModel, stage: Stage, scene: Scene, path: Array) -> Outcome:
     """Simulate a handover in which the target switches to `path` as the cube appears."""
     leader, cube = model.reference.inputs, scene.obstacles[0]
     assert isinstance(cube, Box)
@@ -84,7 +84,7 @@ def execute(model: PaperModel, stage: Stage, scene: Scene, path: Array) -> tuple
     nominal, drop = _stretched(model.nominal, periods), scene.start * periods
     script = Script(_stretched(leader, periods), nominal, cube, drop)
     follower = Playback(np.vstack([nominal[:drop], _stretched(path, periods)]))
-    return script, run_handover(follower, stage, script)
+    return run_handover(follower, stage, script)
 
 
 def _stretched(path: Array, periods: int) -> Array:
@@ -96,7 +96,7 @@ def _simulate(
     model: PaperModel, stage: Stage, name: str, scenes: Sequence[Scene], answers: Sequence[Answer]
 ) -> list[object]:
     plans = [(scene, a.path) for scene, a in zip(scenes, answers) if a.path is not None]
-    outcomes = [execute(model, stage, *plan)[1] for plan in progress(plans, f"Simulating {name}")]
+    outcomes = [execute(model, stage, *plan) for plan in progress(plans, f"Simulating {name}")]
     errors = [1e3 * outcome.error for outcome in outcomes] or [math.nan]
     clearances = [1e3 * outcome.tip_clearance for outcome in outcomes] or [math.nan]
     return [

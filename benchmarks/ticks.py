@@ -95,8 +95,8 @@ def measure(arguments: argparse.Namespace) -> None:
         "handover": load_demonstrations(arguments.data / "handover" / "five.csv"),
     }
     say(
-        f"{letters.CREDIT} {handovers.CREDIT} Three spheres of radius {100 * RADIUS:g} cm appear on "
-        f"the way ahead, and the margin is {100 * SETTINGS.margin:g} cm."
+        f"{letters.CREDIT} {handovers.CREDIT} Three spheres of radius {100 * RADIUS:g} cm appear "
+        f"on the way ahead, and the margin is {100 * SETTINGS.margin:g} cm."
     )
     results, rows = [], []
     for name, demonstrations in recordings.items():
