@@ -116,7 +116,7 @@ def _filter_time(clouds: list[Any], around: Surroundings) -> float:
 def measure(arguments: argparse.Namespace) -> None:
     skill, words = handover_skill(arguments)
     path, seconds = skill.positions(), CYCLE // 2 if arguments.quick else 3 * CYCLE
-    studio, cube = Studio(skill, WIDTH, HEIGHT), cube_on(path)
+    studio, cube = Studio(skill, WIDTH, HEIGHT), cube_on(path, 0.4)
     with closing(studio.world):
         clouds = _render(studio, path, cube, np.random.default_rng(arguments.seed))
     store = get_typestore(Stores.ROS2_JAZZY)

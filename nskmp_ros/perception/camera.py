@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
 from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
 from nskmp_ros.perception.frames import Locate, Message, find_frame, seconds
@@ -64,16 +63,14 @@ class Camera:
         if self.heard is not None:
             self.heard -= jump
 
-    def update(self, time: float, follower: Any, tip: Array, leader: Array | None) -> bool:
+    def update(self, time: float, follower: Any, posture: Posture) -> bool:
         """Start and collect the filtering. Return whether there is a new result."""
-        robot, joints = getattr(follower, "robot", None), getattr(follower, "measured_joints", None)
-        due = not self._notes or time - self._notes[-1][0] > 0.9 * _INTERVAL
-        if due and (robot is None or joints is not None):
-            self._notes.append((time, Posture(tip, leader, robot, joints)))
+        if not self._notes or time - self._notes[-1][0] > 0.9 * _INTERVAL:
+            self._notes.append((time, posture))
         try:
-            if self._job is None and self._waiting and self._notes:
+            if self._job is None and self._waiting:
                 (self._came, cloud), self._waiting = self._waiting, None
-                self._start(cloud, follower, tip)
+                self._start(cloud, follower)
             if self._job is None or not self._job.done():
                 return False
             job, self._job = self._job, None
@@ -83,7 +80,7 @@ class Camera:
         self.heard = self._came
         return True
 
-    def _start(self, cloud: Message, follower: Any, tip: Array) -> None:
+    def _start(self, cloud: Message, follower: Any) -> None:
         stamp = seconds(cloud.header.stamp)
         pose = find_frame(cloud.header.frame_id, stamp, self.frame, self.locate)
         # A stamp from another clock, or none, says nothing about when the cloud was taken.
@@ -93,7 +90,7 @@ class Camera:
         path = follower.skill.positions()
         path = path[np.linspace(0, len(path) - 1, _FOCUS).astype(int)]
         if path.shape[1] == 2:
-            path = np.insert(path, 2, tip[2], axis=1)
+            path = np.insert(path, 2, postures[0].tip[2], axis=1)
         around = Surroundings(path, postures, follower.settings.workspace)
         work = partial(self._filter.boxes, self._came, cloud, around, pose)
         if self._submit:

@@ -11,7 +11,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control import Command, Reason
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.perception.camera import Camera, Submit
-from nskmp_ros.perception.clouds import CloudSettings
+from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import FrameError, Locate, Message, read_pose
 from nskmp_ros.perception.markers import MarkerBook
 from nskmp_ros.planning.obstacles import Obstacle
@@ -36,9 +36,9 @@ class Senses:
         self.cloud = cloud or CloudSettings()
         #: What the follower was last given.
         self.obstacles: tuple[Obstacle, ...] = ()
-        #: The last usable positions (3,) in the planning frame.
-        self.leader: Array | None = None
-        self.robot: Array | None = None
+        # The last usable positions (3,) in the planning frame.
+        self._leader: Array | None = None
+        self._tip: Array | None = None
         self._submit = submit
         self._time = -math.inf
         self._book = MarkerBook(frame, locate, follower.settings.max_obstacles)
@@ -52,7 +52,7 @@ class Senses:
         """Take the leader's `PoseStamped`."""
         if pose := self._read(time, "the leader", message):
             self.follower.see_leader(time, pose[0])
-            self.leader = pose[0] if _is_usable(pose[0]) else self.leader
+            self._leader = pose[0] if _is_usable(pose[0]) else self._leader
 
     def see_robot(self, time: float, message: Message) -> None:
         """Take the robot's measured `PoseStamped`."""
@@ -62,7 +62,12 @@ class Senses:
     def see_position(self, time: float, position: Array, orientation: Array | None = None) -> None:
         """Take the robot's pose, already in the planning frame."""
         self.follower.see_robot(time, position, orientation)
-        self.robot = position if _is_usable(position) else self.robot
+        self._tip = position if _is_usable(position) else self._tip
+
+    def see_joints(self, time: float, message: Message) -> None:
+        """Take a `JointState`, for a follower that has a robot."""
+        self._advance(time)
+        self.follower.see_joints(time, message.name, message.position)
 
     def see_markers(self, time: float, message: Message) -> None:
         """Take a `MarkerArray`."""
@@ -97,9 +102,9 @@ class Senses:
         """Bring the obstacles and the holds up to `time`, then step the follower."""
         self._advance(time)
         changed = self._book.obstacles(time) is not self._markers
-        if self._camera and self.robot is not None:
+        if self._camera and (posture := self._posture()):
             self._camera.configure(self.cloud)
-            changed |= self._camera.update(time, self.follower, self.robot, self.leader)
+            changed |= self._camera.update(time, self.follower, posture)
         if changed:
             self._hand_over(time)
         holds = self.reasons_to_hold(time)
@@ -130,6 +135,13 @@ class Senses:
         self._time = time
         self._book.limit = self.follower.settings.max_obstacles
 
+    def _posture(self) -> Posture | None:
+        if (robot := getattr(self.follower, "robot", None)) is None:
+            return None if self._tip is None else Posture(self._tip, self._leader)
+        if (joints := self.follower.measured_joints) is None:
+            return None
+        return Posture(robot.tips(joints[None]).positions[0], self._leader, robot, joints)
+
     def _hand_over(self, time: float) -> None:
         self._markers = self._book.obstacles(time)
         self.obstacles = self._book.forecast(time) + (self._camera.boxes if self._camera else ())
@@ -140,7 +152,7 @@ class Senses:
         camera = self._camera
         errors = (*self._faults.values(), self._book.error, camera.error if camera else None)
         holds = {_reason(error): str(error) for error in errors if error}
-        if camera and camera.is_starting and self.robot is not None:
+        if camera and camera.is_starting and self._posture():
             holds[Reason.OBSTACLES_STALE] = "the first cloud is not filtered yet"
         # Each source that has spoken is timed alone, so that one cannot cover for the other.
         if timeout := self.follower.settings.obstacle_timeout:

@@ -67,11 +67,12 @@ def replay(
     frames = RecordedFrames(frame, values["transform_timeout"])
     senses = Senses(follower, frame, frames.locate, read_cloud_settings(values))
     judge, start = Judge(follower.settings), None
-    needed = [LEADER] * (not skill.is_timed) + [ROBOT, JOINTS] * bool(values["robot"])
+    needed = [LEADER] * (not skill.is_timed) + [JOINTS] * bool(values["robot"])
     with open_bag(bag) as recording:
         inputs = find_inputs(recording, needed, remappings or {}, namespace)
-        if not values["robot"]:
-            inputs.pop(JOINTS, None)
+        # An arm is known by its joints, and a tip alone by its pose.
+        inputs.pop(ROBOT if values["robot"] else JOINTS, None)
+        recorded = ROBOT in inputs or JOINTS in inputs
         messages = recording.messages(set(inputs.values()))
         command: Command | None = None
         for tick, arrivals in _ticks(messages, inputs, round(1e9 / follower.settings.rate)):
@@ -80,9 +81,9 @@ def replay(
             for name in (TF_STATIC, TF):
                 for message in arrivals.get(name, ()):
                     frames.add(message, static=name == TF_STATIC)
-            if (ideal_robot or ROBOT not in inputs) and command and command.position is not None:
+            if (ideal_robot or not recorded) and command and command.position is not None:
                 _obey(senses, time, command)
-            elif ROBOT in inputs:
+            elif recorded:
                 _measure(senses, time, arrivals)
             else:
                 senses.see_position(time, np.append(skill.positions()[0], 0.0)[:3])
@@ -117,7 +118,7 @@ def _measure(senses: Senses, time: float, arrivals: Arrivals) -> None:
     if ROBOT in arrivals:
         senses.see_robot(time, arrivals[ROBOT][-1])
     for message in arrivals.get(JOINTS, ()):
-        senses.follower.see_joints(time, message.name, message.position)
+        senses.see_joints(time, message)
 
 
 def _obey(senses: Senses, time: float, command: Any) -> None:

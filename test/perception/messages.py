@@ -28,6 +28,11 @@ def pose_stamped(position, quaternion=NO_TURN, time=0.0, frame="world"):
     return new("geometry_msgs/PoseStamped", header(time, frame), pose(position, quaternion))
 
 
+def joint_state(names, positions):
+    unset = np.empty(0)
+    return new("sensor_msgs/JointState", header(), list(names), np.array(positions), unset, unset)
+
+
 def tf(parent, child, position, quaternion=NO_TURN, time=0.0):
     offset = new("geometry_msgs/Vector3", *map(float, position))
     move = new("geometry_msgs/Transform", offset, new("geometry_msgs/Quaternion", *quaternion))

@@ -17,7 +17,7 @@ from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.world import PERIOD
 from test.control.rig import skill
 from test.perception.depth import Studio
-from test.perception.messages import cloud, pose_stamped
+from test.perception.messages import cloud, joint_state, pose_stamped
 
 
 @pytest.fixture
@@ -61,8 +61,7 @@ def test_the_arm_goes_round_a_cube_that_only_the_camera_knows(studio):
             world.set_obstacles({"hand": Sphere(hand, 0.06), **cube})
             senses.see_cloud(time, cloud(studio.points(), padding=8, time=time, frame="camera"))
         senses.see_leader(time, pose_stamped(hand))
-        senses.see_position(time, *arm.pose())
-        follower.see_joints(time, JOINT_NAMES, arm.joints)
+        senses.see_joints(time, joint_state(JOINT_NAMES, arm.joints))
         command = senses.step(time)
         plans += [command.plan] if command.plan else []
         arm.track(command.joints, command.joint_velocities)

@@ -10,7 +10,7 @@ from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.perception import Transform
 from nskmp_ros.planning import Box
 from test.control import rig
-from test.perception.messages import QUARTER_TURN, array, cloud, marker, tf
+from test.perception.messages import QUARTER_TURN, array, cloud, joint_state, marker, tf
 from test.perception.test_clouds import block
 from test.replay import bags
 from test.replay.bags import run, write
@@ -173,3 +173,18 @@ def test_nan_in_a_bag_is_a_hold(tmp_path):
     events[100] = tick, topic, replace(message, pose=bags.pose_stamped([math.nan] * 3).pose)
     report, _ = run(write(tmp_path / "bag", events))
     assert reasons(report)[0] == "leader_invalid" and report.violations(Settings()) == []
+
+
+def test_a_whole_arm_is_replayed_from_its_joints(tmp_path):
+    pytest.importorskip("pinocchio")
+    pytest.importorskip("pybullet")
+    from nskmp_ros.arm import Robot, nominal_joints
+    from nskmp_ros.sim.stage import set_stage
+
+    parameters = set_stage(bags.skill()).robot
+    robot, cube = Robot(*parameters.values()), bags.cube_on(bags.skill().positions(), 0.45)
+    start = joint_state(robot.joint_names, nominal_joints(bags.skill(), robot)[0])
+    bag = write(tmp_path / "bag", [*bags.handover(cube=cube), (0, "/joint_states", start)])
+    report, _ = run(bag, parameters, ideal_robot=True)
+    assert report.phase > 0.9 and report.replans and report.violations(Settings()) == []
+    assert "robot_stale" in reasons(run(bag, parameters)[0])
