@@ -82,11 +82,22 @@ def to_path(
 ) -> Path:
     """Return a path from (M, 3), with one orientation throughout."""
     header, quaternion = to_header(seconds, frame), to_quaternion(orientation)
-    poses = [
-        PoseStamped(header=header, pose=Pose(position=Point(x=x, y=y, z=z), orientation=quaternion))
-        for x, y, z in _floats(positions)
-    ]
+    poses = []
+    for row in _floats(positions):
+        point, pose, stamped = _unfilled(Point), _unfilled(Pose), _unfilled(PoseStamped)
+        point.x, point.y, point.z = row
+        pose.position, pose.orientation = point, quaternion
+        stamped.header, stamped.pose = header, pose
+        poses.append(stamped)
     return Path(header=header, poses=poses)
+
+
+def _unfilled(kind: Any) -> Any:
+    # Constructors build a default for every field, given or not, which costs more than a replan.
+    message = kind.__new__(kind)
+    if "_check_fields" in kind.__slots__:
+        message._check_fields = False
+    return message
 
 
 def from_point(point: Any) -> Array:

@@ -40,12 +40,7 @@ class Newest:
         self._node, self._kind, self._topic, self._depth = node, kind, topic, depth
         self._subscribe(ReliabilityPolicy.BEST_EFFORT)
 
-    def take(self) -> Any:
-        """Return the newest message since the last call, or None."""
-        messages = self.take_all()
-        return messages[-1] if messages else None
-
-    def take_all(self) -> list[Any]:
+    def take(self) -> list[Any]:
         """Return the newest `depth` messages since the last call, oldest first."""
         messages: list[Any] = []
         while len(messages) < self._depth and (taken := take(self._subscription)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -34,7 +35,13 @@ class ObstacleTopic:
         self._subscriptions = [self._subscribe(qos) for qos in (_RELIABLE, _BEST_EFFORT)]
         self._seen: dict[tuple[int, int], QoSProfile] = {}
         self._behind_since: float | None = None
+        self._held: bytes | None = None
         self._store = _typestore()
+
+    @property
+    def is_held_up(self) -> bool:
+        """Whether `take` has stopped at a message that is larger than it was allowed to read."""
+        return self._held is not None
 
     @property
     def lag(self) -> float:
@@ -49,20 +56,21 @@ class ObstacleTopic:
         if any(p.qos_profile.durability == _LATCHED.durability for p in publishers):
             self._subscriptions.insert(0, self._subscribe(_LATCHED))
 
-    def take(self, budget: float) -> Iterator[Any]:
+    def take(self, budget: float, largest: float = math.inf) -> Iterator[Any]:
         """Yield waiting messages, in order, for about `budget` seconds including the caller's.
 
         They have a `MarkerArray`'s attributes. One that cannot be decoded raises `InputError`.
+        One of more than `largest` bytes, and all after it, wait for a call that allows it.
         """
         began = time.monotonic()
-        for subscription in self._subscriptions:
-            while taken := take(subscription, raw=True):
-                data, details = taken
-                if self._is_new(details["source_timestamp"], data, subscription.qos_profile):
-                    yield self._decode(data)
-                    if time.monotonic() - began > budget:
-                        self._behind_since = self._behind_since or began
-                        return
+        while data := self._held or self._next():
+            self._held = data if len(data) > largest else None
+            if self._held:
+                return
+            yield self._decode(data)
+            if time.monotonic() - began > budget:
+                self._behind_since = self._behind_since or began
+                return
         self._behind_since = None
 
     def close(self) -> None:
@@ -72,6 +80,14 @@ class ObstacleTopic:
 
     def _subscribe(self, qos: QoSProfile) -> Any:
         return subscribe_unattended(self._node, MarkerArray, self._topic, qos)
+
+    def _next(self) -> bytes | None:
+        for subscription in self._subscriptions:
+            while taken := take(subscription, raw=True):
+                data: bytes = taken[0]
+                if self._is_new(taken[1]["source_timestamp"], data, subscription.qos_profile):
+                    return data
+        return None
 
     def _is_new(self, sent: int, data: bytes, channel: QoSProfile) -> bool:
         key, seen = (sent, hash(data)), self._seen

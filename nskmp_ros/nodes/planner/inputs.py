@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from sensor_msgs.msg import JointState, PointCloud2
@@ -9,10 +11,13 @@ from sensor_msgs.msg import JointState, PointCloud2
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.nodes.newest import Newest
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
+from nskmp_ros.nodes.running import describe
 from nskmp_ros.perception import Senses
 
 #: Seconds that obstacles may go on arriving faster than they are read before the robot holds.
 _LONGEST_LAG = 0.25
+#: More bytes than this for each allowed obstacle take so long to read that the robot stops first.
+_BYTES_PER_OBSTACLE, _ALWAYS_READ = 400, 200_000
 #: `joint_states` often has several publishers, such as an arm and its gripper.
 _JOINT_QUEUE = 8
 
@@ -24,36 +29,37 @@ class Inputs:
         self._senses = senses
         self._obstacles = ObstacleTopic(node, "obstacles")
         self._cloud = Newest(node, PointCloud2, "cloud")
-        self._leader = Newest(node, PoseStamped, "leader/pose")
-        self._robot = Newest(node, PoseStamped, "follower/pose")
-        self._joints = (
-            Newest(node, JointState, "joint_states", _JOINT_QUEUE) if has_joints else None
-        )
+        self._streams = [
+            (Newest(node, JointState, "joint_states", _JOINT_QUEUE), senses.see_joints)
+            if has_joints
+            else (Newest(node, PoseStamped, "follower/pose"), senses.see_robot),
+            (Newest(node, PoseStamped, "leader/pose"), senses.see_leader),
+            (self._cloud, senses.see_cloud),
+        ]
 
-    def read(self, time: float) -> None:
+    def read(self, time: float, is_moving: bool) -> None:
         """Take in everything that is waiting."""
-        senses = self._senses
-        if robot := self._robot.take():
-            senses.see_robot(time, robot)
-        if leader := self._leader.take():
-            senses.see_leader(time, leader)
-        for joints in self._joints.take_all() if self._joints else ():
-            senses.follower.see_joints(time, joints.name, joints.position)
-        if cloud := self._cloud.take():
-            senses.see_cloud(time, cloud)
-        self.read_obstacles(time)
+        for stream, see in self._streams:
+            for message in stream.take():
+                see(time, message)
+        self.read_obstacles(time, is_moving)
 
-    def read_obstacles(self, time: float) -> None:
+    def read_obstacles(self, time: float, is_moving: bool) -> None:
         """Take in the waiting markers, for at most about half a period."""
-        senses = self._senses
+        senses, topic, settings = self._senses, self._obstacles, self._senses.follower.settings
+        largest = max(_BYTES_PER_OBSTACLE * settings.max_obstacles, _ALWAYS_READ)
         try:
-            for markers in self._obstacles.take(0.5 / senses.follower.settings.rate):
+            for markers in topic.take(0.5 / settings.rate, largest if is_moving else math.inf):
                 senses.see_markers(time, markers)
-        except InputError as error:
-            senses.report("unreadable markers", error)
-        flooded = self._obstacles.lag > _LONGEST_LAG
-        flood = LimitError("obstacles arrive faster than they can be read") if flooded else None
-        senses.report("flood of markers", flood)
+        except Exception as error:
+            # Nothing tells what was lost, so only clear_obstacles ends this hold.
+            senses.report("unreadable markers", InputError(describe(error)))
+        backlog = None
+        if topic.is_held_up:
+            backlog = LimitError("a message of obstacles is too large to read in motion")
+        elif topic.lag > _LONGEST_LAG:
+            backlog = LimitError("obstacles arrive faster than they can be read")
+        senses.report("unread markers", backlog)
 
     def refresh(self) -> None:
         """Suit the subscriptions to publishers that have come since the last call."""
@@ -62,6 +68,6 @@ class Inputs:
 
     def close(self) -> None:
         """End the subscriptions."""
-        for topic in (self._obstacles, self._cloud, self._leader, self._robot, self._joints):
-            if topic is not None:
-                topic.close()
+        self._obstacles.close()
+        for stream, _ in self._streams:
+            stream.close()

@@ -99,7 +99,7 @@ class ControlLoop:
         """Brake to rest, and command no more. It blocks, so that no target follows the reply."""
         self.follower.hold(Reason.INACTIVE, "the planner is being deactivated")
         end = time.monotonic() + _LONGEST_STOP
-        while self.command and _is_moving(self.command) and time.monotonic() < end:
+        while self._is_moving and time.monotonic() < end:
             # Simulated time stands still while the executor is blocked.
             due = self._time + self.period
             time.sleep(min(max(due - now(self._node), 0.0), self.period))
@@ -130,7 +130,7 @@ class ControlLoop:
 
     def catch_up(self) -> float:
         """Read the obstacles that have arrived since the last tick, and return the time."""
-        self._inputs.read_obstacles(clock := now(self._node))
+        self._inputs.read_obstacles(clock := now(self._node), self._is_moving)
         return clock
 
     def count(self, plan: Any) -> None:
@@ -142,6 +142,12 @@ class ControlLoop:
         """Do what is needed a few times a second, even while simulated time stands still."""
         self._inputs.refresh()
 
+    @property
+    def _is_moving(self) -> bool:
+        if (command := self.command) is None or command.position is None:
+            return False
+        return bool(getattr(command, "joint_velocities", command.velocity).any())
+
     def _tick(self) -> None:
         self._advance(now(self._node))
         self._after_tick()
@@ -151,7 +157,7 @@ class ControlLoop:
             self._frames.clear()
         self._time = clock
         try:
-            self._inputs.read(clock)
+            self._inputs.read(clock, self._is_moving)
             known = self.follower.surroundings
             self._reports.obstacles = len(known.sensed) + len(known.added)
             if not self._commanding:
@@ -171,9 +177,3 @@ class ControlLoop:
         self._reports.update(command.state.value, command.reason.value, command.detail)
         if command.position is not None:
             self._display.update(command)
-
-
-def _is_moving(command: Command) -> bool:
-    if command.position is None:
-        return False
-    return bool(getattr(command, "joint_velocities", command.velocity).any())

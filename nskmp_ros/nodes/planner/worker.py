@@ -47,8 +47,10 @@ class Worker:
     def _start(self) -> None:
         self._connection, theirs = Pipe()
         with theirs:
+            # With this process's own path, so that it finds the same modules wherever it runs.
+            script = f"import sys; sys.path = {sys.path!r}; from {__name__} import serve"
             self._process = subprocess.Popen(
-                [sys.executable, "-m", __name__, str(theirs.fileno())],
+                [sys.executable, "-c", f"{script}; serve({theirs.fileno()})"],
                 env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
@@ -85,7 +87,9 @@ class Worker:
         return self._connection.recv()
 
 
-def _serve(connection: Connection) -> None:
+def serve(descriptor: int) -> None:
+    """Be the worker: answer the searches that come over a connection, until it closes."""
+    connection = Connection(descriptor)
     os.nice(_NICENESS)
     with suppress(NskmpError):
         load_optuna()  # So that the first search does not wait for it.
@@ -98,7 +102,3 @@ def _serve(connection: Connection) -> None:
                 except Exception as error:
                     outcome = error
                 connection.send(outcome)
-
-
-if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])))

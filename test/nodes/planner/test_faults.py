@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, PoseStamped
 from rclpy.serialization import serialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -172,3 +172,28 @@ def test_a_flood_of_markers_is_a_reason_to_hold(rig):
     finally:
         flood.cancel()
     rig.walk()
+
+
+def test_the_robot_brakes_before_a_huge_message_is_read(rig):
+    huge = serialize_message(MarkerArray(markers=[ball((0, 0, 5), 0.1, i) for i in range(2000)]))
+    rig.pace = 0.2
+    rig.set_off()
+    rig.statuses.clear()
+    rig.obstacles.publish(huge)
+    rig.expect_hold("too_many_obstacles", "500")
+    assert any("too large" in status.detail for status in rig.statuses)
+    rig.remove_all()
+    rig.pace = 1.0
+    rig.walk()
+    assert_smooth(rig.targets)
+
+
+@pytest.mark.parametrize("topic", ["leader/pose", "follower/pose"])
+def test_poses_that_are_cut_short_do_no_harm(rig, topic):
+    publisher = rig.graph.publisher(PoseStamped, topic)
+    rig.set_off()
+    for length in (8, 20, 40):
+        publisher.publish(serialize_message(PoseStamped())[:length])
+        rig.ticks(2)
+    rig.walk()
+    assert_smooth(rig.targets)

@@ -48,7 +48,7 @@ def test_the_whole_arm_is_driven_by_joint_trajectories(graph, pouring):
     from nskmp_ros.sim.stage import set_stage
 
     pytest.importorskip("pinocchio")
-    rig = Rig(graph, *pouring, start=False, **set_stage(pouring.skill).robot)
+    rig = Rig(graph, *pouring, start=False, margin=0.005, **set_stage(pouring.skill).robot)
     rig.robot_speaks = False
     rig.start()
     rig.expect("robot_unknown")
@@ -58,8 +58,9 @@ def test_the_whole_arm_is_driven_by_joint_trajectories(graph, pouring):
         graph.listen(Contacts, "contacts"),
     )
     bridge = graph.start("bridge", skill=pouring.file, control="joints")
-    center = along(rig.nominal, 0.45) - (0.0, 0.0, 0.02)
+    center = along(rig.nominal, 0.42) - (0.0, 0.0, 0.015)
     rig.ready().put(ball(center, 0.02), count=1)
+    assert clearance(rig.nominal, center, 0.02) < 0
     _, result = rig.outcome(rig.send(graph.action(Replan, "replan"), time_limit=30.0))
     assert result.error_code == result.SUCCESS, result.error_msg
     _, result = rig.outcome(rig.send(graph.action(Execute, "execute"), duration=3.0))

@@ -27,8 +27,7 @@ class Endless:
             time.sleep(0.01)
 
 
-def test_searches_run_in_one_other_process_that_outlives_errors_and_cancels(tmp_path, monkeypatch):
-    monkeypatch.chdir(os.path.dirname(__file__) + "/../../..")
+def test_searches_run_in_one_other_process_that_outlives_errors_and_cancels(tmp_path):
     with closing(Worker()) as worker:
         pid = worker.submit(tell_pid).result(DEADLINE)
         with pytest.raises(InputError, match="no"):
