@@ -39,7 +39,9 @@ _TIGHTEST = 2
 #: How fast the gap is asked to grow, in metres a row, from a row that is pinned.
 _RAMP = 0.001
 #: The most that one linearisation may move a joint, in radians.
-_TRUST = 0.6
+_TRUST = 1.0
+#: Each step takes the least change from this share of the weights before it.
+_KEPT = 0.9
 
 
 class ArmDetour(NamedTuple):
@@ -148,12 +150,16 @@ class _Search:
         Returns the joints that they are expected to give, and the tip's poses.
         """
         linear, detours, planes = self._linear, self._detours, self._planes(contacts)
-        is_limited = False
+        # Far planes are gone by now, and the least weights of all would run back into them.
+        anchor, is_limited = _KEPT * self._weights, False
         while True:
-            solution = least_weights(planes.matrix, planes.bounds)
-            if solution is None or (not detours.bends and length(solution[0]) > _DEAR):
+            solution = least_weights(planes.matrix, planes.bounds - planes.matrix @ anchor)
+            if solution is None:
                 return None
-            weights, task = solution[0], detours.task(solution[0])
+            weights = anchor + solution[0]
+            if not detours.bends and length(weights) > _DEAR:
+                return None
+            task = detours.task(weights)
             joints = linear(weights, task)
             # Limits join the program only once a solution has passed them.
             limits = [] if is_limited else [*passed_limits(linear, weights, joints, task.positions)]
@@ -162,13 +168,12 @@ class _Search:
             planes, is_limited = Planes(*map(np.concatenate, zip(planes, *limits))), True
         pushed = planes.rows[solution[1] > 0].tolist()
         # A limit on a step pushes both of its ends.
-        pushed += [row + 1 for row in pushed if is_limited and row + 1 < len(joints)]
+        self._pushed += pushed + [row + 1 for row in pushed if is_limited and row + 1 < len(joints)]
         if (move := np.abs(joints - linear.around.joints).max()) > _TRUST:
             weights = self._weights + (_TRUST / move) * (weights - self._weights)
             task = detours.task(weights)
             joints = linear(weights, task)
-            pushed += self._pushed
-        self._weights, self._pushed = weights, pushed
+        self._weights = weights
         return joints, task
 
     def _planes(self, contacts: Contacts) -> Planes:

@@ -20,7 +20,7 @@ from nskmp_ros.planning.null_space import Level
 from nskmp_ros.primitive.kernel import squared_exponential
 
 #: A bend of the tip's path by this many metres costs one unit of weight...
-_BEND = 0.02
+_BEND = 0.03
 #: ...and so does each of these changes of posture: a length scale in phase, and radians.
 _POSTURES = ((0.3, 0.5), (0.12, 0.2), (0.05, 0.04))
 #: Eigenvalues below this share of the largest are left out of the postures' factor.

@@ -126,7 +126,7 @@ class ArmMotion(Motion):
 
     def _is_stuck(self, rates: Rates, velocity: Array) -> bool:
         return (
-            length(velocity) > 10 * _CRAWL
+            (length(velocity) > 10 * _CRAWL or self.angle > _LOOSE)
             and length(self._tip.jacobians[0, :3] @ rates.velocities) < _CRAWL
             and length(rates.velocities) < _JOINT_CRAWL
         )

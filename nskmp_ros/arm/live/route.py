@@ -136,10 +136,11 @@ class ArmRoute(Route):
         return True
 
     def make_room(self, robot: Array, obstacles: ObstacleSet) -> None:
-        """Keep the robot's place with the robot, while a margin keeps the arm from following it."""
+        """Keep its place and posture with the arm, while a margin keeps it from following them."""
         super().make_room(robot, obstacles)
         if (motion := self._motion()) is not None and motion.is_deflected:
             self._push(self.row, robot - self.point())
+            self.postures = self._anchored(self.postures, motion.joints)
 
     def relax(self, seconds: float, obstacles: ObstacleSet) -> None:
         """Let the detour and the posture fade a little, each if the way stays clear."""
@@ -160,9 +161,13 @@ class ArmRoute(Route):
 
     def _ahead(self, postures: Array | None = None) -> tuple[Array, Array | None]:
         """Return the postures and rotations from the robot on, beginning with the arm's own."""
-        _, joints, rows = self.ahead(self.postures if postures is None else postures)
-        motion = self._motion()
+        postures, motion = self.postures if postures is None else postures, self._motion()
         if motion is not None and length(motion.position - self.point()) < NEAR:
-            memory = np.exp(-((rows / (_MEMORY * self.course.last)) ** 2))
-            joints += memory[:, None] * (motion.joints - joints[0])
-        return joints, None if self.rotations is None else self.ahead(self.rotations)[1]
+            postures = self._anchored(postures, motion.joints)
+        turns = None if self.rotations is None else self.ahead(self.rotations)[1]
+        return self.ahead(postures)[1], turns
+
+    def _anchored(self, postures: Array, joints: Array) -> Array:
+        """Return `postures` (N, J), bent to pass through `joints` at the robot's place."""
+        memory = np.exp(-(((self._rows - self.row) / (_MEMORY * self.course.last)) ** 2))
+        return np.asarray(postures + memory[:, None] * (joints - point_at(postures, self.row)))
