@@ -52,9 +52,9 @@ def synthetic_skill(points: int, outputs: int, seed: int) -> Skill:
     return replace(skill, inputs=inputs[:, None], position_covariances=covariances)
 
 
-def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
+def _timed(work: Callable[..., Result], *arguments: object) -> tuple[Result, float]:
     began = time.perf_counter()
-    return work(), time.perf_counter() - began
+    return work(*arguments), time.perf_counter() - began
 
 
 def _peak_megabytes() -> float:
@@ -69,18 +69,18 @@ def one_size(points: int, outputs: int, count: int, seed: int) -> tuple[list[obj
     skill = synthetic_skill(points, outputs, seed)
     began = time.perf_counter()
     try:
-        prepared = _timed(lambda: null_space(skill))[1]
+        prepared = _timed(null_space, skill)[1]
     except LimitError:
         return [f"refused in {duration(time.perf_counter() - began)}", *"-" * 5], _peak_megabytes()
     scenes = draw_scenes(skill.positions(), RADIUS, count, seed)
-    answers, replans = zip(*(_timed(lambda s=s: product(skill)(s)) for s in scenes))  # type: ignore[misc]
-    kmp, fitted = _timed(lambda: KMP(skill.inputs, skill.positions(), skill.position_covariances))
+    answers, replans = zip(*(_timed(product(skill), scene) for scene in scenes))
+    kmp, fitted = _timed(KMP, skill.inputs, skill.positions(), skill.position_covariances)
     inputs, references = random.random((BATCH, 1, 1)), random.normal(size=(BATCH, 1, outputs))
     singles = [
-        _timed(lambda p=p: kmp.with_references(*p).predict())[1]  # type: ignore[misc]
-        for p in zip(inputs[:count], references)
+        _timed(lambda s, xi: kmp.with_references(s, xi).predict(), *pair)[1]
+        for pair in zip(inputs[:count], references)
     ]
-    batched = min(_timed(lambda: kmp.modulate(inputs, references))[1] for _ in range(2)) / BATCH
+    batched = min(_timed(kmp.modulate, inputs, references)[1] for _ in range(2)) / BATCH
     times = fitted, np.median(singles), batched, prepared, np.median(replans)
     return [*map(duration, times), Score.of(answers, scenes).solved], _peak_megabytes()
 
@@ -155,8 +155,8 @@ def measure(arguments: argparse.Namespace) -> None:
     """Print time and memory for every size. Times are medians."""
     seed, count = arguments.seed, 10 if arguments.quick else 50
     say(f"Synthetic motions, a metre long, and spheres of radius {RADIUS} m. Times are medians.")
-    grid = (POINTS[::2], (3,)) if arguments.quick else (POINTS, OUTPUTS)
-    megabytes = sizes(*grid, count, seed)
+    points, outputs = (POINTS[::2], OUTPUTS[1:2]) if arguments.quick else (POINTS, OUTPUTS)
+    megabytes = sizes(points, outputs, count, seed)
     memory = Target("N = 1000, D = 3", "peak memory", megabytes, 500, unit=" MB")
     targets([tenfold(4 * count, seed), memory])
     obstacles(count, seed)

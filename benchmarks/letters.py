@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from benchmarks.harness import duration, interleave, mean_and_spread, run, say, 
 from benchmarks.scenes import Scene, draw_scenes
 from benchmarks.scoring import LEGEND, compare, ordering, product
 from nskmp_ros import load_demonstrations
-from nskmp_ros.checks import Array
+from nskmp_ros.checks import Array, integer
 from nskmp_ros.teaching.demonstration import Demonstration
 
 RADIUS = 0.5
@@ -97,7 +98,7 @@ def _prediction(model: PaperModel, promp: ConditionedProMP, count: int, seed: in
 
 
 def _replanning(
-    model: PaperModel, promp: ConditionedProMP, scenes: list[Scene], count: int
+    model: PaperModel, promp: ConditionedProMP, scenes: list[Scene], count: int, budget: int
 ) -> None:
     published = PUBLISHED_SEARCH[count]
     searches = {
@@ -105,8 +106,9 @@ def _replanning(
         "NS-KMP": search.over_references(model, count),
         "ProMP": search.over_via_points(promp.through, promp.nominal, count),
     }
+    papers = {name: replace(searches[name], budget=budget) for name in published}
     methods = {
-        **search.both_readings({name: searches[name] for name in searches if name in published}),
+        **search.both_readings(papers),
         "`tpe`": product(model.skill, "tpe", TIME_LIMIT),
         "`direct`": product(model.skill),
     }
@@ -118,6 +120,7 @@ def _replanning(
 
 def measure(arguments: argparse.Namespace) -> None:
     """Print the three rows of Table I, each as a table."""
+    budget = integer("--budget", arguments.budget, 1, 100_000)
     demonstrations = load_letter(arguments.data / "letters" / "A.csv")
     model, promp = PaperModel.fit(demonstrations, arguments.seed), fit_promp(demonstrations)
     trials = 3 if arguments.quick else TRIALS
@@ -125,7 +128,7 @@ def measure(arguments: argparse.Namespace) -> None:
     broken = sum(longest_step(scene.ahead) > RADIUS for scene in scenes[1] + scenes[2])
     say(
         f"{CREDIT} {versions('optuna', 'movement-primitives')}. {trials} trials a row; the "
-        f"paper's searches stop after {search.BUDGET} paths. The nominal path's longest step is "
+        f"paper's searches stop after {budget} paths. The nominal path's longest step is "
         f"{longest_step(model.nominal):.2f}, and it breaks the continuity limit of {RADIUS} by "
         f"itself in {broken} of {2 * trials} scenes. The limit here is "
         f"{search.step_limit(model.nominal, RADIUS):.2f} "
@@ -133,9 +136,14 @@ def measure(arguments: argparse.Namespace) -> None:
     )
     _prediction(model, promp, trials, arguments.seed)
     for count in scenes:
-        _replanning(model, promp, scenes[count], count)
+        _replanning(model, promp, scenes[count], count, budget)
     say(LEGEND)
 
 
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    about = "the paths after which the paper's searches give up (default: %(default)s)"
+    parser.add_argument("--budget", type=int, default=search.BUDGET, help=about)
+
+
 if __name__ == "__main__":
-    run(measure, __doc__)
+    run(measure, __doc__, add_arguments=_add_arguments)

@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from benchmarks.harness import (
     versions,
 )
 from benchmarks.letters import CREDIT, RADIUS, Modulation, draw_modulations, fit_promp, load_letter
-from benchmarks.scenes import draw_scenes
+from benchmarks.scenes import Scene, draw_scenes
 from benchmarks.scoring import Score, product
 from nskmp_ros import Skill, learn
 from nskmp_ros.checks import Array
@@ -112,7 +113,8 @@ def beside_ompl(skill: Skill, count: int, seed: int) -> Iterator[Target | Outcom
         peer: rrt.Connector(nominal, RADIUS, 0.1),
         f"{peer}, coarse, round a circle 12% larger": rrt.Connector(nominal, RADIUS, 1.0),
     }
-    timings: Timings = interleave({"ours": product(skill), **planners}, scenes, "OMPL", block=TURN)
+    methods: dict[str, Callable[[Scene], Any]] = {"ours": product(skill), **planners}
+    timings = interleave(methods, scenes, "OMPL", block=TURN)
     race, score = (
         Race("`direct` on the learned skill", timings),
         Score.of(timings.results["ours"], scenes),

@@ -96,7 +96,8 @@ class Score:
 COLUMNS = ("Solved", "Detour", "Jump", "Goal moved", "Collisions between samples")
 LEGEND = (
     "Detour (RMS), jump at the robot and goal moved are medians over the solved scenes, in "
-    "obstacle radii, with the worst in brackets. An unsolved scene counts with the time it took."
+    "obstacle radii, with the worst in brackets. An unsolved scene counts with the time it took, "
+    "so the mean of a method that leaves some unsolved is a lower bound."
 )
 
 

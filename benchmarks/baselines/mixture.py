@@ -27,7 +27,7 @@ class Mixture:
     @classmethod
     def of(cls, weights: Array, means: Array, covariances: Array, size: int) -> Mixture:
         """Prepare the regression from the first `size` columns to the others."""
-        precisions = np.linalg.inv(covariances[:, :size, :size])
+        precisions = np.asarray(np.linalg.inv(covariances[:, :size, :size]), float)
         slopes = covariances[:, size:, :size] @ precisions
         residuals = covariances[:, size:, size:] - slopes @ covariances[:, :size, size:]
         log_scales = np.log(weights) + np.linalg.slogdet(precisions)[1] / 2
