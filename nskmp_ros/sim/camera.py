@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.checks import Array, finite_array, integer, number, unit_vector
+from nskmp_ros.sim.stage import Stage, direction
 from nskmp_ros.sim.world import World
 
 _NEAR, _FAR = 0.05, 20.0
@@ -86,3 +87,16 @@ class Camera:
     def _center(self) -> Array:
         # The renderer samples each pixel at its lower left corner.
         return np.array([self.width / 2, self.height / 2 - 1])
+
+
+def overview(stage: Stage) -> Camera:
+    """Return a camera that sees the arms from the side, and from where the follower reaches."""
+    follower = stage.follower
+    ahead = np.array([math.cos(follower.heading), math.sin(follower.heading), 0.0])
+    other = stage.leader.position if stage.leader else follower.position + 0.6 * ahead
+    bases = np.array([other, follower.position])
+    center = bases.mean(axis=0) + [0, 0, 0.25]
+    front = np.cross(direction(*bases), [0, 0, 1])
+    front *= math.copysign(1, front @ ahead)
+    eye = center + (1.7 * front + [0, 0, 0.5]) * (math.dist(*bases) + 0.5)
+    return Camera(eye, center, 1920, 1250, 21.5)

@@ -46,12 +46,9 @@ class Outcome:
     contacts: list[str]
     #: Simulated seconds from the leader's setting off to the end.
     seconds: float
-    #: The tip's position (T, 3), and both arms' joints with their fingers (T, 9), each period.
+    #: For each period, the tip's position (3,) and the world's `snapshot`.
     path: list[list[float]]
-    follower_joints: list[list[float]]
-    leader_joints: list[list[float]]
-    #: The box's position and quaternion, (T, 7).
-    box_poses: list[list[float]]
+    snapshots: list[list[list[float]]]
     #: What was played.
     script: Script
 
@@ -72,8 +69,9 @@ class Outcome:
         return lines | {"contacts": printable(", ".join(self.contacts)) or "none"}
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        values = vars(self) | {"script": asdict(self.script)}
         with atomic_write(path) as file:
-            file.write(json.dumps(asdict(self), default=np.ndarray.tolist).encode())
+            file.write(json.dumps(values, default=np.ndarray.tolist).encode())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Outcome:
@@ -97,7 +95,8 @@ class Handover:
         self._grasped: int | None = None
         self._error = self._link_clearance = math.inf
         self._contacts: dict[str, None] = {}
-        self._history: list[tuple[list[float], ...]] = []
+        self._path: list[list[float]] = []
+        self._snapshots: list[list[list[float]]] = []
 
     def drive(self) -> None:
         """Set the leader's motors for the coming period."""
@@ -114,9 +113,9 @@ class Handover:
             self.obstacles = {CUBE: self.script.cube}
         waited = row - len(self.script.leader)
         if self._grasped is None and waited >= 0:
-            tip = self._history[-1][0]
+            tip = self._path[-1]
             self._error = math.dist(tip, self.giver.free_grip)
-            resting = math.dist(tip, self._history[-_REST][0]) < _RESTING
+            resting = math.dist(tip, self._path[-_REST]) < _RESTING
             if self._error <= GRASP_TOLERANCE and (resting or waited >= _PATIENCE):
                 self.giver.release_to(world.follower)
                 self._grasped = waited
@@ -125,21 +124,16 @@ class Handover:
 
     def _record(self, contacts: list[Contact]) -> None:
         world = self.world
-        assert world.leader
-        position, orientation = world.bullet.getBasePositionAndOrientation(self.giver.box)
-        joints = (arm.joint_state()[0].tolist() for arm in (world.follower, world.leader))
-        self._history.append(
-            (world.follower.pose()[0].tolist(), *joints, [*position, *orientation])
-        )
+        self._path.append(world.follower.pose()[0].tolist())
+        self._snapshots.append(world.snapshot())
         self._link_clearance = min(self._link_clearance, world.link_clearance(CUBE))
         for contact in contacts:
             self._contacts[f"{contact.link} with {contact.other}"] = None
 
     def _score(self, row: int) -> Outcome:
-        path, follower, leader, box = (list(column) for column in zip(*self._history))
         tip_clearance = math.inf
         if cube := self.script.cube:
-            tips = np.array(path[PICKUP + self.script.drop - 1 :])
+            tips = np.array(self._path[PICKUP + self.script.drop - 1 :])
             tip_clearance = float(
                 cube.distance(np.linspace(tips[:-1], tips[1:], 9).reshape(-1, 3)).min()
             )
@@ -150,10 +144,8 @@ class Handover:
             self._link_clearance,
             list(self._contacts),
             row * PERIOD,
-            path,
-            follower,
-            leader,
-            box,
+            self._path,
+            self._snapshots,
             self.script,
         )
 

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial.distance import cdist
 
 from nskmp_ros.checks import Array
-from nskmp_ros.sim.camera import Camera
+from nskmp_ros.sim.camera import Camera, overview
 from nskmp_ros.sim.giver import Giver
 from nskmp_ros.sim.handover import CUBE, Outcome
 from nskmp_ros.sim.stage import Stage, direction
@@ -39,19 +39,14 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
     close_up = _close_up(
         np.vstack([path, script.nominal]), detour, np.array(stage.follower.position)
     )
-    overview = _overview(stage, (script.leader[-1] + script.nominal[-1]) / 2)
     with closing(World(stage, visual=True)) as world:
-        assert world.leader
-        box = Giver(world, script).box
+        Giver(world, script)
         world.set_obstacles({CUBE: script.cube} if script.cube else {})
         for axes, row, camera, text in (
-            (whole, -1, overview, title),
+            (whole, -1, overview(stage), title),
             (close, widest, close_up, "The detour" * bool(script.cube)),
         ):
-            world.follower.put(np.array(outcome.follower_joints[row]))
-            world.leader.put(np.array(outcome.leader_joints[row]))
-            pose = outcome.box_poses[row]
-            world.bullet.resetBasePositionAndOrientation(box, pose[:3], pose[3:])
+            world.restore(outcome.snapshots[row])
             axes.imshow(_photograph(camera, world), aspect="auto")
             axes.set_autoscale_on(False)
             axes.set_axis_off()
@@ -62,17 +57,6 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
             axes.text(0.03, 0.96, text, transform=axes.transAxes, va="top", size=12, color=_INK)
     whole.legend(loc="lower center", ncol=3, frameon=False, fontsize=11, labelcolor=_INK)
     return figure
-
-
-def _overview(stage: Stage, meeting: Array) -> Camera:
-    """Return a camera that sees both arms."""
-    assert stage.leader
-    bases = np.array([stage.leader.position, stage.follower.position])
-    center = bases.mean(axis=0) + 0.25 * _UP
-    front = np.cross(direction(*bases), _UP)
-    front *= math.copysign(1, front @ (meeting - center))
-    eye = center + (1.7 * front + 0.5 * _UP) * (math.dist(*bases) + 0.5)
-    return Camera(eye, center, 1920, 1250, 21.5)
 
 
 def _close_up(path: Array, detour: Array, base: Array) -> Camera:

@@ -51,6 +51,8 @@ class World:
         self.solid = solid
         self._obstacles: dict[str, tuple[Obstacle, int]] = {}
         self._shapes: dict[tuple[Any, ...], tuple[int, int]] = {}
+        self._loose: list[int] = []
+        bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, 0)
         bullet.setGravity(0, 0, -9.81)
         bullet.setTimeStep(PERIOD / 2)
         mounts = [mount for mount in (stage.follower, stage.leader) if mount]
@@ -64,9 +66,24 @@ class World:
         self.leader = Panda(bullet, stage.leader, visual or window) if stage.leader else None
         if stage.start:
             self.follower.put_tip(*stage.start)
-        if window:
-            bullet.configureDebugVisualizer(bullet.COV_ENABLE_GUI, 0)
-            bullet.resetDebugVisualizerCamera(1.7, 20, -25, np.add(middle, [0, 0, 0.3]))
+        self._arms = [arm for arm in (self.follower, self.leader) if arm]
+
+    @property
+    def obstacles(self) -> dict[str, Obstacle]:
+        return {key: obstacle for key, (obstacle, _) in self._obstacles.items()}
+
+    def snapshot(self) -> list[list[float]]:
+        """Return each arm's joints with its fingers (9,), then each loose body's pose (7,)."""
+        poses = map(self.bullet.getBasePositionAndOrientation, self._loose)
+        joints = [arm.joint_state()[0].tolist() for arm in self._arms]
+        return joints + [[*position, *orientation] for position, orientation in poses]
+
+    def restore(self, snapshot: list[list[float]]) -> None:
+        """Put everything where a world that was set up alike had it."""
+        for arm, joints in zip(self._arms, snapshot):
+            arm.put(np.array(joints))
+        for body, pose in zip(self._loose, snapshot[len(self._arms) :]):
+            self.bullet.resetBasePositionAndOrientation(body, pose[:3], pose[3:])
 
     def close(self) -> None:
         self.bullet.close()
@@ -84,6 +101,8 @@ class World:
         body: int = bullet.createMultiBody(mass, *self._shapes[key], *_pose(shape))
         if not solid:
             bullet.setCollisionFilterGroupMask(body, -1, 0, 0)
+        if mass:
+            self._loose.append(body)
         return body
 
     def set_obstacles(self, obstacles: Mapping[str, Obstacle]) -> None:
@@ -154,4 +173,5 @@ def _create_shapes(bullet: Bullet, geometry: tuple[Any, ...], color: Color) -> t
     else:
         disc = {"shapeType": bullet.GEOM_CYLINDER, "radius": sizes[0]}
         solid, look = disc | {"height": sizes[1]}, disc | {"length": sizes[1]}
-    return bullet.createCollisionShape(**solid), bullet.createVisualShape(**look, rgbaColor=color)
+    matte = bullet.createVisualShape(**look, rgbaColor=color, specularColor=(0, 0, 0))
+    return bullet.createCollisionShape(**solid), matte

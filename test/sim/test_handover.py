@@ -42,8 +42,8 @@ def outcome(skill, stage):
 
 def test_the_follower_goes_round_the_cube_and_takes_the_box(outcome):
     assert outcome.succeeded and outcome.tip_clearance > 0.01 and outcome.error < 0.005
-    assert outcome.follower_joints[-1][7:] == pytest.approx([0.015, 0.015], abs=0.002)
-    assert outcome.leader_joints[-1][7:] == pytest.approx([0.04, 0.04], abs=0.002)
+    assert outcome.snapshots[-1][0][7:] == pytest.approx([0.015, 0.015], abs=0.002)
+    assert outcome.snapshots[-1][1][7:] == pytest.approx([0.04, 0.04], abs=0.002)
 
 
 def test_a_trial_is_the_same_every_time(skill, stage, outcome):

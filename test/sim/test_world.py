@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
-from nskmp_ros.errors import SetupError
 from nskmp_ros.planning.obstacles import Box, Cylinder, Sphere
-from nskmp_ros.sim.stage import Stage
-from nskmp_ros.sim.world import World
+from nskmp_ros.sim.world import GREEN
 
 
 def test_an_arm_at_rest_touches_nothing(make_world, stage):
@@ -60,7 +58,13 @@ def test_only_a_solid_obstacle_stops_the_arm(make_world, solid):
     assert (max(contact.force for contact in world.contacts()) > 1) == solid
 
 
-def test_a_window_without_a_display_is_refused(monkeypatch):
-    monkeypatch.delenv("DISPLAY", raising=False)
-    with pytest.raises(SetupError, match="DISPLAY"):
-        World(Stage(), window=True)
+def test_a_snapshot_puts_another_world_in_the_same_state(make_world, stage):
+    worlds = [make_world(stage) for _ in range(2)]
+    for world in worlds:
+        world.add(Sphere([0, 0, 1], 0.05), GREEN, mass=1.0)
+    for _ in range(20):
+        worlds[0].leader.track(np.zeros(7))
+        worlds[0].step()
+    assert worlds[1].snapshot() != (snapshot := worlds[0].snapshot())
+    worlds[1].restore(snapshot)
+    assert worlds[1].snapshot() == snapshot

@@ -25,6 +25,7 @@ from nskmp_ros.nodes.running import steady_timer
 from nskmp_ros.perception.markers import MarkerBook
 from nskmp_ros.sim.handover import Handover, Outcome
 from nskmp_ros.sim.panda import FINGER_NAMES, JOINT_NAMES
+from nskmp_ros.sim.window import Window
 from nskmp_ros.sim.world import GREEN, PERIOD, World
 
 #: The most periods that one tick makes up for. A slower machine slows the simulation down.
@@ -41,8 +42,9 @@ class BridgeNode(Node):
         self._values = values = declare(self, DECLARATIONS)
         self._frame = values["frame"]
         stage, script = read_scene(values)
-        self._world = World(stage, solid=values["solid_obstacles"], window=values["window"])
+        self._world = World(stage, solid=values["solid_obstacles"])
         self._handover = Handover(self._world, script) if script else None
+        self._window = Window(stage, script) if values["window"] else None
         arm = self._world.follower
         self._controller = (
             PoseController(arm, self._frame)
@@ -75,6 +77,8 @@ class BridgeNode(Node):
 
     def close(self) -> None:
         self._world.close()
+        if self._window:
+            self._window.close()
 
     def _now(self) -> float:
         return self._periods * PERIOD if self._simulated_clock else conversions.now(self)
@@ -92,7 +96,7 @@ class BridgeNode(Node):
             self._first_command = min(self._first_command, time.monotonic())
 
     def _tick(self) -> None:
-        if not self._world.bullet.isConnected():
+        if self._window and not self._window.show(self._world):
             raise SystemExit(0)  # Somebody closed the window.
         self._read_obstacles()
         now = time.monotonic()
