@@ -33,7 +33,8 @@ CYCLE = 8
 def _render(studio: Studio, path: Array, cube: Box, random: np.random.Generator) -> list[Any]:
     """Return a second of clouds. The arm is out of view, as it moves differently in each run."""
     things: list[Any] = [cube]
-    arm = np.linspace(studio.table.point + np.array([0, 0, 0.5]), path).reshape(-1, 3)
+    base = studio.table.point
+    arm = np.vstack([base, *np.linspace(base + np.array([0, 0, 0.5]), path)])
     while len(things) <= 20:
         center = random.uniform(path.min(axis=0) - 0.4, path.max(axis=0) + 0.4)
         if center[2] < path[:, 2].max() and np.linalg.norm(arm - center, axis=1).min() > 0.3:
@@ -116,7 +117,7 @@ def _filter_time(clouds: list[Any], around: Surroundings) -> float:
 def measure(arguments: argparse.Namespace) -> None:
     skill, words = handover_skill(arguments)
     path, seconds = skill.positions(), CYCLE // 2 if arguments.quick else 3 * CYCLE
-    studio, cube = Studio(skill, WIDTH, HEIGHT), cube_on(path, 0.4)
+    studio, cube = Studio(skill, WIDTH, HEIGHT), cube_on(path, 0.5)
     with closing(studio.world):
         clouds = _render(studio, path, cube, np.random.default_rng(arguments.seed))
     store = get_typestore(Stores.ROS2_JAZZY)

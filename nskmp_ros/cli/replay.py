@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
@@ -24,6 +25,8 @@ from nskmp_ros.replay.parameters import complete, read_parameters, read_value
 
 #: The text lists this many holds and replans; the JSON has them all.
 _LISTED = 10
+#: A bag's folder may hold the parameters with which it was recorded.
+_BESIDE = "planner.yaml"
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -39,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("skill", metavar="SKILL")
     add("bag", metavar="BAG", help="a rosbag2 folder, an .mcap or .db3 file, or a ROS 1 .bag")
     add("-o", "--output", metavar="BAG", help="write the targets to this new bag")
-    add("--params-file", metavar="YAML", help="the planner's parameter file")
+    add("--params-file", metavar="YAML", help=f"the planner's (default: BAG/{_BESIDE}, if there)")
     add("-p", "--param", metavar="NAME:=VALUE", help="a parameter, such as margin:=0.05", **pairs)
     add("-r", "--remap", metavar="INPUT:=TOPIC", help="such as leader/pose:=/mocap/hand", **pairs)
     add("--namespace", help="of the planner's topics, if the bag has several")
@@ -56,9 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     max_hold = (
         math.inf if arguments.max_hold is None else number("--max-hold", arguments.max_hold, 0)
     )
-    given = (
-        read_parameters(arguments.params_file, arguments.namespace) if arguments.params_file else {}
-    )
+    given = _parameter_file(arguments)
     given |= {name: read_value(name, text) for name, text in arguments.param}
     values = complete(given | {"skill": arguments.skill})
     settings, skill = read_settings(values), read_skill(arguments.skill, values["frame"])
@@ -96,6 +97,14 @@ def run(arguments: argparse.Namespace) -> int:
     if any(stop.reason == Reason.ROBOT_LAGGING for stop in report.holds):
         print("The recorded robot left these targets: try --ideal-robot.", file=sys.stderr)
     return 1 if violations else 0
+
+
+def _parameter_file(arguments: argparse.Namespace) -> dict[str, Any]:
+    if not (file := arguments.params_file):
+        if not (file := Path(arguments.bag, _BESIDE)).is_file():
+            return {}
+        print(f"Using the parameters in {printable(file)}.", file=sys.stderr)
+    return read_parameters(file, arguments.namespace)
 
 
 def _lines(report: Report, violations: list[str]) -> Iterator[tuple[str, str]]:

@@ -52,6 +52,15 @@ def test_a_violation_fails_and_the_targets_are_still_written(files, tmp_path, ca
     assert_array_equal([*written.values()], [*expected.values()])
 
 
+def test_a_bag_brings_its_own_parameters_unless_others_are_given(files, tmp_path, capsys):
+    bag = bags.write(tmp_path / "bag", bags.stream("/leader/pose", bags.hand()[:11]))
+    (bag / "planner.yaml").write_text("/**: {ros__parameters: {rate: 50}}")
+    (other := tmp_path / "other.yaml").write_text("planner: {ros__parameters: {rate: 20}}")
+    for options, count in [([], 6), (["--params-file", str(other)], 3), (["-p", "rate:=10"], 2)]:
+        assert main(["replay", files[0], str(bag), "--json", *options]) == 0
+        assert json.loads(capsys.readouterr().out)["targets"] == count
+
+
 def test_names_from_the_bag_stay_text(files, tmp_path, capsys):
     odd = (5, "/obstacles", array(marker(ns="\x1b[2J\n", kind=99)))
     bag = bags.write(tmp_path / "bag", [*bags.handover()[:10], odd])
