@@ -65,6 +65,7 @@ def test_a_snapshot_puts_another_world_in_the_same_state(make_world, stage):
     for _ in range(20):
         worlds[0].leader.track(np.zeros(7))
         worlds[0].step()
-    assert worlds[1].snapshot() != (snapshot := worlds[0].snapshot())
+    snapshot = worlds[0].snapshot()
+    assert worlds[1].snapshot() != snapshot
     worlds[1].restore(snapshot)
     assert worlds[1].snapshot() == snapshot
