@@ -116,12 +116,14 @@ def _overrides(node: Node) -> Mapping[str, Parameter]:
 
 def _declare_one(node: Node, declaration: Declaration) -> Any:
     name, default = declaration.name, declaration.default
-    if name in (given := _overrides(node)):
-        declaration.check(given[name].value)  # Ahead of rclpy, whose messages omit the value.
+    given = _overrides(node).get(name)
+    # An empty list in a parameter file, as `ros2 param dump` writes it, arrives as no value.
+    is_empty = given is not None and given.value is None and default == ()
+    if given is not None and not is_empty:
+        declaration.check(given.value)  # Ahead of rclpy, whose messages omit the value.
+    value = list(default) if isinstance(default, tuple) else default
     try:
-        parameter = node.declare_parameter(
-            name, list(default) if isinstance(default, tuple) else default, declaration.descriptor()
-        )
+        parameter = node.declare_parameter(name, value, declaration.descriptor(), is_empty)
     except InvalidParameterValueException as error:
         raise InputError(f"parameter {name}: {error}") from None
     return declaration.check(parameter.value)

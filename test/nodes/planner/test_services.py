@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import yaml
 from nav_msgs.msg import Path
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 from visualization_msgs.msg import Marker, MarkerArray
@@ -7,6 +8,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from nskmp_interfaces.srv import LoadSkill
 from nskmp_ros.nodes.conversions import from_point, to_duration
 from nskmp_ros.nodes.qos import LATCHED, NEWEST
+from nskmp_ros.share import share_folder
 from test.nodes.planner.rig import along, assert_smooth, ball, clearance, positions, stamps
 
 
@@ -163,3 +165,15 @@ def test_the_plan_and_its_markers_reach_late_subscribers(rig):
     count = len(plans)
     rig.ticks(30)
     assert len(plans) == count, "the plan is published on change only"
+
+
+def test_the_rviz_layout_shows_topics_that_the_planner_has(shared_rig):
+    layout = yaml.safe_load((share_folder() / "config/planner.rviz").read_text())
+    displays = [each for each in layout["Visualization Manager"]["Displays"] if "Topic" in each]
+    node = shared_rig.graph.node
+    topics = dict(node.get_publisher_names_and_types_by_node("planner", "/"))
+    topics.update(node.get_subscriber_names_and_types_by_node("planner", "/"))
+    assert "markers" in {display["Topic"]["Value"] for display in displays}
+    for display in displays:
+        (kind,) = topics["/" + display["Topic"]["Value"]]
+        assert kind.rpartition("/")[2].startswith(display["Class"].rpartition("/")[2])
