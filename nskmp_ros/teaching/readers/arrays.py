@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import re
+import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
@@ -83,6 +84,13 @@ def _load(path: str) -> dict[str, AnyArray]:
 
 
 def _array(path: str, content: bytes) -> AnyArray:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # NumPy remarks on files from Python 2, and reads them.
+        _check_header(path, content)
+        return np.load(io.BytesIO(content), allow_pickle=False)  # type: ignore[no-any-return]
+
+
+def _check_header(path: str, content: bytes) -> None:
     stream = io.BytesIO(content)
     is_old = npy.read_magic(stream) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(stream)
@@ -91,7 +99,6 @@ def _array(path: str, content: bytes) -> AnyArray:
         raise FileError(path, cause)
     if math.prod(shape) * max(1, dtype.itemsize) > len(content):
         raise FileError(path, "it is cut short")
-    return np.load(io.BytesIO(content), allow_pickle=False)  # type: ignore[no-any-return]
 
 
 def _side_by_side(

@@ -118,7 +118,8 @@ def _guess(table: Table, values: Array, options: Options) -> Sequence[str]:
         7: known.POSE if ends_in_quaternion else (),
     }
     # `ros2 topic echo --csv` prints the stamp in two parts, and then the frame.
-    if width > 3 and np.isnan(table.values[:, 2]).all() and not np.any(values[:, :2] % 1):
+    is_whole = np.array_equal(values[:, :2], np.floor(values[:, :2]))
+    if width > 3 and is_whole and np.isnan(table.values[:, 2]).all():
         if motion := motions.get(table.values.shape[1] - 3):
             return ("sec", "nanosec", "frame_id", *motion)
     if motion := motions.get(width - 1):

@@ -120,12 +120,9 @@ def compose(outer: Array, inner: Array, invert: bool = False) -> Array:
     known &= np.abs(outer[:, 3:]).max(axis=1) > 1e-9
     result = np.full(inner.shape, np.nan)
     if known.any():
-        turn, shift, points = (
-            Rotation.from_quat(outer[known, 3:]),
-            outer[known, :3],
-            inner[known, :3],
-        )
-        turn = turn.inv() if invert else turn
+        sense = [-1, -1, -1, 1] if invert else 1
+        turn = Rotation.from_quat(outer[known, 3:] * sense)
+        shift, points = outer[known, :3], inner[known, :3]
         result[known, :3] = turn.apply(points - shift) if invert else turn.apply(points) + shift
         # Written out, because Rotation refuses the all-zero quaternions that some topics carry.
         (a, w), (b, v) = np.hsplit(turn.as_quat(), [3]), np.hsplit(inner[known, 3:], [3])

@@ -36,10 +36,13 @@ class BagMaker:
         if kind == "TransformStamped":
             transform = geometry("Transform", geometry("Vector3", *pose[:3]), turn)
             return geometry(kind, header, child, transform)
-        if kind == "PoseWithCovarianceStamped":
-            spread = geometry("PoseWithCovariance", geometry("Pose", point, turn), np.zeros(36))
-            return geometry(kind, header, spread)
-        return geometry(kind, header, geometry("Pose", point, turn) if "Pose" in kind else point)
+        bare = {"Point": point, "Pose": geometry("Pose", point, turn)}
+        bare["PoseWithCovariance"] = geometry("PoseWithCovariance", bare["Pose"], np.zeros(36))
+        if kind == "Odometry":
+            still = geometry("Twist", *[geometry("Vector3", 0, 0, 0)] * 2)
+            twist = geometry("TwistWithCovariance", still, np.zeros(36))
+            return self.make("nav_msgs/Odometry", header, child, bare["PoseWithCovariance"], twist)
+        return bare.get(kind) or geometry(kind, header, bare[kind.removesuffix("Stamped")])
 
     def poses(self, topic, times, values, kind="PoseStamped", frame="world", stamps=None):
         for time, stamp, pose in zip(times, times if stamps is None else stamps, values):

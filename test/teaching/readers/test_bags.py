@@ -48,6 +48,13 @@ def test_useless_stamps_fall_back_to_the_bags_time(tmp_path, stamps):
     assert_same(load_demonstrations(path), EXPECTED)
 
 
+@pytest.mark.parametrize(("kind", "width"), [("Odometry", 7), ("Pose", 7), ("Point", 3)])
+def test_other_types_that_hold_a_pose(tmp_path, kind, width):
+    path = BagMaker().poses("/tool", TIMES, poses(TIMES), kind).write(tmp_path)
+    expected = Demonstration(TIMES, poses(TIMES)[:, :width], POSE[:width])
+    assert_same(load_demonstrations(path), [expected])
+
+
 def test_a_rate_replaces_the_time_of_a_bag_that_was_written_at_once(tmp_path):
     path = BagMaker().poses("/tool", TIMES / 1000, poses(TIMES), stamps=[None] * 30).write(tmp_path)
     assert_same(load_demonstrations(path, rate=20), EXPECTED)
