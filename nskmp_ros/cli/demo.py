@@ -32,7 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cartesian", action="store_true", help="keep only the tool's tip clear, as in the paper")
     add("--window", action="store_true", help="open PyBullet's window")
     add("--picture", metavar="PNG", default="demo.png", help="where to draw (default: demo.png)")
-    add("--record", metavar="BAG", help="write the run to a new bag folder, with its skill.npz")
+    add(
+        "--record",
+        metavar="BAG",
+        help="write the run to a new bag folder, with its skill and settings",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -75,6 +79,7 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
     }
     require_interfaces()
 
+    from nskmp_ros.nodes.demo.processes import write_parameters
     from nskmp_ros.nodes.demo.running import run_nodes
 
     _tell("starting the planner and the bridge")
@@ -91,6 +96,8 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
         observer.write(bag)
         recording.close()
         skill.save(bag.path / "skill.npz")
+        del parameters["planner"]["skill"]
+        write_parameters(bag.path / "planner.yaml", "planner", parameters["planner"])
         _print({"bag": arguments.record})
     figure = draw_handover(stage, outcome, printable(f"Demonstrations: {source}"))
     with atomic_write(arguments.picture) as file:

@@ -32,16 +32,18 @@ def children(process):
     return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
 
 
-def test_the_demo_keeps_the_whole_arm_clear(graph, tmp_path):
+def test_the_demo_keeps_the_whole_arm_clear_and_records_a_bag_that_replays(graph, tmp_path):
     pytest.importorskip("pinocchio")
-    report = finish(graph, graph.spawn(*DEMO, "--picture", tmp_path / "demo.png"))
+    bag = tmp_path / "bag"
+    report = finish(graph, graph.spawn(*DEMO, "--record", bag, "--picture", tmp_path / "demo.png"))
     assert report["demonstrations"] == "synthetic" and report["handover"] == "completed"
     assert report["contacts"] == "none" and float(report["link clearance"].split()[0]) > 0
     assert float(report["replan time"].split()[0]) > 0
     assert imread(tmp_path / "demo.png").std() > 0.05
+    assert main(["replay", str(bag / "skill.npz"), str(bag)]) == 0
 
 
-def test_the_demo_runs_on_real_people_and_records_a_bag_that_replays(graph, data, tmp_path):
+def test_the_demo_runs_on_real_people_with_the_tip_alone(graph, data, tmp_path):
     bag = tmp_path / "bag"
     options = ("--cartesian", "--record", bag, "--picture", tmp_path / "demo.png")
     report = finish(graph, graph.spawn(*DEMO, "--demos", data / "handover" / "five.csv", *options))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import json
 import os
 import secrets
 import signal
@@ -14,6 +13,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from nskmp_ros.files import atomic_write
 from nskmp_ros.share import share_folder
 
 # Settings with which a middleware would reach other hosts in spite of the discovery range.
@@ -41,19 +43,24 @@ def isolate(environment: Mapping[str, str]) -> dict[str, str]:
     return own
 
 
+def write_parameters(path: Path, name: str, values: Mapping[str, Any]) -> None:
+    """Write a parameter file with the node's settings in config/, and `values` over them."""
+    settings = yaml.safe_load((share_folder() / "config" / f"{name}.yaml").read_bytes())
+    settings["/**"]["ros__parameters"] |= values
+    with atomic_write(path) as file:
+        yaml.safe_dump(settings, file, encoding="utf-8", allow_unicode=True)
+
+
 class NodeProcess:
     """The node `name`, set by its file in config/ and then by `values`. It logs into `folder`."""
 
     def __init__(self, name: str, namespace: str, values: Mapping[str, Any], folder: Path) -> None:
         self.name, self._log = name, folder / f"{name}.log"
         chosen = folder / f"{name}.yaml"
-        # JSON is YAML whose text is always quoted, so ROS never takes a name for a number.
-        text = json.dumps({"/**": {"ros__parameters": values}}, ensure_ascii=False)
-        chosen.write_bytes(os.fsencode(text))
+        write_parameters(chosen, name, values)
         script = f"from nskmp_ros.executables import {name}_node as main; raise SystemExit(main())"
         command = [sys.executable, "-c", script, "--ros-args", "-r", f"__ns:={namespace}"]
-        for file in (share_folder() / "config" / chosen.name, chosen):
-            command += ["--params-file", str(file)]
+        command += ["--params-file", str(chosen)]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 command,
