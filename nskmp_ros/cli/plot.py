@@ -45,8 +45,14 @@ def run(arguments: argparse.Namespace) -> int:
         scenes = read_scenes(arguments.scenes, skill)
         number = 1 if arguments.scene is None else arguments.scene
         scene = scenes[integer("--scene", number, 1, len(scenes)) - 1]
-        options = {"margin": scene.margin, "via_points": scene.via_points}
-        plan = replan(skill, scene.obstacles, scene.start, arguments.solver, **options)
+        plan = replan(
+            skill,
+            scene.obstacles,
+            scene.start,
+            arguments.solver,
+            margin=scene.margin,
+            via_points=scene.via_points,
+        )
     elif arguments.scene is not None:
         raise InputError("--scene needs a SCENES file")
 

@@ -66,7 +66,7 @@ def stiffness(path: Array, variances: Array, columns: int) -> Guide:
 
 
 def fade(path: Array, parts: Sequence[Array], change: Array, held: Array, to_goal: bool) -> Guide:
-    """Spread a `change` (C,) of one end along the `path` (N, I), as far as the nearest `held` input.
+    """Spread a `change` (C,) of one end along the `path` (N, I), back to the nearest `held` input.
 
     Each of the outputs' `parts` (N, ...) takes it on with the distance that it travels, so that
     an output at rest stays at rest.

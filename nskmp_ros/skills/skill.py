@@ -74,8 +74,9 @@ class Skill:
         bases = [unit_vector("base", q, 4) for q in finite_array("bases", self.bases, (turns, 4))]
         if len(inputs) < 2:
             raise InputError(f"a skill needs at least 2 rows, got {len(inputs)}")
-        if size and np.linalg.eigvalsh(spread).min() <= 0:
-            raise InputError("covariances must be positive definite")
+        skew = np.abs(spread - spread.transpose(0, 2, 1))
+        if size and (skew.max() > 1e-9 * spread.max() or np.linalg.eigvalsh(spread).min() <= 0):
+            raise InputError("covariances must be symmetric and positive definite")
         widths = (
             self.curve.centers,
             self.training.inputs,

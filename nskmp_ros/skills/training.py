@@ -68,4 +68,6 @@ class Training:
             parts.append(f"{self.error:.3g} RMS, {self.worst_error:.3g} at worst")
         if self.angle_error is not None:
             parts.append(f"{math.degrees(self.angle_error):.3g} degrees RMS")
+        if parts and self.alignment == "dtw":
+            parts.append("after time warping")
         return ", ".join(parts) or "unknown, as none can be left out"

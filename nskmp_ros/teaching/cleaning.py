@@ -48,7 +48,7 @@ def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
     lost = np.zeros(len(times), bool)
     for columns, least in blocks:
         missing = _missing(table[:, columns], least)
-        table[np.ix_(missing, columns)] = np.nan
+        table[np.flatnonzero(missing)[:, None], columns] = np.nan
         lost |= missing
     if len(seen := np.flatnonzero(~lost)) < 2:
         raise FileError(_source(demonstration), "fewer than 2 samples were tracked")
@@ -101,7 +101,7 @@ def _continuous(quaternions: Array) -> Array:
 
 def _missing(values: Array, least: float) -> Mask:
     """Find samples that are NaN, or that leap away from their neighbours and straight back."""
-    missing = np.isnan(values).any(axis=1)
+    missing = np.asarray(np.isnan(values).any(axis=1))
     known = np.flatnonzero(~missing)
     if len(known) >= 10:
         points = _scaled(values[known], least)
@@ -111,7 +111,7 @@ def _missing(values: Array, least: float) -> Mask:
         usual = np.max([across, outer[:-3], outer[3:]], axis=0)
         leap = np.minimum(steps[:-1], steps[1:])
         missing[known[1:-1]] = leap > np.maximum(5 * usual, max(10 * np.median(steps), 0.05))
-    return np.asarray(missing)
+    return missing
 
 
 def _motion(times: Array, signals: Sequence[Array], is_timed: bool) -> tuple[int, int]:

@@ -10,9 +10,10 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from nskmp_ros.checks import Array, integer, positive
+from nskmp_ros.checks import Array, integer, number, positive
 from nskmp_ros.errors import InputError
 from nskmp_ros.primitive.posterior import check_size
 from nskmp_ros.skills.curve import Curve
@@ -35,7 +36,7 @@ from nskmp_ros.teaching.regression import (
     with_rests,
 )
 from nskmp_ros.teaching.samples import Samples, gather, smooth, spread_rows
-from nskmp_ros.teaching.sideways import Lesson, choose_correction
+from nskmp_ros.teaching.sideways import Lesson, best_answers
 from nskmp_ros.teaching.strays import point_out_strays
 
 _log = logging.getLogger(__name__)
@@ -78,7 +79,7 @@ def learn(
     points = integer("points", points, MIN_POINTS, MAX_POINTS)
     seed = integer("seed", seed, 0, 2**63)
     if length_scale is not None:
-        length_scale = positive("length_scale", length_scale)
+        length_scale = number("length_scale", positive("length_scale", length_scale), 1e-20)
     if regularization is not None:
         regularization = positive("regularization", regularization)
     if components is not None:
@@ -99,14 +100,12 @@ def learn(
     count = len(recordings)
     order = np.random.default_rng(seed).permutation(count)
     groups = [order[index::_FOLDS] for index in range(min(count, _FOLDS))] if count > 1 else []
-    steps = (len(groups) + 1 + bool(samples.leader.stop)) * len(samples.outputs) + len(groups)
+    steps = (len(groups) + 1 + bool(samples.leader.stop)) * len(samples.outputs) + len(groups) + 1
     with tqdm(desc="Learning", total=steps, leave=False, disable=not progress) as bar:
         components = components or choose_components(aligned.values, aligned.scales)
-        splits = [_Split.of(aligned, samples.values[:0], components)]
-        for group in groups:
-            known = replace(samples, values=np.delete(samples.values, group, axis=0))
-            known = warp(known) if align == "dtw" else known
-            splits.append(_Split.of(known, samples.values[group], components))
+        splits = []
+        for left_out in (order[:0], *groups):
+            splits.append(_Split.of(aligned, left_out, components))
             bar.update()
         fits = [
             _fit_output(splits, columns, length_scale, regularization, bar.update)
@@ -153,7 +152,8 @@ class _Split:
     covariances: Array
 
     @classmethod
-    def of(cls, known: Samples, left_out: Array, components: int) -> _Split:
+    def of(cls, samples: Samples, left_out: NDArray[np.int64], components: int) -> _Split:
+        known = replace(samples, values=np.delete(samples.values, left_out, axis=0))
         means, covariances = reference_distribution(known.values, known.scales, components)
         if known.leader.stop:
             # Regression on a mixture changes speed from one component to the next. No KMP
@@ -161,7 +161,7 @@ class _Split:
             rows = 0.4 * len(means) / components
             blurred = smooth(means, rows)
             means = blurred + smooth(means - blurred, rows)
-        return cls(known, replace(known, values=left_out), means, covariances)
+        return cls(known, replace(samples, values=samples.values[left_out]), means, covariances)
 
     @property
     def path(self) -> Array:
@@ -202,13 +202,12 @@ def _fit_output(
     curves = [fit(each, *chosen, rounded=regularization is None) for each in references]
 
     if not is_timed and length_scale is None and regularization is None:
-        curves = list(map(with_detail, curves, references))
+        curves = with_detail(curves, reference, folds)
         lessons = [
             Lesson(curve, split.path, split.known.inputs, split.known.values[..., columns])
             for curve, split in zip(curves, splits)
         ]
-        if correction := choose_correction(lessons[1:], [(f.inputs, f.outputs) for f in folds]):
-            curves = [lesson.corrected(*correction) for lesson in lessons]
+        curves = best_answers(lessons, folds)
     if is_timed:
         curves = list(map(with_rests, curves, references))
     curves = list(map(with_ends, curves, references))

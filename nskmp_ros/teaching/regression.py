@@ -22,9 +22,11 @@ _LENGTH_SCALES = 2.0 ** np.arange(-7, 0.1, 0.5)
 _RIDGES = 10.0 ** np.arange(-5, 0.1, 0.5)
 #: How far a leader is displaced to probe a fit, as shares of its extent.
 _PROBE_DISTANCES = (0.1, 0.2, 0.35)
-#: The reach of the terms that mend a fit near the nominal path, as a share of its extent.
+#: The reach of the terms that mend a fit at its ends, as a share of its extent.
 _LOCAL_SCALE = 0.12
-_DETAIL_RIDGE = 0.3
+#: Candidates for the detail's reach and ridge, the smoothest first, and where it is probed.
+_DETAILS = ((0.12, 0.3), (0.12, 0.03), (0.06, 0.1), (0.06, 0.01), (0.03, 0.1), (0.03, 0.01))
+_DETAIL_PROBES = (0.02, 0.05, 0.1)
 #: Past this many rows times outputs, covariances are always rounded: a full solve takes seconds.
 LARGEST_COUPLED = 2000
 
@@ -68,12 +70,32 @@ def fit(reference: Reference, length_scale: float, regularization: float, rounde
     return Curve(center, inputs, np.full(len(inputs), length_scale), weights)
 
 
-def with_detail(curve: Curve, reference: Reference) -> Curve:
-    """Restore, near the path alone, what a kernel wide enough to follow a leader smooths away."""
-    inputs, width = reference.inputs, _LOCAL_SCALE * extent(reference.inputs)
-    kernel = squared_exponential(inputs, inputs, width)
-    weights = solve(kernel, np.full(len(inputs), _DETAIL_RIDGE), reference.means - curve(inputs))
-    return curve.plus(inputs, width, weights)
+def with_detail(
+    curves: Sequence[Curve], reference: Reference, folds: Sequence[Fold]
+) -> list[Curve]:
+    """Restore, near the path alone, what a kernel wide enough to follow a leader smooths away.
+
+    `curves` are the reference's, then each fold's. How much detail is chosen as l and λ are.
+    """
+    size, references = extent(reference.inputs), [reference, *(each.reference for each in folds)]
+    probes = _probes(reference, size, _DETAIL_PROBES)
+
+    def detailed(curve: Curve, known: Reference, width: float, ridge: float) -> Curve:
+        kernel = squared_exponential(known.inputs, known.inputs, width * size)
+        misses = known.means - curve(known.inputs)
+        weights = solve(kernel, np.full(len(kernel), ridge), misses)
+        return curve.plus(known.inputs, width * size, weights)
+
+    def score(candidate: list[Curve]) -> float:
+        whole, *parts = candidate
+        left_out = [mean_square(c(fold.inputs) - fold.outputs) for c, fold in zip(parts, folds)]
+        on_path = mean_square(whole(reference.inputs) - reference.means)
+        beside = mean_square(whole(probes.inputs) - probes.outputs)
+        return float(np.mean(left_out or [on_path])) + on_path + beside
+
+    candidates = [[detailed(*pair, *each) for pair in zip(curves, references)] for each in _DETAILS]
+    scores = np.array([score(candidate) for candidate in candidates])
+    return candidates[(scores <= 1.05 * scores.min()).argmax()]
 
 
 def with_rests(curve: Curve, reference: Reference) -> Curve:
@@ -91,7 +113,7 @@ def with_ends(curve: Curve, reference: Reference) -> Curve:
     misses = reference.means[[0, -1]] - curve(ends)
     # A leader who ends where they began cannot tell the two apart, and gets their mean.
     weights = np.linalg.lstsq(squared_exponential(ends, ends, width), misses, rcond=0.05)[0]
-    return curve.plus(ends, width, weights)
+    return curve.plus(ends, width, np.asarray(weights, float))
 
 
 def choose_hyperparameters(
@@ -115,7 +137,7 @@ def choose_hyperparameters(
     tests = [(fold, 1 / len(folds)) for fold in folds]
     tests.append((Fold(reference, reference.inputs, reference.means), 1.0))
     if not is_timed:
-        tests.append((_probes(reference, size), 1.0))
+        tests.append((_probes(reference, size, _PROBE_DISTANCES), 1.0))
 
     noise = reference.variances
     scores = np.zeros((len(lengths), len(lambdas)))
@@ -133,7 +155,7 @@ def choose_hyperparameters(
     good = scores <= 1.005 * scores.min() + (5e-4 * extent(reference.means)) ** 2
     freedom = np.full(scores.shape, np.inf)
     whiten = np.outer(reference.variances, reference.variances) ** -0.5
-    for row in np.flatnonzero(good.any(axis=1)):
+    for row in np.flatnonzero(good.any(axis=1)).tolist():
         kernel = squared_exponential(reference.inputs, reference.inputs, lengths[row])
         spectrum = np.linalg.eigvalsh(kernel * whiten).clip(0)[:, None]
         freedom[row] = (spectrum / (spectrum + lambdas)).sum(axis=0)
@@ -155,12 +177,10 @@ def mean_square(misses: Array) -> float:
     return float(np.vdot(misses, misses)) / len(misses)
 
 
-def _probes(reference: Reference, size: float) -> Fold:
+def _probes(reference: Reference, size: float, shares: Sequence[float]) -> Fold:
     """Inputs displaced along the path's principal axes, with the nearest rows' outputs."""
     inputs = reference.inputs
     axes = np.linalg.svd(inputs - inputs.mean(axis=0), full_matrices=False)[2][:6]
     rows = inputs[spread_rows(len(inputs), 25)]
-    probes = np.vstack(
-        [rows + size * d * axis for d in _PROBE_DISTANCES for axis in (*axes, *-axes)]
-    )
+    probes = np.vstack([rows + size * share * axis for share in shares for axis in (*axes, *-axes)])
     return Fold(reference, probes, reference.means[cdist(probes, inputs).argmin(axis=1)])
