@@ -187,6 +187,9 @@ class Follower:
         if time == self._time and self._last is not None:
             return self._last
         seconds = self._tick(time)
+        if self.motion is None:
+            # However long ago the last step was, the first target lies next to the robot.
+            seconds = min(seconds, 1 / settings.rate)
         self._seat(time)
         motion = self.motion
         hold = self._fault(time)

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.planning.obstacle_set import ObstacleSet
+from nskmp_ros.planning.obstacle_set import Hits, ObstacleSet
 from nskmp_ros.planning.vectors import length, limited
 
 # The shares of the acceleration limit that the guard and the gentler look-ahead count on.
@@ -20,6 +20,8 @@ _GAIN, _TURNING_GAIN = 15.0, 20.0
 _SMOOTHING = 70.0
 # Seconds in which the turning speed may go from zero to its limit.
 _TURNING_RAMP = 0.1
+# The robot does not stop where a moving obstacle will pass within this many seconds.
+_LANE = np.array([0.0, 1.5])
 _RAY = np.linspace(0.0, 1.0, 17)
 
 
@@ -136,5 +138,14 @@ class Motion:
         hits = obstacles.hits(path)
         if not hits and obstacles.moving:
             times = np.array([0.0, seconds, seconds + stopping / 2, seconds + stopping])
-            hits = obstacles.hits(path, times)
+            hits = obstacles.hits(path, times) or _lanes_entered(path[0], path[-1], obstacles)
         return next(iter(hits), None)
+
+
+def _lanes_entered(here: Array, stop: Array, obstacles: ObstacleSet) -> Hits:
+    """Return the obstacles that would run over a robot at `stop`, and not one that stays `here`."""
+    if not (ahead := obstacles.hits(np.array([stop, stop]), _LANE)):
+        return {}
+    # Only a robot that is truly in a lane may go on, to leave it. Its margin is not the lane.
+    already = obstacles.with_margin(0.0).hits(np.array([here, here]), _LANE, list(ahead))
+    return {index: segments for index, segments in ahead.items() if index not in already}

@@ -151,7 +151,7 @@ def _fitted(
     free = np.ones(len(path), bool)
     free[list(pins)] = False
     planes = []
-    for index in problem.obstacles.near(path, problem.times, within):
+    for index in problem.near(path, within):
         shape = problem.obstacles[index]
         seen, base = problem.relative(index, path), problem.relative(index, problem.base)
         nearest = shape.nearest(seen)

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.planning.obstacles import HalfSpace, Obstacle
-from nskmp_ros.planning.vectors import dots, lengths, longest
+from nskmp_ros.planning.vectors import dots, longest
 
 #: The most obstacles in one replan.
 MAX_OBSTACLES = 10_000
+# Testing this many exactly costs no more than ruling them out would.
+_FEW = 2
 
 #: For each obstacle that a path enters, by its index: the segments that do.
 Hits = dict[int, NDArray[np.intp]]
@@ -30,20 +32,25 @@ class ObstacleSet:
     def __init__(self, obstacles: Iterable[Obstacle], dimensions: int, margin: float = 0.0) -> None:
         try:
             self.shapes = tuple(obstacles)
-            balls = [shape.ball for shape in self.shapes]
+            balls = [shape.packed_ball for shape in self.shapes]
         except (TypeError, AttributeError):
             raise InputError("obstacles must be a list of shapes, such as Sphere or Box") from None
         if len(balls) > MAX_OBSTACLES:
             raise LimitError(f"{len(balls)} obstacles are past the limit of {MAX_OBSTACLES}")
-        if wrong := set(map(len, balls)) - {dimensions + 2}:
+        if wrong := set(map(len, balls)) - {8 * (dimensions + 2)}:
             raise InputError(
-                f"an obstacle has {min(wrong) - 2} coordinates, but the path has {dimensions}"
+                f"an obstacle has {min(wrong) // 8 - 2} coordinates, but the path has {dimensions}"
             )
         self.dimensions, self.margin, self.age = dimensions, margin, 0.0
-        self._balls = np.concatenate(balls).reshape(len(balls), -1) if len(balls) > 1 else None
         self._grown: dict[int, Obstacle] = {}
+        self._balls: Array | None = None
         #: Whether any of them has a velocity.
-        self.moving = any(shape.velocity is not None for shape in self.shapes)
+        self.moving: bool
+        if len(balls) > _FEW:
+            self._balls = np.frombuffer(b"".join(balls)).reshape(len(balls), -1)
+            self.moving = np.count_nonzero(self._balls[:, -1]) > 0
+        else:
+            self.moving = any(shape.velocity is not None for shape in self.shapes)
 
     def __len__(self) -> int:
         return len(self.shapes)
@@ -88,31 +95,41 @@ class ObstacleSet:
             return path
         return np.asarray(path - velocity * (self.age + (0.0 if times is None else times[:, None])))
 
-    def near(self, path: Array, times: Array | None = None, within: float = 0.0) -> Sequence[int]:
-        """Return the indices of all obstacles that may come `within` reach of `path`."""
+    def gaps(self, path: Array, times: Array | None = None) -> Array | None:
+        """Return a lower bound on each obstacle's distance from `path`, or None if they are few."""
         if self._balls is None:
-            return range(len(self.shapes))
+            return None
         # A box grown on every side reaches furthest at its corners.
-        within += self.margin * path.shape[1] ** 0.5 + longest(path[1:] - path[:-1]) / 2
-        reach = self._balls[:, -2] + within
+        corner = self.margin * path.shape[1] ** 0.5
+        reach = self._balls[:, -2] + (corner + longest(path[1:] - path[:-1]) / 2)
         if self.moving:
             reach += self._balls[:, -1] * (self.age + (0.0 if times is None else times[-1]))
         middle = path[len(path) // 2]
         centers, points = self._balls[:, :-2] - middle, path - middle
-        close = (lengths(centers) < reach + longest(points)).nonzero()[0]
-        if len(close) > 1:
-            centers = centers[close]
-            squares = (dots(points, points) - 2 * centers.dot(points.T)).min(axis=1)
-            close = close[squares + dots(centers, centers) < 1.001 * reach[close] ** 2]
-        indices: list[int] = close.tolist()
-        return indices
+        squares, extent = dots(centers, centers), longest(points)
+        gaps = np.sqrt(squares) - extent
+        if len(close := (gaps < reach + extent / 4).nonzero()[0]) > _FEW:
+            nearest = (dots(points, points) - centers[close].dot(2 * points.T)).min(axis=1)
+            # The subtraction loses digits, so the bound is lowered a little.
+            gaps[close] = np.sqrt(np.maximum(nearest + squares[close], 0.0)) - 1e-6 * extent
+        return np.asarray(gaps - reach)
 
-    def hits(self, path: Array, times: Array | None = None) -> Hits:
-        """Test every segment of `path` exactly. A path of one point is a segment of no length."""
+    def within(self, gaps: Array | None, distance: float) -> Sequence[int]:
+        """Return the indices of the obstacles that `gaps` do not put beyond `distance`."""
+        return range(len(self.shapes)) if gaps is None else (gaps <= distance).nonzero()[0].tolist()
+
+    def hits(
+        self, path: Array, times: Array | None = None, among: Sequence[int] | None = None
+    ) -> Hits:
+        """Test every segment of `path` exactly. A path of one point is a segment of no length.
+
+        Args:
+            among: The only obstacles that can be in the way, if these are known.
+        """
         if len(path) == 1:
             path, times = path[[0, 0]], None if times is None else times[[0, 0]]
         found = {}
-        for index in self.near(path, times):
+        for index in self.within(self.gaps(path, times), 0.0) if among is None else among:
             segments = self[index].blocks(self.relative(index, path, times)).nonzero()[0]
             if len(segments):
                 found[index] = segments

@@ -71,16 +71,21 @@ class Obstacle(ABC):
         """Return the same shape at `center` with `velocity`. For speed, neither is checked."""
         return self.moved(center - self.center)._changed(velocity=velocity)
 
-    @cached_property
+    @property
     def ball(self) -> Array:
-        """The center, the bounding radius and the speed in one row, for the broad phase."""
+        """The center, the bounding radius and the speed in one row, for a broad phase."""
+        return np.frombuffer(self.packed_ball)
+
+    @cached_property
+    def packed_ball(self) -> bytes:
+        """`ball` as bytes, since joining many of these is far quicker than stacking arrays."""
         speed = 0.0 if self.velocity is None else math.hypot(*self.velocity)
-        return np.array([*self.center, self.bounding_radius, speed])
+        return np.array([*self.center.tolist(), self.bounding_radius, speed]).tobytes()
 
     def _changed(self: _Self, **fields: object) -> _Self:
         other = object.__new__(type(self))
         other.__dict__.update(self.__dict__, **fields)
-        other.__dict__.pop("ball", None)
+        other.__dict__.pop("packed_ball", None)
         return other
 
     def _store(self, center: Array, **fields: object) -> None:

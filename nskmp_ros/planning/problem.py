@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -72,10 +72,17 @@ class Problem:
 
     def __post_init__(self) -> None:
         self.step_limit = max(self.step_limit, MAX_STRETCH * self.space.longest_step)
+        self._gaps = self.obstacles.gaps(self.base, self.times)
 
     def hits(self, path: Array) -> Hits:
         """Return the segments of `path` that enter each obstacle."""
-        return self.obstacles.hits(path, self.times)
+        return self.obstacles.hits(path, self.times, self.near(path))
+
+    def near(self, path: Array, distance: float = 0.0) -> Sequence[int]:
+        """Return the obstacles that may lie within `distance` of `path`, a bent `base`."""
+        if self._gaps is not None and path is not self.base:
+            distance += longest(path - self.base)
+        return self.obstacles.within(self._gaps, distance)
 
     def relative(self, index: int, path: Array) -> Array:
         """Return `path` as obstacle `index` sees it."""

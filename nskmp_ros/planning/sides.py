@@ -113,15 +113,17 @@ class Sides:
         """Return `side` with the other obstacles that it would push the path into, if any."""
         problem = self._problem
         members = {stretch.obstacle for stretch in side.stretches}
-        if len(members) == len(problem.obstacles):
+        near = problem.near(problem.base, 1.01 * side.depth)
+        others = [index for index in near if index not in members]
+        if not others:
             return None
         rows = slice(self.first, self.last + 1)
         pushed = problem.base[rows] + 1.01 * side.depth * side.direction
         times = None if problem.times is None else problem.times[rows]
         stretches, heights, depth = list(side.stretches), list(side.heights), side.depth
-        for index, segments in problem.obstacles.hits(pushed, times).items():
+        for index, segments in problem.obstacles.hits(pushed, times, others).items():
             shape = problem.obstacles[index]
-            if index in members or isinstance(shape, HalfSpace):
+            if isinstance(shape, HalfSpace):
                 continue
             first, last = self.first + int(segments[0]), self.first + int(segments[-1]) + 1
             stretches.append(Stretch(first, last, index))

@@ -135,3 +135,11 @@ def test_after_a_reset_the_old_place_on_the_path_is_forgotten():
     rig.commands.clear()
     rig.run(1)
     assert np.linalg.norm(rig.targets - rig.nominal[0], axis=1).max() < 0.002
+
+
+def test_the_first_target_after_a_reset_lies_next_to_the_robot():
+    rig = Rig()
+    rig.run(0.5, to=0.2)
+    rig.follower.reset()
+    rig.robot = moved = rig.robot + np.array([0.0, 0.0, 0.3])
+    assert np.linalg.norm(rig.tick(0.15).position - moved) < 1e-3
