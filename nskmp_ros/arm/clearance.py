@@ -65,6 +65,8 @@ class Clearance:
     seconds until each row is reached, a moving obstacle counts where it will be by then.
 
     Attributes:
+        bodies: The body that carries each solid. An obstacle's is 0, like the base's.
+        velocities: Each solid's own velocity, which only an obstacle can have.
         links, others: The two solids of each pair, shape (P,). The first is always a hull.
         needed: The gap that each pair must keep, shape (P,): the skin, and the margin too
             between an obstacle and a link that can move.
@@ -81,7 +83,7 @@ class Clearance:
         boxes = [(h.center, h.axes, h.half_sides, h.radius) for h in hulls]
         boxes += [bounds(shape) for shape in shapes]
         self._centers, self._axes, self._half_sides, self._radii = map(np.array, zip(*boxes))
-        self._bodies = np.array([hull.body for hull in hulls] + [0] * len(shapes))
+        self.bodies = np.array([hull.body for hull in hulls] + [0] * len(shapes))
         self._solids = {
             index: Solid(hull.shape, coal.Transform3s()) for index, hull in enumerate(hulls)
         }
@@ -92,12 +94,12 @@ class Clearance:
 
         # A base stands on its floor, so only the links that move keep out of half-spaces.
         is_finite = np.array([not isinstance(each, HalfSpace) for each in shapes], bool)
-        links, others = np.nonzero((self._bodies[:count, None] > 0) | is_finite)
+        links, others = np.nonzero((self.bodies[:count, None] > 0) | is_finite)
         self.outer = np.arange(len(links))
         self.links = np.concatenate([links, robot.self_pairs[:, 1]])
         self.others = np.concatenate([others + count, robot.self_pairs[:, 0]])
-        self.needed = SKIN + margin * ((self.others >= count) & (self._bodies[self.links] > 0))
-        between = np.arange(len(robot.lower)) >= self._bodies[self.others, None]
+        self.needed = SKIN + margin * ((self.others >= count) & (self.bodies[self.links] > 0))
+        between = np.arange(len(robot.lower)) >= self.bodies[self.others, None]
         self.levers = robot.levers[self.links] * between
         # What a gap can lose: an obstacle's to its link's travel and its own speed, and that of
         # two links to the joints between them.
@@ -194,7 +196,7 @@ class Clearance:
     def candidates(self, poses: Poses, pairs: Indices, within: Array) -> tuple[Indices, Indices]:
         """Return the rows and pairs that balls and boxes cannot show to be `within` (P, K) apart."""
         (frames, times), count = poses, len(self.robot.hulls)
-        centers = np.empty((len(self._bodies), frames.shape[1], 3))
+        centers = np.empty((len(self.bodies), frames.shape[1], 3))
         centers[count:] = self._centers[count:, None]
         centers[:count] = self.robot.centers(frames)
         swept = count
@@ -220,8 +222,8 @@ class Clearance:
     def _relative(self, poses: Poses, rows: Indices, pairs: Indices) -> tuple[Array, Array]:
         """Return each link's pose in the frame of the pair's other solid, and that frame's own."""
         (frames, times), others = poses, self.others[pairs]
-        placed = frames[self._bodies[self.links[pairs]], rows, :3]
-        hosts = frames[self._bodies[others], rows, :3]
+        placed = frames[self.bodies[self.links[pairs]], rows, :3]
+        hosts = frames[self.bodies[others], rows, :3]
         if times is not None:
             hosts[:, :, 3] += times[rows, None] * self.velocities[others]
         placed[:, :, 3] -= hosts[:, :, 3]
@@ -244,5 +246,5 @@ class Clearance:
 
     def _from_box(self, frames: Array, rows: Indices, solids: Indices, offsets: Array) -> Array:
         """Return how far points at `offsets` from the solids' centers are from their boxes."""
-        local = offsets[:, None] @ frames[self._bodies[solids], rows, :3, :3] @ self._axes[solids]
+        local = offsets[:, None] @ frames[self.bodies[solids], rows, :3, :3] @ self._axes[solids]
         return lengths(np.maximum(np.abs(local[:, 0]) - self._half_sides[solids], 0.0))

@@ -23,39 +23,56 @@ _COMPASS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 class Encounter:
-    """Obstacles that stand together in `balls` (B, 4), their `hits`, and the sides to pass them on.
+    """Obstacles that stand together in `balls` (B, 4), their `contacts`, and the sides to pass them on.
 
     The nearest way out of an obstacle points backwards where a link enters it and forwards where
     it leaves, and no path can obey both. So the planes are taken as a link would see them that had
-    already moved out to one side.
+    already moved out to one side. Hulls on one body, like a hand and its fingers, take one side.
     """
 
-    def __init__(self, linear: Linearisation, poses: Poses, hits: Contacts, balls: Array) -> None:
+    def __init__(
+        self, linear: Linearisation, poses: Poses, contacts: Contacts, balls: Array
+    ) -> None:
         self._clearance = clearance = linear.detours.problem.clearance
-        self._pairs = np.zeros(len(clearance.links), bool)
-        self._pairs[hits.pairs] = True
-        deepest, first, last = hits.gaps.argmin(), hits.rows.argmin(), hits.rows.argmax()
-        pair = hits.pairs[deepest]
-        hull = clearance.robot.hulls[clearance.links[pair]]
+        links, is_hit = clearance.links[contacts.pairs], clearance.spare(contacts) < 0
+        is_struck, is_member = (
+            np.zeros(len(poses.frames), bool),
+            np.zeros(len(clearance.bodies), bool),
+        )
+        is_struck[clearance.bodies[links[is_hit]]] = True
+        is_member[clearance.others[contacts.pairs]] = True
+        self._pairs = is_struck[clearance.bodies[clearance.links]] & is_member[clearance.others]
+
+        order = contacts.gaps.argsort()
+        order = order[self._pairs[contacts.pairs[order]]]
+        hits, deepest = order[is_hit[order]], order[0]
+        first, last = hits[contacts.rows[hits].argmin()], hits[contacts.rows[hits].argmax()]
+        nearest_of_each = dict(zip(links[order[::-1]].tolist(), order[::-1].tolist()))
+        pair, hull = contacts.pairs[deepest], clearance.robot.hulls[links[deepest]]
         size = longest(balls[:, :3] - balls[0, :3]) / 2 + balls[:, 3].max()
         view = min(size + hull.half_sides[1] + clearance.needed[pair], _FARTHEST_VIEW)
 
         # The sides lie across the way that the link's deepest point takes past the obstacle.
         frames = poses.frames[hull.body]
-        before, after = max(hits.rows[first] - 1, 0), min(hits.rows[last] + 1, len(frames) - 1)
-        there = frames[hits.rows[deepest], :3]
-        point = (hits.points[deepest] - there[:, 3]) @ there[:, :3]
+        before, after = (
+            max(contacts.rows[first] - 1, 0),
+            min(contacts.rows[last] + 1, len(frames) - 1),
+        )
+        there = frames[contacts.rows[deepest], :3]
+        point = (contacts.points[deepest] - there[:, 3]) @ there[:, :3]
         chord = (frames[after, :3] - frames[before, :3]) @ (*point, 1.0)
         if poses.times is not None:
             velocity = clearance.velocities[clearance.others[pair]]
             chord -= (poses.times[after] - poses.times[before]) * velocity
         across = np.linalg.svd(chord[None])[2][1:]
-        directions = np.vstack([hits.normals[deepest], _COMPASS @ across])
+        directions = np.vstack([contacts.normals[deepest], _COMPASS @ across])
 
         # A side costs what one reference would pay for the worst of a few of its planes.
-        probes = list({deepest, first, last})
+        probes = list({first, last, *nearest_of_each.values()})
         chosen, outwards = probes * len(directions), directions.repeat(len(probes), axis=0)
-        planes = clearance.measure(poses, hits.rows[chosen], hits.pairs[chosen], view * outwards)
+        planes = clearance.measure(
+            poses, contacts.rows[chosen], contacts.pairs[chosen], view * outwards
+        )
         slopes = linear.slopes(planes.rows, clearance.gradients(planes, linear.around.tips))
         depths = np.maximum(PAD - clearance.spare(planes), 0.0)
         ease = np.array([lengths(slopes[:, linear.detours.rank :]), lengths(slopes)]) + 1e-9
@@ -90,18 +107,22 @@ class Encounter:
         return contacts[~turned] + self._clearance.measure(poses, rows, pairs, shifts)
 
 
-def encounters(linear: Linearisation, poses: Poses, hits: Contacts) -> list[Encounter]:
-    """Group `hits` by obstacle. Half-spaces and the arm itself leave no side to choose."""
+def encounters(linear: Linearisation, poses: Poses, contacts: Contacts) -> list[Encounter]:
+    """Group `contacts` by the obstacles that are hit.
+
+    Half-spaces and the arm itself leave no side to choose."""
     clearance = linear.detours.problem.clearance
-    shapes, indices = clearance.obstacles.shapes, clearance.obstacle_indices(hits)
-    met = [i for i in sorted(set(indices.tolist())) if i >= 0 and shapes[i].ball[3] < np.inf]
-    balls, labels = np.array([shapes[index].ball for index in met]), np.zeros(len(met), int)
+    shapes, indices = clearance.obstacles.shapes, clearance.obstacle_indices(contacts)
+    struck = set(indices[clearance.spare(contacts) < 0].tolist())
+    met = [i for i in sorted(struck) if i >= 0 and shapes[i].bounding_radius < np.inf]
+    balls = np.array([(*shapes[index].center, shapes[index].bounding_radius) for index in met])
+    labels = np.zeros(len(met), int)
     if len(met) > 1:
         apart = cdist(balls[:, :3], balls[:, :3]) - balls[:, 3] - balls[:, 3, None]
         labels = connected_components(apart < _TOGETHER)[1]
     groups = np.full(len(shapes) + 1, -1)
     groups[met] = labels
     return [
-        Encounter(linear, poses, hits[groups[indices] == label], balls[labels == label])
+        Encounter(linear, poses, contacts[groups[indices] == label], balls[labels == label])
         for label in range(labels.max(initial=-1) + 1)
     ]

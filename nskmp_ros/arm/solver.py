@@ -68,7 +68,7 @@ def solve_direct(
         joint_pins = tuple(row for row in pins if row <= 1 or row == goal)
         return Linearisation(Detours(problem, level, pins, joint_pins, bends), problem.unbent)
 
-    meetings = encounters(linearised(True, True), poses, hits)
+    meetings = encounters(linearised(True, True), poses, contacts)
     for attempt in _ATTEMPTS[: _URGENT_ATTEMPTS if problem.is_urgent else None]:
         cost = max([meeting.choose(attempt.bends) for meeting in meetings], default=0.0)
         if not attempt.bends and cost > _AFFORDABLE:

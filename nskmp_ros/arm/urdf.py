@@ -105,6 +105,9 @@ def _settle_limits(joint: ElementTree.Element) -> None:
         raise ValueError(f"a {kind} joint is not supported: make it fixed, and place the base")
     if kind not in ("revolute", "continuous", "prismatic"):
         return
+    if (axis := joint.find("axis")) is not None:
+        if not 0 < math.hypot(*map(float, axis.get("xyz", "1").split())) < math.inf:
+            raise ValueError("its axis has no direction")
     if (limit := joint.find("limit")) is None:
         limit = ElementTree.SubElement(joint, "limit")
     low, high, speed = (float(limit.get(name, 0)) for name in ("lower", "upper", "velocity"))
@@ -128,7 +131,7 @@ def _chain(path: Path, root: ElementTree.Element, tip: str) -> list[str]:
     if tip not in links:
         raise FileError(path, f"no link is named {tip!r}; there are {', '.join(links[:60])}")
     above = {_link(joint, "child"): joint for joint in root.findall("joint")}
-    names, link = [], tip
+    names, link, children = [], tip, set(above)
     while (joint := above.pop(link, None)) is not None:
         if joint.get("type") != "fixed":
             names.append(joint.get("name", ""))
@@ -136,6 +139,8 @@ def _chain(path: Path, root: ElementTree.Element, tip: str) -> list[str]:
                 cause = "it mimics another joint, so it cannot lie between the base and the tip"
                 raise FileError(path, cause, f"joint {names[-1]}")
         link = _link(joint, "parent")
+    if link in children:
+        raise FileError(path, "its joints form a loop", f"link {link}")
     if not 3 <= len(names) <= MAX_JOINTS:
         raise FileError(path, f"{len(names)} joints move {tip}; an arm has 3 to {MAX_JOINTS}")
     return names[::-1]
@@ -194,6 +199,11 @@ def _hull(model: Any, shape: Any, moving: list[int], rest: Array, base: Any) -> 
 
 def _points(geometry: Any) -> Array:
     """Return points whose convex hull holds a mesh or a primitive."""
+    if (
+        min(np.min(getattr(geometry, size, 0.0)) for size in ("halfSide", "radius", "halfLength"))
+        < 0
+    ):
+        return np.empty((0, 3))
     if isinstance(geometry, coal.Box):
         return np.array(list(itertools.product((-1.0, 1.0), repeat=3))) * geometry.halfSide
     if isinstance(geometry, coal.Cylinder):
