@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky
+from scipy.linalg.lapack import dtrtri
 
 from nskmp_ros.checks import Array
 from nskmp_ros.planning.references import References
@@ -31,6 +32,7 @@ _FLOOR = 0.05
 _RANK_TOLERANCE = 1e-11
 # The most numbers that one level keeps in its pinned bases.
 _CACHED = 3_000_000
+_FEW_OUTPUTS = 7
 
 
 class Level:
@@ -97,9 +99,9 @@ class NullSpace:
         return self._levels[index]
 
     def prepare(self) -> NullSpace:
-        """Factorise everything now, so that no replan has to."""
+        """Factorise now, so that no replan has to. A large model's tight levels wait for a use."""
         points, outputs = self.nominal.shape
-        for index in range(len(LEVELS)):
+        for index in range(len(LEVELS) if outputs <= _FEW_OUTPUTS else 1):
             level = self.level(index)
             if points * 3 * outputs * level.factor.shape[2] <= _CACHED:
                 for start in range(points - 2):
@@ -149,10 +151,12 @@ def _factor(noise: Array, length_scale: float) -> Array:
     phases = np.linspace(0.0, 1.0, points)[:, None]
     values, vectors = np.linalg.eigh(squared_exponential(phases, phases, length_scale))
     kept = values > _RANK_TOLERANCE * values[-1]
-    features = np.kron(vectors[:, kept] * np.sqrt(values[kept]), np.eye(outputs))
-    weighted = np.linalg.inv(noise) @ features.reshape(points, outputs, -1)
-    precision = features.T @ weighted.reshape(features.shape)
-    precision[np.diag_indices_from(precision)] += 1.0
-    root = cholesky(precision, lower=True, overwrite_a=True)
-    factor = solve_triangular(root, features.T, lower=True, overwrite_b=True).T
-    return np.ascontiguousarray(factor).reshape(points, outputs, -1)
+    features = vectors[:, kept] * np.sqrt(values[kept])
+    size = features.shape[1] * outputs
+    # Φ is these features times the identity, and that product is never written out.
+    weighted = np.linalg.inv(noise)[:, :, None, :] * features[:, None, :, None]
+    precision = (features.T @ weighted.reshape(points, -1)).reshape(size, size)
+    precision[np.diag_indices(size)] += 1.0
+    inverse_root = dtrtri(cholesky(precision, overwrite_a=True), overwrite_c=True)[0]
+    factor: Array = features @ inverse_root.reshape(features.shape[1], -1)
+    return factor.reshape(points, outputs, size)
