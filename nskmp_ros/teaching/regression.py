@@ -26,7 +26,7 @@ _PROBE_DISTANCES = (0.1, 0.2, 0.35)
 _LOCAL_SCALE = 0.12
 #: Candidates for the detail's reach and ridge, the smoothest first, and where it is probed.
 _DETAILS = ((0.12, 0.3), (0.12, 0.03), (0.06, 0.1), (0.06, 0.01), (0.03, 0.1), (0.03, 0.01))
-_DETAIL_PROBES = (0.02, 0.05, 0.1)
+_DETAIL_PROBES, _DETAIL_CAUTION = (0.02, 0.05, 0.1), 0.5
 #: Past this many rows times outputs, covariances are always rounded: a full solve takes seconds.
 LARGEST_COUPLED = 2000
 
@@ -86,16 +86,17 @@ def with_detail(
         weights = solve(kernel, np.full(len(kernel), ridge), misses)
         return curve.plus(known.inputs, width * size, weights)
 
-    def score(candidate: list[Curve]) -> float:
+    def score(candidate: list[Curve]) -> tuple[float, float]:
         whole, *parts = candidate
         left_out = [mean_square(c(fold.inputs) - fold.outputs) for c, fold in zip(parts, folds)]
         on_path = mean_square(whole(reference.inputs) - reference.means)
         beside = mean_square(whole(probes.inputs) - probes.outputs)
-        return float(np.mean(left_out or [on_path])) + on_path + beside
+        return float(np.mean(left_out or [on_path])) + on_path, beside
 
     candidates = [[detailed(*pair, *each) for pair in zip(curves, references)] for each in _DETAILS]
-    scores = np.array([score(candidate) for candidate in candidates])
-    return candidates[(scores <= 1.05 * scores.min()).argmax()]
+    near, beside = np.transpose([score(candidate) for candidate in candidates])
+    scores = near + _DETAIL_CAUTION * beside
+    return candidates[(scores <= scores.min() + 0.05 * near.min()).argmax()]
 
 
 def with_rests(curve: Curve, reference: Reference) -> Curve:

@@ -68,7 +68,7 @@ class Lesson:
         return self._taught(self.inputs[samples], self.outputs[samples], length_scale, ridge)
 
     def explicable(self) -> float:
-        """Return the leaders' RMS distance from the path, scaled as the outputs are to the inputs."""
+        """Return the leaders' RMS distance from the path, at the scale of the outputs."""
         distances = cKDTree(self.path).query(self.inputs.reshape(-1, self.path.shape[1]))[0]
         return float(np.sqrt(np.mean(distances**2))) * extent(self.outputs) / extent(self.inputs)
 
