@@ -33,19 +33,14 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
     figure = Figure(figsize=(12, 5), dpi=125)
     whole, close = figure.add_axes((0, 0, 0.64, 1)), figure.add_axes((0.645, 0, 0.355, 1))
     script, path = outcome.script, np.array(outcome.path)
-    apart = cdist(path, script.nominal[::4])
-    widest = int(apart.min(axis=1).argmax())
-    detour = path[widest] - script.nominal[4 * apart[widest].argmin()]
-    close_up = _close_up(
-        np.vstack([path, script.nominal]), detour, np.array(stage.follower.position)
-    )
+    focus = script.cube.center if script.cube else script.nominal.mean(axis=0)
+    along = direction(script.nominal[0], script.nominal[-1])
+    passing = int(np.abs((path - focus) @ along).argmin())
+    close_up = _close_up(path, focus, along, np.array(stage.follower.position))
     with closing(World(stage, visual=True)) as world:
         Giver(world, script)
         world.set_obstacles({CUBE: script.cube} if script.cube else {})
-        for axes, row, camera, text in (
-            (whole, -1, overview(stage), title),
-            (close, widest, close_up, "The detour" * bool(script.cube)),
-        ):
+        for axes, row, camera in ((whole, -1, overview(stage)), (close, passing, close_up)):
             world.restore(outcome.snapshots[row])
             axes.imshow(_photograph(camera, world), aspect="auto")
             axes.set_autoscale_on(False)
@@ -53,23 +48,26 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
             for label, points in zip(_STYLES, (script.leader, script.nominal, path)):
                 columns, rows = camera.project(points).T
                 axes.plot(columns, rows, label=label, solid_capstyle="round", **_STYLES[label])
-            text = text.replace("$", r"\$")
-            axes.text(0.03, 0.96, text, transform=axes.transAxes, va="top", size=12, color=_INK)
+    figure.text(0.02, 0.96, title.replace("$", r"\$"), va="top", size=12, color=_INK)
+    figure.text(
+        0.8225, 0.035, "passing the cube" * bool(script.cube), ha="center", size=11, color=_INK
+    )
     whole.legend(loc="lower center", ncol=3, frameon=False, fontsize=11, labelcolor=_INK)
     return figure
 
 
-def _close_up(path: Array, detour: Array, base: Array) -> Camera:
-    """Return a camera that looks across the motion, from higher up the flatter the detour is."""
-    along = direction(path[0], path[-1])
+def _close_up(path: Array, focus: Array, along: Array, base: Array) -> Camera:
+    """Return the camera, in front of the arm, that sees the path furthest from `focus`."""
     across = direction(np.zeros(3), np.cross(along, _UP))
-    across *= math.copysign(1, across @ (path[0] - base))  # Not from behind the arm.
-    sideways = float(across @ direction(np.zeros(3), detour))
-    center = (path.min(axis=0) + path.max(axis=0)) / 2 + 0.04 * _UP
-    view = direction(np.zeros(3), across + (0.25 + 0.6 * abs(sideways)) * _UP)
-    return Camera(
-        center + view * (2.2 * math.dist(path[0], path[-1]) + 0.3), center, 1065, 1250, 28
-    )
+    across *= math.copysign(1, across @ (focus - base))
+    center = (path.min(axis=0) + path.max(axis=0) + focus) / 3 + 0.03 * _UP
+    distance = 2.6 * max(math.dist(center, point) for point in path[::10]) + 0.45
+    cameras = [
+        Camera(center + distance * direction(0 * _UP, view), center, 1065, 1250, 28)
+        for turn in (0.0, -0.4, 0.4)
+        for view in across + turn * along + np.outer([0.05, 0.3, 0.6, 1.0, 1.5], _UP)
+    ]
+    return max(cameras, key=lambda c: cdist(c.project(path), c.project(focus[None])).min())
 
 
 def _photograph(camera: Camera, world: World) -> Array:
