@@ -56,9 +56,9 @@ def finish(figure: Figure, credit: str) -> Figure:
     return figure
 
 
-def sign(figure: Figure, credit: str) -> None:
-    """Write the data's credit in a corner, so that it travels with the picture."""
-    figure.text(0.006, 0.008, credit, va="bottom", size=7.5, color=GREY)
+def sign(figure: Figure, credit: str, place: tuple[float, float] = (0.006, 0.008)) -> None:
+    """Write the data's credit on the figure, so that it travels with the picture."""
+    figure.text(*place, credit, va="bottom", size=7.5, color=GREY)
 
 
 def spread(axes: Axes, means: Array, covariances: Array, **style: Any) -> None:

@@ -120,7 +120,7 @@ def handover(data: Path, seed: int) -> Figure:
     outcome = run_handover(ArmFollower(skill, Robot(*stage.robot.values())), stage, script)
     title = "A recorded handover" + ("" if outcome.succeeded else ", which failed")
     figure = draw_handover(stage, outcome, title)
-    drawing.sign(figure, handovers.CREDIT)
+    drawing.sign(figure, handovers.CREDIT, (0.02, 0.89))
     return figure
 
 

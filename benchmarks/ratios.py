@@ -27,7 +27,7 @@ from benchmarks.harness import (
 )
 from benchmarks.letters import CREDIT, RADIUS, Modulation, draw_modulations, fit_promp, load_letter
 from benchmarks.scenes import Scene, draw_scenes
-from benchmarks.scoring import Score, product
+from benchmarks.scoring import Method, Score, product
 from nskmp_ros import Skill, learn
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import FileError
@@ -93,7 +93,7 @@ def beside_search(
     peers = search.both_readings({"the paper's TPE search": papers})
     # The search's time hangs on its continuity limit, so a looser one is shown beside it.
     loose = {"the paper's TPE search, steps to 1.5 × the longest": replace(papers, stretch=1.5)}
-    methods = {"ours": product(model.skill), **peers, **loose}
+    methods: dict[str, Method] = {"ours": product(model.skill), **peers, **loose}
     methods["`tpe`"] = product(model.skill, "tpe", TIME_LIMIT)
     timings = interleave(methods, scenes, "TPE", block=TURN)
     race = Race("`direct` on the paper's model", timings)
