@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import os
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -103,6 +105,19 @@ def detours(robot: Robot, joints: Array, ahead: Array) -> tuple[float, float]:
     return tip, joint
 
 
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Keep the numbers that OMPL's simplifier prints out of the tables."""
+    stdout = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
+
+
 def trials(robot: Robot, skill: Skill, count: int, seed: int) -> Iterator[tuple[str, Trial]]:
     """Time the three planners in turns on `count` scenes, and judge their answers."""
     judge, nominal, connector = Judge(robot), nominal_joints(skill, robot), JointConnector(robot)
@@ -112,7 +127,8 @@ def trials(robot: Robot, skill: Skill, count: int, seed: int) -> Iterator[tuple[
         RAW: lambda scene: connector(scene, nominal, simplify=False),
         SIMPLIFIED: lambda scene: connector(scene, nominal, simplify=True),
     }
-    timings = interleave(contenders, scenes, "Arm replans")
+    with _silenced():
+        timings = interleave(contenders, scenes, "Arm replans")
     for index, scene in enumerate(scenes):
         judge.place([scene.ball])
         ahead = nominal[scene.start :]

@@ -31,6 +31,9 @@ RADIUS = 0.04
 ROOM = 0.01
 #: The judge looks at postures this far apart, in radians: 2 mm at a metre's reach.
 STEP = 0.002
+#: No link of these arms moves this many metres for a radian of distance between postures, so the
+#: judge can skip postures that are far from the obstacles.
+_SWEEP = 2.5
 
 
 @dataclass(frozen=True)
@@ -101,9 +104,12 @@ class Judge:
 
     def collides(self, joints: Array) -> bool:
         """Return whether anything touches on the straight lines through `joints`."""
-        return any(self.gap(row, 0.001) <= 0 for row in between(joints, STEP)) or any(
-            self.touches_itself(row) for row in between(joints, 10 * STEP)
-        )
+        postures, index = list(between(joints, STEP)), 0
+        while index < len(postures):
+            if (gap := self.gap(postures[index], 0.1)) <= 0:
+                return True
+            index += 1 + int(gap / (_SWEEP * STEP))
+        return any(map(self.touches_itself, [*postures[::10], postures[-1]]))
 
     def fault(self, plan: ArmPlan, ahead: Array) -> str:
         """Return why an ok plan that was bent from the joints `ahead` is wrong, or ""."""

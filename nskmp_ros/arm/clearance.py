@@ -109,7 +109,7 @@ class Clearance:
         self.losses[:, -1] = lengths(self.velocities)[self.others]
 
     def needing(self, needed: Array, obstacles: ObstacleSet | None = None) -> Clearance:
-        """Return the same pairs with other gaps to keep, or with the same obstacles at a new age."""
+        """Return the same pairs with other gaps to keep, and perhaps with older obstacles."""
         other = copy.copy(self)
         other.needed, other.obstacles = needed, obstacles or self.obstacles
         return other
@@ -194,7 +194,7 @@ class Clearance:
         return f"{hulls[self.links[pair]].name} is too near {name}"
 
     def candidates(self, poses: Poses, pairs: Indices, within: Array) -> tuple[Indices, Indices]:
-        """Return the rows and pairs that balls and boxes cannot show to be `within` (P, K) apart."""
+        """Return the rows and pairs that may be `within` (P, K), going by balls and boxes."""
         (frames, times), count = poses, len(self.robot.hulls)
         centers = np.empty((len(self.bodies), frames.shape[1], 3))
         centers[count:] = self._centers[count:, None]

@@ -70,6 +70,7 @@ class Hull:
 
     def covers(self, points: Array, padding: float) -> Mask:
         """Return which of `points` (Q, 3) lie within `padding`, or a few millimetres more."""
-        inside = (np.abs((points - self.center) @ self.axes) <= self.half_sides + padding).all(1)
+        excess = np.abs((points - self.center) @ self.axes) - self.half_sides
+        inside: Mask = excess.max(axis=1) <= padding
         inside[inside] = (points[inside] @ self._normals <= self._offsets + padding).all(axis=1)
-        return np.asarray(inside)
+        return inside

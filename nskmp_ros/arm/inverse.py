@@ -127,7 +127,7 @@ def project(
 def project_smooth(
     robot: Robot, joints: Array, task: Task, rows: Indices
 ) -> tuple[Array, Tip, Array]:
-    """Do as `project` for a smooth path, with most of the steps taken at its evenly spaced `rows`."""
+    """Do as `project` for a smooth path, but take most of the steps at its `rows` only."""
     if len(rows) > 3:
         some, goals = joints[rows], task[rows]
         for _ in range(_MAX_STEPS):

@@ -10,6 +10,7 @@ from nskmp_ros.arm.clearance import Contacts, Poses
 from nskmp_ros.arm.problem import PAD
 from nskmp_ros.arm.weights import Linearisation
 from nskmp_ros.checks import Array
+from nskmp_ros.planning.obstacles import Mask
 from nskmp_ros.planning.vectors import dots, length, lengths, longest
 
 #: No link fits between obstacles that are nearer than this, so they are passed on one side.
@@ -23,7 +24,7 @@ _COMPASS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 class Encounter:
-    """Obstacles that stand together in `balls` (B, 4), their `contacts`, and the sides to pass them on.
+    """Obstacles that stand together in `balls` (B, 4), and the sides to pass them on.
 
     The nearest way out of an obstacle points backwards where a link enters it and forwards where
     it leaves, and no path can obey both. So the planes are taken as a link would see them that had
@@ -91,7 +92,7 @@ class Encounter:
         """Put the present side, and those much like it, behind all others."""
         self._costs[int(bends), self._directions @ self._directions[self._side] > 0.8] += _FAILED
 
-    def owns(self, contacts: Contacts) -> Array:
+    def owns(self, contacts: Contacts) -> Mask:
         """Return which of `contacts` are between this encounter's links and obstacles."""
         return np.asarray(self._pairs[contacts.pairs])
 

@@ -19,22 +19,31 @@ from nskmp_ros.planning.problem import Deadline, Detour
 from nskmp_ros.planning.vectors import length
 
 
-class _Attempt(NamedTuple):
-    bends: bool
-    keeps_goal_posture: bool
+class _Stage(NamedTuple):
+    """How much a detour may change, and on how many sides that is tried."""
+
+    sides: int
+    bends: bool = True
+    keeps_goal_posture: bool = False
+    is_sharp: bool = False
 
 
-# Redundancy comes first; and the goal's posture stays, as its position does, while it can. The
+# Redundancy comes first. The goal's posture and the start's velocity stay while they can. The
 # effort is bounded by counts, so that the result does not depend on the machine's speed.
-_ATTEMPTS = [_Attempt(False, True)] + 2 * [_Attempt(True, True)] + 5 * [_Attempt(True, False)]
-_STEPS, _MAX_PLANES = 6, 60
-_URGENT_ATTEMPTS, _URGENT_STEPS = 2, 3
+_STAGES = (
+    _Stage(1, bends=False, keeps_goal_posture=True),
+    _Stage(2, keeps_goal_posture=True),
+    _Stage(4),
+    _Stage(6, is_sharp=True),
+)
+_URGENT_STAGES = (_STAGES[0], _STAGES[1]._replace(sides=1))
+_STEPS, _URGENT_STEPS, _MAX_PLANES = 7, 3, 60
 #: Posture alone is tried on a side that is estimated at up to the first cost, and given up on at
 #: the second. A unit of weight is about half a radian.
 _AFFORDABLE, _DEAR = 2.0, 8.0
 #: A level fits if its length scale is at most this many times the room beside the obstacles.
 _FIT = 2.0
-#: The tightest level that is used: a link needs a wider berth than a point.
+#: The tightest level for a detour that is not sharp: a link needs a wider berth than a point.
 _TIGHTEST = 2
 #: How fast the gap is asked to grow, in metres a row, from a row that is pinned.
 _RAMP = 0.001
@@ -60,37 +69,42 @@ def solve_direct(
     """
     last, hits = len(problem.joints) - 1, contacts[problem.clearance.spare(contacts) < 0]
     first_hit, last_hit = int(hits.rows.min()), int(hits.rows.max())
-    pins = problem.tip.pins(first_hit - 1)
-    level = _fitting_level(problem, min(first_hit, last - last_hit))
+    tip, room = problem.tip, min(first_hit, last - last_hit)
 
-    def linearised(bends: bool, keeps_goal_posture: bool) -> Linearisation:
-        goal = last if keeps_goal_posture and last_hit < last else 0
+    def linearised(stage: _Stage) -> Linearisation:
+        # The hit may begin right after the sampled row before it.
+        pins = tip.pins(0 if stage.is_sharp else first_hit - int(problem.samples[1]))
+        goal = last if stage.keeps_goal_posture and last_hit < last else 0
         joint_pins = tuple(row for row in pins if row <= 1 or row == goal)
-        return Linearisation(Detours(problem, level, pins, joint_pins, bends), problem.unbent)
+        level = _fitting_level(problem, room, stage.is_sharp)
+        detours = Detours(problem, level, pins, joint_pins, stage.bends, stage.is_sharp)
+        return Linearisation(detours, problem.unbent)
 
-    meetings = encounters(linearised(True, True), poses, contacts)
-    for attempt in _ATTEMPTS[: _URGENT_ATTEMPTS if problem.is_urgent else None]:
-        cost = max([meeting.choose(attempt.bends) for meeting in meetings], default=0.0)
-        if not attempt.bends and cost > _AFFORDABLE:
-            continue
-        result = _Search(linearised(*attempt), contacts).run(poses, meetings, deadline)
-        if isinstance(result, ArmDetour):
-            return result
-        if deadline.reason:
-            return None
-        blocked = [meeting for meeting in meetings if meeting.owns(result).any()]
-        for meeting in blocked[:1] or meetings:
-            meeting.give_up(attempt.bends)
+    for stage in _URGENT_STAGES if problem.is_urgent else _STAGES:
+        if stage is _STAGES[0] or not stage.keeps_goal_posture:
+            meetings = encounters(linearised(stage._replace(bends=True)), poses, contacts)
+        for _ in range(stage.sides if meetings else 1):
+            cost = max([meeting.choose(stage.bends) for meeting in meetings], default=0.0)
+            if not stage.bends and cost > _AFFORDABLE:
+                break
+            result = _Search(linearised(stage), contacts).run(poses, meetings, deadline)
+            if isinstance(result, ArmDetour):
+                return result
+            if deadline.reason:
+                return None
+            blocked = [meeting for meeting in meetings if meeting.owns(result).any()]
+            for meeting in blocked[:1] or meetings:
+                meeting.give_up(stage.bends)
     return None
 
 
-def _fitting_level(problem: ArmProblem, room: int) -> Level:
+def _fitting_level(problem: ArmProblem, room: int, is_sharp: bool) -> Level:
     """Return the widest level that can turn within `room` rows."""
     tip = problem.tip
     index, widest = tip.levels[0], _FIT * room / len(tip.space.nominal)
     while index < min(tip.levels[-1], _TIGHTEST) and LEVELS[index][0] > widest:
         index += 1
-    return tip.space.level(index)
+    return tip.space.level(min(index + is_sharp, tip.levels[-1]))
 
 
 class _Search:
@@ -112,7 +126,7 @@ class _Search:
     def run(
         self, poses: Poses, meetings: list[Encounter], deadline: Deadline
     ) -> ArmDetour | Contacts:
-        """Move the planes to fit the detour until it is proven, or return the hits that are left."""
+        """Move the planes to fit the detour until it is proven, or return its last hits."""
         problem, clearance, detours = self._problem, self._clearance, self._detours
         contacts, hits, pairs, rows = self._contacts, NO_CONTACTS, clearance.outer, problem.samples
         depth = -clearance.spare(contacts).min()

@@ -23,6 +23,8 @@ from nskmp_ros.primitive.kernel import squared_exponential
 _BEND = 0.03
 #: ...and so does each of these changes of posture: a length scale in phase, and radians.
 _POSTURES = ((0.3, 0.5), (0.12, 0.2), (0.05, 0.04))
+#: A sharp detour's length scales are this many times shorter.
+_SHARPER = 2.5
 #: Eigenvalues below this share of the largest are left out of the postures' factor.
 _RANK_TOLERANCE = 2e-5
 
@@ -30,7 +32,7 @@ _RANK_TOLERANCE = 2e-5
 class Detours:
     """All detours on one `level` that keep the tip at `pins` and the joints at `joint_pins`.
 
-    Unless `bends`, the tip keeps to its whole path.
+    Unless `bends`, the tip keeps to its whole path. If `is_sharp`, the posture changes sooner.
     """
 
     def __init__(
@@ -40,11 +42,12 @@ class Detours:
         pins: tuple[int, ...],
         joint_pins: tuple[int, ...],
         bends: bool,
+        is_sharp: bool,
     ) -> None:
         tip = problem.tip
         self.problem, self.level, self.bends = problem, level, bends
         self.pins, self.joint_pins = pins, joint_pins
-        self.posture = _pinned_postures(len(tip.space.nominal), tip.start, joint_pins)
+        self.posture = _pinned_postures(len(tip.space.nominal), tip.start, joint_pins, is_sharp)
         #: How many weights bend the tip's path, and how many there are in all.
         self.rank = level.factor.shape[2]
         self.size = self.rank + self.posture.shape[1] * problem.joints.shape[1]
@@ -123,7 +126,7 @@ def least_weights(matrix: Array, bounds: Array) -> tuple[Array, Array] | None:
         return np.zeros(matrix.shape[1]), np.zeros(len(bounds))
     try:
         # The same program in as many unknowns as there are rows, with their slacks folded in.
-        root = np.linalg.cholesky(matrix @ matrix.T + np.eye(len(bounds)))
+        root = np.asarray(np.linalg.cholesky(matrix @ matrix.T + np.eye(len(bounds))), float)
     except np.linalg.LinAlgError:
         return None
     if (solution := least_norm(root, bounds)) is None:
@@ -135,8 +138,8 @@ def least_weights(matrix: Array, bounds: Array) -> tuple[Array, Array] | None:
 
 
 @lru_cache(maxsize=8)
-def _postures(points: int) -> Array:
-    phases = np.linspace(0.0, 1.0, points)[:, None]
+def _postures(points: int, is_sharp: bool) -> Array:
+    phases = np.linspace(0.0, _SHARPER if is_sharp else 1.0, points)[:, None]
     kernel = sum(size**2 * squared_exponential(phases, phases, scale) for scale, size in _POSTURES)
     values, vectors = np.linalg.eigh(kernel)
     kept = values > _RANK_TOLERANCE * values[-1]
@@ -144,9 +147,9 @@ def _postures(points: int) -> Array:
 
 
 @lru_cache(maxsize=128)
-def _pinned_postures(points: int, start: int, pins: tuple[int, ...]) -> Array:
+def _pinned_postures(points: int, start: int, pins: tuple[int, ...], is_sharp: bool) -> Array:
     """Return one joint's smooth offsets from row `start` on that leave `pins` alone, (M, R)."""
-    factor = _postures(points)[start:]
+    factor = _postures(points, is_sharp)[start:]
     basis = np.linalg.qr(factor[list(pins)].T)[0]
     factor = factor - factor @ basis @ basis.T
     factor[list(pins)] = 0.0

@@ -61,8 +61,8 @@ class ArmRequest(Request):
             seconds += plan.seconds
             if plan.status not in (Status.NO_PATH, Status.GOAL_IN_COLLISION):
                 break
-        if self.is_urgent and plan.status is Status.GOAL_IN_COLLISION:
-            # A longer search may yet find another posture for the goal.
+        if self.is_urgent and plan.status in (Status.GOAL_IN_COLLISION, Status.TIMEOUT):
+            # A longer search may yet find a way, or another posture for the goal.
             plan = replace(plan, status=Status.NO_PATH)
         return replace(plan, seconds=seconds)
 
@@ -91,6 +91,7 @@ class ArmRoute(Route):
         self.comfortable = self.postures = np.empty((0, len(robot.joint_names)))
         self.rotations = rotations(course.skill)
         self._is_relaxing = False
+        self._failed_on: object = None
         self._tracked_row, self._unrelaxed = 0.0, 0.0
 
     def posture(self) -> tuple[Array, Array]:
@@ -122,9 +123,19 @@ class ArmRoute(Route):
             raise InputError("the arm cannot replan before it has found its way onto the skill")
         postures, turns = self._ahead(self.comfortable if afresh else None)
         options.update(robot=self.robot, postures=postures, rotations=turns)
+        motion = self._motion()
+        if (
+            options.get("is_urgent")
+            and obstacles.shapes is self._failed_on
+            and motion
+            and motion.at_rest
+        ):
+            # A brief search would fail again, and cost a tick: leave it to the thorough one.
+            options["time_limit"] = 1e-9
         return super().request(obstacles, afresh, **options)
 
     def adopt(self, request: Request, plan: Plan, obstacles: ObstacleSet) -> bool:
+        self._failed_on = None if plan.ok else request.obstacles.shapes
         if not (isinstance(plan, ArmPlan) and plan.ok and request.route == self._serial):
             return False
         kept, self.postures = self.postures, self.postures.copy()

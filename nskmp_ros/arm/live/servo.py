@@ -26,7 +26,7 @@ _GIVE = 1e-3
 
 
 class Rates(NamedTuple):
-    """Joint velocities (J,), and what has turned them from the wanted ones, in words, if anything."""
+    """Joint velocities (J,), the limit that held them back if any, and whether a margin did."""
 
     velocities: Array
     limit: str = ""

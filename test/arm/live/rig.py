@@ -1,0 +1,106 @@
+"""An ArmFollower with an ideal arm, and checks on the commands that it gave."""
+
+import numpy as np
+
+from nskmp_ros.arm import ArmFollower, nominal_joints
+from nskmp_ros.arm.live.motion import MAX_JOINT_ACCELERATION
+from nskmp_ros.control import Settings
+from nskmp_ros.control.course import point_at
+from test.arm.arms import judge, robot, skill
+
+#: A base from which the synthetic handover is within reach.
+BESIDE = (0.3, 0.6, -0.4), (0.0, 0.0, -(0.5**0.5), 0.5**0.5)
+
+
+class Rig:
+    def __init__(self, name="handovers", model="Panda", joints=None, submit=None, **settings):
+        self._arm = (model, *BESIDE) if name == "handovers" else (model,)
+        self.skill, self.robot = skill(name), robot(*self._arm)
+        self.follower = ArmFollower(self.skill, self.robot, Settings(**settings), submit)
+        self.joints = nominal_joints(self.skill, self.robot)[0] if joints is None else joints
+        self.time, self.phase, self.commands, self.known = 0.0, 0.0, [], []
+        self.leader_offset, self.obstacles = np.zeros(3), ()
+        self.arm_speaks = self.arm_moves = True
+
+    @property
+    def judge(self):
+        return judge(*self._arm)
+
+    @property
+    def last(self):
+        return self.commands[-1]
+
+    @property
+    def reasons(self):
+        return {command.reason.value for command in self.commands}
+
+    def joint_at(self, row, body):
+        return self.robot.frames(nominal_joints(self.skill, self.robot))[body, row, :3, 3]
+
+    def leader(self):
+        return point_at(self.skill.inputs, self.phase * 99) + self.leader_offset
+
+    def miss(self):
+        return np.linalg.norm(self.last.position - self.skill.positions([self.leader()])[0])
+
+    def see(self, *obstacles):
+        self.obstacles = obstacles
+        self.follower.see_obstacles(self.time, obstacles)
+
+    def tick(self, seconds=0.01):
+        self.time += seconds
+        if not self.skill.is_timed:
+            self.follower.see_leader(self.time, self.leader())
+        if self.arm_speaks:
+            self.follower.see_joints(self.time, self.robot.joint_names, self.joints)
+        self.commands.append(self.follower.step(self.time))
+        self.known.append(self.obstacles)
+        if self.arm_moves and self.last.joints is not None:
+            self.joints = self.last.joints
+        return self.last
+
+    def run(self, seconds, to=None):
+        """Step for `seconds`, while the leader moves evenly to the phase `to`."""
+        end = self.phase if to is None else to
+        for phase in np.linspace(self.phase, end, round(seconds * 100) + 1)[1:]:
+            self.phase = phase
+            self.tick()
+        return self.last
+
+    def finish(self, most=8.0):
+        while not self.follower.execution.finished:
+            assert self.time < most, self.last
+            self.tick()
+
+    def least_gap(self):
+        """PyBullet's least distance from any commanded posture to the obstacles known by then."""
+        least, placed = np.inf, None
+        for command, obstacles in zip(self.commands, self.known):
+            if obstacles is not placed:
+                self.judge.place(placed := obstacles)
+            least = min(least, self.judge.gap(command.joints))
+        return least
+
+    def assert_within_limits(self):
+        settings, arm = self.follower.settings, self.robot
+        commands = [command for command in self.commands if command.joints is not None]
+        joints, tips = (np.array([getattr(c, n) for c in commands]) for n in ("joints", "position"))
+        assert ((joints >= arm.lower) & (joints <= arm.upper)).all()
+        assert (100 * np.abs(np.diff(joints, axis=0)) <= arm.max_speeds).all()
+        assert 1e4 * np.abs(np.diff(joints, 2, axis=0)).max() <= MAX_JOINT_ACCELERATION + 1e-6
+        assert np.allclose(arm.tips(joints).positions, tips)
+        assert (
+            100 * np.linalg.norm(np.diff(tips, axis=0), axis=1).max() <= settings.max_speed + 1e-9
+        )
+        accelerations = 1e4 * np.linalg.norm(np.diff(tips, 2, axis=0), axis=1)
+        assert accelerations.max() <= settings.max_acceleration + 1e-6
+        turns = np.array([command.orientation for command in commands])
+        cosines = np.minimum(np.abs((turns[1:] * turns[:-1]).sum(axis=1)), 1.0)
+        assert 200 * np.arccos(cosines).max() <= settings.max_angular_speed + 1e-4
+        for command in commands:
+            times = [round(1e9 * point.time) for point in command.points]
+            assert times[0] > 0 and (np.diff(times) > 0).all()
+            assert not command.points[-1].velocities.any()
+            assert (command.points[0].positions == command.joints).all()
+            end = command.points[-1].positions
+            assert ((end >= arm.lower) & (end <= arm.upper)).all()

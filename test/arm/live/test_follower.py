@@ -1,0 +1,251 @@
+import pickle
+from concurrent.futures import Future
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from nskmp_ros.arm import ArmFollower, Robot, nominal_joints, solver
+from nskmp_ros.arm.inverse import Task, project
+from nskmp_ros.control import Reason
+from nskmp_ros.errors import InputError
+from nskmp_ros.planning import Box, HalfSpace, Sphere, ViaPoint
+from nskmp_ros.sim.handover import run_handover
+from nskmp_ros.sim.script import write_script
+from nskmp_ros.sim.stage import set_stage
+from test.arm.arms import MODELS, robot, skill
+from test.arm.live.rig import Rig
+
+READY = np.array([0.0, -0.3, 0.0, -2.2, 0.0, 1.9, 0.8])
+
+
+def test_nothing_is_commanded_until_every_joint_is_known_and_then_it_starts_there():
+    rig = Rig("pouring")
+    names, follower = rig.robot.joint_names, rig.follower
+    follower.see_robot(0.0, (0.4, 0.0, 0.4))
+    follower.see_joints(0.0, ["finger", *names[:3]], [0.02, *READY[:3]])
+    follower.see_joints(0.0, names, [])
+    command = follower.step(0.01)
+    assert command.joints is None and command.position is None and not command.points
+    assert command.reason == "robot_unknown" and "panda_joint4" in command.detail
+    follower.see_joints(0.01, names[:2:-1], READY[:2:-1])
+    command = follower.step(0.02)
+    assert (command.joints == READY).all() and (follower.measured_joints == READY).all()
+    assert command.state == "idle" and len(command.points) == 1
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_it_follows_a_leader_round_a_ball_that_only_the_wrist_would_hit(model):
+    rig = Rig(model=model)
+    rig.run(0.2, to=0.05)
+    rig.see(Sphere(rig.joint_at(50, 6), 0.04))
+    rig.run(2.0, to=1.0)
+    rig.run(1.8)
+    assert rig.miss() < 0.003 and rig.last.state == "following"
+    assert rig.least_gap() > 0.0195 and any(command.plan for command in rig.commands)
+    rig.assert_within_limits()
+
+
+@pytest.mark.parametrize("name", ["pouring", "carrying"])
+def test_a_timed_skill_is_approached_from_elsewhere_and_played_round_a_ball(name):
+    nominal = nominal_joints(skill(name), robot())
+    rig = Rig(name, joints=nominal[0] + (0.3, -0.1, 0.0, 0.1, 0.2, 0.0, 0.3), margin=0.005)
+    rig.see(next(each.ball for each in rig.judge.scenes(nominal, 20, 0) if each.part == "wrist"))
+    rig.follower.execute(1.5)
+    rig.finish()
+    assert rig.last.position == pytest.approx(rig.skill.positions()[-1], abs=1e-3)
+    if name == "pouring":
+        assert abs(rig.last.orientation @ rig.skill.orientations()[-1]) > 0.9999
+    assert rig.least_gap() > 0.0045 and any(command.plan for command in rig.commands)
+    rig.assert_within_limits()
+
+
+def test_a_planar_skill_plays_at_the_tips_height():
+    letter = skill("letter")
+    arm = robot("Panda", (-0.5, 0.0, 0.0))
+    follower, joints, heights = ArmFollower(letter, arm), READY, []
+    follower.execute(1.5)
+    while not follower.execution.finished:
+        time = 0.01 * len(heights)
+        assert time < 10
+        follower.see_joints(time, arm.joint_names, joints)
+        joints = (command := follower.step(time)).joints
+        heights.append(command.position[2])
+    assert command.position[:2] == pytest.approx(letter.positions()[-1], abs=1e-3)
+    assert np.ptp(heights) < 0.005
+
+
+def test_once_the_obstacle_has_left_the_posture_relaxes():
+    rig = Rig()
+    rig.see(Sphere(rig.joint_at(50, 6), 0.04))
+    rig.run(0.1)
+    route = rig.follower.route
+    assert np.abs(route.postures - route.comfortable).max() > 0.05
+    rig.see()
+    rig.run(3.5)
+    assert np.abs(route.postures - route.comfortable).max() < 0.002 and rig.follower.plan is None
+
+
+@pytest.mark.parametrize(
+    ("place", "reason"),
+    [
+        (lambda rig: rig.robot.frames(rig.joints[None])[4, 0, :3, 3], "start_in_collision"),
+        (lambda rig: rig.skill.positions()[-1], "goal_in_collision"),
+    ],
+)
+def test_it_brakes_says_why_and_goes_on_when_the_obstacle_leaves(place, reason):
+    rig = Rig()
+    rig.run(0.5, to=0.3)
+    rig.see(Sphere(place(rig), 0.04))
+    command = rig.run(0.6, to=0.6)
+    assert (command.state, command.reason) == ("holding", reason) and "panda_" in command.detail
+    rig.see()
+    rig.run(1.0)
+    assert rig.miss() < 0.005
+    rig.assert_within_limits()
+
+
+def test_a_long_search_runs_elsewhere_while_the_arm_stands(monkeypatch):
+    monkeypatch.setattr(solver, "_URGENT_STEPS", 0)
+    jobs = []
+
+    def submit(search):
+        jobs.append((pickle.loads(pickle.dumps(search)), Future()))
+        return jobs[-1][1]
+
+    rig = Rig("carrying", submit=submit)
+    rig.see(Sphere(rig.joint_at(50, 7), 0.04))
+    rig.follower.execute()
+    command = rig.run(0.3)
+    assert (command.state, command.reason, len(jobs)) == ("holding", "planning", 1)
+    jobs[0][1].set_result(jobs[0][0]())
+    assert rig.tick().state == "executing" and rig.last.plan.ok
+
+
+def test_a_request_gives_a_plan_with_joints_that_can_be_adopted():
+    rig = Rig("carrying")
+    with pytest.raises(InputError, match="cannot replan before"):
+        rig.follower.request()
+    rig.tick()
+    target = rig.skill.positions()[25] + (0.03, 0.0, 0.03)
+    rig.obstacles = (Sphere(rig.joint_at(60, 7), 0.04),)
+    request = rig.follower.request(rig.obstacles, [ViaPoint(target)])
+    plan = request.solve()
+    assert plan.joints.shape == (100, 7) and rig.follower.adopt(request, plan)
+    rig.follower.execute(2.0)
+    rig.finish()
+    assert min(np.linalg.norm(command.position - target) for command in rig.commands) < 0.01
+    assert rig.least_gap() > 0.0195
+    with pytest.raises(InputError, match="direct solver only"):
+        rig.follower.request(solver="tpe")
+
+
+def test_no_link_crosses_a_wall_that_the_tip_stays_clear_of():
+    edge = skill("handovers").positions()[-1, 0] - 0.03
+    free, walled = Rig(), Rig(workspace=(HalfSpace((edge, 0, 0), (1, 0, 0)),))
+    for rig in (free, walled):
+        # The follower is not told of this box, which stands for the wall in PyBullet.
+        rig.obstacles = (Box((edge - 0.5, 0, 0), (1, 0.6, 1)),)
+        rig.run(1.2, to=1.0)
+        rig.run(0.6)
+    assert free.least_gap() < 0 < walled.least_gap() and walled.miss() < 0.01
+
+
+def test_a_ball_that_crosses_is_not_run_into():
+    rig, velocity = Rig(), np.array([0.0, 0.0, 0.25])
+    start = rig.joint_at(50, 7) - 1.2 * velocity
+    for phase in np.minimum(np.arange(1, 91) / 48, 1.0):
+        rig.see(Sphere(start + rig.time * velocity, 0.03, velocity))
+        rig.run(0.05, to=phase)
+    assert rig.miss() < 0.01 and rig.least_gap() > 0.005
+    assert any(command.plan for command in rig.commands)
+    rig.assert_within_limits()
+
+
+@pytest.mark.parametrize(
+    ("value", "words"), [(np.nan, "reads nan"), (90.0, "reads 90"), (None, "for 0.5 s")]
+)
+def test_bad_or_missing_joints_stop_it_and_it_resumes(value, words):
+    rig = Rig()
+    rig.run(0.4, to=0.3)
+    rig.arm_speaks = False
+    for _ in range(80):
+        if value is not None:
+            rig.follower.see_joints(rig.time, rig.robot.joint_names, [value, *rig.joints[1:]])
+        rig.run(0.01, to=rig.phase + 0.004)
+    assert rig.last.reason == "robot_stale" and rig.last.joints is None
+    assert "panda_joint1" in rig.last.detail and words in rig.last.detail
+    rig.arm_speaks = True
+    rig.run(1.0)
+    assert rig.miss() < 0.005
+    rig.assert_within_limits()
+
+
+def test_a_link_that_falls_behind_is_noticed_while_the_tip_keeps_up():
+    rig = Rig("carrying", joints=READY + np.eye(7)[1], max_lag=0.05)
+    rig.tick()
+    rig.arm_moves = False
+    tip = rig.robot.tips(rig.joints[None]).positions
+    (rig.joints,), _, errors = project(rig.robot, rig.joints + np.eye(7)[2:3], Task(tip))
+    assert errors.max() < 0.001
+    assert rig.tick().reason == "robot_lagging" and "panda_link" in rig.last.detail
+
+
+def test_an_arm_that_hears_nothing_more_stops_where_the_follower_goes_on_from():
+    rig = Rig()
+    rig.run(0.5, to=0.4)
+    moving, end = rig.last.points
+    assert moving.velocities.any()
+    rig.follower.hold(Reason.PAUSED)
+    rig.joints = end.positions
+    assert rig.tick(0.4).joints == pytest.approx(end.positions)
+
+
+def test_a_skill_out_of_reach_is_refused_and_the_old_one_stays():
+    with pytest.raises(InputError, match="out of reach"):
+        ArmFollower(skill("pouring"), robot("Panda", (3.0, 0.0, 0.0)))
+    rig = Rig("pouring")
+    rig.tick()
+    far = skill("pouring").placed((2.0, 0.0, 0.0))
+    with pytest.raises(InputError, match="out of reach"):
+        rig.follower.load(far)
+    assert rig.follower.skill is skill("pouring")
+    rig.follower.load(skill("carrying"))
+    rig.follower.execute(1.0)
+    rig.finish()
+    rig.assert_within_limits()
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 10**6), st.sampled_from(MODELS))
+def test_in_any_history_the_limits_hold_and_no_link_enters_a_known_obstacle(seed, model):
+    history(seed, model)
+
+
+def history(seed, model):
+    random = np.random.default_rng(seed)
+    limits = {"max_speed": (0.2, 2.0), "max_acceleration": (1.0, 12.0), "margin": (0.0, 0.04)}
+    rig = Rig(model=model, **{name: random.uniform(*span) for name, span in limits.items()})
+    rig.tick()
+    for _ in range(5):
+        center = rig.joint_at(random.integers(100), random.integers(4, 8))
+        shape = Box(center + random.normal(0, 0.08, 3), random.uniform(0.005, 0.1, 3))
+        # It is known in time to brake if the trajectory that the arm already has stays clear.
+        rig.judge.place([shape])
+        stop = np.linspace(rig.last.joints, rig.last.points[-1].positions, 30)
+        if min(map(rig.judge.gap, stop)) > 0.003:
+            rig.see(*rig.obstacles[-1:], shape)
+        rig.leader_offset = random.normal(0, 0.015, 3)
+        rig.run(random.uniform(0.2, 0.6), to=random.uniform())
+    assert rig.least_gap() > 0
+    rig.assert_within_limits()
+    return rig
+
+
+def test_a_simulated_handover_passes_the_cube_with_every_link():
+    motion = skill("handovers")
+    stage = set_stage(motion)
+    follower = ArmFollower(motion, Robot(*stage.robot.values()))
+    outcome = run_handover(follower, stage, write_script(motion, seed=3))
+    assert outcome.handed_over and not outcome.contacts and 0.015 < outcome.link_clearance < 0.08
