@@ -3,7 +3,7 @@
   <name>nskmp_ros</name>
   <version>0.1.0</version>
   <description>Learn a motion from demonstrations, follow a leader, and bend it around obstacles</description>
-  <maintainer email="maintainers@example.invalid">The nskmp_ros project</maintainer>
+  <maintainer email="maintainers@example.invalid">The nskmp_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
   <exec_depend>diagnostic_msgs</exec_depend>

@@ -27,6 +27,7 @@ from nskmp_ros.nodes.conversions import (
 from nskmp_ros.nodes.qos import LATCHED
 from nskmp_ros.sim.handover import Outcome
 from nskmp_ros.sim.panda import JOINT_NAMES
+from nskmp_ros.sim.parameters import MODES, handover_parameters
 from nskmp_ros.sim.world import PERIOD
 from nskmp_ros.teaching.learning import learn
 from nskmp_ros.teaching.synthetic import synthetic_handovers
@@ -120,14 +121,15 @@ def test_bad_parameters_end_it_with_one_message(graph, values, cause):
     assert cause in bridge.output.splitlines()[-1] and "Traceback" not in bridge.output
 
 
+@pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("victim", ["bridge", "planner"])
-def test_the_handover_completes_though_a_node_is_killed_half_way(graph, tmp_path, victim):
+def test_the_handover_completes_though_a_node_is_killed_half_way(graph, tmp_path, victim, mode):
+    if mode == "arm":
+        pytest.importorskip("pinocchio")
     learn(synthetic_handovers()).save(skill := tmp_path / "skill.npz")
     report = tmp_path / "report.json"
-    values = {
-        "planner": {"skill": skill},
-        "bridge": {"skill": skill, "play_leader": True, "report": report},
-    }
+    values = handover_parameters(str(skill), mode)
+    values["bridge"] |= {"play_leader": True, "report": report}
     statuses = graph.listen(Status, "status", LATCHED)
     nodes = {name: graph.start(name, **values[name]) for name in values}
     graph.wait(lambda: statuses and statuses[-1].replans, "the cube")
@@ -147,3 +149,7 @@ def test_the_handover_completes_though_a_node_is_killed_half_way(graph, tmp_path
     assert outcome.succeeded, outcome.summary()
     speeds = np.linalg.norm(np.diff(outcome.path, axis=0), axis=1) / PERIOD
     assert speeds.max() < 1.3
+    assert mode == "cartesian" or outcome.contacts == []
+    # Only a trajectory that waited for a stopped bridge may be rejected.
+    rejections = [line for line in nodes["bridge"].output.splitlines() if "rejected" in line]
+    assert all(line.endswith("s ago") for line in rejections)
