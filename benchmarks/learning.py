@@ -1,7 +1,7 @@
 """Learning: accuracy on left-out demonstrations, time warping, a Cartesian DMP, and growth.
 
-Time is scaled to 0..1, and errors are measured on the recordings as they are. Only beside the
-DMP, which does no cleaning of its own, are idle ends trimmed first, for both alike.
+Time is scaled to 0..1, and errors are measured on the recordings as they are. The DMP does no
+cleaning of its own, so it is also compared on recordings whose idle ends were trimmed for both.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -152,7 +153,7 @@ def _unit_poses(poses: Array, like: Array) -> Array:
 
 def _pose_errors(known: Demonstrations, left_out: Demonstration) -> Iterator[list[float]]:
     """Yield distance and angle of the skill and each DMP: as learned, then between true ends."""
-    like, skill, at = known[0].outputs[0, 3:], learn(known, trim=False), inputs_of(left_out)
+    like, skill, at = known[0].outputs[0, 3:], learn(known), inputs_of(left_out)
     agreeing = [replace(each, outputs=_unit_poses(each.outputs, like)) for each in known]
     mean = _unit_poses(mean_demonstration(agreeing, len(at))[1], like)
     truth = _unit_poses(left_out.outputs, like)
@@ -166,19 +167,20 @@ def _pose_errors(known: Demonstrations, left_out: Demonstration) -> Iterator[lis
 
 def _poses(data: Path, quick: bool) -> None:
     rows = []
-    for file in sorted(data.glob("panda/*.csv")):
-        recordings = [clean(each) for each in load_demonstrations(file)]
+    for file, trim in product(sorted(data.glob("panda/*.csv")), (True, False)):
+        recordings = [clean(each, trim) for each in load_demonstrations(file)]
         splits = progress(_each_left_out(recordings, quick), file.stem)
         errors = np.array([list(_pose_errors(known, left_out[0])) for known, left_out in splits])
         cases = np.sqrt((errors**2).mean(axis=0)).reshape(2, -1, 2)
         for given, (ours, *dmps) in zip(("nothing", "start and goal"), cases):
             best = np.min(dmps, axis=0)
-            rows.append([file.stem, given, ours[0], best[0], ours[1], best[1]])
+            task = f"{file.stem}, {'trimmed' if trim else 'as recorded'}"
+            rows.append([task, given, ours[0], best[0], ours[1], best[1]])
     header = ["Task", "Told of the left-out one", "Ours (mm)", "DMP (mm)", "Ours (°)", "DMP (°)"]
     table(header, rows, "Poses: RMS error on left-out demonstrations, beside a Cartesian DMP")
     say(
         f"The DMP ({versions('movement-primitives')}) imitates the mean of the same "
-        f"trimmed demonstrations. Each figure is its best with {_DMP_WEIGHTS} weights a dimension."
+        f"demonstrations. Each figure is its best with {_DMP_WEIGHTS} weights a dimension."
     )
 
 

@@ -67,7 +67,7 @@ class Training:
         if self.error is not None and self.worst_error is not None:
             parts.append(f"{self.error:.3g} RMS, {self.worst_error:.3g} at worst")
         if self.angle_error is not None:
-            parts.append(f"{math.degrees(self.angle_error):.3g} degrees RMS")
+            parts.append(f"{round(math.degrees(self.angle_error), 6):.3g} degrees RMS")
         if parts and self.alignment == "dtw":
             parts.append("after time warping")
         return ", ".join(parts) or "unknown, as none can be left out"

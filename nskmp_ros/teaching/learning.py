@@ -74,6 +74,7 @@ def learn(
         seed: Deals more than five demonstrations into the five groups that are left out.
         progress: Whether to show a progress bar on standard error.
     """
+    from threadpoolctl import threadpool_limits
     from tqdm import tqdm
 
     points = integer("points", points, MIN_POINTS, MAX_POINTS)
@@ -101,7 +102,9 @@ def learn(
     order = np.random.default_rng(seed).permutation(count)
     groups = [order[index::_FOLDS] for index in range(min(count, _FOLDS))] if count > 1 else []
     steps = (len(groups) + 1 + bool(samples.leader.stop)) * len(samples.outputs) + len(groups) + 1
-    with tqdm(desc="Learning", total=steps, leave=False, disable=not progress) as bar:
+    bar = tqdm(desc="Learning", total=steps, leave=False, disable=not progress)
+    # The solves are many and small. On a busy machine, BLAS threads make them ten times slower.
+    with bar, threadpool_limits(1):
         components = components or choose_components(aligned.values, aligned.scales)
         splits = []
         for left_out in (order[:0], *groups):
@@ -201,7 +204,8 @@ def _fit_output(
     references.insert(0, reference)
     curves = [fit(each, *chosen, rounded=regularization is None) for each in references]
 
-    if not is_timed and length_scale is None and regularization is None:
+    is_tuned_follower = not is_timed and length_scale is None and regularization is None
+    if is_tuned_follower:
         curves = with_detail(curves, reference, folds)
         lessons = [
             Lesson(curve, split.path, split.known.inputs, split.known.values[..., columns])
@@ -218,9 +222,9 @@ def _fit_output(
         _log.warning(
             "the skill misses the mean demonstration by %.0f%% of its extent: %s",
             100 * share,
-            "try more points, or other settings"
-            if is_timed
-            else "where the leader stands still or returns, its position cannot tell what to do",
+            "where the leader stands still or returns, its position cannot tell what to do"
+            if is_tuned_follower
+            else "try more points, or other settings",
         )
     trials = [(curve(fold.inputs), fold.outputs) for curve, fold in zip(curves[1:], folds)]
     return _Fit(curves[0], *chosen, trials)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -20,6 +20,7 @@ from nskmp_ros.teaching.samples import spread_rows
 #: Candidates for l, as shares of the inputs' extent, and for λ times the mean variance.
 _LENGTH_SCALES = 2.0 ** np.arange(-7, 0.1, 0.5)
 _RIDGES = 10.0 ** np.arange(-5, 0.1, 0.5)
+_TUNING_ROWS = 300
 #: How far a leader is displaced to probe a fit, as shares of its extent.
 _PROBE_DISTANCES = (0.1, 0.2, 0.35)
 #: The reach of the terms that mend a fit at its ends, as a share of its extent.
@@ -43,6 +44,12 @@ class Reference:
     def variances(self) -> Array:
         """The variance at each row, averaged over the directions, shape (N,)."""
         return np.asarray(np.einsum("nii->n", self.covariances) / self.means.shape[1])
+
+    def thinned(self, most: int) -> Reference:
+        """Return at most `most` rows, each as much surer as it stands for more of them."""
+        rows = spread_rows(len(self.inputs), most)
+        covariances = self.covariances[rows] * (len(rows) / len(self.inputs))
+        return Reference(self.inputs[rows], self.means[rows], covariances)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +137,8 @@ def choose_hyperparameters(
     A few demonstrations reward a lucky fit, so two more tests count: following the reference
     itself and, for a leader, answering one beside the path as the nearest row would.
     """
+    reference = reference.thinned(_TUNING_ROWS)
+    folds = [replace(fold, reference=fold.reference.thinned(_TUNING_ROWS)) for fold in folds]
     size = extent(reference.inputs)
     steps = np.linalg.norm(np.diff(reference.inputs, axis=0), axis=1)
     lengths = [each for each in size * _LENGTH_SCALES if each >= min(2 * steps.mean(), size)]

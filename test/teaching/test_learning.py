@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from nskmp_ros import KMP, Demonstration, InputError, LimitError, learn
 from nskmp_ros.skills.quaternions import angles_between
@@ -291,3 +292,24 @@ def test_a_leaders_offset_is_ignored_where_the_follower_ignored_it():
     outwards = skill.inputs + 0.03 * np.c_[LOOP, 0 * TIMES][np.linspace(0, 119, 100).astype(int)]
     # A smooth map from the spiral to the circle would widen the circle by about a tenth.
     assert np.abs(np.linalg.norm(skill.predict(outwards), axis=1) - 1).mean() < 0.04
+
+
+def test_more_points_give_the_same_path():
+    coarse, fine = (learn(synthetic_letter(3), points=points) for points in (100, 500))
+    assert_allclose(fine.predict(coarse.inputs), coarse.predict(), atol=0.004)
+
+
+def test_learning_keeps_to_one_thread_and_then_restores_the_callers(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    def watched(*arguments, **options):
+        seen.update(threads())
+        return fit(*arguments, **options)
+
+    seen = set()
+    monkeypatch.setattr("nskmp_ros.teaching.learning.fit", watched)
+    with threadpool_limits(2):
+        before = threads()
+        learn(synthetic_letter(2))
+        assert seen == {1} and threads() == before
