@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from nskmp_ros.errors import SetupError
 
 if not (find_spec("pinocchio") and find_spec("coal")):
-    raise SetupError("the whole arm needs Pinocchio 3.3 or newer: pip install pin")
+    raise SetupError("the whole arm needs Pinocchio 3.4 or newer: pip install pin")
 
 from nskmp_ros.arm.live.follower import ArmCommand, ArmFollower
 from nskmp_ros.arm.nominal import nominal_joints
