@@ -71,10 +71,8 @@ def solve_arm(
     """Solve `problem` as `replan_arm` does, giving up once `cancelled()` is true."""
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     deadline, names = Deadline(seconds, cancelled), problem.robot.joint_names
-    start, failure = (
-        problem.tip.start,
-        _Failure(Status.NO_PATH, "the arm cannot reach the via-points"),
-    )
+    start = problem.tip.start
+    failure = _Failure(Status.NO_PATH, "the arm cannot reach the via-points")
     targets = place(via_points, problem.tip) if via_points else {}
     for via in through(problem.tip, targets) if targets else [None]:
         posed = problem if via is None else _reaching(problem, via.problem)

@@ -28,12 +28,18 @@ MAX_JOINT_ACCELERATION = 7.0
 _SPEEDING, _BRAKING, _CURVING, _MOST_CURVING = 0.9, 0.55, 0.3, 0.4
 # The share of the speed limits that is aimed at, since the Jacobian changes during a step.
 _CRUISING = 0.97
+# The share of the turning limit that a step may use: the stop after it may turn a little faster.
+_TURNING = 0.99
+# The shares of the joints' acceleration that may be spent by the time each wish has had its turn.
+_FIRST_CALLS = (0.5, 0.85, 1.0)
 # How fast errors in the posture and the orientation decay, in 1/s, and the most they ask in rad/s.
 _POSTURE_GAIN, _TURNING_GAIN, _POSTURE_SPEED = 6.0, 10.0, 1.0
 # The route slows for an arm that is this many radians from its planned posture.
 _LOOSE = 0.1
 # Below these speeds, in m/s of the tip and rad/s of the joints, the arm is as good as still.
 _CRAWL, _JOINT_CRAWL, _STILL = 0.003, 0.03, 1e-5
+# A tip that gets less than this share of the speed asked of it has reached as far as it can.
+_FUTILE = 0.1
 
 
 class ArmMotion(Motion):
@@ -67,6 +73,11 @@ class ArmMotion(Motion):
     def at_rest(self) -> bool:
         return not self.joint_velocities.any() and not self.velocity.any()
 
+    @property
+    def rotation(self) -> Array:
+        """The tip's orientation as a matrix."""
+        return np.asarray(self._tip.rotations[0])
+
     def stop(self) -> None:
         """Take the end of the last trajectory, to which the arm has gone on by itself."""
         joints = self.joints + self.joint_velocities * self.stopping / 2
@@ -99,7 +110,8 @@ class ArmMotion(Motion):
             cause = rates.limit or "its target is out of reach"
             self.trouble = Hold(Reason.ARM_BLOCKED, f"the arm cannot follow: {cause}")
         elif np.abs(rates.velocities).max() > _STILL:
-            wanted = self._within_limits(rates.velocities, seconds, settings)
+            wanted = self._slowed(rates.velocities, seconds, settings)
+            wanted = self._approached(wanted, bool(rates.limit), seconds, settings)
             braked = self.joint_velocities * max(1 - seconds / max(self.stopping, seconds), 0.0)
             for velocities in (wanted, (wanted + 2 * braked) / 3):
                 self.trouble = self._try(velocities, seconds, clearance, settings)
@@ -112,7 +124,7 @@ class ArmMotion(Motion):
         """Return the tip's twist and the joints' drift, and set `angle` to what is left to do."""
         twist, self.angle = limited(velocity, _CRUISING * settings.max_speed), 0.0
         if self._wanted is not None:
-            turn = rotation_vectors((self._wanted @ self._tip.rotations[0].T)[None])[0]
+            turn = rotation_vectors((self._wanted @ self.rotation.T)[None])[0]
             spin = turn * (share(_TURNING_GAIN, seconds) / seconds)
             twist = np.concatenate([twist, limited(spin, _CRUISING * settings.max_angular_speed)])
             self.angle = length(turn)
@@ -120,36 +132,54 @@ class ArmMotion(Motion):
         jacobian = self._tip.jacobians[:, : len(twist)]
         null = np.eye(len(posture)) - pseudo_inverses(jacobian)[0] @ jacobian[0]
         error = null @ (posture - self.joints)
-        self.angle = max(self.angle, length(error) - _LOOSE)
+        self.angle = max(self.angle, (length(error) - _LOOSE) / 2)
         pull = limited(error * (share(_POSTURE_GAIN, seconds) / seconds), _POSTURE_SPEED)
         return twist, pull + null @ limited(moved / seconds, length(self.robot.max_speeds))
 
     def _is_stuck(self, rates: Rates, velocity: Array) -> bool:
-        return (
-            (length(velocity) > 10 * _CRAWL or self.angle > _LOOSE)
-            and length(self._tip.jacobians[0, :3] @ rates.velocities) < _CRAWL
-            and length(rates.velocities) < _JOINT_CRAWL
-        )
+        asked, granted = length(velocity), length(self._tip.jacobians[0, :3] @ rates.velocities)
+        if length(rates.velocities) < _JOINT_CRAWL:
+            return granted < _CRAWL and (asked > 10 * _CRAWL or self.angle > _LOOSE)
+        # Along a limit the joints may still be making way, which at full stretch they are not.
+        return not rates.limit and asked > 10 * _CRAWL and granted < _FUTILE * asked
 
-    def _within_limits(self, wanted: Array, seconds: float, settings: Settings) -> Array:
-        """Return the velocities nearest to `wanted` that the limits seem to allow in this step."""
-        jacobian, limit = self._tip.jacobians[0], settings.max_acceleration
-        ahead = self._after(wanted, 2 * seconds).jacobians[0]
+    def _slowed(self, wanted: Array, seconds: float, settings: Settings) -> Array:
+        """Return the velocities `wanted`, scaled to within every limit on speed."""
+        jacobian = self._tip.jacobians[0]
+        curving = (self._after(wanted, seconds).jacobians[0] - jacobian)[:3] @ wanted / seconds
         excess = max(
             np.abs(wanted / self.robot.max_speeds).max() / _CRUISING,
             length(jacobian[:3] @ wanted) / (_CRUISING * settings.max_speed),
             length(jacobian[3:] @ wanted) / (_CRUISING * settings.max_angular_speed),
-            (length((ahead - jacobian)[:3] @ wanted) / (2 * seconds * _CURVING * limit)) ** 0.5,
+            (length(curving) / (_CURVING * settings.max_acceleration)) ** 0.5,
         )
-        change = wanted / max(excess, 1.0) - self.joint_velocities
-        allowed = self._allowed_change(seconds, settings)
+        return np.asarray(wanted / max(excess, 1.0))
+
+    def _approached(
+        self, wanted: Array, is_limited: bool, seconds: float, settings: Settings
+    ) -> Array:
+        """Return velocities as near to `wanted` as the limits on acceleration allow."""
+        jacobian, allowed = self._tip.jacobians[0, :3], self._allowed_change(seconds, settings)
+        inverse, change = pseudo_inverses(jacobian[None])[0], wanted - self.joint_velocities
         # The tip's velocity changes by `curve` even if the joints keep theirs.
-        curve = 2 * length(jacobian[:3] @ self.joint_velocities - self.velocity)
-        excess = max(
-            np.abs(change).max() / (MAX_JOINT_ACCELERATION * allowed / limit),
-            length(jacobian[:3] @ change) / max(_SPEEDING * allowed - curve, 0.1 * allowed),
+        push, curve = jacobian @ change, 2 * (jacobian @ self.joint_velocities - self.velocity)
+        most = MAX_JOINT_ACCELERATION * allowed / settings.max_acceleration
+        if is_limited:
+            # Tip and posture keep off a limit only together, so both get the same share.
+            left = max(_SPEEDING * allowed - length(curve), 0.1 * allowed)
+            excess = max(np.abs(change).max() / most, length(push) / left, 1.0)
+            return np.asarray(self.joint_velocities + change / excess)
+        wishes = (
+            -inverse @ curve,
+            inverse @ limited(push + curve, _SPEEDING * allowed),
+            change - inverse @ push,
         )
-        return np.asarray(self.joint_velocities + change / max(excess, 1.0))
+        # Going straight comes first, then the tip's own change; the posture gets what is left.
+        granted = np.zeros(len(change))
+        for wish, part in zip(wishes, _FIRST_CALLS):
+            room = part * most - granted * np.sign(wish)
+            granted += wish / max((np.abs(wish) / room).max(), 1.0)
+        return np.asarray(self.joint_velocities + granted)
 
     def _try(
         self, velocities: Array, seconds: float, clearance: Clearance, settings: Settings
@@ -157,6 +187,8 @@ class ArmMotion(Motion):
         """Take this step if it and the stop after it are safe. Otherwise return why not."""
         robot, tip, limit = self.robot, self._after(velocities, seconds), settings.max_acceleration
         velocity = (tip.positions[0] - self.position) / seconds
+        turning = tip.jacobians[0, 3:]
+        spin = length(turning @ velocities) / _TURNING
         curving = length((tip.jacobians - self._tip.jacobians)[0, :3] @ velocities) / seconds
         stopping = max(
             length(velocity) / (_BRAKING * limit),
@@ -166,6 +198,8 @@ class ArmMotion(Motion):
         line = self.joints + np.outer([0.0, seconds + stopping / 2], velocities)
         if (
             length(velocity) > max(settings.max_speed, length(self.velocity))
+            or (np.abs(velocities) > robot.max_speeds).any()
+            or spin > max(settings.max_angular_speed, length(turning @ self.joint_velocities))
             or length(velocity - self.velocity) > self._allowed_change(seconds, settings)
             or curving > _MOST_CURVING * limit
         ):

@@ -28,8 +28,11 @@ from nskmp_ros.planning.vectors import length
 
 # How far along the path, in phase, the arm's present departure from its planned posture acts.
 _MEMORY = 0.08
-# A posture that is not needed fades at this rate (1/s), in steps this many seconds apart.
-_RELAX_RATE, _RELAX_PERIOD = 2.0, 0.04
+# A tool whose rotation matrix is further than this from the route's, about 12°, has yet to join it.
+_ALIGNED = 0.3
+# A posture that is not needed fades at this rate (1/s), and at most at this speed (rad/s), in steps
+# this many seconds apart.
+_RELAX_RATE, _RELAX_SPEED, _RELAX_PERIOD = 2.0, 0.4, 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +93,7 @@ class ArmRoute(Route):
         self.robot, self._motion = robot, motion
         self.comfortable = self.postures = np.empty((0, len(robot.joint_names)))
         self.rotations = rotations(course.skill)
-        self._is_relaxing = False
+        self._is_relaxing = self._is_trapped = False
         self._failed_on: object = None
         self._tracked_row, self._unrelaxed = 0.0, 0.0
 
@@ -113,8 +116,10 @@ class ArmRoute(Route):
         joints = project(self.robot, postures[rows], task, TOLERANCE, steps=3)[0]
         clearance = link_clearance(self.robot, obstacles, slack)
         contacts = clearance.near(clearance.poses(joints, times[rows]), 0.0, clearance.outer)
-        if self._is_relaxing:
-            return bool(contacts)
+        if contacts and self._is_relaxing and (motion := self._motion()) is not None:
+            # Fading moves the robot's own place too, so only the arm shows how near it is now.
+            now = clearance.near(clearance.poses(motion.joints[None]), 0.0, clearance.outer)
+            return bool((clearance.allowing(now).spare(contacts) < 0).any())
         allowed = clearance.allowing(contacts[contacts.rows == 0])
         return bool((allowed.spare(contacts) < -TOLERANCE / 2).any())
 
@@ -136,6 +141,7 @@ class ArmRoute(Route):
 
     def adopt(self, request: Request, plan: Plan, obstacles: ObstacleSet) -> bool:
         self._failed_on = None if plan.ok else request.obstacles.shapes
+        self._is_trapped = plan.status is Status.START_IN_COLLISION
         if not (isinstance(plan, ArmPlan) and plan.ok and request.route == self._serial):
             return False
         kept, self.postures = self.postures, self.postures.copy()
@@ -149,13 +155,13 @@ class ArmRoute(Route):
     def make_room(self, robot: Array, obstacles: ObstacleSet) -> None:
         """Keep its place and posture with the arm, while a margin keeps it from following them."""
         super().make_room(robot, obstacles)
-        if (motion := self._motion()) is not None and motion.is_deflected:
+        is_trapped, self._is_trapped = self._is_trapped, False
+        if (motion := self._joined()) is not None and (motion.is_deflected or is_trapped):
             self._push(self.row, robot - self.point())
             self.postures = self._anchored(self.postures, motion.joints)
 
     def relax(self, seconds: float, obstacles: ObstacleSet) -> None:
         """Let the detour and the posture fade a little, each if the way stays clear."""
-        # Fading moves the robot's own place too, so being near already is no excuse for it.
         self._is_relaxing, self._unrelaxed = True, self._unrelaxed + seconds
         super().relax(seconds, obstacles)
         if self._unrelaxed >= _RELAX_PERIOD and self.postures is not self.comfortable:
@@ -163,7 +169,9 @@ class ArmRoute(Route):
         self._is_relaxing = False
 
     def _relax_postures(self, obstacles: ObstacleSet) -> None:
-        kept, faded = self.postures, share(_RELAX_RATE, min(self._unrelaxed, 2 * _RELAX_PERIOD))
+        kept, seconds = self.postures, min(self._unrelaxed, 2 * _RELAX_PERIOD)
+        here = length(point_at(self.comfortable - kept, self.row))
+        faded = min(share(_RELAX_RATE, seconds), _RELAX_SPEED * seconds / max(here, 1e-9))
         self.postures, self._unrelaxed = kept + faded * (self.comfortable - kept), 0.0
         if np.abs(self.postures - self.comfortable).max() < 1e-3:
             self.postures = self.comfortable
@@ -172,11 +180,20 @@ class ArmRoute(Route):
 
     def _ahead(self, postures: Array | None = None) -> tuple[Array, Array | None]:
         """Return the postures and rotations from the robot on, beginning with the arm's own."""
-        postures, motion = self.postures if postures is None else postures, self._motion()
-        if motion is not None and length(motion.position - self.point()) < NEAR:
-            postures = self._anchored(postures, motion.joints)
+        postures = self.postures if postures is None else postures
         turns = None if self.rotations is None else self.ahead(self.rotations)[1]
+        if (motion := self._joined()) is not None:
+            postures = self._anchored(postures, motion.joints)
         return self.ahead(postures)[1], turns
+
+    def _joined(self) -> ArmMotion | None:
+        """Return the arm, if its tool is on the route in position and in orientation."""
+        if (motion := self._motion()) is None or length(motion.position - self.point()) >= NEAR:
+            return None
+        if self.rotations is None:
+            return motion
+        turn = motion.rotation - point_at(self.rotations, self.row)
+        return motion if length(turn.ravel()) < _ALIGNED else None
 
     def _anchored(self, postures: Array, joints: Array) -> Array:
         """Return `postures` (N, J), bent to pass through `joints` at the robot's place."""

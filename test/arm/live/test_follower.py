@@ -152,6 +152,26 @@ def test_no_link_crosses_a_wall_that_the_tip_stays_clear_of():
     assert free.least_gap() < 0 < walled.least_gap() and walled.miss() < 0.01
 
 
+def test_on_the_approach_the_links_slide_along_a_beam_that_the_tip_passes_under():
+    rig = Rig("pouring", joints=READY + 1.9 * np.eye(7)[0])
+    rig.see(Box((0.21, 0.4, 0.85), (0.5, 0.02, 0.7), (0, 0, 0.515, 0.857)))
+    rig.follower.execute()
+    command = rig.run(2.0)
+    assert command.position[0] > 0.1 and 0.0195 < rig.least_gap() < 0.025
+    rig.assert_within_limits()
+
+
+def test_a_target_out_of_reach_ends_in_a_hold_that_says_so():
+    rig = Rig("carrying")
+    rig.tick()
+    rig.follower.route.detour[:] = (1.0, 0.0, 0.0)
+    rig.follower.route.relax = lambda *_: None
+    rig.follower.execute()
+    command = rig.run(3.0)
+    assert (command.state, command.reason) == ("holding", "arm_blocked")
+    rig.assert_within_limits()
+
+
 def test_a_ball_that_crosses_is_not_run_into():
     rig, velocity = Rig(), np.array([0.0, 0.0, 0.25])
     start = rig.joint_at(50, 7) - 1.2 * velocity
