@@ -86,25 +86,33 @@ class _Source:
 
 def measure(arguments: argparse.Namespace) -> None:
     skill, words = handover_skill(arguments)
+    from geometry_msgs.msg import PoseStamped
+
     from nskmp_ros.control import Settings
-    from test.nodes.planner.rig import PATIENT, Rig, stamps
+    from test.nodes.planner.rig import PATIENT, Rig
 
     seconds = arguments.seconds or (CYCLE if arguments.quick else 600)
     warm_up = 3 if arguments.quick else CYCLE
+    arrivals: list[float] = []
+
+    def note(_: Any, details: Any) -> None:
+        arrivals.append(details["received_timestamp"] * 1e-9)
+
     with private_graph(skill) as (graph, file):
         rig = Rig(graph, skill, file, start=False, **{n: getattr(Settings, n) for n in PATIENT})
         rig.start(lifetime=seconds + 300)
         source = _Source(rig.ready(), np.random.default_rng(arguments.seed))
         rig.leader_speaks = False
+        graph.inside(graph.node.create_subscription, PoseStamped, "follower/target", note, 1000)
         gc.disable()  # A pause of this process would look like a silent leader.
         source.run_until(warm_up)
-        first, replans, known = len(rig.targets), rig.status.replans, rig.status.obstacles
+        first, replans, known = len(arrivals), rig.status.replans, rig.status.obstacles
         samples, conditions = [usage(rig.process)], Counter[str]()
         for step in progress(range(1, 10 * seconds + 1), "Load"):
             source.run_until(warm_up + step / 10)
             samples.append(usage(rig.process))
             conditions[f"{rig.status.state} ({rig.status.reason})".removesuffix(" (none)")] += 1
-        times, replans = stamps(rig.targets[first:]), rig.status.replans - replans
+        times, replans = arrivals[first:], rig.status.replans - replans
         gc.enable()
     cpu, memory = np.transpose(samples)
     rate, gaps = len(times) / seconds, np.diff(times)
@@ -120,7 +128,7 @@ def measure(arguments: argparse.Namespace) -> None:
         ["Quantity", "Measured"],
         [
             ["Target rate", f"{rate:.2f} Hz"],
-            ["Gap between targets, 99th percentile", duration(np.percentile(gaps, 99))],
+            ["Gap between arrivals, 99th percentile", duration(np.percentile(gaps, 99))],
             ["Longest gap", duration(gaps.max())],
             ["CPU", f"{(cpu[-1] - cpu[0]) / seconds:.0%} of a core"],
             ["Memory in the first and the last tenth", f"{start:.1f} and {end:.1f} MB"],

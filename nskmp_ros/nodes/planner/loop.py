@@ -103,7 +103,7 @@ class ControlLoop:
             # Simulated time stands still while the executor is blocked.
             due = self._time + self.period
             time.sleep(min(max(due - now(self._node), 0.0), self.period))
-            self._advance(max(now(self._node), due))
+            self._advance(max(self._due(now(self._node)), due))
         self._commanding, self.command = False, None
 
     def configure(self, values: Mapping[str, Any]) -> None:
@@ -129,8 +129,9 @@ class ControlLoop:
         self.senses.clear_obstacles()
 
     def catch_up(self) -> float:
-        """Read the obstacles that have arrived since the last tick, and return the time."""
-        self._inputs.read_obstacles(clock := now(self._node), self._is_moving)
+        """Read the obstacles that have arrived since the last tick, and return its time."""
+        clock = self._time if math.isfinite(self._time) else now(self._node)
+        self._inputs.read_obstacles(clock, self._is_moving)
         return clock
 
     def count(self, plan: Any) -> None:
@@ -149,8 +150,15 @@ class ControlLoop:
         return bool(getattr(command, "joint_velocities", command.velocity).any())
 
     def _tick(self) -> None:
-        self._advance(now(self._node))
+        self._advance(self._due(now(self._node)))
         self._after_tick()
+
+    def _due(self, clock: float) -> float:
+        """Return when this tick was due, so that the timer's jitter does not shake the targets."""
+        periods = (clock - self._time) / self.period
+        if not 1 < periods < math.inf:
+            return clock
+        return min(self._time + math.floor(periods + 1e-3) * self.period, clock)
 
     def _advance(self, clock: float) -> None:
         if clock < self._time:

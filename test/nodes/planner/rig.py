@@ -186,10 +186,11 @@ class Rig:
             return f"{what}; leader at {self.phase:.2f}, target {target}, {self.status}"
 
         def met():
-            assert not self.process or self.process.running or condition(), self.process.output
-            return condition()
+            value = condition()
+            assert value or not self.process or self.process.running, self.process.output
+            return value
 
-        return self.graph.wait(met, story, deadline=float(__import__("os").environ.get("DL", 40.0)))
+        return self.graph.wait(met, story)
 
     def expect(self, reason, detail=""):
         """Wait until `status` and `/diagnostics` both give a reason."""
