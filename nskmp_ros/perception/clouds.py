@@ -19,6 +19,9 @@ from nskmp_ros.planning.vectors import lengths, normalized
 if TYPE_CHECKING:
     from nskmp_ros.arm.robot import Robot
 
+#: While this share of a scene's cells is left, nothing is taken to have gone.
+_STEADY = 0.9
+
 
 def _setting(default: float, low: float, high: float, description: str) -> Any:
     return field(default=default, metadata={"description": description, "range": (low, high)})
@@ -102,6 +105,7 @@ class CloudFilter:
         self._keys: Cells = np.empty(0, np.int64)
         self._last_seen: Array = np.empty(0)
         self._boxes: dict[tuple[int, ...], Box] = {}
+        self._most_cells = 0
 
     def boxes(
         self, time: float, cloud: Message, around: Surroundings, pose: Transform = IDENTITY
@@ -136,10 +140,14 @@ class CloudFilter:
 
     def _merge(self, cells: Cells, focus: Array) -> tuple[Box, ...]:
         voxel = self.settings.voxel
+        # The follower replans when obstacles get fewer, so noise must not lower their number.
+        steady = len(cells) > _STEADY * self._most_cells
+        self._most_cells = max(len(cells), self._most_cells if steady else 0)
+        least = len(self._boxes) if steady else 1
         # A box that has not changed stays the same object, which spares the follower work.
         self._boxes = {
             corners: self._boxes.get(corners) or Box((low + high) * voxel / 2, (high - low) * voxel)
-            for low, high in cover(cells, focus, self.settings.max_boxes)
+            for low, high in cover(cells, focus, self.settings.max_boxes, least)
             for corners in [(*low.tolist(), *high.tolist())]
         }
         return tuple(self._boxes[corners] for corners in sorted(self._boxes))

@@ -14,12 +14,12 @@ from nskmp_ros.perception.points import Cells
 _FULL = 0.5
 
 
-def cover(cells: Cells, focus: Array, limit: int) -> list[tuple[Cells, Cells]]:
+def cover(cells: Cells, focus: Array, limit: int, least: int = 1) -> list[tuple[Cells, Cells]]:
     """Return at most `limit` boxes, as lowest and highest corners, that hold every cell (M, 3).
 
     It starts from one box round everything and keeps cutting the box whose empty space matters
     most: much of it, near the points `focus` (F, 3), given in cells. So a low limit makes far
-    boxes coarse, and never leaves a cell out.
+    boxes coarse, and never leaves a cell out. To make up `least` boxes, it cuts the farthest.
     """
     if not len(cells):
         return []
@@ -31,12 +31,12 @@ def cover(cells: Cells, focus: Array, limit: int) -> list[tuple[Cells, Cells]]:
         gaps = np.maximum(np.maximum(low - focus, focus - high), 0)
         distance = np.sqrt(np.einsum("ij,ij->i", gaps, gaps).min())
         # A box that reaches the robot's way must not owe that to empty space.
-        tight = part.shape[1] >= (_FULL if distance else 1) * volume
-        waste = 0.0 if tight else (volume - part.shape[1]) / (distance + 1) ** 2
-        return -waste, next(order), low, high, part
+        if part.shape[1] < (_FULL if distance else 1) * volume:
+            return (part.shape[1] - volume) / (distance + 1) ** 2, next(order), low, high, part
+        return 1 / (distance + 1) if volume > 1 else np.inf, next(order), low, high, part
 
     heap = [rank(np.ascontiguousarray(cells.T))]
-    while len(heap) < limit and heap[0][0] < 0:
+    while len(heap) < limit and heap[0][0] < (np.inf if len(heap) < least else 0):
         _, _, low, high, part = heapq.heappop(heap)
         axis, at = _best_cut(part - low[:, None], high - low)
         below = part[axis] < low[axis] + at

@@ -140,6 +140,14 @@ def test_an_unchanged_scene_gives_the_same_boxes():
     assert len(first) == 2 and clouds.boxes(0.1, message, around()) == first
 
 
+def test_noise_does_not_lower_the_number_of_boxes_but_an_obstacle_that_leaves_does():
+    clouds, wall = CloudFilter(), block((0.2, 0.25, 0), 0.1, 12)
+    speck = [(0.01, -0.21, 0.01)]
+    scenes = [(wall, block(), speck), (wall, block()), (wall,)]
+    counts = [len(clouds.boxes(0.0, cloud(np.concatenate(each)), around())) for each in scenes]
+    assert counts == [3, 3, 1]
+
+
 def test_an_obstacle_does_not_vanish_as_the_robot_comes_near():
     clouds, near = CloudFilter(), around(CENTER - (0.06, 0, 0))
     known = clouds.boxes(0.0, cloud(block()), around())
