@@ -129,6 +129,7 @@ def _tracked(source: str, clock: Clock, indices: Integers, values: Array) -> Int
         raise FileError(source, cause, f"{clock.row_word} {clock.rows[indices[0]]}")
     for ends in (indices[: whole[0]], indices[whole[-1] + 1 :]):
         if len(ends):
-            place = " to ".join(map(str, dict.fromkeys(clock.rows[ends[[0, -1]]].tolist())))
-            logger.warning("%s: %s %s: left out for missing values", source, clock.row_word, place)
+            first, last = clock.rows[ends[[0, -1]]]
+            place = clock.row_word + (f"s {first} to {last}" if len(ends) > 1 else f" {first}")
+            logger.warning("%s: %s: left out for missing values", source, place)
     return indices[whole[0] : whole[-1] + 1]

@@ -190,7 +190,9 @@ def _header(
             titles = [cell.strip() for cell in cells]
             named = [title for title in titles if title]
             familiar = sum(map(is_familiar, islice(named, 50)))
-            fits = not any(titles[width:]) and 2 * len(named) > width and len(titles) >= width - 1
+            # pandas leaves its index unnamed, which is half of a table with one other column.
+            is_named = 2 * len(named) > width or (width == len(titles) == 2 and familiar > 0)
+            fits = not any(titles[width:]) and is_named and len(titles) >= width - 1
             if order or (comment and separator == " "):
                 plausible = fits and familiar > 0
             elif comment:

@@ -20,7 +20,7 @@ from nskmp_ros.teaching.readers.columns import Clock, Column
 from nskmp_ros.teaching.readers.folders import PathLike, recordings_in
 from nskmp_ros.teaching.readers.limits import MAX_DEMONSTRATIONS, MAX_VALUES
 from nskmp_ros.teaching.readers.motive import is_motive, motive_columns
-from nskmp_ros.teaching.readers.names import key, listing, standard_names
+from nskmp_ros.teaching.readers.names import TIME_NAMES, key, listing, standard_names
 from nskmp_ros.teaching.readers.options import Options
 from nskmp_ros.teaching.readers.plain import named, plain_columns
 from nskmp_ros.teaching.readers.plotjuggler import is_plotjuggler, plotjuggler_columns
@@ -84,6 +84,9 @@ def read_columns(path: PathLike, names: Sequence[str]) -> Array:
         for index, name in enumerate(standard_names(bare))
         if name
     }
+    if list(names) == ["t"]:  # The time goes by any of the names that it has in a recording.
+        present = {key(column.name) for column in columns}
+        names = [next((name for name in TIME_NAMES if name in present), "t")]
     chosen = [find_columns(table.path, list(columns), name)[0] for name in names]
     for column in chosen:
         table.complete(columns[column])

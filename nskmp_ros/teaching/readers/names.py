@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
@@ -24,9 +25,17 @@ TIME_NAMES = (
     *("t", "time", "timestamp", "time_stamp", "stamp", "header_stamp", "times", "timestamps"),
     *("elapsed", "elapsed_time", "seconds", "secs", "sec", "datetime", "date_time"),
 )
-DEMO_NAMES = ("demo", "demonstration", "demo_id", "trial", "take", "episode")
+_NUMBERED = ("", "_idx", "_index", "_no", "_nr", "_num", "_number")
+DEMO_NAMES = tuple(
+    word + ending
+    for ending in (*_NUMBERED, "_id")
+    for word in ("demo", "demonstration", "trial", "take", "episode")
+)
 FRAME_NAMES = ("frame", "frame_id", "header_frame_id")
-COUNTER_NAMES = ("frame", "index", "sample", "seq", "header_seq", "row", "unnamed_0")
+COUNTER_NAMES = (
+    *(word + ending for word in ("frame", "sample", "step", "row") for ending in _NUMBERED),
+    *("index", "idx", "seq", "header_seq", "unnamed_0"),
+)
 #: Columns that say when, where or which, and are not part of the motion.
 BOOKKEEPING = frozenset(TIME_NAMES + DEMO_NAMES + FRAME_NAMES + COUNTER_NAMES)
 
@@ -47,7 +56,13 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*)[_ /]([^_ /]+)")
 _AXIS = re.compile(r"(.*_)?(q|t|p|pos)?([xyzw])")
-_ROTATION = re.compile(r"(.*_)?(?:q|quat|quaternion|ori|orient|orientation|rot|rotation)_?([xyzw])")
+_TURN = "(?:q|quat|quaternion|o|ori|orient|orientation|r|rot|rotation)"
+#: A quaternion's parts as in hand_rot_x, x_quat and qx_hand.
+_ROTATIONS = (
+    re.compile(rf"(?P<owner>.*_)?{_TURN}_?(?P<axis>[xyzw])"),
+    re.compile(rf"(?P<owner>.*_)?(?P<axis>[xyzw])_?{_TURN}"),
+    re.compile(rf"{_TURN}_?(?P<axis>[xyzw])(?P<owner>_.+|\d+)"),
+)
 
 
 @lru_cache(maxsize=2**14)
@@ -93,18 +108,29 @@ def is_familiar(title: str) -> bool:
 def standard_names(names: Sequence[str]) -> list[str]:
     """Spell the columns that the product knows in one way, and leave the others as they are."""
     keys = [key(name) for name in names]
-    rotations = [_ROTATION.fullmatch(each) for each in keys]
+    rotations = [_rotation(each) for each in keys]
     # Three angles are also called rot_x, rot_y and rot_z: it takes a w to make a quaternion.
-    whole = {each[:-1] for each, match in zip(keys, rotations) if match and match[2] == "w"}
+    whole = {
+        family for family, parts in Counter(f for f, _ in set(rotations)).items() if parts == 4
+    }
     standard = []
-    for name, each, match in zip(names, keys, rotations):
-        if match and each[:-1] in whole:
-            standard.append(f"{match[1] or ''}q{match[2]}")
+    for name, each, (family, spelling) in zip(names, keys, rotations):
+        if family in whole:
+            standard.append(spelling)
         elif re.fullmatch(r"((leader|follower)_)?[xyz]", each):
             standard.append(each)
         else:
             standard.append(name)
     return standard
+
+
+def _rotation(name: str) -> tuple[str, str]:
+    """Return a rotation's column without its axis, and as a quaternion's part is spelled."""
+    for pattern in _ROTATIONS:
+        if match := pattern.fullmatch(name):
+            owner, at = (match["owner"] or "").strip("_"), match.start("axis")
+            return f"{name[:at]}*{name[at + 1 :]}", f"{owner}_q{match['axis']}".lstrip("_")
+    return "", ""
 
 
 def as_cell(name: str) -> str:

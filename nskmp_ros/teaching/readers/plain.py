@@ -41,6 +41,8 @@ def plain_columns(table: Table, options: Options) -> list[Column]:
     keys = [known.key(name) for name in bare]
     demo = _find(table, keys, known.DEMO_NAMES)
     times, timing = _times(table, keys, units, options)
+    if demo is None:
+        demo = _changing_at_restarts(table, keys, times, options)
     clock = Clock(
         times, table.lines, table.row_word, None if demo is None else _labels(table, demo)
     )
@@ -166,6 +168,24 @@ def _times(
         )
     stated = units[column] if units[column] in known.TIME_UNITS else ""
     return read_times(table, column, options.time_unit or stated), [column]
+
+
+def _changing_at_restarts(
+    table: Table, keys: list[str], times: Integers, options: Options
+) -> int | None:
+    """Find a demo column by any other name: whole numbers, new whenever the time goes back."""
+    starts = np.flatnonzero(np.diff(times) < 0) + 1
+    if options.outputs or not 0 < 3 * len(starts) < len(times):
+        return None
+    for index, values in enumerate(table.values.T):
+        if known.axis_of(keys[index])[1] or not np.isfinite(values).all() or (values % 1).any():
+            continue
+        changes = np.flatnonzero(np.diff(values)) + 1
+        is_input = keys[index] in map(known.key, options.inputs or ())
+        if np.array_equal(changes, starts) and len(set(values)) > len(starts) and not is_input:
+            logger.warning("%s: column %s tells the demonstrations apart", table.path, keys[index])
+            return index
+    return None
 
 
 def _labels(table: Table, column: int) -> list[str]:

@@ -39,6 +39,8 @@ class _Reading:
         bag, options = self.bag, self.options
         usable = {name: topic for name, topic in bag.topics.items() if topic.type in MESSAGE_TYPES}
         likely = [name for name, topic in usable.items() if topic.messages > 1] or self._tree.tips
+        if (options.follower or "").lstrip("/") == "tf":  # The topic stands for its moving frame.
+            options, likely = replace(options, follower=None), self._tree.tips
         leader, follower = choose(bag.path, options, likely, self._find, bag.describe())
         streams = {name: Stream(bag.path, name) for name in usable if name in (leader, follower)}
         self._check_length(list(streams))

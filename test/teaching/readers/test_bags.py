@@ -91,7 +91,9 @@ def test_a_wrong_or_missing_choice_lists_what_is_there(tmp_path):
     message = refusal(path, follower="/tol")
     assert "/joint_states (JointState), /tf (TFMessage), /tool (PoseStamped)" in message
     assert "TF frames are cup, world" in message
-    assert "it holds TFMessage" in refusal(path, follower="/tf")
+    assert_same(load_demonstrations(path, follower="/tf"), EXPECTED, 1e-12)
+    fixed = BagMaker().tf("world", "base", [0], [MOUNT], "/tf_static").write(tmp_path, "fixed")
+    assert "it holds TFMessage" in refusal(fixed, follower="/tf_static")
 
 
 @pytest.mark.parametrize("storage", STORAGES)
