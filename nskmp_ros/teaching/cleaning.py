@@ -14,6 +14,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.errors import FileError
 from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.demonstration import Demonstration
+from nskmp_ros.teaching.glitches import find_glitches
 
 _log = logging.getLogger(__name__)
 
@@ -26,8 +27,6 @@ LONG_GAP_SECONDS, NOTABLE_GAP = 1.0, 0.05
 REST_BEFORE, REST_AFTER = (0.1, 0.015), (0.2, 0.06)
 #: Orientation is judged against at least this extent, about 30°, so that jitter is no motion.
 _LEAST_TURN = 0.25
-
-Mask = NDArray[np.bool_]
 
 
 def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
@@ -47,11 +46,16 @@ def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
         table[:, turn] = _continuous(table[:, turn])
     lost = np.zeros(len(times), bool)
     for columns, least in blocks:
-        missing = _missing(table[:, columns], least)
+        values = _signless(table[:, columns]) if columns in turns else table[:, columns]
+        missing = np.isnan(values).any(axis=1) | find_glitches(times, values, least)
         table[np.flatnonzero(missing)[:, None], columns] = np.nan
         lost |= missing
     if len(seen := np.flatnonzero(~lost)) < 2:
         raise FileError(_source(demonstration), "fewer than 2 samples were tracked")
+    for before, after in ((-1, seen[0]), (seen[-1], len(times))):
+        if after - before > 1:
+            place = _place(demonstration, before, after)
+            _log.warning("%s: %s: left out as a gap or glitch", _source(demonstration), place)
     for column in table.T:
         known = ~np.isnan(column)
         column[~known] = np.interp(times[~known], times[known], column[known])
@@ -99,19 +103,9 @@ def _continuous(quaternions: Array) -> Array:
     return result
 
 
-def _missing(values: Array, least: float) -> Mask:
-    """Find samples that are NaN, or that leap away from their neighbours and straight back."""
-    missing = np.asarray(np.isnan(values).any(axis=1))
-    known = np.flatnonzero(~missing)
-    if len(known) >= 10:
-        points = _scaled(values[known], least)
-        steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-        across = np.linalg.norm(points[2:] - points[:-2], axis=1)
-        outer = np.pad(steps, 1)
-        usual = np.max([across, outer[:-3], outer[3:]], axis=0)
-        leap = np.minimum(steps[:-1], steps[1:])
-        missing[known[1:-1]] = leap > np.maximum(5 * usual, max(10 * np.median(steps), 0.05))
-    return missing
+def _signless(quaternions: Array) -> Array:
+    """Return points (T, 16) about as far apart as the quaternions, but alike for q and -q."""
+    return np.asarray(np.einsum("ti,tj->tij", quaternions, quaternions).reshape(-1, 16) / 2**0.5)
 
 
 def _motion(times: Array, signals: Sequence[Array], is_timed: bool) -> tuple[int, int]:

@@ -21,6 +21,7 @@ from nskmp_ros.skills.quaternions import angles_between, from_tangent
 from nskmp_ros.skills.skill import Skill
 from nskmp_ros.skills.training import Training
 from nskmp_ros.teaching.alignment import warp
+from nskmp_ros.teaching.angles import point_out_quaternions, unwrapped
 from nskmp_ros.teaching.cleaning import clean, extent
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.matching import with_equal_columns
@@ -91,7 +92,8 @@ def learn(
     first = recordings[0]
     check_size(points, len(first.output_names))
 
-    recordings = [clean(each, trim) for each in recordings]
+    point_out_quaternions(first)
+    recordings = [clean(each, trim) for each in unwrapped(recordings)]
     samples = gather(recordings, points)
     if samples.leader.stop and not extent(samples.inputs.mean(axis=0)):
         raise InputError(f"the inputs ({', '.join(first.input_names)}) do not move")

@@ -15,17 +15,22 @@ _log = logging.getLogger(__name__)
 
 #: A stray is this many times farther off than is usual, and off by this share of the extent.
 _TIMES_USUAL, _SHARE = 3.5, 0.08
+#: With the usual distance past this share of the extent, there is no usual shape.
+_DISAGREEMENT = 0.22
 
 
 def point_out_strays(samples: Samples, sources: Sequence[str]) -> None:
     """Warn of each demonstration whose shape lies far from the median one. Pace does not count."""
-    count, points, _ = samples.values.shape
-    if count < 3:
-        return
-    scaled = samples.values[:, spread_rows(points, 100)] / samples.scales
+    scaled = samples.values[:, spread_rows(samples.values.shape[1], 100)] / samples.scales
     middle = np.median(scaled, axis=0)
     distances = [shape_distance(middle, each) for each in scaled]
-    limit = max(_TIMES_USUAL * float(np.median(distances)), _SHARE * extent(middle))
+    usual = float(np.median(distances))
+    if usual > _DISAGREEMENT * max(map(extent, scaled)) > 0:
+        _log.warning(
+            "the demonstrations differ widely, and the skill is their mean: check it with "
+            "`nskmp plot`"
+        )
+    limit = max(_TIMES_USUAL * usual, _SHARE * extent(middle))
     for source, distance in zip(sources, distances):
         if distance > limit > 0:
             _log.warning(

@@ -313,3 +313,13 @@ def test_learning_keeps_to_one_thread_and_then_restores_the_callers(monkeypatch)
         before = threads()
         learn(synthetic_letter(2))
         assert seen == {1} and threads() == before
+
+
+@pytest.mark.parametrize("count", [2, 4])
+def test_two_motions_with_no_majority_are_pointed_out(caplog, count):
+    demonstrations = synthetic_letter(count)
+    learn(demonstrations)
+    assert not caplog.messages
+    demonstrations[::2] = changed(demonstrations[::2], lambda points: points[::-1])
+    learn(demonstrations)
+    assert "differ widely" in caplog.text
