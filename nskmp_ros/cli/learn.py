@@ -6,6 +6,7 @@ import argparse
 import logging
 import os
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -27,6 +28,8 @@ logger = logging.getLogger(__name__)
 _SETTINGS = ("length_scale", "regularization", "components", "points", "align", "trim", "seed")
 #: A motion wider than this is unlikely to be in metres.
 _WIDEST = 30.0
+#: Past this many warnings of one kind, the rest would bury those of other kinds.
+_MOST_ALIKE = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,6 +79,8 @@ def run(arguments: argparse.Namespace) -> int:
         skill = learn(demonstrations, **settings, progress=sys.stderr.isatty())
         skill.save(arguments.output)
     _warn_of_size(demonstrations)
+    _warn_of_order(skill.input_names)
+    _warn_of_order(skill.position_names)
     if not (arguments.encoding or "".join(skill.input_names + skill.output_names).isascii()):
         logger.warning("if the names below are garbled, give the files' code page with --encoding")
     columns = f"{listing(skill.input_names, 8)} -> {listing(skill.output_names, 8)}"
@@ -95,8 +100,13 @@ def _warnings_on_success() -> Iterator[None]:
     finally:
         teaching.removeHandler(held)
         teaching.propagate = True
+    counts: Counter[object] = Counter()
     for record in held.buffer:
-        logger.handle(record)
+        counts[record.msg] += 1
+        if counts[record.msg] <= _MOST_ALIKE:
+            logger.handle(record)
+    if hidden := sum(max(count - _MOST_ALIKE, 0) for count in counts.values()):
+        logger.warning("and %d more like those above", hidden)
 
 
 def _check_target(target: Path, recordings: Sequence[str]) -> None:
@@ -121,3 +131,11 @@ def _warn_of_size(demonstrations: Sequence[Demonstration]) -> None:
             logger.warning(
                 "the motion is %.0f m wide; if it is in millimetres, give --unit mm", width
             )
+
+
+def _warn_of_order(names: Sequence[str]) -> None:
+    axes = [axis_of(name)[1] for name in names]
+    if sorted(axes) == list(POSITION[: len(axes)]) != axes:
+        logger.warning(
+            "a robot and a scene will take %s as %s", listing(names), listing(sorted(axes))
+        )

@@ -26,6 +26,15 @@ def test_it_saves_what_the_library_learns(tmp_path, capsys):
     np.testing.assert_allclose(load_skill(tmp_path / "s.npz").predict(), expected.predict())
     printed = capsys.readouterr()
     assert printed.out == "" and "t -> y, x; learned from 2 demonstrations" in printed.err
+    assert "will take y, x as x, y" in printed.err
+
+
+def test_many_warnings_of_one_kind_are_cut_short(tmp_path, capsys):
+    rows = [(k, t, "" if t == 10 else t / 50) for k in range(13) for t in range(20)]
+    assert run(write(tmp_path, lines([("demo", "t", "x"), *rows])), "-o", tmp_path / "s.npz") == 0
+    *gaps, more, saved = capsys.readouterr().err.splitlines()
+    assert len(gaps) == 10 and all("bridged 1 gap" in line for line in gaps)
+    assert "3 more" in more and saved.startswith("saved")
 
 
 def test_millimetres_are_pointed_out_and_can_be_declared(tmp_path, capsys):
