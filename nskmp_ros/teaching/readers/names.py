@@ -57,11 +57,12 @@ _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*)[_ /]([^_ /]+)")
 _AXIS = re.compile(r"(.*_)?(q|t|p|pos)?([xyzw])")
 _TURN = "(?:q|quat|quaternion|o|ori|orient|orientation|r|rot|rotation)"
-#: A quaternion's parts as in hand_rot_x, x_quat and qx_hand.
+#: A quaternion's parts as in hand_rot_x, x_quat, qx_hand and q_hand_x.
 _ROTATIONS = (
     re.compile(rf"(?P<owner>.*_)?{_TURN}_?(?P<axis>[xyzw])"),
     re.compile(rf"(?P<owner>.*_)?(?P<axis>[xyzw])_?{_TURN}"),
     re.compile(rf"{_TURN}_?(?P<axis>[xyzw])(?P<owner>_.+|\d+)"),
+    re.compile(r"(?:q|quat)(?P<owner>_.+_)(?P<axis>[xyzw])"),
 )
 
 

@@ -14,7 +14,13 @@ POSES = poses(TIMES)
 
 @pytest.mark.parametrize(
     ("spelling", "standard"),
-    [("r{}", "q{}"), ("O{}", "q{}"), ("{}_quat", "q{}"), ("q{}_hand", "hand_q{}")],
+    [
+        ("r{}", "q{}"),
+        ("O{}", "q{}"),
+        ("{}_quat", "q{}"),
+        ("q{}_hand", "hand_q{}"),
+        ("q_RS_{} []", "rs_q{}"),
+    ],
 )
 def test_a_quaternion_is_found_however_it_is_spelled(tmp_path, spelling, standard):
     head = ["t", *"xyz", *map(spelling.format, "wxyz")]
