@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array, finite_array, positive, unit_vector
+from nskmp_ros.checks import Array, finite_array, number, positive, unit_vector
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
 from nskmp_ros.skills.bending import Guide, Pulls, bend, fade, stiffness
@@ -90,7 +90,7 @@ class Skill:
         object.__setattr__(self, "inputs", inputs)
         object.__setattr__(self, "position_covariances", spread)
         object.__setattr__(self, "bases", np.reshape(bases, (turns, 4)))
-        object.__setattr__(self, "duration", positive("duration", self.duration))
+        object.__setattr__(self, "duration", number("duration", self.duration, 1e-20))
         object.__setattr__(self, "reach", positive("reach", self.reach))
 
     @property

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -173,3 +174,8 @@ def test_a_flat_skill_turns_only_in_its_plane_and_still_replans(letter):
     assert replan(skill, [Sphere(skill.predict()[50], 0.02)]).ok
     with pytest.raises(InputError, match="about z"):
         letter.placed([0, 0], TURN.as_quat())
+
+
+def test_a_duration_that_would_overflow_the_velocities_is_refused(letter):
+    with pytest.raises(InputError, match="duration must be at least"):
+        replace(letter, duration=1e-320)
