@@ -27,6 +27,8 @@ from nskmp_ros.skills import Skill
 
 #: Seconds that a transition may spend braking. `ros2 launch` waits five before it insists.
 _LONGEST_STOP = 4.0
+#: The share of a period by which a tick may be off and still count as on time.
+_PUNCTUAL = 0.01
 
 
 class ControlLoop:
@@ -158,7 +160,10 @@ class ControlLoop:
         periods = (clock - self._time) / self.period
         if not 1 < periods < math.inf:
             return clock
-        return min(self._time + math.floor(periods + 1e-3) * self.period, clock)
+        # A punctual tick takes the clock's own time, so that rounding cannot add up.
+        if abs(periods - round(periods)) < _PUNCTUAL:
+            return clock
+        return self._time + math.floor(periods) * self.period
 
     def _advance(self, clock: float) -> None:
         if clock < self._time:
