@@ -95,8 +95,8 @@ def overview(stage: Stage) -> Camera:
     ahead = np.array([math.cos(follower.heading), math.sin(follower.heading), 0.0])
     other = stage.leader.position if stage.leader else follower.position + 0.6 * ahead
     bases = np.array([other, follower.position])
-    center = bases.mean(axis=0) + [0, 0, 0.25]
+    center = bases.mean(axis=0) + [0, 0, 0.27]
     front = np.cross(direction(*bases), [0, 0, 1])
     front *= math.copysign(1, front @ ahead)
-    eye = center + (1.7 * front + [0, 0, 0.5]) * (math.dist(*bases) + 0.5)
+    eye = center + (1.75 * front + [0, 0, 0.22]) * (math.dist(*bases) + 0.5)
     return Camera(eye, center, 1920, 1250, 21.5)
