@@ -84,18 +84,23 @@ def joints_from(robot: Robot, task: Task, joints: Array) -> Array:
         return _best_path(robot, task, np.clip(joints + nudges, robot.lower, robot.upper), home)
 
 
-def _best_path(robot: Robot, task: Task, guesses: Array, home: Home) -> Array:
-    """Follow `task` from each of `guesses` (G, J), and return the best whole path, (K, J)."""
-    joints = guesses
-    for _ in range(_SETTLING_STEPS):
-        joints = relax(robot, joints, task[:1], joints, home)
-    rows = []
+def follow(robot: Robot, task: Task, starts: Array, home: Home) -> Array:
+    """Follow `task` row by row from each of `starts` (G, J), roughly, as (G, K, J)."""
+    joints, rows = starts, []
     for row in range(len(task.positions)):
         before, here = joints, task[row : row + 1]
         joints = relax(robot, relax(robot, joints, here, before, home), here, before, home)
         rows.append(joints)
     # A joint that meets the edge of its range puts a kink into the path.
-    paths = gaussian_filter1d(np.stack(rows, axis=1), 1.5, axis=1, mode="nearest")
+    return np.asarray(gaussian_filter1d(np.stack(rows, axis=1), 1.5, axis=1, mode="nearest"))
+
+
+def _best_path(robot: Robot, task: Task, guesses: Array, home: Home) -> Array:
+    """Follow `task` from each of `guesses` (G, J), and return the best whole path, (K, J)."""
+    joints = guesses
+    for _ in range(_SETTLING_STEPS):
+        joints = relax(robot, joints, task[:1], joints, home)
+    paths = follow(robot, task, joints, home)
 
     moves = lengths(np.diff(task.positions, axis=0))
     if task.rotations is not None:

@@ -16,15 +16,15 @@ from nskmp_ros.planning.problem import Problem
 
 #: How much more than the needed gap a plane asks for, in metres. It absorbs the linearisation's
 #: error, so that one or two steps suffice, and it keeps the proof between the rows short.
-PAD = 0.012
+PAD = 0.015
 #: Pairs with less than this to spare get a plane.
-ROOM = 0.035
+ROOM = 0.03
 #: A joint path is continuous if no joint moves more between two rows than this, in radians, or
 #: than `_STRETCH` times the longest such step of the path that it was bent from.
 MAX_STEP = 0.1
 _STRETCH = 2.0
 #: The phase between two rows that get planes.
-_STRIDE = 0.03
+_STRIDE = 0.04
 
 
 def sample_rows(count: int, points: int) -> Indices:

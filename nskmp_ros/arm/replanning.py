@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.arm.clearance import Clearance
-from nskmp_ros.arm.inverse import TOLERANCE, Kinematics, Task, project
-from nskmp_ros.arm.nominal import nominal
+from nskmp_ros.arm.inverse import TOLERANCE, Home, Kinematics, Task, project
+from nskmp_ros.arm.nominal import follow, nominal
 from nskmp_ros.arm.problem import ROOM, ArmPlan, ArmProblem
 from nskmp_ros.arm.proof import along
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.arm.solver import ArmDetour, solve_direct
-from nskmp_ros.checks import integer, number, positive
+from nskmp_ros.checks import Array, integer, number, positive
 from nskmp_ros.planning import Obstacle, References, Status, ViaPoint
 from nskmp_ros.planning.null_space import null_space
 from nskmp_ros.planning.obstacle_set import ObstacleSet
@@ -25,10 +25,17 @@ from nskmp_ros.planning.problem import Deadline, Detour, Problem
 from nskmp_ros.planning.via_points import place, through
 from nskmp_ros.skills import Skill
 
+#: After all else, the arm leans towards these multiples of its way from the start's posture to the
+#: goal's.
+_OTHER_SWINGS = (0.0, -3.0, 3.0, -12.0, 12.0)
+
 
 class _Failure(NamedTuple):
     status: Status
     reason: str
+
+
+_Outcome = ArmDetour | _Failure | None
 
 
 def replan_arm(
@@ -75,10 +82,10 @@ def solve_arm(
     failure = _Failure(Status.NO_PATH, "the arm cannot reach the via-points")
     targets = place(via_points, problem.tip) if via_points else {}
     for via in through(problem.tip, targets) if targets else [None]:
-        posed = problem if via is None else _reaching(problem, via.problem)
+        posed = problem if via is None else _reaching(problem, via.problem, problem.joints)
         if posed is None:
             continue
-        result = _search(posed, deadline)
+        posed, result = _search_widely(posed, deadline)
         if isinstance(result, _Failure):
             failure = result
             continue
@@ -93,17 +100,37 @@ def solve_arm(
     return ArmPlan(status, nowhere, start, reason, deadline.elapsed, None, names, no_joints)
 
 
-def _reaching(problem: ArmProblem, tip: Problem) -> ArmProblem | None:
-    """Return the same problem for a tip path that has been bent, if the arm can follow it."""
+def _search_widely(problem: ArmProblem, deadline: Deadline) -> tuple[ArmProblem, _Outcome]:
+    """Search, and then with an elbow that takes other ways. Also return the problem solved.
+
+    A detour stays near its unbent path, so it cannot decide to keep the elbow on the near side of
+    an obstacle that the nominal path swings it past.
+    """
+    outcome = _search(problem, deadline)
+    if isinstance(outcome, _Failure) and outcome.status is Status.NO_PATH and not problem.is_urgent:
+        start, task = problem.joints[:1], Task(problem.tip.base, problem.rotations)
+        for share in _OTHER_SWINGS:
+            if deadline.passed():
+                break
+            home = Home(start[0] + share * (problem.joints[-1] - start[0]))
+            other = _reaching(problem, problem.tip, follow(problem.robot, task, start, home)[0])
+            if other is not None and problem.is_continuous(other.joints, task):
+                if not isinstance(found := _search(other, deadline), _Failure):
+                    return other, found
+    return problem, outcome
+
+
+def _reaching(problem: ArmProblem, tip: Problem, guess: Array) -> ArmProblem | None:
+    """Return the problem for the path of `tip` and joints near `guess`, if any follow it."""
     task = Task(tip.base, problem.rotations)
-    joints, tips, errors = project(problem.robot, problem.joints, task, TOLERANCE / 10, steps=15)
+    joints, tips, errors = project(problem.robot, guess, task, TOLERANCE / 10, steps=15)
     joints[0] = problem.joints[0]
     if errors.max() > TOLERANCE or np.abs(np.diff(joints, axis=0)).max() > 2 * problem.step_limit:
         return None
     return replace(problem, tip=tip, unbent=Kinematics.of(joints, tips, task))
 
 
-def _search(problem: ArmProblem, deadline: Deadline) -> ArmDetour | _Failure | None:
+def _search(problem: ArmProblem, deadline: Deadline) -> _Outcome:
     """Return a detour, None if the way is clear as it is, or why there is no way."""
     clearance, times, last = problem.clearance, problem.times(problem.joints), len(problem.pace)
     poses = clearance.poses(problem.joints, times)

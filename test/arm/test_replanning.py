@@ -57,6 +57,15 @@ def test_the_same_on_the_real_panda_tasks(data):
     assert np.mean([solved_share(motion, "Panda", 10) for motion in motions]) >= 0.9
 
 
+def test_an_elbow_that_swings_over_the_shoulder_gets_past_a_ball_there(data):
+    motion = learn(load_demonstrations(data / "panda/pouring.csv"))
+    nominal = nominal_joints(motion, robot())
+    ball = Sphere(robot().frames(nominal)[4, 27, :3, 3], 0.04)
+    plan = replan_arm(motion, robot(), [ball])
+    judge().place([ball])
+    assert plan.ok and judge().collides(nominal) and judge().fault(plan, nominal) == ""
+
+
 def test_the_judge_fails_a_plan_that_ignores_the_ball():
     nominal, plan = nominal_joints(skill(), robot()), replan_arm(skill(), robot(), [])
     judge().place([Sphere(skill().positions()[50], 0.01)])

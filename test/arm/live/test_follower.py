@@ -148,7 +148,7 @@ def test_no_link_crosses_a_wall_that_the_tip_stays_clear_of():
         # The follower is not told of this box, which stands for the wall in PyBullet.
         rig.obstacles = (Box((edge - 0.5, 0, 0), (1, 0.6, 1)),)
         rig.run(1.2, to=1.0)
-        rig.run(0.6)
+        rig.run(1.2)
     assert free.least_gap() < 0 < walled.least_gap() and walled.miss() < 0.01
 
 
