@@ -22,6 +22,8 @@ _FIT = 1.2
 # A detour that swings out further than this many times the depth is tried on a tighter level.
 _OVERSHOOT = 2.0
 _RELINEARISATIONS = 4
+# More stretches than this on one side are a crowd, such as the boxes of a point cloud.
+_CROWD = 2
 # How far beyond its plane a point is asked to lie, as a share of the longest allowed step.
 _PAD = 1e-3
 
@@ -42,12 +44,15 @@ def solve_direct(problem: Problem, hits: Hits, deadline: Deadline) -> Detour | N
     attempts = problem.attempts
     for sides in _choices(meetings):
         modest = _OVERSHOOT * max([side.depth for side in sides])
+        is_crowded = max([len(side.stretches) for side in sides]) > _CROWD
         best, least = None, np.inf
         for index in levels:
             if not attempts or deadline.passed():
                 return best
             attempts -= 1
-            detour = _bend(problem, problem.space.level(index), sides, pins)
+            level = problem.space.level(index)
+            detour = _bend(problem, level, sides, pins, as_one=True) if is_crowded else None
+            detour = detour or _bend(problem, level, sides, pins)
             if detour is not None:
                 swing = longest(detour.path - problem.base)
                 if swing <= modest:
@@ -87,9 +92,13 @@ def _choices(meetings: list[Sides]) -> Iterator[list[Side]]:
 
 
 def _bend(
-    problem: Problem, level: Level, sides: list[Side], pins: tuple[int, ...]
+    problem: Problem, level: Level, sides: list[Side], pins: tuple[int, ...], as_one: bool = False
 ) -> Detour | None:
-    """Push the path to `sides`, then move the planes to fit it until it passes the exact test."""
+    """Push the path to `sides`, then move the planes to fit it until it passes the exact test.
+
+    Planes fitted to obstacles that touch contradict each other. To pass those `as_one`, the planes
+    stay, and whatever else the path runs into is passed on the same side.
+    """
     basis = problem.basis(level, pins)
     planes = [
         _flat(problem, level, side.direction, height, stretch, pins)
@@ -113,9 +122,14 @@ def _bend(
         continuous = problem.is_continuous(path)
         if continuous and not problem.hits(path):
             return Detour(path, level, weights, partial(_active_rows, planes, multipliers, pins))
-        if not continuous:
-            steps += _shorter_steps(problem, level, path)
-        planes = _fitted(problem, level, path, passed, pins) + steps
+        shorter = [] if continuous else _shorter_steps(problem, level, path)
+        steps += shorter
+        if not as_one:
+            planes = _fitted(problem, level, path, passed, pins) + steps
+        elif more := _same_side(problem, level, path, sides, pins) + shorter:
+            planes += more
+        else:
+            return None
     return None
 
 
@@ -141,6 +155,20 @@ def _flat(
     matrix = direction @ level.factor[problem.start + first : problem.start + end]
     bounds = (height + _PAD * problem.step_limit) - points.dot(direction)
     return _Planes(matrix, bounds, range(first, end))
+
+
+def _same_side(
+    problem: Problem, level: Level, path: Array, sides: list[Side], pins: tuple[int, ...]
+) -> list[_Planes]:
+    """Put each blocked stretch of `path` beyond a plane that faces the nearest of `sides`."""
+    firsts = np.array([side.stretches[0].first for side in sides])
+    planes = []
+    for index, segments in problem.hits(path).items():
+        stretch = Stretch(int(segments[0]), int(segments[-1]) + 1, index)
+        direction = sides[np.abs(firsts - stretch.first).argmin()].direction
+        if (height := problem.obstacles[index].support(direction[None])[0]) < np.inf:
+            planes.append(_flat(problem, level, direction, height, stretch, pins))
+    return planes
 
 
 def _fitted(

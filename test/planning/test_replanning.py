@@ -5,11 +5,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros import Box, HalfSpace, InputError, LimitError, Sphere, ViaPoint, replan
+from nskmp_ros import Box, HalfSpace, InputError, LimitError, Sphere, ViaPoint, learn, replan
 from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.planning.obstacle_set import ObstacleSet
 from nskmp_ros.planning.problem import Problem
 from nskmp_ros.planning.replanning import solve
+from nskmp_ros.teaching.synthetic import synthetic_handovers
 
 from .scenes import assert_sound, clearance, loop, scene
 
@@ -175,3 +176,19 @@ def test_bad_input_is_named(arguments, message):
 def test_too_many_obstacles_are_refused():
     with pytest.raises(LimitError, match="10000"):
         replan(loop(), [Sphere([9, 9], 1)] * 10_001)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wall_of_touching_boxes_is_passed_like_one_box(seed):
+    skill, rng = learn(synthetic_handovers()), np.random.default_rng(seed)
+    nominal = skill.positions()
+    heading = nominal[53] - nominal[47]
+    heading = heading / np.linalg.norm(heading) + rng.normal(0, 0.3, 3)
+    across = np.cross([1, 0, 0], heading)
+    angle = np.arctan2(np.linalg.norm(across), heading[0])
+    turn = Rotation.from_rotvec(angle * across / np.linalg.norm(across))
+    cells = [turn.apply([0, 0.04 * i, 0.04 * j]) for i in range(-3, 4) for j in range(-3, 4)]
+    wall = [Box(nominal[50] + cell, [0.04] * 3, turn.as_quat()) for cell in cells]
+    plan = replan(skill, wall, margin=0.02)
+    assert_sound(plan, skill, wall, margin=0.02)
+    assert_allclose(plan.references.apply(nominal), plan.path, atol=1e-4)
