@@ -9,13 +9,16 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning.null_space import NullSpace, null_space
-from nskmp_ros.planning.vectors import TINY, dots, length
+from nskmp_ros.planning.vectors import TINY, dots, length, lengths
 from nskmp_ros.skills import Skill
 
 #: No arm's motion spans more than this many metres. A skill that does is in another unit.
 MAX_EXTENT = 5.0
 # Between equally near rows, the one nearest the last wins: a whole path away costs this, in m.
 _CONTINUITY = 0.02
+# Two places lie on different passes if the path between them is this many metres longer than twice
+# the straight line.
+_LOOP = 0.1
 
 
 class Place(NamedTuple):
@@ -63,6 +66,15 @@ class Course:
     def find(self, leader: Array, near: float) -> Place:
         """Return the leader's place on its demonstrated path."""
         return locate(self.skill.inputs, self._input(leader)[0], near)
+
+    def changes_pass(self, before: float, after: float) -> bool:
+        """Return whether a leader that went between these rows left out a loop of its path."""
+        low, high = sorted((round(before), round(after)))
+        if high - low < 2:
+            return False
+        between = self.skill.inputs[low : high + 1]
+        arc = float(lengths(between[1:] - between[:-1]).sum())
+        return arc > _LOOP + 2 * length(between[-1] - between[0])
 
     def shift(self, leader: Array, row: float) -> Array:
         """Return how far the skill's answer to `leader` lies from the nominal path at `row`."""

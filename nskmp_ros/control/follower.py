@@ -101,17 +101,17 @@ class Follower:
 
     def see_leader(self, time: float, position: ArrayLike) -> None:
         """Take the leader's position. NaN or a jump is no error, but a reason to hold."""
-        self._leader.see(time, position, self.settings)
+        self._leader.see(number("time", time), position, self.settings)
 
     def see_robot(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
     ) -> None:
         """Take the robot's measured pose."""
-        self._robot.see(time, position, orientation)
+        self._robot.see(number("time", time), position, orientation)
 
     def see_obstacles(self, time: float, obstacles: Sequence[Obstacle]) -> None:
         """Replace the sensed obstacles with these, as they were at `time`."""
-        self.surroundings.see(time, obstacles)
+        self.surroundings.see(number("time", time), obstacles)
 
     def clear_obstacles(self) -> None:
         """Forget every obstacle, those that adopted requests added too."""
@@ -134,14 +134,14 @@ class Follower:
             raise InputError("this skill follows a leader: only a time-driven one can be executed")
         duration = self.skill.duration if duration is None else positive("duration", duration)
         if self.route.row > 0:
-            self._begin(self.route.course, self.revision + 1)
+            self._rewind()
         self._clock = ClockGuide(self.route.course, duration)
         self.route.pace, self.execution = self._clock.pace, Execution(0.0, False)
 
     def cancel_execution(self) -> None:
         """Brake, and go back to being idle."""
         if self._clock is not None:
-            self._begin(self.route.course, self.revision + 1)
+            self._rewind()
         self.execution = None
 
     def request(
@@ -225,6 +225,12 @@ class Follower:
         self._clock = None
         self._navigator.drop()
 
+    def _rewind(self) -> None:
+        # A detour may have lifted the robot off a planar skill, which stays where it was.
+        height = self.route.nominal[0, 2]
+        self._begin(self.route.course, self.revision + 1)
+        self.route.lay_at(height)
+
     def _tick(self, time: float) -> float:
         """Return the seconds that this step stands for."""
         seconds, period, self._time = time - self._time, 1 / self.settings.rate, time
@@ -275,7 +281,7 @@ class Follower:
         finished = there and progress > 1 - 1e-9 and length(motion.velocity) < 0.01
         self.execution = Execution(1.0 if finished else progress, finished)
         if finished:
-            self._begin(self.route.course, self.revision + 1)
+            self._rewind()
 
     def _off_route(self) -> Array | None:
         if self.motion is None or length(self.motion.position - self.route.point()) < NEAR / 4:

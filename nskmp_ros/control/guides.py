@@ -18,12 +18,16 @@ _LEAD = 0.1
 
 
 class Aim(NamedTuple):
-    """Head for `row` and `shift`, by at most `share` of the way in this tick."""
+    """Head for `row` and `shift`, by at most `share` of the way in this tick.
+
+    If it `skips`, the rows between are a loop that the leader left out, and so does the robot.
+    """
 
     row: float
     share: float
     shift: Array
     orientation: Array | None
+    skips: bool = False
 
 
 class LeaderGuide:
@@ -39,19 +43,20 @@ class LeaderGuide:
         self._leader = None
 
     def aim(self, leader: Array, seconds: float) -> Aim | Hold:
-        """Return the aim, or a hold if the leader is where nothing was never demonstrated."""
+        """Return the aim, or a hold if the leader is where nothing was ever demonstrated."""
         course = self._course
         if self._leader is not None:
             leader = self._leader + share(_SMOOTHING, seconds) * (leader - self._leader)
         self._leader = leader
-        self._row, distance = course.find(leader, self._row)
+        row, distance = course.find(leader, self._row)
         reach = course.skill.reach
         self._outside = distance > reach * (0.95 if self._outside else 1.0)
         if self._outside:
             detail = f"the leader is more than {reach:.2f} m from its demonstrated path"
             return Hold(Reason.LEADER_OUT_OF_RANGE, detail)
-        shift = course.shift(leader, self._row)
-        return Aim(self._row, share(_CATCH_UP, seconds), shift, course.orientation_for(leader))
+        skips, self._row = course.changes_pass(self._row, row), row
+        shift, orientation = course.shift(leader, row), course.orientation_for(leader)
+        return Aim(row, share(_CATCH_UP, seconds), shift, orientation, skips)
 
 
 class ClockGuide:

@@ -22,6 +22,8 @@ _SMOOTHING = 70.0
 _TURNING_RAMP = 0.1
 # The robot does not stop where a moving obstacle will pass within this many seconds.
 _LANE = np.array([0.0, 1.5])
+# An estimated velocity is noisy, so a lane is wider by this many seconds of it, up to this many m.
+_SHOULDER_TIME, _SHOULDER = 0.4, 0.02
 _RAY = np.linspace(0.0, 1.0, 17)
 
 
@@ -43,6 +45,8 @@ class Motion:
         #: The angle still to turn, in radians.
         self.angle = 0.0
         self._last_step = math.inf
+        # The acceleration limit with which the last step's stop was found clear.
+        self._proven = 0.0
 
     @property
     def at_rest(self) -> bool:
@@ -93,13 +97,18 @@ class Motion:
             obstacle = self._endangered(candidate, seconds, obstacles, settings)
             if obstacle is None:
                 self._move(candidate, seconds)
+                self._proven = settings.max_acceleration
                 return None
-        self._move(braked, seconds)
+        self.brake(seconds, settings)
         return obstacle
 
     def brake(self, seconds: float, settings: Settings) -> None:
-        """Slow down in a straight line, as hard as the limit allows."""
-        change = self._allowed_change(seconds, settings)
+        """Slow down in a straight line, as hard as the limit allows.
+
+        A limit that was lowered counts only once a stop within it has been found clear.
+        """
+        harder = max(self._proven / settings.max_acceleration, 1.0)
+        change = harder * self._allowed_change(seconds, settings)
         self._move(self.velocity - limited(self.velocity, change), seconds)
 
     def turn(self, wanted: Array | None, seconds: float, settings: Settings) -> None:
@@ -143,9 +152,14 @@ class Motion:
 
 
 def _lanes_entered(here: Array, stop: Array, obstacles: ObstacleSet) -> Hits:
-    """Return the obstacles that would run over a robot at `stop`, and not one that stays `here`."""
-    if not (ahead := obstacles.hits(np.array([stop, stop]), _LANE)):
-        return {}
-    # Only a robot that is truly in a lane may go on, to leave it. Its margin is not the lane.
-    already = obstacles.with_margin(0.0).hits(np.array([here, here]), _LANE, list(ahead))
-    return {index: segments for index, segments in ahead.items() if index not in already}
+    """Return an obstacle that would run over a robot at `stop`, and not one that stays `here`."""
+    staying, stopped = np.array([here, here]), np.array([stop, stop])
+    for index in obstacles.with_margin(obstacles.margin + _SHOULDER).hits(stopped, _LANE):
+        velocity = obstacles.shapes[index].velocity
+        # Only a robot that is truly in a lane may go on, to leave it. Its margin is not the lane.
+        if velocity is None or obstacles.with_margin(0.0).hits(staying, _LANE, [index]):
+            continue
+        margin = obstacles.margin + min(_SHOULDER_TIME * length(velocity), _SHOULDER)
+        if hits := obstacles.with_margin(margin).hits(stopped, _LANE, [index]):
+            return hits
+    return {}

@@ -69,13 +69,22 @@ class Navigator:
             self._approach = _shortcut(robot, self._approach, goal, obstacles)
         if self._approach is None:
             tick = tick._replace(settings=replace(tick.settings, solver="direct"))
-            hold = self._towards.run(tick, at_rest, partial(transit, robot, goal, obstacles), adopt)
+            pose = partial(transit, _backed_off(robot, obstacles), goal, obstacles)
+            hold = self._towards.run(tick, at_rest, pose, adopt)
             if hold is not None and hold.reason is not Reason.PLANNING:
                 return Hold(Reason.NO_PATH, f"cannot reach the path: {hold.detail}")
             if hold is not None:
                 return hold
         assert self._approach is not None
         return np.asarray(self._approach[0])
+
+
+def _backed_off(robot: Array, obstacles: ObstacleSet) -> Array:
+    """Return a point next to the robot with room for a plan to start: it may touch a margin."""
+    grown, point = obstacles.with_margin(obstacles.margin + 1.1 * SLACKS[1]), robot
+    for index in grown.hits(robot[None]):
+        point = point + grown.way_out(index, point, robot)
+    return point
 
 
 def _shortcut(robot: Array, way: Array, goal: Array, obstacles: ObstacleSet) -> Array | None:
@@ -86,8 +95,12 @@ def _shortcut(robot: Array, way: Array, goal: Array, obstacles: ObstacleSet) -> 
     star = np.repeat(way, 2, axis=0)
     star[::2] = robot
     for slack in (*SLACKS, 0.0):
+        grown = obstacles.with_margin(obstacles.margin + slack / 2)
+        # Asking for more room than the way has would leave the robot short of its tightest place.
+        if grown.hits(way):
+            continue
         hidden = np.zeros(len(way), bool)
-        for segments in obstacles.with_margin(obstacles.margin + slack / 2).hits(star).values():
+        for segments in grown.hits(star).values():
             hidden[segments // 2] = True
         if len(seen := (~hidden).nonzero()[0]):
             rest = way[seen[-1] :]

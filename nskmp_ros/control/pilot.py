@@ -58,6 +58,8 @@ class Pilot:
             name = obstacles.name(next(iter(inside)))
             return Hold(Reason.START_IN_COLLISION, f"the robot is inside {name} or its margin")
         route.head_for(aim.row, aim.shift)
+        if aim.skips:
+            route.advance(1.0)
         before = self._find_place(aim, robot)
         on_route = length(before - robot) < NEAR
         if not on_route and not route.course.skill.is_timed:

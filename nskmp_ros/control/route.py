@@ -27,6 +27,8 @@ _RELAX_RAMP = 0.4
 _WORN = 0.25
 # The aim must be this share of the path behind the robot before the way back is planned.
 _TURN_BACK = 0.02
+# Within this many rows, the robot has reached its aim.
+_REACHED = 0.02
 # Changes of the detour below this many metres are not worth a new revision.
 _NOTICEABLE = 0.01
 _serial = itertools.count(1)
@@ -192,13 +194,11 @@ class Route:
 
     def make_room(self, robot: Array, obstacles: ObstacleSet) -> None:
         """Move the robot's place out of any obstacle that it, but not the robot, has come into."""
-        grown = obstacles.with_margin(obstacles.margin + 2 * _WORN * self.slack)
+        # A replan starts there. With less room, each would have less slack than the one before.
+        room = max(self.slack / 2, 1.1 * min(self.slack, SLACKS[1]))
+        grown = obstacles.with_margin(obstacles.margin + room)
         for index in grown.hits(self.point()[None]):
-            seen = grown.relative(index, np.array([robot, self.point()]), None)
-            normal = grown[index].normals(seen[:1])
-            self._push(
-                self.row, normal[0] * (grown[index].support(normal)[0] - normal[0] @ seen[1])
-            )
+            self._push(self.row, grown.way_out(index, self.point(), robot))
 
     def relax(self, seconds: float, obstacles: ObstacleSet) -> None:
         """Let the detour fade a little, if the way stays clear."""
@@ -209,8 +209,12 @@ class Route:
         self._relaxing = min(self._relaxing + seconds / _RELAX_RAMP, 1.0)
         faded = self._relaxing**2 * faded if size > 1e-4 else 1.0
         if self._blocked_with((1 - faded) * self.detour, obstacles, self.slack):
-            self._relaxing = 0.0
-            return
+            self._relaxing, faded = 0.0, 1.0
+            # An obstacle may lie between a resting robot and a clear path. The robot then goes
+            # round it, as it does from anywhere off the route.
+            rests = here > _NOTICEABLE and abs(self._aim_row - self.row) < _REACHED
+            if not rests or self._blocked_with(0 * self.detour, obstacles, SLACKS[0]):
+                return
         self.detour = (1 - faded) * self.detour
         self._unannounced += faded * size
         if faded == 1.0:
@@ -224,4 +228,4 @@ class Route:
 
     def _push(self, row: float, offset: Array) -> None:
         bump = np.exp(-(((self._rows - row) / (_PUSH_WIDTH * self.course.last)) ** 2))
-        self.detour = self.detour + bump[:, None] * offset
+        self.detour = self.detour + bump[:, None] * (offset / point_at(bump, row))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import reprlib
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,10 @@ _FARTHEST = 1e6
 
 
 def _usable(name: str, value: ArrayLike, size: int) -> Array | None:
-    vector = np.array(value, dtype=float)
+    try:
+        vector = np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be numbers, got {reprlib.repr(value)}") from None
     if vector.shape != (size,):
         raise InputError(f"{name} must have {size} numbers, got shape {vector.shape}")
     return vector if math.hypot(*vector.tolist()) < _FARTHEST else None

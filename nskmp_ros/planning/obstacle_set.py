@@ -48,7 +48,7 @@ class ObstacleSet:
         self.moving: bool
         if len(balls) > _FEW:
             self._balls = np.frombuffer(b"".join(balls)).reshape(len(balls), -1)
-            self.moving = np.count_nonzero(self._balls[:, -1]) > 0
+            self.moving = bool(np.count_nonzero(self._balls[:, -1]))
         else:
             self.moving = any(shape.velocity is not None for shape in self.shapes)
 
@@ -66,9 +66,10 @@ class ObstacleSet:
     def name(self, index: int) -> str:
         """Return words that let a person find one obstacle."""
         shape = self.shapes[index]
-        place = ", ".join(f"{coordinate:.3g}" for coordinate in shape.center[:3])
-        kind = "half-space" if isinstance(shape, HalfSpace) else type(shape).__name__.lower()
-        return f"the {kind} at ({place})"
+        words, vector = f"{type(shape).__name__.lower()} at", shape.center
+        if isinstance(shape, HalfSpace):
+            words, vector = "half-space with normal", shape.normal
+        return f"the {words} ({', '.join(f'{number:.3g}' for number in vector[:3])})"
 
     def with_margin(self, margin: float) -> ObstacleSet:
         """Return the same obstacles with another margin."""
@@ -94,6 +95,12 @@ class ObstacleSet:
         if velocity is None:
             return path
         return np.asarray(path - velocity * (self.age + (0.0 if times is None else times[:, None])))
+
+    def way_out(self, index: int, point: Array, beside: Array) -> Array:
+        """Return the offset that takes `point` out of an obstacle, on the side of `beside`."""
+        seen = self.relative(index, np.array([beside, point]), None)
+        normal = self[index].normals(seen[:1])
+        return np.asarray(normal[0] * (self[index].support(normal)[0] - normal[0] @ seen[1]))
 
     def gaps(self, path: Array, times: Array | None = None) -> Array | None:
         """Return a lower bound on each obstacle's distance from `path`, or None if they are few."""
