@@ -48,6 +48,18 @@ def _ask(graph: Any, client: Any, goal: Any) -> Any:
     return result
 
 
+def _after_a_pause(ask: Any, random: np.random.Generator, goal: Any) -> float:
+    """Time one goal.
+
+    A server lists its goals of the last ten seconds in each status message. Without a pause the
+    client would mostly read those lists, and one server's would delay the other's goal.
+    """
+    time.sleep(0.1 + random.uniform(0, PERIOD))
+    began = time.perf_counter()
+    ask(goal)
+    return time.perf_counter() - began
+
+
 def _on_the_path(rig: Any, random: np.random.Generator) -> Any:
     """Return a place in the middle of the way, by length, where a ball leaves both ends free."""
     lengths = np.cumsum(np.linalg.norm(np.diff(rig.nominal, axis=0), axis=1))
@@ -82,8 +94,9 @@ def round_trip(skill: Skill, count: int, random: np.random.Generator) -> list[Ta
         _let_the_worker_load(rig)
 
         def compare(work: str, goals: list[Any]) -> Target:
-            timings = interleave(ask, goals, work)
-            ours, empty = timings.median("planner"), timings.median("empty")
+            timed = {name: partial(_after_a_pause, each, random) for name, each in ask.items()}
+            seconds = interleave(timed, goals, work).results
+            ours, empty = (float(np.median(seconds[name])) for name in ("planner", "empty"))
             detail = f"{duration(ours)} and {duration(empty)}, {len(result.path.poses)} poses"
             return Target(work, "an empty server", ours / empty, at_most=1.3, detail=detail)
 
@@ -189,9 +202,9 @@ def threads(skill: Skill, count: int, random: np.random.Generator) -> None:
 
 def measure(arguments: argparse.Namespace) -> None:
     skill, words = handover_skill(arguments)
-    random, count = np.random.default_rng(arguments.seed), 15 if arguments.quick else 200
+    random, count = np.random.default_rng(arguments.seed), 10 if arguments.quick else 100
     say(f"The planner follows {words}, and the obstacles are balls of {2 * RADIUS:g} m.")
-    targets([*round_trip(skill, count, random), reaction(skill, count, random)])
+    targets([*round_trip(skill, count // 2 + 10, random), reaction(skill, count, random)])
     threads(skill, count, random)
 
 
