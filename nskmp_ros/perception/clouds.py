@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from nskmp_ros.checks import Array, integer, number
 from nskmp_ros.perception.frames import IDENTITY, Message, Transform
 from nskmp_ros.perception.merging import cover
-from nskmp_ros.perception.points import Cells, occupied, read_points, unpack
+from nskmp_ros.perception.points import Cells, give_way, occupied, read_points, unpack
 from nskmp_ros.planning.obstacles import Box, HalfSpace, Mask
 from nskmp_ros.planning.vectors import lengths, normalized
 
@@ -72,6 +72,7 @@ class Posture:
 
     def is_robot(self, centers: Array, settings: CloudSettings) -> Mask:
         """Tell which cells, by their centres (M, 3), touch the robot."""
+        give_way()
         if self.robot is None or self.joints is None:
             return _touch(centers, self.tip, settings.tip_radius, settings)
         return self.robot.covers(self.joints, centers, settings.padding + settings.slack)

@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.perception.points import Cells
+from nskmp_ros.perception.points import Cells, give_way
 
 #: A box whose cells fill this share of it is tight enough.
 _FULL = 0.5
@@ -37,6 +37,7 @@ def cover(cells: Cells, focus: Array, limit: int, least: int = 1) -> list[tuple[
 
     heap = [rank(np.ascontiguousarray(cells.T))]
     while len(heap) < limit and heap[0][0] < (np.inf if len(heap) < least else 0):
+        give_way()
         _, _, low, high, part = heapq.heappop(heap)
         axis, at = _best_cut(part - low[:, None], high - low)
         below = part[axis] < low[axis] + at

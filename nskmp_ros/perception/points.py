@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import threading
+import time
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +23,16 @@ _FLOATS = {7: "f4", 8: "f8"}
 _BATCH = 40_000
 #: Each coordinate of a cell takes 21 bits of its key.
 _SIDE = 1 << 21
+
+
+def give_way() -> None:
+    """Let the control loop run, if this is a thread beside it.
+
+    NumPy frees the GIL too briefly for a waiting thread to wake, yet often enough to keep that
+    thread from demanding it. Without a real pause, a tick can wait for a whole cloud.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        time.sleep(5e-5)
 
 
 def read_points(cloud: Message) -> NDArray[np.void]:
@@ -66,6 +79,7 @@ def occupied(
     rows = max(1, _BATCH // max(1, points.shape[1]))
     for row in range(0, points.shape[0], rows):
         for column in range(0, points.shape[1], _BATCH):
+            give_way()
             batch = points[row : row + rows, column : column + _BATCH]
             with np.errstate(invalid="ignore", over="ignore"):
                 raw = np.array([batch[name] for name in "xyz"], np.float32).reshape(3, -1)
