@@ -22,8 +22,10 @@ _SMOOTHING = 70.0
 _TURNING_RAMP = 0.1
 # The robot does not stop where a moving obstacle will pass within this many seconds.
 _LANE = np.array([0.0, 1.5])
-# An estimated velocity is noisy, so a lane is wider by this many seconds of it, up to this many m.
-_SHOULDER_TIME, _SHOULDER = 0.4, 0.02
+# Detections are noisy, so it waits this many metres further from a lane than the margin.
+_SHOULDER = 0.02
+# A slower obstacle (m/s) has no lane: plans keep up with it, and waiting for it would take long.
+_SLOW = 0.04
 _RAY = np.linspace(0.0, 1.0, 17)
 
 
@@ -152,14 +154,9 @@ class Motion:
 
 
 def _lanes_entered(here: Array, stop: Array, obstacles: ObstacleSet) -> Hits:
-    """Return an obstacle that would run over a robot at `stop`, and not one that stays `here`."""
-    staying, stopped = np.array([here, here]), np.array([stop, stop])
-    for index in obstacles.with_margin(obstacles.margin + _SHOULDER).hits(stopped, _LANE):
-        velocity = obstacles.shapes[index].velocity
-        # Only a robot that is truly in a lane may go on, to leave it. Its margin is not the lane.
-        if velocity is None or obstacles.with_margin(0.0).hits(staying, _LANE, [index]):
-            continue
-        margin = obstacles.margin + min(_SHOULDER_TIME * length(velocity), _SHOULDER)
-        if hits := obstacles.with_margin(margin).hits(stopped, _LANE, [index]):
-            return hits
-    return {}
+    """Return the obstacles that would run over a robot at `stop`, and not one that stays `here`."""
+    ahead = obstacles.with_margin(obstacles.margin + _SHOULDER).hits(np.array([stop, stop]), _LANE)
+    fast = [index for index in ahead if obstacles.shapes[index].ball[-1] > _SLOW]
+    # Only a robot that is truly in a lane may go on, to leave it. Its margin is not the lane.
+    already = obstacles.with_margin(0.0).hits(np.array([here, here]), _LANE, fast)
+    return {index: ahead[index] for index in fast if index not in already}

@@ -103,6 +103,19 @@ def test_it_waits_well_clear_of_a_lane_that_it_cannot_cross_in_time(line):
     assert "start_in_collision" not in rig.reasons
 
 
+@pytest.mark.parametrize("speed", [0.02, 0.035])
+def test_it_passes_a_slow_obstacle_without_waiting_for_it(line, speed):
+    rig = Rig(line)
+    ball = Sphere([0.25, -0.015 - 1.5 * speed, 0], 0.04, [0, speed, 0])
+    rig.see(ball)
+    rig.run(3, to=1)
+    assert rig.reasons == {"none"}
+    assert rig.run(0.5).state == "following"
+    assert rig.miss() < 1e-3
+    times = np.array([command.time for command in rig.commands])
+    assert ball.distance(rig.targets - np.outer(times, ball.velocity)).min() >= 0.02
+
+
 def test_a_letter_stays_at_its_height_when_it_is_cancelled_above_an_obstacle():
     rig = Rig("letter")
     rig.see(Box(rig.nominal[50], [0.1, 0.1, 0.002]))
