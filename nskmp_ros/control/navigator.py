@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +16,9 @@ from nskmp_ros.control.search import Search, Submit, Tick
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.obstacle_set import ObstacleSet
 
+# The least seconds between replans for obstacles that have left, as a detector's count flickers.
+_RENEWAL = 1.0
+
 
 class Navigator:
     """Keeps a route clear, and finds the way to it."""
@@ -22,7 +26,7 @@ class Navigator:
     def __init__(self, submit: Submit | None) -> None:
         self._along, self._towards = Search(submit), Search(submit)
         self._approach: Array | None = None
-        self._obstacle_count = 0
+        self._obstacle_count, self._some_left, self._renewed = 0, False, -math.inf
         free_space()
 
     def take_plan(self) -> Plan | None:
@@ -40,8 +44,11 @@ class Navigator:
         self, tick: Tick, route: Route, obstacles: ObstacleSet, at_rest: bool
     ) -> Hold | None:
         """Replan if the way ahead is blocked. Return why the robot must stop, if it must."""
-        fewer, self._obstacle_count = len(obstacles) < self._obstacle_count, len(obstacles)
-        if fewer and route.plan is not None and tick.settings.solver == "direct":
+        self._some_left |= len(obstacles) < self._obstacle_count
+        self._some_left &= route.plan is not None and tick.settings.solver == "direct"
+        self._obstacle_count = len(obstacles)
+        if self._some_left and not self._renewed <= tick.time < self._renewed + _RENEWAL:
+            self._some_left, self._renewed = False, tick.time
             # Fading cannot undo one part of a detour while another obstacle needs the rest.
             request = route.request(obstacles, afresh=True, is_urgent=True)
             if route.blocked(request.way, request.times, obstacles, 0.0):

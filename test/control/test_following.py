@@ -206,3 +206,14 @@ def test_limits_can_be_lowered_in_mid_motion():
 def test_a_setting_out_of_range_is_named(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         Settings(**setting)
+
+
+def test_a_flickering_obstacle_count_costs_one_replan_a_second():
+    rig = Rig()
+    ball, far = Sphere(rig.nominal[50], 0.04), Sphere([3, 3, 3], 0.04)
+    plans = []
+    for tick in range(250):
+        rig.see(ball, *[far] * (tick % 2))
+        rig.tick()
+        plans.append(rig.follower.plan)
+    assert len(set(plans)) == 1 + 3
