@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from nskmp_ros.errors import InputError
 from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.planning.vectors import TINY, dots, length, lengths
 from nskmp_ros.skills import Skill
+from nskmp_ros.teaching.readers.names import POSITION, axis_of, key, listing
 
 #: No arm's motion spans more than this many metres. A skill that does is in another unit.
 MAX_EXTENT = 5.0
@@ -19,6 +21,7 @@ _CONTINUITY = 0.02
 # Two places lie on different passes if the path between them is this many metres longer than twice
 # the straight line.
 _LOOP = 0.1
+_JOINT = re.compile(r"joint|^(q|j|theta)_?\d+$")
 
 
 class Place(NamedTuple):
@@ -112,10 +115,23 @@ def _check(skill: Skill) -> None:
             "the follower needs a skill driven by time or by a leader's position, "
             f"but this one has {skill.inputs.shape[1]} inputs"
         )
+    _check_axes("outputs", skill.position_names)
+    if not skill.is_timed:
+        _check_axes("inputs", skill.input_names)
     paths = [positions] if skill.is_timed else [positions, skill.inputs]
     extent = max(float(np.ptp(path, axis=0).max()) for path in paths)
     if extent > MAX_EXTENT:
         raise InputError(
             f"the skill spans {extent:.3g} m, an extent that no arm has: if its recordings are not "
             "in metres, learn it again with --unit"
+        )
+
+
+def _check_axes(role: str, names: tuple[str, ...]) -> None:
+    """Refuse columns whose names show that they are not x, y and z. Others are taken as these."""
+    axes, wanted = tuple(axis_of(name)[1] for name in names), POSITION[: len(names)]
+    if axes != wanted and (any(axes) or any(_JOINT.search(key(name)) for name in names)):
+        raise InputError(
+            f"the follower needs {role} that are {', '.join(wanted)}, in that order, but this "
+            f"skill has {listing(names)}: learn it again with other --{role}"
         )

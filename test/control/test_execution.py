@@ -69,7 +69,15 @@ def test_only_a_timed_skill_is_executed():
 
 
 @pytest.mark.parametrize(
-    ("names", "scale", "message"), [("xyz", 400, "no arm has"), ("abcde", 1, "two or three")]
+    ("names", "scale", "message"),
+    [
+        ("xyz", 400, "no arm has"),
+        ("abcde", 1, "two or three"),
+        ("yxz", 1, "x, y, z, in that order, but this skill has y, x, z"),
+        ("xz", 1, "x, y, in that order"),
+        (("x", "y", "gripper"), 1, "in that order"),
+        (("arm_joint1", "arm_joint2", "arm_joint3"), 1, "in that order"),
+    ],
 )
 def test_a_skill_that_no_arm_can_follow_leaves_the_old_one_in_place(names, scale, message):
     times = np.linspace(0, 1, 30)
@@ -80,3 +88,15 @@ def test_a_skill_that_no_arm_can_follow_leaves_the_old_one_in_place(names, scale
     with pytest.raises(InputError, match=message):
         follower.load(unfit)
     assert follower.skill is skill("letter")
+
+
+def test_a_leaders_axes_must_be_in_order_and_names_that_say_nothing_are_accepted():
+    times = np.linspace(0, 1, 30)
+    path = np.outer(times, [0.3, 0.2, 0.1])
+
+    def skill_with(*inputs):
+        return learn([Demonstration(times, path, tuple("abc"), path, inputs)])
+
+    assert Follower(skill_with("Hand X", "Hand Y", "Hand Z")).nominal.shape == (100, 3)
+    with pytest.raises(InputError, match="--inputs"):
+        Follower(skill_with("leader_z", "leader_x", "leader_y"))
