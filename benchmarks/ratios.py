@@ -125,9 +125,12 @@ def beside_ompl(skill: Skill, count: int, seed: int) -> Iterator[Target | Outcom
         solved = f"{sum(path is not None for path in paths)}/{count}"
         yield race.outcome(name, solved, sum(map(rrt.clips, paths, scenes)))
     yield race.share(peer, 0.25)
-    median, slow = np.percentile(timings.seconds["ours"], [50, 99])
+    # One call in each turn finds the caches emptied by OMPL, and those calls would be the 99th
+    # percentile. The table keeps that figure; the spread over scenes needs a run of its own.
+    alone = interleave({"ours": product(skill)}, scenes, "Spread", block=count)
+    median, slow = np.percentile(alone.seconds["ours"], [50, 99])
     detail = f"{duration(slow)} beside {duration(median)}"
-    yield Target("the same, 99th percentile", "its median", slow / median, 5, detail=detail)
+    yield Target("the same, alone: 99th percentile", "its median", slow / median, 5, detail=detail)
 
 
 def letter_files(data: Path) -> list[Path]:
@@ -146,9 +149,11 @@ def measure(arguments: argparse.Namespace) -> None:
     for path in letter_files(arguments.data):
         demonstrations = load_letter(path)
         model, skill = PaperModel.fit(demonstrations, seed), learn(demonstrations, seed=seed)
+        # On the A, the search's median lies between cheap and dear trials, and needs more scenes.
+        goal, searches = (100, 30) if path.stem == "A" else (50, 10)
         found = [
             *modulation(model, fit_promp(demonstrations), 20 * scale, seed),
-            *beside_search(model, 100 if path.stem == "A" else 50, 10 * scale, seed),
+            *beside_search(model, goal, searches * scale, seed),
             *beside_ompl(skill, 100 * scale, seed),
         ]
         targets([each for each in found if isinstance(each, Target)], f"Letter {path.stem}")

@@ -165,6 +165,7 @@ def test_a_search_ends_at_its_time_limit_or_when_cancelled(solver):
         ({"time_limit": 0}, "time_limit must be positive"),
         ({"obstacles": [Sphere([0, 0, 0], 1)]}, "3 coordinates, but the path has 2"),
         ({"obstacles": ["ball"]}, "list of shapes"),
+        ({"via_points": ViaPoint([0, 0])}, "via_points must be a list"),
         ({"via_points": [ViaPoint([0, 0], 99)]}, "via-point's row"),
     ],
 )

@@ -17,6 +17,7 @@ from nskmp_ros.nodes.conversions import to_path
 from nskmp_ros.nodes.newest import Unattended
 from nskmp_ros.nodes.planner.markers import plan_markers, skill_markers
 from nskmp_ros.nodes.qos import LATCHED
+from nskmp_ros.planning import Plan
 
 _PLAN_PERIOD, _MARKERS_PERIOD = 0.1, 0.2
 
@@ -32,6 +33,8 @@ class Display:
         )
         self._seen = self._published = self._drawn = -1
         self._since, self._plan_time, self._markers_time = 0.0, -math.inf, -math.inf
+        self._plan: Plan | None = None
+        self._new_plan_time = -math.inf
         self._background: tuple[Any, list[Marker]] = (None, [])
 
     def update(self, command: Command) -> None:
@@ -39,8 +42,13 @@ class Display:
         follower, clock = self._follower, time.monotonic()
         if (revision := follower.revision) != self._seen:
             self._seen, self._since = revision, command.time
-        if revision != self._published and clock - self._plan_time >= _PLAN_PERIOD:
-            self._published, self._plan_time = revision, clock
+        # A new plan does not wait its turn behind the fading of the last one.
+        is_new = follower.plan is not None and follower.plan is not self._plan
+        last = self._new_plan_time if is_new else self._plan_time
+        if revision != self._published and clock - last >= _PLAN_PERIOD:
+            self._published, self._plan, self._plan_time = revision, follower.plan, clock
+            if is_new:
+                self._new_plan_time = clock
             self._plans.publish(
                 to_path(self._since, self._frame, follower.path, command.orientation)
             )
