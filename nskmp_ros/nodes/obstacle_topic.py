@@ -17,6 +17,8 @@ from nskmp_ros.errors import InputError
 from nskmp_ros.nodes.newest import subscribe_unattended, take
 
 _DEPTH = 1000
+#: Seconds to wait for a latched publisher's history. One that has never published sends none.
+_HISTORY_WAIT = 1.5
 _RELIABLE = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
 _BEST_EFFORT = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _LATCHED = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -36,12 +38,18 @@ class ObstacleTopic:
         self._seen: dict[tuple[int, int], QoSProfile] = {}
         self._behind_since: float | None = None
         self._held: bytes | None = None
+        self._history_due = -math.inf
         self._store = _typestore()
 
     @property
     def is_held_up(self) -> bool:
         """Whether `take` has stopped at a message that is larger than it was allowed to read."""
         return self._held is not None
+
+    @property
+    def awaits_history(self) -> bool:
+        """Whether a latched publisher has been found whose obstacles have yet to come."""
+        return time.monotonic() < self._history_due
 
     @property
     def lag(self) -> float:
@@ -55,6 +63,7 @@ class ObstacleTopic:
         publishers = self._node.get_publishers_info_by_topic(self._subscriptions[0].topic_name)
         if any(p.qos_profile.durability == _LATCHED.durability for p in publishers):
             self._subscriptions.insert(0, self._subscribe(_LATCHED))
+            self._history_due = time.monotonic() + _HISTORY_WAIT
 
     def take(self, budget: float, largest: float = math.inf) -> Iterator[Any]:
         """Yield waiting messages, in order, for about `budget` seconds including the caller's.
@@ -85,6 +94,8 @@ class ObstacleTopic:
         for subscription in self._subscriptions:
             while taken := take(subscription, raw=True):
                 data: bytes = taken[0]
+                if subscription.qos_profile is _LATCHED:
+                    self._history_due = -math.inf
                 if self._is_new(taken[1]["source_timestamp"], data, subscription.qos_profile):
                     return data
         return None

@@ -6,7 +6,7 @@ Messages are read by attribute, so rclpy's and rosbags' both fit, and nothing he
 from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
 from nskmp_ros.perception.frames import FrameError, Locate, Transform, read_pose
 from nskmp_ros.perception.markers import MarkerBook, read_obstacles
-from nskmp_ros.perception.senses import Senses
+from nskmp_ros.perception.senses import Senses, StaleError
 
 __all__ = [
     "CloudFilter",
@@ -16,6 +16,7 @@ __all__ = [
     "MarkerBook",
     "Posture",
     "Senses",
+    "StaleError",
     "Surroundings",
     "Transform",
     "read_obstacles",

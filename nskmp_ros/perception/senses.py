@@ -17,6 +17,10 @@ from nskmp_ros.perception.markers import MarkerBook
 from nskmp_ros.planning.obstacles import Obstacle
 
 
+class StaleError(InputError):
+    """Obstacles that should have arrived, and have not."""
+
+
 class Senses:
     """Feeds messages to `follower`, in `frame`, and holds it while one cannot be used.
 
@@ -170,4 +174,6 @@ def _is_usable(position: Array) -> bool:
 def _reason(error: InputError) -> Reason:
     if isinstance(error, FrameError):
         return Reason.FRAME_UNKNOWN
+    if isinstance(error, StaleError):
+        return Reason.OBSTACLES_STALE
     return Reason.TOO_MANY_OBSTACLES if isinstance(error, LimitError) else Reason.OBSTACLE_INVALID

@@ -12,7 +12,7 @@ from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.nodes.newest import Newest
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.running import describe
-from nskmp_ros.perception import Senses
+from nskmp_ros.perception import Senses, StaleError
 
 #: Seconds that obstacles may go on arriving faster than they are read before the robot holds.
 _LONGEST_LAG = 0.25
@@ -26,7 +26,7 @@ class Inputs:
     """Hands what has arrived to `senses`. It is timed by receipt: other hosts' clocks differ."""
 
     def __init__(self, node: Node, senses: Senses, has_joints: bool) -> None:
-        self._senses = senses
+        self._senses, self._has_moved = senses, False
         self._obstacles = ObstacleTopic(node, "obstacles")
         self._cloud = Newest(node, PointCloud2, "cloud")
         self._streams = [
@@ -42,7 +42,14 @@ class Inputs:
         for stream, see in self._streams:
             for message in stream.take():
                 see(time, message)
+        self._has_moved |= is_moving
+        if not self._has_moved:
+            # A robot's pose can arrive before the latched obstacles round it do.
+            self._obstacles.refresh()
         self.read_obstacles(time, is_moving)
+        waits = self._obstacles.awaits_history and not self._has_moved
+        late = StaleError("waiting for the obstacles of a latched publisher") if waits else None
+        self._senses.report("latched markers", late)
 
     def read_obstacles(self, time: float, is_moving: bool) -> None:
         """Take in the waiting markers, for at most about half a period."""

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
+from visualization_msgs.msg import MarkerArray
 
 from nskmp_interfaces.action import Execute, Replan
 from nskmp_ros.nodes.conversions import to_time
@@ -95,6 +96,18 @@ def test_a_killed_planner_restarts_from_the_robot_and_knows_latched_obstacles(gr
     assert positions(rig.targets)[known] == pytest.approx(stood, abs=1e-3)
     assert clearance(positions(rig.targets), center, 0.03) > 0
     assert_smooth(rig.targets[known:])
+
+
+@pytest.mark.parametrize("count", [1, 0])
+def test_the_first_move_waits_for_a_latched_publisher(graph, handover, count):
+    rig = Rig(graph, *handover, obstacle_qos=LATCHED, start=False)
+    if count:
+        rig.obstacles.publish(MarkerArray(markers=[ball(along(rig.nominal, 0.6), 0.03)]))
+    rig.start()
+    rig.wait(lambda: rig.status.state == "following", "the planner to follow")
+    assert {s.obstacles for s in rig.statuses if s.state == "following"} == {count}
+    # A publisher that has never spoken is waited for, and then given up on.
+    assert count or "obstacles_stale" in {status.reason for status in rig.statuses}
 
 
 def test_time_jumps_backwards(graph, handover):
