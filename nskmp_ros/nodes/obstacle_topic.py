@@ -17,8 +17,9 @@ from nskmp_ros.errors import InputError
 from nskmp_ros.nodes.newest import subscribe_unattended, take
 
 _DEPTH = 1000
-#: Seconds to wait for a latched publisher's history. One that has never published sends none.
-_HISTORY_WAIT = 1.5
+#: Seconds to wait for a latched publisher's history. One that has never published sends none, and
+#: Fast DDS offers a history that was missed only with its next heartbeat, three seconds later.
+_HISTORY_WAIT = 4.0
 _RELIABLE = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
 _BEST_EFFORT = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _LATCHED = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -72,7 +72,7 @@ class BridgeNode(Node):
             controller.message, controller.topic, self._on_command, QoSProfile(depth=1)
         )
         steady_timer(self, PERIOD, self._tick)
-        steady_timer(self, 0.5, self._obstacles.refresh)
+        steady_timer(self, 0.5, self._keep_house)
         self.get_logger().info(f"the follower is ready for {controller.topic}")
 
     def close(self) -> None:
@@ -109,6 +109,12 @@ class BridgeNode(Node):
         self._publish_state(list(contacts.values()))
         if self._handover and self._handover.outcome and not self._announced:
             self._announce(self._handover.outcome)
+
+    def _keep_house(self) -> None:
+        self._obstacles.refresh()
+        # As a detector would, so that a restarted planner does not wait for the history.
+        if self._handover and self._handover.obstacles:
+            self._publish_cube()
 
     def _read_obstacles(self) -> None:
         now = self._now()

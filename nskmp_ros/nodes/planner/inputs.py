@@ -18,6 +18,8 @@ from nskmp_ros.perception import Senses, StaleError
 _LONGEST_LAG = 0.25
 #: More bytes than this for each allowed obstacle take so long to read that the robot stops first.
 _BYTES_PER_OBSTACLE, _ALWAYS_READ = 400, 200_000
+#: Within its first seconds of motion, the robot stops for latched obstacles that it has missed.
+_STARTING = 1.0
 #: `joint_states` often has several publishers, such as an arm and its gripper.
 _JOINT_QUEUE = 8
 
@@ -26,7 +28,7 @@ class Inputs:
     """Hands what has arrived to `senses`. It is timed by receipt: other hosts' clocks differ."""
 
     def __init__(self, node: Node, senses: Senses, has_joints: bool) -> None:
-        self._senses, self._has_moved = senses, False
+        self._senses, self._moved = senses, 0.0
         self._obstacles = ObstacleTopic(node, "obstacles")
         self._cloud = Newest(node, PointCloud2, "cloud")
         self._streams = [
@@ -42,12 +44,12 @@ class Inputs:
         for stream, see in self._streams:
             for message in stream.take():
                 see(time, message)
-        self._has_moved |= is_moving
-        if not self._has_moved:
+        self._moved += is_moving / self._senses.follower.settings.rate
+        if is_starting := self._moved < _STARTING:
             # A robot's pose can arrive before the latched obstacles round it do.
             self._obstacles.refresh()
         self.read_obstacles(time, is_moving)
-        waits = self._obstacles.awaits_history and not self._has_moved
+        waits = self._obstacles.awaits_history and is_starting
         late = StaleError("waiting for the obstacles of a latched publisher") if waits else None
         self._senses.report("latched markers", late)
 
