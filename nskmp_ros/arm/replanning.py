@@ -18,10 +18,10 @@ from nskmp_ros.arm.proof import along
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.arm.solver import ArmDetour, solve_direct
 from nskmp_ros.checks import Array, integer, number, positive
-from nskmp_ros.planning import Obstacle, References, Status, ViaPoint
+from nskmp_ros.planning import Obstacle, Status, ViaPoint
 from nskmp_ros.planning.null_space import null_space
 from nskmp_ros.planning.obstacle_set import ObstacleSet
-from nskmp_ros.planning.problem import Deadline, Detour, Problem
+from nskmp_ros.planning.problem import Deadline, Problem, references_of
 from nskmp_ros.planning.via_points import place, through
 from nskmp_ros.skills import Skill
 
@@ -92,7 +92,7 @@ def solve_arm(
         parts = [part for part in (via and via.detour, result and result.tip) if part is not None]
         path = np.array(parts[-1].path if parts else problem.tip.base)
         joints = np.array(posed.joints if result is None else result.joints)
-        explain = partial(_references, parts, start) if parts else None
+        explain = partial(references_of, parts, start) if parts else None
         times = posed.times(joints)
         return ArmPlan(Status.OK, path, start, "", deadline.elapsed, explain, names, joints, times)
     status, reason = (Status.TIMEOUT, deadline.reason) if deadline.reason else failure
@@ -151,9 +151,3 @@ def _search(problem: ArmProblem, deadline: Deadline) -> _Outcome:
     row = problem.tip.start + hits.rows.min()
     cause = clearance.describe(hits)
     return _Failure(Status.NO_PATH, f"from row {row} on, {cause}, and no way round was found")
-
-
-def _references(parts: list[Detour], start: int) -> References:
-    weights = np.sum([part.weights for part in parts], axis=0)
-    rows = [start + row for part in parts for row in part.rows()]
-    return parts[0].level.references(weights, rows)

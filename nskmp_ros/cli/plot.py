@@ -45,14 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         scenes = read_scenes(arguments.scenes, skill)
         number = 1 if arguments.scene is None else arguments.scene
         scene = scenes[integer("--scene", number, 1, len(scenes)) - 1]
-        plan = replan(
-            skill,
-            scene.obstacles,
-            scene.start,
-            arguments.solver,
-            margin=scene.margin,
-            via_points=scene.via_points,
-        )
+        plan = replan(skill, **vars(scene), solver=arguments.solver)
     elif arguments.scene is not None:
         raise InputError("--scene needs a SCENES file")
 

@@ -97,11 +97,8 @@ def _arm_answer(
 def _plan(skill: Skill, scene: Scene, arguments: argparse.Namespace, seed: int) -> Plan:
     return replan(
         skill,
-        scene.obstacles,
-        scene.start,
-        arguments.solver,
-        margin=scene.margin,
-        via_points=scene.via_points,
+        **vars(scene),
+        solver=arguments.solver,
         time_limit=arguments.time_limit,
         references=arguments.references,
         seed=seed,

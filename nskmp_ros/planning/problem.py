@@ -7,9 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from nskmp_ros.checks import Array
 from nskmp_ros.planning.null_space import LEVELS, Level, NullSpace
 from nskmp_ros.planning.obstacle_set import Hits, ObstacleSet
+from nskmp_ros.planning.references import References
 from nskmp_ros.planning.vectors import longest
 
 #: A plan is continuous if no step is more than this many times the nominal path's longest.
@@ -23,6 +26,13 @@ class Detour(NamedTuple):
     level: Level
     weights: Array
     rows: Callable[[], list[int]]
+
+
+def references_of(parts: Sequence[Detour], start: int) -> References:
+    """Return the references of detours on one level, which add up, from nominal row `start`."""
+    weights = np.sum([part.weights for part in parts], axis=0)
+    rows = [start + row for part in parts for row in part.rows()]
+    return parts[0].level.references(weights, rows)
 
 
 class Deadline:

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nskmp_ros.checks import Array, integer, number, positive
+from nskmp_ros.checks import integer, number, positive
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning.direct import solve_direct
 from nskmp_ros.planning.null_space import null_space
 from nskmp_ros.planning.obstacle_set import Hits, ObstacleSet
 from nskmp_ros.planning.obstacles import Obstacle
 from nskmp_ros.planning.plan import Plan, Status
-from nskmp_ros.planning.problem import Deadline, Detour, Problem
-from nskmp_ros.planning.references import References
+from nskmp_ros.planning.problem import Deadline, Detour, Problem, references_of
 from nskmp_ros.planning.tpe import load_optuna, solve_tpe
 from nskmp_ros.planning.via_points import ViaPoint, place, through
 
@@ -103,24 +101,11 @@ def solve(
         if detour is not None or not hits:
             parts = [part for part in (via and via.detour, detour) if part is not None]
             path = parts[-1].path if parts else np.array(problem.base)
-            explain = _Explanation(parts, problem.start) if parts else None
+            explain = partial(references_of, parts, problem.start) if parts else None
             return Plan(Status.OK, path, problem.start, "", deadline.elapsed, explain)
         if deadline.reason:
             return failure(Status.TIMEOUT, deadline.reason)
     return failure(Status.NO_PATH, _no_path(posed, hits))
-
-
-@dataclass(frozen=True)
-class _Explanation:
-    """Turns detours on one level, which add up, into references."""
-
-    parts: list[Detour]
-    start: int
-
-    def __call__(self) -> References:
-        weights: Array = np.sum([part.weights for part in self.parts], axis=0)
-        rows = [self.start + row for part in self.parts for row in part.rows()]
-        return self.parts[0].level.references(weights, rows)
 
 
 def _trapped(problem: Problem, hits: Hits) -> tuple[Status, str] | None:

@@ -137,7 +137,7 @@ class Sides:
 def _directions(chord: Array, shapes: list[Obstacle]) -> Array:
     """Return unit directions across `chord`: a ring of them, and those that fit flat faces."""
     size = length(chord)
-    along = chord / size if size > TINY else _identity(len(chord))[0]
+    along = chord / size if size > TINY else np.eye(len(chord))[0]
     ring = _ring(along)
     fitted = []
     for shape in shapes[:3]:
@@ -174,14 +174,9 @@ def _ring(along: Array) -> Array:
 
 
 @cache
-def _identity(size: int) -> Array:
-    return np.eye(size)
-
-
-@cache
 def _compass(size: int) -> Array:
     """Unit directions that are perpendicular to the first axis."""
     if size == 3:
         angles = np.arange(12) * np.pi / 6
         return np.column_stack([0 * angles, np.cos(angles), np.sin(angles)])
-    return np.vstack([_identity(size)[1:], -_identity(size)[1:]])
+    return np.vstack([np.eye(size)[1:], -np.eye(size)[1:]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
@@ -22,7 +23,7 @@ class GoalEnded(Exception):
         self.code = code
 
 
-class GoalServer:
+class GoalServer(ABC):
     """An action server that works on one goal at a time, the newest.
 
     Attributes:
@@ -63,9 +64,9 @@ class GoalServer:
             self._current = None
             self.wake()
 
+    @abstractmethod
     async def _work(self, loop: ControlLoop, goal: Any, result: Any) -> None:
         """Fill in `result`, or raise `GoalEnded`, or `InputError` for an invalid goal."""
-        raise NotImplementedError
 
     def _claim(self, goal: Any) -> None:
         """Make `goal` the current one. Call it late, so that a bad goal preempts nothing."""
