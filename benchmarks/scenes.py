@@ -11,7 +11,7 @@ from benchmarks.geometry import Ball, Cube, Shape
 from nskmp_ros import Box, Sphere
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
-from nskmp_ros.planning.obstacles import Obstacle
+from nskmp_ros.geometry.obstacles import Obstacle
 
 #: How far ahead an obstacle appears, in phase. The paper's search looks 0.2 ahead.
 LEAD = (0.05, 0.2)

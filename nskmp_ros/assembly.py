@@ -9,8 +9,8 @@ from typing import Any
 
 from nskmp_ros.control import Follower, Settings
 from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.perception import CloudSettings
-from nskmp_ros.planning.obstacles import HalfSpace
 from nskmp_ros.skills import Skill, load_skill
 
 #: The prefix of the parameters for point clouds.

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from nskmp_ros.arm.robot import SKIN, Robot, Tip, crossing
 from nskmp_ros.arm.solids import FAR, Solid, bounds, solid
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.obstacle_set import ObstacleSet
-from nskmp_ros.planning.obstacles import HalfSpace
-from nskmp_ros.planning.vectors import dots, lengths
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.obstacles import HalfSpace
+from nskmp_ros.geometry.vectors import dots, lengths
 
 Indices = NDArray[np.intp]
 

@@ -10,8 +10,8 @@ from scipy.spatial import ConvexHull
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
-from nskmp_ros.planning.obstacles import Mask
-from nskmp_ros.planning.vectors import lengths, longest
+from nskmp_ros.geometry.obstacles import Mask
+from nskmp_ros.geometry.vectors import lengths, longest
 
 #: A longer link, in metres, is a mesh in millimetres that lacks its scale.
 MAX_LENGTH = 20.0

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from nskmp_ros.arm.clearance import Indices
 from nskmp_ros.arm.robot import Robot, Tip, crossing
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.vectors import lengths, longest
+from nskmp_ros.geometry.vectors import lengths, longest
 
 #: Metres of position error that weigh as much as a radian of orientation error.
 TURN_LENGTH = 0.2

@@ -9,7 +9,7 @@ import numpy as np
 from nskmp_ros.arm.clearance import Indices
 from nskmp_ros.arm.weights import Linearisation, Planes
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.vectors import lengths
+from nskmp_ros.geometry.vectors import lengths
 
 #: The shortfalls that cost one unit of weight, in metres and in radians.
 GIVE, _JOINT_GIVE = 0.001, 0.002

@@ -15,7 +15,7 @@ from nskmp_ros.arm.proof import along
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
-from nskmp_ros.planning.vectors import length, lengths
+from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.skills import Skill
 
 _GUESSES = 64

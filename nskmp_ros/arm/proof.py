@@ -9,7 +9,7 @@ import numpy as np
 
 from nskmp_ros.arm.clearance import NO_CONTACTS, Clearance, Contacts
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.vectors import dots
+from nskmp_ros.geometry.vectors import dots
 
 #: A stretch on which a gap can shrink by less than this, in metres, is not divided further. So a
 #: proven path may come this much nearer than is needed, which the skin allows for.

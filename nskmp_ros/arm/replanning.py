@@ -18,9 +18,9 @@ from nskmp_ros.arm.proof import along
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.arm.solver import ArmDetour, solve_direct
 from nskmp_ros.checks import Array, integer, number, positive
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle, Status, ViaPoint
 from nskmp_ros.planning.null_space import null_space
-from nskmp_ros.planning.obstacle_set import ObstacleSet
 from nskmp_ros.planning.problem import Deadline, Problem, references_of
 from nskmp_ros.planning.via_points import place, through
 from nskmp_ros.skills import Skill

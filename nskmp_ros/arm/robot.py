@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike
 from nskmp_ros.arm.hull import Hull
 from nskmp_ros.arm.urdf import read_urdf
 from nskmp_ros.checks import Array, finite_array, unit_vector
-from nskmp_ros.planning.obstacles import Mask
-from nskmp_ros.planning.vectors import lengths, longest
+from nskmp_ros.geometry.obstacles import Mask
+from nskmp_ros.geometry.vectors import lengths, longest
 
 #: The least gap that counts as clear, in metres. Simulators pad a mesh by 1 mm.
 SKIN = 0.002

@@ -10,8 +10,8 @@ from nskmp_ros.arm.clearance import Contacts, Poses
 from nskmp_ros.arm.problem import PAD
 from nskmp_ros.arm.weights import Linearisation
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.obstacles import Mask
-from nskmp_ros.planning.vectors import dots, length, lengths, longest
+from nskmp_ros.geometry.obstacles import Mask
+from nskmp_ros.geometry.vectors import dots, length, lengths, longest
 
 #: No link fits between obstacles that are nearer than this, so they are passed on one side.
 _TOGETHER = 0.1

@@ -14,9 +14,9 @@ from nskmp_ros.arm.proof import along
 from nskmp_ros.arm.sides import Encounter, encounters
 from nskmp_ros.arm.weights import Detours, Linearisation, Planes, least_weights
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning.null_space import LEVELS, Level
 from nskmp_ros.planning.problem import Deadline, Detour
-from nskmp_ros.planning.vectors import length
 
 
 class _Stage(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.obstacles import Box, Cylinder, HalfSpace, Obstacle
+from nskmp_ros.geometry.obstacles import Box, Cylinder, HalfSpace, Obstacle
 
 
 def unit_ball(dimensions: int, fineness: int = 32) -> Array:

@@ -9,8 +9,8 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.vectors import TINY, dots, length, lengths
 from nskmp_ros.planning.null_space import NullSpace, null_space
-from nskmp_ros.planning.vectors import TINY, dots, length, lengths
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching.readers.names import POSITION, axis_of, key, listing
 

@@ -22,9 +22,9 @@ from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.surroundings import Surroundings
 from nskmp_ros.control.watch import SETTLE, LeaderWatch, RobotWatch
 from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Obstacle, Plan, ViaPoint
 from nskmp_ros.planning.replanning import check_solver
-from nskmp_ros.planning.vectors import length
 from nskmp_ros.planning.via_points import place
 from nskmp_ros.skills import Skill
 

@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.planning.obstacle_set import Hits, ObstacleSet
-from nskmp_ros.planning.vectors import length, limited
+from nskmp_ros.geometry.obstacle_set import Hits, ObstacleSet
+from nskmp_ros.geometry.vectors import length, limited
 
 # The shares of the acceleration limit that the guard and the gentler look-ahead count on.
 _GUARDED, _GENTLE = 0.85, 0.55

@@ -13,8 +13,8 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.request import SLACKS, Request, free_space, transit
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Search, Submit, Tick
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Plan
-from nskmp_ros.planning.obstacle_set import ObstacleSet
 
 # The least seconds between replans for obstacles that have left, as a detector's count flickers.
 _RENEWAL = 1.0

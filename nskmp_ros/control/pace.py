@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.vectors import lengths
+from nskmp_ros.geometry.vectors import lengths
 
 # The share of the acceleration limit for bends and for slowing; the rest corrects errors.
 _PLANNED = 0.5

@@ -11,8 +11,8 @@ from nskmp_ros.control.navigator import Navigator
 from nskmp_ros.control.pace import reachable
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Tick
-from nskmp_ros.planning.obstacle_set import ObstacleSet
-from nskmp_ros.planning.vectors import length, limited
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.vectors import length, limited
 
 #: Within this many metres of its place on the route, the robot counts as being on it.
 NEAR = 0.04

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.vectors import length, longest
 from nskmp_ros.planning import Obstacle, Plan, Status, ViaPoint
 from nskmp_ros.planning.null_space import NullSpace
-from nskmp_ros.planning.obstacle_set import ObstacleSet
 from nskmp_ros.planning.problem import Problem
 from nskmp_ros.planning.replanning import solve
-from nskmp_ros.planning.vectors import length, longest
 
 #: What a plan keeps beyond the margin, in m, so that noise does not block it again at once.
 #: Where there is no room for the first, the next is tried.

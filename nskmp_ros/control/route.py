@@ -12,9 +12,9 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.course import Course, point_at
 from nskmp_ros.control.motion import share
 from nskmp_ros.control.request import SLACKS, Request
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.vectors import length, longest
 from nskmp_ros.planning import Plan
-from nskmp_ros.planning.obstacle_set import ObstacleSet
-from nskmp_ros.planning.vectors import length, longest
 from nskmp_ros.planning.via_points import place
 
 # How far along the path, in phase, the leader's present offset and a local push still act.

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle
-from nskmp_ros.planning.obstacle_set import ObstacleSet
 
 
 class Surroundings:

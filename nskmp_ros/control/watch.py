@@ -12,7 +12,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.errors import InputError
-from nskmp_ros.planning.vectors import length
+from nskmp_ros.geometry.vectors import length
 
 #: After a glitch, this many seconds of good data must pass before the robot moves again.
 SETTLE = 0.3

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
 from nskmp_ros.perception.frames import Locate, Message, find_frame, seconds
-from nskmp_ros.planning.obstacles import Box
 
 #: Like `Executor.submit`.
 Submit = Callable[..., "Future[Any]"]

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nskmp_ros.checks import Array, integer, number
+from nskmp_ros.geometry.obstacles import Box, HalfSpace, Mask
+from nskmp_ros.geometry.vectors import lengths, normalized
 from nskmp_ros.perception.frames import IDENTITY, Message, Transform
 from nskmp_ros.perception.merging import cover
 from nskmp_ros.perception.points import Cells, give_way, occupied, read_points, unpack
-from nskmp_ros.planning.obstacles import Box, HalfSpace, Mask
-from nskmp_ros.planning.vectors import lengths, normalized
 
 if TYPE_CHECKING:
     from nskmp_ros.arm.robot import Robot

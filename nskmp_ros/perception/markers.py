@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.perception.frames import (
     FrameError,
     Locate,
@@ -20,7 +21,6 @@ from nskmp_ros.perception.frames import (
 )
 from nskmp_ros.perception.shapes import Kind, Outline
 from nskmp_ros.perception.tracking import MEMORY, Track
-from nskmp_ros.planning.obstacles import Obstacle
 
 ADD, DELETE, DELETEALL = 0, 2, 3
 

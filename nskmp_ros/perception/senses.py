@@ -10,11 +10,11 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.control import Command, Reason
 from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.perception.camera import Camera, Submit
 from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import FrameError, Locate, Message, read_pose
 from nskmp_ros.perception.markers import MarkerBook
-from nskmp_ros.planning.obstacles import Obstacle
 
 
 class StaleError(InputError):

@@ -1,6 +1,6 @@
 """Bending a skill around obstacles."""
 
-from nskmp_ros.planning.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
+from nskmp_ros.geometry.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
 from nskmp_ros.planning.plan import Plan, Status
 from nskmp_ros.planning.references import References
 from nskmp_ros.planning.replanning import SOLVERS, replan

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.obstacle_set import Hits
+from nskmp_ros.geometry.vectors import lengths, longest
 from nskmp_ros.planning.least_norm import least_norm
 from nskmp_ros.planning.null_space import LEVELS, Level
-from nskmp_ros.planning.obstacle_set import Hits
 from nskmp_ros.planning.problem import Deadline, Detour, Problem
 from nskmp_ros.planning.sides import Side, Sides, Stretch, encounters
-from nskmp_ros.planning.vectors import lengths, longest
 
 # A length scale fits if it is at most this many times the room between a pin and an obstacle.
 _FIT = 1.2

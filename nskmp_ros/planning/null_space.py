@@ -16,8 +16,8 @@ from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.vectors import longest, normalized
 from nskmp_ros.planning.references import References
-from nskmp_ros.planning.vectors import longest, normalized
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.primitive.posterior import check_size
 

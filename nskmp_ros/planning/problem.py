@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.obstacle_set import Hits, ObstacleSet
+from nskmp_ros.geometry.vectors import longest
 from nskmp_ros.planning.null_space import LEVELS, Level, NullSpace
-from nskmp_ros.planning.obstacle_set import Hits, ObstacleSet
 from nskmp_ros.planning.references import References
-from nskmp_ros.planning.vectors import longest
 
 #: A plan is continuous if no step is more than this many times the nominal path's longest.
 MAX_STRETCH = 2.9

@@ -11,10 +11,10 @@ import numpy as np
 
 from nskmp_ros.checks import integer, number, positive
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.obstacle_set import Hits, ObstacleSet
+from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.planning.direct import solve_direct
 from nskmp_ros.planning.null_space import null_space
-from nskmp_ros.planning.obstacle_set import Hits, ObstacleSet
-from nskmp_ros.planning.obstacles import Obstacle
 from nskmp_ros.planning.plan import Plan, Status
 from nskmp_ros.planning.problem import Deadline, Detour, Problem, references_of
 from nskmp_ros.planning.tpe import load_optuna, solve_tpe

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from nskmp_ros.checks import integer, number
 from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
 from nskmp_ros.planning.null_space import null_space
-from nskmp_ros.planning.obstacle_set import ObstacleSet
-from nskmp_ros.planning.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
 from nskmp_ros.planning.problem import Problem
 from nskmp_ros.planning.via_points import ViaPoint, place
 from nskmp_ros.teaching.readers.text import read_text

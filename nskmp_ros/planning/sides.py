@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.obstacle_set import Hits
-from nskmp_ros.planning.obstacles import HalfSpace, Obstacle, Oriented
+from nskmp_ros.geometry.obstacle_set import Hits
+from nskmp_ros.geometry.obstacles import HalfSpace, Obstacle, Oriented
+from nskmp_ros.geometry.vectors import TINY, dots, length, lengths
 from nskmp_ros.planning.problem import Problem
-from nskmp_ros.planning.vectors import TINY, dots, length, lengths
 
 # Blocked stretches with no more than this share of the path between them are passed together.
 _TOGETHER = 0.02

@@ -11,11 +11,11 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import SetupError
+from nskmp_ros.geometry.obstacle_set import Hits
+from nskmp_ros.geometry.vectors import longest
 from nskmp_ros.planning.null_space import Level
-from nskmp_ros.planning.obstacle_set import Hits
 from nskmp_ros.planning.problem import Deadline, Detour, Problem
 from nskmp_ros.planning.sides import Sides, encounters
-from nskmp_ros.planning.vectors import longest
 
 # The paper's cost of a collision and of a break, and its window of inputs, in phase.
 _PENALTY = 1000.0

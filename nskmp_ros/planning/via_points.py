@@ -10,11 +10,11 @@ import numpy as np
 
 from nskmp_ros.checks import Array, finite_array, integer
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.vectors import lengths, longest
 from nskmp_ros.planning.problem import Detour, Problem
-from nskmp_ros.planning.vectors import lengths, longest
 
 if TYPE_CHECKING:
-    from nskmp_ros.planning.obstacles import Vector
+    from nskmp_ros.geometry.obstacles import Vector
 
 # Reaching the via-points may swing this many times further out than the furthest of them.
 _OVERSHOOT = 2.0

@@ -11,8 +11,8 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.control import Command, Reason, Settings, State
-from nskmp_ros.planning.obstacles import Obstacle
-from nskmp_ros.planning.vectors import length, lengths
+from nskmp_ros.geometry.obstacles import Obstacle
+from nskmp_ros.geometry.vectors import length, lengths
 
 #: Rounding may take a target this share past a limit, or this many metres past a plane.
 _ROUNDING = 1e-6

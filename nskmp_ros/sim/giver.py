@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
-from nskmp_ros.planning.obstacles import Box
+from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.sim.panda import OPENING, Panda, pointing_down
 from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import MIN_GAP, direction

@@ -15,7 +15,7 @@ import numpy as np
 
 from nskmp_ros.errors import printable
 from nskmp_ros.files import atomic_write
-from nskmp_ros.planning.obstacles import Box, Obstacle
+from nskmp_ros.geometry.obstacles import Box, Obstacle
 from nskmp_ros.sim.giver import PICKUP, THICKNESS, Giver
 from nskmp_ros.sim.panda import JOINT_NAMES, OPENING
 from nskmp_ros.sim.script import Script

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from nskmp_ros.checks import Array, positive
 from nskmp_ros.errors import InputError
-from nskmp_ros.planning.obstacles import Box
+from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.sim.world import PERIOD
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching.demonstration import Demonstration

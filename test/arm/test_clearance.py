@@ -4,8 +4,8 @@ import pytest
 from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.proof import RESOLUTION, along
 from nskmp_ros.arm.robot import SKIN
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere
-from nskmp_ros.planning.obstacle_set import ObstacleSet
 from test.arm.arms import MODELS, gantry, judge, robot
 
 READY = np.array([0.0, -0.3, 0.0, -2.2, 0.0, 1.9, 0.8])

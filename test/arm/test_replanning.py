@@ -11,8 +11,8 @@ from nskmp_ros.arm import Robot, nominal_joints, replan_arm
 from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.proof import along
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere, ViaPoint
-from nskmp_ros.planning.obstacle_set import ObstacleSet
 from test.arm.arms import MODELS, gantry, judge, robot, skill
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.perception import CloudFilter, CloudSettings, Posture, Surroundings, Transform
-from nskmp_ros.planning.obstacles import HalfSpace
 from test.perception.messages import cloud
 
 PATH = np.linspace([-0.5, 0, 0], [0.5, 0, 0], 20)

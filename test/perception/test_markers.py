@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.geometry.obstacles import Box, Cylinder, Sphere
 from nskmp_ros.perception import FrameError, MarkerBook, read_obstacles
 from nskmp_ros.perception.markers import DELETE, DELETEALL
 from nskmp_ros.perception.shapes import MAX_POINTS, Kind
-from nskmp_ros.planning.obstacles import Box, Cylinder, Sphere
 from test.perception.messages import NO_TURN, QUARTER_TURN, marker
 
 

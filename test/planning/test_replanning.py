@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros import Box, HalfSpace, InputError, LimitError, Sphere, ViaPoint, learn, replan
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning.null_space import NullSpace, null_space
-from nskmp_ros.planning.obstacle_set import ObstacleSet
 from nskmp_ros.planning.problem import Problem
 from nskmp_ros.planning.replanning import solve
 from nskmp_ros.teaching.synthetic import synthetic_handovers

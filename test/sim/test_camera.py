@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nskmp_ros.errors import InputError
-from nskmp_ros.planning.obstacles import Box
+from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.sim.camera import Camera
 
 BOX = Box([1.5, 0.2, 0.4], [0.3, 0.2, 0.25], [0.1, 0.2, 0.3, 0.9])

@@ -7,7 +7,7 @@ import pytest
 from PIL import ImageGrab
 
 from nskmp_ros.errors import SetupError
-from nskmp_ros.planning.obstacles import Sphere
+from nskmp_ros.geometry.obstacles import Sphere
 from nskmp_ros.sim.stage import Stage
 from nskmp_ros.sim.window import Window
 from test.nodes.ros import wait_until

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nskmp_ros.planning.obstacles import Box, Cylinder, Sphere
+from nskmp_ros.geometry.obstacles import Box, Cylinder, Sphere
 from nskmp_ros.sim.world import GREEN
 
 

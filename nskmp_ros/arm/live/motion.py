@@ -18,8 +18,8 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion, share
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.planning.obstacle_set import ObstacleSet
-from nskmp_ros.planning.vectors import length, limited
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.vectors import length, limited
 
 #: In rad/s² or m/s². A URDF states none, and this is under the lowest of a Franka Panda's.
 MAX_JOINT_ACCELERATION = 7.0

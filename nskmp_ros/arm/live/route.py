@@ -22,9 +22,9 @@ from nskmp_ros.control.pilot import NEAR
 from nskmp_ros.control.request import SLACKS, Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Plan, Status
-from nskmp_ros.planning.obstacle_set import ObstacleSet
-from nskmp_ros.planning.vectors import length
 
 # How far along the path, in phase, the arm's present departure from its planned posture acts.
 _MEMORY = 0.08

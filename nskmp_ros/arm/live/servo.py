@@ -11,7 +11,7 @@ from nskmp_ros.arm.inverse import TURN_LENGTH
 from nskmp_ros.arm.robot import Tip
 from nskmp_ros.arm.weights import least_weights
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.vectors import length
+from nskmp_ros.geometry.vectors import length
 
 #: Pairs with less than this to spare, in metres, limit the speed at which they close.
 WATCHED = 0.04

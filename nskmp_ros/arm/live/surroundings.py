@@ -12,8 +12,8 @@ from nskmp_ros.arm.robot import SKIN, Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.surroundings import Surroundings
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import HalfSpace, Obstacle
-from nskmp_ros.planning.obstacle_set import ObstacleSet
 
 #: The share of the margin that the tip's own checks get. They grow a box face by face, so that its
 #: corners reach √3 times as far, and a tip whose links keep the margin must be outside those too.

@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nskmp_ros import Box, Cylinder, HalfSpace, InputError, Sphere
-from nskmp_ros.planning.obstacle_set import ObstacleSet
-
-from .scenes import shape_at
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from test.planning.scenes import shape_at
 
 cases = st.tuples(st.integers(0, 10**6), st.sampled_from(["sphere", "box", "cylinder"]))
 QUARTER_TURN_ABOUT_Y = [0, 1, 0, 1]

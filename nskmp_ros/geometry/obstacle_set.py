@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError, LimitError
-from nskmp_ros.planning.obstacles import HalfSpace, Obstacle
-from nskmp_ros.planning.vectors import dots, longest
+from nskmp_ros.geometry.obstacles import HalfSpace, Obstacle
+from nskmp_ros.geometry.vectors import dots, longest
 
 #: The most obstacles in one replan.
 MAX_OBSTACLES = 10_000

@@ -1,0 +1,1 @@
+"""Shapes, vectors, rotations and frames: what every other part measures with."""
