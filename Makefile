@@ -47,6 +47,7 @@ bench: install $(VENV)/with-bench
 
 install: $(VENV)/with-$(EXTRAS)
 	$(BIN)/python -m nskmp_ros.interfaces
+	$(BIN)/python -m nskmp_ros.compiled
 
 clean:
 	rm -rf .venv .venv-jazzy .venv-humble build dist *.egg-info

@@ -27,6 +27,7 @@
 
   <!-- Optuna has no rosdep key: pip install optuna. -->
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pybullet-pip</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>

@@ -1,0 +1,140 @@
+"""Keeping compiled kernels from one run to the next.
+
+Numba's own cache misses a change in a function that a kernel calls, crashes on damaged machine
+code, and cannot be read where it cannot be written. So it works in a scratch folder, and that
+folder is kept as one ZIP file a module: checksummed, replaced in one step, and marked with a
+digest of all that the code was made from.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import hashlib
+import os
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from nskmp_ros.errors import FileError, SetupError
+from nskmp_ros.files import atomic_write
+
+_HERE = Path(__file__).resolve().parent
+
+
+@contextmanager
+def cached_code(module: str, sources: Mapping[str, str]) -> Iterator[None]:
+    """Let Numba find the cached kernels of `module` within the block, and keep what it compiles.
+
+    Args:
+        sources: What the code is made from: the paths of files, and any other text.
+    """
+    try:
+        from numba import config
+    except ImportError as error:
+        raise SetupError(f"the planner needs Numba: {error}") from None
+    name, digest = f"{module}.{_digest(str(_HERE), sys.prefix)[:8]}.zip", _fingerprint(sources)
+    with tempfile.TemporaryDirectory(prefix="nskmp-") as scratch:
+        theirs, config.CACHE_DIR = config.CACHE_DIR, scratch
+        try:
+            if _restore(name, digest, scratch):
+                yield
+                return
+            with _writable_folder() as folder:
+                # Another process may have compiled them while this one waited for the folder.
+                if _restore(name, digest, scratch):
+                    yield
+                    return
+                _announce(folder)
+                yield
+                if folder is not None:
+                    _store(folder / name, digest, Path(scratch))
+        finally:
+            config.CACHE_DIR = theirs
+
+
+def folders() -> list[Path]:
+    """Return the places of the cache. All are read, and the first that allows it is written."""
+    if chosen := os.environ.get("NSKMP_CACHE"):
+        return [Path(chosen), _temporary()]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [_HERE / "__pycache__", Path(home, "nskmp_ros"), _temporary()]
+
+
+def _temporary() -> Path:
+    return Path(tempfile.gettempdir(), f"nskmp_ros-{os.getuid()}")
+
+
+def _is_trusted(folder: Path) -> bool:
+    """Anyone could have made the temporary folder, and what it holds is run."""
+    return folder != _temporary() or folder.lstat().st_uid == os.getuid()
+
+
+def _digest(*parts: str) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _fingerprint(sources: Mapping[str, str]) -> bytes:
+    import numba
+    from llvmlite import binding
+
+    parts = [sys.version, np.__version__, numba.__version__, binding.get_host_cpu_name()]
+    parts += [numba.core.codegen.get_host_cpu_features(), *map(repr, sorted(sources.items()))]
+    for file in sorted(map(Path, filter(os.path.isfile, sources.values()))):
+        # Numba itself compiles again when a file's time has changed.
+        parts += [file.read_text("utf-8"), str(file.stat().st_mtime)]
+    return _digest(*parts, (_HERE / "kernels.py").read_text("utf-8")).encode()
+
+
+def _restore(name: str, digest: bytes, scratch: str) -> bool:
+    for folder in folders():
+        # A damaged archive can raise nearly anything, and then counts as absent.
+        with suppress(Exception), zipfile.ZipFile(folder / name) as archive:
+            listed = _digest(*archive.namelist()).encode()
+            if _is_trusted(folder) and archive.comment == digest + listed and not archive.testzip():
+                archive.extractall(scratch)
+                return True
+    return False
+
+
+def _store(path: Path, digest: bytes, scratch: Path) -> None:
+    # A full disk costs the next start its time, and nothing else.
+    with suppress(FileError), atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for part in sorted(scratch.rglob("*.nb?")):
+            archive.write(part, part.relative_to(scratch))
+        archive.comment = digest + _digest(*archive.namelist()).encode()
+
+
+@contextmanager
+def _writable_folder() -> Iterator[Path | None]:
+    """Yield the first folder that can be written, once no other process is compiling into it."""
+    for folder in folders():
+        try:
+            folder.mkdir(0o700 if folder == _temporary() else 0o777, parents=True, exist_ok=True)
+            if not _is_trusted(folder):
+                continue
+            lock = (folder / "kernels.lock").open("w")
+        except OSError:
+            continue
+        with lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                _announce(folder)
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            except OSError:
+                pass  # A file system without locks: each process compiles for itself.
+            yield folder
+        return
+    yield None
+
+
+@cache
+def _announce(folder: Path | None) -> None:
+    kept = "at every start: set NSKMP_CACHE to a writable folder" if folder is None else "once"
+    print(f"Compiling the planner's kernels; this takes up to a minute, {kept}.", file=sys.stderr)
