@@ -10,11 +10,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nskmp_ros.checks import Array, integer, number
+from nskmp_ros.compiled import load_kernels
 from nskmp_ros.geometry.obstacles import Box, HalfSpace, Mask
 from nskmp_ros.geometry.vectors import lengths, normalized
 from nskmp_ros.perception.frames import IDENTITY, Message, Transform
+from nskmp_ros.perception.grid import Cells, occupied, unpack
 from nskmp_ros.perception.merging import cover
-from nskmp_ros.perception.points import Cells, give_way, occupied, read_points, unpack
+from nskmp_ros.perception.points import read_points
 
 if TYPE_CHECKING:
     from nskmp_ros.arm.robot import Robot
@@ -72,7 +74,6 @@ class Posture:
 
     def is_robot(self, centers: Array, settings: CloudSettings) -> Mask:
         """Tell which cells, by their centres (M, 3), touch the robot."""
-        give_way()
         if self.robot is None or self.joints is None:
             return _touch(centers, self.tip, settings.tip_radius, settings)
         return self.robot.covers(self.joints, centers, settings.padding + settings.slack)
@@ -102,6 +103,7 @@ class CloudFilter:
     """
 
     def __init__(self, settings: CloudSettings | None = None) -> None:
+        load_kernels()
         self.settings = settings or CloudSettings()
         self._keys: Cells = np.empty(0, np.int64)
         self._last_seen: Array = np.empty(0)
@@ -116,28 +118,30 @@ class CloudFilter:
         focus = np.concatenate([around.path, postures[0].skeleton()])
         low, high = focus.min(axis=0) - settings.reach, focus.max(axis=0) + settings.reach
         seen = occupied(read_points(cloud), pose, low, high, settings.voxel, settings.min_points)
-        recent = np.abs(time - self._last_seen) < settings.memory
-        missed = recent & ~np.isin(self._keys, seen, assume_unique=True)
+        # Where each of the last cloud's cells is among those seen now. No key is negative.
+        places = np.searchsorted(seen, self._keys)
+        again = np.append(seen, -1)[places] == self._keys
+        missed = ~again & (np.abs(time - self._last_seen) < settings.memory)
         keys = np.concatenate([seen, self._keys[missed]])
         last_seen = np.concatenate([np.full(len(seen), time), self._last_seen[missed]])
 
-        centers, is_seen = self._centers(keys), np.arange(len(keys)) < len(seen)
+        centers, is_seen = (unpack(keys) + 0.5) * settings.voxel, np.arange(len(keys)) < len(seen)
+        is_new = is_seen.copy()
+        is_new[places[again]] = False
         robot = np.any([each.is_robot(centers, settings) for each in postures], axis=0)
         hand = np.any([each.is_hand(centers, settings) for each in postures], axis=0)
-        own = robot & ~np.isin(keys, self._keys, assume_unique=True)
+        own = robot & is_new
         kept = (is_seen | robot) & ~own
         # A cloud in the planning frame does not say where it was taken from.
         if pose is not IDENTITY:
-            rays = centers - pose.position
-            kept[~is_seen] |= _behind(rays[~is_seen], rays[is_seen & (own | hand)], settings.slack)
+            unseen, screens = centers[len(seen) :], centers[is_seen & (own | hand)]
+            eye = np.array(pose.position)
+            kept[len(seen) :] |= _behind(unseen - eye, screens - eye, settings.slack)
         kept &= ~hand
         for limit in around.workspace:
             kept &= limit.distance(centers) > settings.slack
         self._keys, self._last_seen = keys[kept], last_seen[kept]
         return self._merge(unpack(self._keys), focus / settings.voxel)
-
-    def _centers(self, keys: Cells) -> Array:
-        return (unpack(keys) + 0.5) * self.settings.voxel
 
     def _merge(self, cells: Cells, focus: Array) -> tuple[Box, ...]:
         voxel = self.settings.voxel
@@ -145,19 +149,22 @@ class CloudFilter:
         steady = len(cells) > _STEADY * self._most_cells
         self._most_cells = max(len(cells), self._most_cells if steady else 0)
         least = len(self._boxes) if steady else 1
+        rows = sorted(map(tuple, cover(cells, focus, self.settings.max_boxes, least).tolist()))
         # A box that has not changed stays the same object, which spares the follower work.
-        self._boxes = {
-            corners: self._boxes.get(corners) or Box((low + high) * voxel / 2, (high - low) * voxel)
-            for low, high in cover(cells, focus, self.settings.max_boxes, least)
-            for corners in [(*low.tolist(), *high.tolist())]
-        }
-        return tuple(self._boxes[corners] for corners in sorted(self._boxes))
+        self._boxes = {row: self._boxes.get(row) or _box(row, voxel) for row in rows}
+        return tuple(self._boxes.values())
+
+
+def _box(corners: tuple[int, ...], voxel: float) -> Box:
+    sides = list(zip(corners[:3], corners[3:]))
+    return Box([(a + b) * voxel / 2 for a, b in sides], [(b - a) * voxel for a, b in sides])
 
 
 def _touch(centers: Array, ball: Array | None, radius: float, settings: CloudSettings) -> Mask:
     if ball is None or not radius:
         return np.zeros(len(centers), bool)
-    return lengths(centers - ball) <= radius + settings.slack
+    x, y, z = (column - middle for column, middle in zip(centers.T, ball, strict=True))
+    return np.asarray(x * x + y * y + z * z <= (radius + settings.slack) ** 2)
 
 
 def _behind(cells: Array, screens: Array, slack: float) -> Mask:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled import load_kernels
 from nskmp_ros.control import Command, Reason
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacles import Obstacle
@@ -36,6 +37,8 @@ class Senses:
         cloud: CloudSettings | None = None,
         submit: Submit | None = None,
     ) -> None:
+        # The filter is made when the first cloud comes, which is too late to wait for its kernels.
+        load_kernels()
         self.follower, self.frame, self.locate = follower, frame, locate
         self.cloud = cloud or CloudSettings()
         #: What the follower was last given.

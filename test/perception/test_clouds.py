@@ -58,10 +58,18 @@ def test_rclpys_bytes_and_an_unset_row_step_are_read():
     assert_allclose(box.center, CENTER)
 
 
+@pytest.mark.parametrize("skipped", range(4))
+def test_bytes_that_are_read_only_and_begin_anywhere_are_read(skipped):
+    message = cloud(block().reshape(6, -1, 3))
+    data = np.frombuffer(bytes(skipped) + message.data.tobytes(), np.uint8)[skipped:]
+    (box,) = boxes_of(replace(message, data=data))
+    assert_allclose(box.center, CENTER)
+
+
 def test_no_point_is_lost_between_batches():
     points = np.full((100_000, 3), np.nan)
-    lone = [0, 39_999, 40_000, 99_999]
-    points[lone] = [(0.1 * i + 0.01, 0.01, 0.01) for i in range(4)]
+    lone = [0, 1023, 1024, 39_999, 40_000, 99_999]
+    points[lone] = [(0.1 * i + 0.01, 0.01, 0.01) for i in range(6)]
     for shape in [(1, -1, 3), (250, -1, 3)]:
         assert distances(boxes_of(cloud(points.reshape(shape))), points[lone]).max() < 0
 
