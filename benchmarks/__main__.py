@@ -19,6 +19,7 @@ BENCHMARKS = (
     "figures",
     "learning",
     "crossings",
+    "filtering",
     "clouds",
     "arm",
     "arm_handover",

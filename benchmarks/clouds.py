@@ -14,40 +14,19 @@ from typing import Any
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
+from benchmarks.depth_scene import HEIGHT, WIDTH, furnish, noisy_views
 from benchmarks.harness import Target, duration, progress, run, say, table, targets
 from benchmarks.live import handover_skill, private_graph, usage
-from nskmp_ros import Box, Sphere
+from nskmp_ros import Box
 from nskmp_ros.arm import Robot, nominal_joints
-from nskmp_ros.checks import Array
-from nskmp_ros.perception import CloudFilter, Posture, Surroundings
 from nskmp_ros.skills import Skill
 from test.perception.depth import Studio
 from test.perception.messages import cloud
 from test.replay.bags import cube_on
 
-RATE, CLOUD_RATE, WIDTH, HEIGHT, NOISE = 100, 15, 640, 480, 0.003
+RATE, CLOUD_RATE = 100, 15
 #: Seconds for the leader to go there and back.
 CYCLE = 8
-
-
-def _render(studio: Studio, path: Array, cube: Box, random: np.random.Generator) -> list[Any]:
-    """Return a second of clouds. The arm is out of view, as it moves differently in each run."""
-    things: list[Any] = [cube]
-    base = studio.table.point
-    arm = np.vstack([base, *np.linspace(base + np.array([0, 0, 0.5]), path)])
-    while len(things) <= 20:
-        center = random.uniform(path.min(axis=0) - 0.4, path.max(axis=0) + 0.4)
-        if center[2] < path[:, 2].max() and np.linalg.norm(arm - center, axis=1).min() > 0.3:
-            size = random.uniform(0.05, 0.15, 3)
-            things.append(Box(center, size) if len(things) % 2 else Sphere(center, size[0] / 2))
-    world = studio.world
-    world.set_obstacles({str(index): thing for index, thing in enumerate(things)})
-    world.bullet.resetBasePositionAndOrientation(world.follower.body, (0, 0, 100), (0, 0, 0, 1))
-    points = studio.camera.points(world)
-    rays = points - studio.camera.eye
-    rays /= np.linalg.norm(rays, axis=2, keepdims=True)
-    noises = random.normal(0, NOISE, (CLOUD_RATE, HEIGHT, WIDTH, 1))
-    return [cloud(points + noise * rays) for noise in noises]
 
 
 def _obey_in_joints(graph: Any, skill: Skill, robot: Robot) -> None:
@@ -105,21 +84,17 @@ def _drive(
     }
 
 
-def _filter_time(clouds: list[Any], around: Surroundings) -> float:
-    seconds, sieve = [], CloudFilter()
-    for message in clouds:
-        began = time.perf_counter()
-        sieve.boxes(0.0, message, around)
-        seconds.append(time.perf_counter() - began)
-    return float(np.median(seconds))
-
-
 def measure(arguments: argparse.Namespace) -> None:
     skill, words = handover_skill(arguments)
     path, seconds = skill.positions(), CYCLE // 2 if arguments.quick else 3 * CYCLE
     studio, cube = Studio(skill, WIDTH, HEIGHT), cube_on(path, 0.5)
-    with closing(studio.world):
-        clouds = _render(studio, path, cube, np.random.default_rng(arguments.seed))
+    world, random = studio.world, np.random.default_rng(arguments.seed)
+    with closing(world):
+        furnish(studio, path, cube, random)
+        # The arm is out of view, as it moves differently in each run.
+        away = (0, 0, 100), (0, 0, 0, 1)
+        world.bullet.resetBasePositionAndOrientation(world.follower.body, *away)
+        clouds = [cloud(points) for points in noisy_views(studio, CLOUD_RATE, random)]
     store = get_typestore(Stores.ROS2_JAZZY)
     raw = [bytes(store.serialize_cdr(each, each.__msgtype__)) for each in clouds]
     table_top = [*studio.table.point.tolist(), *studio.table.normal.tolist()]
@@ -130,11 +105,7 @@ def measure(arguments: argparse.Namespace) -> None:
             skill, raw, cube, seconds, {**studio.stage.robot, "workspace": table_top}
         ),
     }
-    filtering = _filter_time(clouds, Surroundings(path[::4], (Posture(path[0]),)))
-    say(
-        f"{seconds} s each of {words}. A cloud has {len(raw[0]) / 1e6:.1f} MB, "
-        f"and filtering one takes {duration(filtering)} (median)."
-    )
+    say(f"{seconds} s each of {words}. A cloud has {len(raw[0]) / 1e6:.1f} MB.")
     rows = [[name, *(str(each[name]) for each in results.values())] for name in results["No cloud"]]
     table(["", *results], rows)
     errors = {name: abs(each["Target rate (Hz)"] / RATE - 1) for name, each in results.items()}

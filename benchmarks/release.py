@@ -1,0 +1,52 @@
+"""The released code, taken from the Git history and imported beside the present code."""
+
+from __future__ import annotations
+
+import importlib
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import ModuleType
+
+RELEASE = "9853398"
+_PACKAGE = "nskmp_ros"
+
+
+@contextmanager
+def released(*names: str) -> Iterator[list[ModuleType] | None]:
+    """Yield the release's modules of these full names, or None where the history is absent.
+
+    They are apart from the present modules, so give them only objects of their own classes.
+    """
+    with TemporaryDirectory() as folder:
+        yield _import_from(folder, names) if _unpack(folder) else None
+
+
+def _unpack(folder: str) -> bool:
+    command, root = ["git", "archive", RELEASE, _PACKAGE], Path(__file__).resolve().parents[1]
+    try:
+        archive = subprocess.run(command, cwd=root, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return False
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return True
+
+
+def _import_from(folder: str, names: tuple[str, ...]) -> list[ModuleType]:
+    present = _take_modules()
+    sys.path.insert(0, folder)
+    try:
+        return [importlib.import_module(name) for name in names]
+    finally:
+        sys.path.remove(folder)
+        _take_modules()
+        sys.modules.update(present)
+
+
+def _take_modules() -> dict[str, ModuleType]:
+    """Remove the package's modules from Python's list of imported ones, and return them."""
+    names = [name for name in sys.modules if name.partition(".")[0] == _PACKAGE]
+    return {name: sys.modules.pop(name) for name in names}
