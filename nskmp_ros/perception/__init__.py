@@ -3,8 +3,9 @@
 Messages are read by attribute, so rclpy's and rosbags' both fit, and nothing here imports ROS.
 """
 
+from nskmp_ros.geometry.transforms import FrameError, Transform
 from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
-from nskmp_ros.perception.frames import FrameError, Locate, Transform, read_pose
+from nskmp_ros.perception.frames import Locate, read_pose
 from nskmp_ros.perception.markers import MarkerBook, read_obstacles
 from nskmp_ros.perception.senses import Senses, StaleError
 

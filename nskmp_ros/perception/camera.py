@@ -12,8 +12,9 @@ import numpy as np
 
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
+from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
-from nskmp_ros.perception.frames import Locate, Message, find_frame, seconds
+from nskmp_ros.perception.frames import Locate, find_frame, seconds
 
 #: Like `Executor.submit`.
 Submit = Callable[..., "Future[Any]"]

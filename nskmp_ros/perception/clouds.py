@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 from nskmp_ros.checks import Array, integer, number
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.geometry.obstacles import Box, HalfSpace, Mask
+from nskmp_ros.geometry.transforms import IDENTITY, Message, Transform
 from nskmp_ros.geometry.vectors import lengths, normalized
-from nskmp_ros.perception.frames import IDENTITY, Message, Transform
 from nskmp_ros.perception.grid import Cells, occupied, unpack
 from nskmp_ros.perception.merging import cover
 from nskmp_ros.perception.points import read_points

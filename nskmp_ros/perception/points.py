@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nskmp_ros.errors import InputError, LimitError
-from nskmp_ros.perception.frames import Message
+from nskmp_ros.geometry.transforms import Message
 
 #: Above a 4K depth image.
 MAX_POINTS = 10_000_000

@@ -12,9 +12,10 @@ from nskmp_ros.compiled import load_kernels
 from nskmp_ros.control import Command, Reason
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacles import Obstacle
+from nskmp_ros.geometry.transforms import FrameError, Message
 from nskmp_ros.perception.camera import Camera, Submit
 from nskmp_ros.perception.clouds import CloudSettings, Posture
-from nskmp_ros.perception.frames import FrameError, Locate, Message, read_pose
+from nskmp_ros.perception.frames import Locate, read_pose
 from nskmp_ros.perception.markers import MarkerBook
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Box, Cylinder, Obstacle, Sphere
-from nskmp_ros.perception.frames import IDENTITY, Message, Transform, Vector
+from nskmp_ros.geometry.transforms import IDENTITY, Message, Transform, Vector
 
 #: Metres. Larger coordinates are a fault of the source.
 _FARTHEST = 1e7

@@ -6,7 +6,7 @@ import math
 from collections import deque
 from itertools import pairwise
 
-from nskmp_ros.perception.frames import Vector
+from nskmp_ros.geometry.transforms import Vector
 
 #: Seconds without a detection after which nothing is known about an obstacle's motion.
 MEMORY = 0.6

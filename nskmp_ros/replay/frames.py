@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 from scipy.spatial.transform import Rotation, Slerp
 
-from nskmp_ros.perception.frames import IDENTITY, FrameError, Message, Transform, Vector, seconds
+from nskmp_ros.geometry.transforms import IDENTITY, FrameError, Message, Transform, Vector
+from nskmp_ros.perception.frames import seconds
 
 #: Seconds of history, as in a tf2 buffer.
 _HISTORY = 10.0

@@ -11,8 +11,8 @@ import numpy as np
 from nskmp_ros.assembly import make_follower, read_cloud_settings
 from nskmp_ros.control import Command
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception import Senses
-from nskmp_ros.perception.frames import Message
 from nskmp_ros.replay.frames import RecordedFrames
 from nskmp_ros.replay.parameters import complete
 from nskmp_ros.replay.report import Judge, Report

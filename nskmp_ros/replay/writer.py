@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from nskmp_ros.errors import FileError, SetupError
-from nskmp_ros.perception.frames import Message
+from nskmp_ros.geometry.transforms import Message
 
 POSE = "geometry_msgs/msg/PoseStamped"
 

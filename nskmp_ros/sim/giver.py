@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
+from nskmp_ros.geometry.transforms import Transform
 from nskmp_ros.sim.panda import OPENING, Panda, pointing_down
 from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import MIN_GAP, direction
@@ -80,8 +81,8 @@ class Giver:
         self._pass_to(taker)
 
     def _along(self, distance: float) -> Array:
-        pose = self._bullet.getBasePositionAndOrientation(self.box)
-        return np.array(self._bullet.multiplyTransforms(*pose, (distance, 0, 0), (0, 0, 0, 1))[0])
+        pose = Transform(*self._bullet.getBasePositionAndOrientation(self.box))
+        return pose.apply(np.array([distance, 0, 0]))
 
     def _pass_to(self, arm: Panda) -> None:
         self._bullet.removeConstraint(self._joint)
@@ -95,9 +96,9 @@ class Giver:
             if link < 0
             else bullet.getLinkState(body, link, computeForwardKinematics=True)[:2]
         )
-        position, orientation = bullet.multiplyTransforms(
-            *bullet.invertTransform(*holder), *bullet.getBasePositionAndOrientation(self.box)
-        )
+        box = Transform(*bullet.getBasePositionAndOrientation(self.box))
+        held = Transform(*holder).inverse() @ box
+        position, orientation = held.position, held.quaternion
         origin = (0, 0, 0)
         return int(
             bullet.createConstraint(

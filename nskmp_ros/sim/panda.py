@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.quaternions import conjugate, product
 from nskmp_ros.sim.bullet import Bullet
 
 TIP = "panda_grasptarget"
@@ -133,8 +134,8 @@ class Panda:
         self._drive(velocities + _GAIN * (np.clip(joints, self.lower, self.upper) - self.joints))
 
     def _error(self, position: Array, orientation: Array) -> Array:
-        tip, (x, y, z, w) = self.pose()
-        turn = self.bullet.multiplyTransforms((0, 0, 0), orientation, (0, 0, 0), (-x, -y, -z, w))[1]
+        tip, present = self.pose()
+        turn = product(orientation, conjugate(present))
         sine = math.hypot(*turn[:3])
         angle = math.copysign(2 * math.atan2(sine, abs(turn[3])), turn[3])
         return np.append(position - tip, np.multiply(turn[:3], angle / max(sine, 1e-12)))

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.quaternions import multiply
 
 _PARTS = ("qx", "qy", "qz", "qw")
 _CONJUGATE = np.array([-1.0, -1.0, -1.0, 1.0])
@@ -27,20 +28,6 @@ def split_columns(names: Sequence[str]) -> tuple[list[int], list[list[int]]]:
     ]
     taken = {column for group in groups for column in group}
     return [column for column in range(len(names)) if column not in taken], groups
-
-
-def multiply(a: Array, b: Array) -> Array:
-    """Return the Hamilton product of quaternions (..., 4)."""
-    ax, ay, az, aw = a.T
-    bx, by, bz, bw = b.T
-    return np.array(
-        [
-            aw * bx + ax * bw + ay * bz - az * by,
-            aw * by - ax * bz + ay * bw + az * bx,
-            aw * bz + ax * by - ay * bx + az * bw,
-            aw * bw - ax * bx - ay * by - az * bz,
-        ]
-    ).T
 
 
 def to_tangent(base: Array, quaternions: Array) -> Array:

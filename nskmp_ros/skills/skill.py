@@ -13,16 +13,11 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array, finite_array, number, positive, unit_vector
 from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.geometry.quaternions import multiply
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
 from nskmp_ros.skills.bending import Guide, Pulls, bend, fade, stiffness
 from nskmp_ros.skills.curve import Curve
-from nskmp_ros.skills.quaternions import (
-    angular_velocities,
-    from_tangent,
-    multiply,
-    split_columns,
-    to_tangent,
-)
+from nskmp_ros.skills.quaternions import angular_velocities, from_tangent, split_columns, to_tangent
 from nskmp_ros.skills.training import Training
 
 

@@ -7,6 +7,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.quaternions import multiply
 from nskmp_ros.teaching.demonstration import Demonstration
 
 _RATE = 30.0
@@ -71,8 +72,8 @@ def synthetic_pouring(count: int = 6, seed: int = 0) -> list[Demonstration]:
         times, progress = _pace(random, 5.0)
         path = _through(way + spread * random.normal(size=way.shape), progress, random)
         tilt = np.outer(progress**2, np.radians([-70, 0, 0]) + random.normal(0, 0.03, 3))
-        turns = Rotation.from_rotvec(tilt) * Rotation.from_quat([1, 0, 0, 0])
-        poses, source = np.hstack([path, turns.as_quat()]), f"synthetic pouring {index}"
+        turns = multiply(Rotation.from_rotvec(tilt).as_quat(), np.array([1.0, 0, 0, 0]))
+        poses, source = np.hstack([path, turns]), f"synthetic pouring {index}"
         demonstrations.append(Demonstration(times, poses, names, source=source, synthetic=True))
     return demonstrations
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nskmp_ros.checks import LARGEST, Array
+from nskmp_ros.geometry.quaternions import slerp
 from nskmp_ros.teaching.readers.columns import Integers
 from nskmp_ros.teaching.readers.names import quaternions_in
 
@@ -27,18 +28,8 @@ def resample(times: Integers, values: Array, names: Sequence[str], at: Integers)
     start, end = values[before], values[after]
     result = start + shares * (end - start)
     for group in quaternions_in(names):
-        result[:, group] = _slerp(start[:, group], end[:, group], shares)
+        result[:, group] = slerp(start[:, group], end[:, group], shares)
     steps = np.diff(np.unique(times))
     longest = max(GAP_PERIODS * np.median(steps) if len(steps) else 0, GAP_SECONDS * 1e9)
     result[(at < times[0]) | (at > times[-1]) | (spans > longest)] = np.nan
     return result
-
-
-def _slerp(start: Array, end: Array, shares: Array) -> Array:
-    # SciPy's Slerp takes neither gaps nor the all-zero quaternions that some topics carry.
-    cosines = np.sum(start * end, axis=1, keepdims=True)
-    turns = np.arccos(np.minimum(np.abs(cosines), 1)) / np.pi
-    first, second = (
-        share * np.sinc(share * turns) / np.sinc(turns) for share in (1 - shares, shares)
-    )
-    return np.asarray(first * start + np.copysign(second, cosines) * end)
