@@ -11,9 +11,9 @@ import numpy as np
 from nskmp_ros.assembly import make_follower, read_cloud_settings
 from nskmp_ros.control import Command
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.tf_buffer import TfBuffer
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception import Senses
-from nskmp_ros.replay.frames import RecordedFrames
 from nskmp_ros.replay.parameters import complete
 from nskmp_ros.replay.report import Judge, Report
 from nskmp_ros.replay.topics import (
@@ -64,7 +64,7 @@ def replay(
         follower.execute(duration)
     elif duration is not None:
         raise InputError("this skill follows a leader, so it takes no duration")
-    frames = RecordedFrames(frame, values["transform_timeout"])
+    frames = TfBuffer(frame, values["transform_timeout"])
     senses = Senses(follower, frame, frames.locate, read_cloud_settings(values))
     judge, start = Judge(follower.settings), None
     needed = [LEADER] * (not skill.is_timed) + [JOINTS] * bool(values["robot"])

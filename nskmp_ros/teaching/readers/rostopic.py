@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from nskmp_ros.errors import FileError
+from nskmp_ros.geometry.tf_tree import Sample
 from nskmp_ros.teaching.readers.cells import is_missing, is_number
 from nskmp_ros.teaching.readers.columns import Column
 from nskmp_ros.teaching.readers.names import POSE, key, listing, standard_names
@@ -20,7 +21,7 @@ from nskmp_ros.teaching.readers.roles import cast, choose, finder
 from nskmp_ros.teaching.readers.selection import has_columns
 from nskmp_ros.teaching.readers.streams import Stream
 from nskmp_ros.teaching.readers.table import Table
-from nskmp_ros.teaching.readers.transforms import TransformTree
+from nskmp_ros.teaching.readers.transforms import RecordedFrames
 
 T = TypeVar("T")
 
@@ -105,7 +106,7 @@ class _Echo:
 
     def frames(self, options: Options) -> list[Column]:
         """Return the chosen frames of a TF topic, whose rows hold any number of transforms."""
-        table, tree = self.table, TransformTree(self.table.path, "line")
+        table, tree = self.table, RecordedFrames(self.table.path, "line")
         for row, cells in enumerate(table.rows()):
             received = self._times(row, cells)[0]
             if (len(cells) - 1) % _TRANSFORM_CELLS:
@@ -116,7 +117,8 @@ class _Echo:
                     self._parse(table.notation.value, row, cells, start + i) for i in range(4, 11)
                 ]
                 parent, child = cells[start + 2].strip(), cells[start + 3].strip()
-                tree.link(child).add(received, stamp, parent, POSE, pose, table.lines[row])
+                sample = Sample(parent, child, stamp, tuple(pose[:3]), tuple(pose[3:]))
+                tree.add(sample._replace(received=received, row=table.lines[row]))
         find = finder(table.path, tree.frames, "frame")
         leader, follower = choose(table.path, options, tree.tips, find, listing(tree.frames))
         base = find(options.frame) if options.frame else tree.root(follower)

@@ -9,6 +9,7 @@ from itertools import chain
 import numpy as np
 
 from nskmp_ros.errors import FileError
+from nskmp_ros.geometry.tf_tree import Sample
 from nskmp_ros.teaching.readers.bag import Bag, open_bag
 from nskmp_ros.teaching.readers.columns import SI, Column
 from nskmp_ros.teaching.readers.limits import MAX_ROWS
@@ -16,7 +17,7 @@ from nskmp_ros.teaching.readers.names import LENGTH_UNITS, POSE, listing
 from nskmp_ros.teaching.readers.options import Options
 from nskmp_ros.teaching.readers.roles import cast, choose
 from nskmp_ros.teaching.readers.streams import MESSAGE_TYPES, Stream
-from nskmp_ros.teaching.readers.transforms import TransformTree, compose
+from nskmp_ros.teaching.readers.transforms import RecordedFrames
 
 _TF_TYPES = ("TFMessage", "tf/tfMessage")
 
@@ -62,13 +63,13 @@ class _Reading:
         return cast(read(leader) if leader else [], read(follower))
 
     @cached_property
-    def _tree(self) -> TransformTree:
-        tree = TransformTree(self.bag.path)
+    def _tree(self) -> RecordedFrames:
+        tree = RecordedFrames(self.bag.path)
         topics = [name for name, topic in self.bag.topics.items() if topic.type in _TF_TYPES]
         self._check_length(topics)
         for topic, received, message in self.bag.messages(topics):
             for transform in message.transforms:
-                tree.add(received, transform, static=topic.endswith("_static"))
+                tree.add(Sample.read(transform, topic.endswith("_static"), received))
         return tree
 
     def _check_length(self, topics: list[str]) -> None:
@@ -93,5 +94,5 @@ class _Reading:
         poses = np.zeros((len(times), len(POSE)))
         poses[:, : len(columns)] = np.column_stack([column.values for column in columns])
         poses[:, :3] /= LENGTH_UNITS[self.options.unit or "m"]
-        poses = compose(self._tree.poses(stream.frame, base, times), poses)
+        poses = self._tree.place(poses, stream.frame, base, times)
         return [replace(c, values=poses[:, i], frame=base, unit=SI) for i, c in enumerate(columns)]

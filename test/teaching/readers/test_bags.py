@@ -140,6 +140,23 @@ def test_a_topic_in_another_frame_goes_through_tf(tmp_path):
     np.testing.assert_allclose(found.outputs, poses(TIMES), atol=1e-12)
 
 
+def test_transforms_that_tf2_drops_are_not_learned(tmp_path, caplog):
+    values = poses(TIMES)
+    values[3, 3:] *= 1.006
+    values[7, 3:], values[11, 0] = 0, np.nan
+    bag = BagMaker().tf("world", "tool", TIMES, values)
+    bag.tf("tool", "tool", TIMES, values).tf("", "world", TIMES, values)
+    found, kept = load_one(bag.write(tmp_path)), np.delete(TIMES, [3, 7, 11])
+    assert_same([found], [Demonstration(kept, poses(kept), POSE)], 1e-12)
+    assert "not of unit length are dropped" in caplog.text
+
+
+def test_a_recording_keeps_transforms_of_any_age(tmp_path):
+    slow = TIMES * 20
+    found = load_one(BagMaker().tf("world", "tool", slow, poses(TIMES)).write(tmp_path))
+    assert_same([found], [Demonstration(slow, poses(TIMES), POSE)], 1e-12)
+
+
 def test_a_circle_in_tf_and_a_change_of_frame(tmp_path):
     circle = BagMaker().tf("a", "b", TIMES, poses(TIMES)).tf("b", "a", TIMES, poses(TIMES))
     assert "its own ancestor" in refusal(circle.write(tmp_path, "circle"))

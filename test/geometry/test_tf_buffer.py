@@ -3,14 +3,14 @@ import math
 import pytest
 from numpy.testing import assert_allclose
 
+from nskmp_ros.geometry.tf_buffer import TfBuffer
 from nskmp_ros.perception import FrameError
-from nskmp_ros.replay.frames import RecordedFrames
 from test.perception.messages import QUARTER_TURN, tf
 
 
 @pytest.fixture
 def frames():
-    frames = RecordedFrames("table", timeout=0.5)
+    frames = TfBuffer("table", timeout=0.5)
     frames.add(tf("world", "table", (0, 0, 1)), static=True)
     frames.add(tf("/world", "/cart", (2, 0, 0), QUARTER_TURN, time=12.0), static=False)
     frames.add(tf("world", "cart", (0, 0, 0), time=10.0), static=False)
