@@ -68,7 +68,8 @@ def occupied(
 def unpack(keys: Cells) -> Cells:
     """Return the cells (M, 3) that the keys (M,) stand for."""
     columns = [keys >> 2 * _BITS, (keys >> _BITS) & (_SIDE - 1), keys & (_SIDE - 1)]
-    return np.stack(columns, axis=1) - _SIDE // 2
+    # Stored column by column, since NumPy is slow to broadcast over rows of three.
+    return np.array(columns).T - _SIDE // 2
 
 
 @threaded_kernel
