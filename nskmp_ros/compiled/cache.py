@@ -10,34 +10,37 @@ from __future__ import annotations
 
 import fcntl
 import hashlib
+import importlib
 import os
 import sys
 import tempfile
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from nskmp_ros.errors import FileError, SetupError
+from nskmp_ros.errors import FileError
 from nskmp_ros.files import atomic_write
 
+COMPILING = "Compiling the planner's kernels; this takes up to a minute"
 _HERE = Path(__file__).resolve().parent
 
 
 @contextmanager
-def cached_code(module: str, sources: Mapping[str, str]) -> Iterator[None]:
+def cached_code(
+    module: str, sources: Mapping[str, str], before_compiling: Callable[[], None]
+) -> Iterator[None]:
     """Let Numba find the cached kernels of `module` within the block, and keep what it compiles.
 
     Args:
         sources: What the code is made from: the paths of files, and any other text.
+        before_compiling: Called if they are not cached, and can be.
     """
-    try:
-        from numba import config
-    except ImportError as error:
-        raise SetupError(f"the planner needs Numba: {error}") from None
+    config: Any = importlib.import_module("numba.core.config")
     name, digest = f"{module}.{_digest(str(_HERE), sys.prefix)[:8]}.zip", _fingerprint(sources)
     with tempfile.TemporaryDirectory(prefix="nskmp-") as scratch:
         theirs, config.CACHE_DIR = config.CACHE_DIR, scratch
@@ -45,12 +48,14 @@ def cached_code(module: str, sources: Mapping[str, str]) -> Iterator[None]:
             if _restore(name, digest, scratch):
                 yield
                 return
-            with _writable_folder() as folder:
+            with _writable_folder(module) as folder:
                 # Another process may have compiled them while this one waited for the folder.
                 if _restore(name, digest, scratch):
                     yield
                     return
                 _announce(folder)
+                if folder is not None:
+                    before_compiling()
                 yield
                 if folder is not None:
                     _store(folder / name, digest, Path(scratch))
@@ -111,14 +116,14 @@ def _store(path: Path, digest: bytes, scratch: Path) -> None:
 
 
 @contextmanager
-def _writable_folder() -> Iterator[Path | None]:
-    """Yield the first folder that can be written, once no other process is compiling into it."""
+def _writable_folder(module: str) -> Iterator[Path | None]:
+    """Yield the first folder that can be written, once no other process is compiling `module`."""
     for folder in folders():
         try:
             folder.mkdir(0o700 if folder == _temporary() else 0o777, parents=True, exist_ok=True)
             if not _is_trusted(folder):
                 continue
-            lock = (folder / "kernels.lock").open("w")
+            lock = (folder / f"{module}.lock").open("w")
         except OSError:
             continue
         with lock:
@@ -137,4 +142,4 @@ def _writable_folder() -> Iterator[Path | None]:
 @cache
 def _announce(folder: Path | None) -> None:
     kept = "at every start: set NSKMP_CACHE to a writable folder" if folder is None else "once"
-    print(f"Compiling the planner's kernels; this takes up to a minute, {kept}.", file=sys.stderr)
+    print(f"{COMPILING}, {kept}.", file=sys.stderr, flush=True)

@@ -7,21 +7,32 @@ because that takes as long as importing the rest of the package.
 
 from __future__ import annotations
 
+import importlib
 import inspect
+import os
+import subprocess
+import sys
 import threading
-from collections.abc import Callable
-from functools import cached_property, update_wrapper
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache, cached_property, update_wrapper
+from operator import attrgetter
+from subprocess import DEVNULL
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from nskmp_ros.compiled.cache import cached_code
+from nskmp_ros.errors import SetupError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 #: Sums may be reordered, which lets them vectorise. The flags that assume away NaN and infinity
 #: are left out, so a comparison with NaN stays false.
-_FAST_MATH = {"reassoc", "contract", "nsz"}
+_ALWAYS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+#: A function with at most this many lines of code is written out wherever it is called.
+_SHORT = 16
+_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 _lock = threading.RLock()
 #: The kernels that Python may call and that are not loaded yet, by their module's name.
@@ -33,24 +44,28 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         update_wrapper(self, function)
-        self.function, self._options = function, options
+        self._options: dict[str, Any]
+        self.function, self._options = function, {**_ALWAYS, **options}
         self._run: Callable[..., Any] = self._load_and_run
         if options.get("cache"):
             _unloaded.setdefault(function.__module__, []).append(self)
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self._run(*arguments)
+    # As a property, a call goes straight to the compiled code with no Python frame between.
+    __call__ = property(attrgetter("_run"))
 
     @cached_property
     def dispatcher(self) -> Any:
         """Numba's compiled function."""
         import numba
 
-        hints = get_type_hints(self.function, include_extras=True)
-        names = inspect.signature(self.function).parameters
-        signature = tuple(_numba_type(hints[name]) for name in names)
-        compile_ = numba.njit(signature, fastmath=_FAST_MATH, error_model="numpy", **self._options)
+        signature = tuple(map(_numba_type, self._annotations))
+        compile_: Any = numba.njit(signature, **self._options)
         return compile_(self.function)
+
+    @cached_property
+    def _annotations(self) -> list[Any]:
+        hints = get_type_hints(self.function, include_extras=True)
+        return [hints[name] for name in inspect.signature(self.function).parameters]
 
     @property
     def _numba_type_(self) -> Any:
@@ -68,7 +83,7 @@ class Kernel:
         module = inspect.getmodule(self.function)
         name = f"{self.function.__module__}.{self.function.__name__}"
         if name not in found:
-            found[name] = repr(get_type_hints(self.function, include_extras=True))
+            found[name] = repr([*map(_numba_type, self._annotations)])
             found[self.function.__module__] = inspect.getfile(self.function)
             for used in self.function.__code__.co_names:
                 if isinstance(value := getattr(module, used, None), Kernel):
@@ -93,8 +108,13 @@ def inner(function: _Function) -> _Function:
 
     It then needs no reference counts, which would cost more than its arithmetic.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(_Function, Kernel(function, **options))
+    is_short = len({line for _, _, line in function.__code__.co_lines()}) <= _SHORT
+    return cast(_Function, Kernel(function, _nrt=False, forceinline=is_short, **_NO_WRAPPERS))
+
+
+def allocating(function: _Function) -> _Function:
+    """Compile a function that only kernels call, and that may make and return arrays."""
+    return cast(_Function, Kernel(function, _nrt=True, **_NO_WRAPPERS))
 
 
 def load_kernels() -> None:
@@ -102,33 +122,62 @@ def load_kernels() -> None:
 
     They come from the cache. What is not in it is compiled, with a message.
     """
-    for module in list(_unloaded):
-        _load(module)
+    with _lock, ExitStack() as stack:
+        share_work = cache(lambda: stack.enter_context(_second_compiler(list(_unloaded))))
+        for module in list(_unloaded):
+            _load(module, share_work)
 
 
-def _load(module: str) -> None:
+@contextmanager
+def _second_compiler(modules: list[str]) -> Iterator[None]:
+    """Compile `modules` into the cache from the last on, in a process of its own."""
+    if len(modules) < 2 or (os.cpu_count() or 1) < 2:
+        yield
+        return
+    script = (
+        f"import sys; sys.path = {sys.path!r}; from {__name__} import _load;"
+        f"import {', '.join(modules)}; [_load(each) for each in {modules[::-1]}]"
+    )
+    command = [sys.executable, "-c", script]
+    with subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _load(module: str, before_compiling: Callable[[], None] = lambda: None) -> None:
     with _lock:
         if not (kernels := _unloaded.get(module)):
             return
+        _require_numba()
         sources: dict[str, str] = {}
         for each in kernels:
             each.sources(sources)
         # A kernel's code holds a copy of all that it calls, so those are cached first.
-        for other in sources.keys() & _unloaded.keys() - {module}:
-            _load(other)
-        with cached_code(module, sources):
+        for other in sorted(sources.keys() & _unloaded.keys() - {module}):
+            _load(other, before_compiling)
+        with cached_code(module, sources, before_compiling):
             for each in kernels:
                 each._run = each.dispatcher
         del _unloaded[module]
 
 
+def _require_numba() -> None:
+    try:
+        importlib.import_module("numba")
+    except ImportError as error:
+        raise SetupError(f"the planner needs Numba (pip install numba): {error}") from None
+
+
+@cache
 def _numba_type(annotation: Any) -> Any:
     from numba import from_dtype, types
 
     if get_origin(annotation) is Annotated:
         layout = get_args(annotation)[1]
         item = from_dtype(np.dtype(layout.dtype))
-        order = "C" if layout.is_contiguous else "A"
+        order: Any = "C" if layout.is_contiguous else "A"
         array = types.Array(item, layout.dimensions, order, readonly=not layout.is_writable)
         return array if layout.dimensions else item
     if get_origin(annotation) is tuple:
