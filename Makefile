@@ -35,6 +35,7 @@ test-jazzy:
 test-humble:
 	$(UNSOURCED) $(MAKE) .venv-humble/with-sim .venv-humble/with-test VENV=.venv-humble \
 		PYTHON=$(PYTHON310) PINS="numpy==1.21.5 scipy==1.8.0"
+	$(UNSOURCED) .venv-humble/bin/python -m nskmp_ros.compiled
 	$(UNSOURCED) .venv-humble/bin/python -m pytest --ignore test/nodes $(ARGS)
 
 lint: $(VENV)/with-$(EXTRAS) $(VENV)/with-lint

@@ -1,7 +1,8 @@
-"""The whole arm round a ball, beside OMPL's RRTConnect in joint space.
+"""The whole arm round a ball and through clutter, beside OMPL's RRTConnect in joint space.
 
 A ball of radius 4 cm blocks the elbow, forearm or wrist on the Panda tasks (S. Auddy,
-J. Hollenstein, M. Saveriano, A. Rodríguez-Sánchez and J. Piater). PyBullet judges every answer.
+J. Hollenstein, M. Saveriano, A. Rodríguez-Sánchez and J. Piater). Or they are done over a table
+with a shelf, a bin and six objects. PyBullet judges every answer.
 """
 
 from __future__ import annotations
@@ -11,76 +12,39 @@ import itertools
 import os
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import coal
 import numpy as np
-import pinocchio
-from ompl import base, geometric
 from scipy.spatial.distance import cdist
 
-from benchmarks.arm_world import RADIUS, ROBOTS, ArmScene, Judge, between
+from benchmarks.arm_clutter import cluttered_scenes
+from benchmarks.arm_world import ROBOTS, ArmScene, Judge, between
+from benchmarks.baselines.joint_rrt import RESOLUTION, JointConnector
 from benchmarks.baselines.rrt import seed_ompl
-from benchmarks.harness import Target, duration, interleave, run, say, table, targets, versions
+from benchmarks.harness import (
+    Target,
+    Timings,
+    duration,
+    interleave,
+    run,
+    say,
+    table,
+    targets,
+    versions,
+)
 from nskmp_ros.arm import Robot, nominal_joints, replan_arm
-from nskmp_ros.arm.robot import SKIN
 from nskmp_ros.checks import Array
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching.learning import learn
 from nskmp_ros.teaching.readers import load_demonstrations
 
 OURS, RAW, SIMPLIFIED = "direct", "RRTConnect", "RRTConnect, simplified"
-#: OMPL checks a motion at postures this far apart, in radians: up to 2 cm of a link's travel.
-RESOLUTION = 0.02
-TIME_LIMIT = 1.0
-
-
-class JointConnector:
-    """RRTConnect from one posture to another, checking the planner's own hulls through Coal."""
-
-    def __init__(self, robot: Robot) -> None:
-        self._robot, count = robot, len(robot.joint_names)
-        shapes, here = pinocchio.GeometryModel(), pinocchio.SE3.Identity()
-        solids = [(hull.body, hull.shape) for hull in robot.hulls]
-        for index, (body, shape) in enumerate([*solids, (0, coal.Sphere(RADIUS + SKIN))]):
-            shapes.addGeometryObject(pinocchio.GeometryObject(str(index), body, here, shape))
-        with_ball = [(index, len(solids)) for index in reversed(range(len(solids)))]
-        for pair in with_ball + robot.self_pairs.tolist():
-            shapes.addCollisionPair(pinocchio.CollisionPair(*pair))
-        self._ball = shapes.geometryObjects[len(solids)]
-        world = robot.model, robot.model.createData(), shapes, shapes.createData()
-
-        bounds = base.RealVectorBounds(count)
-        for joint in range(count):
-            bounds.setLow(joint, robot.lower[joint])
-            bounds.setHigh(joint, robot.upper[joint])
-        self._space = space = base.RealVectorStateSpace(count)
-        space.setBounds(bounds)
-        self._setup = geometric.SimpleSetup(space)
-        self._setup.setStateValidityChecker(
-            lambda state: not pinocchio.computeCollisions(*world, np.array(state[0:count]), True)
-        )
-        information = self._setup.getSpaceInformation()
-        information.setStateValidityCheckingResolution(RESOLUTION / space.getMaximumExtent())
-        self._setup.setPlanner(geometric.RRTConnect(information))
-        self._ends = space.allocState(), space.allocState()
-
-    def __call__(self, scene: ArmScene, nominal: Array, simplify: bool) -> Array | None:
-        """Return the corners of a path from the scene's start to the goal, if one is found."""
-        setup, count = self._setup, nominal.shape[1]
-        setup.clear()
-        self._ball.placement = pinocchio.SE3(np.eye(3), np.array(scene.ball.center))
-        for state, row in zip(self._ends, (scene.start, -1)):
-            state[0:count] = nominal[row].tolist()
-        setup.setStartAndGoalStates(*self._ends)
-        setup.solve(TIME_LIMIT)
-        if not setup.haveExactSolutionPath():
-            return None
-        if simplify:
-            setup.simplifySolution()
-        return np.array([state[0:count] for state in setup.getSolutionPath().getStates()])
+#: A turn is this many scenes, so that no planner is timed only on caches that another has emptied.
+TURN = 10
+BALL, CLUTTER = "a ball", "clutter"
 
 
 @dataclass(frozen=True)
@@ -118,21 +82,28 @@ def _silenced() -> Iterator[None]:
         os.close(stdout)
 
 
-def trials(robot: Robot, skill: Skill, count: int, seed: int) -> Iterator[tuple[str, Trial]]:
-    """Time the three planners in turns on `count` scenes, and judge their answers."""
-    judge, nominal, connector = Judge(robot), nominal_joints(skill, robot), JointConnector(robot)
-    scenes = judge.scenes(nominal, count, seed)
+def race(robot: Robot, skill: Skill, scenes: list[ArmScene], turn: int) -> Timings[Any]:
+    """Time the three planners on `scenes`, in turns of that many."""
+    nominal = nominal_joints(skill, robot)
+    cases = [(scene, JointConnector(robot, scene, nominal)) for scene in scenes]
     contenders = {
-        OURS: lambda scene: replan_arm(skill, robot, [scene.ball], scene.start),
-        RAW: lambda scene: connector(scene, nominal, simplify=False),
-        SIMPLIFIED: lambda scene: connector(scene, nominal, simplify=True),
+        OURS: lambda case: replan_arm(skill, robot, case[0].obstacles, case[0].start),
+        RAW: lambda case: case[1](simplify=False),
+        SIMPLIFIED: lambda case: case[1](simplify=True),
     }
     with _silenced():
-        timings = interleave(contenders, scenes, "Arm replans")
+        return interleave(contenders, cases, "Arm replans", block=turn)
+
+
+def trials(
+    robot: Robot, skill: Skill, judge: Judge, scenes: list[ArmScene]
+) -> Iterator[tuple[str, Trial]]:
+    """Time the three planners on `scenes`, and judge their answers."""
+    nominal, timings = nominal_joints(skill, robot), race(robot, skill, scenes, TURN)
     for index, scene in enumerate(scenes):
-        judge.place([scene.ball])
+        judge.place(scene.obstacles)
         ahead = nominal[scene.start :]
-        for name in contenders:
+        for name in timings.results:
             seconds, answer = timings.seconds[name][index], timings.results[name][index]
             joints = answer if name != OURS else answer.joints if answer.ok else None
             if joints is None:
@@ -141,7 +112,6 @@ def trials(robot: Robot, skill: Skill, count: int, seed: int) -> Iterator[tuple[
                 yield name, Trial(seconds, True, False)
             else:
                 yield name, Trial(seconds, True, True, *detours(robot, joints, ahead))
-    judge.close()
 
 
 def skills(data: Path) -> Iterator[tuple[str, Skill]]:
@@ -163,41 +133,69 @@ def summary(group: list[Trial]) -> list[object]:
     ]
 
 
+def verdicts(model: str, results: dict[tuple[str, ...], list[Trial]]) -> Iterator[Target]:
+    """Yield one arm's figures against their targets."""
+
+    def among(*words: str) -> list[Trial]:
+        return [t for key, group in results.items() if {model, *words} <= set(key) for t in group]
+
+    def ratio(work: str, beside: str, ours: float, theirs: float, at_most: float) -> Target:
+        detail = f"{duration(ours)} against {duration(theirs)}"
+        return Target(f"{model}: {work}", beside, ours / theirs, at_most, detail=detail)
+
+    def seconds(*words: str) -> list[float]:
+        return [trial.seconds for trial in among(*words)]
+
+    solved = 100 * np.mean([trial.is_solved for trial in among(OURS)])
+    wrong = sum(trial.is_claimed and not trial.is_solved for trial in among(OURS))
+    yield Target(f"{model}: solved", "PyBullet", solved, at_least=98, unit="%")
+    yield Target(f"{model}: false ok", "PyBullet", wrong, at_most=0, unit="")
+    for scene, peer, at_most in ((BALL, RAW, 0.1), (BALL, SIMPLIFIED, 0.1), (CLUTTER, RAW, 1.0)):
+        ours, theirs = (np.median(seconds(scene, name)) for name in (OURS, peer))
+        yield ratio(f"{scene}, median", peer, ours, theirs, at_most)
+    for kind in ("tool free", "oriented"):
+        slow, median = np.percentile(seconds(BALL, kind, OURS), [95, 50])
+        yield ratio(f"{BALL}, {kind}, 95th percentile", "its median", slow, median, 8)
+    if failures := [trial.seconds for trial in among(OURS) if not trial.is_claimed]:
+        success = np.median([trial.seconds for trial in among(BALL, OURS) if trial.is_claimed])
+        yield ratio(
+            f"the slowest of {len(failures)} failures",
+            "its median success",
+            max(failures),
+            success,
+            100,
+        )
+
+
 def measure(arguments: argparse.Namespace) -> None:
     seed_ompl(arguments.seed)
     say(
-        f"{versions('ompl', 'pin', 'pybullet')}. RRTConnect goes from the start's posture to the "
-        f"goal's, checks every {RESOLUTION} rad, and ignores the skill. A detour is the median "
-        "over scenes of the RMS distance from the nominal way."
+        f"{versions('ompl', 'pin', 'pybullet', 'numba')}. RRTConnect goes from the start's posture "
+        f"to the goal's, checks every {RESOLUTION} rad, and ignores the skill. A detour is the "
+        f"median over scenes of the RMS distance from the nominal way. A turn is {TURN} scenes."
     )
-    learned, results = list(skills(arguments.data)), defaultdict(list)
+    learned, results, cold = list(skills(arguments.data)), defaultdict(list), defaultdict(list)
+    balls, cluttered = (2, 1) if arguments.quick else (100, 20)
     for model, (urdf, tip) in ROBOTS.items():
-        robot = Robot(urdf, tip)
-        for offset, (kind, skill) in enumerate(learned):
-            count = 2 if arguments.quick else 25
-            for name, trial in trials(robot, skill, count, arguments.seed + offset):
-                results[model, kind, name].append(trial)
-    header = ["Arm", "Skill", "Planner", "Solved", "False ok", "Median", "95th percentile"]
+        with closing(Judge(robot := Robot(urdf, tip))) as judge:
+            for seed, (kind, skill) in enumerate(learned, arguments.seed):
+                nominal = nominal_joints(skill, robot)
+                drawn = {
+                    BALL: judge.scenes(nominal, balls, seed),
+                    CLUTTER: cluttered_scenes(judge, nominal, cluttered, seed),
+                }
+                for scene, scenes in drawn.items():
+                    for name, trial in trials(robot, skill, judge, scenes):
+                        results[model, scene, kind, name].append(trial)
+                for name, seconds in race(robot, skill, drawn[BALL][:25], 1).seconds.items():
+                    cold[model, name].extend(seconds)
+    header = ["Arm", "Scene", "Skill", "Planner", "Solved", "False ok", "Median", "95th percentile"]
     header += ["Tip detour (cm)", "Joint detour (rad)"]
     table(header, [[*key, *summary(group)] for key, group in results.items()])
-
-    rows = []
-    for model in ROBOTS:
-        by_name = defaultdict(list)
-        for (arm, _, name), group in results.items():
-            by_name[name] += group * (arm == model)
-        ours = by_name[OURS]
-        solved = 100 * np.mean([trial.is_solved for trial in ours])
-        wrong = sum(trial.is_claimed and not trial.is_solved for trial in ours)
-        rows += [
-            Target(f"{model}: solved", "PyBullet", solved, at_least=90, unit="%"),
-            Target(f"{model}: false ok", "PyBullet", wrong, at_most=0, unit=""),
-        ]
-        for peer in (SIMPLIFIED, RAW):
-            mine, theirs = (np.median([t.seconds for t in by_name[n]]) for n in (OURS, peer))
-            detail = f"{duration(mine)} against {duration(theirs)}"
-            rows.append(Target(f"{model}: median", peer, mine / theirs, at_most=1, detail=detail))
-    targets(rows)
+    targets(target for model in ROBOTS for target in verdicts(model, results))
+    medians = [(model, *(np.median(cold[model, name]) for name in (OURS, RAW))) for model in ROBOTS]
+    rows = [[model, duration(ours), duration(raw), ours / raw] for model, ours, raw in medians]
+    table(["Arm", OURS, RAW, "Ratio"], rows, "A ball, in turns of one scene: every cache is cold")
 
 
 if __name__ == "__main__":

@@ -38,10 +38,10 @@ _SWEEP = 2.5
 
 @dataclass(frozen=True)
 class ArmScene:
-    """A ball in the way of one part of the arm, some time after row `start`."""
+    """Obstacles in the way of some part of the arm, some time after row `start`."""
 
     start: int
-    ball: Sphere
+    obstacles: tuple[Obstacle, ...]
     part: str
 
 
@@ -139,7 +139,7 @@ class Judge:
             ball = Sphere(center + random.uniform(-0.06, 0.06, 3), RADIUS)
             self.place([ball])
             if self.gap(nominal[row]) < 0 and min(map(self.gap, nominal[[start, -1]])) > ROOM:
-                scenes.append(ArmScene(start, ball, str(part)))
+                scenes.append(ArmScene(start, (ball,), str(part)))
             if len(scenes) == count:
                 return scenes
         raise InputError("the motion is too short for a ball in its way that leaves its ends clear")

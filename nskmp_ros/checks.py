@@ -36,8 +36,22 @@ def finite_array(name: str, value: object, shape: tuple[int | None, ...]) -> Arr
     return array
 
 
+def finite_point(name: str, value: object) -> Array:
+    """Do as `finite_array` for a few coordinates, in a third of the time."""
+    try:
+        point = np.array(value, float)
+        if point.ndim == 1 and math.hypot(*point.tolist()) < LARGEST:
+            point.setflags(write=False)
+            return point
+    except (TypeError, ValueError, OverflowError):
+        pass
+    return finite_array(name, value, (None,))
+
+
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float from `low` to `high`, both included."""
+    if type(value) is float and low <= value <= high and abs(value) < LARGEST:
+        return value
     if not isinstance(value, (float, int, Real)) or isinstance(value, bool):
         raise InputError(f"{name} must be a number, got {reprlib.repr(value)}")
     if not -LARGEST < value < LARGEST:  # type: ignore[operator]
@@ -50,6 +64,8 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
 
 def positive(name: str, value: object) -> float:
     """Return `value` as a finite float above zero."""
+    if type(value) is float and 0 < value < LARGEST:
+        return value
     if (result := number(name, value)) <= 0:
         raise InputError(f"{name} must be positive, got {value}")
     return result
@@ -57,6 +73,8 @@ def positive(name: str, value: object) -> float:
 
 def integer(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as a whole number from `low` to `high`, both included."""
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, (int, Integral)) and not isinstance(value, bool):
         if low <= int(value) <= high:
             return int(value)

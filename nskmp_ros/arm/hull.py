@@ -1,20 +1,24 @@
-"""The convex hull of a link, with the simpler bounds that spare most exact distances."""
+"""The collision model: a convex hull for each shape, and convex pieces for one that is concave."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import coal
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from nskmp_ros.arm.distances import point_gaps
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
-from nskmp_ros.geometry.obstacles import Mask
-from nskmp_ros.geometry.vectors import lengths, longest
+from nskmp_ros.geometry.convex import BATCH, MAX_VERTICES, SOLID, TOLERANCE, Solids, Vertices
+from nskmp_ros.geometry.vectors import longest
 
-#: A longer link, in metres, is a mesh in millimetres that lacks its scale.
-MAX_LENGTH = 20.0
+#: Corners that stand out by less than this, in metres, are dropped and made up for by padding.
+_FLAT = 1e-4
 
 
 def spread_directions(count: int) -> Array:
@@ -24,53 +28,81 @@ def spread_directions(count: int) -> Array:
     return np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])
 
 
+def convex_hull(points: Array) -> ConvexHull:
+    """Return the hull of `points` (Q, 3), thickened where they are flat or thin."""
+    axes = np.linalg.eigh(np.cov(points.T) if len(points) > 1 else np.eye(3))[1]
+    for axis in axes.T[np.ptp(points @ axes, axis=0) < _FLAT]:
+        points = np.vstack([points - _FLAT * axis, points + _FLAT * axis])
+    return ConvexHull(points, qhull_options="QJ")
+
+
 class Hull:
-    """One collision shape of a link, in metres, in the frame of the joint that carries it.
+    """A convex solid that holds `points` (Q, 3), and all that is within `padding` of them.
+
+    It is in metres, in the frame of the joint that carries it.
 
     Attributes:
         name: The link's name.
         body: How many of the chain's joints move it. Body 0 is given in the planning frame.
-        vertices: Shape (V, 3).
-        shape: The same hull for Coal.
-        center, axes, half_sides: A box that holds it.
-        radius: That of a ball about `center` that holds it.
+        vertices, padding: The solid is the hull of the first (V, 3), grown by the second.
+        center, axes, half_sides: A box that holds the vertices.
+        radius: That of a ball about `center` that holds the solid.
+        pieces: Smaller hulls that together hold the same shape, if it is concave.
     """
 
-    def __init__(self, name: str, body: int, points: Array) -> None:
-        if not (len(points) >= 3 and np.ptp(points, axis=0).max() <= MAX_LENGTH):
-            raise InputError(
-                f"the shape of link {name} is empty, or longer than {MAX_LENGTH:g} m: "
-                "a mesh in millimetres needs a scale"
-            )
-        axes = np.linalg.eigh(np.cov(points.T))[1]
-        # A flat or thin shape has no hull until it has some thickness.
-        for axis in axes.T[np.ptp(points @ axes, axis=0) < 1e-4]:
-            points = np.vstack([points - 1e-4 * axis, points + 1e-4 * axis])
+    def __init__(
+        self, name: str, body: int, points: Array, padding: float = 0.0, pieces: Sequence[Hull] = ()
+    ) -> None:
         self.name, self.body = name, body
-        try:
-            # Corners that stand out by under 0.1 mm are dropped: Coal takes 255 edges at a corner.
-            hull = ConvexHull(points, qhull_options="W1e-4")
-            self.vertices: Array = points[hull.vertices]
-            corners = coal.StdVec_Vec3s()
-            corners.extend(list(self.vertices))
-            self.shape = coal.Convex.convexHull(corners, False, "Qt")
-        except RuntimeError:
-            raise InputError(f"the shape of link {name} has no usable convex hull") from None
+        self.pieces: tuple[Hull, ...] = ()
+        hull = convex_hull(points)
+        corners, flat = hull.points[hull.vertices], _FLAT
+        self.vertices: Array = corners
+        while len(self.vertices) > BATCH and (flat == _FLAT or len(self.vertices) > MAX_VERTICES):
+            try:
+                self.vertices = corners[ConvexHull(corners, qhull_options=f"QJ W{flat}").vertices]
+            except RuntimeError:
+                raise InputError(f"the shape of link {name} has no usable convex hull") from None
+            flat *= 1.5
 
-        self.axes: Array = np.linalg.eigh(np.cov(self.vertices.T))[1]
+        self.axes: Array = min(
+            (np.eye(3), np.linalg.eigh(np.cov(self.vertices.T))[1]),
+            key=lambda axes: np.ptp(self.vertices @ axes, axis=0).prod(),
+        )
         along = self.vertices @ self.axes
         self.center: Array = self.axes @ (along.max(axis=0) + along.min(axis=0)) / 2
         self.half_sides: Array = np.ptp(along, axis=0) / 2
-        self.radius = longest(self.vertices - self.center)
+        self.padding, self.radius = 0.0, longest(self.vertices - self.center)
+        # This also covers the rounding of the vertices, and of their heights, in the kernels.
+        self.padding = padding + max(self.gaps(corners).max(), 0.0) + TOLERANCE + 2e-6 * self.radius
+        self.radius += self.padding
+        self.pieces = tuple(pieces)
 
-        sides = np.diff(points[hull.simplices], axis=1)
-        largest = np.argsort(-lengths(np.cross(sides[:, 0], sides[:, 1])))[:40]
-        self._normals = np.vstack([hull.equations[largest, :3], spread_directions(80)]).T
-        self._offsets = (self.vertices @ self._normals).max(axis=0)
+    def gaps(self, points: Array) -> Array:
+        """Return how far `points` (Q, 3) are from the solid. Inside it they are not positive."""
+        frames = np.tile(np.eye(4, 3), (self.body + 1, 1, 1))
+        return point_gaps(*pack([self]), frames, dense(points), math.inf)
 
-    def covers(self, points: Array, padding: float) -> Mask:
-        """Return which of `points` (Q, 3) lie within `padding`, or a few millimetres more."""
-        excess = np.abs((points - self.center) @ self.axes) - self.half_sides
-        inside: Mask = excess.max(axis=1) <= padding
-        inside[inside] = (points[inside] @ self._normals <= self._offsets + padding).all(axis=1)
-        return inside
+    @property
+    def shape(self) -> Any:
+        """The hull of the vertices, for programs that measure with Coal."""
+        corners = coal.StdVec_Vec3s()
+        corners.extend(list(self.vertices))
+        return coal.Convex.convexHull(corners, False, "Qt")
+
+
+def pack(hulls: Sequence[Hull]) -> tuple[Solids, Solids, Vertices]:
+    """Return hulls, their pieces and the vertices of both, as the kernels take them."""
+    every = [*hulls, *(piece for hull in hulls for piece in hull.pieces)]
+    solids, blocks, vertices, pieces = np.zeros(len(every), SOLID), [], 0, 0
+    for solid, hull in zip(solids, every):
+        local = (hull.vertices - hull.center) @ hull.axes
+        blocks.append(np.resize(local, (BATCH * math.ceil(len(local) / BATCH), 3)))
+        solid["body"], solid["pose"] = hull.body, np.vstack([hull.axes.T, hull.center])
+        solid["half_sides"], solid["padding"] = hull.half_sides, hull.padding
+        solid["radius"], solid["vertices"] = hull.radius, (vertices, vertices + len(blocks[-1]))
+        if hull.pieces:
+            solid["pieces"] = pieces, pieces + len(hull.pieces)
+        vertices, pieces = vertices + len(blocks[-1]), pieces + len(hull.pieces)
+    packed = np.ascontiguousarray(np.vstack(blocks).T, np.float32)
+    return solids[: len(hulls)], solids[len(hulls) :], packed

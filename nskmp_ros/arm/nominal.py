@@ -10,10 +10,11 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros.arm.clearance import Clearance
-from nskmp_ros.arm.inverse import TOLERANCE, Home, Kinematics, Task, discomfort, project, relax
-from nskmp_ros.arm.proof import along
+from nskmp_ros.arm.comfort import Home, comfortable_path, discomfort
+from nskmp_ros.arm.inverse import FREE, TOLERANCE, Task, reach
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.skills import Skill
@@ -28,10 +29,14 @@ _LEAP, _LEAP_PER_METRE = 0.15, 10.0
 
 
 class Nominal(NamedTuple):
-    """The tip's poses along a skill's nominal path, and the joints that reach them."""
+    """The tip's poses along a skill's nominal path, and the joints that reach them.
+
+    It `is_tight` if a link passes through the hull of a concave one.
+    """
 
     task: Task
-    kinematics: Kinematics
+    joints: Array
+    is_tight: bool
 
 
 _known: WeakKeyDictionary[Skill, WeakKeyDictionary[Robot, Nominal]] = WeakKeyDictionary()
@@ -45,13 +50,16 @@ def nominal_joints(skill: Skill, robot: Robot) -> Array:
     Raises:
         InputError: If the arm cannot follow the skill from where its base stands.
     """
-    return nominal(skill, robot).kinematics.joints
+    joints = nominal(skill, robot).joints.view()
+    joints.setflags(write=False)
+    return joints
 
 
 def nominal(skill: Skill, robot: Robot) -> Nominal:
     """Return the nominal path of `robot`, which is found on the first call and then kept."""
-    paths = _known.setdefault(skill, WeakKeyDictionary())
-    if robot not in paths:
+    if (paths := _known.get(skill)) is None:
+        paths = _known.setdefault(skill, WeakKeyDictionary())
+    if (found := paths.get(robot)) is None:
         if len(names := skill.position_names) != 3:
             raise InputError(f"an arm needs a skill with three coordinates, got {', '.join(names)}")
         task, home = (
@@ -59,15 +67,15 @@ def nominal(skill: Skill, robot: Robot) -> Nominal:
             Home((robot.lower + robot.upper) / 2),
         )
         joints = _best_path(robot, task, robot.random_joints(_GUESSES), home)
-        joints.setflags(write=False)
-        paths[robot] = Nominal(task, Kinematics.of(joints, robot.tips(joints), task))
-    return paths[robot]
+        is_tight = len(Clearance(robot).filled_in().along(joints)) > 0
+        found = paths[robot] = Nominal(task, joints, is_tight)
+    return found
 
 
-def rotations(skill: Skill) -> Array | None:
-    """Return the nominal orientations as matrices (N, 3, 3), if the skill has any."""
+def rotations(skill: Skill) -> Array:
+    """Return the nominal orientations as matrices (N, 3, 3), or `FREE` if there are none."""
     turns = skill.orientations()
-    return None if turns is None else Rotation.from_quat(turns).as_matrix()
+    return FREE if turns is None else dense(Rotation.from_quat(turns).as_matrix())
 
 
 def joints_from(robot: Robot, task: Task, joints: Array) -> Array:
@@ -76,7 +84,8 @@ def joints_from(robot: Robot, task: Task, joints: Array) -> Array:
     It keeps near that posture, and a tool that is free to turn keeps its heading.
     """
     forward = robot.tips(joints[None]).rotations[0, :, 0] * (1.0, 1.0, 0.0)
-    home = Home(joints, forward / length(forward) if length(forward) > 0.5 else None)
+    joints = dense(joints)
+    home = Home(joints, tuple(forward / length(forward))) if length(forward) > 0.5 else Home(joints)
     try:
         return _best_path(robot, task, joints[None], home)
     except InputError:
@@ -84,37 +93,33 @@ def joints_from(robot: Robot, task: Task, joints: Array) -> Array:
         return _best_path(robot, task, np.clip(joints + nudges, robot.lower, robot.upper), home)
 
 
-def follow(robot: Robot, task: Task, starts: Array, home: Home) -> Array:
-    """Follow `task` row by row from each of `starts` (G, J), roughly, as (G, K, J)."""
-    joints, rows = starts, []
-    for row in range(len(task.positions)):
-        before, here = joints, task[row : row + 1]
-        joints = relax(robot, relax(robot, joints, here, before, home), here, before, home)
-        rows.append(joints)
+def follow(robot: Robot, task: Task, start: Array, home: Home) -> Array:
+    """Follow `task` row by row from the posture `start`, roughly, as (K, J)."""
+    path = comfortable_path(robot.world.chain, start, task.positions, task.rotations, *home, 2)
     # A joint that meets the edge of its range puts a kink into the path.
-    return np.asarray(gaussian_filter1d(np.stack(rows, axis=1), 1.5, axis=1, mode="nearest"))
+    return np.asarray(gaussian_filter1d(path, 1.5, axis=0, mode="nearest"))
 
 
 def _best_path(robot: Robot, task: Task, guesses: Array, home: Home) -> Array:
     """Follow `task` from each of `guesses` (G, J), and return the best whole path, (K, J)."""
-    joints = guesses
-    for _ in range(_SETTLING_STEPS):
-        joints = relax(robot, joints, task[:1], joints, home)
-    paths = follow(robot, task, joints, home)
+    chain, waiting, paths = robot.world.chain, task[np.zeros(_SETTLING_STEPS, int)], []
+    for guess in guesses:
+        settling = comfortable_path(chain, guess, waiting.positions, waiting.rotations, *home, 1)
+        paths.append(follow(robot, task, settling[-1], home))
 
     moves = lengths(np.diff(task.positions, axis=0))
-    if task.rotations is not None:
+    if len(task.rotations):
         moves += 0.2 * np.linalg.norm(np.diff(task.rotations, axis=0), axis=(1, 2))
     clearance, failures = Clearance(robot), []
     for path in sorted(paths, key=lambda path: _cost(robot, path, task, home)):
-        path, _, errors = project(robot, path, task, tolerance=1e-7)
+        path, errors = reach(chain, path, task, 1e-7)
         leaps = np.abs(np.diff(path, axis=0)).max(axis=1) > _LEAP + _LEAP_PER_METRE * moves
         if not (errors <= TOLERANCE).all():
             failures.append((int(np.argmin(errors <= TOLERANCE)), "it is out of reach"))
         elif leaps.any():
             failures.append((int(leaps.argmax()), "the joints would have to leap"))
-        elif contacts := along(clearance, path):
-            failures.append((int(contacts.rows.min()), clearance.describe(contacts)))
+        elif len(contacts := clearance.along(path)):
+            failures.append((int(contacts["row"].min()), clearance.describe(contacts)))
         else:
             return path
     row, cause = max(failures)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
 import math
 import os
@@ -15,12 +14,11 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import coal
 import numpy as np
 import pinocchio
 
 from nskmp_ros.arm.hull import Hull, spread_directions
-from nskmp_ros.checks import Array
+from nskmp_ros.arm.links import Links, Mimic
 from nskmp_ros.errors import FileError, InputError
 
 logger = logging.getLogger(__name__)
@@ -29,16 +27,12 @@ MAX_BYTES = 10_000_000
 MAX_JOINTS = 30
 #: For a joint whose speed limit is missing or zero, in radians or metres a second.
 DEFAULT_SPEED = 1.0
-#: How many postures of a finger are tried to find all the space that it can take.
-_FINGER_POSTURES = 128
 
 
-def read_urdf(path: Path, tip: str, base: Any) -> tuple[Any, tuple[Hull, ...]]:
-    """Return a Pinocchio model of the joints that move `tip`, and the hulls of all links.
+def read_urdf(path: Path, tip: str, base: Any) -> tuple[Any, Any, tuple[Hull, ...]]:
+    """Return a Pinocchio model of the joints that move `tip`, the tip's pose, and all hulls.
 
-    The root link is at the `pinocchio.SE3` pose `base`. Joints off the chain stand at zero, or
-    at the limit nearest to it; but a hull that the last joint carries, such as a finger's, holds
-    its link in every position that the link can take.
+    The root link is at the `pinocchio.SE3` pose `base`. `Links` says where the other joints are.
     """
     root = _parse(path)
     chain = _chain(path, root, tip)
@@ -51,10 +45,9 @@ def read_urdf(path: Path, tip: str, base: Any) -> tuple[Any, tuple[Hull, ...]]:
             whole, text, pinocchio.COLLISION, package_dirs=folders
         )
     moving = [whole.getJointId(name) for name in chain]
-    low, high = whole.lowerPositionLimit, whole.upperPositionLimit
-    rest = np.clip(np.zeros(whole.nq), low, high)
     try:
-        hulls = tuple(_hull(whole, shape, moving, rest, base) for shape in shapes.geometryObjects)
+        links = Links(whole, moving, _mimics(root, whole), base)
+        hulls = tuple(map(links.hull, shapes.geometryObjects))
     except InputError as error:
         raise FileError(path, str(error)) from None
     if not any(hull.body for hull in hulls):
@@ -66,13 +59,18 @@ def read_urdf(path: Path, tip: str, base: Any) -> tuple[Any, tuple[Hull, ...]]:
             )
     frame = whole.frames[whole.getFrameId(tip, pinocchio.BODY)]
     point = np.array(frame.placement.translation)[None]
-    if not any(hull.body == len(moving) and hull.covers(point, 0.0)[0] for hull in hulls):
+    if not any(hull.body == len(moving) and hull.gaps(point)[0] <= 0 for hull in hulls):
         # A tool centre point in mid-air must keep out of obstacles too.
         hulls += (Hull(tip, len(moving), point + 0.001 * spread_directions(12)),)
+    joint_names = {joint.get("name") for joint in root.findall("joint")}
+    # Pinocchio cannot lock joints while a link has the name of one.
+    for each in whole.frames:
+        if each.type == pinocchio.BODY and each.name in joint_names:
+            each.name += " (link)"
     locked = [joint for joint in range(1, whole.njoints) if joint not in moving]
-    model = pinocchio.buildReducedModel(whole, locked, rest)
+    model = pinocchio.buildReducedModel(whole, locked, links.rest)
     model.jointPlacements[1] = base * model.jointPlacements[1]
-    return model, hulls
+    return model, frame.placement.copy(), hulls
 
 
 def _parse(path: Path) -> ElementTree.Element:
@@ -146,6 +144,28 @@ def _chain(path: Path, root: ElementTree.Element, tip: str) -> list[str]:
     return names[::-1]
 
 
+def _mimics(root: ElementTree.Element, model: Any) -> dict[int, Mimic]:
+    """Return what each mimic joint of `model` follows, through any other mimic joints."""
+    tags = {joint.get("name"): joint.find("mimic") for joint in root.findall("joint")}
+    joints = {name: number for number, name in enumerate(model.names) if number}
+    mimics = {}
+    for name, joint in joints.items():
+        driver, multiplier, offset, passed = name, 1.0, 0.0, {name}
+        while (tag := tags.get(driver)) is not None:
+            driver = tag.get("joint")
+            offset += multiplier * float(tag.get("offset", 0))
+            multiplier *= float(tag.get("multiplier", 1))
+            if driver in passed or driver not in tags:
+                raise InputError(f"joint {name} mimics {driver}, which is missing or mimics it")
+            passed.add(driver)
+        # A joint that mimics a fixed one stands at its offset.
+        is_moved = driver in joints
+        mimics[joint] = (
+            Mimic(joints[driver], multiplier, offset) if is_moved else Mimic(joint, 0.0, offset)
+        )
+    return mimics
+
+
 def _link(joint: ElementTree.Element, role: str) -> str:
     element = joint.find(role)
     return "" if element is None else element.get("link", "")
@@ -173,47 +193,3 @@ def _one_line_errors(path: Path) -> Iterator[None]:
         printed = re.search(r"^Error: +(.*)", log.read().decode(errors="replace"), re.MULTILINE)
     if printed or raised:
         raise FileError(path, (printed[1] if printed else raised)[:300])
-
-
-def _hull(model: Any, shape: Any, moving: list[int], rest: Array, base: Any) -> Hull:
-    """Return the hull of one collision shape, in the frame of the chain's joint that carries it."""
-    name, points = model.frames[shape.parentFrame].name, _points(shape.geometry)
-    supports = list(model.supports[shape.parentJoint])[1:]
-    carriers = [joint for joint in supports if joint in moving]
-    loose = [model.idx_qs[joint] for joint in supports if joint not in moving]
-    postures = rest[None]
-    if loose and carriers == moving:
-        points = Hull(name, 0, points).vertices
-        count = max(2, int(_FINGER_POSTURES ** (1 / len(loose))))
-        ranges = np.linspace(model.lowerPositionLimit, model.upperPositionLimit, count).T[loose]
-        postures = np.tile(rest, (count ** len(loose), 1))
-        postures[:, loose] = list(itertools.product(*ranges))
-    data, placed = model.createData(), []
-    for posture in postures:
-        pinocchio.forwardKinematics(model, data, posture)
-        into_carrier = data.oMi[carriers[-1]].inverse() if carriers else base
-        pose = into_carrier * data.oMi[shape.parentJoint] * shape.placement
-        placed.append(points @ pose.rotation.T + pose.translation)
-    return Hull(name, len(carriers), np.vstack(placed))
-
-
-def _points(geometry: Any) -> Array:
-    """Return points whose convex hull holds a mesh or a primitive."""
-    if (
-        min(np.min(getattr(geometry, size, 0.0)) for size in ("halfSide", "radius", "halfLength"))
-        < 0
-    ):
-        return np.empty((0, 3))
-    if isinstance(geometry, coal.Box):
-        return np.array(list(itertools.product((-1.0, 1.0), repeat=3))) * geometry.halfSide
-    if isinstance(geometry, coal.Cylinder):
-        angles = np.linspace(0, 2 * math.pi, 32, endpoint=False)
-        ring = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(32)])
-        rim = ring * geometry.radius / math.cos(math.pi / 32)
-    elif isinstance(geometry, (coal.Sphere, coal.Capsule)):
-        # The faces between 200 points of a sphere lie less than 2% inside it.
-        rim = 1.02 * geometry.radius * spread_directions(200)
-    else:
-        return np.array(geometry.vertices())
-    end = np.array([0.0, 0.0, getattr(geometry, "halfLength", 0.0)])
-    return np.vstack([rim - end, rim + end])

@@ -1,7 +1,8 @@
-"""A detour of the whole arm as one vector of weights, and the least one that meets some planes.
+"""A detour of the whole arm as one vector of weights, and the joints as a linear function of it.
 
-The first weights bend the tip's path in the skill's null space, as they do for the tip alone.
-The rest shift the posture smoothly over the phase, in the null space of the tip's Jacobian.
+The first R weights bend the tip's path in the skill's null space, as they do for the tip alone.
+The rest, P for each joint, shift the posture smoothly over the phase, in the null space of the
+tip's Jacobian. The search looks at some rows only, its knots, since a detour is smooth.
 """
 
 from __future__ import annotations
@@ -11,16 +12,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.arm.clearance import Indices
-from nskmp_ros.arm.inverse import Kinematics, Task
-from nskmp_ros.arm.problem import ArmProblem
+from nskmp_ros.arm.inverse import TURN_LENGTH, add_correction, factorize_damped, task_error
+from nskmp_ros.arm.kinematics import Chain, Frames, tip_jacobian
 from nskmp_ros.checks import Array
-from nskmp_ros.planning.least_norm import least_norm
-from nskmp_ros.planning.null_space import Level
+from nskmp_ros.compiled import allocating, inner, kernel
+from nskmp_ros.compiled.arrays import (
+    Indices,
+    Matrices,
+    Matrix,
+    OutIndices,
+    OutMatrices,
+    OutMatrix,
+    OutVector,
+    Vector,
+)
+from nskmp_ros.geometry.loops import (
+    add,
+    assign,
+    dot,
+    orthonormalize,
+    remove_span,
+    substitute,
+)
+from nskmp_ros.planning.bending import add_slope, is_among, pinned_basis, pinned_rows
 from nskmp_ros.primitive.kernel import squared_exponential
 
 #: A bend of the tip's path by this many metres costs one unit of weight...
-_BEND = 0.03
+BEND = 0.03
 #: ...and so does each of these changes of posture: a length scale in phase, and radians.
 _POSTURES = ((0.3, 0.5), (0.12, 0.2), (0.05, 0.04))
 #: A sharp detour's length scales are this many times shorter.
@@ -29,128 +47,191 @@ _SHARPER = 2.5
 _RANK_TOLERANCE = 2e-5
 
 
-class Detours:
-    """All detours on one `level` that keep the tip at `pins` and the joints at `joint_pins`.
-
-    Unless `bends`, the tip keeps to its whole path. If `is_sharp`, the posture changes sooner.
-    """
-
-    def __init__(
-        self,
-        problem: ArmProblem,
-        level: Level,
-        pins: tuple[int, ...],
-        joint_pins: tuple[int, ...],
-        bends: bool,
-        is_sharp: bool,
-    ) -> None:
-        tip = problem.tip
-        self.problem, self.level, self.bends = problem, level, bends
-        self.pins, self.joint_pins = pins, joint_pins
-        self.posture = _pinned_postures(len(tip.space.nominal), tip.start, joint_pins, is_sharp)
-        #: How many weights bend the tip's path, and how many there are in all.
-        self.rank = level.factor.shape[2]
-        self.size = self.rank + self.posture.shape[1] * problem.joints.shape[1]
-        self._basis = tip.basis(level, pins)
-        variance = level.variances.reshape(-1, 9)[:, ::4].sum() / (3 * len(level.variances))
-        self._scale = bends * _BEND / variance**0.5
-
-    def bend(self, weights: Array) -> Array:
-        """Return the part of `weights` that bends the tip's path, in the level's own terms."""
-        return np.asarray(self._scale * weights[: self.rank])
-
-    def task(self, weights: Array) -> Task:
-        """Return the tip's poses."""
-        path = self.problem.tip.bend(self.level, self.bend(weights), self.pins)
-        return Task(path, self.problem.rotations)
-
-    def slopes(self, rows: Indices, directions: Array) -> Array:
-        """Return how each `directions[c] @ path[rows[c]]` grows with the weights, (C, size)."""
-        matrix = np.zeros((len(rows), self.size))
-        if self.bends:
-            free = (directions[:, None] @ self.level.factor[self.problem.tip.start + rows])[:, 0]
-            matrix[:, : self.rank] = self._scale * (free - free @ self._basis @ self._basis.T)
-        return matrix
-
-
-class Linearisation:
-    """The joints as a linear function of the weights, near those of `around`.
+class Detours(NamedTuple):
+    """All the detours from one path of M rows that keep some of its rows in place.
 
     Attributes:
-        unbent: The joints that zero weights would give, (M, J).
+        joints, positions, rotations: The unbent path, and the task that it meets.
+        times: When the skill reaches each row.
+        joint_step, tip_step: The most that a joint and the tip may move between two rows.
+        factor: The skill's F (M, 3, R), which `scale` multiplies.
+        pins, pinned: The rows at which the tip stays, and the weights that would move it there.
+        shifts: One joint's smooth offsets (M, P), which are zero at the rows `joint_pins`.
     """
 
-    def __init__(self, detours: Detours, around: Kinematics) -> None:
-        problem = detours.problem
-        self.detours, self.around, self.unbent = detours, around, around.joints
-        if around is not problem.unbent:
-            errors = Task(problem.tip.base, problem.rotations).errors(around.tips)
-            back = around.inverses @ errors[..., None]
-            back += around.nulls @ (problem.joints - around.joints)[..., None]
-            self.unbent = around.joints + back[..., 0]
-
-    def __call__(self, weights: Array, task: Task) -> Array:
-        """Return the joints (M, J) for `weights`, whose tip's poses are `task`."""
-        detours, around, pins = self.detours, self.around, list(self.detours.joint_pins)
-        offsets = task.positions - detours.problem.tip.base
-        shifts = detours.posture @ weights[detours.rank :].reshape(-1, around.joints.shape[1])
-        moves = around.inverses[:, :, :3] @ offsets[..., None] + around.nulls @ shifts[..., None]
-        joints: Array = self.unbent + moves[..., 0]
-        joints[pins] = detours.problem.joints[pins]
-        return joints
-
-    def slopes(self, rows: Indices, gradients: Array) -> Array:
-        """Return how each `gradients[c] @ joints[rows[c]]` grows with the weights, (C, size)."""
-        detours, around, across = self.detours, self.around, gradients[:, None]
-        matrix = detours.slopes(rows, (across @ around.inverses[rows])[:, 0, :3])
-        spread = detours.posture[rows, :, None] * (across @ around.nulls[rows])
-        matrix[:, detours.rank :] = spread.reshape(len(rows), detours.size - detours.rank)
-        return matrix
+    joints: OutMatrix
+    positions: OutMatrix
+    rotations: OutMatrices
+    times: OutVector
+    joint_step: float
+    tip_step: float
+    factor: OutMatrices
+    scale: float
+    pins: OutIndices
+    pinned: OutMatrix
+    shifts: OutMatrix
+    joint_pins: OutIndices
 
 
-class Planes(NamedTuple):
-    """Constraints `matrix @ weights >= bounds`, and the row of the path that each one pushes."""
+class Knots(NamedTuple):
+    """The arm at K `rows` of a path, with what it takes to move on from there.
 
-    matrix: Array
-    bounds: Array
-    rows: Indices
-
-
-def least_weights(matrix: Array, bounds: Array) -> tuple[Array, Array] | None:
-    """Minimise |w|² plus the squared shortfall of `matrix @ w` below `bounds`.
-
-    Planes fitted to a path that still collides may contradict each other, so each row may give
-    way, at a price set by its scale. Returns w and the rows' multipliers.
+    Attributes:
+        jacobians, factors: The task's Jacobians (K, E, J), each with its `factorize_damped`.
     """
-    if not len(bounds) or bounds.max() <= 0:
-        return np.zeros(matrix.shape[1]), np.zeros(len(bounds))
-    try:
-        # The same program in as many unknowns as there are rows, with their slacks folded in.
-        root = np.asarray(np.linalg.cholesky(matrix @ matrix.T + np.eye(len(bounds))), float)
-    except np.linalg.LinAlgError:
-        return None
-    if (solution := least_norm(root, bounds)) is None:
-        return None
-    folded, multipliers = solution
-    # At the optimum, the multipliers' products with the bounds add up to the cost.
-    multipliers = multipliers * (folded @ folded / (multipliers @ bounds))
-    return multipliers @ matrix, multipliers
+
+    rows: OutIndices
+    joints: OutMatrix
+    frames: Frames
+    jacobians: OutMatrices
+    factors: OutMatrices
 
 
 @lru_cache(maxsize=8)
-def _postures(points: int, is_sharp: bool) -> Array:
+def posture_factor(points: int, is_sharp: bool) -> Array:
+    """Return the factor (N, P) of one joint's smooth offsets, for a skill with `points` rows."""
     phases = np.linspace(0.0, _SHARPER if is_sharp else 1.0, points)[:, None]
     kernel = sum(size**2 * squared_exponential(phases, phases, scale) for scale, size in _POSTURES)
     values, vectors = np.linalg.eigh(kernel)
     kept = values > _RANK_TOLERANCE * values[-1]
-    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+    return np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]))
 
 
-@lru_cache(maxsize=128)
-def _pinned_postures(points: int, start: int, pins: tuple[int, ...], is_sharp: bool) -> Array:
-    """Return one joint's smooth offsets from row `start` on that leave `pins` alone, (M, R)."""
-    factor = _postures(points, is_sharp)[start:]
-    basis = np.linalg.qr(factor[list(pins)].T)[0]
-    factor = factor - factor @ basis @ basis.T
-    factor[list(pins)] = 0.0
-    return np.asarray(factor)
+@kernel
+def pinned_factors(
+    tip_factor: Matrices, factor: Matrix, fixed: Indices, first_blocked: int, keeps_goal: bool
+) -> tuple[OutIndices, OutMatrix, OutMatrix, OutIndices]:
+    """Return the last four fields of `Detours`, from the tip's factor and a `posture_factor`.
+
+    The joints stay where the tip does at the start, and at the goal if it `keeps_goal`.
+    """
+    tip_pins = pinned_rows(len(factor), fixed, first_blocked)
+    pins, count = np.empty(3, np.intp), 0
+    for row in tip_pins:
+        if row <= 1 or (keeps_goal and row == len(factor) - 1):
+            pins[count] = row
+            count += 1
+    pins = pins[:count]
+    basis, shifts = np.empty((len(pins), factor.shape[1])), np.empty(factor.shape)
+    for k in range(len(pins)):
+        assign(basis[k], 1.0, factor[pins[k]])
+    orthonormalize(basis)
+    for row in range(len(factor)):
+        assign(shifts[row], 0.0 if is_among(row, pins) else 1.0, factor[row])
+        remove_span(shifts[row], basis)
+    return tip_pins, pinned_basis(tip_factor, tip_pins), shifts, pins
+
+
+@allocating
+def linearize(
+    chain: Chain, rows: OutIndices, joints: OutMatrix, frames: Frames, detours: Detours
+) -> Knots:
+    """Return the knots at `joints` (K, J) and their `frames`."""
+    size = 6 if len(detours.rotations) else 3
+    jacobians, factors = (
+        np.empty((len(rows), size, len(chain) - 1)),
+        np.empty((len(rows), size, size)),
+    )
+    for k in range(len(rows)):
+        tip_jacobian(chain, frames[k], TURN_LENGTH, jacobians[k])
+        factorize_damped(jacobians[k], factors[k])
+    return Knots(rows, joints, frames, jacobians, factors)
+
+
+@allocating
+def tip_positions(detours: Detours, rows: Indices, weights: Vector) -> OutMatrix:
+    """Return where `weights` put the tip at some `rows`."""
+    positions = np.empty((len(rows), 3))
+    for k in range(len(rows)):
+        scale = 0.0 if is_among(rows[k], detours.pins) else detours.scale
+        for i in range(3):
+            offset = scale * dot(detours.factor[rows[k], i], weights) if scale else 0.0
+            positions[k, i] = detours.positions[rows[k], i] + offset
+    return positions
+
+
+@inner
+def _predict_row(
+    detours: Detours,
+    knots: Knots,
+    k: int,
+    position: Vector,
+    weights: Vector,
+    joints: OutVector,
+    error: OutVector,
+) -> None:
+    row, rank, size = knots.rows[k], detours.factor.shape[2], detours.shifts.shape[1]
+    assign(joints, 1.0, detours.joints[row])
+    if is_among(row, detours.joint_pins):
+        return
+    for j in range(len(joints)):
+        joints[j] += dot(detours.shifts[row], weights[rank + j * size :]) - knots.joints[k, j]
+    task_error(knots.frames[k, -1], position, detours.rotations, row, error)
+    for i in range(len(error)):
+        error[i] -= dot(knots.jacobians[k, i], joints)
+    add_correction(joints, knots.jacobians[k], knots.factors[k], error)
+    add(joints, 1.0, knots.joints[k])
+
+
+@allocating
+def predict(detours: Detours, knots: Knots, weights: Vector) -> tuple[OutMatrix, OutMatrix]:
+    """Return the tip's positions (K, 3) at the knots for `weights`, and roughly the joints."""
+    positions = tip_positions(detours, knots.rows, weights)
+    joints, error = np.empty(knots.joints.shape), np.empty(knots.factors.shape[1])
+    for k in range(len(joints)):
+        _predict_row(detours, knots, k, positions[k], weights, joints[k], error)
+    return positions, joints
+
+
+@inner
+def split_gradient(knots: Knots, k: int, gradient: OutVector, along_task: OutVector) -> None:
+    """Split a gradient over the joints into one `along_task` and one in the null space."""
+    for i in range(len(along_task)):
+        along_task[i] = dot(knots.jacobians[k, i], gradient)
+    substitute(knots.factors[k], along_task)
+    for i in range(len(along_task)):
+        add(gradient, -along_task[i], knots.jacobians[k, i])
+
+
+@inner
+def add_joint_slope(
+    slope: OutVector, detours: Detours, knots: Knots, k: int, gradient: OutVector, work: OutVector
+) -> None:
+    """Add how `gradient @ joints` at a knot grows with the weights, if no row were pinned.
+
+    `gradient` (J,) and `work` (E,) are overwritten.
+    """
+    row, rank, size = knots.rows[k], detours.factor.shape[2], detours.shifts.shape[1]
+    split_gradient(knots, k, gradient, work)
+    add_slope(slope, detours.scale, work, detours.factor[row])
+    for j in range(len(gradient)):
+        add(slope[rank + j * size :], gradient[j], detours.shifts[row])
+
+
+@allocating
+def spread_out(
+    detours: Detours, rows: Indices, at_knots: Matrix, every: Indices, weights: Vector
+) -> tuple[OutMatrix, OutMatrix]:
+    """Return the tip's path at `every` row for `weights`, and joints that follow it nearly.
+
+    Their offsets from the unbent joints are cubic through those `at_knots` of the nearest four.
+    """
+    joints, after = np.empty(detours.joints.shape), 0
+    for row in every:
+        after += rows[after] < row
+        first = max(min(after - 2, len(rows) - 4), 0)
+        _interpolate(detours.joints, rows[first : first + 4], at_knots[first:], row, joints[row])
+    return tip_positions(detours, every, weights), joints
+
+
+@inner
+def _interpolate(unbent: Matrix, rows: Indices, bent: Matrix, row: int, joints: OutVector) -> None:
+    assign(joints, 1.0, unbent[row])
+    for k in range(len(rows)):
+        above, below = 1, 1
+        for other in range(len(rows)):
+            if other != k:
+                above, below = above * (row - rows[other]), below * (rows[k] - rows[other])
+        share = above / below
+        for j in range(len(joints)):
+            joints[j] += share * (bent[k, j] - unbent[rows[k], j])

@@ -158,5 +158,5 @@ def _lanes_entered(here: Array, stop: Array, obstacles: ObstacleSet) -> Hits:
     ahead = obstacles.with_margin(obstacles.margin + _SHOULDER).hits(np.array([stop, stop]), _LANE)
     fast = [index for index in ahead if obstacles.shapes[index].ball[-1] > _SLOW]
     # Only a robot that is truly in a lane may go on, to leave it. Its margin is not the lane.
-    already = obstacles.with_margin(0.0).hits(np.array([here, here]), _LANE, fast)
+    already = obstacles.with_margin(0.0).hits(np.array([here, here]), _LANE)
     return {index: ahead[index] for index in fast if index not in already}

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length, longest
 from nskmp_ros.planning import Obstacle, Plan, Status, ViaPoint
 from nskmp_ros.planning.null_space import NullSpace
-from nskmp_ros.planning.problem import Problem
+from nskmp_ros.planning.problem import ATTEMPTS, Problem
 from nskmp_ros.planning.replanning import solve
 
 #: What a plan keeps beyond the margin, in m, so that noise does not block it again at once.
@@ -64,12 +65,12 @@ class Request:
         return Problem(
             self.space,
             self.start,
-            self.way,
+            dense(self.way),
             self.obstacles.with_margin(self.obstacles.margin + slack),
-            self.times,
-            self.fixed,
+            dense(self.times),
+            np.array(self.fixed, np.intp),
             step_limit=max(self.step_limit, 1.5 * longest(np.diff(self.way, axis=0))),
-            attempts=_URGENT_ATTEMPTS if self.is_urgent else Problem.attempts,
+            attempts=_URGENT_ATTEMPTS if self.is_urgent else ATTEMPTS,
         )
 
     def solve(self, cancelled: Callable[[], bool] | None = None) -> Plan:

@@ -1,21 +1,22 @@
-"""Many obstacles at once: a margin, motion, and a broad phase that makes far ones cheap."""
+"""Many obstacles at once: with a margin and their motion, as one table for the kernels."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacles import HalfSpace, Obstacle
-from nskmp_ros.geometry.vectors import dots, longest
+from nskmp_ros.geometry.packed import AXES
+from nskmp_ros.geometry.segments import blocked_stretches, grow_and_move, top_speed
 
 #: The most obstacles in one replan.
 MAX_OBSTACLES = 10_000
-# Testing this many exactly costs no more than ruling them out would.
-_FEW = 2
 
 #: For each obstacle that a path enters, by its index: the segments that do.
 Hits = dict[int, NDArray[np.intp]]
@@ -27,41 +28,43 @@ class ObstacleSet:
     Where a method takes `times`, these are the seconds until each point of the path is reached,
     and a moving obstacle counts where it will be by then. Without them it counts where it is now,
     which is `age` seconds after it was seen.
+
+    Attributes:
+        table: The obstacles for the kernels, a `packed` matrix each, with the margin and the age.
     """
 
     def __init__(self, obstacles: Iterable[Obstacle], dimensions: int, margin: float = 0.0) -> None:
         try:
             self.shapes = tuple(obstacles)
-            balls = [shape.packed_ball for shape in self.shapes]
+            if len(self.shapes) > MAX_OBSTACLES:
+                count = len(self.shapes)
+                raise LimitError(f"{count} obstacles are past the limit of {MAX_OBSTACLES}")
+            numbers = np.frombuffer(b"".join([shape.packed_bytes for shape in self.shapes]))
         except (TypeError, AttributeError):
             raise InputError("obstacles must be a list of shapes, such as Sphere or Box") from None
-        if len(balls) > MAX_OBSTACLES:
-            raise LimitError(f"{len(balls)} obstacles are past the limit of {MAX_OBSTACLES}")
-        if wrong := set(map(len, balls)) - {8 * (dimensions + 2)}:
-            raise InputError(
-                f"an obstacle has {min(wrong) // 8 - 2} coordinates, but the path has {dimensions}"
-            )
+        rows, count = AXES + dimensions, len(self.shapes)
+        is_fitting = len(numbers) == count * rows * dimensions
+        if is_fitting:
+            self._seen = self.table = numbers.reshape(count, rows, dimensions)
+        # The lengths of several shapes can be wrong and still add up.
+        if not is_fitting or (count > 1 and top_speed(self.table, dimensions) < 0):
+            wrong = min({len(shape.center) for shape in self.shapes} - {dimensions}, default=0)
+            raise InputError(f"an obstacle has {wrong} coordinates, but the path has {dimensions}")
         self.dimensions, self.margin, self.age = dimensions, margin, 0.0
-        self._grown: dict[int, Obstacle] = {}
-        self._balls: Array | None = None
-        #: Whether any of them has a velocity.
-        self.moving: bool
-        if len(balls) > _FEW:
-            self._balls = np.frombuffer(b"".join(balls)).reshape(len(balls), -1)
-            self.moving = bool(np.count_nonzero(self._balls[:, -1]))
-        else:
-            self.moving = any(shape.velocity is not None for shape in self.shapes)
+        if margin:
+            self._apply()
+
+    @cached_property
+    def moving(self) -> bool:
+        """Whether any of them has a velocity."""
+        return top_speed(self.table, self.dimensions) != 0
 
     def __len__(self) -> int:
         return len(self.shapes)
 
     def __getitem__(self, index: int) -> Obstacle:
         """Return one obstacle, with the margin."""
-        if not self.margin:
-            return self.shapes[index]
-        if index not in self._grown:
-            self._grown[index] = self.shapes[index].grown(self.margin)
-        return self._grown[index]
+        return self.shapes[index].grown(self.margin) if self.margin else self.shapes[index]
 
     def name(self, index: int) -> str:
         """Return words that let a person find one obstacle."""
@@ -73,7 +76,7 @@ class ObstacleSet:
 
     def with_margin(self, margin: float) -> ObstacleSet:
         """Return the same obstacles with another margin."""
-        return self._changed(margin=margin, _grown={})
+        return self._changed(margin=margin)
 
     def aged(self, age: float) -> ObstacleSet:
         """Return the same obstacles, `age` seconds after they were seen."""
@@ -102,47 +105,25 @@ class ObstacleSet:
         normal = self[index].normals(seen[:1])
         return np.asarray(normal[0] * (self[index].support(normal)[0] - normal[0] @ seen[1]))
 
-    def gaps(self, path: Array, times: Array | None = None) -> Array | None:
-        """Return a lower bound on each obstacle's distance from `path`, or None if they are few."""
-        if self._balls is None:
-            return None
-        # A box grown on every side reaches furthest at its corners.
-        corner = self.margin * path.shape[1] ** 0.5
-        reach = self._balls[:, -2] + (corner + longest(path[1:] - path[:-1]) / 2)
-        if self.moving:
-            reach += self._balls[:, -1] * (self.age + (0.0 if times is None else times[-1]))
-        middle = path[len(path) // 2]
-        centers, points = self._balls[:, :-2] - middle, path - middle
-        squares, extent = dots(centers, centers), longest(points)
-        gaps = np.sqrt(squares) - extent
-        if len(close := (gaps < reach + extent / 4).nonzero()[0]) > _FEW:
-            nearest = (dots(points, points) - centers[close].dot(2 * points.T)).min(axis=1)
-            # The subtraction loses digits, so the bound is lowered a little.
-            gaps[close] = np.sqrt(np.maximum(nearest + squares[close], 0.0)) - 1e-6 * extent
-        return np.asarray(gaps - reach)
-
-    def within(self, gaps: Array | None, distance: float) -> Sequence[int]:
-        """Return the indices of the obstacles that `gaps` do not put beyond `distance`."""
-        return range(len(self.shapes)) if gaps is None else (gaps <= distance).nonzero()[0].tolist()
-
-    def hits(
-        self, path: Array, times: Array | None = None, among: Sequence[int] | None = None
-    ) -> Hits:
-        """Test every segment of `path` exactly. A path of one point is a segment of no length.
-
-        Args:
-            among: The only obstacles that can be in the way, if these are known.
-        """
+    def hits(self, path: Array, times: Array | None = None) -> Hits:
+        """Test every segment of `path` exactly. A path of one point is a segment of no length."""
+        times = np.zeros(len(path)) if times is None else times[: len(path)]
+        if path.shape != (len(times), self.dimensions) or not len(path):
+            raise InputError(f"a path of shape {path.shape} does not fit its obstacles or times")
         if len(path) == 1:
-            path, times = path[[0, 0]], None if times is None else times[[0, 0]]
-        found = {}
-        for index in self.within(self.gaps(path, times), 0.0) if among is None else among:
-            segments = self[index].blocks(self.relative(index, path, times)).nonzero()[0]
-            if len(segments):
-                found[index] = segments
-        return found
+            path, times = path[[0, 0]], times[[0, 0]]
+        found: dict[int, list[int]] = {}
+        stretches = blocked_stretches(self.table, dense(path), dense(times), 0)
+        for first, last, index in stretches.tolist():
+            found.setdefault(index, []).extend(range(first, last))
+        return {index: np.array(segments) for index, segments in found.items()}
 
     def _changed(self, **fields: object) -> ObstacleSet:
         other = object.__new__(ObstacleSet)
         other.__dict__.update(self.__dict__, **fields)
+        other._apply()
         return other
+
+    def _apply(self) -> None:
+        self.table = self._seen.copy()
+        grow_and_move(self.table, self.margin, self.age)

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
+import struct
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array, finite_array, number, positive, unit_vector
+from nskmp_ros.checks import Array, finite_array, finite_point, number, positive, unit_vector
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
-from nskmp_ros.geometry.vectors import TINY, dots, lengths, normalized
+from nskmp_ros.geometry import packed
+from nskmp_ros.geometry.segments import blocked_segments
+from nskmp_ros.geometry.vectors import normalized
 
 if TYPE_CHECKING:
     # Constructors take any sequence of numbers, and the field then holds an `Array`.
@@ -25,7 +29,11 @@ _Self = TypeVar("_Self", bound="Obstacle")
 
 
 class Obstacle(ABC):
-    """A convex region to stay out of. Touching its surface is allowed."""
+    """A convex region to stay out of. Touching its surface is allowed.
+
+    The planners know spheres, boxes, cylinders and half-spaces. They keep out of any other
+    subclass by keeping out of a box that is fitted round it through `support`.
+    """
 
     center: Vector
     #: In the center's unit per second, or None for an obstacle that stands still.
@@ -58,14 +66,12 @@ class Obstacle(ABC):
 
     def nearest(self, path: Array) -> Array:
         """Return a point of each segment that is nearest to the obstacle, or close to that."""
-        starts, steps = path[:-1], path[1:] - path[:-1]
-        samples = starts + np.linspace(0.0, 1.0, 5)[:, None, None] * steps
-        distances = self.distance(samples.reshape(-1, path.shape[1])).reshape(5, -1)
-        return np.asarray(samples[distances.argmin(axis=0), np.arange(len(steps))])
+        path = self._checked(path)
+        return packed.measure(self._matrix(), path[:-1], path[1:])[1]
 
     def moved(self: _Self, offset: Array) -> _Self:
         """Return the same obstacle, shifted."""
-        return self._changed(center=self.center + offset)
+        return self._changed(center=self._shifted(offset))
 
     def placed(self: _Self, center: Array, velocity: Array | None = None) -> _Self:
         """Return the same shape at `center` with `velocity`. For speed, neither is checked."""
@@ -74,67 +80,127 @@ class Obstacle(ABC):
     @property
     def ball(self) -> Array:
         """The center, the bounding radius and the speed in one row, for a broad phase."""
-        return np.frombuffer(self.packed_ball)
+        speed = 0.0 if self.velocity is None else math.hypot(*self.velocity)
+        return np.array([*self.center, self.bounding_radius, speed])
+
+    @property
+    def packed_ball(self) -> bytes:
+        """`ball` as bytes."""
+        return self.ball.tobytes()
 
     @cached_property
-    def packed_ball(self) -> bytes:
-        """`ball` as bytes, since joining many of these is far quicker than stacking arrays."""
-        speed = 0.0 if self.velocity is None else math.hypot(*self.velocity)
-        return np.array([*self.center.tolist(), self.bounding_radius, speed]).tobytes()
+    def packed_bytes(self) -> bytes:
+        """The obstacle as `geometry.packed` lays it out. Bytes join far quicker than arrays."""
+        return self._pack()
+
+    def _pack(self) -> bytes:
+        size = len(self.center)
+        directions = normalized(np.random.default_rng(0).normal(size=(1000 * size, size)))
+        widths = self.support(directions) + self.support(-directions)
+        axes = np.linalg.eigh((directions.T * widths**2) @ directions)[1]
+        low, high = -self.support(-axes.T), self.support(axes.T)
+        half = (high - low) / 2
+        return self._layout(packed.BOX, math.hypot(*half), axes @ (low + half), half, axes.T)
+
+    def _layout(self, kind: int, radius: float, center: Array, *shape: Array) -> bytes:
+        """Pack the obstacle, whose half sides and axes are `shape`. What is left out is zero."""
+        size, velocity = len(center), self.velocity
+        speed = 0.0 if velocity is None else math.hypot(*velocity)
+        numbers = _header(size).pack(size, kind, radius, speed) + center.tobytes()
+        if shape or speed:
+            numbers += np.vstack([velocity if speed else 0 * center, *shape]).tobytes()
+        return numbers.ljust(8 * size * (packed.AXES + size), b"\0")
+
+    def _shifted(self, offset: Array) -> Array:
+        """A center with one NaN becomes all NaN, since one axis alone can rule out a collision."""
+        center = dense(self.center + offset)
+        return center if math.isfinite(sum(center.tolist())) else np.full_like(center, np.nan)
+
+    def _matrix(self) -> Array:
+        return np.frombuffer(self.packed_bytes).reshape(-1, len(self.center))
+
+    def _checked(self, points: Array) -> Array:
+        points = dense(points)
+        if points.ndim != 2 or points.shape[1] != len(self.center):
+            raise InputError(
+                f"points must have shape (any, {len(self.center)}), got {points.shape}"
+            )
+        return points
 
     def _changed(self: _Self, **fields: object) -> _Self:
         other = object.__new__(type(self))
-        other.__dict__.update(self.__dict__, **fields)
-        other.__dict__.pop("packed_ball", None)
+        other.__setstate__({**self.__dict__, **fields})
         return other
 
-    def _store(self, center: Array, **fields: object) -> None:
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        self.__dict__.update(fields)
+        self.__dict__.pop("packed_bytes", None)
+
+
+class _Primitive(Obstacle):
+    """A shape that the kernels know.
+
+    It is packed when it is made, and into a slot: so a far obstacle costs a replan very little.
+    """
+
+    __slots__ = ("packed_bytes",)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        self.__dict__.update(fields)
+        object.__setattr__(self, "packed_bytes", self._pack())
+
+    def distance(self, points: Array) -> Array:
+        points = self._checked(points)
+        return packed.measure(self._matrix(), points, points)[0]
+
+    def normals(self, points: Array) -> Array:
+        points = self._checked(points)
+        return packed.measure(self._matrix(), points, points)[2]
+
+    def support(self, normals: Array) -> Array:
+        return packed.supports(self._matrix(), self._checked(normals))
+
+    def blocks(self, path: Array) -> Mask:
+        return blocked_segments(self._matrix(), self._checked(path))
+
+    def _store(self, center: Array, velocity: Vector, **fields: object) -> None:
         if not len(center):
             raise InputError("center must have at least one coordinate")
-        velocity = self.velocity
         if velocity is not None:
             velocity = finite_array("velocity", velocity, center.shape)
             velocity = velocity if velocity.any() else None
-        self.__dict__.update(fields, center=center, velocity=velocity)
+        fields["center"], fields["velocity"] = center, velocity
+        self.__setstate__(fields)
 
 
 @dataclass(frozen=True, eq=False)
-class Sphere(Obstacle):
+class Sphere(_Primitive):
     """A ball in any number of dimensions."""
 
     center: Vector
     radius: float
     velocity: Vector = None
 
-    def __post_init__(self) -> None:
-        center = finite_array("center", self.center, (None,))
-        self._store(center, radius=positive("radius", self.radius))
+    def __init__(self, center: Vector, radius: float, velocity: Vector = None) -> None:
+        # By hand, since the dataclass's own would take a tenth of a replan.
+        center = finite_point("center", center)
+        self._store(center, velocity, radius=positive("radius", radius))
 
     @property
     def bounding_radius(self) -> float:
         return self.radius
 
-    def distance(self, points: Array) -> Array:
-        return lengths(points - self.center) - self.radius
-
-    def normals(self, points: Array) -> Array:
-        return normalized(points - self.center)
-
-    def support(self, normals: Array) -> Array:
-        return np.asarray(normals.dot(self.center) + self.radius)
-
-    def blocks(self, path: Array) -> Mask:
-        offsets = _nearest_to_origin(path - self.center)
-        return dots(offsets, offsets) < self.radius * self.radius
-
-    def nearest(self, path: Array) -> Array:
-        return np.asarray(_nearest_to_origin(path - self.center) + self.center)
-
     def grown(self, margin: float) -> Sphere:
         return self._changed(radius=self.radius + margin)
 
+    def _pack(self) -> bytes:
+        return self._layout(packed.SPHERE, self.radius, self.center)
 
-class Oriented(Obstacle):
+
+class Oriented(_Primitive):
     """A shape with its own frame, whose `axes` are the columns of a rotation matrix."""
 
     orientation: Vector
@@ -145,10 +211,7 @@ class Oriented(Obstacle):
         if orientation is not None:
             orientation = unit_vector("orientation", orientation, 4)
             axes = _axes(orientation, len(center))
-        self._store(center, orientation=orientation, axes=axes, **fields)
-
-    def _local(self, points: Array) -> Array:
-        return np.asarray((points - self.center) @ self.axes)
+        self._store(center, self.velocity, orientation=orientation, axes=axes, **fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +224,7 @@ class Box(Oriented):
     velocity: Vector = None
 
     def __post_init__(self) -> None:
-        center = finite_array("center", self.center, (None,))
+        center = finite_point("center", self.center)
         size = finite_array("size", self.size, center.shape)
         if not (size > 0).all():
             raise InputError(f"size must be positive, got {size.tolist()}")
@@ -171,24 +234,13 @@ class Box(Oriented):
     def bounding_radius(self) -> float:
         return math.hypot(*self.size) / 2
 
-    def distance(self, points: Array) -> Array:
-        return _corner_distance(np.abs(self._local(points)) - self.size / 2)
-
-    def normals(self, points: Array) -> Array:
-        local = self._local(points)
-        return np.asarray(
-            np.copysign(_corner_normals(np.abs(local) - self.size / 2), local) @ self.axes.T
-        )
-
-    def support(self, normals: Array) -> Array:
-        return np.asarray(normals @ self.center + np.abs(normals @ self.axes) @ self.size / 2)
-
-    def blocks(self, path: Array) -> Mask:
-        enter, leave = _between_faces(self._local(path), self.size / 2)
-        return enter < leave
-
     def grown(self, margin: float) -> Box:
         return self._changed(size=self.size + 2 * margin)
+
+    def _pack(self) -> bytes:
+        return self._layout(
+            packed.BOX, self.bounding_radius, self.center, self.size / 2, self.axes.T
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,38 +264,16 @@ class Cylinder(Oriented):
     def bounding_radius(self) -> float:
         return math.hypot(self.radius, self.height / 2)
 
-    def distance(self, points: Array) -> Array:
-        return _corner_distance(self._excess(self._local(points)))
-
-    def normals(self, points: Array) -> Array:
-        local = self._local(points)
-        outward, upward = _corner_normals(self._excess(local)).T
-        radial = outward[:, None] * normalized(local[:, :2])
-        return np.asarray(np.column_stack([radial, np.copysign(upward, local[:, 2])]) @ self.axes.T)
-
-    def support(self, normals: Array) -> Array:
-        local = normals @ self.axes
-        extent = self.radius * lengths(local[:, :2]) + self.height / 2 * np.abs(local[:, 2])
-        return np.asarray(normals @ self.center + extent)
-
-    def blocks(self, path: Array) -> Mask:
-        local = self._local(path)
-        enter, leave = _between_faces(local[:, 2:], self.height / 2)
-        starts, steps = local[:-1, :2], np.diff(local[:, :2], axis=0)
-        along = np.clip(-dots(starts, steps) / (dots(steps, steps) + TINY), enter, leave)
-        return (enter < leave) & (lengths(starts + along[:, None] * steps) < self.radius)
-
     def grown(self, margin: float) -> Cylinder:
         return self._changed(radius=self.radius + margin, height=self.height + 2 * margin)
 
-    def _excess(self, local: Array) -> Array:
-        return np.column_stack(
-            [lengths(local[:, :2]) - self.radius, np.abs(local[:, 2]) - self.height / 2]
-        )
+    def _pack(self) -> bytes:
+        half = np.array([self.radius, self.radius, self.height / 2])
+        return self._layout(packed.CYLINDER, self.bounding_radius, self.center, half, self.axes.T)
 
 
 @dataclass(frozen=True, eq=False)
-class HalfSpace(Obstacle):
+class HalfSpace(_Primitive):
     """A floor, table or wall: all that lies behind `point`, with `normal` towards free space."""
 
     point: Vector
@@ -251,57 +281,26 @@ class HalfSpace(Obstacle):
 
     def __post_init__(self) -> None:
         point = finite_array("point", self.point, (None,))
-        self._store(point, point=point, normal=unit_vector("normal", self.normal, len(point)))
+        self._store(point, None, point=point, normal=unit_vector("normal", self.normal, len(point)))
 
     @property
     def bounding_radius(self) -> float:
         return math.inf
 
-    def distance(self, points: Array) -> Array:
-        return np.asarray((points - self.point) @ self.normal)
-
-    def normals(self, points: Array) -> Array:
-        return np.tile(self.normal, (len(points), 1))
-
-    def support(self, normals: Array) -> Array:
-        return np.where(normals @ self.normal > 1 - 1e-12, normals @ self.point, np.inf)
-
-    def blocks(self, path: Array) -> Mask:
-        behind = self.distance(path) < 0
-        return behind[:-1] | behind[1:]
-
     def grown(self, margin: float) -> HalfSpace:
         return self.moved(number("margin", margin) * self.normal)
 
+    def _pack(self) -> bytes:
+        return self._layout(packed.HALF_SPACE, math.inf, self.point, 0 * self.normal, self.normal)
+
     def moved(self, offset: Array) -> HalfSpace:
-        return self._changed(point=self.point + offset, center=self.point + offset)
+        point = self._shifted(offset)
+        return self._changed(point=point, center=point)
 
 
-def _nearest_to_origin(path: Array) -> Array:
-    starts = path[:-1]
-    back = starts - path[1:]
-    along = dots(starts, back) / (dots(back, back) + TINY)
-    return np.asarray(starts - np.minimum(np.maximum(along, 0.0), 1.0)[:, None] * back)
-
-
-def _between_faces(local: Array, half: Array | float) -> tuple[Array, Array]:
-    """Return the part of each segment, within 0..1, on which every |coordinate| is below `half`."""
-    starts, steps = local[:-1], local[1:] - local[:-1]
-    steps[np.abs(steps) < 1e-100] = 1e-100
-    middle, spread = -starts / steps, half / np.abs(steps)
-    enter = (middle - spread).max(axis=1, initial=0.0)
-    return enter, (middle + spread).min(axis=1, initial=1.0)
-
-
-def _corner_distance(excess: Array) -> Array:
-    """Return the signed distance of points that lie `excess` beyond perpendicular faces."""
-    return np.asarray(lengths(np.maximum(excess, 0.0)) + np.minimum(excess.max(axis=1), 0.0))
-
-
-def _corner_normals(excess: Array) -> Array:
-    outside = np.maximum(excess, 0.0)
-    nearest_face = np.eye(excess.shape[1])[excess.argmax(axis=1)]
-    return normalized(np.where(outside.any(axis=1, keepdims=True), outside, nearest_face))
+@cache
+def _header(size: int) -> struct.Struct:
+    return struct.Struct(4 * f"d{8 * (size - 1)}x")
 
 
 def _axes(orientation: Array, dimensions: int) -> Array:

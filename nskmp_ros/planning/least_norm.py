@@ -1,33 +1,116 @@
-"""The quadratic program behind every direct detour."""
+"""The quadratic program behind every direct detour, by Goldfarb and Idnani's dual method.
+
+From w = 0, it meets the most violated row by the shortest move that keeps the active rows met, and
+lets go of any active row that stops pushing. The active rows are kept factorised as
+`triangleᵀ @ basis`, with an orthonormal `basis`.
+"""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
-from scipy.optimize import nnls
 
-from nskmp_ros.checks import Array
+from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled.arrays import Matrix, OutMatrix, OutVector, Vector
+from nskmp_ros.geometry.loops import add, assign, clear, dot
+
+#: A row counts as met within this share of the largest bound.
+_TOLERANCE = 1e-9
+#: A row with less than this share of its length outside the active rows' span depends on them.
+_DEPENDENT = 1e-7
 
 
-def least_norm(matrix: Array, bounds: Array) -> tuple[Array, Array] | None:
-    """Minimise |w| subject to `matrix @ w >= bounds`, through its dual, which is NNLS.
+@inner
+def _most_violated(matrix: Matrix, bounds: Vector, solution: Vector, pushes: Vector) -> int:
+    """Return the row that `solution` misses by most among those that do not push yet, or -1."""
+    worst, shortfall = -1, 0.0
+    for row in range(len(bounds)):
+        shortfall = max(shortfall, _TOLERANCE * bounds[row])
+    for row in range(len(bounds)):
+        if pushes[row] == 0.0:
+            miss = bounds[row] - dot(matrix[row], solution)
+            if not miss <= shortfall:
+                worst, shortfall = row, miss
+    return worst
 
-    Returns w, and a multiplier for each row that is positive where the row is active; or None if
-    the rows contradict each other.
+
+@inner
+def _split(basis: OutMatrix, triangle: OutMatrix, count: int, rates: OutVector) -> None:
+    """Split `basis[count]` into a sum of `count` active rows, by `rates`, and a rest that stays."""
+    for k in range(count):
+        triangle[k, count] = dot(basis[count], basis[k])
+        add(basis[count], -triangle[k, count], basis[k])
+    for k in range(count - 1, -1, -1):
+        known = dot(triangle[k, k + 1 : count], rates[k + 1 :])
+        rates[k] = (triangle[k, count] - known) / triangle[k, k]
+
+
+@inner
+def _rotate(a: OutVector, b: OutVector, cosine: float, sine: float) -> None:
+    for i in range(len(a)):
+        a[i], b[i] = cosine * a[i] + sine * b[i], cosine * b[i] - sine * a[i]
+
+
+@inner
+def _release(basis: OutMatrix, triangle: OutMatrix, count: int, leaving: int) -> None:
+    """Take one of `count` active rows out of the factorisation, by Givens rotations."""
+    for row in range(count):
+        for column in range(max(leaving, row - 1), count - 1):
+            triangle[row, column] = triangle[row, column + 1]
+    for k in range(leaving, count - 1):
+        size = math.hypot(triangle[k, k], triangle[k + 1, k])
+        cosine, sine = triangle[k, k] / size, triangle[k + 1, k] / size
+        _rotate(triangle[k, k : count - 1], triangle[k + 1, k : count - 1], cosine, sine)
+        _rotate(basis[k], basis[k + 1], cosine, sine)
+
+
+@kernel
+def least_norm(matrix: Matrix, bounds: Vector, softness: float) -> tuple[bool, Vector, Vector]:
+    """Minimise |w|² + |s|² subject to `matrix @ w + softness * s >= bounds`.
+
+    With a `softness` of zero no row gives way. Returns whether there is a solution, w, and for
+    each row a multiplier that is positive where the row pushes: w is `multipliers @ matrix`.
     """
-    count, rank = matrix.shape
-    scale = bounds[bounds.argmax()] if count else 0.0
-    if scale <= 0:
-        return np.zeros(rank), np.zeros(count)
-    system = np.empty((rank + 1, count))
-    system[:rank] = matrix.T
-    system[rank] = bounds / scale
-    target = np.zeros(rank + 1)
-    target[rank] = 1.0
-    try:
-        multipliers, residual = nnls(system, target, maxiter=10 * count + 50)
-    except (RuntimeError, ValueError, np.linalg.LinAlgError):
-        return None
-    # The squared residual is 1 / (1 + |w / scale|²), and 0 where no w exists.
-    if residual < 1e-6:
-        return None
-    return multipliers.dot(matrix) * (scale / residual**2), multipliers
+    rows, rank = matrix.shape
+    width = rank + (rows if softness else 0)
+    most = min(rows, width) + 1
+    basis, triangle = np.empty((most, width)), np.empty((most + 1, most))
+    rates = triangle[most]
+    solution, multipliers, active = np.zeros(width), np.zeros(rows), np.empty(most, np.intp)
+    count, row = 0, -1
+    for _ in range(10 * rows + 50):
+        if row < 0:
+            row = _most_violated(matrix, bounds, solution, multipliers)
+            if row < 0:
+                return True, solution[:rank], multipliers
+        direction, miss = basis[count], bounds[row] - dot(matrix[row], solution)
+        clear(direction[rank:])
+        assign(direction, 1.0, matrix[row])
+        if softness:
+            direction[rank + row], miss = softness, miss - softness * solution[rank + row]
+        before = dot(direction, direction)
+        _split(basis, triangle, count, rates)
+        square = dot(direction, direction)
+        is_free = square > _DEPENDENT * _DEPENDENT * before and count < most - 1
+        step, leaving = miss / square if is_free else math.inf, -1
+        for k in range(count):
+            if rates[k] > 0.0 and multipliers[active[k]] < step * rates[k]:
+                step, leaving = multipliers[active[k]] / rates[k], k
+        if not step < math.inf:
+            break
+        add(solution, step, direction)
+        multipliers[row] += step
+        for k in range(count):
+            multipliers[active[k]] -= step * rates[k]
+        if leaving < 0:
+            triangle[count, count], active[count] = math.sqrt(square), row
+            assign(direction, 1.0 / triangle[count, count], direction)
+            count, row = count + 1, -1
+        else:
+            multipliers[active[leaving]] = 0.0
+            _release(basis, triangle, count, leaving)
+            count -= 1
+            for k in range(leaving, count):
+                active[k] = active[k + 1]
+    return False, solution[:rank], multipliers

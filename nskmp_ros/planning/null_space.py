@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +16,8 @@ from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled import load_kernels
+from nskmp_ros.compiled.arrays import Matrices
 from nskmp_ros.geometry.vectors import longest, normalized
 from nskmp_ros.planning.references import References
 from nskmp_ros.primitive.kernel import squared_exponential
@@ -30,9 +32,9 @@ LEVELS = ((0.125, 1.0), (0.0625, 10.0), (0.03, 100.0), (0.015, 1000.0))
 _FLOOR = 0.05
 # Eigenvalues of K below this share of the largest are left out of the factor.
 _RANK_TOLERANCE = 1e-11
-# The most numbers that one level keeps in its pinned bases.
-_CACHED = 3_000_000
 _FEW_OUTPUTS = 7
+#: The factor of each level. One that has not been made yet is empty.
+Factors = tuple[Matrices, Matrices, Matrices, Matrices]
 
 
 class Level:
@@ -42,19 +44,8 @@ class Level:
         self.covariances, self.length_scale = covariances, length_scale
         self.regularization = regularization
         self.factor = _factor(regularization * covariances, length_scale)
-        #: C(s, s) for each row, (N, D, D).
-        self.variances: Array = self.factor @ self.factor.transpose(0, 2, 1)
-        self._bases: dict[tuple[int, ...], Array] = {}
-
-    def pinned(self, rows: tuple[int, ...]) -> Array:
-        """Return an orthonormal basis (R, len(rows)·D) of the weights that would move `rows`."""
-        basis = self._bases.get(rows)
-        if basis is None:
-            basis = np.linalg.qr(self.rows(rows).T)[0]
-            if len(self._bases) * basis.size > _CACHED:
-                self._bases.clear()
-            self._bases[rows] = basis
-        return basis
+        #: The RMS offset along one axis that weights of unit variance give.
+        self.spread = float(np.linalg.norm(self.factor)) / self.factor[..., 0].size ** 0.5
 
     def rows(self, rows: Sequence[int]) -> Array:
         """Return the factor's `rows` as one matrix, (len(rows)·D, R)."""
@@ -84,11 +75,16 @@ class NullSpace:
     detour depends on neither the data's unit nor the scale at which the skill follows a leader.
     """
 
-    def __init__(self, nominal: Array, covariances: Array) -> None:
+    def __init__(self, nominal: Array, covariances: Array, duration: float = 0.0) -> None:
         check_size(*nominal.shape)
-        self.nominal, self.covariances = nominal, covariances
+        self.nominal, self.covariances = np.array(nominal, order="C"), covariances
+        #: When each row is reached, in seconds.
+        self.times = np.linspace(0.0, duration, len(nominal))
         self.longest_step = longest(np.diff(nominal, axis=0))
         self._levels: dict[int, Level] = {}
+        #: The levels' `Factors`, for the kernels.
+        self.factors: Any = (np.empty((0, 0, 0)),) * len(LEVELS)
+        self.level(0)  # Sides are priced on it.
 
     def level(self, index: int) -> Level:
         """Return one of `LEVELS`, factorising it on first use."""
@@ -96,16 +92,15 @@ class NullSpace:
             points = len(self.nominal)
             length_scale, regularization = LEVELS[index]
             self._levels[index] = Level(self._spread, length_scale, regularization * points / 100)
+            made = (self._levels.get(k) for k in range(len(LEVELS)))
+            self.factors = tuple(level.factor if level else np.empty((0, 0, 0)) for level in made)
         return self._levels[index]
 
     def prepare(self) -> NullSpace:
-        """Factorise now, so that no replan has to. A large model's tight levels wait for a use."""
-        points, outputs = self.nominal.shape
-        for index in range(len(LEVELS) if outputs <= _FEW_OUTPUTS else 1):
-            level = self.level(index)
-            if points * 3 * outputs * level.factor.shape[2] <= _CACHED:
-                for start in range(points - 2):
-                    level.pinned((start, start + 1, points - 1))
+        """Factorise and load the kernels now. Only a large model's tight levels wait for a use."""
+        load_kernels()
+        for index in range(len(LEVELS) if self.nominal.shape[1] <= _FEW_OUTPUTS else 1):
+            self.level(index)
         return self
 
     @cached_property
@@ -126,11 +121,11 @@ class NullSpace:
     @cached_property
     def reversed(self) -> NullSpace:
         """The null space of the same motion played backwards."""
-        return NullSpace(self.nominal[::-1], self.covariances[::-1])
+        return NullSpace(self.nominal[::-1], self.covariances[::-1], self.times[-1])
 
-    def __reduce__(self) -> tuple[type[NullSpace], tuple[Array, Array]]:
+    def __reduce__(self) -> tuple[type[NullSpace], tuple[Array, Array, float]]:
         # The factors take longer to send to another process than to make again.
-        return NullSpace, (self.nominal, self.covariances)
+        return NullSpace, (self.nominal, self.covariances, self.times[-1])
 
 
 _spaces: WeakKeyDictionary[Skill, NullSpace] = WeakKeyDictionary()
@@ -140,7 +135,7 @@ def null_space(skill: Skill) -> NullSpace:
     """Return the skill's null space, which is factorised on the first call and then kept."""
     space = _spaces.get(skill)
     if space is None:
-        space = NullSpace(skill.positions(), skill.position_covariances).prepare()
+        space = NullSpace(skill.positions(), skill.position_covariances, skill.duration).prepare()
         _spaces[skill] = space
     return space
 

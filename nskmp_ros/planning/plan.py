@@ -44,6 +44,20 @@ class Plan:
     seconds: float = 0.0
     explain: Callable[[], References] | None = field(default=None, repr=False)
 
+    def __init__(
+        self,
+        status: Status,
+        path: Array,
+        start: int = 0,
+        reason: str = "",
+        seconds: float = 0.0,
+        explain: Callable[[], References] | None = None,
+    ) -> None:
+        # By hand, since a frozen dataclass's own takes twice as long.
+        own = self.__dict__
+        own["status"], own["path"], own["start"] = status, path, start
+        own["reason"], own["seconds"], own["explain"] = reason, seconds, explain
+
     @property
     def ok(self) -> bool:
         """Whether `path` is clear of every obstacle."""

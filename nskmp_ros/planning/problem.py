@@ -4,39 +4,46 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import Flags, Indices
+from nskmp_ros.geometry.loops import farthest
 from nskmp_ros.geometry.obstacle_set import Hits, ObstacleSet
-from nskmp_ros.geometry.vectors import longest
 from nskmp_ros.planning.null_space import LEVELS, Level, NullSpace
+from nskmp_ros.planning.plan import Status
 from nskmp_ros.planning.references import References
 
 #: A plan is continuous if no step is more than this many times the nominal path's longest.
 MAX_STRETCH = 2.9
+ATTEMPTS = 32
+#: As ranks, the cheapest side of every encounter; as rows, none.
+CHEAPEST = NO_ROWS = np.zeros(0, np.intp)
 
 
 class Detour(NamedTuple):
-    """A bent path, with the `weights` that bend it and the `rows` of the path that they push."""
+    """A bent path, with the `weights` that bend it and the rows (M,) that are `pushed`."""
 
     path: Array
     level: Level
     weights: Array
-    rows: Callable[[], list[int]]
+    pushed: Flags
 
 
 def references_of(parts: Sequence[Detour], start: int) -> References:
     """Return the references of detours on one level, which add up, from nominal row `start`."""
     weights = np.sum([part.weights for part in parts], axis=0)
-    rows = [start + row for part in parts for row in part.rows()]
+    rows = (start + np.any([part.pushed for part in parts], axis=0).nonzero()[0]).tolist()
     return parts[0].level.references(weights, rows)
 
 
 class Deadline:
     """Says when a search must end: after `seconds`, or once `cancelled()` is true."""
+
+    __slots__ = ("began", "cancelled", "reason", "seconds")
 
     def __init__(self, seconds: float, cancelled: Callable[[], bool] | None = None) -> None:
         self.began, self.seconds, self.cancelled = time.perf_counter(), seconds, cancelled
@@ -50,19 +57,19 @@ class Deadline:
 
     def passed(self) -> bool:
         """Return whether the search must end now."""
-        if self.elapsed > self.seconds:
+        if time.perf_counter() - self.began > self.seconds:
             self.reason = f"no clear path was found within the time limit of {self.seconds:g} s"
         elif self.cancelled is not None and self.cancelled():
             self.reason = "the search was cancelled"
         return bool(self.reason)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Problem:
     """Bend `base` (M, D), the way ahead from nominal row `start`, clear of `obstacles`.
 
     Attributes:
-        times: (M,), the seconds until each row is reached, if obstacles move.
+        times: The seconds until each row is reached, at least M of them.
         fixed: Rows of `base`, besides its ends, that must stay where they are.
         levels: The levels of the null space that may be used.
         step_limit: The longest step of a continuous path.
@@ -74,50 +81,37 @@ class Problem:
     start: int
     base: Array
     obstacles: ObstacleSet
-    times: Array | None = None
-    fixed: tuple[int, ...] = ()
+    times: Array
+    fixed: Indices = field(default_factory=lambda: NO_ROWS)
     levels: range = range(len(LEVELS))
     step_limit: float = 0.0
-    attempts: int = 32
+    attempts: int = ATTEMPTS
 
     def __post_init__(self) -> None:
-        self.step_limit = max(self.step_limit, MAX_STRETCH * self.space.longest_step)
-        self._gaps = self.obstacles.gaps(self.base, self.times)
+        if self.step_limit < (least := MAX_STRETCH * self.space.longest_step):
+            self.step_limit = least
 
     def hits(self, path: Array) -> Hits:
         """Return the segments of `path` that enter each obstacle."""
-        return self.obstacles.hits(path, self.times, self.near(path))
-
-    def near(self, path: Array, distance: float = 0.0) -> Sequence[int]:
-        """Return the obstacles that may lie within `distance` of `path`, a bent `base`."""
-        if self._gaps is not None and path is not self.base:
-            distance += longest(path - self.base)
-        return self.obstacles.within(self._gaps, distance)
+        return self.obstacles.hits(path, self.times)
 
     def relative(self, index: int, path: Array) -> Array:
         """Return `path` as obstacle `index` sees it."""
-        return self.obstacles.relative(index, path, self.times)
+        return self.obstacles.relative(index, path, self.times[: len(path)])
 
     def is_continuous(self, path: Array) -> bool:
         """Return whether every step of `path` is within the limit."""
-        return longest(path[1:] - path[:-1]) <= self.step_limit
+        return farthest(path[1:], path) <= self.step_limit
 
-    def pins(self, first_blocked: int) -> tuple[int, ...]:
-        """Return the rows of `base` that stay: the robot's, the next for its velocity, the goal.
-
-        The velocity cannot stay if it leads straight into an obstacle.
-        """
-        last = len(self.base) - 1
-        rows = (0, 1, last) if first_blocked > 1 else (0, last)
-        return tuple(sorted({*rows, *self.fixed})) if self.fixed else rows
-
-    def basis(self, level: Level, pins: tuple[int, ...]) -> Array:
-        """Return the basis of the weights that would move `pins`."""
-        return level.pinned(tuple([self.start + row for row in pins]))
-
-    def bend(self, level: Level, weights: Array, pins: tuple[int, ...]) -> Array:
-        """Return `base` moved by `weights`, with `pins` free of even rounding errors."""
-        offsets = level.offsets(weights, self.start)
-        for row in pins:
-            offsets[row] = 0.0
-        return self.base + offsets
+    def trapped(self) -> tuple[Status, str] | None:
+        """Say which point that may not move lies in an obstacle, if one does."""
+        places = [
+            (0, Status.START_IN_COLLISION, "the robot"),
+            (len(self.base) - 1, Status.GOAL_IN_COLLISION, "the goal"),
+            *((row, Status.NO_PATH, "a via-point") for row in self.fixed),
+        ]
+        for row, status, name in places:
+            for index in self.obstacles.hits(self.base[[row]], self.times[[row]]):
+                within = " or its margin" if self.obstacles.margin else ""
+                return status, f"{name} is inside {self.obstacles.name(index)}{within}"
+        return None

@@ -11,12 +11,12 @@ import numpy as np
 
 from nskmp_ros.checks import integer, number, positive
 from nskmp_ros.errors import InputError
-from nskmp_ros.geometry.obstacle_set import Hits, ObstacleSet
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.planning.direct import solve_direct
 from nskmp_ros.planning.null_space import null_space
 from nskmp_ros.planning.plan import Plan, Status
-from nskmp_ros.planning.problem import Deadline, Detour, Problem, references_of
+from nskmp_ros.planning.problem import NO_ROWS, Deadline, Detour, Problem, references_of
 from nskmp_ros.planning.tpe import load_optuna, solve_tpe
 from nskmp_ros.planning.via_points import ViaPoint, place, through
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from nskmp_ros.skills import Skill
 
 SOLVERS = ("direct", "tpe")
+_Search = Callable[[Problem, Deadline], list[Detour] | None]
 
 
 def check_solver(solver: object) -> str:
@@ -61,11 +62,8 @@ def replan(
     points, outputs = space.nominal.shape
     start = integer("start", start, 0, points - 1)
     shapes = ObstacleSet(obstacles, outputs, number("margin", margin, 0.0))
-    times = None
-    if shapes.moving:
-        times = np.arange(points - start) * (skill.duration / (points - 1))
-    problem = Problem(space, start, space.nominal[start:], shapes, times)
-    return solve(problem, solver, via_points, time_limit, references=references, seed=seed)
+    problem = Problem(space, start, space.nominal[start:], shapes, space.times, NO_ROWS)
+    return solve(problem, solver, via_points, time_limit, None, references, seed)
 
 
 def solve(
@@ -74,62 +72,51 @@ def solve(
     via_points: Sequence[ViaPoint] = (),
     time_limit: float | None = None,
     cancelled: Callable[[], bool] | None = None,
-    *,
     references: int | None = None,
     seed: int = 0,
 ) -> Plan:
     """Solve `problem` as `replan` does, giving up once `cancelled()` is true."""
-    search: Callable[[Problem, Hits, Deadline], Detour | None] = solve_direct
-    if check_solver(solver) == "tpe":
+    search: _Search = solve_direct
+    if solver != "direct":
+        check_solver(solver)
         load_optuna()
         count = None if references is None else integer("references", references, 1, 20)
         seed = integer("seed", seed, 0, 2**31)
         search = partial(solve_tpe, references=count, seed=seed)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     deadline = Deadline(seconds, cancelled)
-
-    def failure(status: Status, reason: str) -> Plan:
-        return Plan(status, problem.base[:0].copy(), problem.start, reason, deadline.elapsed)
-
-    targets = place(via_points, problem) if via_points else {}
-    for via in through(problem, targets) if targets else [None]:
-        posed = problem if via is None else via.problem
-        hits = posed.hits(posed.base)
-        if hits and (trapped := _trapped(posed, hits)):
-            return failure(*trapped)
-        detour = search(posed, hits, deadline) if hits else None
-        if detour is not None or not hits:
-            parts = [part for part in (via and via.detour, detour) if part is not None]
-            path = parts[-1].path if parts else np.array(problem.base)
-            explain = partial(references_of, parts, problem.start) if parts else None
-            return Plan(Status.OK, path, problem.start, "", deadline.elapsed, explain)
-        if deadline.reason:
-            return failure(Status.TIMEOUT, deadline.reason)
-    return failure(Status.NO_PATH, _no_path(posed, hits))
+    if not via_points:
+        return _plan(problem, search, deadline, [])
+    for via in through(problem, place(via_points, problem)):
+        plan = _plan(via.problem, search, deadline, [via.detour])
+        if plan.status is not Status.NO_PATH:
+            break
+    return plan
 
 
-def _trapped(problem: Problem, hits: Hits) -> tuple[Status, str] | None:
-    """Say which point that may not move lies in an obstacle, if one does."""
-    last = len(problem.base) - 1
-    places = [
-        (0, Status.START_IN_COLLISION, "the robot"),
-        (last, Status.GOAL_IN_COLLISION, "the goal"),
-    ]
-    places += [(row, Status.NO_PATH, "a via-point") for row in problem.fixed]
-    for row, status, name in places:
-        for index, segments in hits.items():
-            if segments[0] <= row <= segments[-1] + 1:
-                point = problem.relative(index, problem.base)[[row, row]]
-                if problem.obstacles[index].blocks(point)[0]:
-                    within = " or its margin" if problem.obstacles.margin else ""
-                    return status, f"{name} is inside {problem.obstacles.name(index)}{within}"
-    return None
+def _plan(problem: Problem, search: _Search, deadline: Deadline, parts: list[Detour]) -> Plan:
+    """Add a detour round whatever blocks the path to the `parts` that have bent it so far."""
+    start = problem.start
+    # A path of one point has no segment to test.
+    if (len(problem.base) == 1 and problem.trapped()) or (
+        found := search(problem, deadline)
+    ) is None:
+        status, reason = problem.trapped() or _no_path(problem, deadline)
+        return Plan(status, problem.base[:0].copy(), start, reason, deadline.elapsed)
+    parts += found
+    if not parts:
+        return Plan(Status.OK, np.array(problem.base), start, "", deadline.elapsed)
+    explain = partial(references_of, parts, start)
+    return Plan(Status.OK, parts[-1].path, start, "", deadline.elapsed, explain)
 
 
-def _no_path(problem: Problem, hits: Hits) -> str:
+def _no_path(problem: Problem, deadline: Deadline) -> tuple[Status, str]:
+    if deadline.reason:
+        return Status.TIMEOUT, deadline.reason
+    hits = problem.hits(problem.base)
     index = min(hits, key=lambda index: int(hits[index][0]))
     others = f" and {len(hits) - 1} more" if len(hits) > 1 else ""
-    return (
+    return Status.NO_PATH, (
         f"no continuous way was found round {problem.obstacles.name(index)}{others}, "
         f"from row {problem.start + hits[index][0]} on, even with the softest null space"
     )

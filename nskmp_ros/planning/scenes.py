@@ -85,7 +85,8 @@ def _scene(value: object, skill: Skill) -> Scene:
         ViaPoint(**_arguments("a via-point", item, ViaPoint))
         for item in _list("via_points", values)
     )
-    place(via_points, Problem(space, start, space.nominal[start:], ObstacleSet(obstacles, outputs)))
+    shapes = ObstacleSet(obstacles, outputs)
+    place(via_points, Problem(space, start, space.nominal[start:], shapes, space.times))
     return Scene(obstacles, start, number("margin", values.get("margin", 0.0), 0.0), via_points)
 
 

@@ -1,182 +1,251 @@
-"""Where a path meets obstacles, and the sides on which it can pass them, cheapest first."""
+"""Where a path meets obstacles, and the sides on which it can pass them, cheapest first.
+
+A stretch is the first row, the last row and the obstacle of some blocked segments. Stretches that
+overlap are one encounter, and are passed on one side: a direction across the path. A side costs
+depth² / variance, which is what one reference would pay to push the path that far.
+"""
 
 from __future__ import annotations
 
-import heapq
 import math
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.geometry.obstacle_set import Hits
-from nskmp_ros.geometry.obstacles import HalfSpace, Obstacle, Oriented
-from nskmp_ros.geometry.vectors import TINY, dots, length, lengths
-from nskmp_ros.planning.problem import Problem
+from nskmp_ros.compiled import allocating, inner, kernel
+from nskmp_ros.compiled.arrays import (
+    IndexMatrix,
+    Indices,
+    Matrices,
+    Matrix,
+    OutIndexMatrix,
+    OutIndices,
+    OutMatrix,
+    Vector,
+)
+from nskmp_ros.geometry.loops import add, assign, clear, dot, normalize
+from nskmp_ros.geometry.packed import AXES, HALF_SPACE, KIND, SPHERE, VELOCITY
+from nskmp_ros.geometry.segments import blocked_stretches, find_nearby, next_blocked
+from nskmp_ros.planning.planes import flat_planes, shortfall
 
-# Blocked stretches with no more than this share of the path between them are passed together.
+#: Blocked stretches with no more than this share of the path between them are passed together.
 _TOGETHER = 0.02
-# How often a side may grow to take in the neighbours that stand in its way.
+#: How often a side may grow to take in the neighbours that stand in its way.
 _GROWTH = 8
+#: The sides round a path in three dimensions, and how many obstacles add those of their faces.
+_COMPASS, _FITTED = 12, 3
 
 
-class Stretch(NamedTuple):
-    """The rows `first` to `last` of the path, whose segments enter one obstacle."""
+@allocating
+def encounters(
+    table: Matrices, base: Matrix, times: Vector, points: int
+) -> tuple[IndexMatrix, IndexMatrix]:
+    """Return the stretches (S, 3) in order, and the encounters (G, 3) of a skill with `points`.
 
-    first: int
-    last: int
-    obstacle: int
-
-
-class Side(NamedTuple):
-    """A way past: `stretches` move along `direction` until beyond a plane at their `heights`."""
-
-    direction: Array
-    stretches: list[Stretch]
-    heights: list[float]
-    depth: float
-
-
-def encounters(hits: Hits, points: int) -> list[list[Stretch]]:
-    """Group the blocked segments of a path of `points` nominal rows into meetings, in order."""
-    gap = max(1, round(_TOGETHER * points))
-    stretches = []
-    for obstacle, segments in hits.items():
-        first, *rest = segments.tolist()
-        last = first
-        for segment in rest:
-            if segment > last + 1 + gap:
-                stretches.append(Stretch(first, last + 1, obstacle))
-                first = segment
-            last = segment
-        stretches.append(Stretch(first, last + 1, obstacle))
-    groups: list[list[Stretch]] = []
-    end = -math.inf
-    for stretch in sorted(stretches):
-        if stretch.first > end + gap:
-            groups.append([])
-        groups[-1].append(stretch)
-        end = max(end, stretch.last)
-    return groups
-
-
-class Sides:
-    """The sides of one encounter, found as they are asked for.
-
-    A side costs depth² / variance: what one reference would pay to push the path that far.
+    An encounter is its first row, its last row, and the end of its stretches among all.
     """
-
-    def __init__(self, problem: Problem, stretches: list[Stretch]) -> None:
-        self._problem, self._stretches = problem, stretches
-        self.first, self.last = stretches[0].first, max([stretch.last for stretch in stretches])
-        seen = problem.relative(stretches[0].obstacle, problem.base)
-        shapes = [problem.obstacles[stretch.obstacle] for stretch in stretches]
-        self._directions = directions = _directions(seen[self.last] - seen[self.first], shapes)
-
-        self._heights = [shape.support(directions) for shape in shapes]
-        depths = [
-            heights - self._points(stretch).dot(directions.T).min(axis=0)
-            for stretch, heights in zip(stretches, self._heights)
-        ]
-        self._depths = depths[0] if len(depths) == 1 else np.max(depths, axis=0)
-        row = problem.start + (self.first + self.last) // 2
-        variance = problem.space.level(0).variances[row]
-        self._variances = dots(directions.dot(variance), directions)
-        costs = (self._depths * self._depths / self._variances).tolist()
-        self._queue: list[tuple[float, int, int, Side | None]]
-        self._queue = sorted(
-            [(cost, k, 0, None) for k, cost in enumerate(costs) if cost < math.inf]
-        )
-        self._found: list[Side] = []
-
-    def get(self, rank: int) -> Side | None:
-        """Return the side of this `rank` in cost, if there are that many."""
-        while len(self._found) <= rank and self._queue:
-            _, k, growth, side = heapq.heappop(self._queue)
-            if side is None:
-                heights = [heights[k] for heights in self._heights]
-                side = Side(self._directions[k], self._stretches, heights, self._depths[k])
-            wider = self._widened(side) if growth < _GROWTH else None
-            if wider is None:
-                self._found.append(side)
-            elif wider.depth < math.inf:
-                cost = wider.depth**2 / self._variances[k]
-                heapq.heappush(self._queue, (cost, k, growth + 1, wider))
-        return self._found[rank] if rank < len(self._found) else None
-
-    def _points(self, stretch: Stretch) -> Array:
-        seen = self._problem.relative(stretch.obstacle, self._problem.base)
-        return seen[stretch.first : stretch.last + 1]
-
-    def _widened(self, side: Side) -> Side | None:
-        """Return `side` with the other obstacles that it would push the path into, if any."""
-        problem = self._problem
-        members = {stretch.obstacle for stretch in side.stretches}
-        near = problem.near(problem.base, 1.01 * side.depth)
-        others = [index for index in near if index not in members]
-        if not others:
-            return None
-        rows = slice(self.first, self.last + 1)
-        pushed = problem.base[rows] + 1.01 * side.depth * side.direction
-        times = None if problem.times is None else problem.times[rows]
-        stretches, heights, depth = list(side.stretches), list(side.heights), side.depth
-        for index, segments in problem.obstacles.hits(pushed, times, others).items():
-            shape = problem.obstacles[index]
-            if isinstance(shape, HalfSpace):
-                continue
-            first, last = self.first + int(segments[0]), self.first + int(segments[-1]) + 1
-            stretches.append(Stretch(first, last, index))
-            heights.append(shape.support(side.direction[None])[0])
-            depth = max(depth, heights[-1] - self._points(stretches[-1]).dot(side.direction).min())
-        if len(stretches) == len(side.stretches):
-            return None
-        return Side(side.direction, stretches, heights, depth)
+    gap = max(1, int(_TOGETHER * points + 0.5))
+    found = blocked_stretches(table, base, times, gap)
+    stretches, groups = np.empty((len(found), 3), np.intp), np.empty((len(found), 3), np.intp)
+    placed, count = 0, 0
+    for row in range(len(base) if len(found) else 0):
+        for k in range(len(found)):
+            if found[k, 0] == row:
+                if count == 0 or row > groups[count - 1, 1] + gap:
+                    groups[count, 0], groups[count, 1] = row, row
+                    count += 1
+                _put(stretches, placed, row, found[k, 1], found[k, 2])
+                placed += 1
+                last = max(groups[count - 1, 1], found[k, 1])
+                _put(groups, count - 1, groups[count - 1, 0], last, placed)
+    return stretches, groups[:count]
 
 
-def _directions(chord: Array, shapes: list[Obstacle]) -> Array:
-    """Return unit directions across `chord`: a ring of them, and those that fit flat faces."""
-    size = length(chord)
-    along = chord / size if size > TINY else np.eye(len(chord))[0]
-    ring = _ring(along)
-    fitted = []
-    for shape in shapes[:3]:
-        if isinstance(shape, HalfSpace):
-            fitted.append(shape.normal[None])
-        elif isinstance(shape, Oriented):
-            axes = shape.axes.T
-            fitted.append(axes[np.abs(axes.dot(along)) < 0.15])
-            if len(chord) == 3:
-                x, y, z = along.tolist()
-                edges = axes.dot(np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]))
-                sizes = lengths(edges)
-                fitted.append(edges[sizes > 0.1] / sizes[sizes > 0.1, None])
-    if not fitted:
-        return ring
-    directions = np.concatenate(fitted)
-    directions = np.concatenate([directions, -directions, ring])
-    # Trying nearly the same side twice would waste one of the few attempts.
-    repeats = np.triu(directions.dot(directions.T) > 0.995, 1).any(axis=0)
-    flat = len(directions) - len(ring) if any(isinstance(s, HalfSpace) for s in shapes) else 0
-    repeats[:flat] = False
-    return np.asarray(directions[~repeats])
+@inner
+def _put(rows: OutIndexMatrix, index: int, first: int, second: int, third: int) -> None:
+    rows[index, 0], rows[index, 1], rows[index, 2] = first, second, third
 
 
-def _ring(along: Array) -> Array:
-    if len(along) == 2:
-        x, y = along.tolist()
-        return np.array([[-y, x], [y, -x]])
-    # A reflection that takes the first axis to `along` takes the others to a basis across it.
-    mirror = np.array(along)
-    mirror[0] += math.copysign(1.0, mirror[0])
-    compass = _compass(len(along))
-    return np.asarray(compass - (compass.dot(mirror) / abs(mirror[0]))[:, None] * mirror)
+@inner
+def _keep_both_ways(directions: OutMatrix, count: int, always: bool) -> int:
+    """Keep `directions[count]` and its opposite, and return the new count.
+
+    Unless `always`, not if it is much like an earlier one: that would waste one of few attempts.
+    """
+    for k in range(count):
+        if not always and dot(directions[k], directions[count]) > 0.995:
+            return count
+    assign(directions[count + 1], -1.0, directions[count])
+    return count + 2
 
 
-@cache
-def _compass(size: int) -> Array:
-    """Unit directions that are perpendicular to the first axis."""
-    if size == 3:
-        angles = np.arange(12) * np.pi / 6
-        return np.column_stack([0 * angles, np.cos(angles), np.sin(angles)])
-    return np.vstack([np.eye(size)[1:], -np.eye(size)[1:]])
+@inner
+def _face_directions(shape: Matrix, along: Vector, directions: OutMatrix, count: int) -> int:
+    """Add the directions across `along` that fit the shape's flat faces and its edges."""
+    if shape[KIND, 0] == HALF_SPACE:
+        assign(directions[count], 1.0, shape[AXES])
+        return _keep_both_ways(directions, count, True)
+    for i in range(0 if shape[KIND, 0] == SPHERE else len(along)):
+        axis = shape[AXES + i]
+        if abs(dot(axis, along)) < 0.15:
+            assign(directions[count], 1.0, axis)
+            count = _keep_both_ways(directions, count, False)
+        if len(along) == 3:
+            for j in range(3):
+                directions[count, j] = axis[j - 2] * along[j - 1] - axis[j - 1] * along[j - 2]
+            if normalize(directions[count]) > 0.1:
+                count = _keep_both_ways(directions, count, False)
+    return count
+
+
+@inner
+def _ring_directions(along: Vector, directions: OutMatrix, count: int) -> int:
+    """Add directions that are spread evenly across the unit vector `along`."""
+    size, sign = len(along), math.copysign(1.0, along[0])
+    for k in range(_COMPASS // 2 if size == 3 else size - 1):
+        direction, angle = directions[count], 2 * math.pi * k / _COMPASS
+        clear(direction)
+        if size == 3:
+            direction[1], direction[2] = math.cos(angle), math.sin(angle)
+        else:
+            direction[k + 1] = 1.0
+        # A reflection that takes the first axis to `along` takes the others across it.
+        scale = dot(direction, along) / abs(along[0] + sign)
+        add(direction, -scale, along)
+        direction[0] -= scale * sign
+        count = _keep_both_ways(directions, count, False)
+    return count
+
+
+@inner
+def _depth(table: Matrices, base: Matrix, times: Vector, side: IndexMatrix, way: Vector) -> float:
+    """Return how far the stretches of `side` must move along `way` to clear their obstacles."""
+    depth = -math.inf
+    for k in range(len(side)):
+        for row in range(side[k, 0], side[k, 1] + 1):
+            depth = max(depth, shortfall(table[side[k, 2]], base[row], times[row], way))
+    return depth
+
+
+@inner
+def _add_neighbours(
+    table: Matrices,
+    pushed: Matrix,
+    times: Vector,
+    near: OutIndices,
+    side: OutIndexMatrix,
+    count: int,
+    local: OutMatrix,
+) -> int:
+    """Add to the `count` stretches of `side` those of other obstacles that `pushed` enters."""
+    offset, last = side[0, 0], len(pushed) - 1
+    for index in near[: find_nearby(table, pushed, times, 0.0, local, near)]:
+        is_new = table[index, KIND, 0] != HALF_SPACE
+        for k in range(count):
+            is_new = is_new and side[k, 2] != index
+        first = next_blocked(table[index], pushed, times, 0, True, local) if is_new else last
+        end = first
+        while end < last:
+            _put(side, count, offset + first, offset + end + 1, index)
+            end = next_blocked(table[index], pushed, times, end + 1, True, local)
+        count += first < last
+    return count
+
+
+@allocating
+def ranked_side(
+    table: Matrices,
+    base: Matrix,
+    times: Vector,
+    own: IndexMatrix,
+    last: int,
+    variance: Matrix,
+    rank: int,
+) -> tuple[Vector, IndexMatrix, float]:
+    """Return the side of this `rank` in cost for an encounter's `own` stretches, up to row `last`.
+
+    That is its direction, the stretches with those of the neighbours that it would push the path
+    into, and how far it pushes: infinitely far if there are not that many sides.
+    """
+    first, size = own[0, 0], base.shape[1]
+    most = _COMPASS + (4 * _FITTED + 2) * size
+    work, count = np.empty((most + last - first + 4, size)), 0
+    along, local, directions, pushed = work[0], work[1:3], work[3 : 3 + most], work[3 + most :]
+    assign(along, times[first] - times[last], table[own[0, 2]][VELOCITY])
+    add(along, 1.0, base[last])
+    add(along, -1.0, base[first])
+    normalize(along)
+    for k in range(min(len(own), _FITTED)):
+        count = _face_directions(table[own[k, 2]], along, directions, count)
+    count = _ring_directions(along, directions, count)
+
+    # A side only gets dearer by growing, so none needs to grow before it is the cheapest.
+    prices = np.zeros((3, count))
+    depths, spreads, is_grown = prices[0], prices[1], prices[2]
+    for k in range(count):
+        depths[k] = _depth(table, base, times, own, directions[k])
+        for i in range(size):
+            spreads[k] += directions[k, i] * dot(variance[i], directions[k])
+    side, near = np.empty((len(own) + len(table), 3), np.intp), np.empty(len(table), np.intp)
+    for k in range(len(own)):
+        _put(side, k, own[k, 0], own[k, 1], own[k, 2])
+    grown, members = -1, 0
+    while True:
+        best, least = -1, math.inf
+        for k in range(count):
+            if depths[k] * depths[k] / spreads[k] < least:
+                best, least = k, depths[k] * depths[k] / spreads[k]
+        if best < 0:
+            return along, side[: len(own)], math.inf
+        if is_grown[best] and rank > 0:
+            depths[best], rank = math.inf, rank - 1
+        elif best == grown:
+            return directions[best], side[:members], depths[best]
+        else:
+            grown, is_grown[best], members = best, 1.0, len(own)
+            for _ in range(_GROWTH if len(table) > 1 else 0):
+                depths[best] = _depth(table, base, times, side[:members], directions[best])
+                for row in range(len(pushed)):
+                    assign(pushed[row], 1.01 * depths[best], directions[best])
+                    add(pushed[row], 1.0, base[first + row])
+                before = members
+                members = _add_neighbours(table, pushed, times[first:], near, side, members, local)
+                if members == before:
+                    break
+
+
+@inner
+def _variance(factor: Matrix, variance: OutMatrix) -> None:
+    for i in range(len(factor)):
+        for j in range(i + 1):
+            variance[i, j] = variance[j, i] = dot(factor[i], factor[j])
+
+
+@kernel
+def choose_sides(
+    table: Matrices, base: Matrix, times: Vector, factor: Matrices, ranks: Indices, step: float
+) -> tuple[IndexMatrix, Matrix, float, int]:
+    """Choose a side for each encounter: that of its entry in `ranks`, or else the cheapest.
+
+    `factor` is F (N, D, R) for the skill's rows, of which `base` stands for the last.
+
+    Returns:
+        The encounters, the planes of their sides, the greatest depth of a side, and the most
+        stretches that one has. The depth is infinite if a side is missing.
+    """
+    stretches, groups = encounters(table, base, times, len(factor))
+    room = len(stretches) + len(groups) * len(table)
+    chosen, normals = np.empty((room, 3), np.intp), np.empty((room, base.shape[1]))
+    count, deepest, crowd, variance = 0, 0.0, 0, np.empty((base.shape[1], base.shape[1]))
+    for group in range(len(groups)):
+        first, last, end = groups[group, 0], groups[group, 1], groups[group, 2]
+        own = stretches[groups[group - 1, 2] if group else 0 : end]
+        _variance(factor[(first + last) // 2 - len(base)], variance)
+        rank = ranks[group] if group < len(ranks) else 0
+        normal, side, depth = ranked_side(table, base, times, own, last, variance, rank)
+        deepest, crowd = max(deepest, depth), max(crowd, len(side))
+        for k in range(len(side)):
+            _put(chosen, count, side[k, 0], side[k, 1], side[k, 2])
+            assign(normals[count], 1.0, normal)
+            count += 1
+    planes = flat_planes(table, base, times, chosen[:count], normals, step)
+    return groups, planes, deepest, crowd

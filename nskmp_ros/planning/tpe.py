@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
@@ -11,11 +12,11 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import SetupError
-from nskmp_ros.geometry.obstacle_set import Hits
 from nskmp_ros.geometry.vectors import longest
+from nskmp_ros.planning.bending import bent_path, pinned_basis, pinned_rows
 from nskmp_ros.planning.null_space import Level
-from nskmp_ros.planning.problem import Deadline, Detour, Problem
-from nskmp_ros.planning.sides import Sides, encounters
+from nskmp_ros.planning.problem import CHEAPEST, Deadline, Detour, Problem
+from nskmp_ros.planning.sides import choose_sides
 
 # The paper's cost of a collision and of a break, and its window of inputs, in phase.
 _PENALTY = 1000.0
@@ -38,42 +39,49 @@ def load_optuna() -> ModuleType:
 
 
 def solve_tpe(
-    problem: Problem, hits: Hits, deadline: Deadline, references: int | None = None, seed: int = 0
-) -> Detour | None:
+    problem: Problem, deadline: Deadline, references: int | None = None, seed: int = 0
+) -> list[Detour] | None:
     """Return the first clear, continuous and modest detour that TPE draws, or else the best.
 
     Args:
         references: How many to search at once; by default one for each meeting with an
             obstacle, repeated along it if it is longer than one reference can lift.
     """
-    points = len(problem.space.nominal)
-    meetings = [Sides(problem, group) for group in encounters(hits, points)]
-    sides = [meeting.get(0) for meeting in meetings]
-    depth = max([side.depth for side in sides if side], default=problem.step_limit)
-    pins = problem.pins(meetings[0].first)
-    pushed = [meetings[k % len(meetings)] for k in range(references or len(meetings))]
+    points, space, step = len(problem.space.nominal), problem.space, problem.step_limit
+    meetings, _, depth, _ = choose_sides(
+        problem.obstacles.table, problem.base, problem.times, space.factors[0], CHEAPEST, step
+    )
+    if not len(meetings):
+        return []
+    if problem.trapped():
+        return None
+    pins = pinned_rows(len(problem.base), problem.fixed, meetings[0, 0])
+    depth = depth if depth < math.inf else step
+    pushed = [meetings[k % len(meetings)][:2].tolist() for k in range(references or len(meetings))]
 
     with _quiet(load_optuna()) as optuna:
         for index in problem.levels:
             level = problem.space.level(index)
-            basis = problem.basis(level, pins)
+            factor = level.factor[problem.start :]
+            basis = pinned_basis(factor, pins)
             spacing = points if references else level.length_scale * points / 2
             study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed + index))
             best, least = None, _PENALTY
             for _ in range(_TRIALS * len(pushed)):
                 if deadline.passed():
                     return best
-                trial, weights, rows = study.ask(), np.zeros(len(basis)), []
+                trial, weights, rows = study.ask(), np.zeros(basis.shape[1]), []
                 for number, meeting in enumerate(pushed):
                     comb, unit = _draw(trial, str(number), problem, level, meeting, spacing)
                     rows += comb
                     weights += _RANGE * depth * unit
                 # Pinning costs references of its own, which keep the robot from jumping.
-                weights -= basis @ (weights @ basis)
-                path = problem.bend(level, weights, pins)
+                weights -= basis @ weights @ basis
+                path = bent_path(factor, problem.base, pins, weights)
                 cost = _cost(problem, path, depth)
                 if cost < least:
-                    best, least = Detour(path, level, weights, [*pins, *rows].copy), cost
+                    moved = np.isin(np.arange(len(path)), [*pins, *rows])
+                    best, least = [Detour(path, level, weights, moved)], cost
                 if cost <= _OVERSHOOT:
                     break
                 study.tell(trial, cost)
@@ -83,15 +91,15 @@ def solve_tpe(
 
 
 def _draw(
-    trial: Any, name: str, problem: Problem, level: Level, meeting: Sides, spacing: float
+    trial: Any, name: str, problem: Problem, level: Level, meeting: list[int], spacing: float
 ) -> tuple[list[int], Array]:
     """Draw one reference, repeated every `spacing` rows along a meeting that is long.
 
     Returns the rows, and weights that move the path by about the drawn vector, at most 1 an axis.
     """
-    half = round(_WINDOW * len(problem.space.nominal) / 2)
-    count = 1 + int((meeting.last - meeting.first) / spacing)
-    comb = (np.arange(count) - (count - 1) / 2) * spacing + (meeting.first + meeting.last) / 2
+    (first, last), half = meeting, round(_WINDOW * len(problem.space.nominal) / 2)
+    count = 1 + int((last - first) / spacing)
+    comb = (np.arange(count) - (count - 1) / 2) * spacing + (first + last) / 2
     comb += trial.suggest_int(f"row {name}", -half, half)
     rows = np.clip(comb.round().astype(int), 0, len(problem.base) - 1)
     factor = level.factor[problem.start + rows].sum(axis=0)

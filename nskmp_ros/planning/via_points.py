@@ -63,7 +63,7 @@ def place(via_points: Sequence[ViaPoint], problem: Problem) -> dict[int, Array]:
 
 def through(problem: Problem, targets: dict[int, Array]) -> Iterator[Passage]:
     """Reach `targets` exactly on each level that can do so without swinging wide."""
-    fixed = tuple(sorted({*targets, *problem.fixed}))
+    fixed = np.array(sorted({*targets, *problem.fixed}), np.intp)
     pins = [0, 1, *fixed, len(problem.base) - 1]
     wanted = np.array([targets.get(row, problem.base[row]) for row in pins])
     misses = wanted - problem.base[pins]
@@ -83,4 +83,4 @@ def through(problem: Problem, targets: dict[int, Array]) -> Iterator[Passage]:
                 levels=range(index, index + 1),
                 step_limit=max(problem.step_limit, 1.5 * longest(np.diff(path, axis=0))),
             )
-            yield Passage(Detour(path, level, weights, pins.copy), left)
+            yield Passage(Detour(path, level, weights, np.isin(np.arange(len(path)), pins)), left)

@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.arm_world import ROBOTS
 from nskmp_ros.arm import Robot, nominal_joints
-from nskmp_ros.arm.inverse import rotation_vectors
+from nskmp_ros.arm.inverse import Task, reach
 from nskmp_ros.errors import InputError
 from test.arm.arms import MODELS, judge, robot, skill
 
@@ -47,6 +47,9 @@ def test_a_skill_that_is_not_in_space_is_refused():
 
 
 @pytest.mark.parametrize("angle", [0.0, 1e-9, 1.0, 2.9, np.pi - 1e-9])
-def test_rotation_vectors_are_scipys(angle):
-    vector = angle * np.array([[2.0, -3.0, 6.0]]) / 7
-    assert rotation_vectors(Rotation.from_rotvec(vector).as_matrix()) == pytest.approx(vector)
+def test_the_error_of_an_orientation_is_its_angle_and_a_step_lessens_it(angle):
+    joints, chain = nominal_joints(skill("pouring"), robot())[:1], robot().world.chain
+    tip, turn = robot().tips(joints), Rotation.from_rotvec(angle * np.array([2.0, -3.0, 6.0]) / 7)
+    task = Task(tip.positions.copy(), np.ascontiguousarray(turn.as_matrix() @ tip.rotations))
+    before, after = (reach(chain, joints, task, 0.0, steps)[1][0] for steps in (0, 1))
+    assert before == pytest.approx(0.2 * angle, abs=1e-12) and after <= 0.95 * before + 1e-12

@@ -9,7 +9,6 @@ from benchmarks.arm_world import ROBOTS, between
 from nskmp_ros import learn, load_demonstrations, replan
 from nskmp_ros.arm import Robot, nominal_joints, replan_arm
 from nskmp_ros.arm.clearance import Clearance
-from nskmp_ros.arm.proof import along
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere, ViaPoint
@@ -34,9 +33,9 @@ def checked(obstacles, start=0, name="carrying", model="Panda", **options):
 def solved_share(motion, model, count):
     world, nominal, solved = judge(model), nominal_joints(motion, robot(model)), 0
     for scene in world.scenes(nominal, count, seed=7):
-        plan = replan_arm(motion, robot(model), [scene.ball], scene.start)
+        plan = replan_arm(motion, robot(model), scene.obstacles, scene.start)
         if plan.ok:
-            world.place([scene.ball])
+            world.place(scene.obstacles)
             assert world.fault(plan, nominal[scene.start :]) == ""
             if (wanted := motion.orientations()) is not None:
                 turns = world.tips(plan.joints)[:, 3:]
@@ -87,7 +86,9 @@ def test_with_nothing_in_the_way_it_is_the_nominal_path(start):
 
 def test_redundancy_comes_first_and_leaves_the_tips_path_alone():
     nominal = nominal_joints(skill(), robot())
-    balls = [scene.ball for scene in judge().scenes(nominal, 30, seed=1) if scene.part == "elbow"]
+    balls = [
+        scene.obstacles[0] for scene in judge().scenes(nominal, 30, seed=1) if scene.part == "elbow"
+    ]
     plans = [replan_arm(skill(), robot(), [ball]) for ball in balls]
     unbent = [(plan.path == skill().positions()).all() for plan in plans if plan.ok]
     assert len(unbent) >= 3 and np.mean(unbent) >= 0.6
@@ -174,7 +175,7 @@ def test_an_arm_of_another_make_with_a_slide(tmp_path):
     plan = replan_arm(skill(), arm, [ball])
     assert plan.ok and not ball.blocks(plan.path).any()
     assert arm.tips(plan.joints).positions == pytest.approx(plan.path, abs=1e-3)
-    assert not along(Clearance(arm, ObstacleSet([ball], 3)), plan.joints)
+    assert not len(Clearance(arm, ObstacleSet([ball], 3)).along(plan.joints))
 
 
 def test_a_ball_on_the_goals_posture_changes_that_posture_only():

@@ -60,9 +60,9 @@ def test_no_point_of_a_link_outruns_its_bounds(arm, stride):
         assert (speeds <= arm.levers @ turns[0] + 1e-12).all()
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_it_covers_the_points_on_its_links_and_leaves_the_rest(model):
-    arm, world, random = robot(model), judge(model), np.random.default_rng(0)
+def test_it_covers_the_points_on_its_links_and_leaves_the_rest():
+    # PyBullet fills in a concave link, and the Panda has none. `test_hulls` has the others.
+    arm, world, random = robot(), judge(), np.random.default_rng(0)
     joints = arm.random_joints(1)
     points = np.vstack([path[0, ::12] for path in corners(arm, joints)])
     points += random.normal(0, 0.03, points.shape)

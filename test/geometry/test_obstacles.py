@@ -1,3 +1,7 @@
+import copy
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -83,3 +87,44 @@ def test_the_broad_phase_misses_nothing(seed):
 def test_a_bad_shape_is_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+FAR_SHAPES = [
+    Sphere([9, 9, 9], 1),
+    Box([9, 9, 9], [1, 1, 1], QUARTER_TURN_ABOUT_Y),
+    Cylinder([9, 9, 9], 1, 1),
+    HalfSpace([9, 9, 9], [-1, 0, 0]),
+]
+
+
+@pytest.mark.parametrize("shape", FAR_SHAPES)
+@pytest.mark.parametrize("axis", range(3))
+def test_nan_anywhere_counts_as_a_collision(shape, axis):
+    path, times, nan = np.linspace(0, np.ones(3), 5), np.arange(5.0), np.zeros(3)
+    nan[axis] = np.nan
+    assert not ObstacleSet([shape], 3).hits(path, times)
+    for row in range(5):
+        broken, late = path.copy(), times.copy()
+        broken[row] += nan
+        late[row] = np.nan
+        assert ObstacleSet([shape], 3, 0.1).hits(broken, times)
+        assert shape.blocks(broken)[max(row - 1, 0) : row + 1].all()
+        assert ObstacleSet([shape.placed(shape.center, np.ones(3))], 3).hits(path, late)
+    for lost in (shape.moved(nan), shape.placed(shape.center, nan), shape.grown(0.1).moved(nan)):
+        assert ObstacleSet([FAR_SHAPES[0], lost], 3).hits(path, times).keys() == {1}
+
+
+@pytest.mark.parametrize("shape", FAR_SHAPES)
+def test_points_of_another_size_are_refused_and_a_copy_is_the_same(shape):
+    for method in (shape.distance, shape.normals, shape.support, shape.blocks, shape.nearest):
+        with pytest.raises(InputError, match="shape"):
+            method(np.zeros((3, 4)))
+    for other in (pickle.loads(pickle.dumps(shape)), copy.deepcopy(shape), replace(shape)):
+        assert_allclose(other.distance(np.eye(3)), shape.distance(np.eye(3)))
+
+
+def test_shapes_of_other_dimensions_are_refused_even_if_their_sizes_add_up():
+    shapes = [Sphere([0], 1)] * 7 + [Sphere([0, 0, 0, 0], 1)] * 11
+    assert sum(len(s.packed_bytes) for s in shapes) == 18 * len(FAR_SHAPES[0].packed_bytes)
+    with pytest.raises(InputError, match="1 coordinates"):
+        ObstacleSet(shapes, 3)

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros import Box, HalfSpace, InputError, LimitError, Sphere, ViaPoint, learn, replan
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.planning import Obstacle
 from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.planning.problem import Problem
 from nskmp_ros.planning.replanning import solve
@@ -59,7 +60,7 @@ def test_the_plan_does_not_depend_on_unit_origin_or_rotation(seed):
     matrix = scale * Rotation.from_euler("z", rng.uniform(0, 6)).as_matrix()[:2, :2]
     moved = NullSpace(space.nominal @ matrix.T + origin, matrix @ space.covariances @ matrix.T)
     obstacles = ObstacleSet([Sphere(matrix @ ball.center + origin, scale * ball.radius)], 2)
-    path = solve(Problem(moved, start, moved.nominal[start:], obstacles)).path
+    path = solve(Problem(moved, start, moved.nominal[start:], obstacles, moved.times)).path
     expected = replan(loop(), [ball], start).path @ matrix.T + origin
     assert_allclose(path, expected, atol=1e-5 * scale, rtol=0)
 
@@ -69,7 +70,8 @@ def test_the_detour_goes_where_the_demonstrations_vary():
     for loose in (1, 2):
         spread = np.diag(np.where(np.arange(3) == loose, 1.0, 0.01))
         space = NullSpace(line, np.tile(spread, (100, 1, 1)))
-        plan = solve(Problem(space, 0, line, ObstacleSet([Sphere([0.5, 0, 0], 0.03)], 3)))
+        ball = ObstacleSet([Sphere([0.5, 0, 0], 0.03)], 3)
+        plan = solve(Problem(space, 0, line, ball, space.times))
         swing = np.abs(plan.path - line).max(axis=0)
         assert swing[loose] > 0.03 > 10 * swing[3 - loose]
 
@@ -151,7 +153,7 @@ def test_a_caged_goal_has_no_path():
 def test_a_search_ends_at_its_time_limit_or_when_cancelled(solver):
     space, obstacles = null_space(loop()), cage(loop().positions()[-1])
     assert replan(loop(), obstacles, solver=solver, time_limit=1e-4).status == "timeout"
-    problem = Problem(space, 0, space.nominal, ObstacleSet(obstacles, 2))
+    problem = Problem(space, 0, space.nominal, ObstacleSet(obstacles, 2), space.times)
     assert solve(problem, solver, cancelled=lambda: True).reason == "the search was cancelled"
 
 
@@ -193,3 +195,41 @@ def test_a_wall_of_touching_boxes_is_passed_like_one_box(seed):
     plan = replan(skill, wall, margin=0.02)
     assert_sound(plan, skill, wall, margin=0.02)
     assert_allclose(plan.references.apply(nominal), plan.path, atol=1e-4)
+
+
+class Capsule(Obstacle):
+    """A shape of a user's own."""
+
+    def __init__(self, center, half, radius):
+        self.center, self.half, self.radius = center, half, radius
+
+    @property
+    def bounding_radius(self):
+        return np.linalg.norm(self.half) + self.radius
+
+    def _offsets(self, points):
+        along = np.clip((points - self.center) @ self.half / (self.half @ self.half), -1, 1)
+        return points - self.center - along[:, None] * self.half
+
+    def distance(self, points):
+        return np.linalg.norm(self._offsets(points), axis=1) - self.radius
+
+    def normals(self, points):
+        return self._offsets(points) / (self.distance(points) + self.radius)[:, None]
+
+    def support(self, normals):
+        return normals @ self.center + np.abs(normals @ self.half) + self.radius
+
+    def blocks(self, path):
+        samples = np.linspace(path[:-1], path[1:], 50)
+        return np.any([self.distance(points) < 0 for points in samples], axis=0)
+
+    def grown(self, margin):
+        return Capsule(self.center, self.half, self.radius + margin)
+
+
+def test_a_shape_of_a_users_own_is_passed_closely():
+    rod = Capsule(loop(3).positions()[50], np.array([0.1, 0.1, 0.1]), 0.02)
+    plan = replan(loop(3), [rod], margin=0.01)
+    assert_sound(plan, loop(3), [rod], margin=0.01)
+    assert clearance(plan.path, [rod]) < 0.035

@@ -9,10 +9,9 @@ import pinocchio
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros.arm.clearance import Clearance
-from nskmp_ros.arm.inverse import pseudo_inverses, rotation_vectors
+from nskmp_ros.arm.inverse import DAMPING
 from nskmp_ros.arm.live.servo import WATCHED, Rates, resolve
 from nskmp_ros.arm.live.surroundings import link_clearance
-from nskmp_ros.arm.proof import along
 from nskmp_ros.arm.robot import Robot, Tip
 from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
@@ -100,11 +99,11 @@ class ArmMotion(Motion):
     ) -> int | None:
         """Move the tip at `velocity` as far as that is safe, or else brake and set `trouble`."""
         clearance = link_clearance(self.robot, obstacles)
-        contacts = clearance.near(clearance.poses(self.joints[None]), WATCHED)
+        contacts = clearance.near(self.joints[None], WATCHED)
         twist, drift = self._wishes(velocity, seconds, settings)
         rates = resolve(clearance, contacts, self.joints, self._tip, twist, drift)
         self.is_deflected, clearance = rates.is_deflected, clearance.allowing(contacts)
-        if touching := contacts[clearance.spare(contacts) < -1e-3]:
+        if len(touching := contacts[clearance.spare(contacts) < -1e-3]):
             self.trouble = Hold(Reason.START_IN_COLLISION, clearance.describe(touching))
         elif self._is_stuck(rates, velocity):
             cause = rates.limit or "its target is out of reach"
@@ -124,13 +123,13 @@ class ArmMotion(Motion):
         """Return the tip's twist and the joints' drift, and set `angle` to what is left to do."""
         twist, self.angle = limited(velocity, _CRUISING * settings.max_speed), 0.0
         if self._wanted is not None:
-            turn = rotation_vectors((self._wanted @ self.rotation.T)[None])[0]
+            turn = pinocchio.log3(self._wanted @ self.rotation.T)
             spin = turn * (share(_TURNING_GAIN, seconds) / seconds)
             twist = np.concatenate([twist, limited(spin, _CRUISING * settings.max_angular_speed)])
             self.angle = length(turn)
         posture, moved = self._posture()
         jacobian = self._tip.jacobians[:, : len(twist)]
-        null = np.eye(len(posture)) - pseudo_inverses(jacobian)[0] @ jacobian[0]
+        null = np.eye(len(posture)) - _pseudo_inverse(jacobian[0]) @ jacobian[0]
         error = null @ (posture - self.joints)
         self.angle = max(self.angle, (length(error) - _LOOSE) / 2)
         pull = limited(error * (share(_POSTURE_GAIN, seconds) / seconds), _POSTURE_SPEED)
@@ -160,7 +159,7 @@ class ArmMotion(Motion):
     ) -> Array:
         """Return velocities as near to `wanted` as the limits on acceleration allow."""
         jacobian, allowed = self._tip.jacobians[0, :3], self._allowed_change(seconds, settings)
-        inverse, change = pseudo_inverses(jacobian[None])[0], wanted - self.joint_velocities
+        inverse, change = _pseudo_inverse(jacobian), wanted - self.joint_velocities
         # The tip's velocity changes by `curve` even if the joints keep theirs.
         push, curve = jacobian @ change, 2 * (jacobian @ self.joint_velocities - self.velocity)
         most = MAX_JOINT_ACCELERATION * allowed / settings.max_acceleration
@@ -211,10 +210,10 @@ class ArmMotion(Motion):
             name = robot.joint_names[is_out.argmax()]
             return Hold(Reason.ARM_BLOCKED, f"braking for the limit of {name}")
         # A moving obstacle may also stop where it is, so both futures must be clear.
-        hits = along(clearance, line)
-        if not hits and clearance.obstacles.moving:
-            hits = along(clearance, line, np.array([0.0, seconds + stopping]))
-        if hits:
+        hits = clearance.along(line)
+        if not len(hits) and clearance.obstacles.moving:
+            hits = clearance.along(line, np.array([0.0, seconds + stopping]))
+        if len(hits):
             return Hold(Reason.TOO_CLOSE, f"braking: {clearance.describe(hits)}")
         self._commit(velocities, tip, seconds, stopping)
         return None
@@ -227,6 +226,11 @@ class ArmMotion(Motion):
         self.velocity = (tip.positions[0] - self.position) / seconds
         self.position, self.orientation = tip.positions[0], quaternion(tip)
         self._tip, self.stopping, self._last_step = tip, stopping, seconds
+
+
+def _pseudo_inverse(jacobian: Array) -> Array:
+    damping = DAMPING**2 * np.eye(len(jacobian))
+    return np.asarray(jacobian.T @ np.linalg.inv(jacobian @ jacobian.T + damping))
 
 
 def quaternion(tip: Tip) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.arm.inverse import TOLERANCE, Kinematics, Task, project
+from nskmp_ros.arm.inverse import FREE, TOLERANCE, Task, reach
 from nskmp_ros.arm.live.motion import ArmMotion
 from nskmp_ros.arm.live.surroundings import link_clearance
 from nskmp_ros.arm.nominal import rotations
@@ -41,26 +41,24 @@ class ArmRequest(Request):
 
     Attributes:
         postures: (M, J), joints that put the tip on `way`, or near it.
-        rotations: (M, 3, 3), the tip's orientations, or None if it may turn.
+        rotations: (M, 3, 3), the tip's orientations, or `FREE` if it may turn.
     """
 
     robot: Robot = field(kw_only=True)
     postures: Array = field(kw_only=True)
-    rotations: Array | None = field(kw_only=True)
+    rotations: Array = field(kw_only=True)
 
     def solve(self, cancelled: Callable[[], bool] | None = None) -> Plan:
         """Return a plan with as much slack as there is room for."""
-        task = Task(self.way, self.rotations)
-        joints, tips, _ = project(self.robot, self.postures, task, TOLERANCE / 2)
-        unbent, pace, seconds = Kinematics.of(joints, tips, task), np.diff(self.times), 0.0
+        chain, seconds = self.robot.world.chain, 0.0
+        joints = reach(chain, self.postures, Task(self.way, self.rotations), TOLERANCE / 2)[0]
         for slack in SLACKS[:1] if self.is_urgent else (SLACKS[0], SLACKS[-1]):
             clearance = link_clearance(self.robot, self.obstacles, slack)
-            clearance = clearance.allowing(clearance.near(clearance.poses(joints[:1]), 0.0))
-            problem = ArmProblem(
-                self.problem(), clearance, unbent, task.rotations, pace, self.is_urgent
-            )
+            clearance = clearance.allowing(clearance.near(joints[:1], 0.0))
+            is_tight = len(clearance.filled_in().near(joints[:1], 0.0)) > 0
+            problem = ArmProblem(self.problem(), clearance, joints, self.rotations, self.is_urgent)
             left = None if self.time_limit is None else max(self.time_limit - seconds, 1e-9)
-            plan = solve_arm(problem, self.via_points, left, cancelled)
+            plan = solve_arm(problem, self.via_points, left, cancelled, is_tight)
             seconds += plan.seconds
             if plan.status not in (Status.NO_PATH, Status.GOAL_IN_COLLISION):
                 break
@@ -112,15 +110,16 @@ class ArmRoute(Route):
             return False
         rows = sample_rows(len(way), len(self.nominal))
         postures, turns = self._ahead()
-        task = Task(way[rows], None if turns is None else turns[rows])
-        joints = project(self.robot, postures[rows], task, TOLERANCE, steps=3)[0]
+        task = Task(way, turns)[rows]
+        chain = self.robot.world.chain
+        joints = reach(chain, postures[rows], task, TOLERANCE, 3)[0]
         clearance = link_clearance(self.robot, obstacles, slack)
-        contacts = clearance.near(clearance.poses(joints, times[rows]), 0.0, clearance.outer)
-        if contacts and self._is_relaxing and (motion := self._motion()) is not None:
+        contacts = clearance.near(joints, 0.0, times[rows], with_itself=False)
+        if len(contacts) and self._is_relaxing and (motion := self._motion()) is not None:
             # Fading moves the robot's own place too, so only the arm shows how near it is now.
-            now = clearance.near(clearance.poses(motion.joints[None]), 0.0, clearance.outer)
+            now = clearance.near(motion.joints[None], 0.0, with_itself=False)
             return bool((clearance.allowing(now).spare(contacts) < 0).any())
-        allowed = clearance.allowing(contacts[contacts.rows == 0])
+        allowed = clearance.allowing(contacts[contacts["row"] == 0])
         return bool((allowed.spare(contacts) < -TOLERANCE / 2).any())
 
     def request(self, obstacles: ObstacleSet, afresh: bool = False, **options: Any) -> Request:
@@ -178,10 +177,10 @@ class ArmRoute(Route):
         if self._blocked_with(self.detour, obstacles, self.slack):
             self.postures = kept
 
-    def _ahead(self, postures: Array | None = None) -> tuple[Array, Array | None]:
+    def _ahead(self, postures: Array | None = None) -> tuple[Array, Array]:
         """Return the postures and rotations from the robot on, beginning with the arm's own."""
         postures = self.postures if postures is None else postures
-        turns = None if self.rotations is None else self.ahead(self.rotations)[1]
+        turns = self.ahead(self.rotations)[1] if len(self.rotations) else FREE
         if (motion := self._joined()) is not None:
             postures = self._anchored(postures, motion.joints)
         return self.ahead(postures)[1], turns
@@ -190,7 +189,7 @@ class ArmRoute(Route):
         """Return the arm, if its tool is on the route in position and in orientation."""
         if (motion := self._motion()) is None or length(motion.position - self.point()) >= NEAR:
             return None
-        if self.rotations is None:
+        if not len(self.rotations):
             return motion
         turn = motion.rotation - point_at(self.rotations, self.row)
         return motion if length(turn.ravel()) < _ALIGNED else None

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.arm.clearance import Clearance, Contacts
+from nskmp_ros.arm.clearance import Clearance
+from nskmp_ros.arm.distances import Contacts
 from nskmp_ros.arm.inverse import TURN_LENGTH
 from nskmp_ros.arm.robot import Tip
-from nskmp_ros.arm.weights import least_weights
 from nskmp_ros.checks import Array
 from nskmp_ros.geometry.vectors import length
+from nskmp_ros.planning.least_norm import least_norm
 
 #: Pairs with less than this to spare, in metres, limit the speed at which they close.
 WATCHED = 0.04
@@ -56,7 +57,7 @@ def resolve(
     root = np.linalg.inv(np.linalg.cholesky(jacobian.T @ jacobian + np.eye(count))).T
     free = root @ (root.T @ (jacobian.T @ twist + drift))
 
-    gradients = clearance.gradients(contacts, tip)
+    gradients = clearance.gradients(joints[None], contacts)
     matrix = np.vstack([gradients, np.eye(count), -np.eye(count)])
     ranges = np.concatenate([joints - robot.lower, robot.upper - joints])
     slowest = np.concatenate(
@@ -72,10 +73,10 @@ def resolve(
     fastest = np.tile(np.minimum(np.abs(free) + _SWERVE, robot.max_speeds), 2)
     matrix = np.vstack([matrix, matrix[len(contacts) :]])
     shortfalls = np.concatenate([slowest, -fastest]) - matrix @ free
-    if (solution := least_weights(matrix @ root / _GIVE, shortfalls / _GIVE)) is None:
+    is_solved, weights, multipliers = least_norm(matrix @ root / _GIVE, shortfalls / _GIVE, 1.0)
+    if not is_solved:
         return Rates(np.zeros(count), "the arm is hemmed in")
-    weights, multipliers = solution
-    if pressed := contacts[multipliers[: len(contacts)] > 0]:
+    if len(pressed := contacts[multipliers[: len(contacts)] > 0]):
         is_tight = clearance.spare(pressed).min() < 2 * _CUSHION
         return Rates(free + root @ weights, clearance.describe(pressed), is_tight)
     name = robot.joint_names[multipliers[len(contacts) :][: 2 * count].argmax() % count]

@@ -9,11 +9,10 @@ import numpy as np
 
 from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.robot import SKIN, Robot
-from nskmp_ros.checks import Array
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.surroundings import Surroundings
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.planning import HalfSpace, Obstacle
+from nskmp_ros.planning import HalfSpace
 
 #: The share of the margin that the tip's own checks get. They grow a box face by face, so that its
 #: corners reach √3 times as far, and a tip whose links keep the margin must be outside those too.
@@ -29,21 +28,16 @@ class ArmSurroundings(Surroundings):
 
 def link_clearance(robot: Robot, obstacles: ObstacleSet, slack: float = 0.0) -> Clearance:
     """Return the gaps that the links must keep from what `ArmSurroundings.at` gave, and `slack`."""
-    clearance, margins = _pairs(robot, obstacles.shapes)
-    needed = SKIN + obstacles.margin * margins + slack * (margins > 0)
+    clearance, links = Clearance(robot, obstacles), len(robot.hulls)
+    # A limit of the workspace was moved back by one of the tip's margins.
+    margins = [1.0 if isinstance(s, HalfSpace) else 1 / _TIP_SHARE for s in obstacles.shapes]
+    needed = clearance.world.needed
+    needed[:, links:] = SKIN + obstacles.margin * np.array(margins) + slack
     # The base cannot be moved out of the way, and a camera sees the table that it stands on.
-    needed[~clearance.levers.any(axis=1)] = -np.inf
-    return clearance.needing(needed, obstacles)
+    needed[clearance.world.solids["body"][:links] == 0] = -np.inf
+    return clearance
 
 
 @lru_cache(maxsize=4)
 def _for_tip(settings: Settings) -> Settings:
     return replace(settings, margin=_TIP_SHARE * settings.margin)
-
-
-@lru_cache(maxsize=4)
-def _pairs(robot: Robot, shapes: tuple[Obstacle, ...]) -> tuple[Clearance, Array]:
-    """Also return how many of the tip's margins each pair keeps: a limit was moved back by one."""
-    clearance = Clearance(robot, ObstacleSet(shapes, 3))
-    margins = [1.0 if isinstance(shape, HalfSpace) else 1 / _TIP_SHARE for shape in shapes]
-    return clearance, np.array([0.0] * len(robot.hulls) + margins)[clearance.others]

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import os
 import secrets
+import sys
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from nskmp_ros.compiled.cache import COMPILING
 from nskmp_ros.errors import SetupError
 from nskmp_ros.nodes.demo.observer import Observer
 from nskmp_ros.nodes.demo.processes import NodeProcess, isolate
 from nskmp_ros.sim.handover import Outcome
 
 _POLL_PERIOD = 0.02
+#: Seconds that the planner may spend on compiling its kernels, on the slowest machine.
+_LONGEST_COMPILING = 300.0
 
 
 def run_nodes(
@@ -34,10 +38,13 @@ def run_nodes(
             for name in values
         ]
         observer = stack.enter_context(Observer(namespace, record))
-        end = time.monotonic() + deadline
+        end, is_compiling = time.monotonic() + deadline, False
         while True:
             ended = [node for node in nodes if node.process.poll() is not None]
             observer.poll()
+            if not (is_compiling or observer.status.state) and COMPILING in nodes[0].last_words:
+                print(f"nskmp: {nodes[0].last_words}", file=sys.stderr)
+                end, is_compiling = end + _LONGEST_COMPILING, True
             if report.exists():
                 return Outcome.load(report), observer
             if ended:

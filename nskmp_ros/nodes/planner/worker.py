@@ -13,6 +13,7 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
 
+from nskmp_ros.compiled import load_kernels
 from nskmp_ros.errors import NskmpError
 from nskmp_ros.planning.tpe import load_optuna
 
@@ -49,6 +50,8 @@ class Worker:
         with theirs:
             # With this process's own path, so that it finds the same modules wherever it runs.
             script = f"import sys; sys.path = {sys.path!r}; from {__name__} import serve"
+            if "nskmp_ros.arm" in sys.modules:
+                script += "; import nskmp_ros.arm"
             self._process = subprocess.Popen(
                 [sys.executable, "-c", f"{script}; serve({theirs.fileno()})"],
                 env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
@@ -91,8 +94,9 @@ def serve(descriptor: int) -> None:
     """Be the worker: answer the searches that come over a connection, until it closes."""
     connection = Connection(descriptor)
     os.nice(_NICENESS)
-    with suppress(NskmpError):
-        load_optuna()  # So that the first search does not wait for it.
+    with suppress(NskmpError):  # So that the first search waits for neither.
+        load_kernels()
+        load_optuna()
     with suppress(EOFError, OSError):
         while True:
             # Anything that arrives during a search, or the end of the connection, cancels it.

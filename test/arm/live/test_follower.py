@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints, solver
-from nskmp_ros.arm.inverse import Task, project
+from nskmp_ros.arm.inverse import Task, reach
 from nskmp_ros.control import Reason
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning import Box, HalfSpace, Sphere, ViaPoint
@@ -51,7 +51,9 @@ def test_it_follows_a_leader_round_a_ball_that_only_the_wrist_would_hit(model):
 def test_a_timed_skill_is_approached_from_elsewhere_and_played_round_a_ball(name):
     nominal = nominal_joints(skill(name), robot())
     rig = Rig(name, joints=nominal[0] + (0.3, -0.1, 0.0, 0.1, 0.2, 0.0, 0.3), margin=0.005)
-    rig.see(next(each.ball for each in rig.judge.scenes(nominal, 20, 0) if each.part == "wrist"))
+    rig.see(
+        next(each.obstacles[0] for each in rig.judge.scenes(nominal, 20, 0) if each.part == "wrist")
+    )
     rig.follower.execute(1.5)
     rig.finish()
     assert rig.last.position == pytest.approx(rig.skill.positions()[-1], abs=1e-3)
@@ -207,7 +209,9 @@ def test_a_link_that_falls_behind_is_noticed_while_the_tip_keeps_up():
     rig.tick()
     rig.arm_moves = False
     tip = rig.robot.tips(rig.joints[None]).positions
-    (rig.joints,), _, errors = project(rig.robot, rig.joints + np.eye(7)[2:3], Task(tip))
+    (rig.joints,), errors = reach(
+        rig.robot.world.chain, rig.joints + np.eye(7)[2:3], Task(tip), 1e-3
+    )
     assert errors.max() < 0.001
     assert rig.tick().reason == "robot_lagging" and "panda_link" in rig.last.detail
 

@@ -1,0 +1,128 @@
+"""Kernels for a chain of joints: the poses of its bodies, and how its joints move a point.
+
+Body 0 is the base, body j is moved by the first j joints, and the last is the tip.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nskmp_ros.checks import Array
+from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled.arrays import Layout, Matrices, Matrix, OutMatrices, OutMatrix, Vector
+from nskmp_ros.geometry.space import (
+    Point,
+    composed,
+    cross,
+    minus,
+    plus,
+    point,
+    pose,
+    rotated,
+    scaled,
+    store,
+)
+
+JOINT = np.dtype(
+    [
+        # Its body's pose in the body before, as a sum of four: times 1, sin q, cos q and q.
+        ("terms", float, (4, 4, 3)),
+        ("slide", float, 3),  # Its axis in its own frame, if it slides,
+        ("turn", float, 3),  # or if it turns.
+        ("lower", float),
+        ("upper", float),
+        ("max_speed", float),
+    ]
+)
+#: The J joints, and then a fixed one that carries the tip.
+Chain = Annotated[NDArray[Any], Layout(JOINT, 1, is_writable=True)]
+#: The pose of every body at each of K postures, as (K, J + 2, 4, 3).
+Frames = Annotated[Array, Layout(float, 4, is_writable=True)]
+
+
+@inner
+def _term_sum(terms: Matrices, sine: float, cosine: float, value: float, row: int) -> Point:
+    turned = plus(
+        plus(point(terms[0, row]), sine, point(terms[1, row])), cosine, point(terms[2, row])
+    )
+    return plus(turned, value, point(terms[3, row]))
+
+
+@inner
+def place_bodies(chain: Chain, joints: Vector, frames: OutMatrices) -> None:
+    """Write the pose of every body at one posture to `frames` (J + 2, 4, 3)."""
+    frame = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
+    for body in range(len(chain) + 1):
+        if body > 0:
+            terms, q = chain[body - 1].terms, joints[body - 1] if body < len(chain) else 0.0
+            sine, cosine = (math.sin(q), math.cos(q)) if q else (0.0, 1.0)
+            x, y = _term_sum(terms, sine, cosine, q, 0), _term_sum(terms, sine, cosine, q, 1)
+            frame = composed(frame, (x, y, cross(x, y), _term_sum(terms, sine, cosine, q, 3)))
+        store(frames[body, 0], frame[0])
+        store(frames[body, 1], frame[1])
+        store(frames[body, 2], frame[2])
+        store(frames[body, 3], frame[3])
+
+
+@kernel
+def forward(chain: Chain, joints: Matrix) -> Frames:
+    """Return the pose of every body at each row of `joints` (K, J)."""
+    frames = np.empty((len(joints), len(chain) + 1, 4, 3))
+    for row in range(len(joints)):
+        place_bodies(chain, joints[row], frames[row])
+    return frames
+
+
+@inner
+def twist(chain: Chain, frames: Matrices, joint: int, where: Point) -> tuple[Point, Point]:
+    """Return the linear and angular velocity that one joint gives a point beyond it."""
+    frame = pose(frames[joint + 1])
+    axis = rotated(frame, point(chain[joint].turn))
+    sliding = rotated(frame, point(chain[joint].slide))
+    return plus(sliding, 1.0, cross(axis, minus(where, frame[3]))), axis
+
+
+@inner
+def tip_jacobian(chain: Chain, frames: Matrices, turn_length: float, jacobian: OutMatrix) -> None:
+    """Write the tip's Jacobian (3, J), or (6, J) with its angular rows times `turn_length`."""
+    tip = point(frames[-1, 3])
+    for j in range(len(chain) - 1):
+        linear, angular = twist(chain, frames, j, tip)
+        jacobian[0, j], jacobian[1, j], jacobian[2, j] = linear
+        if len(jacobian) > 3:
+            jacobian[3, j], jacobian[4, j], jacobian[5, j] = scaled(turn_length, angular)
+
+
+@kernel
+def tip_jacobians(chain: Chain, frames: Frames) -> Matrices:
+    """Return the tip's linear, then angular, velocity for each joint, as (K, 6, J)."""
+    jacobians = np.empty((len(frames), 6, len(chain) - 1))
+    for row in range(len(frames)):
+        tip_jacobian(chain, frames[row], 1.0, jacobians[row])
+    return jacobians
+
+
+@kernel
+def timing(chain: Chain, joints: Matrix, planned: Vector) -> Vector:
+    """Return when each row is reached: no faster than the `planned` times, or a joint's limit."""
+    times = np.zeros(len(joints))
+    for row in range(1, len(joints)):
+        seconds = planned[row] - planned[row - 1]
+        for j in range(joints.shape[1]):
+            seconds = max(seconds, abs(joints[row, j] - joints[row - 1, j]) / chain[j].max_speed)
+        times[row] = times[row - 1] + seconds
+    return times
+
+
+@kernel
+def longest_move(before: Matrix, after: Matrix) -> float:
+    """Return the most that a joint differs between a row of `after` and the same of `before`."""
+    most = 0.0
+    for row in range(len(after)):
+        for j in range(after.shape[1]):
+            most = max(most, abs(after[row, j] - before[row, j]))
+    return most

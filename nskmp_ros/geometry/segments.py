@@ -1,0 +1,165 @@
+"""Kernels that test a path against a table of `packed` obstacles, (count, 7 + D, D).
+
+`times` has the seconds until each point of the path is reached, and may be longer than the path.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled.arrays import (
+    Flags,
+    IndexMatrix,
+    Matrices,
+    Matrix,
+    OutIndices,
+    OutMatrices,
+    OutMatrix,
+    Vector,
+)
+from nskmp_ros.geometry.loops import add, dot
+from nskmp_ros.geometry.packed import (
+    AXES,
+    BOX,
+    CENTER,
+    DIMENSIONS,
+    HALF_SIDES,
+    HALF_SPACE,
+    KIND,
+    RADIUS,
+    SPEED,
+    SPHERE,
+    VELOCITY,
+    enters,
+    to_local,
+)
+
+
+@kernel
+def top_speed(table: Matrices, dimensions: int) -> float:
+    """Return the speed of the fastest obstacle, or -1 if one has other `dimensions`."""
+    fastest = 0.0
+    for index in range(len(table)):
+        if table[index, DIMENSIONS, 0] != dimensions:
+            return -1.0
+        if not table[index, SPEED, 0] <= fastest:
+            fastest = table[index, SPEED, 0]
+    return fastest
+
+
+@kernel
+def grow_and_move(table: OutMatrices, margin: float, seconds: float) -> None:
+    """Move every face out by `margin`, and every obstacle to where it is after `seconds`."""
+    for index in range(len(table)):
+        shape = table[index]
+        add(shape[CENTER], seconds, shape[VELOCITY])
+        if shape[KIND, 0] == SPHERE:
+            shape[RADIUS, 0] += margin
+        elif shape[KIND, 0] == HALF_SPACE:
+            add(shape[CENTER], margin, shape[AXES])
+        else:
+            for i in range(shape.shape[1]):
+                shape[HALF_SIDES, i] += margin
+            corner = shape[HALF_SIDES][0 if shape[KIND, 0] == BOX else 1 :]
+            shape[RADIUS, 0] = math.sqrt(dot(corner, corner))
+
+
+@inner
+def find_nearby(
+    table: Matrices, path: Matrix, times: Vector, within: float, box: OutMatrix, found: OutIndices
+) -> int:
+    """Write and count the obstacles whose ball comes `within` the `box` (2, D) round `path`.
+
+    If the path or a time is not finite, that is all of them, and the box ends in NaN.
+    """
+    total = dot(times[: len(path)], times)
+    for axis in range(path.shape[1]):
+        low, high = math.inf, -math.inf
+        for row in range(len(path)):
+            value = path[row, axis]
+            low, high, total = min(low, value), max(high, value), total + value
+        # `min` and `max` pass over NaN, but the sum keeps it.
+        box[0, axis], box[1, axis] = (low + high) / 2 + 0.0 * total, (high - low) / 2
+    count, latest = 0, times[len(path) - 1] + 0.0 * total
+    for index in range(len(table)):
+        square, reach = 0.0, table[index, RADIUS, 0] + table[index, SPEED, 0] * latest + within
+        for axis in range(path.shape[1]):
+            outside = abs(table[index, CENTER, axis] - box[0, axis]) - box[1, axis]
+            square += 0.0 if outside <= 0.0 else outside * outside
+            if square > reach * reach:
+                break
+        else:
+            found[count] = index
+            count += 1
+    return count
+
+
+@inner
+def _passes_by(shape: Matrix, path: Matrix, times: Vector, row: int) -> bool:
+    """Return whether a segment lies wholly to one side of the shape's ball, along some axis."""
+    for axis in range(path.shape[1]):
+        center, speed = shape[CENTER, axis], shape[VELOCITY, axis]
+        start = path[row, axis] - center - times[row] * speed
+        end = path[row + 1, axis] - center - times[row + 1] * speed
+        if abs(start + end) - abs(start - end) > 2.0 * shape[RADIUS, 0] + 0.0 * shape[SPEED, 0]:
+            return True
+    return False
+
+
+@inner
+def next_blocked(
+    shape: Matrix, path: Matrix, times: Vector, first: int, is_blocked: bool, local: OutMatrix
+) -> int:
+    """Return the first segment from `first` on that enters the shape, or else the last row.
+
+    Unless `is_blocked`, it is the first one that stays out. `local` (2, D) is room to work in.
+    """
+    for row in range(first, len(path) - 1):
+        is_hit = not _passes_by(shape, path, times, row)
+        if is_hit:
+            to_local(shape, path[row], times[row], local[0])
+            to_local(shape, path[row + 1], times[row + 1], local[1])
+            is_hit = enters(shape, local[0], local[1])
+        if is_hit == is_blocked:
+            return row
+    return len(path) - 1
+
+
+@kernel
+def blocked_stretches(table: Matrices, path: Matrix, times: Vector, gap: int) -> IndexMatrix:
+    """Return the first row, the last row and the obstacle of each stretch that enters one, (S, 3).
+
+    They come by obstacle. Two of one obstacle that are at most `gap` rows apart are joined.
+    """
+    near, local = np.empty(len(table), np.intp), np.empty((2, path.shape[1]))
+    near, last = near[: find_nearby(table, path, times, 0.0, local, near)], len(path) - 1
+    stretches, count = np.empty((len(near) * (len(path) // 2 + 1), 3), np.intp), 0
+    is_finite = abs(local[0, -1]) < math.inf
+    for index in near:
+        if not is_finite:
+            stretches[count, 0], stretches[count, 1], stretches[count, 2] = 0, last, index
+            count += 1
+            continue
+        first, end = next_blocked(table[index], path, times, 0, True, local), -gap - 1
+        while first < last:
+            if first > end + gap:
+                stretches[count, 0], stretches[count, 2] = first, index
+                count += 1
+            end = next_blocked(table[index], path, times, first + 1, False, local)
+            stretches[count - 1, 1] = end
+            first = next_blocked(table[index], path, times, end, True, local)
+    return stretches[:count]
+
+
+@kernel
+def blocked_segments(shape: Matrix, path: Matrix) -> Flags:
+    """Return whether each segment of `path` enters one shape where it is now."""
+    blocked, local = np.empty(len(path) - 1, np.bool_), np.empty((2, path.shape[1]))
+    for row in range(len(blocked)):
+        to_local(shape, path[row], 0.0, local[0])
+        to_local(shape, path[row + 1], 0.0, local[1])
+        blocked[row] = enters(shape, local[0], local[1])
+    return blocked

@@ -1,0 +1,158 @@
+"""The planes that a bent path must lie beyond, as rows of numbers for the kernels.
+
+A plane is `ROW`, `OBSTACLE`, `BOUND` and a unit normal from `NORMAL` on. It asks that the path's
+offset at that row, along the normal, be at least the bound. One whose obstacle is `STEP` asks the
+same of that offset less the next row's, which shortens the step between them.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.compiled import allocating, inner
+from nskmp_ros.compiled.arrays import (
+    IndexMatrix,
+    Indices,
+    Matrices,
+    Matrix,
+    OutMatrix,
+    Vector,
+)
+from nskmp_ros.geometry.loops import add, assign, dot, normalize
+from nskmp_ros.geometry.packed import (
+    VELOCITY,
+    from_local,
+    segment_distance,
+    signed_distance,
+    support,
+    to_local,
+)
+from nskmp_ros.geometry.segments import blocked_stretches, find_nearby
+
+ROW, OBSTACLE, BOUND, NORMAL = range(4)
+STEP = -1
+#: How far beyond its plane a point is asked to lie, as a share of the longest allowed step.
+_PAD = 1e-3
+
+
+@inner
+def shortfall(shape: Matrix, point: Vector, time: float, normal: Vector) -> float:
+    """Return how far `point` must move along `normal` to be beyond the shape at `time`."""
+    return support(shape, normal) + time * dot(normal, shape[VELOCITY]) - dot(normal, point)
+
+
+@allocating
+def flat_planes(
+    table: Matrices,
+    base: Matrix,
+    times: Vector,
+    stretches: IndexMatrix,
+    normals: Matrix,
+    step: float,
+) -> Matrix:
+    """Put all rows of each of `stretches` (S, 3) beyond its obstacle, along its row of `normals`.
+
+    `step` is the longest allowed step of the path.
+    """
+    count = 0
+    for k in range(len(stretches)):
+        count += stretches[k, 1] + 1 - stretches[k, 0]
+    planes, count = np.empty((count, NORMAL + base.shape[1])), 0
+    for k in range(len(stretches)):
+        for row in range(stretches[k, 0], stretches[k, 1] + 1):
+            bound = shortfall(table[stretches[k, 2]], base[row], times[row], normals[k])
+            if bound < math.inf:
+                plane = planes[count]
+                plane[ROW], plane[OBSTACLE], plane[BOUND] = (
+                    row,
+                    stretches[k, 2],
+                    bound + _PAD * step,
+                )
+                assign(plane[NORMAL:], 1.0, normals[k])
+                count += 1
+    return planes[:count]
+
+
+@allocating
+def facing_planes(
+    table: Matrices, base: Matrix, times: Vector, path: Matrix, planes: Matrix, step: float
+) -> Matrix:
+    """Put each blocked stretch of `path` beyond a plane that faces as the nearest of `planes`."""
+    stretches = blocked_stretches(table, path, times, len(path))
+    normals = np.empty((len(stretches), path.shape[1]))
+    for k in range(len(stretches)):
+        nearest, first = 0, stretches[k, 0]
+        for other in range(len(planes)):
+            if abs(planes[other, ROW] - first) < abs(planes[nearest, ROW] - first):
+                nearest = other
+        assign(normals[k], 1.0, planes[nearest, NORMAL:])
+    return flat_planes(table, base, times, stretches, normals, step)
+
+
+@inner
+def _segment_distance(
+    shape: Matrix, path: Matrix, times: Vector, row: int, work: OutMatrix
+) -> float:
+    to_local(shape, path[row], times[row], work[2])
+    to_local(shape, path[row + 1], times[row + 1], work[3])
+    return segment_distance(shape, work[2], work[3], work)
+
+
+@allocating
+def fitted_planes(
+    table: Matrices,
+    base: Matrix,
+    times: Vector,
+    path: Matrix,
+    pins: Indices,
+    first: Matrix,
+    step: float,
+) -> Matrix:
+    """Put both ends of each segment near an obstacle beyond the plane that separates the two.
+
+    `path` is the bent `base`, which the planes `first` sent on its way.
+    """
+    near, work = np.empty(len(table), np.intp), np.empty((4, path.shape[1]))
+    near = near[: find_nearby(table, path, times, step / 2, work, near)]
+    planes, count = np.empty((2 * len(near) * len(path), NORMAL + path.shape[1])), 0
+    for index in near:
+        shape, is_bystander = table[index], True
+        for k in range(len(first)):
+            is_bystander &= first[k, OBSTACLE] != index
+        for segment in range(len(path) - 1):
+            distance = _segment_distance(shape, path, times, segment, work)
+            if not distance < step / 2:
+                continue
+            if distance < 0.0 and is_bystander:
+                # The detour ran into a bystander: go back to the side that the path was on.
+                _segment_distance(shape, base, times, segment, work)
+            for row in pins:
+                # A plane must leave a pinned point on its free side, as that point cannot move.
+                if distance < 0.0 and segment <= row <= segment + 1:
+                    to_local(shape, base[row], times[row], work[0])
+                    signed_distance(shape, work[0], work[1])
+            for row in range(segment, segment + 2):
+                plane = planes[count]
+                from_local(shape, work[1], plane[NORMAL:])
+                bound = shortfall(shape, base[row], times[row], plane[NORMAL:])
+                plane[ROW], plane[OBSTACLE], plane[BOUND] = row, index, bound + _PAD * step
+                count += 1
+    return planes[:count]
+
+
+@allocating
+def step_planes(base: Matrix, path: Matrix, step: float) -> Matrix:
+    """Limit each long step of `path`, the bent `base`, along the direction that it has now."""
+    planes, count = np.empty((len(path), NORMAL + path.shape[1])), 0
+    for row in range(len(path) - 1):
+        plane = planes[count]
+        normal = plane[NORMAL:]
+        assign(normal, 1.0, path[row + 1])
+        add(normal, -1.0, path[row])
+        if normalize(normal) > 0.7 * step:
+            unbent = dot(normal, base[row + 1]) - dot(normal, base[row])
+            plane[ROW], plane[OBSTACLE], plane[BOUND] = row, STEP, unbent - 0.9 * step
+            count += 1
+    return planes[:count]
