@@ -23,6 +23,7 @@ BENCHMARKS = (
     "clouds",
     "arm",
     "arm_handover",
+    "soundness",
     "latency",
     "load",
 )
