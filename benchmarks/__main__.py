@@ -11,6 +11,7 @@ import sys
 from benchmarks.harness import make_parser
 
 BENCHMARKS = (
+    "startup",
     "ratios",
     "ticks",
     "letters",

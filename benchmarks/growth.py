@@ -149,6 +149,11 @@ def obstacles(count: int, seed: int) -> None:
         rows.append([name, duration(median), ratio, score.solved, score.cuts, kilobytes])
     header = ["Spheres", "Replan", "Over one", "Solved", "Collisions", "Peak allocation (kB)"]
     table(header, rows, "Obstacles, with N = 100 and D = 3")
+    # By themselves, since whatever follows the heaviest layout finds its caches emptied.
+    pair = {name: methods[name] for name in ("1, on the path", "100, the others far away")}
+    one, many = map(interleave(pair, list(range(count)) * 10, "Far", block=10).median, pair)
+    detail = f"{duration(many)} beside {duration(one)}"
+    targets([Target("99 far obstacles more", "one obstacle", many / one, 1.3, detail=detail)])
 
 
 def measure(arguments: argparse.Namespace) -> None:

@@ -27,8 +27,8 @@ from benchmarks.harness import (
 )
 from benchmarks.letters import CREDIT, RADIUS, Modulation, draw_modulations, fit_promp, load_letter
 from benchmarks.scenes import Scene, draw_scenes
-from benchmarks.scoring import Method, Score, product
-from nskmp_ros import Skill, learn
+from benchmarks.scoring import Answer, Score, product
+from nskmp_ros import Skill, Sphere, learn, replan
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import FileError
 
@@ -68,6 +68,32 @@ class Race:
         return " beside ".join(duration(self.timings.median(name)) for name in ("ours", peer))
 
 
+def whole_replan(skill: Skill) -> Callable[[Scene], Array]:
+    """Return all that a user's replan takes, the making of its `Sphere` too."""
+    return lambda scene: replan(skill, [Sphere(scene.shapes[0].center, RADIUS)], scene.start).path
+
+
+def _answers(paths: list[Array], scenes: list[Scene]) -> list[Answer]:
+    return [Answer(path if len(path) else None, s.ahead) for path, s in zip(paths, scenes)]
+
+
+def beside_promp(
+    model: PaperModel, skill: Skill, promp: ConditionedProMP, count: int, seed: int
+) -> Target:
+    """Time a whole replan beside one conditioning of ProMP, which looks at no obstacle."""
+    scenes, vias = (
+        draw_scenes(skill.positions(), RADIUS, count, seed),
+        draw_modulations(model, count, seed),
+    )
+    ours, peer = whole_replan(skill), "ProMP's conditioning and mean"
+    methods = {
+        "ours": lambda k: ours(scenes[k]),
+        peer: lambda k: promp.through(vias[k][0], vias[k][2]),
+    }
+    timings = interleave(methods, range(count), "ProMP", block=TURN)
+    return Race("`direct` on the learned skill", timings).share(peer, 0.35)
+
+
 def modulation(
     model: PaperModel, promp: ConditionedProMP, count: int, seed: int
 ) -> Iterator[Target]:
@@ -93,10 +119,15 @@ def beside_search(
     peers = search.both_readings({"the paper's TPE search": papers})
     # The search's time hangs on its continuity limit, so a looser one is shown beside it.
     loose = {"the paper's TPE search, steps to 1.5 × the longest": replace(papers, stretch=1.5)}
-    methods: dict[str, Method] = {"ours": product(model.skill), **peers, **loose}
+    methods: dict[str, Callable[[Scene], Any]] = {
+        "ours": whole_replan(model.skill),
+        **peers,
+        **loose,
+    }
     methods["`tpe`"] = product(model.skill, "tpe", TIME_LIMIT)
     timings = interleave(methods, scenes, "TPE", block=TURN)
     race = Race("`direct` on the paper's model", timings)
+    timings.results["ours"] = _answers(timings.results["ours"], scenes)
     for name, answers in timings.results.items():
         score = Score.of(answers, scenes)
         yield race.outcome(name, score.solved, score.cuts)
@@ -109,15 +140,16 @@ def beside_ompl(skill: Skill, count: int, seed: int) -> Iterator[Target | Outcom
     scenes = draw_scenes(nominal, RADIUS, count, seed)
     # The fine one plans round the same circle as we do, to 0.1%. The coarse one trades that away.
     peer = "`ompl` RRTConnect"
+    coarse = f"{peer}, coarse, round a circle 12% larger"
     planners = {
         peer: rrt.Connector(nominal, RADIUS, 0.1),
-        f"{peer}, coarse, round a circle 12% larger": rrt.Connector(nominal, RADIUS, 1.0),
+        coarse: rrt.Connector(nominal, RADIUS, 1.0),
     }
-    methods: dict[str, Callable[[Scene], Any]] = {"ours": product(skill), **planners}
+    methods: dict[str, Callable[[Scene], Any]] = {"ours": whole_replan(skill), **planners}
     timings = interleave(methods, scenes, "OMPL", block=TURN)
     race, score = (
         Race("`direct` on the learned skill", timings),
-        Score.of(timings.results["ours"], scenes),
+        Score.of(_answers(timings.results["ours"], scenes), scenes),
     )
     yield race.outcome("ours", score.solved, score.cuts)
     for name in planners:
@@ -125,9 +157,10 @@ def beside_ompl(skill: Skill, count: int, seed: int) -> Iterator[Target | Outcom
         solved = f"{sum(path is not None for path in paths)}/{count}"
         yield race.outcome(name, solved, sum(map(rrt.clips, paths, scenes)))
     yield race.share(peer, 0.25)
+    yield race.speedup(coarse, 8)
     # One call in each turn finds the caches emptied by OMPL, and those calls would be the 99th
     # percentile. The table keeps that figure; the spread over scenes needs a run of its own.
-    alone = interleave({"ours": product(skill)}, scenes, "Spread", block=count)
+    alone = interleave({"ours": whole_replan(skill)}, scenes, "Spread", block=count)
     median, slow = np.percentile(alone.seconds["ours"], [50, 99])
     detail = f"{duration(slow)} beside {duration(median)}"
     yield Target("the same, alone: 99th percentile", "its median", slow / median, 5, detail=detail)
@@ -150,9 +183,11 @@ def measure(arguments: argparse.Namespace) -> None:
         demonstrations = load_letter(path)
         model, skill = PaperModel.fit(demonstrations, seed), learn(demonstrations, seed=seed)
         # On the A, the search's median lies between cheap and dear trials, and needs more scenes.
-        goal, searches = (100, 30) if path.stem == "A" else (50, 10)
+        goal, searches = (300, 30) if path.stem == "A" else (50, 10)
+        promp = fit_promp(demonstrations)
         found = [
-            *modulation(model, fit_promp(demonstrations), 20 * scale, seed),
+            *modulation(model, promp, 20 * scale, seed),
+            beside_promp(model, skill, promp, 100 * scale, seed),
             *beside_search(model, goal, searches * scale, seed),
             *beside_ompl(skill, 100 * scale, seed),
         ]
