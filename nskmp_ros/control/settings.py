@@ -53,6 +53,9 @@ class Settings:
     max_obstacles: int = _setting(500, "Hold while there are more obstacles than this.", 1, 5000)
     predict_motion: bool = _setting(True, "Avoid moving obstacles where they will be.")
     workspace: tuple[HalfSpace, ...] = ()
+    command_delay: float = _setting(
+        0.03, "How much later the joint trajectory plays each command, in s.", 0.0, 0.5
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from nskmp_ros.control import Command, Follower, Reason, Request, Settings
 from nskmp_ros.control.command import Hold
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.search import Submit
+from nskmp_ros.control.stream import TrajectoryPoint
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning import Obstacle, ViaPoint
 from nskmp_ros.skills import Skill
@@ -30,14 +31,6 @@ _OUTSIDE = 0.2
 _DEFAULTS = Settings()
 
 
-class TrajectoryPoint(NamedTuple):
-    """Joint `positions` and `velocities` (J,), `time` seconds after their command."""
-
-    time: float
-    positions: Array
-    velocities: Array
-
-
 @dataclass(frozen=True, eq=False)
 class ArmCommand(Command):
     """A `Command` whose pose is that of `joints` (J,), which are None whenever the position is.
@@ -45,12 +38,15 @@ class ArmCommand(Command):
     Attributes:
         points: These joints one period from now, then braking to rest along a line that is clear.
             A controller that hears nothing more stops safely by itself.
+        origin: The point of the last command's trajectory from which this step began, at time 0
+            if the tick was punctual. None if this command starts from the measured joints.
     """
 
     joint_names: tuple[str, ...] = ()
     joints: Array | None = None
     joint_velocities: Array | None = None
     points: tuple[TrajectoryPoint, ...] = ()
+    origin: TrajectoryPoint | None = None
 
 
 class ArmFollower(Follower):
@@ -204,6 +200,9 @@ class ArmFollower(Follower):
             # A controller counts in nanoseconds, and its times must increase.
             stop = points[0].time + max(arm.stopping, 1e-3)
             points.append(TrajectoryPoint(stop, end, np.zeros(len(names))))
+        origin = None
+        if self._last is not None and self._last.position is not None:
+            origin = arm.origin._replace(time=points[0].time + arm.origin.time)
         fields: dict[str, Any] = vars(super()._command(time, hold))
         return ArmCommand(
             **fields,
@@ -211,4 +210,5 @@ class ArmFollower(Follower):
             joints=joints,
             joint_velocities=velocities,
             points=tuple(points),
+            origin=origin,
         )

@@ -17,6 +17,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion, share
 from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.stream import TrajectoryPoint
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length, limited
 
@@ -52,6 +53,7 @@ class ArmMotion(Motion):
         posture: Returns the joints to keep near, and how far they have moved since the last call.
 
     Attributes:
+        origin: Where the last step began, at a time that counts from its end.
         stopping: The seconds in which the joints' velocities fall evenly to zero if they brake.
         trouble: Why the last `drive` had to brake, if it did.
         is_deflected: Whether a link was sliding along its margin in the last `drive`.
@@ -62,6 +64,7 @@ class ArmMotion(Motion):
     ) -> None:
         self.robot, self._posture = robot, posture
         self.joints, self.joint_velocities = joints, np.zeros(len(joints))
+        self.origin = TrajectoryPoint(0.0, joints, self.joint_velocities)
         self._tip = robot.tips(joints[None])
         super().__init__(self._tip.positions[0], quaternion(self._tip))
         self.stopping, self.is_deflected = 0.0, False
@@ -222,6 +225,7 @@ class ArmMotion(Motion):
         return self.robot.tips((self.joints + velocities * seconds)[None])
 
     def _commit(self, velocities: Array, tip: Tip, seconds: float, stopping: float) -> None:
+        self.origin = TrajectoryPoint(-seconds, self.joints, self.joint_velocities)
         self.joints, self.joint_velocities = self.joints + velocities * seconds, velocities
         self.velocity = (tip.positions[0] - self.position) / seconds
         self.position, self.orientation = tip.positions[0], quaternion(tip)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from nskmp_ros.nodes.conversions import to_duration, to_pose_stamped
+from nskmp_ros.control.stream import JointStream, StreamPoint
+from nskmp_ros.nodes.conversions import to_pose_stamped
 from nskmp_ros.nodes.newest import Unattended
 from nskmp_ros.nodes.qos import RELIABLE
 from nskmp_ros.perception import FrameError, Senses, Transform
@@ -24,7 +26,7 @@ class Outputs:
         self._targets = node.create_publisher(
             PoseStamped, "follower/target", RELIABLE, callback_group=Unattended()
         )
-        self._trajectories = None
+        self._stream, self._trajectories = JointStream(), None
         if has_joints:
             self._trajectories = node.create_publisher(
                 JointTrajectory, "joint_trajectory", RELIABLE, callback_group=Unattended()
@@ -48,7 +50,9 @@ class Outputs:
             to_pose_stamped(command.time, self._frame, pose.position, pose.quaternion)
         )
         if self._trajectories is not None:
-            self._trajectories.publish(_to_trajectory(command))
+            delay = self._senses.follower.settings.command_delay
+            points = self._stream.advance(command.time, command.origin, command.points, delay)
+            self._trajectories.publish(_to_trajectory(command.joint_names, points[0].due, points))
 
     def close(self) -> None:
         """End the publishers."""
@@ -57,14 +61,17 @@ class Outputs:
                 self._node.destroy_publisher(publisher)
 
 
-def _to_trajectory(command: Any) -> JointTrajectory:
-    # A zero stamp means "from now", which no difference between clocks can put in the past.
-    points = [
-        JointTrajectoryPoint(
-            time_from_start=to_duration(point.time),
-            positions=point.positions.tolist(),
-            velocities=point.velocities.tolist(),
-        )
-        for point in command.points
-    ]
-    return JointTrajectory(joint_names=list(command.joint_names), points=points)
+def _to_trajectory(
+    names: Sequence[str], stamp: int, points: Sequence[StreamPoint]
+) -> JointTrajectory:
+    message = JointTrajectory(joint_names=list(names))
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
+    for due, state in points:
+        point = JointTrajectoryPoint()
+        point.time_from_start.sec, point.time_from_start.nanosec = divmod(due - stamp, 10**9)
+        # The fields are arrays of doubles, whose setters would check each number in Python.
+        point.positions.extend(state.positions.tolist())
+        point.velocities.extend(state.velocities.tolist())
+        point.accelerations.extend(state.accelerations.tolist())
+        message.points.append(point)
+    return message

@@ -226,6 +226,18 @@ def test_an_arm_that_hears_nothing_more_stops_where_the_follower_goes_on_from():
     assert rig.tick(0.4).joints == pytest.approx(end.positions)
 
 
+def test_each_step_begins_on_the_last_commands_trajectory():
+    rig = Rig()
+    assert rig.tick().origin is None
+    rig.run(0.5, to=0.4)
+    for seconds, index, time in ((0.01, 0, 0.0), (0.02, 0, -0.01), (0.4, -1, 0.0)):
+        point, origin = rig.last.points[index], rig.tick(seconds).origin
+        assert origin.time == pytest.approx(time, abs=1e-9)
+        assert np.allclose(origin[1:3], point[1:3], rtol=0, atol=1e-12)
+    rig.follower.reset()
+    assert rig.tick().origin is None
+
+
 def test_a_skill_out_of_reach_is_refused_and_the_old_one_stays():
     with pytest.raises(InputError, match="out of reach"):
         ArmFollower(skill("pouring"), robot("Panda", (3.0, 0.0, 0.0)))

@@ -72,7 +72,8 @@ def test_the_whole_arm_is_driven_by_joint_trajectories(graph, pouring):
     for trajectory in trajectories:
         times = [to_seconds(point.time_from_start) for point in trajectory.points]
         assert len(trajectory.joint_names) == 7
-        assert np.diff([0.0, *times]).min() > 0
+        assert to_seconds(trajectory.header.stamp) > 0 and times[0] == 0
+        assert np.diff(times).min() > 0 and times[-1] > 0.089
         assert not any(trajectory.points[-1].velocities)
 
 
