@@ -118,8 +118,10 @@ class Judge:
         report.phase = max(report.phase, command.phase)
         if plan := command.plan:
             report.replans.append(Replan(time, plan.status.value, 1e3 * plan.seconds))
-        if command.position is None:
+        # A command that starts from the measured joints is no step from the one before.
+        if command.position is None or getattr(command, "origin", ()) is None:
             self._last = None
+        if command.position is None:
             return
         report.targets += 1
         pose = np.concatenate([command.position, command.orientation])

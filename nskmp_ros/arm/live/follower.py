@@ -14,6 +14,7 @@ from nskmp_ros.arm.inverse import Task
 from nskmp_ros.arm.live.motion import ArmMotion, quaternion
 from nskmp_ros.arm.live.route import ArmRoute
 from nskmp_ros.arm.live.surroundings import ArmSurroundings
+from nskmp_ros.arm.live.tether import Tether
 from nskmp_ros.arm.nominal import joints_from, nominal_joints
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
@@ -73,7 +74,7 @@ class ArmFollower(Follower):
         self._readings: dict[str, tuple[float, float]] = {}
         #: The joints on the present course's nominal path, or why the arm cannot join it.
         self._joined: tuple[Course, Array | str] | None = None
-        self._is_lagging = False
+        self._is_lagging, self._tether = False, Tether()
         super().__init__(skill, settings, submit)
         self.surroundings = ArmSurroundings()
         if not self.route.course.planar:
@@ -144,11 +145,15 @@ class ArmFollower(Follower):
         return joints_from(self.robot, Task(route.nominal, route.rotations), arm.joints)
 
     def _seat(self, time: float) -> None:
+        stalled = self._tether.is_astray and self.motion is not None and self.motion.at_rest
+        if stalled:
+            self.reset()
         super()._seat(time)
         if self.motion is None or self._arm() or self.measured_joints is None:
             return
         arm = ArmMotion(self.robot, self.measured_joints, lambda: self.route.posture())
         self.motion, route = arm, self.route
+        self._tether = Tether(arm.joints if stalled else None)
         try:
             route.comfortable = route.postures = self._join(route, arm)
             self._joined = route.course, route.comfortable
@@ -159,7 +164,11 @@ class ArmFollower(Follower):
         hold, arm, robot = super()._fault(time), self._arm(), self.robot
         if hold and hold.reason in (Reason.ROBOT_UNKNOWN, Reason.ROBOT_STALE):
             return Hold(hold.reason, self._why_unknown(time))
-        if hold or arm is None or self.measured_joints is None:
+        if arm is None or self.measured_joints is None:
+            return hold
+        due = min(seen for seen, _ in self._readings.values()) - self.settings.command_delay
+        is_tethered = self._tether.holds(time, arm.joints, due, self.measured_joints)
+        if hold:
             return hold
         if self._joined and isinstance(self._joined[1], str):
             if np.abs(self.measured_joints - arm.joints).max() > _OUTSIDE:
@@ -172,7 +181,7 @@ class ArmFollower(Follower):
         if self._is_lagging:
             name = robot.hulls[lags.argmax()].name
             return Hold(Reason.ROBOT_LAGGING, f"{name} fell more than {limit:g} m behind")
-        return None
+        return Hold(Reason.ROBOT_LAGGING, "the arm does not follow") if is_tethered else None
 
     def _why_unknown(self, time: float) -> str:
         timeout, robot = self.settings.follower_timeout, self.robot

@@ -216,6 +216,47 @@ def test_a_link_that_falls_behind_is_noticed_while_the_tip_keeps_up():
     assert rig.tick().reason == "robot_lagging" and "panda_link" in rig.last.detail
 
 
+def test_the_command_returns_to_a_stopped_arm_and_goes_on_from_there():
+    rig = Rig()
+    rig.run(0.5, to=0.3)
+    rig.arm_moves = False
+    rig.run(1.5, to=1.0)
+    for _ in range(200):
+        assert np.abs(rig.tick().joints - rig.joints).max() < 0.02
+        assert rig.last.reason == "robot_lagging"
+    rig.arm_moves, rig.commands = True, []
+    rig.run(3.0)
+    assert rig.miss() < 0.005
+    rig.assert_within_limits()
+
+
+def test_the_command_stays_with_a_paused_arm_that_is_guided_by_hand():
+    rig = Rig()
+    rig.run(0.5, to=0.3)
+    rig.follower.hold(Reason.PAUSED)
+    rig.run(1.0)
+    rig.arm_moves = False
+    for _ in range(150):
+        rig.joints = rig.joints + 0.003 * np.eye(7)[0]
+        assert np.abs(rig.tick().joints - rig.joints).max() < 0.03
+    rig.follower.release(Reason.PAUSED)
+    assert np.abs(rig.tick().joints - rig.joints).max() < 0.025
+    rig.arm_moves, rig.commands = True, []
+    rig.run(2.0)
+    assert rig.miss() < 0.005
+    rig.assert_within_limits()
+
+
+def test_an_arm_that_is_only_late_is_not_held():
+    rig = Rig(max_lag=1.0)
+    rig.run(0.2)
+    rig.arm_moves = False
+    for phase in np.linspace(0, 1, 150):
+        rig.joints = rig.commands[-20].joints
+        rig.run(0.01, to=phase)
+    assert "robot_lagging" not in rig.reasons
+
+
 def test_an_arm_that_hears_nothing_more_stops_where_the_follower_goes_on_from():
     rig = Rig()
     rig.run(0.5, to=0.4)
