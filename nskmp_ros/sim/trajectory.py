@@ -5,8 +5,10 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 
 from nskmp_ros.checks import Array, finite_array
 from nskmp_ros.errors import InputError
@@ -28,37 +30,28 @@ class Waypoint:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Positions (K, 7) at rising times (K,). A row of velocities (K, 7) is NaN if not given."""
+    """Positions, velocities and accelerations (K, 3, 7) at rising times (K,). NaN is not given."""
 
     times: Array
-    positions: Array
-    velocities: Array
+    states: Array
 
     @classmethod
     def resting(cls, joints: Array) -> Trajectory:
-        return cls(np.zeros(1), joints[None], np.zeros((1, len(joints))))
+        return cls(np.zeros(1), np.array([[joints, 0 * joints, 0 * joints]]))
 
-    def sample(self, time: float) -> tuple[Array, Array]:
-        """Return positions and velocities: cubic between points with velocities, else linear."""
-        after = int(np.searchsorted(self.times, time, side="right"))
-        if after in (0, len(self.times)):
-            return self.positions[max(after - 1, 0)], np.zeros(self.positions.shape[1])
-        span = self.times[after] - self.times[after - 1]
-        part = (time - self.times[after - 1]) / span
-        start, slope = self.positions[after - 1], np.diff(self.positions[after - 1 : after + 1].T)
-        slope = slope[:, 0] / span
-        extra = self.velocities[after - 1 : after + 1] - slope
-        first, last = np.zeros_like(extra) if np.isnan(extra).any() else extra
-        bend = part * (1 - part) * ((1 - part) * first - part * last)
-        bend_rate = (1 - part) * (1 - 3 * part) * first + part * (3 * part - 2) * last
-        return start + span * (part * slope + bend), slope + bend_rate
-
-    def replaced(
-        self, now: float, names: Sequence[str], points: Sequence[Waypoint], start: float = 0.0
+    @classmethod
+    def received(
+        cls,
+        now: float,
+        measured: tuple[Array, Array],
+        names: Sequence[str],
+        points: Sequence[Waypoint],
+        start: float = 0.0,
     ) -> Trajectory:
         """Return the trajectory through `points`, or raise `InputError` with the reason not to.
 
-        It begins at `start`, where 0 means `now`. Until its first point, it leads on from this one.
+        It begins at `start`, where 0 means `now`. Until its first point is due, it leads there
+        from the `measured` positions and velocities, whatever was commanded before.
         """
         if sorted(names) != sorted(JOINT_NAMES):
             raise InputError(
@@ -67,32 +60,51 @@ class Trajectory:
         if not points:
             raise InputError("the trajectory is empty")
         order = [list(names).index(name) for name in JOINT_NAMES]
-        rows = np.array([_checked(point, index) for index, point in enumerate(points)])
-        positions, velocities = rows[:, 0, order], rows[:, 1, order]
-        times = (start or now) + np.array([point.time for point in points])
-        if (np.diff(times) <= 0).any():
+        states = np.array([_checked(point, index) for index, point in enumerate(points)])
+        states, offsets = states[:, :, order], np.array([point.time for point in points])
+        times = (start or now) + offsets
+        if (np.diff(offsets) <= 0).any():
             raise InputError("the points' times must increase strictly")
         if start and times[-1] < now:
             raise InputError(f"the trajectory ended {now - times[-1]:.3f} s ago")
-        if (np.abs(velocities[-1]) > _AT_REST).any():
+        if (np.abs(states[-1, 1]) > _AT_REST).any():
             raise InputError("the last point's velocity must be zero")
         if times[0] <= now:
-            return Trajectory(times, positions, velocities)
-        position, velocity = self.sample(now)
-        return Trajectory(
-            np.append(now, times),
-            np.vstack([position, positions]),
-            np.vstack([velocity, velocities]),
-        )
+            return cls(times, states)
+        present = np.array([[*measured, np.zeros(len(order))]])
+        return cls(np.append(now, times), np.vstack([present, states]))
+
+    def sample(self, time: float) -> tuple[Array, Array]:
+        """Return positions and velocities.
+
+        Two points are joined by a line, by a cubic if both have velocities, and by a quintic if
+        both have accelerations too.
+        """
+        after = int(np.searchsorted(self.times, time, side="right"))
+        if after in (0, len(self.times)):
+            return self.states[max(after - 1, 0), 0], np.zeros(self.states.shape[2])
+        span, ends = self.times[after] - self.times[after - 1], self.states[after - 1 : after + 1]
+        given = int(np.isfinite(ends).all(axis=(0, 2)).cumprod().sum())
+        conditions = ends[:, :given] * span ** np.arange(given)[:, None]
+        coefficients = _hermite(given) @ np.vstack(conditions)
+        part = (time - self.times[after - 1]) / span
+        return polyval(part, coefficients), polyval(part, polyder(coefficients)) / span
 
 
-def _checked(point: Waypoint, index: int) -> tuple[Array, Array]:
-    shape = (len(JOINT_NAMES),)
+@cache
+def _hermite(count: int) -> Array:
+    """Return the matrix from `count` derivatives at 0, then at 1, to a polynomial's terms."""
+    powers = np.eye(2 * count)
+    rows = [polyval(end, polyder(powers, order)) for end in (0.0, 1.0) for order in range(count)]
+    return np.asarray(np.linalg.inv(rows), float)
+
+
+def _checked(point: Waypoint, index: int) -> Array:
+    state = np.full((3, len(JOINT_NAMES)), np.nan)
     if len(point.effort):
         raise InputError(f"point {index} has efforts, and the joints take positions")
-    if len(point.accelerations):
-        finite_array(f"point {index}: accelerations", point.accelerations, shape)
-    velocities = np.full(shape, np.nan)
-    if len(point.velocities):
-        velocities = finite_array(f"point {index}: velocities", point.velocities, shape)
-    return finite_array(f"point {index}: positions", point.positions, shape), velocities
+    fields = point.positions, point.velocities, point.accelerations
+    for row, name in enumerate(("positions", "velocities", "accelerations")):
+        if len(fields[row]) or name == "positions":
+            state[row] = finite_array(f"point {index}: {name}", fields[row], state.shape[1:])
+    return state

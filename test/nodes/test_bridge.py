@@ -95,6 +95,26 @@ def test_it_plays_trajectories_on_its_own_clock_and_rejects_bad_ones(graph):
     assert bridge.stop(signal.SIGTERM) == 0 and "Traceback" not in bridge.output
 
 
+def test_the_arm_lags_and_its_joints_are_noisy_as_the_parameters_say(graph):
+    states = graph.listen(JointState, "joint_states")
+    graph.start("bridge", control="joints", use_sim_time=True, lag=0.1, joint_noise=0.001)
+    commands = graph.publisher(JointTrajectory, "joint_trajectory")
+    graph.wait(lambda: len(states) > 120, "states at rest")
+    still = np.array([state.position[:7] for state in states[20:120]])
+    assert 0.0008 < still.std(axis=0).mean() < 0.0012
+    start, begin = still.mean(axis=0), to_seconds(states[-1].header.stamp)
+    points = [
+        JointTrajectoryPoint(positions=(start + 0.1 * t).tolist(), time_from_start=to_duration(t))
+        for t in (0.0, 4.0)
+    ]
+    header = to_header(begin, "")
+    commands.publish(JointTrajectory(header=header, joint_names=list(JOINT_NAMES), points=points))
+    graph.wait(lambda: to_seconds(states[-1].header.stamp) > begin + 3, "the ramp")
+    ramp = [(to_seconds(s.header.stamp) - begin, s.position[:7] - start) for s in list(states)]
+    late = np.mean([time - moved / 0.1 for time, moved in ramp if 2 < time < 3])
+    assert 0.09 < late < 0.11
+
+
 def test_a_fresh_bridge_does_not_leap_at_a_target_meant_for_the_last_one(graph):
     poses = graph.listen(PoseStamped, "follower/pose")
     graph.start("bridge")
@@ -112,6 +132,7 @@ def test_a_fresh_bridge_does_not_leap_at_a_target_meant_for_the_last_one(graph):
     [
         ({"skill": "absent.npz"}, "absent.npz"),
         ({"play_leader": True}, "needs the parameter skill"),
+        ({"lag": -0.1}, "lag must be from"),
         ({"leader_speed": -1}, "leader_speed must be from"),
     ],
 )

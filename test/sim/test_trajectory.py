@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
-from scipy.interpolate import CubicHermiteSpline
+from scipy.interpolate import BPoly, CubicHermiteSpline
 
 from nskmp_ros.errors import InputError
 from nskmp_ros.sim.panda import JOINT_NAMES
 from nskmp_ros.sim.trajectory import Trajectory, Waypoint
 
 ZERO, ONE = np.zeros(7), np.ones(7)
-REST = Trajectory.resting(ZERO)
 GOOD = [Waypoint(1.0, ONE)]
+
+
+def received(now, *message):
+    return Trajectory.received(now, (ZERO, ZERO), *message)
 
 
 @pytest.mark.parametrize(
@@ -32,7 +35,7 @@ GOOD = [Waypoint(1.0, ONE)]
 )
 def test_rejections(names, points, start, cause):
     with pytest.raises(InputError, match=cause):
-        REST.replaced(10.0, names, points, start)
+        received(10.0, names, points, start)
 
 
 def test_points_with_velocities_are_joined_by_cubics():
@@ -40,7 +43,7 @@ def test_points_with_velocities_are_joined_by_cubics():
     times, positions, velocities = [0.0, 0.3, 1.0], *random.normal(size=(2, 3, 7))
     velocities[-1] = 0
     points = list(map(Waypoint, times, positions, velocities))
-    trajectory = REST.replaced(10.0, JOINT_NAMES, points)
+    trajectory = received(10.0, JOINT_NAMES, points)
     spline = CubicHermiteSpline(times, positions, velocities)
     for time in np.linspace(0, 1, 23):
         np.testing.assert_allclose(
@@ -50,17 +53,30 @@ def test_points_with_velocities_are_joined_by_cubics():
 
 
 def test_joints_may_come_in_any_order_and_bare_points_are_joined_by_lines():
-    trajectory = REST.replaced(10.0, JOINT_NAMES[::-1], [Waypoint(2.0, np.arange(7.0))])
+    trajectory = received(10.0, JOINT_NAMES[::-1], [Waypoint(2.0, np.arange(7.0))])
     np.testing.assert_allclose(trajectory.sample(10.5)[0], np.arange(7)[::-1] / 4)
 
 
-def test_a_new_trajectory_leads_on_from_the_old_without_a_jump():
-    old = REST.replaced(10.0, JOINT_NAMES, [Waypoint(1.0, ONE, ZERO)])
-    new = old.replaced(10.4, JOINT_NAMES, [Waypoint(1.0, -ONE, ZERO)])
-    np.testing.assert_allclose(new.sample(10.4), old.sample(10.4))
-    np.testing.assert_allclose(new.sample(11.4)[0], -ONE)
+def test_points_with_accelerations_are_joined_by_quintics():
+    times, states = [0.0, 0.3, 1.0], np.random.default_rng(0).normal(size=(3, 3, 7))
+    states[-1, 1] = 0
+    trajectory = received(10.0, JOINT_NAMES, [Waypoint(t, *s) for t, s in zip(times, states)])
+    spline = BPoly.from_derivatives(times, states)
+    for time in np.linspace(0, 1, 23):
+        np.testing.assert_allclose(
+            trajectory.sample(10 + time), [spline(time), spline(time, 1)], atol=1e-9
+        )
+
+
+@pytest.mark.parametrize("given", [1, 2, 3])
+def test_until_its_first_point_is_due_a_trajectory_leads_on_from_the_measured_state(given):
+    measured, goal = [0.3 * ONE, 0.7 * ONE, ZERO], [-ONE, ZERO, ZERO][:given]
+    trajectory = Trajectory.received(10.0, measured[:2], JOINT_NAMES, [Waypoint(0.5, *goal)], 10.5)
+    spline = BPoly.from_derivatives([10.0, 11.0], [measured[:given], goal])
+    for time in (10.0, 10.2, 10.9):
+        np.testing.assert_allclose(trajectory.sample(time), [spline(time), spline(time, 1)])
 
 
 def test_a_trajectory_that_began_in_the_past_is_joined_where_it_is_now():
     points = [Waypoint(0.0, ZERO), Waypoint(2.0, ONE)]
-    np.testing.assert_allclose(REST.replaced(10.0, JOINT_NAMES, points, 9.0).sample(10.0)[0], 0.5)
+    np.testing.assert_allclose(received(10.0, JOINT_NAMES, points, 9.0).sample(10.0)[0], 0.5)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from geometry_msgs.msg import PoseStamped
 from trajectory_msgs.msg import JointTrajectory
 
-from nskmp_ros.checks import finite_array, unit_vector
+from nskmp_ros.checks import Array, finite_array, unit_vector
 from nskmp_ros.errors import InputError
 from nskmp_ros.nodes.conversions import from_pose, to_seconds
-from nskmp_ros.sim.panda import Panda
+from nskmp_ros.sim.panda import JOINT_NAMES, Panda
 from nskmp_ros.sim.trajectory import Trajectory, Waypoint
 from nskmp_ros.sim.world import PERIOD
 
@@ -40,12 +41,18 @@ class PoseController:
 
 
 class JointController:
-    """Plays the newest trajectory, as `joint_trajectory_controller` does."""
+    """Plays the newest trajectory, as `joint_trajectory_controller` does by default.
+
+    Args:
+        measure: Returns the joint state as the sensors report it.
+        lag: The time constant with which the arm follows the trajectory, in seconds.
+    """
 
     message, topic = JointTrajectory, "joint_trajectory"
 
-    def __init__(self, arm: Panda) -> None:
+    def __init__(self, arm: Panda, measure: Callable[[], tuple[Array, ...]], lag: float) -> None:
         self._arm, self._trajectory = arm, Trajectory.resting(arm.joints)
+        self._measure, self._lag, self._lagged = measure, lag, arm.joints
 
     def accept(self, now: float, trajectory: JointTrajectory) -> None:
         points = [
@@ -59,12 +66,18 @@ class JointController:
             for point in trajectory.points
         ]
         start = to_seconds(trajectory.header.stamp)
-        self._trajectory = self._trajectory.replaced(now, trajectory.joint_names, points, start)
+        positions, velocities, _ = (values[: len(JOINT_NAMES)] for values in self._measure())
+        self._trajectory = Trajectory.received(
+            now, (positions, velocities), trajectory.joint_names, points, start
+        )
 
     def is_near(self, now: float) -> bool:
-        # A little ahead, since every trajectory leads on from where the arm is.
+        # A little ahead, since a trajectory may lead on from where the arm is.
         return math.dist(self._trajectory.sample(now + 0.05)[0], self._arm.joints) < 0.05
 
     def drive(self, now: float) -> None:
         here, there = (self._trajectory.sample(time)[0] for time in (now, now + PERIOD))
+        if self._lag:
+            here = self._lagged
+            self._lagged = there = here + (there - here) * PERIOD / (self._lag + PERIOD)
         self._arm.track(here, (there - here) / PERIOD)

@@ -6,6 +6,7 @@ import math
 import time
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped, Vector3
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -15,6 +16,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from nskmp_interfaces.msg import Contact, Contacts
+from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError, NskmpError, printable
 from nskmp_ros.nodes import conversions, qos
 from nskmp_ros.nodes.bridge.controllers import JointController, PoseController
@@ -45,11 +47,11 @@ class BridgeNode(Node):
         self._world = World(stage, solid=values["solid_obstacles"])
         self._handover = Handover(self._world, script) if script else None
         self._window = Window(stage, script) if values["window"] else None
-        arm = self._world.follower
+        arm, self._random = self._world.follower, np.random.default_rng(values["seed"])
         self._controller = (
             PoseController(arm, self._frame)
             if values["control"] == "pose"
-            else JointController(arm)
+            else JointController(arm, self._measure, values["lag"])
         )
         self._home, self._first_command, self._engaged = arm.joints, math.inf, False
         self._book = MarkerBook(self._frame)
@@ -82,6 +84,11 @@ class BridgeNode(Node):
 
     def _now(self) -> float:
         return self._periods * PERIOD if self._simulated_clock else conversions.now(self)
+
+    def _measure(self) -> tuple[Array, Array, Array]:
+        positions, velocities, efforts = self._world.follower.joint_state()
+        noise = self._random.normal(0.0, self._values["joint_noise"], len(JOINT_NAMES))
+        return positions + np.pad(noise, (0, len(FINGER_NAMES))), velocities, efforts
 
     def _warn(self, text: str) -> None:
         self.get_logger().warning(printable(text), throttle_duration_sec=1.0)
@@ -173,7 +180,7 @@ class BridgeNode(Node):
         if self._simulated_clock:
             self._simulated_clock.publish(Clock(clock=header.stamp))
         arm = self._world.follower
-        position, velocity, effort = (values.tolist() for values in arm.joint_state())
+        position, velocity, effort = (values.tolist() for values in self._measure())
         names = [*JOINT_NAMES, *FINGER_NAMES]
         self._joints.publish(
             JointState(

@@ -23,6 +23,8 @@ DECLARATIONS = [
             "What drives the follower: follower/target or joint_trajectory.",
             choices=("pose", "joints"),
         ),
+        Declaration("lag", 0.0, "How late the arm follows joint_trajectory, in s.", (0.0, 1.0)),
+        Declaration("joint_noise", 0.0, "Deviation of the measured joints, in rad.", (0.0, 0.1)),
         Declaration("solid_obstacles", False, "Whether obstacles stop the arm or are only felt."),
         Declaration("window", False, "Whether to open PyBullet's window."),
         Declaration("play_leader", False, "Whether a second arm hands a box over."),
