@@ -31,15 +31,15 @@ CYCLE = 8
 
 def _obey_in_joints(graph: Any, skill: Skill, robot: Robot) -> None:
     from sensor_msgs.msg import JointState
-    from trajectory_msgs.msg import JointTrajectory
+    from std_msgs.msg import Float64MultiArray
 
     state = JointState(name=robot.joint_names, position=nominal_joints(skill, robot)[0].tolist())
     publisher = graph.publisher(JointState, "joint_states", matched=0)
 
-    def obey(trajectory: Any) -> None:
-        state.position = trajectory.points[0].positions
+    def obey(joints: Any) -> None:
+        state.position = joints.data
 
-    graph.inside(graph.node.create_subscription, JointTrajectory, "joint_trajectory", obey, 1)
+    graph.inside(graph.node.create_subscription, Float64MultiArray, "joint_positions", obey, 1)
     graph.inside(graph.node.create_timer, 0.02, lambda: publisher.publish(state))
 
 

@@ -6,7 +6,7 @@ from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
 from nskmp_ros.errors import InputError
 from nskmp_ros.launching import argument, common_arguments, launch_node, read_path, switch
 
-OUTPUTS = ("follower/target", "joint_trajectory", "plan", "status", "markers")
+OUTPUTS = ("follower/target", "joint_trajectory", "joint_positions", "plan", "status", "markers")
 
 
 def player_command(context):

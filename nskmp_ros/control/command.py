@@ -51,6 +51,7 @@ class Reason(_Word):
     TOO_CLOSE = "too_close"
     TIME_JUMPED = "time_jumped"
     ARM_BLOCKED = "arm_blocked"
+    CLOCKS_DISAGREE = "clocks_disagree"
 
 
 class Hold(NamedTuple):

@@ -9,8 +9,10 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState, PointCloud2
 
 from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.newest import Newest
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
+from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.running import describe
 from nskmp_ros.perception import Senses, StaleError
 
@@ -25,15 +27,18 @@ _JOINT_QUEUE = 8
 
 
 class Inputs:
-    """Hands what has arrived to `senses`. It is timed by receipt: other hosts' clocks differ."""
+    """Hands what has arrived to `senses`. It is timed by receipt: other hosts' clocks differ.
 
-    def __init__(self, node: Node, senses: Senses, has_joints: bool) -> None:
-        self._senses, self._moved = senses, 0.0
+    An arm has a `guard`, which gets its joint states too.
+    """
+
+    def __init__(self, node: Node, senses: Senses, guard: ClockGuard | None) -> None:
+        self._node, self._senses, self._guard, self._moved = node, senses, guard, 0.0
         self._obstacles = ObstacleTopic(node, "obstacles")
         self._cloud = Newest(node, PointCloud2, "cloud")
         self._streams = [
             (Newest(node, JointState, "joint_states", _JOINT_QUEUE), senses.see_joints)
-            if has_joints
+            if guard
             else (Newest(node, PoseStamped, "follower/pose"), senses.see_robot),
             (Newest(node, PoseStamped, "leader/pose"), senses.see_leader),
             (self._cloud, senses.see_cloud),
@@ -42,8 +47,11 @@ class Inputs:
     def read(self, time: float, is_moving: bool) -> None:
         """Take in everything that is waiting."""
         for stream, see in self._streams:
-            for message in stream.take():
+            for message in (messages := stream.take()):
                 see(time, message)
+            if self._guard and see == self._senses.see_joints:
+                # The tick's own time is when it was due, which may be a while ago.
+                self._guard.see(now(self._node), messages)
         self._moved += is_moving / self._senses.follower.settings.rate
         if is_starting := self._moved < _STARTING:
             # A robot's pose can arrive before the latched obstacles round it do.

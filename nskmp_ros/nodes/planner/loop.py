@@ -16,6 +16,7 @@ from nskmp_ros.control import Command, Reason, State
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.frames import Frames
+from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.planner.display import Display
 from nskmp_ros.nodes.planner.inputs import Inputs
 from nskmp_ros.nodes.planner.outputs import Outputs
@@ -58,7 +59,8 @@ class ControlLoop:
         self.command: Command | None = None
         self._commanding = False
         self._time = -math.inf
-        has_joints, target_frame = bool(values["robot"]), values["target_frame"] or self.frame
+        guard = ClockGuard(self.follower) if values["robot"] else None
+        target_frame = values["target_frame"] or self.frame
         with ExitStack() as parts:
 
             def own(part: Any) -> Any:
@@ -76,8 +78,8 @@ class ControlLoop:
                 read_cloud_settings(values),
                 clouds.submit,
             )
-            self._inputs: Inputs = own(Inputs(node, self.senses, has_joints))
-            self._outputs: Outputs = own(Outputs(node, self.senses, target_frame, has_joints))
+            self._inputs: Inputs = own(Inputs(node, self.senses, guard))
+            self._outputs: Outputs = own(Outputs(node, self.senses, target_frame, guard))
             self._display: Display = own(Display(node, self.follower, self.frame))
             self._timer = node.create_timer(self.period, self._tick)
             parts.callback(lambda: node.destroy_timer(self._timer))

@@ -1,4 +1,4 @@
-"""The commands to the robot: a pose and, with a URDF, a joint trajectory."""
+"""The commands to the robot: a pose and, with a URDF, the joints in two forms."""
 
 from __future__ import annotations
 
@@ -7,30 +7,30 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from nskmp_ros.control.stream import JointStream, StreamPoint
 from nskmp_ros.nodes.conversions import to_pose_stamped
 from nskmp_ros.nodes.newest import Unattended
+from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.qos import RELIABLE
 from nskmp_ros.perception import FrameError, Senses, Transform
 from nskmp_ros.perception.frames import find_frame
 
 
 class Outputs:
-    """Publishes commands, with targets in `frame`."""
+    """Publishes commands, with targets in `frame`. An arm has a `guard`."""
 
-    def __init__(self, node: Node, senses: Senses, frame: str, has_joints: bool) -> None:
+    def __init__(self, node: Node, senses: Senses, frame: str, guard: ClockGuard | None) -> None:
         self._node, self._senses, self._frame = node, senses, frame
         self._into_frame: Transform | None = None
-        self._targets = node.create_publisher(
-            PoseStamped, "follower/target", RELIABLE, callback_group=Unattended()
-        )
-        self._stream, self._trajectories = JointStream(), None
-        if has_joints:
-            self._trajectories = node.create_publisher(
-                JointTrajectory, "joint_trajectory", RELIABLE, callback_group=Unattended()
-            )
+        self._guard, self._stream = guard, JointStream()
+        self._publishers: list[Any] = []
+        self._targets = self._advertise(PoseStamped, "follower/target")
+        if guard:
+            self._trajectories = self._advertise(JointTrajectory, "joint_trajectory")
+            self._positions = self._advertise(Float64MultiArray, "joint_positions")
 
     def locate(self) -> None:
         """Find the targets' frame. If it is lost, the robot brakes where it last was."""
@@ -49,16 +49,31 @@ class Outputs:
         self._targets.publish(
             to_pose_stamped(command.time, self._frame, pose.position, pose.quaternion)
         )
-        if self._trajectories is not None:
-            delay = self._senses.follower.settings.command_delay
-            points = self._stream.advance(command.time, command.origin, command.points, delay)
-            self._trajectories.publish(_to_trajectory(command.joint_names, points[0].due, points))
+        if self._guard:
+            self._publish_joints(command, self._guard)
 
     def close(self) -> None:
         """End the publishers."""
-        for publisher in (self._targets, self._trajectories):
-            if publisher is not None:
-                self._node.destroy_publisher(publisher)
+        for publisher in self._publishers:
+            self._node.destroy_publisher(publisher)
+
+    def _advertise(self, kind: type, topic: str) -> Any:
+        publisher = self._node.create_publisher(kind, topic, RELIABLE, callback_group=Unattended())
+        self._publishers.append(publisher)
+        return publisher
+
+    def _publish_joints(self, command: Any, guard: ClockGuard) -> None:
+        self._positions.publish(Float64MultiArray(data=command.joints.tolist()))
+        if guard.is_holding:
+            self._stream.reset()
+            # A zero stamp means "from now", on any clock.
+            stamp, points = 0, guard.message(command)
+        else:
+            delay = self._senses.follower.settings.command_delay
+            points = self._stream.advance(command.time, command.origin, command.points, delay)
+            stamp = points[0].due
+        if points:
+            self._trajectories.publish(_to_trajectory(command.joint_names, stamp, points))
 
 
 def _to_trajectory(
