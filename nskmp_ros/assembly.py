@@ -8,6 +8,8 @@ from dataclasses import fields
 from typing import Any
 
 from nskmp_ros.control import Follower, Settings
+from nskmp_ros.control.joint_limits import joint_limits, restricted
+from nskmp_ros.control.limits_file import read_joint_limits
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.perception import CloudSettings
@@ -24,6 +26,7 @@ DEFAULTS: Mapping[str, Any] = {
     "tip": "",
     "base_position": (0.0, 0.0, 0.0),
     "base_orientation": (0.0, 0.0, 0.0, 1.0),
+    "joint_limits": "",
     "transform_timeout": 0.5,
     **{field.name: field.default for field in fields(Settings)},
     **{CLOUD + field.name: field.default for field in fields(CloudSettings)},
@@ -34,6 +37,25 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
     """Return the follower's settings."""
     chosen = {field.name: values[field.name] for field in fields(Settings)}
     return Settings(**{**chosen, "workspace": _half_spaces(values["workspace"])})
+
+
+def limiter(values: Mapping[str, Any], robot: Any) -> Callable[[Settings], Settings]:
+    """Read the file `joint_limits`, and return a function that holds any settings within it.
+
+    That function raises `InputError` for joint limits that do not fit `robot`, which may be None.
+    """
+    if (file := os.path.expanduser(values["joint_limits"])) and robot is None:
+        raise InputError("parameter joint_limits needs the parameter robot")
+    stated = read_joint_limits(file, robot.joint_names) if file else None
+
+    def limit(settings: Settings) -> Settings:
+        if stated is not None:
+            return restricted(settings, stated, robot.max_speeds)
+        if robot is not None:
+            joint_limits(settings, robot.max_speeds)
+        return settings
+
+    return limit
 
 
 def read_cloud_settings(values: Mapping[str, Any]) -> CloudSettings:
@@ -65,6 +87,7 @@ def make_follower(
 
         base = values["base_position"], values["base_orientation"]
         robot = Robot(os.path.expanduser(values["robot"]), values["tip"], *base)
+    settings = limiter(values, robot)(settings)
     try:
         if robot is None:
             return Follower(skill, settings, submit)

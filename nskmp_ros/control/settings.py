@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
+import reprlib
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from nskmp_ros.checks import integer, number
+import numpy as np
+
+from nskmp_ros.checks import integer, number, positive
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning import HalfSpace
 from nskmp_ros.planning.replanning import check_solver
+
+#: The settings that hold no value, one for all joints, or one for each.
+JOINT_LIMITS = ("max_joint_speed", "max_joint_acceleration", "max_joint_jerk")
 
 
 def _setting(default: object, description: str, *bounds: float) -> Any:
     metadata = {"description": description, **({"range": bounds} if bounds else {})}
     return field(default=default, metadata=metadata)
+
+
+def _positives(name: str, given: Any) -> tuple[float, ...]:
+    if isinstance(given, (str, bytes, dict)):
+        raise InputError(f"{name} must be numbers, got {reprlib.repr(given)}")
+    return tuple(positive(name, value) for value in (given if np.iterable(given) else [given]))
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,15 @@ class Settings:
     command_delay: float = _setting(
         0.03, "How much later the joint trajectory plays each command, in s.", 0.0, 0.5
     )
+    max_joint_speed: tuple[float, ...] = _setting(
+        (), "Speed limit of all joints or of each, in rad/s. Empty is the URDF's."
+    )
+    max_joint_acceleration: tuple[float, ...] = _setting(
+        (), "Acceleration limit of all joints or of each, in rad/s². Empty is 5."
+    )
+    max_joint_jerk: tuple[float, ...] = _setting(
+        (), "Jerk limit of all joints or of each, in rad/s³. Empty is 250."
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -63,6 +84,8 @@ class Settings:
                 check = integer if isinstance(setting.default, int) else number
                 value = check(setting.name, getattr(self, setting.name), *bounds)
                 object.__setattr__(self, setting.name, value)
+        for name in JOINT_LIMITS:
+            object.__setattr__(self, name, _positives(name, getattr(self, name)))
         check_solver(self.solver)
         if not isinstance(self.predict_motion, bool):
             raise InputError(f"predict_motion must be true or false, got {self.predict_motion!r}")

@@ -27,6 +27,7 @@ class Declaration:
     """One parameter. Its type is that of `default`: bool, int, float, str or a tuple of floats.
 
     A float accepts whole numbers too, so that `rate:=100` works. `range` includes both ends.
+    With `takes_number`, a lone number stands for a list of one.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Declaration:
     range: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
     read_only: bool = False
+    takes_number: bool = False
 
     def check(self, value: Any) -> Any:
         """Return `value` in the parameter's type, or raise `InputError`."""
@@ -51,6 +53,8 @@ class Declaration:
             return integer(name, value, int(low), int(high))
         if isinstance(default, float):
             return number(name, value, *(self.range or ()))
+        if self.takes_number and isinstance(value, (int, float)):
+            value = [value]
         size = len(default)
         if isinstance(value, str) or not hasattr(value, "__len__") or size not in (0, len(value)):
             wanted = f"{size} numbers" if size else "numbers"

@@ -5,31 +5,21 @@ from __future__ import annotations
 import difflib
 import logging
 import os
-import re
 import reprlib
-from collections.abc import Iterator, Mapping
-from itertools import islice
+from collections.abc import Mapping
 from typing import Any
 
 import yaml
 
 from nskmp_ros.assembly import DEFAULTS, read_cloud_settings, read_settings
 from nskmp_ros.checks import positive
+from nskmp_ros.control.settings import JOINT_LIMITS
 from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.yaml_files import Loader, read_entries
 
 #: These mean something to the node alone.
 _IGNORED = {"autostart", "use_sim_time", "target_frame"}
 _SECTION = "ros__parameters"
-_MAX_BYTES, _MAX_ENTRIES = 1 << 20, 100_000
-
-
-class _Loader(yaml.SafeLoader):
-    """Reads 1e-3 as a number, as ROS does."""
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
-)
 
 
 def complete(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,6 +30,8 @@ def complete(given: Mapping[str, Any]) -> dict[str, Any]:
             continue
         if name not in DEFAULTS:
             raise InputError(_unknown(name))
+        if name in JOINT_LIMITS and isinstance(value, (int, float)):
+            value = [value]
         for default, types, kind in ((str, str, "text"), (tuple, (list, tuple), "a list")):
             if isinstance(DEFAULTS[name], default) and not isinstance(value, types):
                 raise InputError(f"parameter {name} must be {kind}, got {reprlib.repr(value)}")
@@ -56,31 +48,15 @@ def read_value(name: str, text: str) -> Any:
     if isinstance(DEFAULTS.get(name), str):
         return text
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(text, Loader)
     except (yaml.YAMLError, ValueError, RecursionError):
         raise InputError(f"parameter {name}: cannot read {reprlib.repr(text)}") from None
 
 
 def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) -> dict[str, Any]:
     """Return what a ROS parameter file sets for the planner, in `namespace` or else in any."""
-    try:
-        with open(path, "rb") as file:
-            text = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise FileError(path, f"cannot read: {error.strerror}") from None
-    if len(text) > _MAX_BYTES:
-        raise FileError(path, f"a parameter file may have {_MAX_BYTES} bytes at most")
-    try:
-        # Aliases can make a small file describe a huge tree.
-        entries = list(islice(_flatten(yaml.load(text, _Loader)), _MAX_ENTRIES))
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None)
-        detail = f": {cause}" if cause else " in UTF-8 that ROS would read"
-        raise FileError(
-            path, f"it is not YAML{detail}", f"line {mark.line + 1}" if mark else ""
-        ) from None
     values, spaces = {}, set()
-    for keys, value in entries:
+    for keys, value in read_entries(path):
         if _SECTION in keys[1:-1]:
             split = keys.index(_SECTION)
             *space, node = "/".join(keys[:split]).strip("/").split("/")
@@ -99,14 +75,6 @@ def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) 
         logging.getLogger(__name__).warning("%s: ignoring the %s", path, _unknown(name))
         del values[name]
     return values
-
-
-def _flatten(tree: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    if isinstance(tree, dict) and tree:
-        for key, branch in tree.items():
-            yield from _flatten(branch, (*keys, str(key)))
-    else:
-        yield keys, tree
 
 
 def _unknown(name: str) -> str:

@@ -1,8 +1,10 @@
 import pytest
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.replay.parameters import read_parameters
+from nskmp_ros.assembly import make_follower
+from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.replay.parameters import complete, read_parameters
 from nskmp_ros.share import share_folder
+from test.replay.bags import skill
 
 FILE = """
 /**: {ros__parameters: {margin: 5e-2, max_sped: 0.1, cloud: {voxel: 0.03}}}
@@ -41,3 +43,19 @@ def test_a_bad_file_is_refused(tmp_path, text, cause):
     (file := tmp_path / "p.yaml").write_bytes(text)
     with pytest.raises(FileError, match=cause):
         read_parameters(file)
+
+
+def test_joint_limits_come_from_the_parameters_and_the_file(tmp_path):
+    pytest.importorskip("pinocchio")
+    pytest.importorskip("pybullet")
+    from nskmp_ros.sim.stage import set_stage
+
+    (file := tmp_path / "l.yaml").write_text("joint_limits: {panda_joint2: {max_acceleration: 2}}")
+    limits = {"joint_limits": str(file), "max_joint_acceleration": 3}
+    arm = set_stage(skill()).robot
+    settings = make_follower(skill(), complete(arm | limits)).settings
+    assert settings.max_joint_acceleration == (3, 2, 3, 3, 3, 3, 3)
+    with pytest.raises(InputError, match="each of the 7 joints, got 2"):
+        make_follower(skill(), complete(arm | {"max_joint_speed": [1, 2]}))
+    with pytest.raises(InputError, match="needs the parameter robot"):
+        make_follower(skill(), complete(limits))

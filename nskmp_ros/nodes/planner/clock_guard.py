@@ -10,6 +10,7 @@ from sensor_msgs.msg import JointState
 
 from nskmp_ros.control import Reason
 from nskmp_ros.control.clocks import ClockComparison
+from nskmp_ros.control.joint_limits import joint_limits
 from nskmp_ros.control.stream import StreamPoint, TrajectoryPoint
 from nskmp_ros.nodes.conversions import to_seconds
 
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
 
 #: In seconds: the shortest stop, and the time that the arm gets to settle after it.
 _SHORTEST_STOP, _SETTLING = 0.25, 0.2
-#: In rad/s².
-_BRAKING = 5.0
 
 
 class ClockGuard:
@@ -78,7 +77,8 @@ class ClockGuard:
         assert joints is not None
         velocities = np.nan_to_num(list(self._velocities.values()))
         velocities = velocities.clip(-robot.max_speeds, robot.max_speeds)
-        seconds = max(float(np.max(np.abs(velocities) / _BRAKING)), _SHORTEST_STOP)
+        braking = joint_limits(self._follower.settings, robot.max_speeds)[1]
+        seconds = max(float(np.max(np.abs(velocities) / braking)), _SHORTEST_STOP)
         end = np.clip(joints + velocities * seconds / 2, robot.lower, robot.upper)
         return TrajectoryPoint(seconds, end, np.zeros(len(end)))
 

@@ -11,7 +11,13 @@ from typing import Any
 
 from rclpy.node import Node
 
-from nskmp_ros.assembly import make_follower, read_cloud_settings, read_settings, read_skill
+from nskmp_ros.assembly import (
+    limiter,
+    make_follower,
+    read_cloud_settings,
+    read_settings,
+    read_skill,
+)
 from nskmp_ros.control import Command, Reason, State
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.nodes.conversions import now
@@ -55,6 +61,7 @@ class ControlLoop:
             raise InputError("parameter skill is not set: give it a file that `nskmp learn` wrote")
         skill = read_skill(self.skill_file, self.frame)
         self.follower = make_follower(skill, values, lambda search: self.worker.submit(search))
+        self._limit = limiter(values, self.follower.robot if values["robot"] else None)
         #: The last command, or None while the planner does not command.
         self.command: Command | None = None
         self._commanding = False
@@ -113,7 +120,7 @@ class ControlLoop:
     def configure(self, values: Mapping[str, Any]) -> None:
         """Apply changed parameters, all of them or none."""
         settings, cloud, period = read_settings(values), read_cloud_settings(values), self.period
-        self.follower.settings, self.senses.cloud = settings, cloud
+        self.follower.settings, self.senses.cloud = self._limit(settings), cloud
         self._frames.timeout = values["transform_timeout"]
         if self.period != period:
             self._node.destroy_timer(self._timer)

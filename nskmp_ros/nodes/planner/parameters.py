@@ -8,6 +8,7 @@ from typing import Any
 
 from nskmp_ros.assembly import CLOUD, DEFAULTS
 from nskmp_ros.control import Settings
+from nskmp_ros.control.settings import JOINT_LIMITS
 from nskmp_ros.nodes.parameters import Declaration
 from nskmp_ros.perception import CloudSettings
 from nskmp_ros.planning.replanning import SOLVERS
@@ -22,6 +23,8 @@ def _numbers_and_switches(kind: Any, prefix: str = "") -> Iterator[Declaration]:
         if isinstance(field.default, (int, float)):
             facts = field.metadata
             yield _described(prefix + field.name, facts["description"], range=facts.get("range"))
+        elif field.name in JOINT_LIMITS:
+            yield _described(field.name, field.metadata["description"], takes_number=True)
 
 
 #: These are read when the node is configured. The others apply at once.
@@ -33,6 +36,7 @@ CONFIGURATION = (
     _described("tip", "The URDF's link that follows the skill."),
     _described("base_position", "The URDF's root in the planning frame, in m."),
     _described("base_orientation", "The same root's quaternion, as x, y, z, w."),
+    _described("joint_limits", "MoveIt's joint_limits.yaml for the robot. Empty is none."),
 )
 DECLARATIONS = (
     *CONFIGURATION,

@@ -80,3 +80,15 @@ def test_when_the_clocks_part_the_arm_is_stopped_and_held_without_stamps(graph, 
     first = next(each for each in arm.trajectories[count:] if to_seconds(each.header.stamp))
     assert first.points[0].positions == pytest.approx(held, abs=1e-9)
     assert arm.robot.tips(arm.joints[None]).positions[0] == pytest.approx(rig.target, abs=0.01)
+
+
+def test_joint_limits_that_do_not_fit_the_arm_are_refused(graph, handover, tmp_path):
+    (file := tmp_path / "limits.yaml").write_text("joint_limits: {panda_joint1: {max_jerk: 90}}")
+    rig = Arm(graph, handover, joint_limits=file, max_joint_speed=2).rig.ready()
+    file.unlink()
+    assert "each of the 7 joints, got 2" in rig.set(max_joint_jerk=[1.0, 2.0]).reason
+    assert "positive" in rig.set(max_joint_speed=0.0).reason
+    assert "read on configuring" in rig.set(joint_limits="other.yaml").reason
+    assert rig.set(max_joint_jerk=[200.0] * 7, max_joint_acceleration=4).successful
+    assert rig.set(max_joint_jerk=[]).successful
+    rig.walk()

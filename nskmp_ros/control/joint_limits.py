@@ -1,0 +1,51 @@
+"""Each joint's limits of speed, acceleration and jerk."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.settings import JOINT_LIMITS, Settings
+from nskmp_ros.errors import InputError
+
+#: In rad/s² and rad/s³, or metres for a slide. Both are well within what a Panda allows.
+DEFAULT_ACCELERATION, DEFAULT_JERK = 5.0, 250.0
+
+
+def joint_limits(settings: Settings, urdf_speeds: Array) -> Array:
+    """Return the speed, acceleration and jerk limits (3, J). No speed is above the URDF's (J,).
+
+    Raises:
+        InputError: If a setting has neither one value nor one for each joint.
+    """
+    return _completed(_given(settings, len(urdf_speeds)), urdf_speeds)
+
+
+def restricted(settings: Settings, stated: Array, urdf_speeds: Array) -> Settings:
+    """Return `settings` with the lower of their own limits and those `stated` (3, J) elsewhere.
+
+    An infinite limit is not stated. A default counts only where neither gives one.
+    """
+    limits = _completed(np.minimum(_given(settings, len(urdf_speeds)), stated), urdf_speeds)
+    changes: dict[str, Any] = dict(zip(JOINT_LIMITS, limits.tolist()))
+    return replace(settings, **changes)
+
+
+def _given(settings: Settings, count: int) -> Array:
+    limits = np.full((3, count), np.inf)
+    for row, name in zip(limits, JOINT_LIMITS):
+        if len(values := getattr(settings, name)) not in (0, 1, count):
+            raise InputError(
+                f"{name} takes one value, or one for each of the {count} joints, got {len(values)}"
+            )
+        row[:] = values or np.inf
+    return limits
+
+
+def _completed(limits: Array, urdf_speeds: Array) -> Array:
+    limits = np.where(np.isinf(limits), [[np.inf], [DEFAULT_ACCELERATION], [DEFAULT_JERK]], limits)
+    limits[0] = np.minimum(limits[0], urdf_speeds)
+    return limits

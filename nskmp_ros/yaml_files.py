@@ -1,0 +1,55 @@
+"""Reading the YAML files of ROS, within limits of size."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import yaml
+
+from nskmp_ros.errors import FileError
+
+_MAX_BYTES, _MAX_ENTRIES = 1 << 20, 100_000
+
+#: A value, after the keys that lead to it.
+Entry = tuple[tuple[str, ...], Any]
+
+
+class Loader(yaml.SafeLoader):
+    """Reads 1e-3 as a number, as ROS does."""
+
+
+Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
+def read_entries(path: str | os.PathLike[str], loader: type[Loader] = Loader) -> list[Entry]:
+    """Return every value in a file, or raise `FileError`."""
+    try:
+        with open(path, "rb") as file:
+            text = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise FileError(path, f"cannot read: {error.strerror}") from None
+    if len(text) > _MAX_BYTES:
+        raise FileError(path, f"a parameter file may have {_MAX_BYTES} bytes at most")
+    try:
+        # Aliases can make a small file describe a huge tree.
+        return list(islice(_flatten(yaml.load(text, loader)), _MAX_ENTRIES))
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None)
+        detail = f": {cause}" if cause else " in UTF-8 that ROS would read"
+        raise FileError(
+            path, f"it is not YAML{detail}", f"line {mark.line + 1}" if mark else ""
+        ) from None
+
+
+def _flatten(tree: Any, keys: tuple[str, ...] = ()) -> Iterator[Entry]:
+    if isinstance(tree, dict) and tree:
+        for key, branch in tree.items():
+            yield from _flatten(branch, (*keys, str(key)))
+    else:
+        yield keys, tree
