@@ -111,7 +111,7 @@ def _lines(report: Report, violations: list[str]) -> Iterator[tuple[str, str]]:
     clearance, speed, acceleration = report.clearance, report.speed, report.acceleration
     yield "targets", f"{report.targets} in {report.seconds:.2f} s, digest {report.digest or '-'}"
     yield "progress", f"{report.phase:.0%} of the skill, under way for {report.driven:.2f} s"
-    measured = f"{clearance.value:.4f} m at {clearance.time:.2f} s"
+    measured = f"{clearance.value:.4f} m {clearance.place}"
     yield "clearance", "no obstacles" if clearance.value == math.inf else measured
     yield "speed", f"{speed.value:.3f} m/s at {speed.time:.2f} s"
     yield "acceleration", f"{acceleration.value:.3f} m/s^2 at {acceleration.time:.2f} s"

@@ -66,7 +66,7 @@ def replay(
         raise InputError("this skill follows a leader, so it takes no duration")
     frames = TfBuffer(frame, values["transform_timeout"])
     senses = Senses(follower, frame, frames.locate, read_cloud_settings(values))
-    judge, start = Judge(follower.settings), None
+    judge, start = Judge(follower.settings, follower.robot if values["robot"] else None), None
     needed = [LEADER] * (not skill.is_timed) + [JOINTS] * bool(values["robot"])
     with open_bag(bag) as recording:
         inputs = find_inputs(recording, needed, remappings or {}, namespace)

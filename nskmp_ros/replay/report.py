@@ -6,6 +6,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,16 @@ _ROUNDING = 1e-6
 
 @dataclass
 class Extreme:
-    """The worst value so far, and when it came."""
+    """The worst value so far, when it came and, for a distance of an arm, at which link."""
 
     value: float
     time: float = 0.0
+    link: str = ""
+
+    @property
+    def place(self) -> str:
+        """When and where, in words."""
+        return f"at {self.time:.2f} s" + (f" ({self.link})" if self.link else "")
 
 
 @dataclass
@@ -52,7 +59,8 @@ class Report:
     Attributes:
         driven: Seconds of following or executing.
         phase: How far along the skill the target got, from 0 to 1.
-        clearance: Between the target's path and the obstacles' surfaces; negative inside one.
+        clearance: From the obstacles' surfaces to the target's path and, with a robot, to every
+            moving link. It is negative inside one.
         workspace: The same, for the workspace's limits.
         digest: Changes if any target does, by a micrometre.
     """
@@ -82,7 +90,7 @@ class Report:
         ):
             if not low - _ROUNDING <= worst.value <= high * (1 + _ROUNDING):
                 limit = f"below {low:g}" if worst.value < low else f"above {high:g}"
-                found.append(f"{name} {worst.value:.4f} {unit} at {worst.time:.2f} s is {limit}")
+                found.append(f"{name} {worst.value:.4f} {unit} {worst.place} is {limit}")
         found += [
             f"the hold for {stop.reason} at {stop.start:.2f} s is longer than {max_hold:g} s"
             for stop in self.holds
@@ -94,15 +102,22 @@ class Report:
 
 
 class Judge:
-    """Fills a `report` from one command after another."""
+    """Fills a `report` from one command after another. With a `Robot`, it judges its links too."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, robot: Any = None) -> None:
         self.report, self._settings = Report(), settings
         self._hash = hashlib.sha256()
         self._reason = Reason.NONE
         self._last: tuple[float, Array, Array | None] | None = None
+        self._joints: Array | None = None
         self._obstacles: Sequence[Obstacle] = ()
         self._balls = np.empty((0, 4))
+        self._links = None
+        if robot is not None:
+            # Imported here, because a tip alone needs no library of kinematics.
+            from nskmp_ros.replay.links import LinkGauge
+
+            self._links = LinkGauge(robot)
 
     def see(self, time: float, command: Command, obstacles: Sequence[Obstacle]) -> None:
         """Take the command given `time` seconds into the run, and the obstacles then known."""
@@ -120,7 +135,7 @@ class Judge:
             report.replans.append(Replan(time, plan.status.value, 1e3 * plan.seconds))
         # A command that starts from the measured joints is no step from the one before.
         if command.position is None or getattr(command, "origin", ()) is None:
-            self._last = None
+            self._last = self._joints = None
         if command.position is None:
             return
         report.targets += 1
@@ -128,6 +143,7 @@ class Judge:
         self._hash.update(np.round(pose * 1e6).astype("<i8").tobytes())
         report.digest = self._hash.hexdigest()[:16]
         self._measure(time, self._step(time, command.time, command.position), obstacles)
+        self._measure_links(time, command, obstacles)
 
     def _step(self, time: float, clock: float, position: Array) -> Array:
         """Note the speed and acceleration of the step to `position`, and return its two ends."""
@@ -156,4 +172,14 @@ class Judge:
         for worst, shapes in ((report.clearance, near), (report.workspace, limits)):
             for shape in shapes:
                 if (distance := float(shape.distance(shape.nearest(step))[0])) < worst.value:
-                    worst.value, worst.time = distance, time
+                    worst.value, worst.time, worst.link = distance, time, ""
+
+    def _measure_links(self, time: float, command: Any, obstacles: Sequence[Obstacle]) -> None:
+        if self._links is None:
+            return
+        start = command.joints if self._joints is None else self._joints
+        self._joints, report, limits = command.joints, self.report, self._settings.workspace
+        for worst, shapes in ((report.clearance, obstacles), (report.workspace, limits)):
+            distance, link = self._links.nearest(start, command.joints, shapes, worst.value)
+            if link:
+                worst.value, worst.time, worst.link = distance, time, link

@@ -187,4 +187,5 @@ def test_a_whole_arm_is_replayed_from_its_joints(tmp_path):
     bag = write(tmp_path / "bag", [*bags.handover(cube=cube), (0, "/joint_states", start)])
     report, _ = run(bag, parameters, ideal_robot=True)
     assert report.phase > 0.9 and report.replans and report.violations(Settings()) == []
+    assert 0.02 <= report.clearance.value < 0.05 and report.clearance.link.startswith("panda_")
     assert "robot_stale" in reasons(run(bag, parameters)[0])
