@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from nskmp_ros.arm.distances import CONTACT, Contacts, World
 from nskmp_ros.arm.inverse import TOLERANCE, project
-from nskmp_ros.arm.kinematics import forward, longest_move, timing
-from nskmp_ros.arm.proof import prove
 from nskmp_ros.arm.sides import steer
 from nskmp_ros.arm.step import PAD, step
 from nskmp_ros.arm.survey import Survey, blocked_knots, survey, with_rows_of
 from nskmp_ros.arm.weights import Detours, linearize, spread_out
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import Flags, IndexMatrix, Indices, Matrices, Matrix, Vector
+from nskmp_ros.geometry.distances import CONTACT, Contacts, World
+from nskmp_ros.geometry.kinematics import forward, longest_move, timing
 from nskmp_ros.geometry.loops import assign, farthest, picked
+from nskmp_ros.geometry.proof import prove
 
 #: Posture alone is given up on at this cost. A unit of weight is about half a radian.
 _DEAR = 8.0

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.arm.inverse import DAMPING, TURN_LENGTH, Task, take_step, task_error
-from nskmp_ros.arm.kinematics import Chain, place_bodies, tip_jacobian
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, OutVector, Vector
+from nskmp_ros.geometry.kinematics import Chain, place_bodies, tip_jacobian
 from nskmp_ros.geometry.loops import add, assign, clear, factorize, substitute
 from nskmp_ros.geometry.space import ORIGIN, Point, cross, dot3, minus, norm, point, scaled
 from nskmp_ros.geometry.vectors import lengths

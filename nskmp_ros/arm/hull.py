@@ -10,11 +10,11 @@ import coal
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from nskmp_ros.arm.distances import point_gaps
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.convex import BATCH, MAX_VERTICES, SOLID, TOLERANCE, Solids, Vertices
+from nskmp_ros.geometry.distances import point_gaps
 from nskmp_ros.geometry.vectors import longest
 
 #: Corners that stand out by less than this, in metres, are dropped and made up for by padding.

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nskmp_ros.arm.kinematics import Chain, Frames, place_bodies, tip_jacobian
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import (
@@ -24,6 +23,7 @@ from nskmp_ros.compiled.arrays import (
     Vector,
     dense,
 )
+from nskmp_ros.geometry.kinematics import Chain, Frames, place_bodies, tip_jacobian
 from nskmp_ros.geometry.loops import add, assign, clear, dot, factorize, substitute
 from nskmp_ros.geometry.space import (
     ORIGIN,

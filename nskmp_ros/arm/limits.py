@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from nskmp_ros.arm.kinematics import Chain
 from nskmp_ros.arm.weights import Detours, Knots, add_joint_slope
 from nskmp_ros.compiled import inner
 from nskmp_ros.compiled.arrays import Indices, Matrix, OutIndexMatrix, OutMatrix, OutVector
+from nskmp_ros.geometry.kinematics import Chain
 from nskmp_ros.geometry.loops import add, assign, clear, normalize, remove_span
 from nskmp_ros.planning.bending import add_slope
 

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.comfort import Home, comfortable_path, discomfort
 from nskmp_ros.arm.inverse import FREE, TOLERANCE, Task, reach
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.skills import Skill
 

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from nskmp_ros.arm.clearance import Clearance
-from nskmp_ros.arm.kinematics import longest_move
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import Indices
+from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.kinematics import longest_move
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.problem import Problem
 

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.nominal import nominal
 from nskmp_ros.arm.problem import ArmPlan, ArmProblem
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.arm.search import Failure, reaching, search
 from nskmp_ros.checks import integer, number, positive
+from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle, Status, ViaPoint
 from nskmp_ros.planning.null_space import null_space

@@ -13,16 +13,15 @@ import numpy as np
 import pinocchio
 from numpy.typing import ArrayLike
 
-from nskmp_ros.arm.distances import World, near, point_gaps
 from nskmp_ros.arm.hull import Hull, pack
-from nskmp_ros.arm.kinematics import JOINT, forward, tip_jacobians
-from nskmp_ros.arm.proof import travels
 from nskmp_ros.arm.urdf import read_urdf
 from nskmp_ros.checks import Array, finite_array, unit_vector
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.compiled.arrays import dense
-from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.distances import World, near, point_gaps
+from nskmp_ros.geometry.kinematics import JOINT, checked_joints, forward, tip_jacobians
 from nskmp_ros.geometry.obstacles import Mask
+from nskmp_ros.geometry.proof import travels
 from nskmp_ros.geometry.vectors import longest
 
 #: The least gap that counts as clear, in metres. Simulators pad a mesh by 1 mm.
@@ -54,7 +53,7 @@ class Robot:
         model: Pinocchio's model of the chain.
         joint_names: The J joints that move the tip, from the base on.
         lower, upper, max_speeds: Their limits, shape (J,). Soft limits count where given.
-        hulls: The H collision shapes of all links.
+        hulls, link_names: The H collision shapes of all links, and the link of each.
         levers: The farthest that a unit of each joint can move any point of each hull, (H, J).
         self_pairs: The pairs of hulls that must not touch, as indices (S, 2), base side first.
         world: The same for the kernels, with no obstacles.
@@ -73,6 +72,7 @@ class Robot:
         base = pinocchio.XYZQUATToSE3(np.concatenate([self.base_position, self.base_orientation]))
         load_kernels()
         self.model, tip_pose, self.hulls = read_urdf(self.urdf, tip, base)
+        self.link_names, self.skin = tuple(hull.name for hull in self.hulls), SKIN
         self.joint_names: tuple[str, ...] = tuple(self.model.names)[1:]
         self.lower: Array = np.array(self.model.lowerPositionLimit)
         self.upper: Array = np.array(self.model.upperPositionLimit)
@@ -98,7 +98,7 @@ class Robot:
 
     def tips(self, joints: Array) -> Tip:
         """Return the tip's pose and Jacobian at `joints` (K, J)."""
-        frames = forward(self.world.chain, self.checked(joints))
+        frames = forward(self.world.chain, checked_joints(self.world.chain, joints))
         tips = frames[:, -1]
         return Tip(
             tips[:, 3], tips[:, :3].transpose(0, 2, 1), tip_jacobians(self.world.chain, frames)
@@ -106,17 +106,12 @@ class Robot:
 
     def frames(self, joints: Array) -> Array:
         """Return the pose of every body at `joints` (K, J), as (J + 1, K, 4, 4)."""
-        poses = forward(self.world.chain, self.checked(joints))[:, :-1].transpose(1, 0, 3, 2)
+        poses = forward(self.world.chain, checked_joints(self.world.chain, joints))[
+            :, :-1
+        ].transpose(1, 0, 3, 2)
         frames = np.zeros((*poses.shape[:2], 4, 4))
         frames[:, :, :3], frames[:, :, 3, 3] = poses, 1.0
         return frames
-
-    def checked(self, joints: ArrayLike) -> Array:
-        """Return `joints` as the kernels take them, if they have the shape (K, J)."""
-        rows = dense(joints)
-        if rows.ndim != 2 or rows.shape[1] != len(self.lower):
-            raise InputError(f"joints must have shape (any, {len(self.lower)}), got {rows.shape}")
-        return rows
 
     def centers(self, frames: Array) -> Array:
         """Return the center of each hull at each row of `frames`, as (H, K, 3)."""
@@ -128,7 +123,10 @@ class Robot:
 
         The joints move in straight lines between the rows of `joints`, each by `turns` (K - 1, J).
         """
-        frames, turns = forward(self.world.chain, self.checked(joints)), self.checked(turns)
+        frames, turns = (
+            forward(self.world.chain, checked_joints(self.world.chain, joints)),
+            checked_joints(self.world.chain, turns),
+        )
         return travels(self.world.solids, self.levers, frames, dense(turns[: len(frames) - 1].T)).T
 
     def covers(self, joints: ArrayLike, points: Array, padding: float = 0.0) -> Mask:

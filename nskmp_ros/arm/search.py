@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 from nskmp_ros.arm.comfort import Home
 from nskmp_ros.arm.inverse import TOLERANCE, Task, reach
-from nskmp_ros.arm.kinematics import longest_move, timing
 from nskmp_ros.arm.nominal import follow
 from nskmp_ros.arm.problem import ArmProblem, sample_rows
 from nskmp_ros.arm.solver import ArmDetour, Blocked, Stage, solve_stage
 from nskmp_ros.arm.survey import survey_unbent
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.kinematics import longest_move, timing
 from nskmp_ros.planning import Status
 from nskmp_ros.planning.problem import Deadline, Problem
 

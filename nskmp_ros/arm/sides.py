@@ -12,16 +12,6 @@ import math
 
 import numpy as np
 
-from nskmp_ros.arm.distances import (
-    CONTACT,
-    FAR,
-    ROUGH,
-    Contact,
-    Contacts,
-    World,
-    gap_gradient,
-    measure,
-)
 from nskmp_ros.arm.step import PAD
 from nskmp_ros.arm.survey import Survey
 from nskmp_ros.arm.weights import Detours, Knots, linearize, split_gradient
@@ -39,6 +29,16 @@ from nskmp_ros.compiled.arrays import (
     Vector,
 )
 from nskmp_ros.geometry.convex import Solids
+from nskmp_ros.geometry.distances import (
+    CONTACT,
+    FAR,
+    ROUGH,
+    Contact,
+    Contacts,
+    World,
+    gap_gradient,
+    measure,
+)
 from nskmp_ros.geometry.loops import add, assign, dot, remove_span
 from nskmp_ros.geometry.space import (
     cross,

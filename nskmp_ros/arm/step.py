@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from nskmp_ros.arm.distances import Contacts, World, gap_gradient
-from nskmp_ros.arm.kinematics import longest_move
 from nskmp_ros.arm.limits import GIVE, Program, add_joint_limits, add_tip_limits, finish_plane
 from nskmp_ros.arm.weights import Detours, Knots, add_joint_slope, predict
 from nskmp_ros.compiled import allocating, inner
 from nskmp_ros.compiled.arrays import Matrix, OutFlags, OutMatrix, OutVector
+from nskmp_ros.geometry.distances import Contacts, World, gap_gradient
+from nskmp_ros.geometry.kinematics import longest_move
 from nskmp_ros.geometry.loops import add, assign, clear, dot
 from nskmp_ros.planning.bending import is_among
 from nskmp_ros.planning.least_norm import least_norm

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.arm.distances import CONTACT, ROUGH, Contacts, World, near
-from nskmp_ros.arm.kinematics import Frames, forward, timing
-from nskmp_ros.arm.proof import prove
 from nskmp_ros.compiled import allocating, inner, kernel
 from nskmp_ros.compiled.arrays import Indices, Matrix, OutIndices, OutMatrix, OutVector, Vector
+from nskmp_ros.geometry.distances import CONTACT, ROUGH, Contacts, World, near
+from nskmp_ros.geometry.kinematics import Frames, forward, timing
 from nskmp_ros.geometry.loops import picked
+from nskmp_ros.geometry.proof import prove
 
 #: Pairs with less than this to spare, in metres, get a plane.
 ROOM = 0.03

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.arm.inverse import TURN_LENGTH, add_correction, factorize_damped, task_error
-from nskmp_ros.arm.kinematics import Chain, Frames, tip_jacobian
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import allocating, inner, kernel
 from nskmp_ros.compiled.arrays import (
@@ -26,6 +25,7 @@ from nskmp_ros.compiled.arrays import (
     OutVector,
     Vector,
 )
+from nskmp_ros.geometry.kinematics import Chain, Frames, tip_jacobian
 from nskmp_ros.geometry.loops import (
     add,
     assign,

@@ -2,7 +2,7 @@ import coal
 import numpy as np
 import pytest
 
-from nskmp_ros.arm.clearance import Clearance
+from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere
 from test.arm.arms import MODELS, gantry, judge, robot

@@ -19,9 +19,9 @@ from benchmarks.arm_world import DATA, ROBOTS
 from benchmarks.oracle_solids import read_triangles
 from nskmp_ros import Box, Demonstration, FileError, Sphere, learn
 from nskmp_ros.arm import Robot, nominal_joints, replan_arm
-from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.decomposition import convex_parts
 from nskmp_ros.arm.hull import Hull
+from nskmp_ros.geometry.clearance import Clearance
 
 CASES = Path(__file__).parent / "robots"
 ARMS = {

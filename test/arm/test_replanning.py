@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from benchmarks.arm_world import ROBOTS, between
 from nskmp_ros import learn, load_demonstrations, replan
 from nskmp_ros.arm import Robot, nominal_joints, replan_arm
-from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere, ViaPoint
 from test.arm.arms import MODELS, gantry, judge, robot, skill

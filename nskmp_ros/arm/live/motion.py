@@ -8,7 +8,6 @@ import numpy as np
 import pinocchio
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.inverse import DAMPING
 from nskmp_ros.arm.live.servo import WATCHED, Rates, resolve
 from nskmp_ros.arm.live.surroundings import link_clearance
@@ -18,6 +17,7 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion, share
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.stream import TrajectoryPoint
+from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length, limited
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.arm.clearance import Clearance
-from nskmp_ros.arm.distances import Contacts
 from nskmp_ros.arm.inverse import TURN_LENGTH
 from nskmp_ros.arm.robot import Tip
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.distances import Contacts
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning.least_norm import least_norm
 

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from nskmp_ros.arm.clearance import Clearance
 from nskmp_ros.arm.robot import SKIN, Robot
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.surroundings import Surroundings
+from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import HalfSpace
 

@@ -12,7 +12,6 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.arm.kinematics import Chain, Frames, twist
 from nskmp_ros.compiled import inner, kernel, threaded_kernel
 from nskmp_ros.compiled.arrays import Layout, Matrices, Matrix, OutMatrix, OutVector, Vector
 from nskmp_ros.geometry.convex import (
@@ -25,6 +24,7 @@ from nskmp_ros.geometry.convex import (
     beyond_box,
     separation,
 )
+from nskmp_ros.geometry.kinematics import Chain, Frames, twist
 from nskmp_ros.geometry.space import (
     ORIGIN,
     Point,

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import copy
 import math
+from typing import Protocol
 
 import numpy as np
 
-from nskmp_ros.arm.distances import FAR, Contacts, World, gap_gradients, near
-from nskmp_ros.arm.kinematics import Frames, forward
-from nskmp_ros.arm.proof import prove
-from nskmp_ros.arm.robot import SKIN, Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, Vector, dense
 from nskmp_ros.geometry.convex import SOLID, TOLERANCE, Solid, Solids
+from nskmp_ros.geometry.distances import FAR, Contacts, World, gap_gradients, near
+from nskmp_ros.geometry.kinematics import Frames, checked_joints, forward
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.packed import (
     AXES,
@@ -27,7 +26,22 @@ from nskmp_ros.geometry.packed import (
     SPHERE,
     VELOCITY,
 )
+from nskmp_ros.geometry.proof import prove
 from nskmp_ros.geometry.space import cross, dot3, minus, plus, point, store, unit
+
+
+class Linkage(Protocol):
+    """Links on a chain of joints.
+
+    Attributes:
+        world: Their kinematics and solids, with no obstacles.
+        skin: The least gap that counts as clear, in metres.
+    """
+
+    world: World
+    link_names: tuple[str, ...]
+    base_position: Array
+    skin: float
 
 
 class Clearance:
@@ -38,11 +52,13 @@ class Clearance:
     where it will be by then. Without them it counts where it is now.
     """
 
-    def __init__(self, robot: Robot, obstacles: ObstacleSet | None = None) -> None:
+    def __init__(self, robot: Linkage, obstacles: ObstacleSet | None = None) -> None:
         self.robot, self.obstacles = robot, obstacles or ObstacleSet((), 3)
         alone, margin = robot.world, self.obstacles.margin
         table = (self.obstacles.with_margin(0.0) if margin else self.obstacles).table
-        solids, needed = _among(alone.solids, alone.needed, table, robot.base_position, margin)
+        solids, needed = _among(
+            alone.solids, alone.needed, table, robot.base_position, robot.skin, margin
+        )
         self.world = World(alone.chain, solids, alone.pieces, alone.vertices, alone.levers, needed)
 
     def filled_in(self) -> Clearance:
@@ -61,7 +77,7 @@ class Clearance:
         """Return the same pairs, where those of `contacts` may stay as near as they already are."""
         needed, allowed = (
             self.world.needed.copy(),
-            np.maximum(contacts["gap"] - 2 * TOLERANCE, SKIN),
+            np.maximum(contacts["gap"] - 2 * TOLERANCE, self.robot.skin),
         )
         np.minimum.at(needed, (contacts["link"], contacts["other"]), allowed)
         return self.needing(needed)
@@ -87,13 +103,13 @@ class Clearance:
 
     def describe(self, contacts: Contacts) -> str:
         """Return the worst of some contacts in words."""
-        worst, hulls = contacts[contacts["spare"].argmin()], self.robot.hulls
+        worst, links = contacts[contacts["spare"].argmin()], self.robot.link_names
         other = int(worst["other"])
-        name = hulls[other].name if other < len(hulls) else self.obstacles.name(other - len(hulls))
-        return f"{hulls[worst['link']].name} is too near {name}"
+        name = links[other] if other < len(links) else self.obstacles.name(other - len(links))
+        return f"{links[worst['link']]} is too near {name}"
 
     def _posed(self, joints: Array, times: Array | None) -> tuple[Array, Frames, Array]:
-        joints = self.robot.checked(joints)
+        joints = checked_joints(self.world.chain, joints)
         times = np.zeros(len(joints)) if times is None else dense(times).reshape(len(joints))
         return joints, forward(self.world.chain, joints), times
 
@@ -122,7 +138,7 @@ def _shape_solid(solid: Solid, shape: Matrix, base: Vector) -> None:
 
 @kernel
 def _among(
-    hulls: Solids, apart: Matrix, table: Matrices, base: Vector, margin: float
+    hulls: Solids, apart: Matrix, table: Matrices, base: Vector, skin: float, margin: float
 ) -> tuple[Solids, OutMatrix]:
     """Return `World.solids` and `World.needed` for an arm's `hulls` among packed obstacles."""
     count = len(hulls)
@@ -135,9 +151,9 @@ def _among(
             if other < count:
                 needed[link, other] = apart[link, other]
             elif hulls[link].body:
-                needed[link, other] = SKIN + margin
+                needed[link, other] = skin + margin
             else:
                 # A base stands on its floor, so only the links that move keep out of half-spaces.
                 is_floor = table[other - count, KIND, 0] == HALF_SPACE
-                needed[link, other] = -math.inf if is_floor else SKIN
+                needed[link, other] = -math.inf if is_floor else skin
     return solids, needed

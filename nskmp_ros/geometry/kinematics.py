@@ -9,11 +9,20 @@ import math
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import inner, kernel
-from nskmp_ros.compiled.arrays import Layout, Matrices, Matrix, OutMatrices, OutMatrix, Vector
+from nskmp_ros.compiled.arrays import (
+    Layout,
+    Matrices,
+    Matrix,
+    OutMatrices,
+    OutMatrix,
+    Vector,
+    dense,
+)
+from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.space import (
     Point,
     composed,
@@ -42,6 +51,14 @@ JOINT = np.dtype(
 Chain = Annotated[NDArray[Any], Layout(JOINT, 1, is_writable=True)]
 #: The pose of every body at each of K postures, as (K, J + 2, 4, 3).
 Frames = Annotated[Array, Layout(float, 4, is_writable=True)]
+
+
+def checked_joints(chain: Chain, joints: ArrayLike) -> Array:
+    """Return `joints` as the kernels take them, if they have the shape (K, J)."""
+    rows = dense(joints)
+    if rows.ndim != 2 or rows.shape[1] != len(chain) - 1:
+        raise InputError(f"joints must have shape (any, {len(chain) - 1}), got {rows.shape}")
+    return rows
 
 
 @inner

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from nskmp_ros.arm.distances import CONTACT, ROUGH, Contacts, World, gap_between, measure
-from nskmp_ros.arm.kinematics import Frames, place_bodies
 from nskmp_ros.compiled import allocating, inner, kernel
 from nskmp_ros.compiled.arrays import Matrix, OutMatrices, OutVector, Vector
 from nskmp_ros.geometry.convex import Solids, Wanted
+from nskmp_ros.geometry.distances import CONTACT, ROUGH, Contacts, World, gap_between, measure
+from nskmp_ros.geometry.kinematics import Frames, place_bodies
 from nskmp_ros.geometry.loops import add, assign, squared_distance
 from nskmp_ros.geometry.space import ORIGIN, minus, norm, placed, point, pose, scaled
 
