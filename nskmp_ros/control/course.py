@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import re
 from typing import NamedTuple
 
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled import kernel
+from nskmp_ros.compiled.arrays import Matrix, OutMatrix, Vector, dense
 from nskmp_ros.errors import InputError
-from nskmp_ros.geometry.vectors import TINY, dots, length, lengths
+from nskmp_ros.geometry.loops import add, assign, squared_distance
+from nskmp_ros.geometry.quaternions import conjugate, multiply, product
+from nskmp_ros.geometry.vectors import TINY, length, lengths, normalized
 from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.skills import Skill
+from nskmp_ros.skills.quaternions import angles_between, without_flips
 from nskmp_ros.teaching.readers.names import POSITION, axis_of, key, listing
 
 #: No arm's motion spans more than this many metres. A skill that does is in another unit.
@@ -21,6 +27,8 @@ _CONTINUITY = 0.02
 # Two places lie on different passes if the path between them is this many metres longer than twice
 # the straight line.
 _LOOP = 0.1
+# The path's direction is taken across twice this share of its length.
+_TANGENT = 0.05
 _JOINT = re.compile(r"joint|^(q|j|theta)_?\d+$")
 
 
@@ -33,12 +41,33 @@ class Place(NamedTuple):
 
 def locate(path: Array, point: Array, near: float) -> Place:
     """Find `point` on `path`. Where the path passes twice, prefer the pass `near` that row."""
-    steps, offsets = path[1:] - path[:-1], point - path[:-1]
-    along = np.clip(dots(offsets, steps) / (dots(steps, steps) + TINY), 0.0, 1.0)
-    misses = offsets - along[:, None] * steps
-    squares, rows = dots(misses, misses), np.arange(len(steps)) + along
-    best = (squares + ((rows - near) * (_CONTINUITY / len(steps))) ** 2).argmin()
-    return Place(float(rows[best]), float(squares[best]) ** 0.5)
+    return Place(*_nearest(dense(path), dense(point), near))
+
+
+@kernel
+def _nearest(path: Matrix, point: Vector, near: float) -> tuple[float, float]:
+    best, distance, least = 0.0, math.inf, math.inf
+    for row in range(len(path) - 1):
+        along, square = 0.0, squared_distance(path[row], path[row + 1]) + 1e-300
+        for i in range(len(point)):
+            along += (point[i] - path[row, i]) * (path[row + 1, i] - path[row, i])
+        share = min(max(along / square, 0.0), 1.0)
+        miss = max(squared_distance(point, path[row]) + share * (share * square - 2 * along), 0.0)
+        cost = miss + ((row + share - near) * _CONTINUITY / (len(path) - 1)) ** 2
+        if cost < least:
+            best, distance, least = row + share, math.sqrt(miss), cost
+    return best, distance
+
+
+@kernel
+def points_at(path: Matrix, rows: Vector) -> OutMatrix:
+    """Return the points (K, D) of `path` at fractional `rows`."""
+    points = np.empty((len(rows), path.shape[1]))
+    for k in range(len(rows)):
+        whole = min(int(rows[k]), len(path) - 2) if 0.0 <= rows[k] < len(path) else 0
+        assign(points[k], 1.0 - (rows[k] - whole), path[whole])
+        add(points[k], rows[k] - whole, path[whole + 1])
+    return points
 
 
 def point_at(path: Array, row: float) -> Array:
@@ -48,7 +77,12 @@ def point_at(path: Array, row: float) -> Array:
 
 
 class Course:
-    """A skill that a follower can drive. A planar one lies at height 0 here."""
+    """A skill that a follower can drive. A planar one lies at height 0 here.
+
+    Attributes:
+        rows, last: The numbers of its N rows, and the last.
+        turns: The angle by which the tool turns from each row to the next, (N - 1,).
+    """
 
     def __init__(self, skill: Skill) -> None:
         _check(skill)
@@ -64,7 +98,14 @@ class Course:
         if not skill.is_timed:
             self.space.reversed.prepare()
         self.last = len(self.nominal) - 1
-        self._orientations = skill.orientations()
+        self.rows, self.turns = np.arange(self.last + 1.0), np.zeros(self.last)
+        if (orientations := skill.orientations()) is not None:
+            orientations = dense(without_flips(orientations))
+            self.turns = angles_between(orientations[:-1], orientations[1:])
+        self._orientations = orientations
+        self._arcs = np.concatenate(
+            [[0.0], (lengths(np.diff(skill.inputs, axis=0)) + 1e-12).cumsum()]
+        )
 
     def find(self, leader: Array, near: float) -> Place:
         """Return the leader's place on its demonstrated path."""
@@ -79,25 +120,32 @@ class Course:
         arc = float(lengths(between[1:] - between[:-1]).sum())
         return arc > _LOOP + 2 * length(between[-1] - between[0])
 
-    def shift(self, leader: Array, row: float) -> Array:
-        """Return how far the skill's answer to `leader` lies from the nominal path at `row`."""
+    def rows_after(self, row: float, velocity: Array, seconds: Array) -> Array:
+        """Return where a leader at `row` is on its demonstrated path after `seconds` (K,)."""
+        arc, inputs = np.interp(row, self.rows, self._arcs), self.skill.inputs
+        # Near its ends the path's own steps are too short to have a direction.
+        around = np.interp(
+            arc + _TANGENT * self._arcs[-1] * np.array([-1.0, 1.0]), self._arcs, self.rows
+        )
+        before, after = points_at(dense(inputs), around)
+        speed = (after - before) @ velocity[: len(after)] / (length(after - before) + TINY)
+        return np.asarray(np.interp(arc + speed * seconds, self._arcs, self.rows))
+
+    def departure(self, leader: Array, row: float) -> tuple[Array, Array | None]:
+        """Return the shift, and any turn, from the nominal pose at `row` to the skill's answer."""
         wanted = np.zeros(3)
         wanted[: 3 - self.planar] = self.skill.positions(self._input(leader))[0]
-        return wanted - point_at(self.nominal, row)
+        shift, nominal = wanted - point_at(self.nominal, row), self.orientations(np.array([row]))
+        if nominal is None or (turns := self.skill.orientations(self._input(leader))) is None:
+            return shift, None
+        return shift, np.array(product(turns[0], conjugate(nominal[0])))
 
-    def orientation(self, row: float) -> Array | None:
-        """Return the nominal orientation at `row`, if the skill has one."""
+    def orientations(self, rows: Array, turn: Array | None = None) -> Array | None:
+        """Return the nominal orientations (K, 4) at `rows`, after a `turn`, if there are any."""
         if self._orientations is None:
             return None
-        whole = min(int(row), self.last - 1)
-        before, after = self._orientations[whole : whole + 2]
-        blend = before + (row - whole) * (np.copysign(1.0, before @ after) * after - before)
-        return np.asarray(blend / length(blend))
-
-    def orientation_for(self, leader: Array) -> Array | None:
-        """Return the skill's orientation for `leader`, if it has one."""
-        orientations = self.skill.orientations(self._input(leader))
-        return None if orientations is None else orientations[0]
+        nominal = normalized(points_at(self._orientations, rows))
+        return nominal if turn is None else multiply(turn, nominal)
 
     def _input(self, leader: Array) -> Array:
         return leader[None, : self.skill.inputs.shape[1]]

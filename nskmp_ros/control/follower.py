@@ -1,26 +1,33 @@
-"""The follower's entry point: tell it what was seen, and step it."""
+"""The follower's entry point: tell it what was seen, and step it.
+
+Each tick is five steps: inputs, reference, detour, trajectory and shield. docs/architecture.md
+takes them file by file.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nskmp_ros.checks import Array, number, positive
+from nskmp_ros.compiled import load_kernels
+from nskmp_ros.control.body import Body, Tip
 from nskmp_ros.control.command import Command, Execution, Hold, Reason, State
 from nskmp_ros.control.course import Course
-from nskmp_ros.control.guides import Aim, ClockGuide, LeaderGuide
-from nskmp_ros.control.motion import Motion
-from nskmp_ros.control.navigator import Navigator
-from nskmp_ros.control.pilot import NEAR, Pilot
+from nskmp_ros.control.drive import Drive
+from nskmp_ros.control.motion import Motion, turn_between
+from nskmp_ros.control.reference import Aim, Playback, by_clock, by_leader
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
-from nskmp_ros.control.search import Submit, Tick
+from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.steering import CRAWL, NEAR, Steering, Tick
 from nskmp_ros.control.surroundings import Surroundings
-from nskmp_ros.control.watch import SETTLE, LeaderWatch, RobotWatch
+from nskmp_ros.control.watch import SETTLE, LeaderWatch, PoseWatch, RobotWatch
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Obstacle, Plan, ViaPoint
@@ -28,10 +35,10 @@ from nskmp_ros.planning.replanning import check_solver
 from nskmp_ros.planning.via_points import place
 from nskmp_ros.skills import Skill
 
-# After a longer gap between ticks, the robot has come to rest at its last target.
-_LONGEST_TICK = 0.2
-# A timed skill starts and ends within this distance (m) and angle (rad) of its ends.
-_ARRIVED, _ALIGNED = 5e-4, 0.01
+#: A timed skill starts and ends within this many metres of its ends.
+_ARRIVED = 7e-4
+#: Changes of the detour below this many metres are not worth a new revision.
+_NOTICEABLE = 0.01
 _DEFAULTS = Settings()
 
 
@@ -42,26 +49,46 @@ class Follower:
 
     Args:
         submit: Runs slow searches elsewhere, like `Executor.submit`. Without it they run inline.
+        body, watch: What is moved, and what reads its state. By default, a tip and its pose.
 
     Attributes:
         settings: May be replaced at any time.
-        motion: The commanded pose and velocity, or None while nothing is commanded.
+        drive: What moves the commanded state, or None while nothing is commanded.
     """
 
     def __init__(
-        self, skill: Skill, settings: Settings = _DEFAULTS, submit: Submit | None = None
+        self,
+        skill: Skill,
+        settings: Settings = _DEFAULTS,
+        submit: Submit | None = None,
+        *,
+        body: Body | None = None,
+        watch: RobotWatch | None = None,
     ) -> None:
-        self.settings = settings
-        self.motion: Motion | None = None
+        load_kernels()
+        self.settings, self.body = settings, body or Tip()
+        self.drive: Drive | None = None
         self.execution: Execution | None = None
         self.surroundings = Surroundings()
-        self._leader, self._robot = LeaderWatch(), RobotWatch()
-        self._navigator = Navigator(submit)
+        self._submit, self._leader, self._robot = submit, LeaderWatch(), watch or PoseWatch()
         self._holds: dict[Reason, str] = {}
         self._time, self._jumped = -math.inf, -math.inf
         self._last: Command | None = None
-        self._clock: ClockGuide | None = None
-        self._begin(Course(skill), 0)
+        self._playback: Playback | None = None
+        self._aim: Aim | Hold | None = None
+        self._unfit: Hold | None = None
+        self._steering = Steering(Route.along(self.body, Course(skill), 0.0, None), submit)
+        self._revision, self._announced = 0, self.route
+
+    @property
+    def route(self) -> Route:
+        """The skill's path with its detour."""
+        return self._steering.ahead.route
+
+    @property
+    def motion(self) -> Motion | None:
+        """The commanded state, or None while nothing is commanded."""
+        return self.drive and self.drive.motion
 
     @property
     def skill(self) -> Skill:
@@ -81,23 +108,31 @@ class Follower:
     @property
     def revision(self) -> int:
         """A number that changes whenever the plan does."""
-        return self.route.revision
+        old, new = self._announced, self.route
+        if old is not new:
+            is_same = old.nominal is new.nominal and old.plan is new.plan
+            if not is_same or np.abs(new.detour - old.detour).max() > _NOTICEABLE:
+                self._revision, self._announced = self._revision + 1, new
+        return self._revision
 
     @property
     def path(self) -> Array:
         """The way ahead, (M, 3), from the robot on."""
-        way = self.route.ahead(self.route.path())[1]
-        return way if (origin := self._off_route()) is None else np.vstack([origin, way])
+        route, row, aim = self._steering.ahead
+        way = route.poses(route.rows_ahead(row, aim), aim)[0]
+        if self.motion is None:
+            return way
+        return np.vstack([self.motion.position, way[self._away_from(way[0]) is None :]])
 
     def load(self, skill: Skill) -> None:
         """Change to another skill without a jump. If it cannot be driven, nothing changes."""
-        self._begin(Course(skill), self.revision + 1)
-        self.execution = None
+        self._begin(self._route_from_here(Course(skill)))
+        self.execution = self._playback = None
 
     def reset(self) -> None:
         """Forget the motion: the next target starts at the robot's measured pose."""
-        self.motion = self._last = None
-        self._pilot.interrupt(afresh=True)
+        self.drive = self._last = None
+        self._steering.drop_searches()
 
     def see_leader(self, time: float, position: ArrayLike) -> None:
         """Take the leader's position. NaN or a jump is no error, but a reason to hold."""
@@ -106,8 +141,9 @@ class Follower:
     def see_robot(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
     ) -> None:
-        """Take the robot's measured pose."""
-        self._robot.see(number("time", time), position, orientation)
+        """Take the robot's measured pose. A whole arm ignores it: its joints say where it is."""
+        if isinstance(self._robot, PoseWatch):
+            self._robot.see(number("time", time), position, orientation)
 
     def see_obstacles(self, time: float, obstacles: Sequence[Obstacle]) -> None:
         """Replace the sensed obstacles with these, as they were at `time`."""
@@ -122,8 +158,10 @@ class Follower:
         self._holds[reason] = detail
 
     def release(self, reason: Reason) -> None:
-        """Lift a hold, if it is in place."""
-        self._holds.pop(reason, None)
+        """Lift a hold, if it is in place. A robot that has left its target goes on from there."""
+        was_held, drive = self._holds.pop(reason, None) is not None, self.drive
+        if was_held and drive and drive.motion.at_rest and drive.tracking.is_apart:
+            self.reset()
 
     def execute(self, duration: float | None = None) -> None:
         """Go to the start of a timed skill and play it over `duration`, or at its own pace.
@@ -133,14 +171,16 @@ class Follower:
         if not self.skill.is_timed:
             raise InputError("this skill follows a leader: only a time-driven one can be executed")
         duration = self.skill.duration if duration is None else positive("duration", duration)
-        if self.route.row > 0:
+        if self._steering.ahead.row > 0:
             self._rewind()
-        self._clock = ClockGuide(self.route.course, duration)
-        self.route.pace, self.execution = self._clock.pace, Execution(0.0, False)
+        self._playback, self.execution = (
+            Playback(self.route.course.last / duration),
+            Execution(0.0, False),
+        )
 
     def cancel_execution(self) -> None:
         """Brake, and go back to being idle."""
-        if self._clock is not None:
+        if self._playback is not None:
             self._rewind()
         self.execution = None
 
@@ -152,32 +192,32 @@ class Follower:
         time_limit: float | None = None,
     ) -> Request:
         """Pose a replan against the known obstacles and these. Nothing changes until `adopt`."""
-        settings, added = self.settings, tuple(obstacles)
+        settings, added, (route, row, aim) = self.settings, tuple(obstacles), self._steering.ahead
         known = self.surroundings.at(self._time, settings)
         if len(known) - len(settings.workspace) + len(added) > settings.max_obstacles:
             raise LimitError(f"the obstacles would be past the limit of {settings.max_obstacles}")
-        if via_points and self.route.backward:
+        if via_points and not route.rows_ahead(row, aim)[-1]:
             raise InputError("via-points cannot be added while the leader is going back")
-        if self.route.backward:
-            # A request asks for the way to the goal, whichever way the leader is moving.
-            self.route.head_for(self.route.row, self.route.shift)
-        request = self.route.request(
+        # A request asks for the way to the goal, whichever way the leader is moving.
+        ahead = self._steering.ahead._replace(aim=aim._replace(rows=np.maximum(aim.rows, row)))
+        request = ahead.afresh().request(
             known.including(added),
-            afresh=True,
             via_points=tuple(via_points),
             solver=check_solver(solver or settings.solver),
             time_limit=positive("time_limit", time_limit or settings.time_limit),
             added=added,
-            origin=self._off_route(),
         )
         place(request.via_points, request.problem())
-        return request
+        return replace(
+            request, origin=self._away_from(request.way[0]) if isinstance(self.body, Tip) else None
+        )
 
     def adopt(self, request: Request, plan: Plan) -> bool:
         """Follow `plan` and keep the request's obstacles, unless it is blocked or out of date."""
-        known = self.surroundings.at(self._time, self.settings)
-        if not self.route.adopt(request, plan, known.including(request.added)):
+        known, ahead = self.surroundings.at(self._time, self.settings), self._steering.ahead
+        if (route := ahead.adopting(request, plan, known.including(request.added))) is None:
             return False
+        self._steering.ahead = ahead._replace(route=route)
         self.surroundings.added += request.added
         return True
 
@@ -186,120 +226,160 @@ class Follower:
         time, settings = number("time", time), self.settings
         if time == self._time and self._last is not None:
             return self._last
-        seconds = self._tick(time)
-        if self.motion is None:
-            # However long ago the last step was, the first target lies next to the robot.
-            seconds = min(seconds, 1 / settings.rate)
-        self._seat(time)
-        motion = self.motion
+        elapsed, self._time = time - self._time, time
+        if elapsed < 0:
+            self._jumped, elapsed = time, 1 / settings.rate
+            for watch in (self._leader, self._robot, self.surroundings):
+                watch.rewind(time)
+        drive = self._seated(time)
         hold = self._fault(time)
-        aim = None if motion is None or hold else self._aim(time, seconds)
-        if isinstance(aim, Hold):
-            hold, aim = aim, None
-        if motion is not None:
-            if aim is None:
-                self._pilot.interrupt()
-                self._guide.forget()
-                self.route.head_for(self.route.row, self.route.shift)
-                motion.brake(seconds, settings)
+        if drive is not None:
+            tick = drive.begin(time, elapsed, settings, self.surroundings.at(time, settings))
+            aim = None if hold else self._next_aim(tick)
+            if isinstance(aim, Aim):
+                hold = self._travel(tick, aim, drive)
             else:
-                # A robot that falls behind gets a slower target before it gets a hold.
-                ease = min(max(2.0 - 2.0 * self._robot.lag / settings.max_lag, 0.25), 1.0)
-                obstacles = self.surroundings.at(time, settings)
-                tick = Tick(time, seconds, settings)
-                hold = self._pilot.travel(tick, aim, motion, obstacles, ease * settings.max_speed)
-            motion.turn(aim.orientation if aim and not hold else None, seconds, settings)
-            if not hold:
-                self._track_execution(motion)
+                hold = hold or aim
+                drive.stop(tick)
         self._last = self._command(time, hold)
         return self._last
 
-    def _new_route(self, course: Course, height: float, revision: int) -> Route:
-        return Route(course, height, revision)
+    def _seated(self, time: float) -> Drive | None:
+        """Start the target at the measured state, and withdraw it once that cannot be known."""
+        robot, drive = self._robot, self.drive
+        is_known = robot.joints is not None and not robot.is_silent(time, self.settings)
+        if drive is not None and robot.joints is not None:
+            drive.tracking.update(robot.seen, robot.joints, drive.motion, self.settings)
+            # A robot or simulation that restarts elsewhere must not rush to an old target.
+            has_restarted = (
+                time < self._jumped + SETTLE
+                and np.abs(robot.joints - drive.motion.joints).max() > NEAR
+            )
+            if drive.motion.at_rest and (
+                not is_known or has_restarted or drive.tracking.is_displaced
+            ):
+                self.reset()
+        if self.drive is None and is_known:
+            assert robot.joints is not None
+            self.drive = Drive(self.body, robot.joints, robot.orientation)
+            self._rejoin()
+        return self.drive
 
-    def _begin(self, course: Course, revision: int) -> None:
-        here = self._robot.position if self.motion is None else self.motion.position
-        self.route = self._new_route(course, 0.0 if here is None else here[2], revision)
-        self._pilot = Pilot(self.route, self._navigator)
-        self._guide = LeaderGuide(course)
-        self._clock = None
-        self._navigator.drop()
+    def _rejoin(self) -> None:
+        """Lay the route for a robot that was just found, unless it is partway through a skill."""
+        if self._steering.ahead.row > 0 and self._playback is not None:
+            return
+        try:
+            route = self._route_from_here(self.route.course)
+        except InputError as error:
+            self._unfit = Hold(Reason.ARM_BLOCKED, f"from the arm's present posture, {error}")
+            return
+        if self.plan is None or not np.allclose(
+            route.comfortable, self.route.comfortable, atol=NEAR
+        ):
+            self._begin(route)
+
+    def _route_from_here(self, course: Course) -> Route:
+        if self.motion is None:
+            return Route.along(self.body, course, 0.0, None)
+        return Route.along(self.body, course, self.motion.position[2], self.motion.joints)
+
+    def _begin(self, route: Route) -> None:
+        self._steering.drop_searches()
+        self._steering, self._aim, self._unfit = Steering(route, self._submit), None, None
 
     def _rewind(self) -> None:
         # A detour may have lifted the robot off a planar skill, which stays where it was.
-        height = self.route.nominal[0, 2]
-        self._begin(self.route.course, self.revision + 1)
-        self.route.lay_at(height)
-
-    def _tick(self, time: float) -> float:
-        """Return the seconds that this step stands for."""
-        seconds, period, self._time = time - self._time, 1 / self.settings.rate, time
-        if seconds < 0:
-            self._jumped = time
-            for watch in (self._leader, self._robot, self.surroundings):
-                watch.rewind(time)
-        elif seconds <= max(_LONGEST_TICK, 3 * period):
-            return max(seconds, 1e-9)
-        elif self.motion is not None:
-            self.motion.stop()
-        return period
-
-    def _seat(self, time: float) -> None:
-        """Start the target at the measured pose, and withdraw it once that cannot be known."""
-        robot, motion = self._robot, self.motion
-        silent = robot.silent(time, self.settings)
-        if motion is not None and motion.at_rest:
-            # A robot or simulation that restarts elsewhere must not rush to an old target.
-            moved = time < self._jumped + SETTLE and robot.lag > NEAR
-            if silent or moved:
-                self.reset()
-        if self.motion is None and robot.position is not None and not silent:
-            self.motion = Motion(robot.position, robot.orientation)
-            self.route.lay_at(robot.position[2])
+        old = self.route
+        self._begin(
+            Route(
+                old.body,
+                old.course,
+                old.nominal.copy(),
+                kept := old.comfortable.copy(),
+                0 * old.detour,
+                kept,
+            )
+        )
+        self._playback = None
 
     def _fault(self, time: float) -> Hold | None:
-        target = None if self.motion is None else self.motion.position
-        robot = self._robot.hold(time, target, self.settings)
         for reason, detail in self._holds.items():
             return Hold(reason, detail)
         if time < self._jumped + SETTLE:
             return Hold(Reason.TIME_JUMPED, "the clock went backwards")
-        return robot or self.surroundings.hold(time, self.settings)
+        return (
+            self._robot.hold(time, self.settings)
+            or (self.drive and self.drive.tracking.hold)
+            or self.surroundings.hold(time, self.settings)
+            or self._unfit
+        )
 
-    def _aim(self, time: float, seconds: float) -> Aim | Hold | None:
-        if self.skill.is_timed:
-            return None if self._clock is None else self._clock.aim(self.route.row, seconds)
-        hold, leader = self._leader.hold(time, self.settings), self._leader.position
-        return hold if hold or leader is None else self._guide.aim(leader, seconds)
+    def _next_aim(self, tick: Tick) -> Aim | Hold | None:
+        course, row = self.route.course, self._steering.ahead.row
+        if course.skill.is_timed:
+            return self._playback and by_clock(course, self._playback, row, tick.times)
+        if (hold := self._leader.hold(tick.time, tick.settings)) or self._leader.forecast is None:
+            return hold
+        self._aim = by_leader(course, self._leader.forecast, self._aim, tick.times)
+        return self._aim
 
-    def _track_execution(self, motion: Motion) -> None:
-        if self._clock is None:
-            return
-        there = length(self.route.point() - motion.position) < _ARRIVED and motion.angle < _ALIGNED
-        self._clock.started |= there
-        progress = self.route.row / self.route.course.last
-        finished = there and progress > 1 - 1e-9 and length(motion.velocity) < 0.01
-        self.execution = Execution(1.0 if finished else progress, finished)
-        if finished:
+    def _travel(self, tick: Tick, aim: Aim, drive: Drive) -> Hold | None:
+        """Take one step towards `aim`. If that cannot be done, brake and return why."""
+        steering = self._steering
+        turns = self.route.course.orientations(np.array([steering.ahead.row]), aim.turn)
+        wanted = None if turns is None else turns[0]
+        left = 0.0 if wanted is None else length(turn_between(drive.motion.orientation, wanted))
+        reference = drive.contact(tick) or steering.steer(tick, aim, drive.motion, left)
+        if isinstance(reference, Hold):
+            drive.stop(tick)
+            return reference
+        hold = drive.track(tick, reference, wanted, steering.error)
+        if self._playback is not None:
+            self._play_on(
+                tick,
+                self._playback,
+                steering.error < _ARRIVED and length(drive.motion.velocity) < CRAWL,
+            )
+        return hold
+
+    def _play_on(self, tick: Tick, playback: Playback, has_arrived: bool) -> None:
+        row, last = self._steering.ahead.row, self.route.course.last
+        if playback.due is None and has_arrived:
+            playback = playback._replace(due=0.0)
+        self._playback = playback.ticked(row, tick.seconds, last)
+        is_finished = has_arrived and row > last - 0.1
+        self.execution = Execution(1.0 if is_finished else row / last, is_finished)
+        if is_finished:
             self._rewind()
 
-    def _off_route(self) -> Array | None:
-        if self.motion is None or length(self.motion.position - self.route.point()) < NEAR / 4:
-            return None
-        return self.motion.position
+    def _away_from(self, place: Array) -> Array | None:
+        motion = self.motion
+        return (
+            None
+            if motion is None or length(motion.position - place) < NEAR / 4
+            else motion.position
+        )
 
     def _command(self, time: float, hold: Hold | None) -> Command:
-        motion, (reason, detail) = self.motion, hold or Hold(Reason.NONE)
-        plan = self._navigator.take_plan()
-        phase = self.route.row / self.route.course.last
+        motion, (reason, detail), detours = (
+            self.motion,
+            hold or Hold(Reason.NONE),
+            self._steering.detours,
+        )
+        phase, plan, detours.plan = (
+            self._steering.ahead.row / self.route.course.last,
+            detours.plan,
+            None,
+        )
         if motion is None:
-            state = State.WAITING if self._robot.position is None else State.HOLDING
+            state = State.WAITING if self._robot.joints is None else State.HOLDING
             still = np.zeros(3), self._robot.orientation.copy()
             return Command(time, None, *still, state, reason, detail, phase)
         if hold:
             state = State.HOLDING if motion.at_rest else State.BRAKING
         elif self.skill.is_timed:
-            state = State.IDLE if self._clock is None else State.EXECUTING
+            state = State.IDLE if self._playback is None else State.EXECUTING
         else:
             state = State.FOLLOWING
         pose = motion.position.copy(), motion.velocity.copy(), motion.orientation.copy()

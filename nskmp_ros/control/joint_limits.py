@@ -11,8 +11,8 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.settings import JOINT_LIMITS, Settings
 from nskmp_ros.errors import InputError
 
-#: In rad/s² and rad/s³, or metres for a slide. Both are well within what a Panda allows.
-DEFAULT_ACCELERATION, DEFAULT_JERK = 5.0, 250.0
+#: In rad/s² and rad/s³, or metres for a slide. A Panda's lowest are 7.5 and 3,750.
+DEFAULT_ACCELERATION, DEFAULT_JERK = 7.0, 250.0
 
 
 def joint_limits(settings: Settings, urdf_speeds: Array) -> Array:

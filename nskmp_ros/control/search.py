@@ -1,91 +1,79 @@
-"""Searching without keeping the control loop waiting: briefly at once, and at length at rest."""
+"""Runs a short search in the tick, and a full one in a worker while the robot holds."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.request import Request
-from nskmp_ros.control.settings import Settings
 from nskmp_ros.planning import Plan, Status
 
 #: Runs a search elsewhere, like `Executor.submit`.
 Submit = Callable[[Callable[[], Plan]], "Future[Plan]"]
-# Seconds after a search has failed until the next of its kind: a brief one, and a thorough one.
-_BRIEF_RETRY, _THOROUGH_RETRY = 0.1, 0.5
+#: Seconds from a failed search to the next of its kind: a short one, and a full one.
+SHORT_RETRY, _FULL_RETRY = 0.1, 0.5
 _SEARCHING = Hold(Reason.PLANNING, "searching for a way round an obstacle")
 
 
-class Tick(NamedTuple):
-    """One step of the follower, which stands for `seconds` and ends at `time`."""
-
-    time: float
-    seconds: float
-    settings: Settings
-
-
 class Search:
-    """The attempts to find one way. `plan` is the last result, until someone takes it."""
+    """The attempts to answer one question, a `Request` or a `Transit`.
+
+    Attributes:
+        verdict: Why the robot cannot go on while there is no answer.
+    """
 
     def __init__(self, submit: Submit | None) -> None:
-        self.plan: Plan | None = None
         self._submit = submit
-        self._pending: tuple[Request, Future[Plan]] | None = None
+        self._pending: tuple[Any, Future[Plan]] | None = None
         self.drop()
 
     def drop(self) -> None:
-        """End the search, because its way is clear or is not wanted any more."""
+        """End the search, because it has its answer or none is wanted any more."""
         if self._pending is not None:
             self._pending[1].cancel()
-        self._pending, self._verdict = None, _SEARCHING
-        self._brief = self._thorough = -math.inf
+        self._pending, self.verdict = None, _SEARCHING
+        self._short = self._full = -math.inf
 
     def run(
         self,
-        tick: Tick,
+        time: float,
+        pose: Callable[[], Any],
+        time_limit: float,
         at_rest: bool,
-        pose: Callable[..., Request],
-        adopt: Callable[[Request, Plan], bool],
-    ) -> Hold | None:
-        """Go on searching. Return None once `adopt` has taken a plan, and until then why to hold.
+        is_slow: bool = False,
+    ) -> tuple[Any, Plan] | None:
+        """Go on searching, and return the question and its plan whenever a search has ended.
 
         Args:
-            pose: Makes the request, given further fields of it.
+            pose: Makes the question.
+            at_rest: Whether the robot stands. A full search takes many ticks, and its plan must
+                start where the robot then is.
+            is_slow: Whether the solver has no short search.
         """
-        time, _, settings = tick
         if self._pending is not None:
             if not self._pending[1].done():
-                return self._verdict
-            (request, future), self._pending = self._pending, None
+                return None
+            (question, future), self._pending, self._full = self._pending, None, time
             if future.cancelled() or future.exception() is not None:
                 cause = "it was cancelled" if future.cancelled() else future.exception()
-                self._thorough = time
-                self._verdict = Hold(Reason.NO_PATH, f"the search failed: {cause}")
-                return self._verdict
+                self.verdict = Hold(Reason.NO_PATH, f"the search failed: {cause}")
+                return None
             plan = future.result()
-        elif settings.solver == "direct" and not self._brief <= time < self._brief + _BRIEF_RETRY:
-            request, self._brief = pose(is_urgent=True), time
-            plan = request.solve()
-        elif at_rest and not self._thorough <= time < self._thorough + _THOROUGH_RETRY:
-            # This takes many ticks, and its plan must start where the robot then is.
-            request = pose(solver=settings.solver, time_limit=settings.time_limit)
+        elif not is_slow and not self._short <= time < self._short + SHORT_RETRY:
+            question, self._short = replace(pose(), is_urgent=True), time
+            if (plan := question.solve()).status is Status.NO_PATH:
+                return None  # That a short search found nothing does not say that there is no way.
+        elif at_rest and not self._full <= time < self._full + _FULL_RETRY:
+            question, self._full = replace(pose(), time_limit=time_limit), time
             if self._submit is not None:
-                self._pending = request, self._submit(request.solve)
-                return self._verdict
-            plan = request.solve()
+                self._pending = question, self._submit(question.solve)
+                return None
+            plan = question.solve()
         else:
-            return self._verdict
-
-        if adopt(request, plan):
-            self.plan = plan
-            self.drop()
             return None
-        if not request.is_urgent:
-            self._thorough = time
-        # That a brief search found nothing does not say that there is no way.
-        if not plan.ok and not (request.is_urgent and plan.status is Status.NO_PATH):
-            self.plan, self._verdict = plan, Hold.after(plan)
-        return self._verdict
+        if not plan.ok:
+            self.verdict = Hold.after(plan)
+        return question, plan

@@ -72,11 +72,13 @@ class Settings:
         (), "Speed limit of all joints or of each, in rad/s. Empty is the URDF's."
     )
     max_joint_acceleration: tuple[float, ...] = _setting(
-        (), "Acceleration limit of all joints or of each, in rad/s². Empty is 5."
+        (), "Acceleration limit of all joints or of each, in rad/s². Empty is 7."
     )
     max_joint_jerk: tuple[float, ...] = _setting(
         (), "Jerk limit of all joints or of each, in rad/s³. Empty is 250."
     )
+    max_jerk: float = _setting(100.0, "Jerk limit of the target, in m/s³.", 0.1, 1e5)
+    evade: bool = _setting(True, "Back out of margins, and step out of moving obstacles' way.")
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -87,8 +89,9 @@ class Settings:
         for name in JOINT_LIMITS:
             object.__setattr__(self, name, _positives(name, getattr(self, name)))
         check_solver(self.solver)
-        if not isinstance(self.predict_motion, bool):
-            raise InputError(f"predict_motion must be true or false, got {self.predict_motion!r}")
+        for name in ("predict_motion", "evade"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, got {value!r}")
         object.__setattr__(self, "workspace", tuple(self.workspace))
         if not all(isinstance(s, HalfSpace) and len(s.normal) == 3 for s in self.workspace):
             raise InputError("workspace must hold half-spaces in three dimensions")

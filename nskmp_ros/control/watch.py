@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.forecast import Forecast
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.vectors import length
@@ -33,10 +34,11 @@ def _usable(name: str, value: ArrayLike, size: int) -> Array | None:
 
 
 class LeaderWatch:
-    """The leader's last good position."""
+    """The leader's last good position, and the `forecast` from those before it."""
 
     def __init__(self) -> None:
         self.position: Array | None = None
+        self.forecast: Forecast | None = None
         self._seen = -math.inf
         self._glitch: tuple[float, Hold] | None = None
 
@@ -50,6 +52,10 @@ class LeaderWatch:
             step = length(now - self.position)
             if step > _STRIDE + settings.max_leader_speed * (time - self._seen):
                 self._glitch = time, Hold(Reason.LEADER_JUMPED, f"the leader jumped {step:.2f} m")
+                self.forecast = None
+        if self.forecast is None or not 0 <= time - self._seen <= settings.leader_timeout:
+            self.forecast = Forecast(time, now)
+        self.forecast.see(time, now)
         self.position, self._seen = now, time
 
     def hold(self, time: float, settings: Settings) -> Hold | None:
@@ -70,45 +76,55 @@ class LeaderWatch:
 
 
 class RobotWatch:
-    """The robot's last good pose, and how far it is from its target."""
+    """The robot's last good state.
+
+    Attributes:
+        joints, seen: Its joints (J,), which for a tip alone are its position, and their time.
+        orientation: That of a tip alone.
+        is_invalid: Whether the newest state was no good.
+    """
 
     def __init__(self) -> None:
-        self.position: Array | None = None
+        self.joints: Array | None = None
         self.orientation = np.array([0.0, 0.0, 0.0, 1.0])
-        self.lag = 0.0
-        self._seen = -math.inf
-        self._invalid = self._lagging = False
+        self.seen, self.is_invalid = -math.inf, False
+
+    def is_silent(self, time: float, settings: Settings) -> bool:
+        """Return whether no good state has come within the timeout."""
+        return time > self.seen + settings.follower_timeout
+
+    def hold(self, time: float, settings: Settings) -> Hold | None:
+        """Return why the robot cannot be led on now, if it cannot."""
+        if not self.is_invalid and not self.is_silent(time, settings):
+            return None
+        reason = Reason.ROBOT_UNKNOWN if self.joints is None else Reason.ROBOT_STALE
+        return Hold(reason, self.cause(time, settings))
+
+    def cause(self, time: float, settings: Settings) -> str:
+        """Return in words why its state is not known."""
+        if self.is_invalid:
+            return "the robot's pose is not finite"
+        timeout = settings.follower_timeout
+        return (
+            "no robot pose has arrived"
+            if self.joints is None
+            else f"no robot pose for {timeout:g} s"
+        )
+
+    def rewind(self, time: float) -> None:
+        """Count the timeout from `time`, to which the clock has gone back."""
+        self.seen = min(self.seen, time)
+
+
+class PoseWatch(RobotWatch):
+    """Reads the pose of a tip alone."""
 
     def see(self, time: float, position: ArrayLike, orientation: ArrayLike | None) -> None:
         """Take a pose, which may be NaN. A zero quaternion leaves the orientation as it was."""
         now = _usable("the robot's position", position, 3)
         turn = self.orientation if orientation is None else _usable("a quaternion", orientation, 4)
-        self._invalid = now is None or turn is None
+        self.is_invalid = now is None or turn is None
         if now is not None and turn is not None:
-            self.position, self._seen = now, time
+            self.joints, self.seen = now, time
             if length(turn) > 1e-6:
                 self.orientation = turn / length(turn)
-
-    def silent(self, time: float, settings: Settings) -> bool:
-        """Return whether no good pose has come within the timeout."""
-        return time > self._seen + settings.follower_timeout
-
-    def hold(self, time: float, target: Array | None, settings: Settings) -> Hold | None:
-        """Return why the robot cannot be led on now, if it cannot."""
-        reason = Reason.ROBOT_UNKNOWN if self.position is None else Reason.ROBOT_STALE
-        if self._invalid:
-            return Hold(reason, "the robot's pose is not finite")
-        if self.position is None:
-            return Hold(reason, "no robot pose has arrived")
-        if self.silent(time, settings):
-            return Hold(reason, f"no robot pose for {settings.follower_timeout:g} s")
-        self.lag = 0.0 if target is None else length(self.position - target)
-        self._lagging = self.lag > settings.max_lag * (0.5 if self._lagging else 1.0)
-        if self._lagging:
-            detail = f"the robot fell more than {settings.max_lag:g} m behind its target"
-            return Hold(Reason.ROBOT_LAGGING, detail)
-        return None
-
-    def rewind(self, time: float) -> None:
-        """Count the timeout from `time`, to which the clock has gone back."""
-        self._seen = min(self._seen, time)

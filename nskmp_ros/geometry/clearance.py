@@ -40,6 +40,7 @@ class Linkage(Protocol):
 
     world: World
     link_names: tuple[str, ...]
+    joint_names: tuple[str, ...]
     base_position: Array
     skin: float
 

@@ -59,6 +59,15 @@ class ObstacleSet:
         """Whether any of them has a velocity."""
         return top_speed(self.table, self.dimensions) != 0
 
+    @property
+    def still(self) -> ObstacleSet:
+        """Those of them that have no velocity."""
+        if not self.moving:
+            return self
+        return ObstacleSet(
+            [s for s in self.shapes if s.velocity is None], self.dimensions, self.margin
+        )
+
     def __len__(self) -> int:
         return len(self.shapes)
 
@@ -98,12 +107,6 @@ class ObstacleSet:
         if velocity is None:
             return path
         return np.asarray(path - velocity * (self.age + (0.0 if times is None else times[:, None])))
-
-    def way_out(self, index: int, point: Array, beside: Array) -> Array:
-        """Return the offset that takes `point` out of an obstacle, on the side of `beside`."""
-        seen = self.relative(index, np.array([beside, point]), None)
-        normal = self[index].normals(seen[:1])
-        return np.asarray(normal[0] * (self[index].support(normal)[0] - normal[0] @ seen[1]))
 
     def hits(self, path: Array, times: Array | None = None) -> Hits:
         """Test every segment of `path` exactly. A path of one point is a segment of no length."""

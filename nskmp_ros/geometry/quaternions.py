@@ -58,3 +58,17 @@ def slerp(start: Array, end: Array, shares: Array | float) -> Array:
         share * np.sinc(share * turns) / np.sinc(turns) for share in (1 - shares, shares)
     )
     return np.asarray(first * start + np.copysign(second, cosines) * end)
+
+
+def from_axes(axes: Array) -> Array:
+    """Return the quaternion of a frame whose x, y and z axes are the rows of `axes` (3, 3)."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = axes.tolist()
+    # Each row is the quaternion times four of one of its parts. The largest loses fewest digits.
+    rows = (
+        (1 + xx - yy - zz, xy + yx, xz + zx, yz - zy),
+        (xy + yx, 1 - xx + yy - zz, yz + zy, zx - xz),
+        (xz + zx, yz + zy, 1 - xx - yy + zz, xy - yx),
+        (yz - zy, zx - xz, xy - yx, 1 + xx + yy + zz),
+    )
+    largest = max(range(4), key=lambda part: rows[part][part])
+    return np.asarray(np.array(rows[largest]) / (2 * rows[largest][largest] ** 0.5))

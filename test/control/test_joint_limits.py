@@ -38,7 +38,7 @@ def read(folder, text, encoding="utf-8"):
 
 
 def test_a_setting_is_empty_or_for_all_joints_or_for_each():
-    assert joint_limits(Settings(), URDF).tolist() == [[2, 3], [5, 5], [250, 250]]
+    assert joint_limits(Settings(), URDF).tolist() == [[2, 3], [7, 7], [250, 250]]
     settings = Settings(max_joint_speed=2.5, max_joint_acceleration=[7], max_joint_jerk=(10, 900))
     assert joint_limits(settings, URDF).tolist() == [[2, 2.5], [7, 7], [10, 900]]
     with pytest.raises(InputError, match=r"max_joint_jerk .* 2 joints, got 3"):
@@ -55,7 +55,7 @@ def test_the_lower_of_file_and_setting_counts_and_a_default_only_without_both():
     def limits(**given):
         return joint_limits(restricted(Settings(**given), np.array(STATED), URDF), URDF).tolist()
 
-    assert limits() == [[1.5, 3], [8, 5], [100, 250]]
+    assert limits() == [[1.5, 3], [8, 7], [100, 250]]
     assert limits(max_joint_acceleration=6, max_joint_jerk=500) == [[1.5, 3], [6, 6], [100, 500]]
 
 

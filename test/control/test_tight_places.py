@@ -56,15 +56,19 @@ def test_a_leader_that_steps_aside_is_followed_round_an_obstacle_there():
     assert rig.clearance(plate) >= 0.02
 
 
-def test_a_place_that_is_pushed_out_of_an_obstacle_leaves_room_to_replan(line):
+@pytest.mark.parametrize("gap", [0.0501, 0.045, 0.032])
+def test_it_backs_out_of_a_margin_and_goes_on_round_the_obstacle(line, gap):
     rig = Rig(line)
     rig.run(1.5, to=0.505)
-    rig.see(Sphere(rig.robot + np.array([0.0501, 0, 0]), 0.03))
-    follower = rig.follower
-    obstacles = follower.surroundings.at(rig.time, follower.settings)
-    for follower.route.slack in (0.0003, 0.003):
-        follower.route.make_room(rig.robot, obstacles)
-        assert obstacles[0].distance(follower.route.point()[None])[0] > follower.route.slack
+    rig.run(0.5)
+    rig.see(ball := Sphere(rig.robot + np.array([gap, 0, 0]), 0.03))
+    rig.run(0.6)
+    assert ball.distance(rig.robot[None])[0] >= 0.02
+    rig.run(1.5, to=1)
+    rig.run(1)
+    assert rig.miss() < 1e-3
+    assert ball.distance(rig.targets[200:]).min() >= min(gap - 0.0305, 0.02)
+    rig.assert_within_limits()
 
 
 def test_a_leader_that_overshoots_a_closed_path_does_not_send_the_robot_back_round_it():

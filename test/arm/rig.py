@@ -3,7 +3,6 @@
 import numpy as np
 
 from nskmp_ros.arm import ArmFollower, nominal_joints
-from nskmp_ros.arm.live.motion import MAX_JOINT_ACCELERATION
 from nskmp_ros.control import Settings
 from nskmp_ros.control.course import point_at
 from test.arm.arms import judge, robot, skill
@@ -87,7 +86,7 @@ class Rig:
         joints, tips = (np.array([getattr(c, n) for c in commands]) for n in ("joints", "position"))
         assert ((joints >= arm.lower) & (joints <= arm.upper)).all()
         assert (100 * np.abs(np.diff(joints, axis=0)) <= arm.max_speeds).all()
-        assert 1e4 * np.abs(np.diff(joints, 2, axis=0)).max() <= MAX_JOINT_ACCELERATION + 1e-6
+        assert 1e4 * np.abs(np.diff(joints, 2, axis=0)).max() <= 7 + 1e-6
         assert np.allclose(arm.tips(joints).positions, tips)
         assert (
             100 * np.linalg.norm(np.diff(tips, axis=0), axis=1).max() <= settings.max_speed + 1e-9

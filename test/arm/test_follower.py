@@ -15,7 +15,7 @@ from nskmp_ros.sim.handover import run_handover
 from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.stage import set_stage
 from test.arm.arms import MODELS, robot, skill
-from test.arm.live.rig import Rig
+from test.arm.rig import Rig
 
 READY = np.array([0.0, -0.3, 0.0, -2.2, 0.0, 1.9, 0.8])
 
@@ -86,6 +86,7 @@ def test_once_the_obstacle_has_left_the_posture_relaxes():
     assert np.abs(route.postures - route.comfortable).max() > 0.05
     rig.see()
     rig.run(3.5)
+    route = rig.follower.route
     assert np.abs(route.postures - route.comfortable).max() < 0.002 and rig.follower.plan is None
 
 
@@ -154,12 +155,12 @@ def test_no_link_crosses_a_wall_that_the_tip_stays_clear_of():
     assert free.least_gap() < 0 < walled.least_gap() and walled.miss() < 0.01
 
 
-def test_on_the_approach_the_links_slide_along_a_beam_that_the_tip_passes_under():
+def test_the_approach_takes_every_link_past_a_beam_that_the_tip_passes_under():
     rig = Rig("pouring", joints=READY + 1.9 * np.eye(7)[0])
     rig.see(Box((0.21, 0.4, 0.85), (0.5, 0.02, 0.7), (0, 0, 0.515, 0.857)))
     rig.follower.execute()
-    command = rig.run(2.0)
-    assert command.position[0] > 0.1 and 0.0195 < rig.least_gap() < 0.025
+    command = rig.run(6.0)
+    assert command.phase > 0 and rig.least_gap() > 0.0195
     rig.assert_within_limits()
 
 
@@ -167,9 +168,8 @@ def test_a_target_out_of_reach_ends_in_a_hold_that_says_so():
     rig = Rig("carrying")
     rig.tick()
     rig.follower.route.detour[:] = (1.0, 0.0, 0.0)
-    rig.follower.route.relax = lambda *_: None
     rig.follower.execute()
-    command = rig.run(3.0)
+    command = rig.run(4.0)
     assert (command.state, command.reason) == ("holding", "arm_blocked")
     rig.assert_within_limits()
 
@@ -206,6 +206,7 @@ def test_bad_or_missing_joints_stop_it_and_it_resumes(value, words):
 
 def test_a_link_that_falls_behind_is_noticed_while_the_tip_keeps_up():
     rig = Rig("carrying", joints=READY + np.eye(7)[1], max_lag=0.05)
+    rig.follower.execute()
     rig.tick()
     rig.arm_moves = False
     tip = rig.robot.tips(rig.joints[None]).positions
@@ -260,11 +261,11 @@ def test_an_arm_that_is_only_late_is_not_held():
 def test_an_arm_that_hears_nothing_more_stops_where_the_follower_goes_on_from():
     rig = Rig()
     rig.run(0.5, to=0.4)
-    moving, end = rig.last.points
+    moving, *_, end = rig.last.points
     assert moving.velocities.any()
     rig.follower.hold(Reason.PAUSED)
     rig.joints = end.positions
-    assert rig.tick(0.4).joints == pytest.approx(end.positions)
+    assert rig.tick(0.45).joints == pytest.approx(end.positions)
 
 
 def test_each_step_begins_on_the_last_commands_trajectory():

@@ -1,0 +1,82 @@
+"""A whole arm as the follower's `Body`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nskmp_ros.arm.inverse import FREE, Task, reach
+from nskmp_ros.arm.nominal import joints_from, nominal_joints, rotations
+from nskmp_ros.arm.problem import ArmProblem
+from nskmp_ros.arm.replanning import solve_arm
+from nskmp_ros.arm.robot import Robot
+from nskmp_ros.checks import Array
+from nskmp_ros.control import Request, Settings
+from nskmp_ros.control.body import Limits, clearance_of
+from nskmp_ros.control.course import Course
+from nskmp_ros.control.joint_limits import joint_limits
+from nskmp_ros.errors import InputError
+from nskmp_ros.planning import Plan, Status
+
+
+class Arm:
+    """The links and joints of a `robot`."""
+
+    def __init__(self, robot: Robot) -> None:
+        self.robot, self.world, self.link_names = robot, robot.world, robot.link_names
+        self.joint_names, self.skin = robot.joint_names, robot.skin
+        self.base_position = robot.base_position
+
+    def __reduce__(self) -> tuple[type[Arm], tuple[Robot]]:
+        return Arm, (self.robot,)
+
+    def limits(self, settings: Settings) -> Limits:
+        return Limits.of(settings, joint_limits(settings, self.robot.max_speeds))
+
+    def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
+        if joints is not None:
+            try:
+                return joints_from(self.robot, Task(path, rotations(course.skill)), joints)
+            except InputError:
+                if course.planar:
+                    raise
+        # A planar skill has no postures until the tip's height is known.
+        return (
+            np.zeros((len(path), len(self.robot.lower)))
+            if course.planar
+            else np.array(nominal_joints(course.skill, self.robot))
+        )
+
+    def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
+        return reach(self.world.chain, guesses, Task(positions, _matrices(orientations)), 1e-5)[0]
+
+    def bend(
+        self,
+        request: Request,
+        slack: float,
+        seconds: float | None,
+        cancelled: Callable[[], bool] | None,
+    ) -> Plan:
+        clearance, joints = clearance_of(self, request.obstacles, slack), request.postures
+        clearance = clearance.allowing(clearance.near(joints[:1], 0.0))
+        is_tight = (
+            len(self.world.pieces) > 0 and len(clearance.filled_in().near(joints[:1], 0.0)) > 0
+        )
+        problem = ArmProblem(
+            request.problem(), clearance, joints, _matrices(request.orientations), request.is_urgent
+        )
+        plan = solve_arm(problem, request.via_points, seconds, cancelled, is_tight)
+        # A longer search may yet find another posture for the goal.
+        is_open = request.is_urgent and plan.status in (Status.GOAL_IN_COLLISION, Status.TIMEOUT)
+        return replace(plan, status=Status.NO_PATH) if is_open else plan
+
+
+def _matrices(orientations: Array | None) -> Array:
+    return (
+        FREE
+        if orientations is None
+        else np.ascontiguousarray(Rotation.from_quat(orientations).as_matrix())
+    )

@@ -1,0 +1,145 @@
+"""The follower for a whole arm: it reads joints, and commands them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nskmp_ros.arm.body import Arm
+from nskmp_ros.arm.robot import Robot
+from nskmp_ros.checks import Array, number
+from nskmp_ros.control import Command, Follower, Request, Settings
+from nskmp_ros.control.search import Submit
+from nskmp_ros.control.stream import TrajectoryPoint
+from nskmp_ros.control.watch import RobotWatch
+from nskmp_ros.errors import InputError
+from nskmp_ros.planning import Obstacle, ViaPoint
+from nskmp_ros.skills import Skill
+
+#: A joint that reads this far outside its range, in radians, belongs to another arm or unit.
+_OUTSIDE = 0.2
+_DEFAULTS = Settings()
+
+
+@dataclass(frozen=True, eq=False)
+class ArmCommand(Command):
+    """A `Command` whose pose is that of `joints` (J,), which are None whenever the position is.
+
+    Attributes:
+        points: These joints one period from now, then braking to rest on a way that is clear. The
+            jerk between two points is constant.
+        origin: The point from which the joints came, or None if they start at the measured ones.
+    """
+
+    joint_names: tuple[str, ...] = ()
+    joints: Array | None = None
+    joint_velocities: Array | None = None
+    points: tuple[TrajectoryPoint, ...] = ()
+    origin: TrajectoryPoint | None = None
+
+
+class JointWatch(RobotWatch):
+    """Gathers an arm's joints from messages that may each hold only some of them."""
+
+    def __init__(self, robot: Robot) -> None:
+        super().__init__()
+        self._robot = robot
+        self._readings: dict[str, tuple[float, float]] = {}
+
+    def see(self, time: float, names: Sequence[str], positions: Sequence[float]) -> None:
+        """Take some joints. A value that is missing, NaN or far outside its range is a fault."""
+        robot = self._robot
+        values = positions if len(positions) == len(names) else [math.nan] * len(names)
+        if len(positions):
+            self._readings.update(
+                {n: (time, v) for n, v in zip(names, values) if n in robot.joint_names}
+            )
+        if len(self._readings) == len(robot.joint_names):
+            times, joints = np.array(
+                [self._readings[name] for name in robot.joint_names], float
+            ).T.copy()
+            self.is_invalid = not (
+                (joints > robot.lower - _OUTSIDE) & (joints < robot.upper + _OUTSIDE)
+            ).all()
+            if not self.is_invalid:
+                self.joints, self.seen = joints, times.min()
+
+    def cause(self, time: float, settings: Settings) -> str:
+        timeout, robot = settings.follower_timeout, self._robot
+        for name, low, high in zip(robot.joint_names, robot.lower, robot.upper):
+            if name not in self._readings:
+                return f"no position of joint {name} has arrived"
+            seen, value = self._readings[name]
+            if not low - _OUTSIDE < value < high + _OUTSIDE:
+                return f"joint {name} reads {value:.3g}, and its range is {low:.3g} to {high:.3g}"
+            if not seen <= time <= seen + timeout:
+                return f"no position of joint {name} for {timeout:g} s"
+        return "the joints are not known"
+
+
+class ArmFollower(Follower):
+    """A `Follower` that keeps every link of `robot` clear, and within its joints' limits.
+
+    Raises:
+        InputError: If the arm cannot follow the skill from where its base stands.
+    """
+
+    def __init__(
+        self,
+        skill: Skill,
+        robot: Robot,
+        settings: Settings = _DEFAULTS,
+        submit: Submit | None = None,
+    ) -> None:
+        self.robot, self._joints = robot, JointWatch(robot)
+        super().__init__(skill, settings, submit, body=Arm(robot), watch=self._joints)
+
+    @property
+    def measured_joints(self) -> Array | None:
+        """The last whole posture that was seen, (J,), or None."""
+        return self._joints.joints
+
+    def see_joints(self, time: float, names: Sequence[str], positions: Sequence[float]) -> None:
+        """Take measured joints, in any order. A message may hold some of them, and others too.
+
+        A value that is missing, NaN or far outside its range is no error, but a reason to hold.
+        """
+        self._joints.see(number("time", time), names, positions)
+
+    def request(
+        self,
+        obstacles: Sequence[Obstacle] = (),
+        via_points: Sequence[ViaPoint] = (),
+        solver: str | None = None,
+        time_limit: float | None = None,
+    ) -> Request:
+        if solver == "tpe":
+            raise InputError("a whole arm is planned by the direct solver only")
+        if self.measured_joints is None:
+            raise InputError("the arm cannot replan before its joints are known")
+        return super().request(obstacles, via_points, solver or "direct", time_limit)
+
+    def step(self, time: float) -> ArmCommand:
+        """Return the joints for `time`."""
+        fields, names, drive = vars(super().step(time)), self.robot.joint_names, self.drive
+        if drive is None:
+            return ArmCommand(**fields, joint_names=names)
+        (states, times), period = drive.motion.stop, 1 / self.settings.rate
+        states, origin = states.copy(), drive.origin
+        # A phase that lasts no time has no point of its own.
+        kept = np.append(times[:-1] < times[1:] - 1e-6, True)
+        points = [
+            TrajectoryPoint(period + at, *state[:3])
+            for at, state in zip(times[kept].tolist(), states[kept])
+        ]
+        return ArmCommand(
+            **fields,
+            joint_names=names,
+            joints=states[0, 0],
+            joint_velocities=states[0, 1],
+            points=tuple(points),
+            origin=None if origin is None else TrajectoryPoint(period - drive.seconds, *origin[:3]),
+        )

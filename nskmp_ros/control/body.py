@@ -1,0 +1,108 @@
+"""What the follower moves: a tip alone, or a whole arm."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import OutMatrix, dense
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.geometry.clearance import Clearance, Linkage
+from nskmp_ros.geometry.convex import SOLID
+from nskmp_ros.geometry.distances import World
+from nskmp_ros.geometry.kinematics import JOINT
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.proof import RESOLUTION
+from nskmp_ros.planning import Plan
+from nskmp_ros.planning.replanning import solve
+
+if TYPE_CHECKING:
+    from nskmp_ros.control.course import Course
+    from nskmp_ros.control.request import Request
+
+
+class Limits(NamedTuple):
+    """The most speed, acceleration and jerk of the `joints` (3, J) and of the `tip`."""
+
+    joints: OutMatrix
+    tip: tuple[float, float, float]
+    angular_speed: float
+
+    @classmethod
+    def of(cls, settings: Settings, joints: Array) -> Limits:
+        """Return the tip's limits in `settings`, with those of the `joints`."""
+        tip = settings.max_speed, settings.max_acceleration, settings.max_jerk
+        return cls(joints, tip, settings.max_angular_speed)
+
+
+class Body(Linkage, Protocol):
+    """Links with J joints. Orientations are quaternions (K, 4), or None if the tool may turn."""
+
+    def limits(self, settings: Settings) -> Limits:
+        """Return the limits that `settings` put on it."""
+
+    def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
+        """Return joints (N, J) that take the tip along a course's `path`, starting near `joints`.
+
+        Raises:
+            InputError: If there are none.
+        """
+
+    def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
+        """Return the joints nearest to `guesses` (K, J) that put the tip at `positions` (K, 3)."""
+
+    def bend(
+        self,
+        request: Request,
+        slack: float,
+        seconds: float | None,
+        cancelled: Callable[[], bool] | None,
+    ) -> Plan:
+        """Solve `request` within some `seconds`, keeping `slack` beyond the margin."""
+
+
+class Tip:
+    """A tip alone. It is a point on three sliding joints, which are its x, y and z."""
+
+    link_names: tuple[str, ...] = ("the robot",)
+    joint_names: tuple[str, ...] = ("x", "y", "z")
+    base_position = np.zeros(3)
+    skin = RESOLUTION
+
+    def __init__(self) -> None:
+        chain, point = np.zeros(4, JOINT), np.zeros(1, SOLID)
+        chain["terms"][:, 0, :3] = point["pose"][0, :3] = np.eye(3)
+        chain["terms"][:3, 3, 3] = chain["slide"][:3] = np.eye(3)
+        chain["lower"], chain["upper"], point["body"] = -np.inf, np.inf, 3
+        no_vertices, no_pairs = np.empty((3, 0), np.float32), np.full((1, 1), -np.inf)
+        self.world = World(chain, point, point[:0], no_vertices, np.ones((1, 3)), no_pairs)
+
+    def limits(self, settings: Settings) -> Limits:
+        return Limits.of(settings, np.full((3, 3), np.inf))
+
+    def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
+        return path
+
+    def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
+        return dense(positions)
+
+    def bend(
+        self,
+        request: Request,
+        slack: float,
+        seconds: float | None,
+        cancelled: Callable[[], bool] | None,
+    ) -> Plan:
+        return solve(request.problem(slack), request.solver, request.via_points, seconds, cancelled)
+
+
+def clearance_of(body: Body, obstacles: ObstacleSet, slack: float = 0.0) -> Clearance:
+    """Return the gaps that a body keeps in motion, with `slack` beyond the obstacles' margin."""
+    clearance, links = Clearance(body, obstacles), len(body.link_names)
+    clearance.world.needed[:, links:] += slack
+    # The base cannot be moved out of the way, and a camera sees the table that it stands on.
+    clearance.world.needed[body.world.solids["body"] == 0] = -np.inf
+    return clearance

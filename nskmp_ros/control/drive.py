@@ -1,0 +1,160 @@
+"""Moving the commanded state by one tick: along a trajectory that the shield passes, or to rest."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.body import Body, Tip, clearance_of
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.course import points_at
+from nskmp_ros.control.horizon import horizon
+from nskmp_ros.control.motion import Motion, Phases, turned
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.shield import shield
+from nskmp_ros.control.steering import NEAR, Tick
+from nskmp_ros.control.tracking import Tracking
+from nskmp_ros.control.trajectory import plan_trajectory
+from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.kinematics import forward, tip_jacobians
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.quaternions import from_axes
+
+#: A robot that is short of its place has stalled if no joint has moved this far, in radians or
+#: metres, for this many seconds.
+_PROGRESS, _STALL = 0.005, 1.5
+
+
+class Drive:
+    """Commands a body, starting at rest at `joints`.
+
+    Attributes:
+        motion: The commanded state.
+        origin: The state (4, J) from which the last step began, or None if it was the first.
+        seconds: How long that step was.
+        tracking: Whether the robot follows.
+    """
+
+    def __init__(self, body: Body, joints: Array, orientation: Array) -> None:
+        self._body, self._is_tip = body, isinstance(body, Tip)
+        self.motion = self._moved(Phases.resting(joints), orientation, np.zeros(3))
+        self.origin: Array | None = None
+        self.seconds, self.tracking = 0.0, Tracking(body, is_stiff=not self._is_tip)
+        self._planned: Array | None = None
+        self._settings: Settings | None = None
+        self._progress = math.inf, joints
+
+    def begin(
+        self, time: float, elapsed: float, settings: Settings, obstacles: ObstacleSet
+    ) -> Tick:
+        """Return the tick at `time`. One that is very late finds the robot well into its stop."""
+        period, times = 1 / settings.rate, horizon(1 / settings.rate).times
+        is_first, seconds = not self.seconds, max(elapsed, 1e-6)
+        if seconds > times[1] + 1e-6 or is_first:
+            seconds, stop = period, self.motion.stop.after(min(elapsed - period, 1e9))
+            if self._is_tip and elapsed > times[2]:  # Its target was sent without the stop.
+                stop = Phases.resting(self.motion.joints)
+            self.motion = self._moved(
+                stop, self.motion.orientation, self.motion.spin * (len(stop.times) > 1)
+            )
+        self.origin, self.seconds = None if is_first else self.motion.stop.states[0], seconds
+        if settings is not self._settings:
+            self._settings, self._limits = settings, self._body.limits(settings)
+        self._clearance = clearance_of(self._body, obstacles)
+        return Tick(time, seconds, times, settings, self._limits, obstacles)
+
+    def contact(self, tick: Tick) -> Hold | None:
+        """Return a hold if an obstacle touches a link, or is in the margin of a tip that stays."""
+        hits = self._clearance.near(self.motion.joints[None], -self._body.skin, with_itself=False)
+        if tick.settings.evade or not self._is_tip:
+            hits = hits[hits["gap"] <= 0] if len(hits) else hits
+        return (
+            Hold(Reason.START_IN_COLLISION, self._clearance.describe(hits)) if len(hits) else None
+        )
+
+    def track(
+        self, tick: Tick, reference: Array, orientation: Array | None, error: float
+    ) -> Hold | None:
+        """Step along `reference` (K + 1, J), which is `error` metres away, or say why not.
+
+        A tip alone also turns towards `orientation`.
+        """
+        (since, place), joints = self._progress, self.motion.joints
+        pose = np.concatenate([joints, self.motion.orientation])
+        if error < NEAR / 4 or since > tick.time or np.abs(pose - place).max() > _PROGRESS:
+            since, self._progress = tick.time, (tick.time, pose)
+        is_stalled = tick.time > since + _STALL
+        step, self._planned = self._plan(tick, self._clearance, reference)
+        if is_stalled and np.abs(self._planned[-1] - joints).max() < 2 * _PROGRESS:
+            step = Hold(Reason.NONE)
+        if isinstance(step, Hold):
+            self._advance(
+                tick, self.motion.stop, None if is_stalled or step.detail else orientation
+            )
+            return self._stall() if is_stalled else step if step.detail else None
+        self._advance(tick, step, orientation)
+        return self._stall() if is_stalled else None
+
+    def stop(self, tick: Tick) -> None:
+        """Brake along the stop. If the robot has stopped elsewhere, take the command back to it."""
+        step: Phases | Hold = self.motion.stop
+        self._progress, planned = (math.inf, self.motion.joints), None
+        if self.tracking.retreat is not None:
+            # The robot does not make this motion, so no obstacle is in its way.
+            reference = np.tile(self.tracking.retreat, (len(tick.times), 1))
+            step, planned = self._plan(tick, Clearance(self._body), reference)
+        self._planned = planned
+        self._advance(tick, step if isinstance(step, Phases) else self.motion.stop, None)
+
+    def _plan(
+        self, tick: Tick, clearance: Clearance, reference: Array
+    ) -> tuple[Phases | Hold, Array]:
+        stop, settings, times = self.motion.stop, tick.settings, tick.times
+        if self._planned is None or len(self._planned) != len(times):
+            guess = np.array([stop.after(time).states[0, 0] for time in times])
+        else:
+            guess = points_at(
+                self._planned, np.interp(times + tick.seconds, times, np.arange(len(times)))
+            )
+        guess[0], delay = self.motion.joints, 0.0 if self._is_tip else settings.command_delay
+        jerk, planned = plan_trajectory(
+            clearance.world,
+            tick.limits,
+            horizon(1 / settings.rate),
+            stop.states[0],
+            reference,
+            guess,
+            delay,
+            settings.evade,
+        )
+        return shield(clearance, tick.limits, stop, jerk, tick.seconds, delay), planned
+
+    def _advance(self, tick: Tick, phases: Phases, wanted: Array | None) -> None:
+        limit = tick.settings.max_angular_speed
+        turn = turned(self.motion, wanted if self._is_tip else None, tick.seconds, limit)
+        self.motion = self._moved(phases.after(tick.seconds), *turn)
+
+    def _moved(self, stop: Phases, orientation: Array, spin: Array) -> Motion:
+        joints, velocities = stop.states[0, :2]
+        if self._is_tip:
+            return Motion(stop, joints, velocities, orientation, spin)
+        chain = self._body.world.chain
+        frames = forward(chain, joints[None])
+        velocity = tip_jacobians(chain, frames)[0, :3] @ velocities
+        return Motion(stop, frames[0, -1, 3], velocity, from_axes(frames[0, -1, :3]), spin)
+
+    def _stall(self) -> Hold:
+        hits = self._clearance.near(self.motion.joints[None], NEAR / 4)
+        chain, joints = self._body.world.chain[:-1], self.motion.joints
+        room = np.minimum(joints - chain["lower"], chain["upper"] - joints)
+        cause = "its place on the path is out of reach"
+        if len(hits):
+            cause = self._clearance.describe(hits)
+        elif room.min() < 0.02:
+            cause = f"joint {self._body.joint_names[room.argmin()]} is at its limit"
+        return Hold(
+            Reason.NO_PATH if self._is_tip else Reason.ARM_BLOCKED,
+            f"the robot cannot follow: {cause}",
+        )

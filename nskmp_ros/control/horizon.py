@@ -1,0 +1,48 @@
+"""The knots of the trajectory's program, and its solution when nothing is in the way."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from nskmp_ros.compiled.arrays import OutMatrices, OutMatrix, OutVector
+
+#: The seconds between the K knots. They are dense at first, where the plan is carried out.
+_SPANS = np.linspace(0.03, 0.12, 12)
+#: The tracking's bandwidth in rad/s. An error e costs as much as a jerk of its cube times e.
+_BANDWIDTH = 16.0
+#: What a metre a second, and a metre a second squared, cost at the last knot, in units of jerk.
+_AT_END = (1e4, 1e3)
+
+
+class Horizon(NamedTuple):
+    """A joint's jerk over K spans, as weights w whose cost is |w - best|².
+
+    Attributes:
+        times: The seconds from now to each knot, with now as the first, (K + 1,).
+        effects: How the weights move position, velocity and acceleration at each later knot, and
+            the jerk before it, (4, K, K).
+        gains: The best weights for what the joint would miss with no jerk: the reference at each
+            knot, and then rest in velocity and in acceleration at the last, (K, K + 2).
+    """
+
+    times: OutVector
+    effects: OutMatrices
+    gains: OutMatrix
+
+
+@lru_cache(maxsize=8)
+def horizon(period: float) -> Horizon:
+    """Return the horizon for ticks that are `period` seconds apart. A slow rate stretches it."""
+    stretch = max(1.5 * period / _SPANS[0], 1.0)
+    spans = stretch * _SPANS
+    times = np.concatenate([[0.0], spans.cumsum()])
+    since = np.maximum(times[1:, None] - times, 0.0)
+    effects = [-np.diff(since**power) / scale for power, scale in ((3, 6), (2, 2), (1, 1))]
+    costs = np.concatenate([(_BANDWIDTH / stretch) ** 6 * spans, np.square(_AT_END)])
+    misses = np.vstack([effects[0], effects[1][-1], effects[2][-1]])
+    whiten = np.linalg.inv(np.linalg.cholesky((misses.T * costs) @ misses + np.diag(spans))).T
+    gains = np.ascontiguousarray((misses @ whiten).T * costs)
+    return Horizon(times, np.array([*effects, np.eye(len(spans))]) @ whiten, gains)

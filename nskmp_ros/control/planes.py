@@ -1,0 +1,105 @@
+"""The planes that keep a planned trajectory's links from where the obstacles will be."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.compiled import allocating, inner
+from nskmp_ros.compiled.arrays import Indices, Matrix, Vector
+from nskmp_ros.control.sidestep import sidestep
+from nskmp_ros.geometry.distances import (
+    ROUGH,
+    Contact,
+    Contacts,
+    World,
+    gap_gradient,
+    measure,
+    near,
+)
+from nskmp_ros.geometry.kinematics import Frames
+from nskmp_ros.geometry.loops import dot
+from nskmp_ros.geometry.space import dot3, minus, norm, plus, point, scaled, store, unit
+
+#: Pairs with less than this to spare, in metres, get a plane.
+_ROOM = 0.06
+#: A plane asks for this much beyond the margin, in metres. Detections are noisy and forecasts
+#: drift, so it adds these shares of how far the link, and the obstacle, move until then...
+_SLACK, _OF_LINK, _OF_OBSTACLE = 0.0025, 0.04, 0.15
+#: ...but within this many seconds at most.
+_FORESIGHT = 0.3
+#: A gap that is too narrow now is asked to open at this acceleration, in m/s².
+_RECOVERY = 1.0
+
+
+@inner
+def _slack(world: World, frames: Frames, times: Vector, contact: Contact) -> float:
+    k, body = contact.row, world.solids[contact.link].body
+    moved = norm(minus(point(frames[k, body, 3]), point(frames[k - 1, body, 3])))
+    speed = _OF_LINK * moved / (times[k] - times[k - 1])
+    speed += _OF_OBSTACLE * norm(point(world.solids[contact.other].velocity))
+    return _SLACK + speed * min(times[k], _FORESIGHT)
+
+
+@allocating
+def _sidesteps(world: World, frames: Frames, times: Vector, contacts: Contacts) -> Matrix:
+    """Return for each solid the move out of its lane, if it comes at a link, and otherwise zero."""
+    moves = np.zeros((len(world.solids), 3))
+    for other in range(len(world.needed), len(moves)):
+        velocity, worst, least = point(world.solids[other].velocity), -1, _ROOM / 2
+        for index in range(len(contacts) if norm(velocity) > 0.0 else 0):
+            if contacts[index].other == other and contacts[index].spare < least:
+                worst, least = index, contacts[index].spare
+        if worst < 0:
+            continue
+        threat = contacts[worst]
+        if threat.gap < 0.0 or dot3(point(threat.normal), velocity) > 0.0:
+            k = threat.row
+            store(moves[other], sidestep(world, frames[k], times[k], threat, contacts))
+    return moves
+
+
+@allocating
+def separating_planes(
+    world: World, frames: Frames, guess: Matrix, times: Vector, delay: float, evades: bool
+) -> tuple[Indices, Matrix, Vector]:
+    """Return constraints `ways[c] @ joints[knots[c]] >= bounds[c]` as knots, ways and bounds.
+
+    They are fitted to the joints `guess` (K + 1, J) and their `frames`, at `times` plus `delay`.
+    Unless the robot `evades`, standing still meets them all.
+    """
+    later = np.empty(len(times))
+    for k in range(len(times)):
+        later[k] = times[k] + delay
+    contacts = near(world, frames, later, _ROOM, ROUGH, True)
+    moves = _sidesteps(world, frames, later, contacts[: len(contacts) * evades])
+    knots, bounds = np.empty(len(contacts), np.intp), np.empty(len(contacts))
+    ways, count, spare_now = np.empty((len(contacts), guess.shape[1])), 0, math.inf
+    for index in range(len(contacts)):
+        contact, before = contacts[index], contacts[index - 1]
+        k, is_same_pair = (
+            contact.row,
+            index > 0 and contact.link == before.link and contact.other == before.other,
+        )
+        spare_now = contact.spare if k == 0 else spare_now if is_same_pair else math.inf
+        if k == 0:
+            continue
+        move = point(moves[contact.other])
+        if norm(move) > 0.0:
+            shift = plus(move, _ROOM, unit(move))
+            measure(world, frames[k], later[k], shift, move, math.inf, ROUGH, contact)
+        elif contact.gap < 0.0 and is_same_pair:
+            # The nearest way out may lie beyond the obstacle. Keep to the side of the knot before.
+            side = point(before.normal)
+            shift = scaled(_ROOM - contact.gap, side)
+            measure(world, frames[k], later[k], shift, side, math.inf, ROUGH, contact)
+        wanted = min(
+            _slack(world, frames, times, contact), spare_now + _RECOVERY * times[k] ** 2 / 2
+        )
+        way = ways[count]
+        gap_gradient(world, frames[k], contact, way)
+        bound = wanted - contact.spare + dot(way, guess[k])
+        knots[count], bounds[count] = k, bound if evades else min(bound, dot(way, guess[0]))
+        count += 1
+    return knots[:count], ways[:count], bounds[:count]

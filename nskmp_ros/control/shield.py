@@ -1,0 +1,199 @@
+"""The shield: a step is taken only if it, and the stop after it, are clear and within the limits.
+
+Safety rests on this check alone. A step that fails leaves the robot on the last stop that passed.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrices, OutMatrix, OutVector, Vector
+from nskmp_ros.control.body import Limits
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.motion import Phases, integrate
+from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.kinematics import Chain, place_bodies, tip_jacobian
+from nskmp_ros.geometry.loops import add, assign, clear, dot
+from nskmp_ros.geometry.space import ORIGIN, minus, norm, plus, point
+
+#: The shares of the limits with which a stop is tried. On a curve the tip needs the rest to turn.
+_BRAKING = (0.95, 0.7, 0.45)
+#: A motion is looked at this often, in seconds, but no more than this many times in one phase.
+_INTERVAL, _MOST_SAMPLES = 0.01, 64
+
+
+def shield(
+    clearance: Clearance, limits: Limits, stop: Phases, jerk: Vector, seconds: float, delay: float
+) -> Phases | Hold:
+    """Return a step at `jerk` from the start of `stop` and its own stop, or why it is not safe.
+
+    A link that the last `stop` brings within its margin may come just as near, and no nearer. If an
+    obstacle would strike the robot on that stop, the step need only keep off where it is now. The
+    robot carries the step out `delay` seconds from now.
+    """
+    step = Phases(*_step_and_stop(clearance.world.chain, limits, stop.states[0], jerk, seconds))
+    if len(step.times) == 1:
+        return Hold(Reason.NONE)
+    joints, times = _samples(*step, 0.0)
+    # A moving obstacle may also stop where it is, so both futures must be clear.
+    for pace in (0.0, 1.0) if clearance.obstacles.moving else (0.0,):
+        if len(hits := clearance.along(joints, pace * (times + delay))):
+            before, then = _samples(*stop, times[-1])
+            nearest = clearance.near(before, 0.0, pace * (then + delay))
+            allowed, struck = clearance.allowing(nearest), nearest[pace * nearest["gap"] < 0]
+            allowed.world.needed[:, struck["other"]] = -np.inf
+            if len(hits := allowed.along(joints, pace * (times + delay))):
+                return Hold(Reason.TOO_CLOSE, f"braking: {clearance.describe(hits)}")
+    return step
+
+
+@inner
+def load(limits: Limits, order: int, jacobian: Matrix, values: Vector) -> float:
+    """Return the largest share of its limit that the joints' speed, acceleration or jerk takes.
+
+    `order` is 0, 1 or 2 for these. The tip's share is what its `jacobian` makes of `values`.
+    """
+    tip = dot(values, jacobian[0]), dot(values, jacobian[1]), dot(values, jacobian[2])
+    most = norm(tip) / limits.tip[order]
+    for j in range(len(values)):
+        most = max(most, abs(values[j]) / limits.joints[order, j])
+    return most
+
+
+@inner
+def _brake(
+    limits: Limits, jacobian: Matrix, share: float, states: OutMatrices, times: OutVector
+) -> None:
+    """Write the stop from `states[0]`: turn the acceleration round, keep it, and let it go.
+
+    Its phases last whole intervals, so that they end on ticks.
+    """
+    velocity, acceleration, jerk = states[0, 1], states[0, 2], states[0, 3]
+    braking, turn, release, keep = states[3, 3], _INTERVAL, _INTERVAL, 0.0
+    for attempt in range(8):
+        assign(braking, -1.0, velocity)
+        add(braking, -turn / 2, acceleration)
+        keep = max(load(limits, 1, jacobian, braking) / share - (turn + release) / 2, 0.0)
+        keep = _INTERVAL * math.ceil(keep / _INTERVAL)
+        assign(braking, 1.0 / (keep + (turn + release) / 2), braking)
+        assign(jerk, 1.0 / turn, braking)
+        add(jerk, -1.0 / turn, acceleration)
+        turning = load(limits, 2, jacobian, jerk) / share
+        releasing = load(limits, 2, jacobian, braking) / (share * release)
+        if max(turning, releasing) <= 1.0 or attempt == 7:
+            break
+        turn = _INTERVAL * math.ceil(turn * max(turning, 1.0) / _INTERVAL - 1e-9)
+        release = _INTERVAL * math.ceil(release * max(releasing, 1.0) / _INTERVAL - 1e-9)
+    times[1], times[2], times[3] = (
+        times[0] + turn,
+        times[0] + turn + keep,
+        times[0] + turn + keep + release,
+    )
+    integrate(states[0], turn, states[1])
+    clear(states[1, 3])
+    integrate(states[1], keep, states[2])
+    assign(states[2, 3], -1.0 / release, states[2, 2])
+    integrate(states[2], release, states[3])
+    for order in range(1, 4):
+        clear(states[3, order])
+
+
+@inner
+def _is_within(
+    chain: Chain,
+    limits: Limits,
+    start: Vector,
+    state: Matrix,
+    span: float,
+    work: OutMatrix,
+    frames: OutMatrices,
+    jacobian: OutMatrix,
+) -> bool:
+    """Return whether a `state` keeps every limit, also in the `span` of seconds round it.
+
+    A joint that is out of its range at the `start` may stay so far out.
+    """
+    # The tip's derivatives are differences between four places, a millisecond apart.
+    a = b = c = d = ORIGIN
+    for k in range(4):
+        integrate(state, 1e-3 * (k - 1.5), work)
+        place_bodies(chain, work[0], frames)
+        a, b, c, d = b, c, d, point(frames[-1, 3])
+    jerk = 1e9 * norm(plus(minus(d, a), 3.0, minus(b, c)))
+    acceleration, speed = 5e5 * norm(minus(minus(d, c), minus(b, a))), 1e3 * norm(minus(c, b))
+    tip_jacobian(chain, frames, 1.0, jacobian)
+    spin = dot(state[1], jacobian[3]), dot(state[1], jacobian[4]), dot(state[1], jacobian[5])
+    bulge, (most_speed, most_acceleration, most_jerk) = span * span / 8, limits.tip
+    is_within = speed + bulge * jerk <= most_speed and norm(spin) <= 0.99 * limits.angular_speed
+    is_within &= acceleration <= 0.99 * most_acceleration and jerk <= 0.99 * most_jerk
+    for j in range(len(start)):
+        inside = bulge * abs(state[2, j])
+        low, high = min(chain[j].lower + inside, start[j]), max(chain[j].upper - inside, start[j])
+        is_within &= low <= state[0, j] <= high
+        is_within &= abs(state[1, j]) + bulge * abs(state[3, j]) <= limits.joints[0, j]
+        is_within &= (
+            abs(state[2, j]) <= limits.joints[1, j] and abs(state[3, j]) <= limits.joints[2, j]
+        )
+    return is_within
+
+
+@inner
+def _pieces(seconds: float) -> int:
+    return min(max(math.ceil(seconds / _INTERVAL - 1e-6), 1), _MOST_SAMPLES) if seconds > 0.0 else 0
+
+
+@kernel
+def _step_and_stop(
+    chain: Chain, limits: Limits, state: Matrix, jerk: Vector, seconds: float
+) -> tuple[Matrices, Vector]:
+    """Return the `Phases` of a step and the quickest stop within the limits, or else no phase."""
+    size = len(jerk)
+    states, times = np.empty((5, 4, size)), np.zeros(5)
+    frames, jacobian, at_step = np.empty((size + 2, 4, 3)), np.empty((6, size)), np.empty((3, size))
+    sample, work = np.empty((4, size)), np.empty((4, size))
+    integrate(state, 0.0, states[0])
+    assign(states[0, 3], 1.0, jerk)
+    integrate(states[0], seconds, states[1])
+    place_bodies(chain, states[1, 0], frames)
+    tip_jacobian(chain, frames, 1.0, at_step)
+    times[1] = seconds
+    for share in _BRAKING:
+        _brake(limits, at_step, share, states[1:], times[1:])
+        is_within = times[4] < math.inf
+        for phase in range(4):
+            count = _pieces(times[phase + 1] - times[phase])
+            for k in range(count + 1 if count and is_within else 0):
+                span = (times[phase + 1] - times[phase]) / count
+                integrate(states[phase], k * span, sample)
+                is_within &= _is_within(
+                    chain, limits, state[0], sample, span, work, frames, jacobian
+                )
+        if is_within:
+            return states, times
+    return states[:1], times[:1]
+
+
+@kernel
+def _samples(states: Matrices, times: Vector, until: float) -> tuple[Matrix, Vector]:
+    """Return postures along some `Phases` and their times, resting at the end `until` then."""
+    resting = _pieces(until - times[-1])
+    most = (len(times) - 1) * _MOST_SAMPLES + resting + 1
+    joints, moments, later = (
+        np.empty((most, states.shape[2])),
+        np.empty(most),
+        np.empty(states.shape[1:]),
+    )
+    count = 0
+    for phase in range(len(times)):
+        span = (times[phase + 1] if phase + 1 < len(times) else until) - times[phase]
+        pieces = _pieces(span)
+        for k in range(pieces + (phase + 1 == len(times))):
+            seconds = span * k / max(pieces, 1)
+            integrate(states[phase], seconds, later)
+            assign(joints[count], 1.0, later[0])
+            moments[count] = times[phase] + seconds
+            count += 1
+    return joints[:count], moments[:count]

@@ -1,0 +1,141 @@
+"""One tick of travel: from an aim to the joints that the trajectory should track."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.body import Limits, clearance_of
+from nskmp_ros.control.command import Hold
+from nskmp_ros.control.detour import Ahead, Detours
+from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.reference import Aim
+from nskmp_ros.control.request import SLACKS
+from nskmp_ros.control.route import Route
+from nskmp_ros.control.search import Search, Submit
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.transit import Transit, along_transit, first_leg
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.vectors import length
+
+#: The robot's place waits more and more for a tip that is from the first to the second of these
+#: distances behind it, in metres. One that is further has left the route.
+NEAR, FAR = 0.04, 0.12
+#: A radian of a joint's error, or of the tool's, counts as this many metres of the tip's.
+_LEVER = 0.2
+#: A robot that is this share of the path behind the leader is late.
+_LATE = 0.3
+#: A tip that is slower than this, in m/s, is as good as still.
+CRAWL = 0.02
+
+
+class Tick(NamedTuple):
+    """One step of the follower, which stands for `seconds` and ends at `time`.
+
+    Attributes:
+        times: The seconds from the step's start to each knot of the horizon.
+    """
+
+    time: float
+    seconds: float
+    times: Array
+    settings: Settings
+    limits: Limits
+    obstacles: ObstacleSet
+
+
+class Steering:
+    """Keeps the robot's place on a route, keeps that route clear, and finds the way to it.
+
+    Attributes:
+        ahead: The route, the robot's place on it, and its last aim.
+        error: How far the robot is from that place, in metres.
+    """
+
+    def __init__(self, route: Route, submit: Submit | None) -> None:
+        course = route.course
+        self.ahead = Ahead(route, 0.0, Aim(np.zeros(1), course.last / course.skill.duration))
+        self.detours, self.error = Detours(submit), 0.0
+        self._search = Search(submit)
+        self._transit: Array | None = None
+
+    def drop_searches(self) -> None:
+        """End every search."""
+        self.detours.search.drop()
+        self._search.drop()
+
+    def steer(self, tick: Tick, aim: Aim, motion: Motion, turn_left: float) -> Array | Hold:
+        """Return the joints (K + 1, J) to track over the horizon, or why the robot must stop.
+
+        Args:
+            turn_left: The angle that the tool has yet to turn, in radians.
+        """
+        route, row, before = self.ahead
+        self.error = self._error(route, row, aim, motion, turn_left)
+        is_off_route = self.error > FAR or self._transit is not None
+        is_off_route = is_off_route or self._can_cut_across(tick, aim, motion)
+        if not route.course.skill.is_timed and (
+            is_off_route or route.course.changes_pass(before.rows[0], aim.rows[0])
+        ):
+            # Away from the route, or past a loop that the leader left out, head for its place.
+            row = float(aim.rows[0])
+        self.ahead = Ahead(route, row, aim)
+        bent = self.detours.update(
+            tick.time,
+            tick.seconds,
+            self.ahead,
+            tick.obstacles,
+            motion,
+            tick.settings,
+            self.error <= FAR,
+        )
+        if isinstance(bent, Hold):
+            return bent
+        share = min(max((FAR - self.error) / (FAR - NEAR), 0.0), 1.0)
+        times = share * np.concatenate([[tick.seconds], tick.times])
+        wanted = np.concatenate([[np.interp(tick.seconds, tick.times, aim.rows)], aim.rows])
+        rows = bent.paced(row, wanted, times, tick.limits)
+        self.ahead, reference = Ahead(bent, float(rows[0]), aim), bent.joints(rows[1:], aim)
+        is_stuck = self.error > NEAR / 2 and length(motion.velocity) < CRAWL
+        if is_off_route or is_stuck:
+            return self._approach(tick, motion, reference)
+        return reference
+
+    def _error(self, route: Route, row: float, aim: Aim, motion: Motion, turn_left: float) -> float:
+        rows = np.array([row])
+        (position,), _ = route.poses(rows, aim)
+        posture = np.abs(route.joints(rows, aim)[0] - motion.joints).max()
+        return max(length(position - motion.position), _LEVER * max(posture, turn_left))
+
+    def _can_cut_across(self, tick: Tick, aim: Aim, motion: Motion) -> bool:
+        """Return whether a robot that a detour has made late has a clear line to its place."""
+        route, row, _ = self.ahead
+        if route.course.skill.is_timed or route.via_points or route.plan is None:
+            return False
+        if abs(aim.rows[0] - row) < _LATE * route.course.last or tick.obstacles.moving:
+            return False
+        ends = np.array([motion.joints, route.joints(aim.rows[:1], aim)[0]])
+        return not len(clearance_of(route.body, tick.obstacles, SLACKS[0]).along(ends))
+
+    def _approach(self, tick: Tick, motion: Motion, reference: Array) -> Array | Hold:
+        """Return joints that lead to the start of `reference`, or itself if that is in sight."""
+        body, kept, self._transit = self.ahead.route.body, self._transit, None
+        transit = Transit(body, tick.obstacles.still, motion.joints, reference[0])
+        is_winding = (way := transit.straight()) is None
+        if way is not None:
+            self._search.drop()
+            if self._error(*self.ahead, motion, 0.0) <= NEAR:
+                return reference
+        elif kept is None or (way := transit.resumed(kept)) is None:
+            ended = self._search.run(
+                tick.time, lambda: transit, tick.settings.time_limit, motion.at_rest
+            )
+            if not ended or not ended[1].ok:
+                return self._search.verdict
+            way = ended[1].path
+            self._search.drop()
+        self._transit = way
+        way = first_leg(way) if is_winding else way
+        return along_transit(body, way, motion.stop.states[0, 1], tick.times, tick.limits)
