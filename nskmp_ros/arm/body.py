@@ -36,6 +36,9 @@ class Arm:
     def limits(self, settings: Settings) -> Limits:
         return Limits.of(settings, joint_limits(settings, self.robot.max_speeds))
 
+    def solver(self, settings: Settings) -> str:
+        return "direct"
+
     def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
         if joints is not None:
             try:

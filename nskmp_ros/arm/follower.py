@@ -120,7 +120,7 @@ class ArmFollower(Follower):
             raise InputError("a whole arm is planned by the direct solver only")
         if self.measured_joints is None:
             raise InputError("the arm cannot replan before its joints are known")
-        return super().request(obstacles, via_points, solver or "direct", time_limit)
+        return super().request(obstacles, via_points, solver, time_limit)
 
     def step(self, time: float) -> ArmCommand:
         """Return the joints for `time`."""

@@ -15,7 +15,7 @@ from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
-from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.clearance import Clearance, Linkage
 from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.skills import Skill
 
@@ -93,7 +93,7 @@ def joints_from(robot: Robot, task: Task, joints: Array) -> Array:
         return _best_path(robot, task, np.clip(joints + nudges, robot.lower, robot.upper), home)
 
 
-def follow(robot: Robot, task: Task, start: Array, home: Home) -> Array:
+def follow(robot: Linkage, task: Task, start: Array, home: Home) -> Array:
     """Follow `task` row by row from the posture `start`, roughly, as (K, J)."""
     path = comfortable_path(robot.world.chain, start, task.positions, task.rotations, *home, 2)
     # A joint that meets the edge of its range puts a kink into the path.

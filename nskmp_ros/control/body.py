@@ -44,6 +44,9 @@ class Body(Linkage, Protocol):
     def limits(self, settings: Settings) -> Limits:
         """Return the limits that `settings` put on it."""
 
+    def solver(self, settings: Settings) -> str:
+        """Return the solver that replans for it, which is that of `settings` if it can be."""
+
     def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
         """Return joints (N, J) that take the tip along a course's `path`, starting near `joints`.
 
@@ -82,6 +85,9 @@ class Tip:
 
     def limits(self, settings: Settings) -> Limits:
         return Limits.of(settings, np.full((3, 3), np.inf))
+
+    def solver(self, settings: Settings) -> str:
+        return settings.solver
 
     def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
         return path

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
@@ -84,6 +84,7 @@ class Command:
         orientation: A quaternion, x, y, z, w.
         phase: How far along the skill the robot is, from 0 to 1.
         plan: The plan made in this tick, if one was, whether or not it succeeded.
+        is_first: Whether it starts from the measured state, and not from the command before it.
     """
 
     time: float
@@ -95,3 +96,4 @@ class Command:
     detail: str = ""
     phase: float = 0.0
     plan: Plan | None = None
+    is_first: bool = field(default=False, kw_only=True)

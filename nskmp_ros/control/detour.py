@@ -70,7 +70,7 @@ class Ahead(NamedTuple):
             np.abs(rows - self.row) / self.aim.pace,
             np.flatnonzero(np.isin(rows[2:], [*route.via_points])) + 2,
             obstacles,
-            id(route.comfortable),
+            route.number,
             **options,
         )
 
@@ -92,7 +92,7 @@ class Ahead(NamedTuple):
     def adopting(self, request: Request, plan: Plan, obstacles: ObstacleSet) -> Route | None:
         """Return the route that follows `plan`, unless that failed or events have overtaken it."""
         route, rows = self.route, request.rows[1:].astype(int)
-        if not plan.ok or request.route != id(route.comfortable):
+        if not plan.ok or request.route != route.number:
             return None
         detour, postures = route.detour.copy(), route.postures.copy()
         detour[rows] = plan.path[-len(rows) :] - request.unbent[1:]
@@ -130,7 +130,7 @@ class Detours:
         Only an obstacle that stands still can stop it. The trajectory dodges those that move.
         """
         ahead = ahead._replace(route=_keeping_via_points(ahead))
-        route, is_quick = ahead.route, settings.solver == "direct"
+        route, is_quick = ahead.route, ahead.route.body.solver(settings) == "direct"
         self._some_left = route.plan is not None and (
             self._some_left or len(obstacles) < self._obstacles
         )
@@ -175,16 +175,19 @@ class Detours:
             if not is_on_route:
                 return Hold(Reason.NO_PATH, f"at its place on the path, {clearance.describe(hits)}")
             ahead = ahead.through(motion)
+        solver = ahead.route.body.solver(settings)
         ended = self.search.run(
             time,
-            lambda: ahead.request(obstacles, solver=settings.solver),
+            lambda: ahead.request(obstacles, solver=solver),
             settings.time_limit,
-            motion.at_rest,
-            is_slow=settings.solver != "direct",
+            motion.is_still,
+            is_slow=solver != "direct",
         )
-        route = ended and ahead.adopting(*ended, obstacles)
-        if route or (ended and not ended[1].ok):
-            self.plan = ended[1]
+        route = None
+        if ended is not None:
+            request, plan = ended
+            route = ahead.adopting(request, plan, obstacles)
+            self.plan = plan if route or not plan.ok else self.plan
         if route or (settings.evade and self.search.verdict.reason is Reason.START_IN_COLLISION):
             # A robot within a margin gets its plan once the trajectory has backed it out.
             self.search.drop()

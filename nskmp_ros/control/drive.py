@@ -25,6 +25,8 @@ from nskmp_ros.geometry.quaternions import from_axes
 #: A robot that is short of its place has stalled if no joint has moved this far, in radians or
 #: metres, for this many seconds.
 _PROGRESS, _STALL = 0.005, 1.5
+#: The shares of a stop's duration at which the trajectory looks at it.
+_ON_STOP = np.array([0.5, 1.0])
 
 
 class Drive:
@@ -70,9 +72,9 @@ class Drive:
         hits = self._clearance.near(self.motion.joints[None], -self._body.skin, with_itself=False)
         if tick.settings.evade or not self._is_tip:
             hits = hits[hits["gap"] <= 0] if len(hits) else hits
-        return (
-            Hold(Reason.START_IN_COLLISION, self._clearance.describe(hits)) if len(hits) else None
-        )
+        if not len(hits):
+            return None
+        return Hold(Reason.START_IN_COLLISION, f"{self._clearance.describe(hits)} for the margin")
 
     def track(
         self, tick: Tick, reference: Array, orientation: Array | None, error: float
@@ -113,12 +115,13 @@ class Drive:
     ) -> tuple[Phases | Hold, Array]:
         stop, settings, times = self.motion.stop, tick.settings, tick.times
         if self._planned is None or len(self._planned) != len(times):
-            guess = np.array([stop.after(time).states[0, 0] for time in times])
+            guess = stop.at(times)
         else:
             guess = points_at(
                 self._planned, np.interp(times + tick.seconds, times, np.arange(len(times)))
             )
         guess[0], delay = self.motion.joints, 0.0 if self._is_tip else settings.command_delay
+        moments = stop.times[-1] * _ON_STOP[: len(_ON_STOP) * settings.evade]
         jerk, planned = plan_trajectory(
             clearance.world,
             tick.limits,
@@ -126,6 +129,8 @@ class Drive:
             stop.states[0],
             reference,
             guess,
+            stop.at(moments),
+            moments,
             delay,
             settings.evade,
         )

@@ -19,13 +19,13 @@ from nskmp_ros.control.body import Body, Tip
 from nskmp_ros.control.command import Command, Execution, Hold, Reason, State
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.drive import Drive
-from nskmp_ros.control.motion import Motion, turn_between
+from nskmp_ros.control.motion import CRAWL, Motion, turn_between
 from nskmp_ros.control.reference import Aim, Playback, by_clock, by_leader
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.steering import CRAWL, NEAR, Steering, Tick
+from nskmp_ros.control.steering import NEAR, Steering, Tick
 from nskmp_ros.control.surroundings import Surroundings
 from nskmp_ros.control.watch import SETTLE, LeaderWatch, PoseWatch, RobotWatch
 from nskmp_ros.errors import InputError, LimitError
@@ -35,8 +35,9 @@ from nskmp_ros.planning.replanning import check_solver
 from nskmp_ros.planning.via_points import place
 from nskmp_ros.skills import Skill
 
-#: A timed skill starts and ends within this many metres of its ends.
-_ARRIVED = 7e-4
+#: A timed skill starts and ends within this many metres of its ends. Where something keeps the
+#: robot a little further away, it is enough that it has come down to this speed, in m/s.
+_ARRIVED, _SETTLED = 7e-4, 1e-4
 #: Changes of the detour below this many metres are not worth a new revision.
 _NOTICEABLE = 0.01
 _DEFAULTS = Settings()
@@ -88,7 +89,7 @@ class Follower:
     @property
     def motion(self) -> Motion | None:
         """The commanded state, or None while nothing is commanded."""
-        return self.drive and self.drive.motion
+        return None if self.drive is None else self.drive.motion
 
     @property
     def skill(self) -> Skill:
@@ -203,7 +204,7 @@ class Follower:
         request = ahead.afresh().request(
             known.including(added),
             via_points=tuple(via_points),
-            solver=check_solver(solver or settings.solver),
+            solver=check_solver(solver or self.body.solver(settings)),
             time_limit=positive("time_limit", time_limit or settings.time_limit),
             added=added,
         )
@@ -290,17 +291,7 @@ class Follower:
 
     def _rewind(self) -> None:
         # A detour may have lifted the robot off a planar skill, which stays where it was.
-        old = self.route
-        self._begin(
-            Route(
-                old.body,
-                old.course,
-                old.nominal.copy(),
-                kept := old.comfortable.copy(),
-                0 * old.detour,
-                kept,
-            )
-        )
+        self._begin(self.route.unbent())
         self._playback = None
 
     def _fault(self, time: float) -> Hold | None:
@@ -336,14 +327,12 @@ class Follower:
             return reference
         hold = drive.track(tick, reference, wanted, steering.error)
         if self._playback is not None:
-            self._play_on(
-                tick,
-                self._playback,
-                steering.error < _ARRIVED and length(drive.motion.velocity) < CRAWL,
-            )
+            self._play_on(tick, self._playback, length(drive.motion.velocity))
         return hold
 
-    def _play_on(self, tick: Tick, playback: Playback, has_arrived: bool) -> None:
+    def _play_on(self, tick: Tick, playback: Playback, speed: float) -> None:
+        tolerance = NEAR / 4 if speed < _SETTLED else _ARRIVED
+        has_arrived = speed < CRAWL and self._steering.error < tolerance
         row, last = self._steering.ahead.row, self.route.course.last
         if playback.due is None and has_arrived:
             playback = playback._replace(due=0.0)
@@ -362,25 +351,22 @@ class Follower:
         )
 
     def _command(self, time: float, hold: Hold | None) -> Command:
-        motion, (reason, detail), detours = (
-            self.motion,
-            hold or Hold(Reason.NONE),
-            self._steering.detours,
-        )
-        phase, plan, detours.plan = (
-            self._steering.ahead.row / self.route.course.last,
-            detours.plan,
-            None,
-        )
-        if motion is None:
+        reason, detail = hold or Hold(Reason.NONE)
+        phase = self._steering.ahead.row / self.route.course.last
+        plan, self._steering.detours.plan = self._steering.detours.plan, None
+        if self.drive is None:
             state = State.WAITING if self._robot.joints is None else State.HOLDING
             still = np.zeros(3), self._robot.orientation.copy()
             return Command(time, None, *still, state, reason, detail, phase)
+        motion = self.drive.motion
         if hold:
             state = State.HOLDING if motion.at_rest else State.BRAKING
-        elif self.skill.is_timed:
-            state = State.IDLE if self._playback is None else State.EXECUTING
-        else:
+        elif not self.skill.is_timed:
             state = State.FOLLOWING
+        elif self._playback is not None:
+            state = State.EXECUTING
+        else:
+            state = State.IDLE if motion.at_rest or self.execution else State.BRAKING
         pose = motion.position.copy(), motion.velocity.copy(), motion.orientation.copy()
-        return Command(time, *pose, state, reason, detail, phase, plan)
+        is_first = self.drive.origin is None
+        return Command(time, *pose, state, reason, detail, phase, plan, is_first=is_first)

@@ -16,6 +16,8 @@ from nskmp_ros.geometry.vectors import length, limited
 #: A tip's error in orientation decays at the first rate, in 1/s. Its angular velocity takes the
 #: second, in seconds, to get from zero to its limit.
 _TURNING_GAIN, _TURNING_RAMP = 20.0, 0.1
+#: A tip or a joint that is slower than this, in m/s or rad/s, is as good as still.
+CRAWL = 0.02
 
 
 class Phases(NamedTuple):
@@ -41,6 +43,11 @@ class Phases(NamedTuple):
     def end(self) -> Array:
         """Where the joints come to rest, (J,)."""
         return np.asarray(self.states[-1, 0])
+
+    def at(self, times: Array) -> Array:
+        """Return the joints (K, J) at `times` (K,)."""
+        joints = [self.after(time).states[0, 0] for time in times]
+        return np.array(joints).reshape(len(times), self.states.shape[2])
 
     def after(self, seconds: float) -> Phases:
         """Return what is left of it after some `seconds`."""
@@ -71,6 +78,11 @@ class Motion(NamedTuple):
     def at_rest(self) -> bool:
         """Whether it neither moves nor turns."""
         return len(self.stop.times) == 1 and not self.spin.any()
+
+    @property
+    def is_still(self) -> bool:
+        """Whether it is as good as at rest."""
+        return bool(np.abs(self.stop.states[0, 1]).max() < CRAWL)
 
 
 @inner

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nskmp_ros.compiled import allocating, inner
-from nskmp_ros.compiled.arrays import Indices, Matrix, Vector
+from nskmp_ros.compiled.arrays import Matrix, OutIndices, OutMatrix, OutVector, Vector
 from nskmp_ros.control.sidestep import sidestep
 from nskmp_ros.geometry.distances import (
     ROUGH,
@@ -18,7 +19,7 @@ from nskmp_ros.geometry.distances import (
     measure,
     near,
 )
-from nskmp_ros.geometry.kinematics import Frames
+from nskmp_ros.geometry.kinematics import Frames, forward
 from nskmp_ros.geometry.loops import dot
 from nskmp_ros.geometry.space import dot3, minus, norm, plus, point, scaled, store, unit
 
@@ -29,8 +30,19 @@ _ROOM = 0.06
 _SLACK, _OF_LINK, _OF_OBSTACLE = 0.0025, 0.04, 0.15
 #: ...but within this many seconds at most.
 _FORESIGHT = 0.3
+#: A stop moves by about this share of its duration times a change in the velocity before it.
+_LEAD = 0.6
 #: A gap that is too narrow now is asked to open at this acceleration, in m/s².
 _RECOVERY = 1.0
+
+
+class Planes(NamedTuple):
+    """C constraints `ways[c] @ (joints + leads[c] * velocities) >= bounds[c]`, each at its knot."""
+
+    knots: OutIndices
+    ways: OutMatrix
+    leads: OutVector
+    bounds: OutVector
 
 
 @inner
@@ -63,8 +75,8 @@ def _sidesteps(world: World, frames: Frames, times: Vector, contacts: Contacts) 
 @allocating
 def separating_planes(
     world: World, frames: Frames, guess: Matrix, times: Vector, delay: float, evades: bool
-) -> tuple[Indices, Matrix, Vector]:
-    """Return constraints `ways[c] @ joints[knots[c]] >= bounds[c]` as knots, ways and bounds.
+) -> Planes:
+    """Return the planes between the links and the obstacles at each knot.
 
     They are fitted to the joints `guess` (K + 1, J) and their `frames`, at `times` plus `delay`.
     Unless the robot `evades`, standing still meets them all.
@@ -102,4 +114,34 @@ def separating_planes(
         bound = wanted - contact.spare + dot(way, guess[k])
         knots[count], bounds[count] = k, bound if evades else min(bound, dot(way, guess[0]))
         count += 1
-    return knots[:count], ways[:count], bounds[:count]
+    return Planes(knots[:count], ways[:count], np.zeros(count), bounds[:count])
+
+
+@allocating
+def stopping_planes(
+    world: World, now: Matrix, stop: Matrix, moments: Vector, times: Vector, delay: float
+) -> Planes:
+    """Return the planes that keep the stop from the second knot clear, as the shield will ask.
+
+    They are fitted to the present stop, which begins in the state `now` (4, J) and passes the
+    joints `stop` (S, J) at the `moments` (S,). An obstacle that would strike it is dodged instead.
+    """
+    frames, later = forward(world.chain, stop), np.empty(len(moments))
+    for k in range(len(moments)):
+        later[k] = moments[k] + delay
+    contacts, count = near(world, frames, later, _ROOM, ROUGH, False), 0
+    ways, leads = np.empty((len(contacts), stop.shape[1])), np.empty(len(contacts))
+    bounds = np.empty(len(contacts))
+    for index in range(len(contacts)):
+        contact, way = contacts[index], ways[count]
+        velocity = point(world.solids[contact.other].velocity)
+        # Only an obstacle that moves can catch up with a stop.
+        if contact.gap > 0.0 and norm(velocity) > 0.0:
+            gap_gradient(world, frames[contact.row], contact, way)
+            wanted = _SLACK + _OF_OBSTACLE * _FORESIGHT * norm(velocity)
+            opening = min(wanted - contact.spare, _RECOVERY * times[2] ** 2 / 2)
+            opening += times[2] * dot3(point(contact.normal), velocity)
+            leads[count] = lead = _LEAD * moments[contact.row]
+            bounds[count] = opening + dot(way, now[0]) + lead * dot(way, now[1])
+            count += 1
+    return Planes(np.full(count, 2), ways[:count], leads[:count], bounds[:count])

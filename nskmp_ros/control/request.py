@@ -34,7 +34,7 @@ class Request:
         unbent: (M, 3), the tip there without any detour.
         times: (M,), the seconds until each row is reached.
         fixed: The places among `rows` that must stay.
-        route: Tells the route that posed it, so that no other adopts its plan.
+        route: The number of the route that posed it, so that no other adopts its plan.
         added: The obstacles that this request brought. They are kept if its plan is adopted.
         origin: Where a tip alone is, if it has yet to reach the way. The plan then starts there.
         is_urgent: Whether to search no longer than a control loop can wait.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class Route:
         plan: The last plan adopted, until its detour has faded.
         slack: What that plan keeps beyond the margin, in metres.
         via_points: Positions that the detour must keep, by their row.
+        number: Tells it, however it is bent, from every other route.
     """
 
     body: Body
@@ -47,6 +49,7 @@ class Route:
     plan: Plan | None = None
     slack: float = 0.0
     via_points: dict[int, Array] = field(default_factory=dict)
+    number: int = field(default_factory=count().__next__)
 
     @classmethod
     def along(cls, body: Body, course: Course, height: float, joints: Array | None) -> Route:
@@ -54,6 +57,11 @@ class Route:
         nominal = course.nominal + (0.0, 0.0, height * course.planar)
         postures = body.postures(course, nominal, joints)
         return cls(body, course, nominal, postures, np.zeros_like(nominal), postures)
+
+    def unbent(self) -> Route:
+        """Return a new route along the same path and joints, with no detour."""
+        nominal, joints = self.nominal.copy(), self.comfortable
+        return Route(self.body, self.course, nominal, joints, np.zeros_like(nominal), joints)
 
     def faded(self, kept: float | Array) -> Route:
         """Return it with a share of its detour `kept`, which may differ from row to row (N, 1)."""
@@ -117,7 +125,7 @@ class Route:
         """Return the earliest time at which each row can be reached, (N,)."""
         seconds = least_seconds(self.body, self._path, self.postures, limits)
         seconds = np.maximum(seconds, self.course.turns / (SHARES[0] * limits.angular_speed))
-        if self.course.skill.is_timed:
+        if self.course.skill.is_timed or self.via_points:
             seconds = np.maximum(seconds, _seconds_in_bends(self._path, self.postures, limits))
         return np.concatenate([[0.0], seconds.cumsum()])
 

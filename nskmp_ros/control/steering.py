@@ -10,7 +10,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Limits, clearance_of
 from nskmp_ros.control.command import Hold
 from nskmp_ros.control.detour import Ahead, Detours
-from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.motion import CRAWL, Motion
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.request import SLACKS
 from nskmp_ros.control.route import Route
@@ -27,8 +27,6 @@ NEAR, FAR = 0.04, 0.12
 _LEVER = 0.2
 #: A robot that is this share of the path behind the leader is late.
 _LATE = 0.3
-#: A tip that is slower than this, in m/s, is as good as still.
-CRAWL = 0.02
 
 
 class Tick(NamedTuple):
@@ -130,7 +128,7 @@ class Steering:
                 return reference
         elif kept is None or (way := transit.resumed(kept)) is None:
             ended = self._search.run(
-                tick.time, lambda: transit, tick.settings.time_limit, motion.at_rest
+                tick.time, lambda: transit, tick.settings.time_limit, motion.is_still
             )
             if not ended or not ended[1].ok:
                 return self._search.verdict

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled import allocating, inner, kernel
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrices, OutMatrix, OutVector, Vector
 from nskmp_ros.control.body import Limits
 from nskmp_ros.control.horizon import Horizon
 from nskmp_ros.control.motion import integrate
-from nskmp_ros.control.planes import separating_planes
+from nskmp_ros.control.planes import Planes, separating_planes, stopping_planes
 from nskmp_ros.control.shield import load
 from nskmp_ros.geometry.distances import World
 from nskmp_ros.geometry.kinematics import Chain, forward, tip_jacobians
@@ -46,17 +46,30 @@ class _Program(NamedTuple):
 
 
 @inner
-def _require(
-    program: _Program, count: int, order: int, knot: int, way: Vector, shortfall: float
-) -> int:
-    """Ask that one derivative at a knot grow by `shortfall` along `way`. Return the new count."""
+def _require(program: _Program, count: int, effect: Vector, way: Vector, shortfall: float) -> int:
+    """Ask that a quantity grow by `shortfall` along `way` (J,). Return the new count.
+
+    `effect` (K,) is how a joint's weights move that quantity.
+    """
     if not shortfall > _TOLERANCE * _GIVE or count == len(program.bounds):
         return count
-    effect, row = program.effects[order, knot], program.matrix[count]
+    row = program.matrix[count]
     for j in range(len(way)):
         assign(row[j * len(effect) :], way[j] / _GIVE, effect)
     program.bounds[count] = shortfall / _GIVE + dot(row, program.change)
     return count + 1
+
+
+@allocating
+def _require_planes(program: _Program, count: int, planes: Planes, states: Matrices) -> int:
+    effect = np.empty(len(states))
+    for c in range(len(planes.knots)):
+        knot, way, lead = planes.knots[c] - 1, planes.ways[c], planes.leads[c]
+        assign(effect, 1.0, program.effects[0, knot])
+        add(effect, lead, program.effects[1, knot])
+        reached = dot(way, states[knot, 0]) + lead * dot(way, states[knot, 1])
+        count = _require(program, count, effect, way, planes.bounds[c] - reached)
+    return count
 
 
 @inner
@@ -69,18 +82,18 @@ def _require_joint_limits(
     state: Matrix,
     way: OutVector,
 ) -> int:
+    moves = program.effects[0, knot]
     for j in range(len(way)):
         clear(way)
         way[j] = 1.0
-        count = _require(program, count, 0, knot, way, chain[j].lower + _INSIDE - state[0, j])
+        count = _require(program, count, moves, way, chain[j].lower + _INSIDE - state[0, j])
         way[j] = -1.0
-        count = _require(program, count, 0, knot, way, state[0, j] - chain[j].upper + _INSIDE)
+        count = _require(program, count, moves, way, state[0, j] - chain[j].upper + _INSIDE)
         for order in range(1, 4):
             value, limit = state[order, j], limits.joints[order - 1, j]
             way[j] = -math.copysign(1.0 / limit, value)
-            count = _require(
-                program, count, order, knot, way, abs(value) / limit - SHARES[order - 1]
-            )
+            excess = abs(value) / limit - SHARES[order - 1]
+            count = _require(program, count, program.effects[order, knot], way, excess)
     return count
 
 
@@ -110,7 +123,8 @@ def _require_tip_limits(
             square += value * value
         size = math.sqrt(square)
         assign(way, 1.0 / (size * limit), way)
-        count = _require(program, count, order, knot, way, size / limit - SHARES[order - 1])
+        excess = size / limit - SHARES[order - 1]
+        count = _require(program, count, program.effects[order, knot], way, excess)
     return count
 
 
@@ -149,6 +163,8 @@ def plan_trajectory(
     now: Matrix,
     reference: Matrix,
     guess: Matrix,
+    stop: Matrix,
+    moments: Vector,
     delay: float,
     evades: bool,
 ) -> tuple[Vector, Matrix]:
@@ -157,13 +173,15 @@ def plan_trajectory(
     Args:
         reference, guess: Joints at the horizon's times, (K + 1, J), like the result: where they
             should be, and where the last plan had them. The planes are fitted to the second.
+        stop, moments: Some joints (S, J) on the stop from `now`, and when it passes them.
         delay: The seconds until the robot is where the plan begins.
         evades: Whether planes may push the robot from where it stands.
     """
     knots, size = len(horizon.times) - 1, now.shape[1]
     frames = forward(world.chain, guess)
     jacobians = tip_jacobians(world.chain, frames)
-    rows, ways, bounds = separating_planes(world, frames, guess, horizon.times, delay, evades)
+    planes = separating_planes(world, frames, guess, horizon.times, delay, evades)
+    stopping = stopping_planes(world, now, stop, moments, horizon.times, delay)
     state, states, way = np.zeros((4, size)), np.empty((knots, 4, size)), np.empty(size)
     for order in range(3):
         assign(state[order], 1.0, now[order])
@@ -181,18 +199,15 @@ def plan_trajectory(
         assign(weights, 1.0, best)
         add(weights, 1.0, program.change)
         _roll_out(horizon, state, weights, states)
+        if done == _ROUNDS:
+            break
         before = count
-        for knot in range(knots if done < _ROUNDS else 0):
-            span = horizon.times[knot + 1] - horizon.times[knot]
-            count = _require_joint_limits(
-                program, count, world.chain, limits, knot, states[knot], way
-            )
-            count = _require_tip_limits(
-                program, count, limits, knot, states[knot], jacobians, span, way
-            )
-        for k in range(len(rows) if done < _ROUNDS else 0):
-            shortfall = bounds[k] - dot(ways[k], states[rows[k] - 1, 0])
-            count = _require(program, count, 0, rows[k] - 1, ways[k], shortfall)
+        for knot in range(knots):
+            span, at = horizon.times[knot + 1] - horizon.times[knot], states[knot]
+            count = _require_joint_limits(program, count, world.chain, limits, knot, at, way)
+            count = _require_tip_limits(program, count, limits, knot, at, jacobians, span, way)
+        count = _require_planes(program, count, planes, states)
+        count = _require_planes(program, count, stopping, states)
         if count == before:
             break
         _, change, pushes = least_norm(program.matrix[:count], program.bounds[:count], 1.0)

@@ -133,8 +133,8 @@ class Judge:
         report.phase = max(report.phase, command.phase)
         if plan := command.plan:
             report.replans.append(Replan(time, plan.status.value, 1e3 * plan.seconds))
-        # A command that starts from the measured joints is no step from the one before.
-        if command.position is None or getattr(command, "origin", ()) is None:
+        # A command that starts from the measured state is no step from the one before.
+        if command.position is None or command.is_first:
             self._last = self._joints = None
         if command.position is None:
             return

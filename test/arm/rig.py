@@ -19,7 +19,7 @@ class Rig:
         self.joints = nominal_joints(self.skill, self.robot)[0] if joints is None else joints
         self.time, self.phase, self.commands, self.known = 0.0, 0.0, [], []
         self.leader_offset, self.obstacles = np.zeros(3), ()
-        self.arm_speaks = self.arm_moves = True
+        self.leader_speaks = self.arm_speaks = self.arm_moves = True
 
     @property
     def judge(self):
@@ -48,7 +48,7 @@ class Rig:
 
     def tick(self, seconds=0.01):
         self.time += seconds
-        if not self.skill.is_timed:
+        if self.leader_speaks and not self.skill.is_timed:
             self.follower.see_leader(self.time, self.leader())
         if self.arm_speaks:
             self.follower.see_joints(self.time, self.robot.joint_names, self.joints)

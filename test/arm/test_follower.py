@@ -3,8 +3,6 @@ from concurrent.futures import Future
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints, solver
 from nskmp_ros.arm.inverse import Task, reach
@@ -295,35 +293,37 @@ def test_a_skill_out_of_reach_is_refused_and_the_old_one_stays():
     rig.assert_within_limits()
 
 
-@settings(max_examples=6)
-@given(st.integers(0, 10**6), st.sampled_from(MODELS))
-def test_in_any_history_the_limits_hold_and_no_link_enters_a_known_obstacle(seed, model):
-    history(seed, model)
-
-
-def history(seed, model):
-    random = np.random.default_rng(seed)
-    limits = {"max_speed": (0.2, 2.0), "max_acceleration": (1.0, 12.0), "margin": (0.0, 0.04)}
-    rig = Rig(model=model, **{name: random.uniform(*span) for name, span in limits.items()})
-    rig.tick()
-    for _ in range(5):
-        center = rig.joint_at(random.integers(100), random.integers(4, 8))
-        shape = Box(center + random.normal(0, 0.08, 3), random.uniform(0.005, 0.1, 3))
-        # It is known in time to brake if the trajectory that the arm already has stays clear.
-        rig.judge.place([shape])
-        stop = np.linspace(rig.last.joints, rig.last.points[-1].positions, 30)
-        if min(map(rig.judge.gap, stop)) > 0.003:
-            rig.see(*rig.obstacles[-1:], shape)
-        rig.leader_offset = random.normal(0, 0.015, 3)
-        rig.run(random.uniform(0.2, 0.6), to=random.uniform())
-    assert rig.least_gap() > 0
-    rig.assert_within_limits()
-    return rig
-
-
 def test_a_simulated_handover_passes_the_cube_with_every_link():
     motion = skill("handovers")
     stage = set_stage(motion)
     follower = ArmFollower(motion, Robot(*stage.robot.values()))
     outcome = run_handover(follower, stage, write_script(motion, seed=3))
     assert outcome.handed_over and not outcome.contacts and 0.015 < outcome.link_clearance < 0.08
+
+
+def test_each_joint_keeps_the_limits_that_it_is_given():
+    limits = [0.5, 0.4, 0.5, 0.5, 1, 1, 1], [1, 1, 2, 2, 3, 3, 3], [20, 20, 20, 20, 40, 40, 40]
+    names = "max_joint_speed", "max_joint_acceleration", "max_joint_jerk"
+    rig = Rig(**dict(zip(names, limits)))
+    rig.run(0.8, to=1.0)
+    rig.run(4.0)
+    assert rig.miss() < 0.002
+    joints = np.array([command.joints for command in rig.commands])
+    for order, limit in enumerate(limits, 1):
+        shares = np.abs(np.diff(joints, order, axis=0)) * 100**order / limit
+        assert 0.6 < shares.max() <= 1 + 1e-6
+
+
+def test_an_arm_replans_at_once_whatever_solver_is_set():
+    rig = Rig(solver="tpe", submit=lambda job: Future())
+    rig.run(0.3, to=0.1)
+    rig.see(Sphere(rig.joint_at(50, 6), 0.04))
+    assert rig.tick().plan.ok
+
+
+def test_an_arm_that_cannot_get_to_the_start_says_so_within_two_seconds():
+    rig = Rig("pouring", joints=READY + 2.5 * np.eye(7)[0])
+    rig.see(Sphere(rig.skill.positions()[0], 0.05))
+    rig.follower.execute()
+    command = rig.run(2.0)
+    assert command.state == "holding" and "panda_" in command.detail

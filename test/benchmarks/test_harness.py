@@ -69,7 +69,7 @@ def test_the_runner_lists_every_benchmark():
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["nothing"], "choose from ratios"),
+        (["nothing"], "choose from startup, ratios"),
         (["--seed=-1"], "whole number"),
         (["--data=?"], "no such"),
     ],

@@ -83,3 +83,5 @@ class Rig:
         assert np.linalg.norm(velocities, axis=1).max() <= settings.max_speed + 1e-9
         accelerations = np.linalg.norm(np.diff(velocities, axis=0), axis=1) * 100
         assert accelerations.max() <= settings.max_acceleration + 1e-6
+        jerks = np.linalg.norm(np.diff(velocities, 2, axis=0), axis=1) * 1e4
+        assert jerks.max() <= settings.max_jerk + 1e-3

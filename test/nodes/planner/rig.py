@@ -24,6 +24,7 @@ DEFAULTS = {
     name: getattr(Settings, name)
     for name in [
         "rate",
+        "evade",
         "margin",
         "max_speed",
         "obstacle_timeout",

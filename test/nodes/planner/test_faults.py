@@ -107,8 +107,8 @@ def test_a_wall_that_there_is_no_way_round(rig):
     assert_smooth(rig.targets)
 
 
-def test_an_obstacle_too_close_to_go_round(rig):
-    assert rig.set(max_speed=0.2).successful
+def test_without_evading_an_obstacle_too_close_to_go_round_is_a_hold(rig):
+    assert rig.set(max_speed=0.2, evade=False).successful
     rig.set_off()
     ahead = (rig.nominal[-1] - rig.target) / np.linalg.norm(rig.nominal[-1] - rig.target)
     rig.put(ball(rig.target + (0.08 + MARGIN / 2) * ahead, 0.08))
