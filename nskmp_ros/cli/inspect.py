@@ -31,6 +31,13 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def ending(skill: Skill) -> str:
+    """Return in words where a skill that meets its leader ends."""
+    gap = np.linalg.norm(skill.positions()[-1] - skill.inputs[-1])
+    frame = "position and orientation" if len(skill.leader_orientations) else "position"
+    return f"{gap:.2g} from the leader, and follows its {frame}"
+
+
 def _facts(skill: Skill) -> Iterator[tuple[str, str]]:
     training = skill.training
     inputs = "t (time, from 0 to 1)" if skill.is_timed else ", ".join(skill.input_names)
@@ -46,6 +53,7 @@ def _facts(skill: Skill) -> Iterator[tuple[str, str]]:
     if len(skill.anchors):
         yield "via-points", str(int((skill.anchors[:, -1] == 0).sum()))
     if not skill.is_timed:
+        yield "meets", f"yes: it ends {ending(skill)}" if skill.meets else "no"
         yield "leader's reach", f"{skill.reach:.3g} from its demonstrated path"
     yield "length scale", f"{training.length_scale:.3g}"
     yield "regularization", f"{training.regularization:.3g}"

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nskmp_ros.cli.inspect import ending
 from nskmp_ros.errors import FileError, printable
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.learning import ALIGNMENTS, PAPER, learn
@@ -25,7 +26,16 @@ from nskmp_ros.teaching.readers.options import CHOICES, Options
 
 logger = logging.getLogger(__name__)
 
-_SETTINGS = ("length_scale", "regularization", "components", "points", "align", "trim", "seed")
+_SETTINGS = (
+    "length_scale",
+    "regularization",
+    "components",
+    "points",
+    "align",
+    "trim",
+    "seed",
+    "meet",
+)
 #: A motion wider than this is unlikely to be in metres.
 _WIDEST = 30.0
 #: Past this many warnings of one kind, the rest would bury those of other kinds.
@@ -45,6 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--follower", "--topic", metavar="NAME", help="topic, TF frame or rigid body to learn")
     add("--leader", metavar="NAME", help="topic, TF frame or rigid body that drives it")
     add("--frame", metavar="NAME", help="the skill's frame; a bag's poses move into it by TF")
+    add(
+        "--meet",
+        action=argparse.BooleanOptionalAction,
+        help="end at the leader's hand, wherever that is (default: decided from the data)",
+    )
 
     add = parser.add_argument_group("what the files do not say").add_argument
     add("--unit", choices=CHOICES["unit"], help="unit of positions, which become metres")
@@ -86,6 +101,10 @@ def run(arguments: argparse.Namespace) -> int:
     columns = f"{listing(skill.input_names, 8)} -> {listing(skill.output_names, 8)}"
     summary = f"; {skill.training.summary()}" if skill.training else ""
     print(printable(f"saved {arguments.output}: {columns}{summary}"), file=sys.stderr)
+    if skill.meets:
+        print(f"the partners meet: it ends {ending(skill)} (--no-meet if not)", file=sys.stderr)
+    elif arguments.meet is None and skill.inputs.shape[1] == len(skill.position_names) > 1:
+        print("the partners do not meet (--meet if they do)", file=sys.stderr)
     return 0
 
 

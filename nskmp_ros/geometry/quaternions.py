@@ -6,6 +6,7 @@ quickest for one pose, or an array, for a series of poses at once.
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,12 @@ def multiply(a: Array, b: Array) -> Array:
     return np.array(product(a.T, b.T)).T
 
 
+def from_rotation_vectors(vectors: Array) -> Array:
+    """Return the unit quaternions (Q, 4) of rotation vectors (Q, 3)."""
+    half = np.linalg.norm(vectors, axis=1, keepdims=True) / 2
+    return np.hstack([vectors * np.sinc(half / np.pi) / 2, np.cos(half)])
+
+
 def slerp(start: Array, end: Array, shares: Array | float) -> Array:
     """Return the rotations `shares` (Q, 1) of the shorter way from `start` to `end` (Q, 4).
 
@@ -58,6 +65,24 @@ def slerp(start: Array, end: Array, shares: Array | float) -> Array:
         share * np.sinc(share * turns) / np.sinc(turns) for share in (1 - shares, shares)
     )
     return np.asarray(first * start + np.copysign(second, cosines) * end)
+
+
+def to_matrices(quaternions: Array) -> Array:
+    """Return the rotation matrices (Q, 3, 3) of unit quaternions (Q, 4)."""
+    pairs = (quaternions[:, :, None] * quaternions[:, None]).reshape(-1, 16)
+    return np.asarray((pairs @ _rotation_table()).reshape(-1, 3, 3))
+
+
+@cache
+def _rotation_table() -> Array:
+    """Return how each entry of a rotation matrix is made of products of two parts, (16, 9)."""
+    units = np.eye(4)
+    turned = [
+        [product(product(a, axis), conjugate(b))[:3] for axis in units[:3]]
+        for a in units
+        for b in units
+    ]
+    return np.array(turned).transpose(0, 2, 1).reshape(16, 9)
 
 
 def from_axes(axes: Array) -> Array:

@@ -21,7 +21,8 @@ from nskmp_ros.errors import FileError
 from nskmp_ros.files import atomic_write
 
 FORMAT = "nskmp-skill"
-VERSION = 1
+#: Version 2 adds `meets` and `leader_orientations`.
+VERSION = 2
 #: The most that a skill file may hold, packed or unpacked. A usual one is under 100 kB.
 MAX_BYTES = 128 * 2**20
 _MAX_MEMBERS = 64

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.geometry.quaternions import multiply
+from nskmp_ros.geometry.quaternions import from_rotation_vectors, multiply
 
 _PARTS = ("qx", "qy", "qz", "qw")
 _CONJUGATE = np.array([-1.0, -1.0, -1.0, 1.0])
@@ -39,8 +39,7 @@ def to_tangent(base: Array, quaternions: Array) -> Array:
 
 def from_tangent(base: Array, vectors: Array) -> Array:
     """Return the unit quaternions (Q, 4) at rotation vectors (Q, 3) from `base`."""
-    half = np.linalg.norm(vectors, axis=1, keepdims=True) / 2
-    return multiply(base, np.hstack([vectors * np.sinc(half / np.pi) / 2, np.cos(half)]))
+    return multiply(base, from_rotation_vectors(vectors))
 
 
 def angular_velocities(base: Array, vectors: Array, rates: Array) -> Array:

@@ -13,12 +13,16 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array, finite_array, number, positive, unit_vector
 from nskmp_ros.errors import FileError, InputError
-from nskmp_ros.geometry.quaternions import multiply
+from nskmp_ros.geometry.quaternions import from_rotation_vectors, multiply
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
 from nskmp_ros.skills.bending import Guide, Pulls, bend, fade, stiffness
 from nskmp_ros.skills.curve import Curve
+from nskmp_ros.skills.meeting import at_share, meet, project, shares, starting_at, swing
 from nskmp_ros.skills.quaternions import angular_velocities, from_tangent, split_columns, to_tangent
 from nskmp_ros.skills.training import Training
+
+#: The seconds across which the velocity of a skill that meets is taken.
+_INSTANT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,8 @@ class Skill:
         bases: The quaternion at which each orientation's tangent space touches, (R, 4).
         anchors: The via-points' inputs, each followed by 1 if it set a velocity, (P, I + 1).
         training: How the skill was learned.
+        meets: Whether its end is in the leader's frame, as that of a handover is.
+        leader_orientations: Those of a leader that it meets, (N, 4), or (0, 4) if not recorded.
     """
 
     input_names: tuple[str, ...]
@@ -54,6 +60,8 @@ class Skill:
     bases: Array = field(repr=False)
     anchors: Array = field(repr=False)
     training: Training = field(repr=False)
+    meets: bool = False
+    leader_orientations: Array = field(default_factory=lambda: np.empty((0, 4)), repr=False)
 
     def __post_init__(self) -> None:
         for name in ("input_names", "output_names"):
@@ -87,6 +95,19 @@ class Skill:
         object.__setattr__(self, "bases", np.reshape(bases, (turns, 4)))
         object.__setattr__(self, "duration", number("duration", self.duration, 1e-20))
         object.__setattr__(self, "reach", positive("reach", self.reach))
+        self._check_meeting()
+
+    def _check_meeting(self) -> None:
+        rows, size = self.inputs.shape
+        if type(self.meets) is not bool or (self.meets and not 2 <= size == len(self._plain) <= 3):
+            raise InputError(
+                "meets must be false, or true for two partners with 2 or 3 coordinates"
+            )
+        turns = finite_array("leader_orientations", self.leader_orientations, (None, 4))
+        is_unit = np.allclose(np.linalg.norm(turns, axis=1), 1.0)
+        if not is_unit or len(turns) not in (0, rows * (self.meets and size == 3)):
+            raise InputError("leader_orientations must be none, or a unit quaternion for each row")
+        object.__setattr__(self, "leader_orientations", turns)
 
     @property
     def position_names(self) -> tuple[str, ...]:
@@ -111,6 +132,39 @@ class Skill:
         if not self._groups:
             return None
         return from_tangent(self.bases[0], self._values(at)[:, self._tangent(0)])
+
+    def respond(
+        self,
+        leader: ArrayLike,
+        start: ArrayLike | None = None,
+        orientations: ArrayLike | None = None,
+    ) -> Array:
+        """Return the positions (T, D) while a leader moves through `leader` (T, I).
+
+        A skill that `meets` measures progress from the leader's first row, sets off from
+        `start` (D,), and turns with the leader's `orientations` (T, 4) if it was taught with some.
+        Any other answers each row by itself, as `positions` does.
+        """
+        hands, path = self._checked(leader), self.positions()
+        if not self.meets or not len(hands):
+            return self.positions(hands)
+        weights = shares(self.inputs)
+        if start is not None:
+            path = starting_at(path, finite_array("start", start, path.shape[1:]), weights)
+        expected = starting_at(self.inputs, hands[0], weights)
+        share = project(expected, weights, hands)
+        offsets = hands - at_share(expected, weights, share)
+        positions = at_share(path, weights, share)
+        if orientations is not None and len(self.leader_orientations):
+            given = Rotation.from_quat(
+                np.array(finite_array("orientations", orientations, (len(hands), 4)))
+            )
+            turns = (
+                given * Rotation.from_quat(at_share(self.leader_orientations, weights, share)).inv()
+            )
+            levers = positions - at_share(self.inputs, weights, share)
+            positions += swing(from_rotation_vectors(share[:, None] * turns.as_rotvec()), levers)
+        return np.asarray(positions + share[:, None] * offsets)
 
     def velocities(
         self, at: ArrayLike | None = None, leader_velocities: ArrayLike | None = None
@@ -197,6 +251,7 @@ class Skill:
             position_covariances=matrix.T @ self.position_covariances @ matrix,
             curve=curve.moved(carry, move),
             bases=multiply(turn, self.bases),
+            leader_orientations=multiply(turn, self.leader_orientations),
             anchors=np.hstack([self.anchors[:, :-1] @ carry + move, self.anchors[:, -1:]]),
             training=replace(
                 self.training,
@@ -245,6 +300,8 @@ class Skill:
         if at is None:
             return self._nominal
         inputs = self._checked(at)
+        if self.meets:
+            return meet(self.inputs, self.curve, inputs, self.reach)
         return self.curve(inputs.clip(0, 1) if self.is_timed else inputs)
 
     def _rates(self, at: ArrayLike | None, leader_velocities: ArrayLike | None) -> Array:
@@ -259,6 +316,9 @@ class Skill:
             pace = np.gradient(inputs, self.duration / (len(inputs) - 1), axis=0)
         else:
             raise InputError("velocities at a leader's positions need leader_velocities too")
+        if self.meets and at is not None:
+            after, before = (self._values(inputs + step * pace) for step in (_INSTANT, -_INSTANT))
+            return np.asarray((after - before) / (2 * _INSTANT))
         return self.curve.rate(inputs, pace)
 
     def _pulls(
@@ -267,7 +327,7 @@ class Skill:
         inputs, size = self._checked(at), len(self._plain)
         if self.is_timed and (outside := inputs[(inputs < 0) | (inputs > 1)]).size:
             raise InputError(f"a via-point's time must be from 0 to 1, got {outside[0]}")
-        now = self.curve(inputs)
+        now = self._values(inputs)
         wanted = now.copy()
         if positions is not None:
             wanted[:, :size] = finite_array("positions", positions, (len(inputs), size))
@@ -280,6 +340,9 @@ class Skill:
             present = from_tangent(self.bases[0], now[:, self._tangent(0)])
             turns[(turns * present).sum(axis=1) < 0] *= -1
             wanted[:, self._tangent(0)] = to_tangent(self.bases[0], turns)
+        if self.meets:  # Its curve is read on the leader's path alone.
+            weights = shares(self.inputs)
+            inputs = at_share(self.inputs, weights, project(self.inputs, weights, inputs))
         return Pulls(inputs, np.zeros(len(inputs)), wanted - now)
 
     def _with_end(
@@ -308,6 +371,8 @@ def load_skill(path: Path) -> Skill:
     """Read a file that `Skill.save` wrote. Anything else raises FileError."""
     header, arrays = read_archive(path)
     values = {**header, **arrays}
+    if header["version"] == 1:
+        values |= {"meets": False, "leader_orientations": np.empty((0, 4))}
     try:
         values["curve"] = Curve(*(values[f"curve.{name}"] for name in Curve.__dataclass_fields__))
         values["training"] = Training(

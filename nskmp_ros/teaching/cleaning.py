@@ -69,8 +69,10 @@ def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
         signals = [signal[first : last + 1] for signal in signals]
         kept = slice(seen[0] + first, seen[0] + last + 1)
     _report_gaps(demonstration, seen, kept, np.hstack(signals))
+    leader = demonstration.leader_orientations
     return replace(
         demonstration,
+        leader_orientations=None if leader is None else leader[kept],
         times=times[kept],
         inputs=table[kept, :width] if width else None,
         outputs=table[kept, width:],

@@ -30,6 +30,8 @@ class Demonstration:
         source: The file and the demonstration in it, for messages.
         rows: Each sample's line or message number in the file, shape (T,), for messages.
         synthetic: Whether the motion was generated instead of recorded.
+        leader_orientations: The leader's quaternions (T, 4), if they were recorded. Only a skill
+            that meets its leader uses them.
     """
 
     times: Array
@@ -41,6 +43,7 @@ class Demonstration:
     source: str = ""
     rows: NDArray[np.int64] | None = None
     synthetic: bool = False
+    leader_orientations: Array | None = None
 
     def __post_init__(self) -> None:
         times = finite_array("times", self.times, (None,))
@@ -58,6 +61,10 @@ class Demonstration:
             fields["inputs"] = _samples("inputs", self.inputs, len(times), self.input_names)
         if self.rows is not None:
             fields["rows"] = finite_array("rows", self.rows, times.shape).astype(np.int64)
+        if (turns := self.leader_orientations) is not None:
+            fields["leader_orientations"] = _samples(
+                "leader_orientations", turns, len(times), list("xyzw")
+            )
         names = [*self.input_names, *self.output_names]
         if len(set(names)) < len(names):
             raise InputError(f"column names must differ, got {reprlib.repr(names)}")

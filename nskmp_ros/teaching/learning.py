@@ -16,6 +16,7 @@ from scipy.spatial import cKDTree
 from nskmp_ros.checks import Array, integer, number, positive
 from nskmp_ros.errors import InputError
 from nskmp_ros.primitive.posterior import check_size
+from nskmp_ros.skills import meeting
 from nskmp_ros.skills.curve import Curve
 from nskmp_ros.skills.quaternions import angles_between, from_tangent
 from nskmp_ros.skills.skill import Skill
@@ -25,6 +26,7 @@ from nskmp_ros.teaching.angles import point_out_quaternions, unwrapped
 from nskmp_ros.teaching.cleaning import clean, extent
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.matching import with_equal_columns
+from nskmp_ros.teaching.meeting import decide, turned_alike
 from nskmp_ros.teaching.mixture import choose_components, reference_distribution
 from nskmp_ros.teaching.regression import (
     Fold,
@@ -61,6 +63,7 @@ def learn(
     trim: bool = True,
     seed: int = 0,
     progress: bool = False,
+    meet: bool | None = None,
 ) -> Skill:
     """Learn a skill. Settings left as None are chosen from the data.
 
@@ -74,6 +77,7 @@ def learn(
         trim: Whether to cut idle starts and ends.
         seed: Deals more than five demonstrations into the five groups that are left out.
         progress: Whether to show a progress bar on standard error.
+        meet: Whether the follower ends at the leader's hand, wherever that is, as in a handover.
     """
     from threadpoolctl import threadpool_limits
     from tqdm import tqdm
@@ -88,7 +92,8 @@ def learn(
         components = integer("components", components, 1, points // 2)
     if align not in ALIGNMENTS:
         raise InputError(f"align must be {' or '.join(ALIGNMENTS)}, got {reprlib.repr(align)}")
-    recordings = with_equal_columns(demonstrations)
+    given = list(demonstrations) if isinstance(demonstrations, Iterable) else demonstrations
+    recordings = with_equal_columns(given)
     first = recordings[0]
     check_size(points, len(first.output_names))
 
@@ -97,6 +102,12 @@ def learn(
     samples = gather(recordings, points)
     if samples.leader.stop and not extent(samples.inputs.mean(axis=0)):
         raise InputError(f"the inputs ({', '.join(first.input_names)}) do not move")
+    leader_orientations = np.empty((0, 4))
+    if meets := decide(meet, first, samples):
+        recordings, leader_orientations = turned_alike(recordings, points)
+        samples = gather(recordings, points)
+    elif given[0].input_names != first.input_names:
+        _log.warning("only the leader's position drives this skill; its orientation is left out")
     aligned = warp(samples) if align == "dtw" else samples
     point_out_strays(samples, [each.source for each in recordings])
 
@@ -113,7 +124,7 @@ def learn(
             splits.append(_Split.of(aligned, left_out, components))
             bar.update()
         fits = [
-            _fit_output(splits, columns, length_scale, regularization, bar.update)
+            _fit_output(splits, columns, length_scale, regularization, meets, bar.update)
             for columns in samples.outputs
         ]
 
@@ -135,7 +146,7 @@ def learn(
         output_names=first.output_names,
         is_timed=not width,
         duration=float(np.mean([each.times[-1] for each in recordings])),
-        reach=_reach(whole.path, samples.inputs),
+        reach=_reach(whole.path, samples.inputs, meets),
         frame=first.frame,
         synthetic=any(each.synthetic for each in recordings),
         inputs=whole.path,
@@ -144,6 +155,8 @@ def learn(
         bases=samples.bases,
         anchors=np.empty((0, whole.path.shape[1] + 1)),
         training=training,
+        meets=meets,
+        leader_orientations=leader_orientations,
     )
 
 
@@ -195,6 +208,7 @@ def _fit_output(
     columns: slice,
     length_scale: float | None,
     regularization: float | None,
+    meets: bool,
     tick: Callable[[], object],
 ) -> _Fit:
     whole, *folds = (split.fold(columns) for split in splits)
@@ -209,6 +223,7 @@ def _fit_output(
     is_tuned_follower = not is_timed and length_scale is None and regularization is None
     if is_tuned_follower:
         curves = with_detail(curves, reference, folds)
+    if is_tuned_follower and not meets:
         lessons = [
             Lesson(curve, split.path, split.known.inputs, split.known.values[..., columns])
             for curve, split in zip(curves, splits)
@@ -228,7 +243,12 @@ def _fit_output(
             if is_tuned_follower
             else "try more points, or other settings",
         )
-    trials = [(curve(fold.inputs), fold.outputs) for curve, fold in zip(curves[1:], folds)]
+    trials = []
+    for curve, fold in zip(curves[1:], folds):
+        answers = curve(fold.inputs)
+        if meets and columns == splits[0].known.outputs[0]:
+            answers = meeting.meet(fold.reference.inputs, curve, fold.inputs)
+        trials.append((answers, fold.outputs))
     return _Fit(curves[0], *chosen, trials)
 
 
@@ -248,7 +268,10 @@ def _errors(fits: Sequence[_Fit], bases: Array) -> tuple[float | None, float | N
     return error, worst, angle
 
 
-def _reach(path: Array, inputs: Array) -> float:
-    """The farthest demonstrated input from the path, with room for trials not yet seen."""
+def _reach(path: Array, inputs: Array, meets: bool) -> float:
+    """The farthest demonstrated input from the path, with room for trials not yet seen.
+
+    A skill that meets knows what to do beside the path, and so has more.
+    """
     distances = cKDTree(path).query(inputs.reshape(-1, path.shape[1]))[0]
-    return float(distances.max() + 0.3 * extent(path))
+    return float(distances.max() + (0.7 if meets else 0.3) * extent(path))

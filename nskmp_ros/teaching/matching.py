@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import reprlib
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,8 +9,6 @@ from dataclasses import replace
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.skills.quaternions import split_columns
 from nskmp_ros.teaching.demonstration import Demonstration
-
-_log = logging.getLogger(__name__)
 
 MAX_DEMONSTRATIONS = 5000
 #: Inputs and outputs together. The mixture's time grows with their square.
@@ -50,8 +47,6 @@ def with_equal_columns(demonstrations: Iterable[Demonstration]) -> list[Demonstr
     plain, turns = split_columns(first.input_names)
     if turns and not plain:
         raise InputError("an orientation cannot drive a skill: name the leader's position as input")
-    if turns:
-        _log.warning("only the leader's position drives a skill; its orientation is left out")
     inputs = tuple(first.input_names[column] for column in plain)
     return [_select(each, inputs, first.output_names, framed.frame) for each in found]
 
@@ -65,8 +60,12 @@ def _select(
     each: Demonstration, inputs: tuple[str, ...], outputs: tuple[str, ...], frame: str
 ) -> Demonstration:
     leader = [each.input_names.index(name) for name in inputs]
+    orientations = each.leader_orientations
+    if each.inputs is not None and (turns := split_columns(each.input_names)[1]):
+        orientations = each.inputs[:, turns[0]]
     return replace(
         each,
+        leader_orientations=orientations,
         inputs=None if each.inputs is None else each.inputs[:, leader],
         input_names=inputs,
         outputs=each.outputs[:, [each.output_names.index(name) for name in outputs]],

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array
 from nskmp_ros.geometry.quaternions import multiply
+from nskmp_ros.geometry.vectors import normalized
 from nskmp_ros.teaching.demonstration import Demonstration
 
 _RATE = 30.0
@@ -40,6 +41,45 @@ def synthetic_handovers(count: int = 5, seed: int = 0) -> list[Demonstration]:
                 ("leader_x", "leader_y", "leader_z"),
                 source=f"synthetic handover {index}",
                 synthetic=True,
+            )
+        )
+    return demonstrations
+
+
+def synthetic_offers(count: int = 5, seed: int = 0, spread: float = 0.03) -> list[Demonstration]:
+    """A baton 0.42 m long that changes hands in about 1.5 s, with both hands' full poses.
+
+    The giver ends up to `spread` metres from the usual place, with the baton turned about the
+    vertical by up to 20°. The taker's tool points down, with its fingers across the baton.
+    """
+    random = np.random.default_rng(seed)
+    leader = np.array([[-0.47, -0.31, -0.21], [-0.32, -0.21, -0.09], [-0.21, -0.11, -0.04]])
+    # From the giver's hand to the taker's, which comes in along the baton and from above.
+    gaps = np.array([[0.96, 0.52, 0.02], [0.64, 0.25, 0.05], [0.4, 0.12, 0.0]])
+    names = [f"follower_{axis}" for axis in ("x", "y", "z", "qx", "qy", "qz", "qw")]
+    down = Rotation.from_euler("ZX", [np.arctan2(0.12, 0.4) - np.pi, np.pi])
+    demonstrations = []
+    for index in range(count):
+        times, progress = _pace(random, 1.5)
+        offset = normalized(random.normal(size=(1, 3))) * spread * random.random() ** (1 / 3)
+        way = leader + np.outer([0.0, 0.5, 1.0], offset)
+        way[:2] += random.normal(0, 0.01, (2, 3))
+        hand, gap = _through(way, progress, random), gaps.copy()
+        gap[:2] += random.normal(0, 0.015, (2, 3))
+        turns = Rotation.from_rotvec(
+            np.outer(progress, [0, 0, np.radians(random.uniform(-20, 20))])
+        )
+        taker = hand + turns.apply(_through(gap, progress, random))
+        demonstrations.append(
+            Demonstration(
+                times,
+                np.hstack([taker, (turns * down).as_quat()]),
+                tuple(names),
+                hand,
+                ("leader_x", "leader_y", "leader_z"),
+                source=f"synthetic offer {index}",
+                synthetic=True,
+                leader_orientations=turns.as_quat(),
             )
         )
     return demonstrations

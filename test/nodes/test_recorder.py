@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from nskmp_ros import load_demonstrations
+from nskmp_ros.teaching.synthetic import synthetic_offers
 from test.teaching.readers.samples import poses
 
 pytest.importorskip("rclpy")
@@ -15,6 +16,7 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from nskmp_ros.nodes.conversions import to_header, to_pose_stamped
+from nskmp_ros.nodes.recorder.recording import save
 
 TIMES = np.arange(20) / 20
 FAST = np.arange(-1, 50) / 50 + 0.003
@@ -138,3 +140,10 @@ def test_a_folder_that_cannot_be_made_is_refused_at_once(graph, tmp_path):
     process = graph.start("recorder", folder=tmp_path / "file" / "demos")
     assert process.wait() == 2
     assert "cannot make it" in process.output and "Traceback" not in process.output
+
+
+def test_the_leaders_orientation_is_saved_and_read_back(tmp_path):
+    (taken,) = synthetic_offers(1)
+    (read,) = load_demonstrations(save(taken, tmp_path))
+    assert read.input_names == taken.input_names and read.output_names == taken.output_names
+    assert (read.leader_orientations == taken.leader_orientations).all()

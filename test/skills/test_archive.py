@@ -100,8 +100,8 @@ def test_a_file_cut_short_is_refused(tmp_path, length):
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(FileError, match=r"version 2, newer .* upgrade"):
-        load_skill(rewritten(tmp_path / "new.npz", {"version": 2}))
+    with pytest.raises(FileError, match=r"version 3, newer .* upgrade"):
+        load_skill(rewritten(tmp_path / "new.npz", {"version": 3}))
 
 
 def test_an_absurd_size_is_refused_before_unpacking(tmp_path):
@@ -162,3 +162,17 @@ def test_damaged_bytes_load_or_are_refused(tmp_path_factory, changes):
         content[place] = byte
     (path := tmp_path_factory.getbasetemp() / "bytes.npz").write_bytes(content)
     loads_or_is_refused(path)
+
+
+def test_format_version_2_keeps_its_values():
+    skill = load_skill(VERSION_1.with_name("synthetic_version_2.npz"))
+    assert skill.meets and skill.leader_orientations.shape == (20, 4)
+    assert skill.leader_orientations[-1] == pytest.approx(
+        [0.0, 0.0, 0.0114208, 0.9999348], abs=1e-6
+    )
+    answer = [0.1970894, 0.0791144, 0.0001227, -0.1565034, 0.9876774, 0.0, -0.0]
+    assert skill.predict([[-0.2, -0.05, 0.0]])[0] == pytest.approx(answer, abs=1e-6)
+
+
+def test_a_skill_of_format_version_1_does_not_meet():
+    assert load_skill(VERSION_1).meets is False

@@ -73,7 +73,7 @@ def test_ordinary_recordings_raise_no_warning(data, task, caplog):
 
 @pytest.mark.parametrize("count", [1, 5])
 def test_a_leader_anywhere_leaves_the_follower_near_its_path(handovers, count):
-    skill, random = learn(handovers[:count]), np.random.default_rng(0)
+    skill, random = learn(handovers[:count], meet=False), np.random.default_rng(0)
     offsets = random.normal(size=(5000, 3)) * random.choice([0.05, 0.2, 1, 100], (5000, 1))
     at = skill.inputs[random.integers(100, size=5000)] + offsets
     assert cdist(skill.predict(at), skill.predict()).min(axis=1).max() < 0.15
@@ -82,5 +82,5 @@ def test_a_leader_anywhere_leaves_the_follower_near_its_path(handovers, count):
 def test_the_reach_covers_the_same_peoples_other_trials(handovers):
     leaders = np.vstack([each.inputs for each in handovers])
     for known in (handovers[:1], handovers[:5], handovers[20:25]):
-        skill = learn(known)
+        skill = learn(known, meet=False)
         assert cdist(leaders, skill.inputs).min(axis=1).max() < skill.reach < 0.25

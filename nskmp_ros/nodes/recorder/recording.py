@@ -73,9 +73,11 @@ def prepare_folder(folder: Path) -> None:
 
 def save(demonstration: Demonstration, folder: Path) -> Path:
     """Write a new demonstrations CSV. Once this returns, the file survives a crash."""
-    parts = (demonstration.times, demonstration.inputs, demonstration.outputs)
+    turns = demonstration.leader_orientations
+    parts = (demonstration.times, demonstration.inputs, turns, demonstration.outputs)
     table = np.column_stack([part for part in parts if part is not None])
-    names = ["t", *demonstration.input_names, *demonstration.output_names]
+    quaternion = [f"leader_q{axis}" for axis in "xyzw" if turns is not None]
+    names = ["t", *demonstration.input_names, *quaternion, *demonstration.output_names]
     frame = [as_cell(demonstration.frame)] if demonstration.frame else []
     prepare_folder(folder)
     # To the microsecond, names sort by age and do not collide, even between two recorders.

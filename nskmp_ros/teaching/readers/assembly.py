@@ -14,7 +14,7 @@ from nskmp_ros.teaching.readers.columns import Clock, Column, Integers
 from nskmp_ros.teaching.readers.names import listing, quaternions_in
 from nskmp_ros.teaching.readers.options import Options
 from nskmp_ros.teaching.readers.resampling import resample
-from nskmp_ros.teaching.readers.selection import select
+from nskmp_ros.teaching.readers.selection import orientation_of, select
 from nskmp_ros.teaching.readers.table import check_size
 
 logger = logging.getLogger(__name__)
@@ -30,8 +30,10 @@ def assemble(
     frame = _frame(path, chosen, options)
     # The outputs are what is learned, so they keep their own samples.
     clock = max((column.clock for column in outputs), key=lambda each: len(each.times))
+    turn = orientation_of(inputs, columns)
     check_size(path, len(clock.times), len(chosen))
-    values, shared = _on_clock(path, chosen, clock)
+    values, shared = _on_clock(path, chosen + turn, clock)
+    values, orientations = np.hsplit(values, [len(chosen)])
     for group in quaternions_in(names):  # Trackers send all zeros when they lose the body.
         values[np.flatnonzero(~values[:, group].any(axis=1))[:, None], group] = np.nan
     for part, indices in _parts(path, clock, shared):
@@ -49,6 +51,7 @@ def assemble(
             frame=frame,
             source=source,
             rows=clock.rows[indices],
+            leader_orientations=orientations[indices] if turn else None,
         )
 
 

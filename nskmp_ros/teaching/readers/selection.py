@@ -29,7 +29,7 @@ def select(path: str, columns: list[Column], options: Options) -> tuple[list[Col
         outputs = _oriented([column for column in rest if column not in leading] or leading)
     if options.inputs is None:
         inputs = [column for column in leading if column not in outputs]
-        # The planner follows the leader's position, whichever way the hand is turned.
+        # The leader's position drives a skill. Its orientation is kept beside the inputs.
         inputs = [c for c in inputs if not _is_quaternion(c)] or inputs
     if not outputs:
         raise FileError(path, "it has no columns of numbers to learn")
@@ -41,6 +41,22 @@ def select(path: str, columns: list[Column], options: Options) -> tuple[list[Col
     has_positions = any(known.axis_of(column.name)[1] in known.POSITION for column in chosen)
     chosen = [converted(path, column, options.unit, has_positions) for column in chosen]
     return chosen[: len(inputs)], chosen[len(inputs) :]
+
+
+def orientation_of(inputs: list[Column], columns: list[Column]) -> list[Column]:
+    """Return the quaternion that was recorded with the position `inputs`, if it is usable."""
+    owners, axes = zip(*(known.axis_of(column.name) for column in inputs)) if inputs else ((), ())
+    if axes != known.POSITION or len(set(owners)) > 1:
+        return []
+    names = [column.name for column in columns]
+    for group in known.quaternions_in(names):
+        parts = [columns[index] for index in group]
+        is_sound = all(part.clock is inputs[0].clock and not part.fault for part in parts)
+        if is_sound and known.axis_of(parts[0].name)[0] == owners[0]:
+            sizes = np.abs([part.values for part in parts])
+            # A tracker of positions alone leaves it at zero, or at no rotation.
+            return parts if (sizes[:3] > 0).any() and not (sizes >= LARGEST).any() else []
+    return []
 
 
 def has_columns(columns: list[Column], names: Sequence[str] | None) -> bool:
