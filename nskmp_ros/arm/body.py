@@ -6,29 +6,36 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from nskmp_ros.arm.inverse import FREE, Task, reach
-from nskmp_ros.arm.nominal import joints_from, nominal_joints, rotations
+from nskmp_ros.arm.nominal import joints_from, nominal_joints
 from nskmp_ros.arm.problem import ArmProblem
 from nskmp_ros.arm.replanning import solve_arm
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control import Request, Settings
 from nskmp_ros.control.body import Limits, clearance_of
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.joint_limits import joint_limits
-from nskmp_ros.errors import InputError
-from nskmp_ros.planning import Plan, Status
+from nskmp_ros.geometry.quaternions import to_matrices
+from nskmp_ros.planning import Obstacle, Plan, Status
 
 
 class Arm:
     """The links and joints of a `robot`."""
 
     def __init__(self, robot: Robot) -> None:
-        self.robot, self.world, self.link_names = robot, robot.world, robot.link_names
         self.joint_names, self.skin = robot.joint_names, robot.skin
         self.base_position = robot.base_position
+        self._use(robot)
+
+    def carry(self, shape: Obstacle | None) -> None:
+        self._use(self.robot.holding(shape))
+
+    def _use(self, robot: Robot) -> None:
+        self.robot, self.world = robot, robot.world
+        self.link_names, self.gripper_links = robot.link_names, robot.gripper_links
 
     def __reduce__(self) -> tuple[type[Arm], tuple[Robot]]:
         return Arm, (self.robot,)
@@ -41,17 +48,11 @@ class Arm:
 
     def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
         if joints is not None:
-            try:
-                return joints_from(self.robot, Task(path, rotations(course.skill)), joints)
-            except InputError:
-                if course.planar:
-                    raise
-        # A planar skill has no postures until the tip's height is known.
-        return (
-            np.zeros((len(path), len(self.robot.lower)))
-            if course.planar
-            else np.array(nominal_joints(course.skill, self.robot))
-        )
+            task = Task(path, _matrices(course.orientations(course.rows)))
+            return joints_from(self.robot, task, joints)
+        if course.planar:  # It has no postures until the tip's height is known.
+            return np.zeros((len(path), len(self.robot.lower)))
+        return np.array(nominal_joints(course.skill, self.robot))
 
     def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
         return reach(self.world.chain, guesses, Task(positions, _matrices(orientations)), 1e-5)[0]
@@ -78,8 +79,4 @@ class Arm:
 
 
 def _matrices(orientations: Array | None) -> Array:
-    return (
-        FREE
-        if orientations is None
-        else np.ascontiguousarray(Rotation.from_quat(orientations).as_matrix())
-    )
+    return FREE if orientations is None else dense(to_matrices(orientations))

@@ -94,8 +94,13 @@ class ArmFollower(Follower):
         settings: Settings = _DEFAULTS,
         submit: Submit | None = None,
     ) -> None:
-        self.robot, self._joints = robot, JointWatch(robot)
-        super().__init__(skill, settings, submit, body=Arm(robot), watch=self._joints)
+        self._arm, self._joints = Arm(robot), JointWatch(robot)
+        super().__init__(skill, settings, submit, body=self._arm, watch=self._joints)
+
+    @property
+    def robot(self) -> Robot:
+        """The arm, with what it carries."""
+        return self._arm.robot
 
     @property
     def measured_joints(self) -> Array | None:

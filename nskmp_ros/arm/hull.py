@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import coal
@@ -15,6 +16,7 @@ from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.convex import BATCH, MAX_VERTICES, SOLID, TOLERANCE, Solids, Vertices
 from nskmp_ros.geometry.distances import point_gaps
+from nskmp_ros.geometry.obstacles import Box, Cylinder, Obstacle, Sphere
 from nskmp_ros.geometry.vectors import longest
 
 #: Corners that stand out by less than this, in metres, are dropped and made up for by padding.
@@ -48,7 +50,10 @@ class Hull:
         center, axes, half_sides: A box that holds the vertices.
         radius: That of a ball about `center` that holds the solid.
         pieces: Smaller hulls that together hold the same shape, if it is concave.
+        is_finger: Whether a joint beyond the chain moves it.
     """
+
+    is_finger = False
 
     def __init__(
         self, name: str, body: int, points: Array, padding: float = 0.0, pieces: Sequence[Hull] = ()
@@ -89,6 +94,23 @@ class Hull:
         corners = coal.StdVec_Vec3s()
         corners.extend(list(self.vertices))
         return coal.Convex.convexHull(corners, False, "Qt")
+
+
+def hull_of(name: str, body: int, shape: Obstacle, pose: Array) -> Hull:
+    """Return the hull of a `shape` whose frame has the axes and the origin `pose` (4, 3)."""
+    if isinstance(shape, Sphere):
+        points, padding = _FLAT * spread_directions(12), shape.radius
+    elif isinstance(shape, Box):
+        points, padding = list(product((-0.5, 0.5), repeat=3)) * shape.size @ shape.axes.T, 0.0
+    elif isinstance(shape, Cylinder):
+        angles, radius = np.arange(16) * math.pi / 8, shape.radius / math.cos(math.pi / 16)
+        rims = product(radius * np.exp(1j * angles), (-shape.height / 2, shape.height / 2))
+        points, padding = np.array([(at.real, at.imag, z) for at, z in rims]) @ shape.axes.T, 0.0
+    else:
+        raise InputError(
+            f"a robot can hold a Sphere, a Box or a Cylinder, got {type(shape).__name__}"
+        )
+    return Hull(name, body, (points + shape.center) @ pose[:3] + pose[3], padding)
 
 
 def pack(hulls: Sequence[Hull]) -> tuple[Solids, Solids, Vertices]:

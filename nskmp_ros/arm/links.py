@@ -76,7 +76,9 @@ class Links:
             return points if carriers else _placed(self._base, points), padding
 
         pieces = [Hull(name, len(carriers), *carried(part)) for part in parts]
-        return Hull(name, len(carriers), *carried(points), pieces)
+        hull = Hull(name, len(carriers), *carried(points), pieces)
+        hull.is_finger = len(carriers) == len(self._moving) and shape.parentJoint != carriers[-1]
+        return hull
 
     def _swept(self, name: str, points: Array, joint: int) -> tuple[Array, float]:
         """Carry `points` from a joint's frame back to the chain, through all of their positions.

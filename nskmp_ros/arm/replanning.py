@@ -45,6 +45,8 @@ def replan_arm(
     last = len(space.nominal) - 1
     start = integer("start", start, 0, last)
     shapes = ObstacleSet(obstacles, 3, number("margin", margin, 0.0))
+    for links in shapes.touchable.values():
+        robot.check_links(links)
     tip = Problem(space, start, space.nominal[start:], shapes, space.times)
     problem = ArmProblem(tip, Clearance(robot, shapes), joints[start:], task.rotations[start:])
     return solve_arm(problem, via_points, time_limit, is_tight=is_tight)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pickle
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -13,14 +14,16 @@ import numpy as np
 import pinocchio
 from numpy.typing import ArrayLike
 
-from nskmp_ros.arm.hull import Hull, pack
+from nskmp_ros.arm.hull import Hull, hull_of, pack
 from nskmp_ros.arm.urdf import read_urdf
 from nskmp_ros.checks import Array, finite_array, unit_vector
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.clearance import HELD
 from nskmp_ros.geometry.distances import World, near, point_gaps
 from nskmp_ros.geometry.kinematics import JOINT, checked_joints, forward, tip_jacobians
-from nskmp_ros.geometry.obstacles import Mask
+from nskmp_ros.geometry.obstacles import Mask, Obstacle
 from nskmp_ros.geometry.proof import travels
 from nskmp_ros.geometry.vectors import longest
 
@@ -54,6 +57,7 @@ class Robot:
         joint_names: The J joints that move the tip, from the base on.
         lower, upper, max_speeds: Their limits, shape (J,). Soft limits count where given.
         hulls, link_names: The H collision shapes of all links, and the link of each.
+        gripper_links: The fingers, the tip and `HELD`: the links that are meant to touch things.
         levers: The farthest that a unit of each joint can move any point of each hull, (H, J).
         self_pairs: The pairs of hulls that must not touch, as indices (S, 2), base side first.
         world: The same for the kernels, with no obstacles.
@@ -71,14 +75,48 @@ class Robot:
         self.base_orientation = unit_vector("base_orientation", base_orientation, 4)
         base = pinocchio.XYZQUATToSE3(np.concatenate([self.base_position, self.base_orientation]))
         load_kernels()
-        self.model, tip_pose, self.hulls = read_urdf(self.urdf, tip, base)
-        self.link_names, self.skin = tuple(hull.name for hull in self.hulls), SKIN
+        self.model, tip_pose, hulls = read_urdf(self.urdf, tip, base)
+        self.skin = SKIN
         self.joint_names: tuple[str, ...] = tuple(self.model.names)[1:]
         self.lower: Array = np.array(self.model.lowerPositionLimit)
         self.upper: Array = np.array(self.model.upperPositionLimit)
         self.max_speeds: Array = np.array(self.model.velocityLimit)
+        self._tip_pose = np.vstack([tip_pose.rotation.T, tip_pose.translation])
+        # A tip that has a shape of its own is a hand or a flange, unless that is a mere point.
+        grips = [
+            hull.name
+            for hull in hulls
+            if hull.is_finger or (hull.name == tip and hull.radius < 0.01)
+        ]
+        self.gripper_links = tuple(dict.fromkeys([*grips, HELD]))
+        self._assemble(self._chain(tip_pose), hulls)
 
-        chain = self._chain(tip_pose)
+    def holding(self, shape: Obstacle | None) -> Robot:
+        """Return the robot with `shape`, given in the tip's frame, as its link `HELD`.
+
+        That replaces what it held before. With None it holds nothing.
+        """
+        hulls = tuple(hull for hull in self.hulls if hull.name != HELD)
+        if shape is None and len(hulls) == len(self.hulls):
+            return self
+        if shape is not None:
+            if not isinstance(shape, Obstacle) or len(shape.center) != 3:
+                raise InputError("what a robot holds must be a shape in three dimensions")
+            hulls += (hull_of(HELD, len(self.joint_names), shape, self._tip_pose),)
+        other = object.__new__(Robot)
+        vars(other).update({key: each for key, each in vars(self).items() if key != "_pickled"})
+        other._assemble(self.world.chain, hulls)
+        return other
+
+    def check_links(self, names: Iterable[str]) -> None:
+        """Raise `InputError` for a name that is not that of a link with a shape, or `HELD`."""
+        for name in names:
+            if name not in self.link_names and name not in (HELD, self.tip):
+                known = ", ".join(dict.fromkeys(self.link_names))
+                raise InputError(f"no link named {name!r} has a shape: choose from {known}")
+
+    def _assemble(self, chain: Any, hulls: tuple[Hull, ...]) -> None:
+        self.hulls, self.link_names = hulls, tuple(hull.name for hull in hulls)
         self.levers = np.array([self._levers(chain, hull) for hull in self.hulls])
         self._bodies = np.array([hull.body for hull in self.hulls])
         self._centers = np.array([(*hull.center, 1.0) for hull in self.hulls])

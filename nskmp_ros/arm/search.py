@@ -129,7 +129,8 @@ def _is_buried(blocked: Blocked) -> bool:
     """Return whether the tip's goal itself is inside an obstacle, so that no posture can help."""
     tip, times = blocked.problem.tip, blocked.survey.times
     is_at_goal = blocked.last == len(times) - 1
-    return is_at_goal and bool(tip.obstacles.with_margin(0.0).hits(tip.base[-1:], times[-1:]))
+    hits = tip.obstacles.with_margin(0.0).hits(tip.base[-1:], times[-1:]) if is_at_goal else {}
+    return bool(hits.keys() - tip.obstacles.touchable.keys())
 
 
 def _failure(blocked: Blocked) -> Failure:

@@ -16,7 +16,7 @@ from nskmp_ros.geometry.distances import World
 from nskmp_ros.geometry.kinematics import JOINT
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.proof import RESOLUTION
-from nskmp_ros.planning import Plan
+from nskmp_ros.planning import Obstacle, Plan
 from nskmp_ros.planning.replanning import solve
 
 if TYPE_CHECKING:
@@ -39,7 +39,16 @@ class Limits(NamedTuple):
 
 
 class Body(Linkage, Protocol):
-    """Links with J joints. Orientations are quaternions (K, 4), or None if the tool may turn."""
+    """Links with J joints. Orientations are quaternions (K, 4), or None if the tool may turn.
+
+    Attributes:
+        gripper_links: Those that may come as near to a hand as they like.
+    """
+
+    gripper_links: tuple[str, ...]
+
+    def carry(self, shape: Obstacle | None) -> None:
+        """Count `shape`, in the tip's frame, among its links, in place of any earlier one."""
 
     def limits(self, settings: Settings) -> Limits:
         """Return the limits that `settings` put on it."""
@@ -71,6 +80,7 @@ class Tip:
     """A tip alone. It is a point on three sliding joints, which are its x, y and z."""
 
     link_names: tuple[str, ...] = ("the robot",)
+    gripper_links = link_names
     joint_names: tuple[str, ...] = ("x", "y", "z")
     base_position = np.zeros(3)
     skin = RESOLUTION
@@ -82,6 +92,9 @@ class Tip:
         chain["lower"], chain["upper"], point["body"] = -np.inf, np.inf, 3
         no_vertices, no_pairs = np.empty((3, 0), np.float32), np.full((1, 1), -np.inf)
         self.world = World(chain, point, point[:0], no_vertices, np.ones((1, 3)), no_pairs)
+
+    def carry(self, shape: Obstacle | None) -> None:
+        """A tip alone is a point, whatever it holds."""
 
     def limits(self, settings: Settings) -> Limits:
         return Limits.of(settings, np.full((3, 3), np.inf))

@@ -10,12 +10,14 @@ from nskmp_ros.checks import Array
 from nskmp_ros.planning import Plan
 
 
-class _Word(str, Enum):
+class Word(str, Enum):
+    """One of a fixed set of words, which prints as itself."""
+
     def __str__(self) -> str:
         return str(self.value)
 
 
-class State(_Word):
+class State(Word):
     """What the follower is doing."""
 
     WAITING = "waiting"
@@ -26,7 +28,7 @@ class State(_Word):
     HOLDING = "holding"
 
 
-class Reason(_Word):
+class Reason(Word):
     """Why it waits, brakes or holds."""
 
     NONE = "none"
@@ -52,6 +54,9 @@ class Reason(_Word):
     TIME_JUMPED = "time_jumped"
     ARM_BLOCKED = "arm_blocked"
     CLOCKS_DISAGREE = "clocks_disagree"
+    GOAL_INVALID = "goal_invalid"
+    PERSON_UNKNOWN = "person_unknown"
+    PERSON_NEAR = "person_near"
 
 
 class Hold(NamedTuple):

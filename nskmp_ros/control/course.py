@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import re
 from typing import NamedTuple
@@ -11,12 +12,14 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import kernel
 from nskmp_ros.compiled.arrays import Matrix, OutMatrix, Vector, dense
+from nskmp_ros.control.motion import turn_between
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.loops import add, assign, squared_distance
-from nskmp_ros.geometry.quaternions import conjugate, multiply, product
+from nskmp_ros.geometry.quaternions import conjugate, from_rotation_vectors, multiply, product
 from nskmp_ros.geometry.vectors import TINY, length, lengths, normalized
 from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.skills import Skill
+from nskmp_ros.skills.meeting import shares, starting_at
 from nskmp_ros.skills.quaternions import angles_between, without_flips
 from nskmp_ros.teaching.readers.names import POSITION, axis_of, key, listing
 
@@ -81,12 +84,14 @@ class Course:
 
     Attributes:
         rows, last: The numbers of its N rows, and the last.
+        is_timed: Whether it is played by the clock.
+        weights: How far each row has passed from the frame of the start to that of the end, (N,).
         turns: The angle by which the tool turns from each row to the next, (N - 1,).
     """
 
     def __init__(self, skill: Skill) -> None:
         _check(skill)
-        self.skill = skill
+        self.skill, self.is_timed = skill, skill.is_timed
         self.nominal = skill.positions()
         self.planar = self.nominal.shape[1] == 2
         if self.planar:
@@ -98,14 +103,52 @@ class Course:
         if not skill.is_timed:
             self.space.reversed.prepare()
         self.last = len(self.nominal) - 1
-        self.rows, self.turns = np.arange(self.last + 1.0), np.zeros(self.last)
-        if (orientations := skill.orientations()) is not None:
-            orientations = dense(without_flips(orientations))
-            self.turns = angles_between(orientations[:-1], orientations[1:])
-        self._orientations = orientations
+        self.rows, self.weights = (
+            np.arange(self.last + 1.0),
+            shares(self.nominal if skill.is_timed else skill.inputs),
+        )
+        self._orient(skill.orientations())
         self._arcs = np.concatenate(
             [[0.0], (lengths(np.diff(skill.inputs, axis=0)) + 1e-12).cumsum()]
         )
+
+    def through(self, positions: Array, orientations: Array | None) -> Course:
+        """Return it with other poses at its N rows."""
+        other = copy.copy(self)
+        other.nominal = positions * (1.0, 1.0, 1.0 - self.planar)
+        other._orient(orientations)
+        return other
+
+    def starting_at(self, position: Array, orientation: Array) -> Course:
+        """Return the course that meets its leader from a pose, whose change fades along the way.
+
+        A person meets the other's hand early, and gives way with it. The robot waits at the end
+        instead, and so reaches no further towards the leader than it must.
+        """
+        hands = np.pad(self.skill.inputs, ((0, 0), (0, int(self.planar))))
+        way = normalized(hands[-1:] - hands[:1])[0]
+        beyond = np.minimum((self.nominal[-1] - self.nominal) @ way, (hands[-1] - hands) @ way)
+        waiting = self.nominal + np.outer(beyond.clip(0.0), way)
+        positions = starting_at(waiting, position, self.weights)
+        return self.through(positions, _turned_to(self._orientations, orientation, self.weights))
+
+    def back_from(self, row: float, position: Array, orientation: Array) -> Course:
+        """Return the timed course to its start, for a robot that has a pose near `row`.
+
+        It is evenly spaced, and leaves out whatever lies further from the start than the robot.
+        """
+        away = np.maximum.accumulate(lengths(self.nominal - self.nominal[0]))
+        furthest = min(
+            length(position - self.nominal[0]),
+            length(point_at(self.nominal, row) - self.nominal[0]),
+        )
+        phases = self.rows / self.last
+        covered = phases**2 * (3 - 2 * phases)
+        rows = np.interp((1 - covered) * furthest, away + 1e-12 * self.rows, self.rows)
+        positions = starting_at(points_at(self.nominal, rows), position, covered)
+        back = self.through(positions, _turned_to(self.orientations(rows), orientation, covered))
+        back.is_timed, back.space = True, self.space.reversed
+        return back
 
     def find(self, leader: Array, near: float) -> Place:
         """Return the leader's place on its demonstrated path."""
@@ -140,15 +183,29 @@ class Course:
             return shift, None
         return shift, np.array(product(turns[0], conjugate(nominal[0])))
 
-    def orientations(self, rows: Array, turn: Array | None = None) -> Array | None:
-        """Return the nominal orientations (K, 4) at `rows`, after a `turn`, if there are any."""
+    def orientations(self, rows: Array, turns: Array | None = None) -> Array | None:
+        """Return the orientations (K, 4) at `rows`, after an `Aim`'s `turns`, if there are any."""
         if self._orientations is None:
             return None
-        nominal = normalized(points_at(self._orientations, rows))
-        return nominal if turn is None else multiply(turn, nominal)
+        every = self._orientations if turns is None else dense(multiply(turns, self._orientations))
+        return normalized(points_at(every, rows))
+
+    def _orient(self, orientations: Array | None) -> None:
+        self._orientations, self.turns = None, np.zeros(self.last)
+        if orientations is not None:
+            self._orientations = steady = dense(without_flips(orientations))
+            self.turns = angles_between(steady[:-1], steady[1:])
 
     def _input(self, leader: Array) -> Array:
         return leader[None, : self.skill.inputs.shape[1]]
+
+
+def _turned_to(orientations: Array | None, first: Array, weights: Array) -> Array | None:
+    """Return `orientations` turned to begin with `first`. The turn fades as `weights` reach 1."""
+    if orientations is None:
+        return None
+    turns = from_rotation_vectors(np.outer(1 - weights, turn_between(orientations[0], first)))
+    return multiply(turns, orientations)
 
 
 def _check(skill: Skill) -> None:

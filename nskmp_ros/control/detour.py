@@ -18,11 +18,12 @@ from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import SHORT_RETRY, Search, Submit
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.vectors import TINY
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.via_points import place
 
-#: A detour that is not needed fades at this rate, in 1/s.
-_FADING = 4.0
+#: A detour that is not needed fades at this rate, in 1/s, but moves no joint faster than this.
+_FADING, _RELAXING = 4.0, 0.7
 #: The least seconds between replans for obstacles that have left, as a detector's count flickers.
 _RENEWAL = 1.0
 
@@ -113,7 +114,7 @@ class Detours:
         self.plan: Plan | None = None
         self.search = Search(submit)
         self._obstacles, self._some_left = 0, False
-        self._renewed = self._dodged = -math.inf
+        self._renewed = self._dodged = self._needed = -math.inf
 
     def update(
         self,
@@ -135,12 +136,9 @@ class Detours:
             self._some_left or len(obstacles) < self._obstacles
         )
         self._obstacles = len(obstacles)
-        if route.postures is not route.comfortable and not route.via_points:
-            if not ahead._replace(route=route.faded(0.0)).is_blocked(
-                obstacles, SLACKS[1], is_strict=True
-            ):
-                self.search.drop()
-                return _fading(route, seconds)
+        if self._may_fade(time, ahead, obstacles):
+            self.search.drop()
+            return _fading(route, seconds)
         if self._some_left and is_quick and not self._renewed <= time < self._renewed + _RENEWAL:
             # Fading cannot undo one part of a detour while another obstacle needs the rest.
             self._some_left, self._renewed = False, time
@@ -153,6 +151,17 @@ class Detours:
             if ahead.is_blocked(obstacles, 0.0):
                 return self._try(ahead, obstacles) or route
         return route
+
+    def _may_fade(self, time: float, ahead: Ahead, obstacles: ObstacleSet) -> bool:
+        """Return whether the way is clear without the detour. If not, look again a little later."""
+        route = ahead.route
+        if route.postures is route.comfortable or route.via_points:
+            return False
+        if self._needed <= time < self._needed + SHORT_RETRY / 2:
+            return False
+        if ahead._replace(route=route.faded(0.0)).is_blocked(obstacles, SLACKS[1], is_strict=True):
+            self._needed = time
+        return self._needed != time
 
     def _try(self, ahead: Ahead, obstacles: ObstacleSet) -> Route | None:
         request = ahead.request(obstacles, is_urgent=True)
@@ -196,7 +205,8 @@ class Detours:
 
 
 def _fading(route: Route, seconds: float) -> Route:
-    route = route.faded(math.exp(-_FADING * seconds))
+    most = np.abs(route.postures - route.comfortable).max() + TINY
+    route = route.faded(math.exp(-min(_FADING, _RELAXING / most) * seconds))
     if (
         max(np.abs(route.detour).max(), np.abs(route.postures - route.comfortable).max() / 10)
         > 1e-4

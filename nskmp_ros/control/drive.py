@@ -67,6 +67,10 @@ class Drive:
         self._clearance = clearance_of(self._body, obstacles)
         return Tick(time, seconds, times, settings, self._limits, obstacles)
 
+    def delay(self, settings: Settings) -> float:
+        """Return the seconds from a command until the robot carries it out."""
+        return 0.0 if self._is_tip else settings.command_delay
+
     def contact(self, tick: Tick) -> Hold | None:
         """Return a hold if an obstacle touches a link, or is in the margin of a tip that stays."""
         hits = self._clearance.near(self.motion.joints[None], -self._body.skin, with_itself=False)
@@ -106,7 +110,9 @@ class Drive:
         if self.tracking.retreat is not None:
             # The robot does not make this motion, so no obstacle is in its way.
             reference = np.tile(self.tracking.retreat, (len(tick.times), 1))
-            step, planned = self._plan(tick, Clearance(self._body), reference)
+            step, planned = self._plan(
+                tick._replace(separation=math.inf), Clearance(self._body), reference
+            )
         self._planned = planned
         self._advance(tick, step if isinstance(step, Phases) else self.motion.stop, None)
 
@@ -120,7 +126,7 @@ class Drive:
             guess = points_at(
                 self._planned, np.interp(times + tick.seconds, times, np.arange(len(times)))
             )
-        guess[0], delay = self.motion.joints, 0.0 if self._is_tip else settings.command_delay
+        guess[0], delay = self.motion.joints, self.delay(settings)
         moments = stop.times[-1] * _ON_STOP[: len(_ON_STOP) * settings.evade]
         jerk, planned = plan_trajectory(
             clearance.world,
@@ -134,7 +140,8 @@ class Drive:
             delay,
             settings.evade,
         )
-        return shield(clearance, tick.limits, stop, jerk, tick.seconds, delay), planned
+        step = shield(clearance, self._limits, stop, jerk, tick.seconds, delay, tick.separation)
+        return step, planned
 
     def _advance(self, tick: Tick, phases: Phases, wanted: Array | None) -> None:
         limit = tick.settings.max_angular_speed

@@ -6,7 +6,6 @@ takes them file by file.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,16 +18,23 @@ from nskmp_ros.control.body import Body, Tip
 from nskmp_ros.control.command import Command, Execution, Hold, Reason, State
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.drive import Drive
+from nskmp_ros.control.goal import Goal
+from nskmp_ros.control.inputs import Inputs
+from nskmp_ros.control.mode import Mode
 from nskmp_ros.control.motion import CRAWL, Motion, turn_between
-from nskmp_ros.control.reference import Aim, Playback, by_clock, by_leader
+from nskmp_ros.control.person import slowed
+from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import NEAR, Steering, Tick
 from nskmp_ros.control.surroundings import Surroundings
-from nskmp_ros.control.watch import SETTLE, LeaderWatch, PoseWatch, RobotWatch
+from nskmp_ros.control.watch import PoseWatch, RobotWatch
 from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.obstacles import bar
+from nskmp_ros.geometry.quaternions import conjugate, rotate
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Obstacle, Plan, ViaPoint
 from nskmp_ros.planning.replanning import check_solver
@@ -38,6 +44,10 @@ from nskmp_ros.skills import Skill
 #: A timed skill starts and ends within this many metres of its ends. Where something keeps the
 #: robot a little further away, it is enough that it has come down to this speed, in m/s.
 _ARRIVED, _SETTLED = 7e-4, 1e-4
+#: The same for a hand, whose place is never quite still.
+_MET = 0.003
+#: A robot within this share of its skill from the start has not set off.
+_AT_START = 0.05
 #: Changes of the detour below this many metres are not worth a new revision.
 _NOTICEABLE = 0.01
 _DEFAULTS = Settings()
@@ -69,17 +79,31 @@ class Follower:
         load_kernels()
         self.settings, self.body = settings, body or Tip()
         self.drive: Drive | None = None
-        self.execution: Execution | None = None
-        self.surroundings = Surroundings()
-        self._submit, self._leader, self._robot = submit, LeaderWatch(), watch or PoseWatch()
-        self._holds: dict[Reason, str] = {}
-        self._time, self._jumped = -math.inf, -math.inf
+        self._submit, self._inputs, self._mode = submit, Inputs(watch or PoseWatch()), Mode()
         self._last: Command | None = None
-        self._playback: Playback | None = None
-        self._aim: Aim | Hold | None = None
         self._unfit: Hold | None = None
-        self._steering = Steering(Route.along(self.body, Course(skill), 0.0, None), submit)
+        #: The skill as it was taught, and as it is laid for this robot's start, once that is known.
+        self._course, self._is_laid = Course(skill), False
+        self._outward = Route.along(self.body, self._course, None)
+        self._steering = Steering(self._outward, submit)
         self._revision, self._announced = 0, self.route
+
+    @property
+    def surroundings(self) -> Surroundings:
+        """The obstacles that it has been told of."""
+        return self._inputs.surroundings
+
+    @property
+    def execution(self) -> Execution | None:
+        """How far `execute` or `go_back` has got, or None if it was not called or was cancelled."""
+        return self._mode.execution
+
+    @property
+    def has_met(self) -> bool:
+        """Whether the leader rests at the end of its way, and the robot at its own."""
+        if self.drive is None or not self._mode.is_offered or self.drive.tracking.is_apart:
+            return False
+        return self._is_in_place(self.drive.motion, _MET)
 
     @property
     def route(self) -> Route:
@@ -127,24 +151,44 @@ class Follower:
 
     def load(self, skill: Skill) -> None:
         """Change to another skill without a jump. If it cannot be driven, nothing changes."""
-        self._begin(self._route_from_here(Course(skill)))
-        self.execution = self._playback = None
+        course = Course(skill)
+        self._outward = Route.along(self.body, course, self.motion)
+        self._course, self._is_laid = course, self.motion is not None
+        self._mode, self._inputs.goal = Mode(), Goal()
+        self._begin(self._outward)
 
     def reset(self) -> None:
         """Forget the motion: the next target starts at the robot's measured pose."""
         self.drive = self._last = None
         self._steering.drop_searches()
 
-    def see_leader(self, time: float, position: ArrayLike) -> None:
-        """Take the leader's position. NaN or a jump is no error, but a reason to hold."""
-        self._leader.see(number("time", time), position, self.settings)
+    def see_leader(
+        self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
+    ) -> None:
+        """Take the leader's pose. NaN or a jump is no error, but a reason to hold.
+
+        Its quaternion counts only for a skill that meets it and was taught with one.
+        """
+        orientation = orientation if len(self.skill.leader_orientations) else None
+        self._inputs.leader.see(number("time", time), position, orientation, self.settings)
+
+    def see_goal(
+        self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
+    ) -> None:
+        """Take the pose at which a timed skill ends, from now until another skill is loaded."""
+        number("time", time)
+        self._inputs.goal.see(position, orientation)
+
+    def see_person(self, time: float, points: ArrayLike) -> None:
+        """Take the points (P, 3) of everyone nearby. From then on, they must keep coming."""
+        self._inputs.person.see(number("time", time), points)
 
     def see_robot(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
     ) -> None:
         """Take the robot's measured pose. A whole arm ignores it: its joints say where it is."""
-        if isinstance(self._robot, PoseWatch):
-            self._robot.see(number("time", time), position, orientation)
+        if isinstance(robot := self._inputs.robot, PoseWatch):
+            robot.see(number("time", time), position, orientation)
 
     def see_obstacles(self, time: float, obstacles: Sequence[Obstacle]) -> None:
         """Replace the sensed obstacles with these, as they were at `time`."""
@@ -156,11 +200,11 @@ class Follower:
 
     def hold(self, reason: Reason, detail: str = "") -> None:
         """Brake and stay, until this reason is released."""
-        self._holds[reason] = detail
+        self._inputs.holds[reason] = detail
 
     def release(self, reason: Reason) -> None:
         """Lift a hold, if it is in place. A robot that has left its target goes on from there."""
-        was_held, drive = self._holds.pop(reason, None) is not None, self.drive
+        was_held, drive = self._inputs.holds.pop(reason, None) is not None, self.drive
         if was_held and drive and drive.motion.at_rest and drive.tracking.is_apart:
             self.reset()
 
@@ -173,17 +217,52 @@ class Follower:
             raise InputError("this skill follows a leader: only a time-driven one can be executed")
         duration = self.skill.duration if duration is None else positive("duration", duration)
         if self._steering.ahead.row > 0:
-            self._rewind()
-        self._playback, self.execution = (
-            Playback(self.route.course.last / duration),
-            Execution(0.0, False),
-        )
+            self._begin(self._outward.unbent())
+        self._mode.play(self._course.last / duration)
 
     def cancel_execution(self) -> None:
         """Brake, and go back to being idle."""
-        if self._playback is not None:
-            self._rewind()
-        self.execution = None
+        if self._mode.playback is not None:
+            self._begin(self._outward.unbent())
+        self._mode.playback = self._mode.execution = None
+
+    def follow(self) -> None:
+        """Follow the leader, whatever the setting `autofollow` says."""
+        self.cancel_execution()
+        self._mode.follows = True
+
+    def stand_by(self) -> None:
+        """Brake, and be idle until `follow` is called or a skill is loaded."""
+        self.cancel_execution()
+        self._mode.follows = self._mode.is_offered = False
+
+    def go_back(self) -> None:
+        """Return to where the robot set off, and stand by there. `execution` says when it has."""
+        if self.skill.is_timed:
+            raise InputError("only a skill that follows a leader can go back")
+        self.stand_by()
+        pace, (start, end) = self._course.last / self.skill.duration, self._outward.nominal[[0, -1]]
+        if (motion := self.motion) is not None:
+            self._begin(self._outward.back_from(self._steering.ahead.row, motion))
+            pace *= min(
+                max(length(end - start) / (length(motion.position - start) + 1e-9), 1.0), 10.0
+            )
+        self._mode.play(pace)
+
+    def carry(self, shape: Obstacle | None) -> None:
+        """Count `shape`, in the tip's frame, as part of a whole arm. None is an empty gripper."""
+        self.body.carry(shape)
+        self._steering.drop_searches()
+
+    def bar_to_leader(self, width: float) -> Obstacle | None:
+        """Return a bar, in the tip's frame, from there to the leader's hand and beyond both."""
+        if (motion := self.motion) is None or (hand := self._inputs.leader.position) is None:
+            return None
+        return bar(
+            np.zeros(3),
+            np.array(rotate(conjugate(motion.orientation), hand - motion.position)),
+            width,
+        )
 
     def request(
         self,
@@ -194,15 +273,17 @@ class Follower:
     ) -> Request:
         """Pose a replan against the known obstacles and these. Nothing changes until `adopt`."""
         settings, added, (route, row, aim) = self.settings, tuple(obstacles), self._steering.ahead
-        known = self.surroundings.at(self._time, settings)
-        if len(known) - len(settings.workspace) + len(added) > settings.max_obstacles:
+        if (
+            len(self.surroundings.sensed) + len(self.surroundings.added) + len(added)
+            > settings.max_obstacles
+        ):
             raise LimitError(f"the obstacles would be past the limit of {settings.max_obstacles}")
         if via_points and not route.rows_ahead(row, aim)[-1]:
             raise InputError("via-points cannot be added while the leader is going back")
         # A request asks for the way to the goal, whichever way the leader is moving.
         ahead = self._steering.ahead._replace(aim=aim._replace(rows=np.maximum(aim.rows, row)))
         request = ahead.afresh().request(
-            known.including(added),
+            self._obstacles().including(added),
             via_points=tuple(via_points),
             solver=check_solver(solver or self.body.solver(settings)),
             time_limit=positive("time_limit", time_limit or settings.time_limit),
@@ -215,7 +296,7 @@ class Follower:
 
     def adopt(self, request: Request, plan: Plan) -> bool:
         """Follow `plan` and keep the request's obstacles, unless it is blocked or out of date."""
-        known, ahead = self.surroundings.at(self._time, self.settings), self._steering.ahead
+        known, ahead = self._obstacles(), self._steering.ahead
         if (route := ahead.adopting(request, plan, known.including(request.added))) is None:
             return False
         self._steering.ahead = ahead._replace(route=route)
@@ -224,123 +305,110 @@ class Follower:
 
     def step(self, time: float) -> Command:
         """Return the target for `time`."""
-        time, settings = number("time", time), self.settings
-        if time == self._time and self._last is not None:
+        time, settings, inputs = number("time", time), self.settings, self._inputs
+        if time == inputs.time and self._last is not None:
             return self._last
-        elapsed, self._time = time - self._time, time
-        if elapsed < 0:
-            self._jumped, elapsed = time, 1 / settings.rate
-            for watch in (self._leader, self._robot, self.surroundings):
-                watch.rewind(time)
-        drive = self._seated(time)
-        hold = self._fault(time)
+        elapsed, drive = inputs.advance(time, settings), self._seated()
+        hold = inputs.fault(settings) or (drive.tracking.hold if drive else None) or self._unfit
         if drive is not None:
-            tick = drive.begin(time, elapsed, settings, self.surroundings.at(time, settings))
-            aim = None if hold else self._next_aim(tick)
+            tick = drive.begin(time, elapsed, settings, self._obstacles())
+            aim = hold or self._mode.aim(self.route.course, self._steering.ahead.row, inputs, tick)
             if isinstance(aim, Aim):
                 hold = self._travel(tick, aim, drive)
+                is_stuck = hold is not None and drive.motion.at_rest
+                self._mode.is_lined_up = is_stuck or self._is_in_place(drive.motion, NEAR / 4)
             else:
-                hold = hold or aim
+                hold, self._mode.is_offered = aim, False
                 drive.stop(tick)
         self._last = self._command(time, hold)
         return self._last
 
-    def _seated(self, time: float) -> Drive | None:
+    def _obstacles(self) -> ObstacleSet:
+        settings = self.settings
+        hand = self._inputs.hand(settings) if self.skill.meets else None
+        others = [] if hand is None else self._mode.keep_out(self.body, hand, settings)
+        return self._inputs.obstacles(settings, others)
+
+    def _seated(self) -> Drive | None:
         """Start the target at the measured state, and withdraw it once that cannot be known."""
-        robot, drive = self._robot, self.drive
-        is_known = robot.joints is not None and not robot.is_silent(time, self.settings)
+        robot, drive = self._inputs.robot, self.drive
+        is_known = not robot.is_silent(self._inputs.time, self.settings)
         if drive is not None and robot.joints is not None:
             drive.tracking.update(robot.seen, robot.joints, drive.motion, self.settings)
             # A robot or simulation that restarts elsewhere must not rush to an old target.
-            has_restarted = (
-                time < self._jumped + SETTLE
-                and np.abs(robot.joints - drive.motion.joints).max() > NEAR
-            )
-            if drive.motion.at_rest and (
-                not is_known or has_restarted or drive.tracking.is_displaced
-            ):
+            is_elsewhere = np.abs(robot.joints - drive.motion.joints).max() > NEAR
+            is_lost = not is_known or (self._inputs.has_jumped and is_elsewhere)
+            if drive.motion.at_rest and (is_lost or drive.tracking.is_displaced):
                 self.reset()
-        if self.drive is None and is_known:
-            assert robot.joints is not None
+        if self.drive is None and is_known and robot.joints is not None:
             self.drive = Drive(self.body, robot.joints, robot.orientation)
-            self._rejoin()
+            self._rejoin(self.drive.motion)
         return self.drive
 
-    def _rejoin(self) -> None:
+    def _rejoin(self, motion: Motion) -> None:
         """Lay the route for a robot that was just found, unless it is partway through a skill."""
-        if self._steering.ahead.row > 0 and self._playback is not None:
+        is_playing, row = self._mode.playback is not None, self._steering.ahead.row
+        if is_playing and not self.skill.is_timed and self._is_laid:
+            self.go_back()
+            return
+        if (
+            self._is_laid
+            and row > 0
+            and (is_playing or (self.skill.meets and row > _AT_START * self._course.last))
+        ):
             return
         try:
-            route = self._route_from_here(self.route.course)
+            route = Route.along(self.body, self._course, motion)
         except InputError as error:
             self._unfit = Hold(Reason.ARM_BLOCKED, f"from the arm's present posture, {error}")
             return
+        self._outward, self._is_laid = route, True
         if self.plan is None or not np.allclose(
             route.comfortable, self.route.comfortable, atol=NEAR
         ):
             self._begin(route)
-
-    def _route_from_here(self, course: Course) -> Route:
-        if self.motion is None:
-            return Route.along(self.body, course, 0.0, None)
-        return Route.along(self.body, course, self.motion.position[2], self.motion.joints)
+        if is_playing and not self.skill.is_timed:
+            self.go_back()
 
     def _begin(self, route: Route) -> None:
         self._steering.drop_searches()
-        self._steering, self._aim, self._unfit = Steering(route, self._submit), None, None
-
-    def _rewind(self) -> None:
-        # A detour may have lifted the robot off a planar skill, which stays where it was.
-        self._begin(self.route.unbent())
-        self._playback = None
-
-    def _fault(self, time: float) -> Hold | None:
-        for reason, detail in self._holds.items():
-            return Hold(reason, detail)
-        if time < self._jumped + SETTLE:
-            return Hold(Reason.TIME_JUMPED, "the clock went backwards")
-        return (
-            self._robot.hold(time, self.settings)
-            or (self.drive and self.drive.tracking.hold)
-            or self.surroundings.hold(time, self.settings)
-            or self._unfit
-        )
-
-    def _next_aim(self, tick: Tick) -> Aim | Hold | None:
-        course, row = self.route.course, self._steering.ahead.row
-        if course.skill.is_timed:
-            return self._playback and by_clock(course, self._playback, row, tick.times)
-        if (hold := self._leader.hold(tick.time, tick.settings)) or self._leader.forecast is None:
-            return hold
-        self._aim = by_leader(course, self._leader.forecast, self._aim, tick.times)
-        return self._aim
+        self._steering, self._unfit = Steering(route, self._submit), None
 
     def _travel(self, tick: Tick, aim: Aim, drive: Drive) -> Hold | None:
         """Take one step towards `aim`. If that cannot be done, brake and return why."""
-        steering = self._steering
-        turns = self.route.course.orientations(np.array([steering.ahead.row]), aim.turn)
+        steering, motion, settings = self._steering, drive.motion, tick.settings
+        seen, least = self._inputs.person.separation(tick.time, self.body, motion.joints, settings)
+        if (limits := slowed(tick.limits, seen, drive.delay(settings))) is None:
+            drive.stop(tick)
+            return Hold(Reason.PERSON_NEAR, f"a person is {max(seen, 0.0):.2f} m from the robot")
+        tick = tick._replace(limits=limits, separation=least)
+        turns = self.route.course.orientations(np.array([steering.ahead.row]), aim.turns)
         wanted = None if turns is None else turns[0]
-        left = 0.0 if wanted is None else length(turn_between(drive.motion.orientation, wanted))
-        reference = drive.contact(tick) or steering.steer(tick, aim, drive.motion, left)
+        left = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
+        reference = drive.contact(tick) or steering.steer(tick, aim, motion, left)
         if isinstance(reference, Hold):
             drive.stop(tick)
             return reference
         hold = drive.track(tick, reference, wanted, steering.error)
-        if self._playback is not None:
-            self._play_on(tick, self._playback, length(drive.motion.velocity))
+        row, last = steering.ahead.row, self._course.last
+        has_arrived = self._has_arrived(drive.motion, _ARRIVED) and (
+            not row or self._inputs.goal.is_settled
+        )
+        if self._mode.played(row, last, tick.seconds, has_arrived):
+            self._begin(self._outward.unbent())
         return hold
 
-    def _play_on(self, tick: Tick, playback: Playback, speed: float) -> None:
-        tolerance = NEAR / 4 if speed < _SETTLED else _ARRIVED
-        has_arrived = speed < CRAWL and self._steering.error < tolerance
-        row, last = self._steering.ahead.row, self.route.course.last
-        if playback.due is None and has_arrived:
-            playback = playback._replace(due=0.0)
-        self._playback = playback.ticked(row, tick.seconds, last)
-        is_finished = has_arrived and row > last - 0.1
-        self.execution = Execution(1.0 if is_finished else row / last, is_finished)
-        if is_finished:
-            self._rewind()
+    def _is_in_place(self, motion: Motion, tolerance: float) -> bool:
+        """Return whether it has caught up with its aim, and its joints have all but stopped."""
+        _, row, aim = self._steering.ahead
+        is_there = abs(row - aim.rows[0]) < 1 and self._has_arrived(motion, tolerance)
+        return is_there and bool(np.abs(motion.stop.states[0, 1]).max() < 10 * CRAWL)
+
+    def _has_arrived(self, motion: Motion, tolerance: float) -> bool:
+        speed = length(motion.velocity)
+        return speed < CRAWL and self._steering.error < (
+            NEAR / 4 if speed < _SETTLED else tolerance
+        )
 
     def _away_from(self, place: Array) -> Array | None:
         motion = self.motion
@@ -352,21 +420,19 @@ class Follower:
 
     def _command(self, time: float, hold: Hold | None) -> Command:
         reason, detail = hold or Hold(Reason.NONE)
-        phase = self._steering.ahead.row / self.route.course.last
+        course, robot = self.route.course, self._inputs.robot
+        phase = self._steering.ahead.row / course.last
+        phase = phase if course.is_timed == self.skill.is_timed else 1 - phase
         plan, self._steering.detours.plan = self._steering.detours.plan, None
         if self.drive is None:
-            state = State.WAITING if self._robot.joints is None else State.HOLDING
-            still = np.zeros(3), self._robot.orientation.copy()
+            state = State.WAITING if robot.joints is None else State.HOLDING
+            still = np.zeros(3), robot.orientation.copy()
             return Command(time, None, *still, state, reason, detail, phase)
         motion = self.drive.motion
         if hold:
             state = State.HOLDING if motion.at_rest else State.BRAKING
-        elif not self.skill.is_timed:
-            state = State.FOLLOWING
-        elif self._playback is not None:
-            state = State.EXECUTING
         else:
-            state = State.IDLE if motion.at_rest or self.execution else State.BRAKING
+            state = self._mode.state(course, motion, self.settings)
         pose = motion.position.copy(), motion.velocity.copy(), motion.orientation.copy()
         is_first = self.drive.origin is None
         return Command(time, *pose, state, reason, detail, phase, plan, is_first=is_first)

@@ -10,24 +10,24 @@ from nskmp_ros.checks import Array
 from nskmp_ros.geometry.vectors import length
 
 #: The filter's bandwidth in rad/s.
-_BANDWIDTH = 25.0
+_BANDWIDTH = 40.0
 #: The tracker's noise is taken to be this many metres at first, and changes by this factor a pose.
 _NOISE, _LEARNING = 0.001, 1.1
 #: Moves below the first multiple of the noise, and speeds below the second a second, are noise.
-_STILL, _SLOW = 4.0, 50.0
+_STILL, _SLOW = 4.0, 60.0
 
 
 class Forecast:
     """An alpha-beta filter that stands still while it sees nothing but the tracker's noise.
 
     Attributes:
-        position, velocity: The estimate at the last pose, each (3,).
+        position, velocity: The estimate at the last pose, each shaped like it.
     """
 
     def __init__(self, time: float, position: Array) -> None:
-        self.position, self.velocity = position, np.zeros(3)
-        self._time, self._filtered, self._rate = time, position, np.zeros(3)
-        self._noise, self._miss = _NOISE, np.zeros(3)
+        self.position = self._filtered = position
+        self.velocity = self._rate = self._miss = np.zeros_like(position)
+        self._time, self._noise = time, _NOISE
 
     def see(self, time: float, position: Array) -> None:
         """Take a position that is later than the last."""
@@ -41,9 +41,14 @@ class Forecast:
         # unit an axis, it is about 2.4.
         is_noisier, self._miss = length(miss - self._miss) > 2.4 * self._noise, miss
         self._noise = self._noise * _LEARNING if is_noisier else max(self._noise / _LEARNING, 1e-6)
-        offset = self._filtered - self.position
-        self.position = self.position + _significance(offset, _STILL * self._noise) * offset
-        self.velocity = _significance(self._rate, _SLOW * self._noise) * self._rate
+        offset, moving = (
+            self._filtered - self.position,
+            _significance(self._rate, _SLOW * self._noise),
+        )
+        self.position = (
+            self.position + max(_significance(offset, _STILL * self._noise), moving) * offset
+        )
+        self.velocity = moving * self._rate
 
 
 def _significance(vector: Array, noise: float) -> float:

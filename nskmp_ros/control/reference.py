@@ -10,9 +10,13 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.forecast import Forecast
+from nskmp_ros.geometry.quaternions import from_rotation_vectors
+from nskmp_ros.skills.meeting import swing
 
 #: A leader's speed along its path is expected to fade over this many seconds.
-_PERSISTENCE = 0.15
+_PERSISTENCE = 0.2
+#: How far along the path, in phase, the leader's present shift still acts.
+_SHIFT_WIDTH = 0.6
 #: A robot that has fallen behind the clock makes up for this share of the path at most, and at
 #: this multiple of its pace.
 _LEAD, _HURRY = 0.1, 1.3
@@ -24,14 +28,16 @@ class Aim(NamedTuple):
     Attributes:
         rows: Fractional rows at the horizon's times, (K + 1,).
         pace: The rows a second at which the way ahead is expected to be travelled.
-        shift: How far the skill's answer lies from the nominal path at the first of those rows.
-        turn: The same for its orientation, as a quaternion, or None.
+        shifts: How far each row of the course is moved, (N, 3), or 0.
+        turns: The same for its orientations, as quaternions (N, 4) or one for all, or None.
+        drift: What is added to those shifts at the horizon's times, (K + 1, 3), or 0.
     """
 
     rows: Array
     pace: float
-    shift: Array = np.zeros(3)
-    turn: Array | None = None
+    shifts: Array | float = 0.0
+    turns: Array | None = None
+    drift: Array | float = 0.0
 
 
 class Playback(NamedTuple):
@@ -55,20 +61,45 @@ def by_clock(course: Course, playback: Playback, row: float, times: Array) -> Ai
     return Aim(np.minimum(rows, course.last), playback.pace)
 
 
-def by_leader(
-    course: Course, leader: Forecast, last: Aim | Hold | None, times: Array
-) -> Aim | Hold:
-    """Return the skill's answer to a leader that goes on along its demonstrated path.
-
-    It is a hold if the leader is where nothing was demonstrated. `last` is the answer before.
-    """
-    row, distance = course.find(leader.position, last.rows[0] if isinstance(last, Aim) else 0.0)
+def out_of_range(course: Course, leader: Forecast, was_out: bool) -> Hold | None:
+    """Return a hold if the leader is where nothing was demonstrated."""
     reach = course.skill.reach
-    if distance > reach * (0.95 if isinstance(last, Hold) else 1.0):
-        detail = f"the leader is more than {reach:.2f} m from its demonstrated path"
-        return Hold(Reason.LEADER_OUT_OF_RANGE, detail)
-    rows = course.rows_after(row, leader.velocity, -_PERSISTENCE * np.expm1(-times / _PERSISTENCE))
-    # A leader who pauses is expected to go on, at no less than half the usual pace.
+    if course.find(leader.position, 0.0).distance <= reach * (0.95 if was_out else 1.0):
+        return None
+    detail = f"the leader is more than {reach:.2f} m from its demonstrated path"
+    return Hold(Reason.LEADER_OUT_OF_RANGE, detail)
+
+
+def by_leader(course: Course, leader: Forecast, near: float, times: Array) -> Aim:
+    """Return the skill's answer to a leader that was `near` a row, and goes on along its path."""
+    row = course.find(leader.position, near).row
+    rows = course.rows_after(row, leader.velocity, coasting(times))
+    shift, turn = course.departure(leader.position, row)
+    # The further from the leader's row, the less its present shift says about where it will be.
+    fade = np.exp(-(((course.rows - row) / (_SHIFT_WIDTH * course.last)) ** 2))
+    return Aim(rows, expected_pace(course, rows), fade[:, None] * shift, turn)
+
+
+def coasting(times: Array) -> Array:
+    """Return the seconds at its present velocity that take a leader as far as `times` will."""
+    return np.asarray(-_PERSISTENCE * np.expm1(-times / _PERSISTENCE))
+
+
+def expected_pace(course: Course, rows: Array) -> float:
+    """Return the rows a second of a leader that coasts through `rows`. One who pauses goes on."""
     usual = course.last / course.skill.duration
-    pace = min(max(abs(rows[-1] - row) / _PERSISTENCE, usual / 2), 2 * usual)
-    return Aim(rows, pace, *course.departure(leader.position, row))
+    return float(min(max(abs(rows[-1] - rows[0]) / _PERSISTENCE, usual / 2), 2 * usual))
+
+
+def carried(
+    course: Course, pivots: Array, shift: Array, turn: Array, back: Array | float = 0.0
+) -> tuple[Array, Array | None]:
+    """Return an `Aim`'s shifts and turns for an end that has moved, and turned about `pivots`.
+
+    Each row takes on its weight of a move `back`, of the rotation vector `turn`, and of `shift`.
+    """
+    weights = course.weights[:, None]
+    if not turn.any():
+        return weights * (shift + back), None
+    turns, levers = from_rotation_vectors(weights * turn), course.nominal + weights * back - pivots
+    return weights * (shift + back) + swing(turns, levers), turns

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
@@ -12,14 +13,17 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, Limits
 from nskmp_ros.control.course import Course, point_at, points_at
+from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.trajectory import SHARES
+from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.vectors import TINY, lengths
 from nskmp_ros.planning import Plan
+from nskmp_ros.skills.meeting import shares
 
-#: How far along the path, in phase, the leader's present shift and a local push still act.
-_SHIFT_WIDTH, _PUSH_WIDTH = 0.6, 0.08
+#: How far along the path, in phase, a local push still acts.
+_PUSH_WIDTH = 0.08
 #: The aim must be this share of the path behind the robot before the way back is planned.
 _TURN_BACK = 0.02
 #: The share of the acceleration limit that a timed skill's bends are paced for.
@@ -52,16 +56,45 @@ class Route:
     number: int = field(default_factory=count().__next__)
 
     @classmethod
-    def along(cls, body: Body, course: Course, height: float, joints: Array | None) -> Route:
-        """Return the route with no detour for a body at `joints`, or raise `InputError`."""
-        nominal = course.nominal + (0.0, 0.0, height * course.planar)
-        postures = body.postures(course, nominal, joints)
-        return cls(body, course, nominal, postures, np.zeros_like(nominal), postures)
+    def along(cls, body: Body, course: Course, motion: Motion | None) -> Route:
+        """Return the route with no detour for a body in `motion`, or raise `InputError`.
+
+        A skill that meets its leader starts where the body is, if it can be followed from there.
+        """
+        if motion is None:
+            return cls._laid(
+                body, course, course.nominal, body.postures(course, course.nominal, None)
+            )
+        height = np.array([0.0, 0.0, motion.position[2] * course.planar])
+        if course.skill.meets:
+            own = course.starting_at(motion.position, motion.orientation)
+            with suppress(InputError):
+                path = own.nominal + height
+                return cls._laid(body, own, path, body.postures(own, path, motion.joints))
+        path = course.nominal + height
+        try:
+            return cls._laid(body, course, path, body.postures(course, path, motion.joints))
+        except InputError:
+            if course.planar:
+                raise
+        return cls.along(body, course, None)
+
+    @classmethod
+    def _laid(cls, body: Body, course: Course, path: Array, joints: Array) -> Route:
+        return cls(body, course, path.copy(), joints, np.zeros_like(path), joints)
+
+    def back_from(self, row: float, motion: Motion) -> Route:
+        """Return the route to its start, for a robot in `motion` near `row`."""
+        height = np.array([0.0, 0.0, self.nominal[0, 2] * self.course.planar])
+        course = self.course.back_from(row, motion.position - height, motion.orientation)
+        path = course.nominal + height
+        guesses = motion.joints + shares(path)[:, None] * (self.comfortable[0] - motion.joints)
+        joints = self.body.reach(guesses, path, course.orientations(course.rows))
+        return self._laid(self.body, course, path, joints)
 
     def unbent(self) -> Route:
         """Return a new route along the same path and joints, with no detour."""
-        nominal, joints = self.nominal.copy(), self.comfortable
-        return Route(self.body, self.course, nominal, joints, np.zeros_like(nominal), joints)
+        return self._laid(self.body, self.course, self.nominal, self.comfortable)
 
     def faded(self, kept: float | Array) -> Route:
         """Return it with a share of its detour `kept`, which may differ from row to row (N, 1)."""
@@ -81,17 +114,13 @@ class Route:
         )
 
     def poses(self, rows: Array, aim: Aim) -> tuple[Array, Array | None]:
-        """Return the tip's positions (K, 3) and orientations (K, 4) at fractional `rows`.
+        """Return the tip's positions (K, 3) and orientations (K, 4) at fractional `rows`."""
+        return points_at(self._path + aim.shifts, rows), self.course.orientations(rows, aim.turns)
 
-        The further from the leader's row, the less its present shift says about where it will be.
-        """
-        fade = np.exp(-(((rows - aim.rows[0]) / (_SHIFT_WIDTH * self.course.last)) ** 2))
-        positions = points_at(self._path, rows) + fade[:, None] * aim.shift
-        return positions, self.course.orientations(rows, aim.turn)
-
-    def joints(self, rows: Array, aim: Aim) -> Array:
-        """Return the joints (K, J) at fractional `rows`."""
-        return self.body.reach(points_at(self.postures, rows), *self.poses(rows, aim))
+    def joints(self, rows: Array, aim: Aim, drift: Array | float = 0.0) -> Array:
+        """Return the joints (K, J) at fractional `rows`, with the tip moved by `drift` (K, 3)."""
+        positions, orientations = self.poses(rows, aim)
+        return self.body.reach(points_at(self.postures, rows), positions + drift, orientations)
 
     def rows_ahead(self, row: float, aim: Aim) -> Array:
         """Return `row`, and every whole row from there to the end that the robot is heading for."""
@@ -125,7 +154,7 @@ class Route:
         """Return the earliest time at which each row can be reached, (N,)."""
         seconds = least_seconds(self.body, self._path, self.postures, limits)
         seconds = np.maximum(seconds, self.course.turns / (SHARES[0] * limits.angular_speed))
-        if self.course.skill.is_timed or self.via_points:
+        if self.course.is_timed or self.via_points:
             seconds = np.maximum(seconds, _seconds_in_bends(self._path, self.postures, limits))
         return np.concatenate([[0.0], seconds.cumsum()])
 

@@ -79,6 +79,17 @@ class Settings:
     )
     max_jerk: float = _setting(100.0, "Jerk limit of the target, in m/s³.", 0.1, 1e5)
     evade: bool = _setting(True, "Back out of margins, and step out of moving obstacles' way.")
+    autofollow: bool = _setting(True, "Follow the leader without a handover goal.")
+    standoff: float = _setting(
+        0.07, "How far back a handover waits until the hand rests, in m.", 0.0, 1.0
+    )
+    hand_distance: float = _setting(
+        0.05, "Distance of all links but the gripper's from a hand that it meets, in m.", 0.0, 1.0
+    )
+    person_radius: float = _setting(0.1, "Radius round each body point, in m.", 0.001, 2.0)
+    person_timeout: float = _setting(
+        0.25, "Hold after this long without body points, once any came, in s.", 0.001, 3600.0
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -89,7 +100,7 @@ class Settings:
         for name in JOINT_LIMITS:
             object.__setattr__(self, name, _positives(name, getattr(self, name)))
         check_solver(self.solver)
-        for name in ("predict_motion", "evade"):
+        for name in ("predict_motion", "evade", "autofollow"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, got {value!r}")
         object.__setattr__(self, "workspace", tuple(self.workspace))

@@ -10,13 +10,23 @@ import math
 import numpy as np
 
 from nskmp_ros.compiled import inner, kernel
-from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrices, OutMatrix, OutVector, Vector
+from nskmp_ros.compiled.arrays import (
+    Matrices,
+    Matrix,
+    OutMatrices,
+    OutMatrix,
+    OutVector,
+    Vector,
+    dense,
+)
 from nskmp_ros.control.body import Limits
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Phases, integrate
+from nskmp_ros.control.person import WALKING
 from nskmp_ros.geometry.clearance import Clearance
-from nskmp_ros.geometry.kinematics import Chain, place_bodies, tip_jacobian
+from nskmp_ros.geometry.kinematics import Chain, forward, place_bodies, tip_jacobian
 from nskmp_ros.geometry.loops import add, assign, clear, dot
+from nskmp_ros.geometry.proof import travels
 from nskmp_ros.geometry.space import ORIGIN, minus, norm, plus, point
 
 #: The shares of the limits with which a stop is tried. On a curve the tip needs the rest to turn.
@@ -26,18 +36,31 @@ _INTERVAL, _MOST_SAMPLES = 0.01, 64
 
 
 def shield(
-    clearance: Clearance, limits: Limits, stop: Phases, jerk: Vector, seconds: float, delay: float
+    clearance: Clearance,
+    limits: Limits,
+    stop: Phases,
+    jerk: Vector,
+    seconds: float,
+    delay: float,
+    separation: float,
 ) -> Phases | Hold:
     """Return a step at `jerk` from the start of `stop` and its own stop, or why it is not safe.
 
     A link that the last `stop` brings within its margin may come just as near, and no nearer. If an
     obstacle would strike the robot on that stop, the step need only keep off where it is now. The
-    robot carries the step out `delay` seconds from now.
+    robot carries the step out `delay` seconds from now, and must be at rest before a person who is
+    `separation` metres away can have walked up to it.
     """
     step = Phases(*_step_and_stop(clearance.world.chain, limits, stop.states[0], jerk, seconds))
     if len(step.times) == 1:
         return Hold(Reason.NONE)
     joints, times = _samples(*step, 0.0)
+    if separation < math.inf:
+        world, turns = clearance.world, np.abs(np.diff(joints, axis=0))
+        hulls, frames = world.solids[: len(world.levers)], forward(world.chain, joints)
+        travel = travels(hulls, world.levers, frames, dense(turns.T)).sum(axis=1).max()
+        if not travel + WALKING * (times[-1] + delay) <= separation:
+            return Hold(Reason.PERSON_NEAR, "braking: a person could reach the robot in motion")
     # A moving obstacle may also stop where it is, so both futures must be clear.
     for pace in (0.0, 1.0) if clearance.obstacles.moving else (0.0,):
         if len(hits := clearance.along(joints, pace * (times + delay))):

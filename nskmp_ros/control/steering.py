@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +28,9 @@ NEAR, FAR = 0.04, 0.12
 #: A radian of a joint's error, or of the tool's, counts as this many metres of the tip's.
 _LEVER = 0.2
 #: A robot that is this share of the path behind the leader is late.
-_LATE = 0.3
+_LATE = 0.2
+#: The share of its full pace at which a robot goes to a skill that will wait for it.
+_UNHURRIED = 0.8
 
 
 class Tick(NamedTuple):
@@ -34,6 +38,8 @@ class Tick(NamedTuple):
 
     Attributes:
         times: The seconds from the step's start to each knot of the horizon.
+        limits: What to plan for, which a person nearby lowers.
+        separation: The metres that such a person is from the robot, at worst.
     """
 
     time: float
@@ -42,6 +48,7 @@ class Tick(NamedTuple):
     settings: Settings
     limits: Limits
     obstacles: ObstacleSet
+    separation: float = math.inf
 
 
 class Steering:
@@ -73,8 +80,9 @@ class Steering:
         route, row, before = self.ahead
         self.error = self._error(route, row, aim, motion, turn_left)
         is_off_route = self.error > FAR or self._transit is not None
-        is_off_route = is_off_route or self._can_cut_across(tick, aim, motion)
-        if not route.course.skill.is_timed and (
+        if not is_off_route and (across := self._cutting_across(tick, aim, motion)):
+            route, is_off_route = across, True
+        if not route.course.is_timed and (
             is_off_route or route.course.changes_pass(before.rows[0], aim.rows[0])
         ):
             # Away from the route, or past a loop that the leader left out, head for its place.
@@ -95,7 +103,8 @@ class Steering:
         times = share * np.concatenate([[tick.seconds], tick.times])
         wanted = np.concatenate([[np.interp(tick.seconds, tick.times, aim.rows)], aim.rows])
         rows = bent.paced(row, wanted, times, tick.limits)
-        self.ahead, reference = Ahead(bent, float(rows[0]), aim), bent.joints(rows[1:], aim)
+        self.ahead = Ahead(bent, float(rows[0]), aim)
+        reference = bent.joints(rows[1:], aim, share * aim.drift)
         is_stuck = self.error > NEAR / 2 and length(motion.velocity) < CRAWL
         if is_off_route or is_stuck:
             return self._approach(tick, motion, reference)
@@ -107,15 +116,25 @@ class Steering:
         posture = np.abs(route.joints(rows, aim)[0] - motion.joints).max()
         return max(length(position - motion.position), _LEVER * max(posture, turn_left))
 
-    def _can_cut_across(self, tick: Tick, aim: Aim, motion: Motion) -> bool:
-        """Return whether a robot that a detour has made late has a clear line to its place."""
+    def _cutting_across(self, tick: Tick, aim: Aim, motion: Motion) -> Route | None:
+        """Return the route for a robot that a detour has made late, if its place is in sight.
+
+        The tip goes first. The joints stay as near as they can, and relax once it is there.
+        """
         route, row, _ = self.ahead
-        if route.course.skill.is_timed or route.via_points or route.plan is None:
-            return False
+        if route.course.is_timed or route.via_points or route.plan is None:
+            return None
         if abs(aim.rows[0] - row) < _LATE * route.course.last or tick.obstacles.moving:
-            return False
-        ends = np.array([motion.joints, route.joints(aim.rows[:1], aim)[0]])
-        return not len(clearance_of(route.body, tick.obstacles, SLACKS[0]).along(ends))
+            return None
+        (end,) = route.body.reach(motion.joints[None], *route.poses(aim.rows[:1], aim))
+        if len(
+            clearance_of(route.body, tick.obstacles, SLACKS[0]).along(
+                np.array([motion.joints, end])
+            )
+        ):
+            return None
+        change = end - route.joints(aim.rows[:1], aim)[0]
+        return replace(route, postures=route.postures + change)
 
     def _approach(self, tick: Tick, motion: Motion, reference: Array) -> Array | Hold:
         """Return joints that lead to the start of `reference`, or itself if that is in sight."""
@@ -136,4 +155,6 @@ class Steering:
             self._search.drop()
         self._transit = way
         way = first_leg(way) if is_winding else way
-        return along_transit(body, way, motion.stop.states[0, 1], tick.times, tick.limits)
+        pace = _UNHURRIED if self.ahead.route.course.is_timed else 1.0
+        speeds = motion.stop.states[0, 1] / pace
+        return along_transit(body, way, speeds, pace * tick.times, tick.limits)

@@ -29,10 +29,10 @@ from nskmp_ros.planning.problem import Deadline
 _SLACK = 0.005
 #: The random postures that a search tries, and those that a control loop can wait for.
 _SAMPLES, _URGENT_SAMPLES = 3000, 30
-#: The points of a straight line, and the share of the speed limits at which a transit is made.
-_LINE, _CRUISING = np.linspace(0.0, 1.0, 20)[:, None], 0.8
-#: The seconds in which it gets up to that speed.
-_RAMP = 0.35
+#: The points of a straight line.
+_LINE = np.linspace(0.0, 1.0, 20)[:, None]
+#: The seconds in which a transit gets up to speed.
+_RAMP = 0.28
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +165,7 @@ def first_leg(way: Array) -> Array:
 
 def along_transit(body: Body, way: Array, speeds: Array, times: Array, limits: Limits) -> Array:
     """Return the joints at `times` on `way` (M, J), for joints that now have these `speeds`."""
-    seconds = least_seconds(body, forward(body.world.chain, way)[:, -1, 3], way, limits) / _CRUISING
+    seconds = least_seconds(body, forward(body.world.chain, way)[:, -1, 3], way, limits)
     clock, step = np.cumsum([0.0, *seconds]), way[1] - way[0]
     pace, covered = max(seconds[0] * (speeds @ step) / (step @ step + TINY), 0.0), [0.0]
     for span in np.diff(times):

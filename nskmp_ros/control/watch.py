@@ -17,6 +17,8 @@ from nskmp_ros.geometry.vectors import length
 
 #: After a glitch, this many seconds of good data must pass before the robot moves again.
 SETTLE = 0.3
+#: A hand rests once it has been slower than the first, in m/s, for the second, in seconds.
+RESTING, _REST = 0.05, 0.2
 # A step this long is never a jump, since two poses may be delivered in the same instant.
 _STRIDE = 0.1
 # Coordinates beyond this many metres are as meaningless as NaN.
@@ -33,30 +35,68 @@ def _usable(name: str, value: ArrayLike, size: int) -> Array | None:
     return vector if math.hypot(*vector.tolist()) < _FARTHEST else None
 
 
+def usable_pose(
+    name: str, position: ArrayLike, orientation: ArrayLike | None
+) -> tuple[Array, Array | None] | None:
+    """Return a position and a unit quaternion, or None for a pose that is not finite.
+
+    A zero quaternion is as good as none.
+    """
+    place = _usable(f"{name}'s position", position, 3)
+    turn = np.zeros(4) if orientation is None else _usable("a quaternion", orientation, 4)
+    if place is None or turn is None:
+        return None
+    return place, turn / length(turn) if length(turn) > 1e-6 else None
+
+
 class LeaderWatch:
     """The leader's last good position, and the `forecast` from those before it."""
 
     def __init__(self) -> None:
         self.position: Array | None = None
         self.forecast: Forecast | None = None
-        self._seen = -math.inf
+        self._turning: Forecast | None = None
+        self._seen = self._moved = -math.inf
         self._glitch: tuple[float, Hold] | None = None
 
-    def see(self, time: float, position: ArrayLike, settings: Settings) -> None:
-        """Take a position, which may be NaN or a jump."""
-        now = _usable("the leader's position", position, 3)
-        if now is None:
+    @property
+    def orientation(self) -> Array | None:
+        """Its quaternion without the noise, if the last pose had one."""
+        turning = self._turning
+        return None if turning is None else turning.position / length(turning.position)
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether it has neither moved nor turned for a moment."""
+        return self._seen > self._moved + _REST
+
+    def see(
+        self, time: float, position: ArrayLike, orientation: ArrayLike | None, settings: Settings
+    ) -> None:
+        """Take a pose, which may be NaN or a jump."""
+        if (pose := usable_pose("the leader", position, orientation)) is None:
             self._glitch = time, Hold(Reason.LEADER_INVALID, "the leader's pose is not finite")
             return
+        now, turn = pose
         if self.position is not None and time >= self._seen:
             step = length(now - self.position)
             if step > _STRIDE + settings.max_leader_speed * (time - self._seen):
                 self._glitch = time, Hold(Reason.LEADER_JUMPED, f"the leader jumped {step:.2f} m")
                 self.forecast = None
         if self.forecast is None or not 0 <= time - self._seen <= settings.leader_timeout:
-            self.forecast = Forecast(time, now)
+            self.forecast, self._turning, self._moved = Forecast(time, now), None, time
         self.forecast.see(time, now)
-        self.position, self._seen = now, time
+        self.position, self._seen, speed = now, time, length(self.forecast.velocity)
+        self._turning = None if turn is None else self._turning or Forecast(time, turn)
+        if self._turning is not None and turn is not None:
+            self._turning.see(time, turn * math.copysign(1.0, turn @ self._turning.position))
+            # A quaternion moves as a point does that is half a metre from the axis.
+            speed = max(speed, length(self._turning.velocity))
+        self._moved = time if speed > RESTING else self._moved
+
+    def is_fresh(self, time: float, settings: Settings) -> bool:
+        """Return whether a good pose has come within the timeout."""
+        return time <= self._seen + settings.leader_timeout
 
     def hold(self, time: float, settings: Settings) -> Hold | None:
         """Return why the leader cannot be followed now, if it cannot."""
@@ -64,7 +104,7 @@ class LeaderWatch:
             return self._glitch[1]
         if self.position is None:
             return Hold(Reason.LEADER_UNKNOWN, "no leader pose has arrived")
-        if time > self._seen + settings.leader_timeout:
+        if not self.is_fresh(time, settings):
             return Hold(Reason.LEADER_STALE, f"no leader pose for {settings.leader_timeout:g} s")
         return None
 
@@ -121,10 +161,8 @@ class PoseWatch(RobotWatch):
 
     def see(self, time: float, position: ArrayLike, orientation: ArrayLike | None) -> None:
         """Take a pose, which may be NaN. A zero quaternion leaves the orientation as it was."""
-        now = _usable("the robot's position", position, 3)
-        turn = self.orientation if orientation is None else _usable("a quaternion", orientation, 4)
-        self.is_invalid = now is None or turn is None
-        if now is not None and turn is not None:
-            self.joints, self.seen = now, time
-            if length(turn) > 1e-6:
-                self.orientation = turn / length(turn)
+        pose = usable_pose("the robot", position, orientation)
+        self.is_invalid = pose is None
+        if pose is not None:
+            self.joints, self.seen = pose[0], time
+            self.orientation = self.orientation if pose[1] is None else pose[1]

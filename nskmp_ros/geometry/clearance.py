@@ -29,6 +29,9 @@ from nskmp_ros.geometry.packed import (
 from nskmp_ros.geometry.proof import prove
 from nskmp_ros.geometry.space import cross, dot3, minus, plus, point, store, unit
 
+#: The name of the link that stands for what a gripper holds.
+HELD = "held object"
+
 
 class Linkage(Protocol):
     """Links on a chain of joints.
@@ -60,6 +63,8 @@ class Clearance:
         solids, needed = _among(
             alone.solids, alone.needed, table, robot.base_position, robot.skin, margin
         )
+        for index, links in self.obstacles.touchable.items():
+            needed[[name in links for name in robot.link_names], len(needed) + index] = -np.inf
         self.world = World(alone.chain, solids, alone.pieces, alone.vertices, alone.levers, needed)
 
     def filled_in(self) -> Clearance:

@@ -268,10 +268,17 @@ def point_gaps(
     """Return each point's distance from the nearest solid, or some value that is `enough`."""
     gaps, wanted = np.empty(len(points)), Wanted(0.0, enough, 0.0)
     for k in range(len(points)):
-        gaps[k], where = math.inf, point(points[k])
-        for index in range(len(solids) if abs(dot3(where, where)) < math.inf else 0):
-            found = gap_between(
-                solids[index], _SPECK[0], pieces, vertices, frames, where, ORIGIN, wanted
-            )
-            gaps[k] = min(gaps[k], found[0])
+        gaps[k] = math.inf
+    for index in range(len(solids)):
+        solid = solids[index]
+        center = placed(pose(frames[solid.body]), point(solid.pose[3]))
+        for k in range(len(points)):
+            where = point(points[k])
+            offset = minus(where, center)
+            # Most points are far from most solids, and NaN is near to none.
+            if dot3(offset, offset) < (solid.radius + enough) ** 2:
+                found = gap_between(
+                    solid, _SPECK[0], pieces, vertices, frames, where, ORIGIN, wanted
+                )
+                gaps[k] = min(gaps[k], found[0])
     return gaps

@@ -59,6 +59,11 @@ class ObstacleSet:
         """Whether any of them has a velocity."""
         return top_speed(self.table, self.dimensions) != 0
 
+    @cached_property
+    def touchable(self) -> dict[int, tuple[str, ...]]:
+        """The links that may touch each obstacle, by its index, where any may."""
+        return {k: shape.touch_links for k, shape in enumerate(self.shapes) if shape.touch_links}
+
     @property
     def still(self) -> ObstacleSet:
         """Those of them that have no velocity."""
@@ -78,6 +83,8 @@ class ObstacleSet:
     def name(self, index: int) -> str:
         """Return words that let a person find one obstacle."""
         shape = self.shapes[index]
+        if shape.label:
+            return shape.label
         words, vector = f"{type(shape).__name__.lower()} at", shape.center
         if isinstance(shape, HalfSpace):
             words, vector = "half-space with normal", shape.normal

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import reprlib
 import struct
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -38,6 +39,9 @@ class Obstacle(ABC):
     center: Vector
     #: In the center's unit per second, or None for an obstacle that stands still.
     velocity: Vector = None
+    #: The links of a robot that may touch it, and what messages call it, if anything special.
+    touch_links: tuple[str, ...] = ()
+    label = ""
 
     @property
     @abstractmethod
@@ -76,6 +80,16 @@ class Obstacle(ABC):
     def placed(self: _Self, center: Array, velocity: Array | None = None) -> _Self:
         """Return the same shape at `center` with `velocity`. For speed, neither is checked."""
         return self.moved(center - self.center)._changed(velocity=velocity)
+
+    def touchable_by(self: _Self, *links: str) -> _Self:
+        """Return the same obstacle, which these links of a robot may touch and enter."""
+        if not all(isinstance(link, str) for link in links):
+            raise InputError(f"links are given by their names, got {reprlib.repr(links)}")
+        return self._changed(touch_links=links)
+
+    def named(self: _Self, label: str) -> _Self:
+        """Return the same obstacle, which messages call `label`."""
+        return self._changed(label=label)
 
     @property
     def ball(self) -> Array:
@@ -296,6 +310,13 @@ class HalfSpace(_Primitive):
     def moved(self, offset: Array) -> HalfSpace:
         point = self._shifted(offset)
         return self._changed(point=point, center=point)
+
+
+def bar(start: Array, end: Array, width: float) -> Box:
+    """Return a square bar through two points (3,), which sticks out two widths past each."""
+    x, y, z = end - start
+    turn = Rotation.from_euler("ZY", [math.atan2(y, x), -math.atan2(z, math.hypot(x, y))])
+    return Box((start + end) / 2, [math.hypot(x, y, z) + 4 * width, width, width], turn.as_quat())
 
 
 @cache

@@ -98,8 +98,10 @@ def _obstacle(count: int, value: object) -> Obstacle:
         shape = SHAPES.get(name.lower().replace("-", "_")) if isinstance(name, str) else None
         if shape is None:
             raise InputError(f"unknown shape {reprlib.repr(name)}: choose from {', '.join(SHAPES)}")
+        links = _list("touch", value)
+        value.pop("touch", None)
         obstacle: Obstacle = shape(**_arguments(f"a {name}", value, shape))
-        return obstacle
+        return obstacle.touchable_by(*links) if links else obstacle
     except InputError as error:
         raise InputError(f"obstacle {count}: {error}") from None
 

@@ -52,6 +52,8 @@ class LinkGauge:
             bounds = np.linalg.norm(middles[:, None] - centers, axis=2) - reaches
             for link, index in np.argwhere(bounds < least[0]).tolist():
                 hull, pair = self._hulls[link], (poses[link], obstacles[index])
+                if hull.name in obstacles[index].touch_links:
+                    continue
                 gap = self._gap(hull, *pair)
                 if gap < least[0] and hull.pieces:
                     # The hull and the pieces both hold the link, so the farther of them counts.

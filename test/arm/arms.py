@@ -59,7 +59,7 @@ def gantry(folder, text=GANTRY, tip="point"):
 def skill(name="carrying"):
     """A synthetic skill. "carrying" is the pouring path with the tool free to turn."""
     if name != "carrying":
-        return learn(getattr(synthetic, f"synthetic_{name}")())
+        return learn(getattr(synthetic, f"synthetic_{name}")(), meet=name == "offers")
     return learn(
         [
             replace(each, outputs=each.outputs[:, :3], output_names=each.output_names[:3])

@@ -13,8 +13,9 @@ BESIDE = (0.3, 0.6, -0.4), (0.0, 0.0, -(0.5**0.5), 0.5**0.5)
 
 class Rig:
     def __init__(self, name="handovers", model="Panda", joints=None, submit=None, **settings):
-        self._arm = (model, *BESIDE) if name == "handovers" else (model,)
-        self.skill, self.robot = skill(name), robot(*self._arm)
+        self.skill = skill(name) if isinstance(name, str) else name
+        self._arm = (model,) if self.skill.is_timed else (model, *BESIDE)
+        self.robot = robot(*self._arm)
         self.follower = ArmFollower(self.skill, self.robot, Settings(**settings), submit)
         self.joints = nominal_joints(self.skill, self.robot)[0] if joints is None else joints
         self.time, self.phase, self.commands, self.known = 0.0, 0.0, [], []

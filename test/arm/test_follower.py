@@ -294,11 +294,11 @@ def test_a_skill_out_of_reach_is_refused_and_the_old_one_stays():
 
 
 def test_a_simulated_handover_passes_the_cube_with_every_link():
-    motion = skill("handovers")
+    motion = skill("offers")
     stage = set_stage(motion)
     follower = ArmFollower(motion, Robot(*stage.robot.values()))
     outcome = run_handover(follower, stage, write_script(motion, seed=3))
-    assert outcome.handed_over and not outcome.contacts and 0.015 < outcome.link_clearance < 0.08
+    assert outcome.brought_back and not outcome.contacts and 0.015 < outcome.link_clearance < 0.08
 
 
 def test_each_joint_keeps_the_limits_that_it_is_given():

@@ -12,7 +12,7 @@ from nskmp_ros.teaching import synthetic
 
 @cache
 def skill(name):
-    return learn(getattr(synthetic, f"synthetic_{name}")())
+    return learn(getattr(synthetic, f"synthetic_{name}")(), meet=name == "offers")
 
 
 class Rig:
@@ -22,8 +22,10 @@ class Rig:
         self.nominal = self.follower.route.course.nominal
         self.robot = np.array(self.nominal[0] if robot is None else robot)
         self.orientation = np.array([0.0, 0.0, 0.0, 1.0])
+        if name == "offers":
+            self.orientation = self.skill.orientations()[0]
         self.time, self.phase, self.commands = 0.0, 0.0, []
-        self.leader_offset = np.zeros(3)
+        self.leader_offset, self.leader_orientation = np.zeros(3), None
         self.leader_speaks = self.robot_speaks = self.robot_moves = True
 
     @property
@@ -49,7 +51,7 @@ class Rig:
     def tick(self, seconds=0.01):
         self.time += seconds
         if self.leader_speaks and not self.skill.is_timed:
-            self.follower.see_leader(self.time, self.leader())
+            self.follower.see_leader(self.time, self.leader(), self.leader_orientation)
         if self.robot_speaks:
             self.follower.see_robot(self.time, self.robot, self.orientation)
         self.commands.append(self.follower.step(self.time))

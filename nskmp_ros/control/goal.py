@@ -1,0 +1,57 @@
+"""A timed skill's end, where that is given and may move."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.course import Course
+from nskmp_ros.control.motion import turn_between
+from nskmp_ros.control.reference import Aim, carried
+from nskmp_ros.control.watch import usable_pose
+from nskmp_ros.geometry.vectors import length
+
+#: The reference goes after a goal that moves at this rate, in 1/s. It also smooths out noise.
+_FOLLOWING = 6.0
+#: It has caught up within this many metres, and radians.
+_NEAR, _ALIGNED = 0.003, 0.02
+
+
+class Goal:
+    """The last pose that was given for the end, and how far the reference has gone after it.
+
+    Attributes:
+        hold: Set while the newest pose is no good.
+        is_settled: Whether the reference has caught up with that pose.
+    """
+
+    def __init__(self) -> None:
+        self.hold: Hold | None = None
+        self.is_settled = True
+        self._pose: tuple[Array, Array | None] | None = None
+        self._change = np.zeros((2, 3))
+
+    def see(self, position: ArrayLike, orientation: ArrayLike | None) -> None:
+        """Take a pose. It stays until the next one."""
+        pose = usable_pose("the goal", position, orientation)
+        self.hold = None if pose else Hold(Reason.GOAL_INVALID, "the goal's pose is not finite")
+        self._pose = pose or self._pose
+
+    def applied(self, aim: Aim, course: Course, seconds: float) -> Aim:
+        """Return `aim` ending at the goal, which it has had some more `seconds` to go after."""
+        if self._pose is None:
+            return aim
+        (position, orientation), end = self._pose, course.nominal[-1]
+        wanted, usual = np.zeros((2, 3)), course.orientations(course.rows[-1:])
+        wanted[0, : 3 - course.planar] = (position - end)[: 3 - course.planar]
+        if orientation is not None and usual is not None:
+            wanted[1] = turn_between(usual[0], orientation)
+        self._change -= math.expm1(-_FOLLOWING * seconds) * (wanted - self._change)
+        shift, turn = wanted - self._change
+        self.is_settled = length(shift) < _NEAR and length(turn) < _ALIGNED
+        shifts, turns = carried(course, end, *self._change)
+        return aim._replace(shifts=shifts, turns=turns)

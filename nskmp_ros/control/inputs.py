@@ -1,0 +1,67 @@
+"""The inputs: all that the follower has been told, and whether it may move on that."""
+
+from __future__ import annotations
+
+import math
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.goal import Goal
+from nskmp_ros.control.person import Person
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.surroundings import Surroundings
+from nskmp_ros.control.watch import SETTLE, LeaderWatch, RobotWatch
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.obstacles import Obstacle
+
+
+class Inputs:
+    """The newest of each input.
+
+    Attributes:
+        time: That of the last step.
+        holds: Those that the caller has put in place, each with its detail.
+    """
+
+    def __init__(self, robot: RobotWatch) -> None:
+        self.robot, self.leader, self.goal = robot, LeaderWatch(), Goal()
+        self.surroundings, self.person = Surroundings(), Person()
+        self.holds: dict[Reason, str] = {}
+        self.time = self._jumped = -math.inf
+
+    @property
+    def has_jumped(self) -> bool:
+        """Whether the clock has just gone back."""
+        return self.time < self._jumped + SETTLE
+
+    def advance(self, time: float, settings: Settings) -> float:
+        """Go on to `time`, and return the seconds since the last step."""
+        elapsed, self.time = time - self.time, time
+        if elapsed >= 0:
+            return elapsed
+        self._jumped = time
+        for each in (self.leader, self.robot, self.surroundings, self.person):
+            each.rewind(time)
+        return 1 / settings.rate
+
+    def fault(self, settings: Settings) -> Hold | None:
+        """Return why the robot may not move at all, if it may not."""
+        for reason, detail in self.holds.items():
+            return Hold(reason, detail)
+        if self.has_jumped:
+            return Hold(Reason.TIME_JUMPED, "the clock went backwards")
+        return (
+            self.robot.hold(self.time, settings)
+            or self.surroundings.hold(self.time, settings)
+            or self.person.hold(self.time, settings)
+        )
+
+    def hand(self, settings: Settings) -> Array | None:
+        """Return the leader's position, if that is known now."""
+        forecast = self.leader.forecast
+        return forecast.position if forecast and self.leader.is_fresh(self.time, settings) else None
+
+    def obstacles(self, settings: Settings, others: list[Obstacle]) -> ObstacleSet:
+        """Return all obstacles where they are now, with the person and some `others`."""
+        people = self.person.balls(settings).shapes
+        return self.surroundings.at(self.time, settings).including([*people, *others])

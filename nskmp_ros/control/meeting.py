@@ -1,0 +1,118 @@
+"""The reference of a skill that meets its leader: from the robot's start to the leader's hand."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.course import Course, locate, point_at, points_at
+from nskmp_ros.control.forecast import Forecast
+from nskmp_ros.control.motion import turn_between
+from nskmp_ros.control.reference import Aim, carried, coasting, expected_pace
+from nskmp_ros.control.watch import RESTING
+from nskmp_ros.geometry.quaternions import from_rotation_vectors
+from nskmp_ros.geometry.vectors import TINY, length, normalized
+from nskmp_ros.skills import Skill
+from nskmp_ros.skills.meeting import starting_at, swing
+
+#: A hand that stops before the first of these shares of its way has not set off. One that stops
+#: after the second is offering, and the robot finishes its own reach.
+_SETTING_OFF, _OFFERING = 0.3, 0.5
+#: A hand is expected to go on for this share of the demonstrations' time at its present speed.
+_MOMENTUM = 0.25
+#: Progress is measured from no further than this share of the way from the demonstrated start.
+_START_ROOM = 0.4
+#: The most that a hand may be turned from the demonstrations, in radians.
+_MOST_TURN = math.pi / 2
+#: The speed at which a standoff is taken up and given up, in m/s.
+_CLOSING_IN = 0.2
+
+
+class Meeting:
+    """Follows one hand's progress through a `skill`.
+
+    Attributes:
+        standoff: The metres by which the robot now keeps back from its end.
+        end: Where the hand is expected to end, once it has been seen.
+        grip: The point of what it holds out that the robot will take, as it lies now.
+    """
+
+    def __init__(self, skill: Skill) -> None:
+        self._duration, self._size = skill.duration, skill.inputs.shape[1]
+        self._hands = np.pad(skill.inputs, ((0, 0), (0, 3 - self._size)))
+        self._way = self._hands[-1] - self._hands[0]
+        self._start: Array | None = None
+        self.end: Array | None = None
+        self.grip: Array | None = None
+        self._row = self._finishing = self.standoff = 0.0
+
+    def keep_back(self, standoff: float, seconds: float) -> None:
+        """Head for a `standoff` for some `seconds`.
+
+        A gripper that lines up first, and only then closes in, does not knock the object.
+        """
+        most = _CLOSING_IN * seconds
+        self.standoff = min(max(standoff, self.standoff - most), self.standoff + most)
+
+    def aim(
+        self,
+        course: Course,
+        leader: Forecast,
+        orientation: Array | None,
+        seconds: float,
+        times: Array,
+    ) -> Aim | Hold:
+        """Return the answer to the hand, which was last asked for some `seconds` ago."""
+        flat = (1.0, 1.0, self._size - 2.0)
+        hand, velocity = leader.position * flat, leader.velocity * flat
+        if self._start is None:
+            self._start = self._near_start(hand)
+        path = starting_at(self._hands, self._start, course.weights)
+        self._row = locate(path, hand, self._row).row
+        # The hand over the horizon, and its shares of the way: as they are, and as they count.
+        hands = hand + np.outer(coasting(times), velocity)
+        rows = course.rows_after(self._row, velocity, coasting(times))
+        covered = np.interp(rows, course.rows, course.weights)
+        self._update(hand, length(velocity), covered[0], seconds)
+        offering = np.clip((covered - _SETTING_OFF) / (_OFFERING - _SETTING_OFF), 0.0, 1.0)
+        covered += self._finishing * offering**2 * (3 - 2 * offering) * (1 - covered)
+        rows = np.interp(covered, course.weights, course.rows)
+
+        turn = np.zeros(3)
+        if orientation is not None and len(course.skill.leader_orientations):
+            usual = normalized(point_at(course.skill.leader_orientations, rows[0])[None])[0]
+            if (angle := length(turn := turn_between(usual, orientation))) > _MOST_TURN:
+                detail = f"the leader is turned {math.degrees(angle):.0f}° from the demonstrations"
+                return Hold(Reason.LEADER_OUT_OF_RANGE, detail)
+        offsets = hands - points_at(path, rows)
+        self.end = leader.position + path[-1] - point_at(path, rows[0])
+        gap = course.nominal[-1] - self._hands[-1]
+        self.grip = leader.position + gap
+        if turn.any():
+            self.grip += swing(from_rotation_vectors(turn[None]), gap[None])[0]
+        # Away from the hand, or else the way that the robot came, if they end in one place.
+        away = gap + 0.02 * (course.nominal[0] - self._hands[0])
+        back = self.standoff / (length(away) + TINY) * away
+        shifts, turns = carried(course, self._hands, offsets[0], turn, back)
+        drift = covered[:, None] * (offsets - offsets[0])
+        return Aim(rows, expected_pace(course, rows), shifts, turns, drift)
+
+    def _update(self, hand: Array, speed: float, covered: float, seconds: float) -> None:
+        """Move the hand's start until it sets off, and then note how much it will leave undone."""
+        assert self._start is not None
+        if covered > _SETTING_OFF:
+            left = (1 - covered) * length(self._way) + TINY
+            undone = 1 - _MOMENTUM * self._duration * max(speed - RESTING, 0.0) / left
+            self._finishing = max(self._finishing, undone)
+            return
+        # A hand that waits here starts here, and the robot goes back to its own start.
+        share = 1.0 if not covered else -math.expm1(-seconds) * (speed < RESTING)
+        self._start = self._near_start(self._start + share * (hand - self._start))
+        self._finishing = 0.0
+
+    def _near_start(self, hand: Array) -> Array:
+        along = float((hand - self._hands[0]) @ self._way / (self._way @ self._way + TINY))
+        return np.asarray(hand - (along - min(max(along, -_START_ROOM), _START_ROOM)) * self._way)

@@ -1,0 +1,117 @@
+"""What the follower is doing: following a leader, playing by the clock, or standing by."""
+
+from __future__ import annotations
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.body import Body
+from nskmp_ros.control.command import Execution, Hold, State
+from nskmp_ros.control.course import Course, point_at
+from nskmp_ros.control.inputs import Inputs
+from nskmp_ros.control.meeting import Meeting
+from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.person import hand_balls, offered_object
+from nskmp_ros.control.reference import Aim, Playback, by_clock, by_leader, out_of_range
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.steering import Tick
+from nskmp_ros.geometry.obstacles import Obstacle
+
+#: The share of its way that a leader's answer must have covered to count as an offer: for a skill
+#: that does not meet it, and for one that does, and so finishes its reach.
+_OFFERED = {False: 0.5, True: 0.97}
+
+
+class Mode:
+    """Chooses the reference of each tick.
+
+    Attributes:
+        follows: Whether to follow the leader, or None to leave that to the settings.
+        playback, execution: The clock of what is being played, and how far that has got.
+        is_offered: Whether the leader rests at the end of its way.
+        is_lined_up: Whether the robot has got as near to its aim as it will. The caller sets it.
+    """
+
+    def __init__(self) -> None:
+        self.follows: bool | None = None
+        self.playback: Playback | None = None
+        self.execution: Execution | None = None
+        self.is_offered = self.is_lined_up = False
+        self._is_out_of_range = self._is_closing_in = False
+        self._row = 0.0
+        self._meeting: Meeting | None = None
+
+    def keep_out(self, body: Body, hand: Array, settings: Settings) -> list[Obstacle]:
+        """Return what a `body` that meets this `hand` stays clear of.
+
+        That is the hand, now and at its end, and what it holds out until the robot closes in.
+        """
+        meeting = self._meeting
+        if meeting is None or meeting.end is None or meeting.grip is None:
+            return hand_balls(body, [hand, hand], settings)
+        shapes = hand_balls(body, [hand, meeting.end], settings)
+        if meeting.standoff == settings.standoff and not self._is_closing_in:
+            shapes += offered_object(hand, meeting.grip, settings)
+        return shapes
+
+    def play(self, pace: float) -> None:
+        """Play the course at `pace` rows a second, once the robot is at its start."""
+        self.playback, self.execution = Playback(pace), Execution(0.0, False)
+
+    def aim(self, course: Course, row: float, inputs: Inputs, tick: Tick) -> Aim | Hold | None:
+        """Return the aim of a robot at `row`, or why it must stop, or None if it is idle."""
+        self.is_offered = False
+        if self.playback is not None:
+            self._meeting = None
+            aim = by_clock(course, self.playback, row, tick.times)
+            if not course.skill.is_timed:
+                return aim
+            return inputs.goal.hold or inputs.goal.applied(aim, course, tick.seconds)
+        return self._follow(course, inputs, tick) if self._follows(course, tick.settings) else None
+
+    def played(self, row: float, last: int, seconds: float, has_arrived: bool) -> bool:
+        """Move the clock on for a robot at `row`, and return whether it has played to the end."""
+        if (playback := self.playback) is None:
+            return False
+        if playback.due is None and has_arrived:
+            playback = playback._replace(due=0.0)
+        is_finished = has_arrived and row > last - 0.1
+        self.playback = None if is_finished else playback.ticked(row, seconds, last)
+        self.execution = Execution(1.0 if is_finished else row / last, is_finished)
+        return is_finished
+
+    def state(self, course: Course, motion: Motion, settings: Settings) -> State:
+        """Return what a robot that nothing holds is doing."""
+        if self.playback is not None:
+            return State.EXECUTING
+        if self._follows(course, settings):
+            return State.FOLLOWING
+        return State.IDLE if motion.at_rest or self.execution else State.BRAKING
+
+    def _follows(self, course: Course, settings: Settings) -> bool:
+        is_wanted = settings.autofollow if self.follows is None else self.follows
+        return is_wanted and not course.is_timed
+
+    def _follow(self, course: Course, inputs: Inputs, tick: Tick) -> Aim | Hold | None:
+        leader, skill = inputs.leader, course.skill
+        if (hold := leader.hold(tick.time, tick.settings)) or leader.forecast is None:
+            return hold
+        hold = out_of_range(course, leader.forecast, self._is_out_of_range)
+        self._is_out_of_range = hold is not None
+        if hold:
+            self._meeting = None
+            return hold
+        if skill.meets:
+            meeting = self._meeting = self._meeting or Meeting(skill)
+            self._is_closing_in = leader.is_resting and (self._is_closing_in or self.is_lined_up)
+            is_waiting = bool(self.follows) and not self._is_closing_in
+            meeting.keep_back(is_waiting * tick.settings.standoff, tick.seconds)
+            aim = meeting.aim(course, leader.forecast, leader.orientation, tick.seconds, tick.times)
+        else:
+            aim = by_leader(course, leader.forecast, self._row, tick.times)
+        if isinstance(aim, Aim):
+            self._row = float(aim.rows[0])
+            covered = point_at(course.weights, self._row)
+            is_near = covered > _OFFERED[skill.meets] and not (
+                self._meeting and self._meeting.standoff
+            )
+            self.is_offered = leader.is_resting and bool(is_near)
+        return aim

@@ -1,0 +1,121 @@
+"""The cycle of a handover, with fingers that stop on whatever is between them."""
+
+import numpy as np
+import pytest
+
+from nskmp_ros import InputError
+from nskmp_ros.control import Gripper, Handover, Reason
+
+from .rig import Rig
+
+
+class Cycle(Rig):
+    def __init__(self, task="take", opening=1.0, between=0.4, is_measured=True, **options):
+        super().__init__("offers", autofollow=False)
+        self.home = self.robot
+        self.gripper, self.opening, self.between = Gripper(0.3, is_measured), opening, between
+        self.gripper.see(0.0, opening)
+        self.stages, self.is_stuck = [], False
+        self.begin(task, **options)
+
+    def begin(self, task, **options):
+        self.handover = Handover(self.time, self.follower, self.gripper, task, **options)
+
+    def tick(self, seconds=0.01):
+        self.handover.step(super().tick(seconds))
+        if self.gripper.is_closed is not None and not self.is_stuck:
+            change = -0.05 if self.gripper.is_closed else 0.05
+            self.opening = float(np.clip(self.opening + change, self.between, 1.0))
+        self.gripper.see(self.time, self.opening)
+        if self.stages[-1:] != [self.handover.stage]:
+            self.stages.append(self.handover.stage)
+        return self.last
+
+    def until(self, stage):
+        while self.handover.stage != stage:
+            assert self.tick().time < 20, (self.handover.stage, self.last)
+        return self.handover.result.code
+
+    @property
+    def is_home(self):
+        return np.linalg.norm(self.robot - self.home) < 0.002
+
+
+@pytest.mark.parametrize("is_measured", [True, False])
+def test_it_takes_goes_back_stays_there_and_gives(is_measured):
+    rig = Cycle(is_measured=is_measured)
+    rig.run(1.5, to=1)
+    assert not rig.gripper.is_closed
+    rig.until("gripping")
+    assert np.linalg.norm(rig.robot - rig.skill.positions()[-1]) < 0.004
+    assert rig.until("done") == "SUCCESS" and rig.gripper.is_holding
+    assert rig.stages == ["waiting", "reaching", "gripping", "returning", "done"]
+    assert rig.run(1).state == "idle" and rig.is_home
+    rig.begin("take")
+    assert rig.until("done") == "ALREADY_HOLDING" and rig.gripper.is_closed
+    rig.begin("give")
+    assert rig.until("done") == "SUCCESS" and rig.opening == 1 and rig.is_home
+    rig.assert_within_limits()
+
+
+def test_it_keeps_back_and_leaves_the_gripper_open_while_the_hand_moves():
+    rig = Cycle()
+    rig.run(1.5, to=1)
+    for angle in np.linspace(0, 4 * np.pi, 300):
+        rig.leader_offset = 0.03 * np.array([0, np.sin(angle), np.cos(angle) - 1])
+        rig.tick()
+        assert np.linalg.norm(rig.robot - rig.leader()) > 0.45
+    assert rig.handover.stage == "reaching" and rig.opening == 1
+
+
+@pytest.mark.parametrize("trouble", ["cancel", "pause", "lost leader"])
+def test_a_fault_or_a_cancel_never_opens_a_gripper_that_holds_something(trouble):
+    rig = Cycle("give", opening=0.4)
+    rig.run(1.5, to=1)
+    if trouble == "cancel":
+        rig.handover.cancel()
+    if trouble == "pause":
+        rig.follower.hold(Reason.PAUSED)
+    rig.leader_speaks = trouble != "lost leader"
+    assert not rig.run(3).velocity.any() and rig.opening == 0.4 and rig.gripper.is_closed is None
+
+
+def test_after_a_cancel_it_keeps_what_it_took_and_can_be_sent_back():
+    rig = Cycle()
+    rig.run(1.5, to=1)
+    rig.until("returning")
+    rig.run(0.7)
+    rig.handover.cancel()
+    assert rig.run(1).state == "idle" and not rig.is_home and rig.opening == 0.4
+    rig.begin("return")
+    assert rig.until("done") == "SUCCESS" and rig.is_home and rig.opening == 0.4
+    rig.assert_within_limits()
+
+
+@pytest.mark.parametrize(
+    ("options", "phase", "code"),
+    [
+        ({"between": 0.0}, 1.0, "NOTHING_GRASPED"),
+        ({"timeout": 1.2}, 1.0, "TIMEOUT"),
+        ({"timeout": 2.0}, 0.0, "TIMEOUT"),
+        ({"task": "give"}, 1.0, "NOTHING_TO_GIVE"),
+        ({"opening": 0.5}, 1.0, "ALREADY_HOLDING"),
+    ],
+)
+def test_a_handover_that_fails_says_how_and_ends_at_home(options, phase, code):
+    rig = Cycle(**options)
+    rig.run(1.5, to=phase)
+    assert rig.until("done") == code and rig.is_home and rig.handover.result.message
+
+
+def test_a_gripper_that_does_not_let_go_keeps_the_robot_from_pulling_away():
+    rig = Cycle("give", opening=0.4)
+    rig.is_stuck = True
+    rig.run(1.5, to=1)
+    assert rig.until("done") == "GRIPPER_FAILED"
+    assert np.linalg.norm(rig.run(1).position - rig.skill.positions()[-1]) < 0.004
+
+
+def test_a_timed_skill_has_no_handover():
+    with pytest.raises(InputError, match="no leader"):
+        Handover(0.0, Rig("letter").follower, Gripper())
