@@ -3,6 +3,5 @@
   ros__parameters:
     frame: world
     play_leader: true
-    leader_speed: 0.25  # m/s
     drop_cube: true
     solid_obstacles: false

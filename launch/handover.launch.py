@@ -12,10 +12,10 @@ from nskmp_ros.sim.parameters import MODES, handover_parameters
 
 def synthetic_skill():
     from nskmp_ros.teaching.learning import learn
-    from nskmp_ros.teaching.synthetic import synthetic_handovers
+    from nskmp_ros.teaching.synthetic import synthetic_offers
 
     path = Path(launch_config.log_dir, "synthetic_handover.npz")
-    learn(synthetic_handovers()).save(path)
+    learn(synthetic_offers()).save(path)
     return str(path)
 
 
@@ -34,7 +34,7 @@ def generate_launch_description():
     return LaunchDescription(
         [
             argument("skill", "", "The skill's file. Empty: learn from synthetic handovers"),
-            argument("leader_file", "", "Recordings for the leader. Empty: the skill's mean"),
+            argument("leader_file", "", "Recordings for the leader. Empty: a synthetic one"),
             argument("mode", MODES[0], "Keep the whole arm clear, or its tip alone", MODES),
             switch("window", "Open PyBullet's window"),
             *common_arguments(),

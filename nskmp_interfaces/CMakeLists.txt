@@ -11,6 +11,7 @@ endforeach()
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   action/Execute.action
+  action/Handover.action
   action/Replan.action
   msg/Contact.msg
   msg/Contacts.msg

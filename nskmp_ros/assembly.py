@@ -12,7 +12,8 @@ from nskmp_ros.control.joint_limits import joint_limits, restricted
 from nskmp_ros.control.limits_file import read_joint_limits
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.geometry.obstacles import HalfSpace
-from nskmp_ros.perception import CloudSettings
+from nskmp_ros.perception import CloudSettings, Locate, Senses
+from nskmp_ros.perception.camera import Submit
 from nskmp_ros.skills import Skill, load_skill
 
 #: The prefix of the parameters for point clouds.
@@ -28,8 +29,21 @@ DEFAULTS: Mapping[str, Any] = {
     "base_orientation": (0.0, 0.0, 0.0, 1.0),
     "joint_limits": "",
     "transform_timeout": 0.5,
+    "goal_frame": "",
+    "touch.namespace": "",
+    "touch.links": "",
     **{field.name: field.default for field in fields(Settings)},
     **{CLOUD + field.name: field.default for field in fields(CloudSettings)},
+}
+#: The gripper's parameters, which only a node needs. The positions are those of a Panda's fingers.
+GRIPPER: Mapping[str, Any] = {
+    "gripper.open": (0.04, 0.04),
+    "gripper.closed": (0.0, 0.0),
+    "gripper.time": 0.8,
+    "gripper.joint": "",
+    "gripper.action": "",
+    "gripper.max_effort": 0.0,
+    "gripper.object_width": 0.04,
 }
 
 
@@ -94,6 +108,23 @@ def make_follower(
         return ArmFollower(skill, robot, settings, submit)
     except InputError as error:
         raise (FileError(values["skill"], str(error)) if values["skill"] else error) from None
+
+
+def make_senses(
+    follower: Any, values: Mapping[str, Any], locate: Locate | None, submit: Submit | None = None
+) -> Senses:
+    """Return what feeds messages to `follower`."""
+    senses = Senses(
+        follower, values["frame"].lstrip("/"), locate, read_cloud_settings(values), submit
+    )
+    senses.goal_frame = values["goal_frame"]
+    if namespace := values["touch.namespace"]:
+        if not values["robot"]:
+            raise InputError("parameter touch.namespace needs the parameter robot")
+        links = tuple(values["touch.links"].replace(",", " ").split())
+        follower.robot.check_links(links)
+        senses.let_touch(namespace, (*links, *follower.robot.gripper_links))
+    return senses
 
 
 def _half_spaces(numbers: Sequence[float]) -> tuple[HalfSpace, ...]:

@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Return 0 if the box changed hands and the tip stayed out of the cube, else 1."""
+    """Return 0 if the box was taken and brought back, and what is kept clear touched nothing."""
     seed = integer("--seed", arguments.seed, 0, 2**31 - 1)
     picture = Path(arguments.picture)
     if picture.suffix.lower() != ".png" or not picture.parent.is_dir() or picture.is_dir():
@@ -83,15 +83,16 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
     from nskmp_ros.nodes.demo.running import run_nodes
 
     _tell("starting the planner and the bridge")
-    deadline = _START_UP + 10 * PERIOD * len(script.leader)
+    deadline = _START_UP + 10 * (PERIOD * len(script.leader) + 5)
     outcome, observer = run_nodes(parameters, folder, bool(bag), deadline)
     source = f"recorded, {Path(arguments.demos).name}" if arguments.demos else "synthetic"
     mode = "the whole arm" if whole_arm else "the tip alone"
     times = _describe(observer.replan_times, observer.status.replans)
     _print({"demonstrations": source, "kept clear": mode, "replan time": times})
     _print(outcome.summary())
-    if not outcome.handed_over:
-        _print({"planner": f"{observer.status.reason} {observer.status.detail}"})
+    if not (outcome.handed_over and outcome.brought_back):
+        status = observer.status
+        _print({"planner": f"{status.state}: {status.detail or status.last_goal or status.reason}"})
     if bag:
         observer.write(bag)
         recording.close()
@@ -103,19 +104,23 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
     with atomic_write(arguments.picture) as file:
         figure.savefig(file, format="png")
     _print({"picture": arguments.picture})
-    return 0 if outcome.succeeded else 1
+    return (
+        0
+        if outcome.succeeded and outcome.brought_back and not (whole_arm and outcome.contacts)
+        else 1
+    )
 
 
 def _learn(demos: str | None) -> Skill:
     from nskmp_ros.teaching.learning import learn
     from nskmp_ros.teaching.readers import load_demonstrations
-    from nskmp_ros.teaching.synthetic import synthetic_handovers
+    from nskmp_ros.teaching.synthetic import synthetic_offers
 
-    found = synthetic_handovers() if demos is None else load_demonstrations(demos)
+    found = synthetic_offers() if demos is None else load_demonstrations(demos)
     if len(found[0].input_names) != 3:
         raise FileError(demos or "", "a handover needs the columns leader_x, leader_y and leader_z")
     _tell(f"learning from {len(found)} {'recorded' if demos else 'synthetic'} demonstrations")
-    return learn(found)
+    return learn(found, meet=True)
 
 
 def _has_pinocchio() -> bool:

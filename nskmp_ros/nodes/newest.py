@@ -6,7 +6,7 @@ from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 
 class Unattended(ReentrantCallbackGroup):
@@ -38,29 +38,39 @@ class Newest:
 
     def __init__(self, node: Node, kind: type, topic: str, depth: int = 1) -> None:
         self._node, self._kind, self._topic, self._depth = node, kind, topic, depth
-        self._subscribe(ReliabilityPolicy.BEST_EFFORT)
+        self._unread: list[Any] = []
+        self._subscribe(False, False)
 
     def take(self) -> list[Any]:
         """Return the newest `depth` messages since the last call, oldest first."""
-        messages: list[Any] = []
+        messages, self._unread = self._unread, []
         while len(messages) < self._depth and (taken := take(self._subscription)):
             messages.append(taken[0])
         return messages
 
-    def match_reliability(self) -> None:
-        """Read reliably while all publishers allow it: one lost fragment loses a large message."""
+    def match_publishers(self, may_latch: bool = False) -> None:
+        """Read reliably while all publishers allow it: one lost fragment loses a large message.
+
+        If it `may_latch`, likewise read what they sent before, as for a value that is sent once.
+        """
         publishers = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
-        offered = {publisher.qos_profile.reliability for publisher in publishers}
-        reliable = offered == {ReliabilityPolicy.RELIABLE}
-        wanted = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        if offered and wanted != self._subscription.qos_profile.reliability:
+        offers = [publisher.qos_profile for publisher in publishers]
+        is_reliable = all(each.reliability == ReliabilityPolicy.RELIABLE for each in offers)
+        is_latched = all(each.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in offers)
+        wanted = is_reliable, is_reliable and is_latched and may_latch
+        if offers and wanted != self._quality:
+            self._unread = self.take()
             self.close()
-            self._subscribe(wanted)
+            self._subscribe(*wanted)
 
     def close(self) -> None:
         """End the subscription."""
         self._node.destroy_subscription(self._subscription)
 
-    def _subscribe(self, reliability: ReliabilityPolicy) -> None:
-        qos = QoSProfile(depth=self._depth, reliability=reliability)
+    def _subscribe(self, is_reliable: bool, is_latched: bool) -> None:
+        self._quality, qos = (is_reliable, is_latched), QoSProfile(depth=self._depth)
+        if not is_reliable:
+            qos.reliability = ReliabilityPolicy.BEST_EFFORT
+        if is_latched:
+            qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
         self._subscription = subscribe_unattended(self._node, self._kind, self._topic, qos)

@@ -27,7 +27,7 @@ class Declaration:
     """One parameter. Its type is that of `default`: bool, int, float, str or a tuple of floats.
 
     A float accepts whole numbers too, so that `rate:=100` works. `range` includes both ends.
-    With `takes_number`, a lone number stands for a list of one.
+    With `takes_number`, a lone number stands for a list of one, and any length will do.
     """
 
     name: str
@@ -55,7 +55,7 @@ class Declaration:
             return number(name, value, *(self.range or ()))
         if self.takes_number and isinstance(value, (int, float)):
             value = [value]
-        size = len(default)
+        size = 0 if self.takes_number else len(default)
         if isinstance(value, str) or not hasattr(value, "__len__") or size not in (0, len(value)):
             wanted = f"{size} numbers" if size else "numbers"
             raise InputError(f"{name} must be a list of {wanted}, got {reprlib.repr(value)}")

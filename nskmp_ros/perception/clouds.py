@@ -139,7 +139,7 @@ class CloudFilter:
             kept[len(seen) :] |= _behind(unseen - eye, screens - eye, settings.slack)
         kept &= ~hand
         for limit in around.workspace:
-            kept &= limit.distance(centers) > settings.slack
+            kept &= centers @ limit.normal > limit.point @ limit.normal + settings.slack
         self._keys, self._last_seen = keys[kept], last_seen[kept]
         return self._merge(unpack(self._keys), focus / settings.voxel)
 

@@ -55,11 +55,15 @@ class MarkerBook:
 
     A marker that cannot be understood or placed is a `problem` until it is replaced, deleted
     or expires. What it last described stays an obstacle meanwhile.
+
+    Attributes:
+        touch_links: For some namespaces, the links that may touch their markers.
     """
 
     def __init__(self, frame: str, locate: Locate | None = None, limit: int = 500) -> None:
         self.frame, self.locate, self.limit = frame, locate, limit
         self._time = -math.inf
+        self.touch_links: dict[str, tuple[str, ...]] = {}
         self._told_of_text = False
         self._parents: dict[tuple[str, float], Transform | FrameError] = {}
         self.clear()
@@ -163,7 +167,7 @@ class MarkerBook:
             if self._count - len(entry.shapes) + size > self.limit:
                 raise LimitError(f"there are more than {self.limit} obstacles")
             if size:
-                self._follow(time, entry)
+                self._follow(time, entry, self.touch_links.get(key[0], ()))
             else:
                 self._count -= len(entry.shapes)
                 entry.shapes, entry.moving = (), False
@@ -171,12 +175,13 @@ class MarkerBook:
         except InputError as error:
             entry.error, entry.parent = type(error)(f"{_name(key)}: {error}"), None
 
-    def _follow(self, time: float, entry: _Entry) -> None:
+    def _follow(self, time: float, entry: _Entry, links: tuple[str, ...]) -> None:
         parent = self._parent(entry.outline.frame, entry.stamp)
         same = parent is entry.parent or parent == entry.parent
         if same and not entry.moving and time - entry.changed > MEMORY:
             return
         centers, shape = entry.outline.place(parent)
+        shape = shape.touchable_by(*links) if links else shape
         if len(centers) != len(entry.tracks):
             entry.tracks = [Track() for _ in centers]
         seen = entry.stamp if entry.stamp and abs(time - entry.stamp) < _LATEST else time

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.transforms import FrameError, Message
 from nskmp_ros.perception.camera import Camera, Submit
 from nskmp_ros.perception.clouds import CloudSettings, Posture
-from nskmp_ros.perception.frames import Locate, read_pose
+from nskmp_ros.perception.frames import Locate, find_frame, read_pose, seconds
 from nskmp_ros.perception.markers import MarkerBook
+
+_Found = TypeVar("_Found")
 
 
 class StaleError(InputError):
@@ -42,6 +45,8 @@ class Senses:
         load_kernels()
         self.follower, self.frame, self.locate = follower, frame, locate
         self.cloud = cloud or CloudSettings()
+        #: A frame that stands for the goal of a timed skill, or "".
+        self.goal_frame = ""
         #: What the follower was last given.
         self.obstacles: tuple[Obstacle, ...] = ()
         # The last usable positions (3,) in the planning frame.
@@ -59,8 +64,25 @@ class Senses:
     def see_leader(self, time: float, message: Message) -> None:
         """Take the leader's `PoseStamped`."""
         if pose := self._read(time, "the leader", message):
-            self.follower.see_leader(time, pose[0])
+            self.follower.see_leader(time, *pose)
             self._leader = pose[0] if _is_usable(pose[0]) else self._leader
+
+    def see_goal(self, time: float, message: Message) -> None:
+        """Take the `PoseStamped` at which a timed skill ends."""
+        if pose := self._read(time, "the goal", message):
+            self.follower.see_goal(time, *pose)
+
+    def see_person(self, time: float, message: Message) -> None:
+        """Take a `PoseArray` of body points."""
+        self._advance(time)
+        header, places = message.header, (pose.position for pose in message.poses)
+        if parent := self._placed("the person", find_frame, header.frame_id, seconds(header.stamp)):
+            points = np.array([(at.x, at.y, at.z) for at in places]).reshape(-1, 3)
+            self.follower.see_person(time, parent.apply(points))
+
+    def let_touch(self, namespace: str, links: tuple[str, ...]) -> None:
+        """Let these links touch the markers of a `namespace` that come from now on."""
+        self._book.touch_links[namespace] = links
 
     def see_robot(self, time: float, message: Message) -> None:
         """Take the robot's measured `PoseStamped`."""
@@ -109,6 +131,11 @@ class Senses:
     def step(self, time: float) -> Command:
         """Bring the obstacles and the holds up to `time`, then step the follower."""
         self._advance(time)
+        if self.goal_frame and self.follower.skill.is_timed:
+            if goal := self._placed("the goal", find_frame, self.goal_frame, 0.0):
+                self.follower.see_goal(time, goal.position, goal.quaternion)
+        elif self.goal_frame:
+            self.report("the goal", None)
         changed = self._book.obstacles(time) is not self._markers
         if self._camera and (posture := self._posture()):
             self._camera.configure(self.cloud)
@@ -126,13 +153,17 @@ class Senses:
 
     def _read(self, time: float, name: str, message: Message) -> tuple[Array, Array] | None:
         self._advance(time)
+        return self._placed(name, read_pose, message)
+
+    def _placed(self, name: str, read: Callable[..., _Found], *what: object) -> _Found | None:
+        """Return what `read` finds in the planning frame, or else hold for the input `name`."""
         try:
-            pose = read_pose(message, self.frame, self.locate)
+            found = read(*what, self.frame, self.locate)
         except FrameError as error:
             self.report(name, FrameError(f"{name}: {error}"))
             return None
         self.report(name, None)
-        return pose
+        return found
 
     def _advance(self, time: float) -> None:
         if (jump := self._time - time) > 0:

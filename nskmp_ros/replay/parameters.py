@@ -11,14 +11,14 @@ from typing import Any
 
 import yaml
 
-from nskmp_ros.assembly import DEFAULTS, read_cloud_settings, read_settings
+from nskmp_ros.assembly import DEFAULTS, GRIPPER, read_cloud_settings, read_settings
 from nskmp_ros.checks import positive
 from nskmp_ros.control.settings import JOINT_LIMITS
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.yaml_files import Loader, read_entries
 
 #: These mean something to the node alone.
-_IGNORED = {"autostart", "use_sim_time", "target_frame"}
+_IGNORED = {"autostart", "use_sim_time", "target_frame", *GRIPPER}
 _SECTION = "ros__parameters"
 
 

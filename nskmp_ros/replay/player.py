@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.assembly import make_follower, read_cloud_settings
+from nskmp_ros.assembly import make_follower, make_senses
 from nskmp_ros.control import Command
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.tf_buffer import TfBuffer
@@ -18,9 +18,11 @@ from nskmp_ros.replay.parameters import complete
 from nskmp_ros.replay.report import Judge, Report
 from nskmp_ros.replay.topics import (
     CLOUD,
+    GOAL,
     JOINTS,
     LEADER,
     MARKERS,
+    PERSON,
     ROBOT,
     TF,
     TF_STATIC,
@@ -31,6 +33,10 @@ from nskmp_ros.teaching.readers.bag import open_bag
 
 #: A silence of more nanoseconds is cut short: some bags begin at time 0 and go on in the present.
 _LONGEST_SILENCE = 60 * 10**9
+
+#: A search that ended by the wall clock would make the result depend on the machine. And a bag
+#: sends no goals.
+_OFFLINE = {"time_limit": 3600.0, "autofollow": True}
 
 #: The messages that came since the last tick, by input.
 Arrivals = dict[str, list[Message]]
@@ -58,14 +64,13 @@ def replay(
         watch: Called with each tick's time, in nanoseconds, and its command.
     """
     values = complete(parameters or {})
-    # A search that ended by the wall clock would make the result depend on the machine.
-    follower, frame = make_follower(skill, values | {"time_limit": 3600.0}), values["frame"]
+    follower, frame = make_follower(skill, values | _OFFLINE), values["frame"]
     if skill.is_timed:
         follower.execute(duration)
     elif duration is not None:
         raise InputError("this skill follows a leader, so it takes no duration")
     frames = TfBuffer(frame, values["transform_timeout"])
-    senses = Senses(follower, frame, frames.locate, read_cloud_settings(values))
+    senses = make_senses(follower, values, frames.locate)
     judge, start = Judge(follower.settings, follower.robot if values["robot"] else None), None
     needed = [LEADER] * (not skill.is_timed) + [JOINTS] * bool(values["robot"])
     with open_bag(bag) as recording:
@@ -129,9 +134,9 @@ def _obey(senses: Senses, time: float, command: Any) -> None:
 
 def _observe(senses: Senses, time: float, arrivals: Arrivals) -> None:
     # Markers are edits, and all count. Of the rest, the node takes only the newest.
-    if LEADER in arrivals:
-        senses.see_leader(time, arrivals[LEADER][-1])
-    if CLOUD in arrivals:
-        senses.see_cloud(time, arrivals[CLOUD][-1])
+    readers = senses.see_leader, senses.see_goal, senses.see_person, senses.see_cloud
+    for name, see in zip((LEADER, GOAL, PERSON, CLOUD), readers):
+        if name in arrivals:
+            see(time, arrivals[name][-1])
     for message in arrivals.get(MARKERS, ()):
         senses.see_markers(time, message)

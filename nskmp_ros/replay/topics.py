@@ -10,10 +10,13 @@ from nskmp_ros.teaching.readers.bag import Bag
 
 LEADER, ROBOT, MARKERS, CLOUD = "leader/pose", "follower/pose", "obstacles", "cloud"
 JOINTS, TF, TF_STATIC = "joint_states", "tf", "tf_static"
+GOAL, PERSON = "goal/pose", "person"
 #: The planner's name for each input, and its type.
 TYPES = {
     LEADER: ("PoseStamped",),
     ROBOT: ("PoseStamped",),
+    GOAL: ("PoseStamped",),
+    PERSON: ("PoseArray",),
     MARKERS: ("MarkerArray",),
     CLOUD: ("PointCloud2",),
     JOINTS: ("JointState",),

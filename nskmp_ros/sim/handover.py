@@ -1,88 +1,42 @@
-"""One handover from start to end, and its score. The bridge and the benchmarks share it."""
+"""One handover from start to end, and its judging. The bridge and the benchmarks share it."""
 
 from __future__ import annotations
 
-import json
 import math
-import os
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nskmp_ros.errors import printable
-from nskmp_ros.files import atomic_write
-from nskmp_ros.geometry.obstacles import Box, Obstacle
-from nskmp_ros.sim.giver import PICKUP, THICKNESS, Giver
-from nskmp_ros.sim.panda import JOINT_NAMES, OPENING
+from nskmp_ros import control
+from nskmp_ros.checks import Array
+from nskmp_ros.geometry.obstacles import Obstacle
+from nskmp_ros.sim.giver import PICKUP, Giver
+from nskmp_ros.sim.outcome import Outcome
+from nskmp_ros.sim.panda import GRIP_TIME, JOINT_NAMES, OPENING
 from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import Stage
+from nskmp_ros.sim.tracker import Tracker
 from nskmp_ros.sim.world import PERIOD, Contact, World
 
-#: How far from its grip the box may be and still lie between the open fingers, in metres.
-GRASP_TOLERANCE = (OPENING - THICKNESS) / 2
 #: The cube's name among the world's obstacles: its marker's namespace and id.
 CUBE = "cube/0"
-# In periods: how long the leader holds the box out, and the follower rests before it grasps.
-_PATIENCE, _REST, _CLOSING = 500, 20, 35
-_RESTING = 0.001
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The score of a handover, from the simulated robot and never from its commands. Metres."""
-
-    #: Whether the follower took the box.
-    handed_over: bool
-    #: From the follower's tip to the box's free grip, when it grasped or the leader gave up.
-    error: float
-    #: The least distance from the cube of the tip, and of any link; negative inside it.
-    tip_clearance: float
-    link_clearance: float
-    #: Each link of the follower that touched something, and what: "panda_hand with cube/0".
-    contacts: list[str]
-    #: Simulated seconds from the leader's setting off to the end.
-    seconds: float
-    #: For each period, the tip's position (3,) and the world's `snapshot`.
-    path: list[list[float]]
-    snapshots: list[list[list[float]]]
-    #: What was played.
-    script: Script
-
-    @property
-    def succeeded(self) -> bool:
-        """Whether the box changed hands and the tip stayed out of the cube."""
-        return self.handed_over and self.tip_clearance >= 0
-
-    def summary(self) -> dict[str, str]:
-        """Return the score in words, by heading."""
-        lines = {
-            "handover": "completed" if self.handed_over else "FAILED",
-            "handover error": f"{1000 * self.error:.1f} mm (at most {1000 * GRASP_TOLERANCE:g})",
-        }
-        for name, metres in (("tip", self.tip_clearance), ("link", self.link_clearance)):
-            if math.isfinite(metres):
-                lines[f"{name} clearance"] = f"{1000 * metres:.1f} mm" + " (touched)" * (metres < 0)
-        return lines | {"contacts": printable(", ".join(self.contacts)) or "none"}
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        values = vars(self) | {"script": asdict(self.script)}
-        with atomic_write(path) as file:
-            file.write(json.dumps(values, default=np.ndarray.tolist).encode())
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Outcome:
-        values = json.loads(Path(path).read_bytes())
-        leader, nominal, cube, drop = values.pop("script").values()
-        script = Script(np.array(leader), np.array(nominal), cube and Box(**cube), drop)
-        return cls(**values, script=script)
+# In periods: how long the leader holds the box out, and feels both fingers on it before letting
+# go; how long a tip must rest; and how long the follower has for closing, and for going back.
+_PATIENCE, _FEELING, _REST, _CLOSING, _RETURN = 500, 10, 20, 80, 1000
+# In metres: how far a tip at rest moves, and how near to its start it is back.
+_RESTING, _HOME = 0.003, 0.01
 
 
 class Handover:
-    """Plays a script in a world whose follower somebody else drives."""
+    """Plays a script in a world whose follower somebody else drives.
+
+    Attributes:
+        is_asked: Whether the follower has been asked to take the box and bring it back. Until
+            then its fingers close by themselves once it rests, and that ends the handover.
+        leader: The pose that the tracker reports in this period.
+    """
 
     def __init__(self, world: World, script: Script) -> None:
         self.world, self.script, self.giver = world, script, Giver(world, script)
@@ -91,8 +45,10 @@ class Handover:
         self.obstacles: dict[str, Obstacle] = {}
         #: None until the handover is over.
         self.outcome: Outcome | None = None
-        self._period = 0
-        self._grasped: int | None = None
+        self.is_asked = self._bumped = False
+        self._tracker = Tracker(script.noise, script.delay, script.seed)
+        self.leader: tuple[Array, Array] = self._tracker.report(*self.giver.pose)
+        self._period, self._felt, self._grasped = 0, 0, -1
         self._error = self._link_clearance = math.inf
         self._contacts: dict[str, None] = {}
         self._path: list[list[float]] = []
@@ -101,26 +57,51 @@ class Handover:
     def drive(self) -> None:
         """Set the leader's motors for the coming period."""
         self.giver.drive(self._period)
+        self.leader = self._tracker.report(*self.giver.pose)
 
     def observe(self, contacts: list[Contact]) -> None:
         """Score the period that the world has just stepped, and move the script on."""
         if self.outcome:
             return
         self._period += 1
-        world, row = self.world, self._period - PICKUP
+        arm, row = self.world.follower, self._period - PICKUP
         self._record(contacts)
         if self.script.cube and row == self.script.drop:
             self.obstacles = {CUBE: self.script.cube}
-        waited = row - len(self.script.leader)
-        if self._grasped is None and waited >= 0:
-            tip = self._path[-1]
-            self._error = math.dist(tip, self.giver.free_grip)
-            resting = math.dist(tip, self._path[-_REST]) < _RESTING
-            if self._error <= GRASP_TOLERANCE and (resting or waited >= _PATIENCE):
-                self.giver.release_to(world.follower)
-                self._grasped = waited
-        if waited >= (_PATIENCE if self._grasped is None else self._grasped + _CLOSING):
-            self.outcome = self._score(row)
+        waited, tip, pressing = (
+            row - len(self.script.leader),
+            self._path[-1],
+            arm.pressing(self.giver.box),
+        )
+        is_resting = waited >= 0 and math.dist(tip, self._path[-_REST]) < _RESTING
+        if self._grasped < 0:
+            self._error, self._bumped = (
+                math.dist(tip, self.giver.free_grip),
+                self._bumped or bool(pressing),
+            )
+            if is_resting and not self.is_asked:
+                arm.grip(0.0)
+            self._grasped = self._period if arm.is_closing and row > 0 else -1
+            is_over = waited >= _PATIENCE
+        else:
+            is_over = self._follow_up(pressing, is_resting)
+        if is_over:
+            self.outcome = self._score(row, self._felt >= _FEELING and pressing >= 2)
+
+    def _follow_up(self, pressing: int, is_resting: bool) -> bool:
+        """Let go once both fingers have the box, and return whether the handover is over."""
+        if self._felt < _FEELING:
+            self._felt = self._felt + 1 if pressing >= 2 else 0
+            if self._felt == _FEELING:
+                self.giver.let_go(self._period)
+        if (seconds := self._period - self._grasped) < _CLOSING:
+            return False
+        is_lost = self._felt < _FEELING or math.dist(self._path[-1], self.giver.free_grip) > 0.3
+        return not self.is_asked or is_lost or seconds > _RETURN or (is_resting and self._is_home)
+
+    @property
+    def _is_home(self) -> bool:
+        return math.dist(self._path[-1], self.script.nominal[0]) < _HOME
 
     def _record(self, contacts: list[Contact]) -> None:
         world = self.world
@@ -129,16 +110,20 @@ class Handover:
         self._link_clearance = min(self._link_clearance, world.link_clearance(CUBE))
         for contact in contacts:
             self._contacts[f"{contact.link} with {contact.other}"] = None
+        if self._felt >= _FEELING and world.touches(self.giver.box, CUBE):
+            self._contacts[f"the box with {CUBE}"] = None
 
-    def _score(self, row: int) -> Outcome:
+    def _score(self, row: int, is_held: bool) -> Outcome:
         tip_clearance = math.inf
         if cube := self.script.cube:
             tips = np.array(self._path[PICKUP + self.script.drop - 1 :])
             tip_clearance = float(
-                cube.distance(np.linspace(tips[:-1], tips[1:], 9).reshape(-1, 3)).min()
+                cube.distance(np.linspace(tips[:-1], tips[1:], 9).reshape(-1, 3)).min(
+                    initial=math.inf
+                )
             )
         return Outcome(
-            self._grasped is not None,
+            is_held,
             self._error,
             tip_clearance,
             self._link_clearance,
@@ -147,6 +132,9 @@ class Handover:
             self._path,
             self._snapshots,
             self.script,
+            is_held and self._is_home if self.is_asked else None,
+            self._grasped,
+            self._bumped,
         )
 
 
@@ -155,10 +143,15 @@ def run_handover(
 ) -> Outcome:
     """Run one handover without ROS, as fast as it computes, and the same every time.
 
-    `follower` is a `Follower` or an `ArmFollower`. `watch` is called with each of its commands.
+    A `Follower` or an `ArmFollower` is asked to take the box and bring it back. Anything else with
+    their `see_…` and `step` only reaches for it. `watch` is called with each command.
     """
     with closing(World(stage)) as world:
         handover, arm = Handover(world, script), world.follower
+        gripper, cycle = control.Gripper(GRIP_TIME, is_measured=True), None
+        if isinstance(follower, control.Follower):
+            gripper.see(0.0, arm.opening / OPENING)
+            cycle, handover.is_asked = control.Handover(0.0, follower, gripper), True
         hold, known, period = arm.joints, None, 0
         while handover.outcome is None:
             time = period * PERIOD
@@ -166,11 +159,15 @@ def run_handover(
                 known = handover.obstacles
                 world.set_obstacles(known)
                 follower.see_obstacles(time, tuple(known.values()))
-            follower.see_leader(time, handover.giver.hand)
+            follower.see_leader(time, *handover.leader[: 2 if cycle else 1])
             follower.see_robot(time, *arm.pose())
             if hasattr(follower, "see_joints"):
                 follower.see_joints(time, JOINT_NAMES, arm.joints)
             command = follower.step(time)
+            if cycle:
+                gripper.see(time, arm.opening / OPENING)
+                cycle.step(command)
+                arm.grip(0.0 if gripper.is_closed else OPENING)
             if watch:
                 watch(command)
             if getattr(command, "joints", None) is not None:

@@ -18,10 +18,13 @@ JOINT_NAMES = tuple(f"panda_joint{number}" for number in range(1, 8))
 FINGER_NAMES = ("panda_finger_joint1", "panda_finger_joint2")
 #: Metres between the open fingers.
 OPENING = 0.08
+#: Seconds in which they open or close.
+GRIP_TIME = 0.5
 
 _READY = np.array([0.0, -0.3, 0.0, -2.2, 0.0, 1.9, math.pi / 4])
 _GAIN = 50.0  # 1/s: an error halves in each period of 10 ms.
 _POSTURE_GAIN = 1.0
+_GRIP_FORCE = 35.0  # Newtons for each finger: the data sheet gives 70 for the hand.
 # The tool's limits in Franka's data sheet, as (translation, rotation).
 _SPEEDS, _ACCELERATIONS = (1.7, 2.5), (13.0, 25.0)
 # Where both cannot be had, a radian of orientation counts as much as this many metres.
@@ -70,6 +73,13 @@ class Panda:
         limits = np.array([infos[joint][8:12] for joint in self._joints])
         self.lower, self.upper, self._max_torques, self.max_speeds = limits.T
         self._to_world = np.kron(np.eye(2), Rotation.from_quat(mount.orientation).as_matrix())
+        # The fingers move as one, so that what they hold stays in the middle.
+        origin, (left, right) = (0, 0, 0), self._fingers
+        gear = bullet.createConstraint(
+            self.body, left, self.body, right, bullet.JOINT_GEAR, (1, 0, 0), origin, origin
+        )
+        bullet.changeConstraint(gear, gearRatio=-1, erp=0.2, maxForce=100)
+        self._grip = math.nan
         self.put(np.append(_READY, [OPENING / 2] * 2))
         self.grip(OPENING)
         self.track(_READY)
@@ -108,15 +118,40 @@ class Panda:
 
     def grip(self, opening: float) -> None:
         """Drive the fingers to `opening` metres apart."""
+        self._grip = opening
         for finger in self._fingers:
             self.bullet.setJointMotorControl2(
                 self.body,
                 finger,
                 self.bullet.POSITION_CONTROL,
                 opening / 2,
-                force=20.0,
+                force=_GRIP_FORCE,
                 maxVelocity=0.1,
             )
+
+    @property
+    def opening(self) -> float:
+        """The metres between the fingers."""
+        return float(
+            sum(state[0] for state in self.bullet.getJointStates(self.body, self._fingers))
+        )
+
+    @property
+    def is_closing(self) -> bool:
+        """Whether the fingers are driven towards less than half of their opening."""
+        return self._grip < OPENING / 2
+
+    def let_grip(self, body: int) -> None:
+        """Let the hand and the fingers touch a body that collides with nothing else."""
+        self.bullet.changeDynamics(body, -1, lateralFriction=1.0, spinningFriction=0.01)
+        for link, name in self.link_names.items():
+            if link in self._fingers or name == "panda_hand":
+                self.bullet.setCollisionFilterPair(self.body, body, link, -1, True)
+
+    def pressing(self, body: int) -> int:
+        """Return how many of its links press on a body."""
+        points = self.bullet.getContactPoints(self.body, body)
+        return len({point[3] for point in points if point[9] > 0.1})
 
     def servo(self, position: Array, orientation: Array, velocity: Array | None = None) -> None:
         """Move the tip towards a pose, as a Cartesian controller does."""

@@ -23,16 +23,18 @@ _STYLES: dict[str, dict[str, Any]] = {
     "leader": {"color": "#2470cc", "linewidth": 2.4},
     "nominal path": {"color": _INK, "linewidth": 1.8, "dashes": (2.5, 1.8)},
     "executed path": {"color": "#f2550a", "linewidth": 3.0},
+    "way back": {"color": "#8a3fb8", "linewidth": 2.0},
 }
 _TOP, _BOTTOM = np.array([0.76, 0.81, 0.89]), np.array([0.91, 0.93, 0.96])
 _UP = np.array([0.0, 0.0, 1.0])
 
 
 def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
-    """Draw the whole stage at the end, and a close-up of the follower in mid-detour."""
+    """Draw the stage as the box changes hands, and a close-up of the follower in mid-detour."""
     figure = Figure(figsize=(12, 5), dpi=125)
     whole, close = figure.add_axes((0, 0, 0.64, 1)), figure.add_axes((0.645, 0, 0.355, 1))
-    script, path = outcome.script, np.array(outcome.path)
+    script, grasped = outcome.script, outcome.grasped
+    path, back = np.array(outcome.path[:grasped]), np.array(outcome.path[grasped:])
     focus = script.cube.center if script.cube else script.nominal.mean(axis=0)
     along = direction(script.nominal[0], script.nominal[-1])
     passing = int(np.abs((path - focus) @ along).argmin())
@@ -40,19 +42,20 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
     with closing(World(stage, visual=True)) as world:
         Giver(world, script)
         world.set_obstacles({CUBE: script.cube} if script.cube else {})
-        for axes, row, camera in ((whole, -1, overview(stage)), (close, passing, close_up)):
+        for axes, row, camera in ((whole, grasped, overview(stage)), (close, passing, close_up)):
             world.restore(outcome.snapshots[row])
             axes.imshow(_photograph(camera, world), aspect="auto")
             axes.set_autoscale_on(False)
             axes.set_axis_off()
-            for label, points in zip(_STYLES, (script.leader, script.nominal, path)):
+            lines = [script.leader, script.nominal, path] + [back] * bool(outcome.brought_back)
+            for label, points in zip(_STYLES, lines):
                 columns, rows = camera.project(points).T
                 axes.plot(columns, rows, label=label, solid_capstyle="round", **_STYLES[label])
     figure.text(0.02, 0.96, title.replace("$", r"\$"), va="top", size=12, color=_INK)
     figure.text(
         0.8225, 0.035, "passing the cube" * bool(script.cube), ha="center", size=11, color=_INK
     )
-    whole.legend(loc="lower center", ncol=3, frameon=False, fontsize=11, labelcolor=_INK)
+    whole.legend(loc="lower center", ncol=4, frameon=False, fontsize=11, labelcolor=_INK)
     return figure
 
 

@@ -3,29 +3,40 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array, positive
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
+from nskmp_ros.geometry.quaternions import multiply
+from nskmp_ros.geometry.vectors import lengths, longest, normalized
 from nskmp_ros.sim.world import PERIOD
 from nskmp_ros.skills import Skill
+from nskmp_ros.skills.meeting import shares
+from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.readers import load_demonstrations
 
 CUBE_DIAGONAL = 0.1
-#: The default for the leader's top speed in m/s. People hand over faster than a Panda may move.
-LEADER_SPEED = 0.25
-# From the cube's centre to the tip, when it appears and at the goal: its corner is 5 cm away,
-# and the rest is for the gripper, the margin and braking.
-_ROOM = 0.12
+#: The default for the leader's top speed in m/s, which nobody's hand reaches.
+LEADER_SPEED = 10.0
+#: The defaults for the tracker: metres on each axis, and seconds.
+TRACKER_NOISE, TRACKER_DELAY = 0.001, 0.02
+#: A synthetic giver ends up to this many metres, and radians, from the demonstrations.
+_SPREAD, _TURN = 0.1, math.radians(20)
+# From the cube's centre to the gripper, when it appears and at the goal. Its corner is 5 cm away.
+# The rest is for the margin, and for braking or for a gripper that must be turned a certain way.
+_ROOM, _ROOM_AT_GOAL = 0.125, 0.15
 _UNDER_WAY = 0.02
+# That room is enough up to this speed, in m/s. A faster follower sees the cube this many seconds
+# sooner for each m/s more.
+_BRISK, _WARNING = 0.25, 1.0
 _SMOOTHING = 0.03  # Of the duration: enough to take out a tracker's noise, and to start from rest.
-_LONGEST = 600.0
+_LONGEST, _WIDEST = 600.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,14 @@ class Script:
     cube: Box | None
     #: The row at which the cube appears.
     drop: int = 0
+    #: Where the box's free end is once the leader has arrived. None is where `nominal` ends.
+    grip: Array | None = None
+    #: The leader's quaternions (T, 4), if they are tracked.
+    orientations: Array | None = None
+    #: The tracker's noise in metres, its delay in seconds, and the seed of that noise.
+    noise: float = 0.0
+    delay: float = 0.0
+    seed: int = 0
 
 
 def write_script(
@@ -49,25 +68,57 @@ def write_script(
     cube: bool = True,
     speed: float = LEADER_SPEED,
 ) -> Script:
-    """Draw a trial in which the leader repeats `demonstration`, or else the skill's mean.
+    """Draw a trial in which the leader repeats `demonstration`, at no more than `speed` m/s.
 
-    The motion is slowed to at most `speed` m/s. The cube appears on the nominal path at a random
-    time and place, with the follower under way, in time to react, and clear of the goal.
+    The box's free end is where the recorded follower ended. Without a demonstration, the giver is
+    synthetic. The cube appears on the nominal path at a random time and place, in time to react,
+    and clear of the goal.
     """
     if skill.inputs.shape[1] != 3 or skill.positions().shape[1] != 3:
         raise InputError("a handover needs a leader's x, y, z as inputs, and x, y, z as outputs")
-    times, hand = np.linspace(0, skill.duration, len(skill.inputs)), skill.inputs
-    if demonstration is not None:
-        if demonstration.inputs is None or demonstration.inputs.shape[1] != 3:
-            raise InputError(f"{demonstration.source} has no leader's x, y, z")
-        seen = np.isfinite(demonstration.inputs).all(axis=1)
-        times, hand = demonstration.times[seen], demonstration.inputs[seen]
-    leader = _paced(times, hand, positive("the leader's speed", speed))
-    nominal = skill.positions(leader)
+    random = np.random.default_rng(seed)
+    times, poses, grip = (
+        _synthetic(skill, random) if demonstration is None else _recorded(demonstration)
+    )
+    poses = _paced(times, poses, positive("the leader's speed", speed))
+    leader, turns = poses[:, :3], normalized(poses[:, 3:]) if poses.shape[1] > 3 else None
+    nominal = skill.respond(leader, orientations=turns)
+    script = Script(leader, nominal, None, 0, grip, turns, TRACKER_NOISE, TRACKER_DELAY, seed)
     if not cube:
-        return Script(leader, nominal, None)
-    drop, place = _draw_drop(nominal, np.random.default_rng(seed))
-    return Script(leader, nominal, Box(nominal[place], [CUBE_DIAGONAL / math.sqrt(3)] * 3), drop)
+        return script
+    drop, place = _draw_drop(nominal, random)
+    return replace(script, cube=Box(nominal[place], [CUBE_DIAGONAL / math.sqrt(3)] * 3), drop=drop)
+
+
+def _recorded(demonstration: Demonstration) -> tuple[Array, Array, Array]:
+    """Return the times, the leader's positions with any quaternions, and the follower's end."""
+    poses, plain = demonstration.inputs, split_columns(demonstration.output_names)[0]
+    if poses is None or poses.shape[1] != 3 or len(plain) != 3:
+        raise InputError(f"{demonstration.source} has no leader's and follower's x, y, z")
+    follower = demonstration.outputs[:, plain]
+    seen = np.isfinite(np.hstack([poses, follower])).all(axis=1)
+    if (turns := demonstration.leader_orientations) is not None:
+        seen &= lengths(turns) > 0.5
+    if seen.sum() < 2:
+        raise InputError("the leader's hand was seen fewer than two times")
+    poses = poses[seen] if turns is None else np.hstack([poses[seen], without_flips(turns[seen])])
+    return demonstration.times[seen], poses, follower[seen][-1]
+
+
+def _synthetic(skill: Skill, random: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Return the same for the mean of a skill's demonstrations, led to another end.
+
+    A skill that does not meet its leader was not taught for that, so its giver ends as usual.
+    """
+    hand, follower = skill.training.inputs.mean(axis=0), skill.training.positions.mean(axis=0)
+    weights, gap = shares(hand)[:, None], follower[-1] - hand[-1]
+    offset = normalized(random.normal(size=(1, 3))) * _SPREAD * random.random() ** (1 / 3)
+    poses = hand = hand + skill.meets * weights * offset
+    if len(usual := skill.leader_orientations):
+        turns = Rotation.from_rotvec(weights * [0.0, 0.0, random.uniform(-_TURN, _TURN)])
+        usual = _resampled(np.linspace(0, 1, len(hand)), np.linspace(0, 1, len(usual)), usual)
+        poses, gap = np.hstack([hand, multiply(turns.as_quat(), usual)]), turns[-1].apply(gap)
+    return np.linspace(0, skill.duration, len(hand)), poses, hand[-1] + gap
 
 
 def load_script(
@@ -82,14 +133,15 @@ def load_script(
 
 
 def _paced(times: Array, hand: Array, speed: float) -> Array:
-    if len(times) < 2:
-        raise InputError("the leader's hand was seen fewer than two times")
     even = np.linspace(times[0] - 0.1 * np.ptp(times), times[-1] + 0.1 * np.ptp(times), 481)
     smooth = gaussian_filter1d(_resampled(even, times, hand), 400 * _SMOOTHING, 0, mode="nearest")
-    longest_step = np.linalg.norm(np.diff(smooth, axis=0), axis=1).max()
+    longest_step = np.linalg.norm(np.diff(smooth[:, :3], axis=0), axis=1).max()
     duration = max(np.ptp(even), longest_step / speed * (len(even) - 1))
-    if duration > _LONGEST:
-        raise InputError(f"the handover would take {duration:.0f} s: is it in metres and seconds?")
+    if (width := np.ptp(hand[:, :3], axis=0).max()) > _WIDEST or duration > _LONGEST:
+        raise InputError(
+            f"the handover would take {duration:.0f} s and span {width:.3g} m: "
+            "is it in metres and seconds?"
+        )
     return _resampled(
         np.linspace(even[0], even[-1], math.ceil(duration / PERIOD) + 1), even, smooth
     )
@@ -101,15 +153,15 @@ def _resampled(at: Array, times: Array, path: Array) -> Array:
 
 def _draw_drop(nominal: Array, random: np.random.Generator) -> tuple[int, int]:
     """Return the rows of the path at which the cube appears, and at which it stands."""
-    rows = np.unique(np.linspace(0, len(nominal) - 1, 400).astype(int))
-    apart = cdist(nominal[rows], nominal[rows])
-    # A path too short for the full room gets what there is.
-    scale = min(1.0, 0.9 * apart[0, -1] / (2 * _ROOM + _UNDER_WAY))
-    in_time = np.minimum.accumulate(apart, axis=0) > scale * _ROOM
-    pairs = np.argwhere(
-        in_time & (apart[0, :, None] > scale * _UNDER_WAY) & (apart[-1] > scale * _ROOM)
-    )
-    if not len(pairs):
+    # The gripper and the wrist stand above the tip.
+    beside = (nominal - nominal[0]).clip(None, [np.inf, np.inf, 0.0])
+    room = np.minimum(lengths(beside) / _ROOM, lengths(nominal - nominal[-1]) / _ROOM_AT_GOAL)
+    if room.max() < 0.1:
         raise InputError("the follower's path has no room for a cube")
-    drop, place = rows[random.choice(pairs)]
-    return int(drop), int(place)
+    # A path too short for the full room gets what there is.
+    place = random.choice(np.flatnonzero(room >= min(room.max(), 1.0)))
+    is_in_time = np.minimum.accumulate(lengths(nominal - nominal[place])) > _ROOM
+    drops = np.flatnonzero(is_in_time & (lengths(nominal - nominal[0]) > _UNDER_WAY))
+    drop = random.choice(drops) if len(drops) else 1
+    speed = longest(np.diff(nominal, axis=0)) / PERIOD
+    return max(int(drop - _WARNING * max(speed - _BRISK, 0.0) / PERIOD), 1), int(place)

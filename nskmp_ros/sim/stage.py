@@ -17,7 +17,7 @@ from nskmp_ros.skills import Skill
 
 # A Panda that points down has the most room this far from its axis and above its base.
 _RADIUS, _HEIGHT = 0.5, 0.28
-_TOLERANCE = 0.005
+_TOLERANCE, _BEYOND = 0.005, 0.1
 #: Two grippers need this many metres between them. A leader that comes nearer holds the box
 #: further back.
 MIN_GAP = 0.25
@@ -56,6 +56,9 @@ def set_stage(skill: Skill) -> Stage:
         return Stage(mount, None, start)
     ahead = direction(skill.inputs[-1], path[-1])
     setback = max(0.0, MIN_GAP - math.dist(skill.inputs[-1], path[-1]))
+    if skill.meets:  # It may have to go further than it was shown.
+        path = np.vstack([path, path[-1] - _BEYOND * ahead])
+        orientations = None if orientations is None else np.vstack([orientations, orientations[-1]])
     follower, start = _place(path, orientations, -ahead)
     return Stage(follower, _place(skill.inputs - setback * ahead, None, ahead)[0], start)
 

@@ -138,6 +138,12 @@ class World:
                 deepest[link, other] = Contact(link, other, np.array(point[5]), -point[8], force)
         return list(deepest.values())
 
+    def touches(self, body: int, key: str) -> bool:
+        """Return whether a body touches an obstacle."""
+        if key not in self._obstacles:
+            return False
+        return bool(self.bullet.getClosestPoints(body, self._obstacles[key][1], 0.0))
+
     def link_clearance(self, key: str) -> float:
         """Return the metres between an obstacle and the follower's nearest link, if it is near."""
         if key not in self._obstacles:

@@ -167,7 +167,9 @@ def test_the_handover_completes_though_a_node_is_killed_half_way(graph, tmp_path
         nodes["bridge"].popen.send_signal(signal.SIGCONT)
     assert nodes["bridge"].wait() == 0
     outcome = Outcome.load(report)
-    assert outcome.succeeded, outcome.summary()
+    assert outcome.handed_over and outcome.tip_clearance > 0, outcome.summary()
+    # A new planner brings the box back to where it found the robot.
+    assert outcome.brought_back or victim == "planner"
     speeds = np.linalg.norm(np.diff(outcome.path, axis=0), axis=1) / PERIOD
     assert speeds.max() < 1.3
     assert mode == "cartesian" or outcome.contacts == []

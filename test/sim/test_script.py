@@ -7,11 +7,11 @@ from nskmp_ros.errors import InputError
 from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.world import PERIOD
 from nskmp_ros.teaching.learning import learn
-from nskmp_ros.teaching.synthetic import synthetic_handovers, synthetic_letter
+from nskmp_ros.teaching.synthetic import synthetic_handovers, synthetic_letter, synthetic_offers
 
 
 def test_the_cube_appears_on_the_path_in_mid_motion_with_room(skill):
-    scripts = [write_script(skill, seed=seed) for seed in range(30)]
+    scripts = [write_script(skill, seed=seed, speed=0.15) for seed in range(30)]
     for script in scripts:
         path, cube = script.nominal, script.cube
         distances = np.linalg.norm(path - cube.center, axis=1)
@@ -21,6 +21,19 @@ def test_the_cube_appears_on_the_path_in_mid_motion_with_room(skill):
         assert np.linalg.norm(path[script.drop] - path[0]) > 0.02
     assert len({script.drop for script in scripts}) > 10
     assert np.ptp([script.cube.center[0] for script in scripts]) > 0.05
+
+
+def test_a_person_moves_at_the_recorded_speed(skill):
+    (person,) = synthetic_offers(1)
+    recorded = np.linalg.norm(np.diff(person.inputs, axis=0), axis=1).max() * 30
+    speeds = np.linalg.norm(np.diff(write_script(skill, person).leader, axis=0), axis=1) / PERIOD
+    assert speeds.max() == pytest.approx(recorded, rel=0.05) and recorded > 0.35
+
+
+def test_the_synthetic_giver_ends_up_to_ten_centimetres_from_the_demonstrations(skill):
+    ends = np.array([write_script(skill, seed=seed, cube=False).leader[-1] for seed in range(30)])
+    distances = np.linalg.norm(ends - skill.inputs[-1], axis=1)
+    assert 0.09 < distances.max() < 0.102 and np.median(distances) > 0.06
 
 
 def test_a_seed_gives_one_trial(skill):

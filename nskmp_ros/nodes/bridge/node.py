@@ -12,13 +12,14 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import ColorRGBA
+from std_msgs.msg import ColorRGBA, Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from nskmp_interfaces.msg import Contact, Contacts
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError, NskmpError, printable
 from nskmp_ros.nodes import conversions, qos
+from nskmp_ros.nodes.bridge.asking import Request
 from nskmp_ros.nodes.bridge.controllers import JointController, PoseController
 from nskmp_ros.nodes.bridge.parameters import DECLARATIONS, read_scene
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
@@ -26,7 +27,7 @@ from nskmp_ros.nodes.parameters import declare
 from nskmp_ros.nodes.running import steady_timer
 from nskmp_ros.perception.markers import MarkerBook
 from nskmp_ros.sim.handover import Handover, Outcome
-from nskmp_ros.sim.panda import FINGER_NAMES, JOINT_NAMES
+from nskmp_ros.sim.panda import FINGER_NAMES, JOINT_NAMES, OPENING
 from nskmp_ros.sim.window import Window
 from nskmp_ros.sim.world import GREEN, PERIOD, World
 
@@ -67,12 +68,14 @@ class BridgeNode(Node):
         if self._handover:
             self._leader = self.create_publisher(PoseStamped, "leader/pose", qos.RELIABLE)
             self._cube = self.create_publisher(MarkerArray, "obstacles", qos.LATCHED)
+            self._request = Request(self)
             self._publish_cube()  # Takes away the cube of a bridge that ran before this one.
         self._obstacles = ObstacleTopic(self, "obstacles")
         controller = self._controller
         self.create_subscription(
             controller.message, controller.topic, self._on_command, QoSProfile(depth=1)
         )
+        self.create_subscription(Float64MultiArray, "gripper_positions", self._on_grip, 1)
         steady_timer(self, PERIOD, self._tick)
         steady_timer(self, 0.5, self._keep_house)
         self.get_logger().info(f"the follower is ready for {controller.topic}")
@@ -102,6 +105,12 @@ class BridgeNode(Node):
         else:
             self._first_command = min(self._first_command, time.monotonic())
 
+    def _on_grip(self, message: Float64MultiArray) -> None:
+        if len(message.data) != len(FINGER_NAMES) or not math.isfinite(sum(message.data)):
+            self._warn("rejected a command on gripper_positions: it needs two finite positions")
+            return
+        self._world.follower.grip(min(max(sum(message.data), 0.0), OPENING))
+
     def _tick(self) -> None:
         if self._window and not self._window.show(self._world):
             raise SystemExit(0)  # Somebody closed the window.
@@ -114,6 +123,9 @@ class BridgeNode(Node):
             for contact in self._step(0.0 if self._simulated_clock else behind * PERIOD):
                 contacts[contact.link, contact.other] = contact
         self._publish_state(list(contacts.values()))
+        if self._handover and self._engaged:
+            self._request.renew()
+            self._handover.is_asked = self._request.is_heard
         if self._handover and self._handover.outcome and not self._announced:
             self._announce(self._handover.outcome)
 
@@ -148,7 +160,7 @@ class BridgeNode(Node):
         self._world.step()
         self._periods += 1
         contacts = self._world.contacts()
-        if handover and self._engaged:
+        if handover and self._engaged and not self._request.is_pending:
             before = handover.obstacles
             handover.observe(contacts)
             if handover.obstacles is not before:
@@ -189,7 +201,7 @@ class BridgeNode(Node):
         )
         self._pose.publish(PoseStamped(header=header, pose=conversions.to_pose(*arm.pose())))
         if self._handover:
-            hand = conversions.to_pose(self._handover.giver.hand)
+            hand = conversions.to_pose(*self._handover.leader)
             self._leader.publish(PoseStamped(header=header, pose=hand))
         touches = [
             Contact(

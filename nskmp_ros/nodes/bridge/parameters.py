@@ -8,7 +8,7 @@ from typing import Any
 
 from nskmp_ros.errors import InputError
 from nskmp_ros.nodes.parameters import Declaration
-from nskmp_ros.sim.script import LEADER_SPEED, Script, load_script
+from nskmp_ros.sim.script import LEADER_SPEED, TRACKER_DELAY, TRACKER_NOISE, Script, load_script
 from nskmp_ros.sim.stage import Stage, set_stage
 from nskmp_ros.skills import load_skill
 
@@ -28,8 +28,10 @@ DECLARATIONS = [
         Declaration("solid_obstacles", False, "Whether obstacles stop the arm or are only felt."),
         Declaration("window", False, "Whether to open PyBullet's window."),
         Declaration("play_leader", False, "Whether a second arm hands a box over."),
-        Declaration("leader_file", "", "Recordings for the leader; without, the skill's mean."),
-        Declaration("leader_speed", LEADER_SPEED, "The leader's top speed, m/s.", (0.01, 1.0)),
+        Declaration("leader_file", "", "Recordings for the leader; without, a synthetic one."),
+        Declaration("leader_speed", LEADER_SPEED, "The leader's top speed, m/s.", (0.01, 10.0)),
+        Declaration("tracker_noise", TRACKER_NOISE, "Deviation of leader/pose, in m.", (0.0, 0.1)),
+        Declaration("tracker_delay", TRACKER_DELAY, "How late leader/pose is, in s.", (0.0, 1.0)),
         Declaration("drop_cube", True, "Whether a cube appears during the handover."),
         Declaration("seed", 0, "Chooses the recording and the cube's drop.", (0, 2**31 - 1)),
         Declaration("report", "", "A JSON file for the handover's score; the node then exits."),
@@ -52,4 +54,5 @@ def read_scene(values: Mapping[str, Any]) -> tuple[Stage, Script | None]:
         cube=values["drop_cube"],
         speed=values["leader_speed"],
     )
+    script = replace(script, noise=values["tracker_noise"], delay=values["tracker_delay"])
     return set_stage(skill), script

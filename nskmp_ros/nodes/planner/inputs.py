@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseArray, PoseStamped
 from rclpy.node import Node
 from sensor_msgs.msg import JointState, PointCloud2
 
@@ -36,11 +36,14 @@ class Inputs:
         self._node, self._senses, self._guard, self._moved = node, senses, guard, 0.0
         self._obstacles = ObstacleTopic(node, "obstacles")
         self._cloud = Newest(node, PointCloud2, "cloud")
+        self._goal = Newest(node, PoseStamped, "goal/pose")
         self._streams = [
             (Newest(node, JointState, "joint_states", _JOINT_QUEUE), senses.see_joints)
             if guard
             else (Newest(node, PoseStamped, "follower/pose"), senses.see_robot),
             (Newest(node, PoseStamped, "leader/pose"), senses.see_leader),
+            (self._goal, senses.see_goal),
+            (Newest(node, PoseArray, "person"), senses.see_person),
             (self._cloud, senses.see_cloud),
         ]
 
@@ -81,7 +84,8 @@ class Inputs:
     def refresh(self) -> None:
         """Suit the subscriptions to publishers that have come since the last call."""
         self._obstacles.refresh()
-        self._cloud.match_reliability()
+        self._cloud.match_publishers()
+        self._goal.match_publishers(may_latch=True)
 
     def close(self) -> None:
         """End the subscriptions."""

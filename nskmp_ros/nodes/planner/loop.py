@@ -14,22 +14,23 @@ from rclpy.node import Node
 from nskmp_ros.assembly import (
     limiter,
     make_follower,
+    make_senses,
     read_cloud_settings,
     read_settings,
     read_skill,
 )
-from nskmp_ros.control import Command, Reason, State
+from nskmp_ros.control import Command, Handover, Reason, State
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.frames import Frames
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.planner.display import Display
+from nskmp_ros.nodes.planner.gripper import GripperDriver
 from nskmp_ros.nodes.planner.inputs import Inputs
 from nskmp_ros.nodes.planner.outputs import Outputs
 from nskmp_ros.nodes.planner.reports import INTERNAL_ERROR, Reports
 from nskmp_ros.nodes.planner.worker import Worker
 from nskmp_ros.nodes.running import describe
-from nskmp_ros.perception import Senses
 from nskmp_ros.skills import Skill
 
 #: Seconds that a transition may spend braking. `ros2 launch` waits five before it insists.
@@ -65,7 +66,10 @@ class ControlLoop:
         #: The last command, or None while the planner does not command.
         self.command: Command | None = None
         self._commanding = False
-        self._time = -math.inf
+        #: When the last tick was due, and the handover that each tick steps, if there is one.
+        self.time = -math.inf
+        self.handover: Handover | None = None
+        self.object_width: float = values["gripper.object_width"]
         guard = ClockGuard(self.follower) if values["robot"] else None
         target_frame = values["target_frame"] or self.frame
         with ExitStack() as parts:
@@ -78,13 +82,8 @@ class ControlLoop:
             self._frames: Frames = own(Frames(node, self.frame, values["transform_timeout"]))
             clouds = ThreadPoolExecutor(1, thread_name_prefix="cloud")
             parts.callback(clouds.shutdown)
-            self.senses = Senses(
-                self.follower,
-                self.frame,
-                self._frames.locate,
-                read_cloud_settings(values),
-                clouds.submit,
-            )
+            self.senses = make_senses(self.follower, values, self._frames.locate, clouds.submit)
+            self.gripper: GripperDriver = own(GripperDriver(node, values))
             self._inputs: Inputs = own(Inputs(node, self.senses, guard))
             self._outputs: Outputs = own(Outputs(node, self.senses, target_frame, guard))
             self._display: Display = own(Display(node, self.follower, self.frame))
@@ -112,7 +111,7 @@ class ControlLoop:
         end = time.monotonic() + _LONGEST_STOP
         while self._is_moving and time.monotonic() < end:
             # Simulated time stands still while the executor is blocked.
-            due = self._time + self.period
+            due = self.time + self.period
             time.sleep(min(max(due - now(self._node), 0.0), self.period))
             self._advance(max(self._due(now(self._node)), due))
         self._commanding, self.command = False, None
@@ -134,6 +133,12 @@ class ControlLoop:
             raise FileError(file, str(error)) from None
         self.skill_file = self._reports.skill = file
 
+    def end_handover(self) -> None:
+        """Brake, unless the handover is done, and step it no more."""
+        if self.handover is not None:
+            self.handover.cancel()
+        self.handover = None
+
     def clear_obstacles(self) -> None:
         """Forget every obstacle that has arrived so far, those of goals too."""
         self.catch_up()
@@ -141,7 +146,7 @@ class ControlLoop:
 
     def catch_up(self) -> float:
         """Read the obstacles that have arrived since the last tick, and return its time."""
-        clock = self._time if math.isfinite(self._time) else now(self._node)
+        clock = self.time if math.isfinite(self.time) else now(self._node)
         self._inputs.read_obstacles(clock, self._is_moving)
         return clock
 
@@ -166,20 +171,21 @@ class ControlLoop:
 
     def _due(self, clock: float) -> float:
         """Return when this tick was due, so that the timer's jitter does not shake the targets."""
-        periods = (clock - self._time) / self.period
+        periods = (clock - self.time) / self.period
         if not 1 < periods < math.inf:
             return clock
         # A punctual tick takes the clock's own time, so that rounding cannot add up.
         if abs(periods - round(periods)) < _PUNCTUAL:
             return clock
-        return self._time + math.floor(periods) * self.period
+        return self.time + math.floor(periods) * self.period
 
     def _advance(self, clock: float) -> None:
-        if clock < self._time:
+        if clock < self.time:
             self._frames.clear()
-        self._time = clock
+        self.time = clock
         try:
             self._inputs.read(clock, self._is_moving)
+            self.gripper.read(clock)
             known = self.follower.surroundings
             self._reports.obstacles = len(known.sensed) + len(known.added)
             if not self._commanding:
@@ -187,6 +193,9 @@ class ControlLoop:
             self._outputs.locate()
             self.command = command = self.senses.step(clock)
             self._outputs.publish(command)
+            if self.handover is not None:
+                self.handover.step(command)
+            self.gripper.write(clock)
         except Exception as error:
             # The motion's state cannot be trusted, so the next target starts at the robot.
             self.command = None

@@ -15,6 +15,7 @@ from nskmp_ros.assembly import read_settings
 from nskmp_ros.errors import InputError
 from nskmp_ros.nodes.parameters import declare
 from nskmp_ros.nodes.planner.executing import ExecuteServer
+from nskmp_ros.nodes.planner.handing_over import HandoverServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.planner.parameters import CONFIGURATION, DECLARATIONS
 from nskmp_ros.nodes.planner.replanning import ReplanServer
@@ -40,9 +41,9 @@ class Planner(LifecycleNode):
         sys.setswitchinterval(_SWITCH_INTERVAL)
         self._reports = Reports(self)
         self._reports.frame = self._values["frame"]
-        self._execute = ExecuteServer(self, self._reports)
-        self._servers = (ReplanServer(self, self._reports), self._execute)
-        Services(self, lambda: self._loop, self._execute)
+        moving = ExecuteServer(self, self._reports), HandoverServer(self, self._reports)
+        self._servers = (ReplanServer(self, self._reports), *moving)
+        Services(self, lambda: self._loop, moving)
         self._failure = ""
         steady_timer(self, _HOUSEKEEPING_PERIOD, self._keep_house)
         if not self._values["autostart"]:

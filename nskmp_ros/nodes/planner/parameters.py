@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
-from nskmp_ros.assembly import CLOUD, DEFAULTS
+from nskmp_ros.assembly import CLOUD, DEFAULTS, GRIPPER
 from nskmp_ros.control import Settings
 from nskmp_ros.control.settings import JOINT_LIMITS
 from nskmp_ros.nodes.parameters import Declaration
@@ -15,7 +15,7 @@ from nskmp_ros.planning.replanning import SOLVERS
 
 
 def _described(name: str, description: str, **limits: Any) -> Declaration:
-    return Declaration(name, DEFAULTS[name], description, **limits)
+    return Declaration(name, {**DEFAULTS, **GRIPPER}[name], description, **limits)
 
 
 def _numbers_and_switches(kind: Any, prefix: str = "") -> Iterator[Declaration]:
@@ -37,6 +37,16 @@ CONFIGURATION = (
     _described("base_position", "The URDF's root in the planning frame, in m."),
     _described("base_orientation", "The same root's quaternion, as x, y, z, w."),
     _described("joint_limits", "MoveIt's joint_limits.yaml for the robot. Empty is none."),
+    _described("goal_frame", "A TF frame at which a timed skill ends, in place of goal/pose."),
+    _described("touch.namespace", "The markers that the gripper may touch. Empty is none."),
+    _described("touch.links", "Other links that may touch them, with commas between."),
+    _described("gripper.open", "The gripper's joints when it is open.", takes_number=True),
+    _described("gripper.closed", "The same when it is closed on nothing.", takes_number=True),
+    _described("gripper.time", "The longest that it takes to close, in s.", range=(0.05, 60.0)),
+    _described("gripper.joint", "Its first joint in joint_states. Empty: it is not measured."),
+    _described("gripper.action", "A control_msgs GripperCommand action to send it goals on."),
+    _described("gripper.max_effort", "The effort in those goals.", range=(0.0, 1e6)),
+    _described("gripper.object_width", "The thickness of what it takes, in m.", range=(0.001, 1.0)),
 )
 DECLARATIONS = (
     *CONFIGURATION,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
@@ -27,9 +27,10 @@ class Services:
     """They work once the node is configured, so that it can be prepared before it moves."""
 
     def __init__(
-        self, node: Node, loop: Callable[[], ControlLoop | None], execute: GoalServer
+        self, node: Node, loop: Callable[[], ControlLoop | None], moving: Sequence[GoalServer]
     ) -> None:
-        self._node, self._loop, self._execute = node, loop, execute
+        """The goals of the servers `moving` end when another skill is loaded."""
+        self._node, self._loop, self._moving = node, loop, moving
         self._reader = ThreadPoolExecutor(1, thread_name_prefix="skill")
         paused = (Reason.PAUSED, "until the resume service is called")
         self._offer("pause", "paused", lambda loop: loop.follower.hold(*paused))
@@ -63,7 +64,8 @@ class Services:
             response.message = describe(error)
             self._node.get_logger().warning(f"keeping the old skill: {response.message}")
             return response
-        self._execute.interrupt("PREEMPTED", "another skill was loaded")
+        for server in self._moving:
+            server.interrupt("PREEMPTED", "another skill was loaded")
         self._node.set_parameters([Parameter("skill", value=request.path)])
         response.success, response.message = True, f"loaded {printable(request.path)}"
         return response

@@ -16,7 +16,7 @@ class Saved(NamedTuple):
 
 
 def _saved(folders, demonstrations):
-    skill, file = learn(demonstrations), folders.mktemp("skill") / "skill.npz"
+    skill, file = learn(demonstrations, meet=False), folders.mktemp("skill") / "skill.npz"
     skill.save(file)
     return Saved(skill, file)
 

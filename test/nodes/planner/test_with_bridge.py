@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
+from rclpy.qos import QoSProfile
 from trajectory_msgs.msg import JointTrajectory
 
 from nskmp_interfaces.action import Execute, Replan
@@ -23,7 +24,8 @@ pytest.importorskip("pybullet")
 def test_the_bridge_is_killed_and_restarted(graph, handover):
     rig, poses = (
         Rig(graph, *handover, start=False),
-        graph.listen(PoseStamped, "follower/pose", NEWEST),
+        # A pose that this process missed would look like a leap.
+        graph.listen(PoseStamped, "follower/pose", QoSProfile(depth=1000)),
     )
     rig.robot_speaks = False
     rig.start()

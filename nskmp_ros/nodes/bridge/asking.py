@@ -1,0 +1,44 @@
+"""The giver's request that the planner take the box."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from rclpy.action import ActionClient
+from rclpy.node import Node
+
+from nskmp_interfaces.action import Handover
+
+#: After this many seconds without feedback the goal is sent again, as to a restarted planner.
+_SILENCE = 1.0
+
+
+class Request:
+    """Keeps one `handover` goal under way until the planner has begun to grip.
+
+    Attributes:
+        is_heard: Whether a planner has taken it up.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._client = ActionClient(node, Handover, "handover")
+        self.is_heard = self._is_gripping = False
+        self._last_word = -math.inf
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether there is a planner to ask, which has not answered yet."""
+        return not self.is_heard and bool(self._client.server_is_ready())
+
+    def renew(self) -> None:
+        """Send the goal, unless it is being worked on."""
+        is_silent = time.monotonic() > self._last_word + _SILENCE
+        if is_silent and not self._is_gripping and self._client.server_is_ready():
+            self._last_word = time.monotonic()
+            self._client.send_goal_async(Handover.Goal(task=Handover.Goal.TAKE), self._hear)
+
+    def _hear(self, message: Any) -> None:
+        self.is_heard, self._last_word = True, time.monotonic()
+        self._is_gripping |= message.feedback.stage in ("gripping", "returning")

@@ -1,0 +1,86 @@
+"""The gripper's commands and its joint's readings, on the wire."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from rclpy.action import ActionClient
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from nskmp_ros.control import Gripper
+from nskmp_ros.errors import InputError
+from nskmp_ros.nodes.newest import Newest, Unattended
+from nskmp_ros.nodes.qos import RELIABLE
+
+#: `joint_states` often has several publishers, of which the gripper's is the slowest.
+_JOINT_QUEUE = 32
+
+
+class GripperDriver:
+    """Sends what `gripper` is told to `gripper_positions`, and to an action if one is named."""
+
+    def __init__(self, node: Node, values: Mapping[str, Any]) -> None:
+        self._node, self._joint = node, values["gripper.joint"]
+        self._open, self._closed = values["gripper.open"], values["gripper.closed"]
+        if not 0 < len(self._open) == len(self._closed) or self._open[0] == self._closed[0]:
+            raise InputError(
+                "the parameters gripper.open and gripper.closed must have a position for each "
+                f"joint, and differ in the first: got {list(self._open)} and {list(self._closed)}"
+            )
+        self.gripper = Gripper(values["gripper.time"], is_measured=bool(self._joint))
+        self._effort, self._asked = values["gripper.max_effort"], -float("inf")
+        self._action = _gripper_action(node, values["gripper.action"])
+        self._states = (
+            Newest(node, JointState, "joint_states", _JOINT_QUEUE) if self._joint else None
+        )
+        self._positions = node.create_publisher(
+            Float64MultiArray, "gripper_positions", RELIABLE, callback_group=Unattended()
+        )
+
+    @property
+    def absence(self) -> str:
+        """Why a command would reach no gripper, or "" if it would."""
+        if self._action is not None:
+            return "" if self._action[0].server_is_ready() else "the gripper's action has no server"
+        is_heard = self._positions.get_subscription_count()
+        return "" if is_heard else f"nothing listens to {self._positions.topic_name}"
+
+    def read(self, time: float) -> None:
+        """Take the joint's positions that have come since the last call."""
+        for state in self._states.take() if self._states else ():
+            if (position := dict(zip(state.name, state.position)).get(self._joint)) is not None:
+                stroke = self._open[0] - self._closed[0]
+                self.gripper.see(time, (position - self._closed[0]) / stroke)
+
+    def write(self, time: float) -> None:
+        """Send its last command while that is being carried out, and never after."""
+        gripper = self.gripper
+        positions = self._closed if gripper.is_closed else self._open
+        if gripper.is_moving(time):
+            self._positions.publish(Float64MultiArray(data=list(positions)))
+        if self._action is not None and gripper.told != self._asked:
+            (client, kind), self._asked = self._action, gripper.told
+            goal = kind.Goal()
+            goal.command.position, goal.command.max_effort = positions[0], self._effort
+            client.send_goal_async(goal)
+
+    def close(self) -> None:
+        """End its topics and its client."""
+        self._node.destroy_publisher(self._positions)
+        if self._states is not None:
+            self._states.close()
+        if self._action is not None:
+            self._action[0].destroy()
+
+
+def _gripper_action(node: Node, name: str) -> tuple[Any, Any] | None:
+    if not name:
+        return None
+    try:
+        from control_msgs.action import GripperCommand
+    except ImportError:
+        raise InputError("parameter gripper.action needs the package control_msgs") from None
+    return ActionClient(node, GripperCommand, name), GripperCommand
