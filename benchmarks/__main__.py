@@ -19,6 +19,7 @@ BENCHMARKS = (
     "growth",
     "figures",
     "learning",
+    "meeting",
     "crossings",
     "filtering",
     "clouds",

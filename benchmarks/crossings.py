@@ -10,7 +10,7 @@ from __future__ import annotations
 import argparse
 from collections import Counter
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
@@ -31,6 +31,8 @@ RATE, DETECTIONS, NOISE = 100, 30, 0.005
 REST, PATIENCE = 1.0, 5.0
 #: Metres from its goal within which the tip has arrived.
 ARRIVED = 0.02
+#: The seeds below this one are for tuning.
+FIRST_SEED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,8 @@ def draw(skill: Skill, demonstration: Demonstration, seed: int) -> Crossing:
     velocity, width = random.uniform(0.05, 0.3) * heading, random.uniform(0.06, 0.1)
     center = nominal[meeting] - velocity * meeting / RATE
     ball, cube = Sphere(center, width / 2, velocity), Box(center, [width] * 3, None, velocity)
-    return Crossing(leader, nominal[0], nominal[-1], cube if seed % 2 else ball, seed)
+    goal = leader[-1] + skill.positions()[-1] - skill.inputs[-1] if skill.meets else nominal[-1]
+    return Crossing(leader, nominal[0], goal, cube if seed % 2 else ball, seed)
 
 
 def cross(skill: Skill, crossing: Crossing, predict: bool) -> Result:
@@ -108,6 +111,7 @@ def _column(results: list[Result]) -> dict[str, object]:
     reasons = Counter(str(reason) for each in results for reason in set(each.holds))
     clearances = [1e3 * each.clearance for each in results]
     return {
+        "Crossings": len(results),
         "Completed": len(delays),
         "The tip moved into the obstacle": sum(each.moved_into for each in results),
         "The obstacle reached the tip": sum(each.clearance < 0 for each in results),
@@ -129,18 +133,31 @@ def load(arguments: argparse.Namespace) -> tuple[Skill, list[Demonstration]]:
 
 def measure(arguments: argparse.Namespace) -> None:
     skill, leaders = load(arguments)
-    count = 6 if arguments.quick else 100
+    count, seeds = (6, 1) if arguments.quick else (100, 5)
     results: dict[bool, list[Result]] = {True: [], False: []}
-    for index in progress(range(count), "Crossings"):
-        crossing = draw(skill, leaders[index % len(leaders)], 1000 * arguments.seed + index)
-        for predict, found in results.items():
-            found.append(cross(skill, crossing, predict))
-    say(f"{count} crossings of {'synthetic' if skill.synthetic else 'real'} handovers.")
+    for seed, index in progress(list(product(range(seeds), range(count))), "Crossings"):
+        number = 1000 * (FIRST_SEED + seeds * arguments.seed + seed) + index
+        crossing = draw(skill, leaders[index % len(leaders)], number)
+        # One seed is enough to show what happens without prediction.
+        for predict in (True, False)[: 1 if seed else 2]:
+            results[predict].append(cross(skill, crossing, predict))
+    people = "synthetic" if skill.synthetic else "real"
+    say(f"Crossings of {people} handovers, {count} for each of {seeds} seeds.")
     first, second = map(_column, results.values())
-    rows = [[name, first[name], second[name]] for name in first]
-    table(["", "With prediction", "Without"], rows)
-    entered = sum(each.moved_into for each in results[True])
-    targets([Target("the tip moves into an obstacle", "with prediction", entered, 0, unit="")])
+    table(["", "With prediction", "Without"], [[name, first[name], second[name]] for name in first])
+    found = results[True]
+    entered, reached = (
+        sum(each.moved_into for each in found),
+        sum(each.clearance < 0 for each in found),
+    )
+    held = 100 * np.mean([bool(each.holds) for each in found])
+    targets(
+        [
+            Target("the tip moves into an obstacle", "", entered, 0, unit=""),
+            Target("an obstacle reaches the tip", "", reached, 0, unit=""),
+            Target("crossings with a hold", "", held, 20, unit="%"),
+        ]
+    )
 
 
 if __name__ == "__main__":

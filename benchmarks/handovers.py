@@ -25,7 +25,7 @@ from nskmp_ros import Box, load_demonstrations
 from nskmp_ros.checks import Array
 from nskmp_ros.sim.giver import PICKUP
 from nskmp_ros.sim.handover import Outcome, run_handover
-from nskmp_ros.sim.script import CUBE_DIAGONAL, LEADER_SPEED, Script
+from nskmp_ros.sim.script import CUBE_DIAGONAL, Script
 from nskmp_ros.sim.stage import Stage, set_stage
 from nskmp_ros.sim.world import PERIOD
 
@@ -37,6 +37,8 @@ BOUND = 2000.0
 MARGIN = 0.02
 TIME_LIMIT = 0.5
 
+#: The leader's top speed in m/s. These plans are played as they are, with no limits of their own.
+LEADER_SPEED = 0.25
 PUBLISHED = {"NS-KMP": "160 ± 130 ms", "GMM": "616 ± 571 ms"}
 
 
