@@ -1,4 +1,4 @@
-"""Run what docs/teaching.md and docs/skills.md tell their reader to type."""
+"""Run what the docs tell their reader to type."""
 
 import json
 import re
@@ -82,3 +82,13 @@ def test_the_skill_examples_run(tmp_path, monkeypatch):
     assert names["path"].shape == (100, 7) and names["skill"].frame == "base"
     # The new goal, turned by 30° about z and moved by 0.1 m along x.
     assert_allclose(names["skill"].positions()[-1], [0.64, -0.035, 0.3], atol=1e-3)
+
+
+@pytest.mark.parametrize("page", ["handover.md", "planning.md", "arm.md"])
+def test_the_examples_of_a_page_run(page):
+    if page == "arm.md":
+        pytest.importorskip("pinocchio")
+        pytest.importorskip("pybullet_data")
+    code = "".join(blocks(page, "python"))
+    assert "assert" in code
+    exec(code, {})
