@@ -16,7 +16,7 @@ from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.request import SLACKS, Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import SHORT_RETRY, Search, Submit
-from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.tick import Tick
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import TINY
 from nskmp_ros.planning import Plan
@@ -26,6 +26,8 @@ from nskmp_ros.planning.via_points import place
 _FADING, _RELAXING = 4.0, 0.7
 #: The least seconds between replans for obstacles that have left, as a detector's count flickers.
 _RENEWAL = 1.0
+#: The seconds for which the way ahead is not looked at again, if the obstacles stay the same.
+_UNCHECKED = 0.035
 
 
 class Ahead(NamedTuple):
@@ -115,36 +117,29 @@ class Detours:
         self.search = Search(submit)
         self._obstacles, self._some_left = 0, False
         self._renewed = self._dodged = self._needed = -math.inf
+        self._cleared = -math.inf, (0, False)
 
-    def update(
-        self,
-        time: float,
-        seconds: float,
-        ahead: Ahead,
-        obstacles: ObstacleSet,
-        motion: Motion,
-        settings: Settings,
-        is_on_route: bool,
-    ) -> Route | Hold:
+    def update(self, tick: Tick, ahead: Ahead, motion: Motion, is_on_route: bool) -> Route | Hold:
         """Return the route to follow now, or why the robot must stop.
 
         Only an obstacle that stands still can stop it. The trajectory dodges those that move.
         """
         ahead = ahead._replace(route=_keeping_via_points(ahead))
-        route, is_quick = ahead.route, ahead.route.body.solver(settings) == "direct"
+        time, obstacles, route = tick.time, tick.obstacles, ahead.route
+        is_quick = route.body.solver(tick.settings) == "direct"
         self._some_left = route.plan is not None and (
             self._some_left or len(obstacles) < self._obstacles
         )
         self._obstacles = len(obstacles)
         if self._may_fade(time, ahead, obstacles):
             self.search.drop()
-            return _fading(route, seconds)
+            return _fading(route, tick.seconds)
         if self._some_left and is_quick and not self._renewed <= time < self._renewed + _RENEWAL:
             # Fading cannot undo one part of a detour while another obstacle needs the rest.
             self._some_left, self._renewed = False, time
             return self._try(ahead.afresh(), obstacles) or route
-        if ahead.is_blocked(still := obstacles.still, (route.slack or SLACKS[0]) / 8):
-            return self._searching(time, ahead, still, motion, settings, is_on_route)
+        if self._is_blocked(tick, ahead):
+            return self._searching(tick, ahead, motion, is_on_route)
         self.search.drop()
         if obstacles.moving and is_quick and not self._dodged <= time < self._dodged + SHORT_RETRY:
             self._dodged = time
@@ -152,12 +147,23 @@ class Detours:
                 return self._try(ahead, obstacles) or route
         return route
 
+    def _is_blocked(self, tick: Tick, ahead: Ahead) -> bool:
+        """Return whether a still obstacle is in the way. A clear way stays so for a moment."""
+        time, known = self._cleared
+        news = tick.revision, ahead.route.is_going_back(ahead.row, ahead.aim)
+        if known == news and time <= tick.time < time + _UNCHECKED:
+            return False
+        if ahead.is_blocked(tick.obstacles.still, (ahead.route.slack or SLACKS[0]) / 8):
+            return True
+        self._cleared = tick.time, news
+        return False
+
     def _may_fade(self, time: float, ahead: Ahead, obstacles: ObstacleSet) -> bool:
         """Return whether the way is clear without the detour. If not, look again a little later."""
         route = ahead.route
         if route.postures is route.comfortable or route.via_points:
             return False
-        if self._needed <= time < self._needed + SHORT_RETRY / 2:
+        if self._needed <= time < self._needed + _UNCHECKED:
             return False
         if ahead._replace(route=route.faded(0.0)).is_blocked(obstacles, SLACKS[1], is_strict=True):
             self._needed = time
@@ -170,14 +176,9 @@ class Detours:
         return route
 
     def _searching(
-        self,
-        time: float,
-        ahead: Ahead,
-        obstacles: ObstacleSet,
-        motion: Motion,
-        settings: Settings,
-        is_on_route: bool,
+        self, tick: Tick, ahead: Ahead, motion: Motion, is_on_route: bool
     ) -> Route | Hold:
+        time, obstacles, settings = tick.time, tick.obstacles.still, tick.settings
         start = ahead.route.joints(np.array([ahead.row]), ahead.aim)
         clearance = clearance_of(ahead.route.body, obstacles, SLACKS[-1])
         if len(hits := clearance.near(start, 0.0, with_itself=False)):
@@ -219,7 +220,7 @@ def _keeping_via_points(ahead: Ahead) -> Route:
     """Keep the via-points ahead in place as the leader's shift changes, and drop the others."""
     route = ahead.route
     if route.via_points:
-        is_forward = route.rows_ahead(ahead.row, ahead.aim)[-1] > 0
+        is_forward = not route.is_going_back(ahead.row, ahead.aim)
         kept = {row: at for row, at in route.via_points.items() if is_forward and row > ahead.row}
         route = replace(route, via_points=kept)
         for row, target in kept.items():

@@ -14,7 +14,8 @@ from nskmp_ros.control.horizon import horizon
 from nskmp_ros.control.motion import Motion, Phases, turned
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.shield import shield
-from nskmp_ros.control.steering import NEAR, Tick
+from nskmp_ros.control.steering import NEAR
+from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tracking import Tracking
 from nskmp_ros.control.trajectory import plan_trajectory
 from nskmp_ros.geometry.clearance import Clearance

@@ -28,8 +28,9 @@ from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.steering import NEAR, Steering, Tick
+from nskmp_ros.control.steering import NEAR, Steering
 from nskmp_ros.control.surroundings import Surroundings
+from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.watch import PoseWatch, RobotWatch
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -278,7 +279,7 @@ class Follower:
             > settings.max_obstacles
         ):
             raise LimitError(f"the obstacles would be past the limit of {settings.max_obstacles}")
-        if via_points and not route.rows_ahead(row, aim)[-1]:
+        if via_points and route.is_going_back(row, aim):
             raise InputError("via-points cannot be added while the leader is going back")
         # A request asks for the way to the goal, whichever way the leader is moving.
         ahead = self._steering.ahead._replace(aim=aim._replace(rows=np.maximum(aim.rows, row)))
@@ -381,7 +382,7 @@ class Follower:
         if (limits := slowed(tick.limits, seen, drive.delay(settings))) is None:
             drive.stop(tick)
             return Hold(Reason.PERSON_NEAR, f"a person is {max(seen, 0.0):.2f} m from the robot")
-        tick = tick._replace(limits=limits, separation=least)
+        tick = tick._replace(limits=limits, separation=least, revision=self.surroundings.revision)
         turns = self.route.course.orientations(np.array([steering.ahead.row]), aim.turns)
         wanted = None if turns is None else turns[0]
         left = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))

@@ -12,7 +12,7 @@ from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.person import hand_balls, offered_object
 from nskmp_ros.control.reference import Aim, Playback, by_clock, by_leader, out_of_range
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.steering import Tick
+from nskmp_ros.control.tick import Tick
 from nskmp_ros.geometry.obstacles import Obstacle
 
 #: The share of its way that a leader's answer must have covered to count as an offer: for a skill

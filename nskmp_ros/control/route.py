@@ -24,8 +24,8 @@ from nskmp_ros.skills.meeting import shares
 
 #: How far along the path, in phase, a local push still acts.
 _PUSH_WIDTH = 0.08
-#: The aim must be this share of the path behind the robot before the way back is planned.
-_TURN_BACK = 0.02
+#: The way back is planned once the aim is heading this share of the path behind the robot.
+_TURN_BACK = 0.005
 #: The share of the acceleration limit that a timed skill's bends are paced for.
 _IN_BENDS = 0.35
 
@@ -122,9 +122,13 @@ class Route:
         positions, orientations = self.poses(rows, aim)
         return self.body.reach(points_at(self.postures, rows), positions + drift, orientations)
 
+    def is_going_back(self, row: float, aim: Aim) -> bool:
+        """Return whether a robot at `row` is heading for the start."""
+        return bool(aim.rows[-1] < row - _TURN_BACK * self.course.last)
+
     def rows_ahead(self, row: float, aim: Aim) -> Array:
         """Return `row`, and every whole row from there to the end that the robot is heading for."""
-        if aim.rows[0] < row - _TURN_BACK * self.course.last:
+        if self.is_going_back(row, aim):
             rows = self.course.rows[int(np.ceil(row)) :: -1].copy()
         else:
             rows = self.course.rows[min(int(row), self.course.last - 1) :].copy()

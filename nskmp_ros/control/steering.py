@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.body import Limits, clearance_of
+from nskmp_ros.control.body import clearance_of
 from nskmp_ros.control.command import Hold
 from nskmp_ros.control.detour import Ahead, Detours
 from nskmp_ros.control.motion import CRAWL, Motion
@@ -17,9 +15,8 @@ from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.request import SLACKS
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Search, Submit
-from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.transit import Transit, along_transit, first_leg
-from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
 
 #: The robot's place waits more and more for a tip that is from the first to the second of these
@@ -31,24 +28,6 @@ _LEVER = 0.2
 _LATE = 0.2
 #: The share of its full pace at which a robot goes to a skill that will wait for it.
 _UNHURRIED = 0.8
-
-
-class Tick(NamedTuple):
-    """One step of the follower, which stands for `seconds` and ends at `time`.
-
-    Attributes:
-        times: The seconds from the step's start to each knot of the horizon.
-        limits: What to plan for, which a person nearby lowers.
-        separation: The metres that such a person is from the robot, at worst.
-    """
-
-    time: float
-    seconds: float
-    times: Array
-    settings: Settings
-    limits: Limits
-    obstacles: ObstacleSet
-    separation: float = math.inf
 
 
 class Steering:
@@ -88,15 +67,7 @@ class Steering:
             # Away from the route, or past a loop that the leader left out, head for its place.
             row = float(aim.rows[0])
         self.ahead = Ahead(route, row, aim)
-        bent = self.detours.update(
-            tick.time,
-            tick.seconds,
-            self.ahead,
-            tick.obstacles,
-            motion,
-            tick.settings,
-            self.error <= FAR,
-        )
+        bent = self.detours.update(tick, self.ahead, motion, self.error <= FAR)
         if isinstance(bent, Hold):
             return bent
         share = min(max((FAR - self.error) / (FAR - NEAR), 0.0), 1.0)

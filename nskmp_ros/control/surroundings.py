@@ -12,9 +12,14 @@ from nskmp_ros.planning import Obstacle
 
 
 class Surroundings:
-    """Sensed obstacles, those that requests added, and the workspace's limits."""
+    """Sensed obstacles, those that requests added, and the workspace's limits.
+
+    Attributes:
+        revision: A number that changes whenever `at` has had news.
+    """
 
     def __init__(self) -> None:
+        self.revision = 0
         self.sensed: Sequence[Obstacle] = ()
         self.added: tuple[Obstacle, ...] = ()
         self._seen: float | None = None
@@ -48,6 +53,7 @@ class Surroundings:
                 shapes = [shape.placed(shape.center) for shape in shapes]
             # The set adds the margin to every shape, and the workspace's limits take none.
             shapes += [limit.grown(-settings.margin) for limit in settings.workspace]
+            self.revision += 1
             self._built = sources, ObstacleSet(shapes, 3, settings.margin)
         return self._built[1].aged(0.0 if self._seen is None else max(time - self._seen, 0.0))
 

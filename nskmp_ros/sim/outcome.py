@@ -7,6 +7,7 @@ import math
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Outcome:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Outcome:
         values = json.loads(Path(path).read_bytes())
-        script = {
+        script: dict[str, Any] = {
             k: np.array(v) if isinstance(v, list) else v for k, v in values.pop("script").items()
         }
         cube = script.pop("cube")

@@ -55,6 +55,8 @@ def test_it_goes_round_an_obstacle_and_back_again_without_stopping(shape):
         assert rig.miss() < 1e-3
     assert rig.clearance(obstacle) >= 0.02
     assert "holding" not in {command.state for command in rig.commands}
+    # The way back is planned as the leader turns, and not bit by bit beside the obstacle.
+    assert sum(command.plan is not None for command in rig.commands) <= 4
     rig.assert_within_limits()
 
 
