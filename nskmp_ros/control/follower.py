@@ -317,7 +317,8 @@ class Follower:
             if isinstance(aim, Aim):
                 hold = self._travel(tick, aim, drive)
                 is_stuck = hold is not None and drive.motion.at_rest
-                self._mode.is_lined_up = is_stuck or self._is_in_place(drive.motion, NEAR / 4)
+                is_in_place = self._is_in_place(drive.motion, NEAR / 4)
+                self._mode.is_lined_up = (is_stuck or is_in_place) and self._mode.execution is None
             else:
                 hold, self._mode.is_offered = aim, False
                 drive.stop(tick)
@@ -348,28 +349,27 @@ class Follower:
 
     def _rejoin(self, motion: Motion) -> None:
         """Lay the route for a robot that was just found, unless it is partway through a skill."""
-        is_playing, row = self._mode.playback is not None, self._steering.ahead.row
-        if is_playing and not self.skill.is_timed and self._is_laid:
+        row, is_playing = self._steering.ahead.row, self._mode.playback is not None
+        if self.skill.is_timed:
+            is_under_way = is_playing and row > 0
+        else:
+            is_under_way = is_playing or (self.skill.meets and row > _AT_START * self._course.last)
+        if not (self._is_laid and is_under_way):
+            self._lay(motion)
+        if is_playing and not self.skill.is_timed:
             self.go_back()
-            return
-        if (
-            self._is_laid
-            and row > 0
-            and (is_playing or (self.skill.meets and row > _AT_START * self._course.last))
-        ):
-            return
+
+    def _lay(self, motion: Motion) -> None:
         try:
             route = Route.along(self.body, self._course, motion)
         except InputError as error:
             self._unfit = Hold(Reason.ARM_BLOCKED, f"from the arm's present posture, {error}")
             return
         self._outward, self._is_laid = route, True
-        if self.plan is None or not np.allclose(
-            route.comfortable, self.route.comfortable, atol=NEAR
-        ):
+        # A plan that was adopted before the robot was found still fits, if its joints do.
+        is_alike = np.allclose(route.comfortable, self.route.comfortable, atol=NEAR)
+        if self.plan is None or not is_alike:
             self._begin(route)
-        if is_playing and not self.skill.is_timed:
-            self.go_back()
 
     def _begin(self, route: Route) -> None:
         self._steering.drop_searches()
@@ -392,9 +392,8 @@ class Follower:
             return reference
         hold = drive.track(tick, reference, wanted, steering.error)
         row, last = steering.ahead.row, self._course.last
-        has_arrived = self._has_arrived(drive.motion, _ARRIVED) and (
-            not row or self._inputs.goal.is_settled
-        )
+        is_settled = not row or self._inputs.goal.is_settled
+        has_arrived = is_settled and self._has_arrived(drive.motion, _ARRIVED)
         if self._mode.played(row, last, tick.seconds, has_arrived):
             self._begin(self._outward.unbent())
         return hold
@@ -407,17 +406,14 @@ class Follower:
 
     def _has_arrived(self, motion: Motion, tolerance: float) -> bool:
         speed = length(motion.velocity)
-        return speed < CRAWL and self._steering.error < (
-            NEAR / 4 if speed < _SETTLED else tolerance
-        )
+        tolerance = NEAR / 4 if speed < _SETTLED else tolerance
+        return speed < CRAWL and self._steering.error < tolerance
 
     def _away_from(self, place: Array) -> Array | None:
-        motion = self.motion
-        return (
-            None
-            if motion is None or length(motion.position - place) < NEAR / 4
-            else motion.position
-        )
+        """Return the robot's position, if it is known and is not at `place`."""
+        if (motion := self.motion) is None or length(motion.position - place) < NEAR / 4:
+            return None
+        return motion.position
 
     def _command(self, time: float, hold: Hold | None) -> Command:
         reason, detail = hold or Hold(Reason.NONE)

@@ -60,7 +60,7 @@ class Mode:
         """Return the aim of a robot at `row`, or why it must stop, or None if it is idle."""
         self.is_offered = False
         if self.playback is not None:
-            self._meeting = None
+            self._meeting, self._is_closing_in, self.is_lined_up = None, False, False
             aim = by_clock(course, self.playback, row, tick.times)
             if not course.skill.is_timed:
                 return aim

@@ -168,6 +168,7 @@ class Judge:
             lengths(self._balls[:, :3] - step[1]) - self._balls[:, 3] - length(step[1] - step[0])
         )
         near = [obstacles[int(i)] for i in np.flatnonzero(least < report.clearance.value)]
+        near = [shape for shape in near if not shape.touch_links]
         limits = self._settings.workspace
         for worst, shapes in ((report.clearance, near), (report.workspace, limits)):
             for shape in shapes:

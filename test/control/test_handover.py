@@ -116,6 +116,17 @@ def test_a_gripper_that_does_not_let_go_keeps_the_robot_from_pulling_away():
     assert np.linalg.norm(rig.run(1).position - rig.skill.positions()[-1]) < 0.004
 
 
+def test_a_robot_that_is_lost_and_found_on_its_way_back_goes_on_home():
+    rig = Cycle()
+    rig.run(1.5, to=1)
+    rig.until("returning")
+    rig.run(1.0)
+    rig.robot_speaks = False
+    assert rig.run(1.5).position is None and not rig.is_home
+    rig.robot_speaks = True
+    assert rig.until("done") == "SUCCESS" and rig.is_home
+
+
 def test_a_timed_skill_has_no_handover():
     with pytest.raises(InputError, match="no leader"):
         Handover(0.0, Rig("letter").follower, Gripper())

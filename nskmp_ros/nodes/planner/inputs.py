@@ -43,6 +43,8 @@ class Inputs:
             else (Newest(node, PoseStamped, "follower/pose"), senses.see_robot),
             (Newest(node, PoseStamped, "leader/pose"), senses.see_leader),
             (self._goal, senses.see_goal),
+            # This one is never renewed, so a goal that is sent only once is not missed.
+            (Newest(node, PoseStamped, "goal/pose"), senses.see_goal),
             (Newest(node, PoseArray, "person"), senses.see_person),
             (self._cloud, senses.see_cloud),
         ]
