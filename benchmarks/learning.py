@@ -2,6 +2,7 @@
 
 Time is scaled to 0..1, and errors are measured on the recordings as they are. The DMP does no
 cleaning of its own, so it is also compared on recordings whose idle ends were trimmed for both.
+Skills that meet their leader are in `benchmarks.meeting`.
 """
 
 from __future__ import annotations
@@ -79,8 +80,8 @@ def _each_left_out(demonstrations: Demonstrations, quick: bool) -> list[Split]:
 def _handovers(data: Path, seed: int, quick: bool) -> None:
     five, fifty = (load_demonstrations(data / f"handover/{n}.csv") for n in ("five", "fifty"))
     models = {
-        "tuned (the default)": learn(five).positions,
-        "the paper's values": learn(five, **PAPER).positions,
+        "tuned (the default)": learn(five, meet=False).positions,
+        "the paper's values": learn(five, meet=False, **PAPER).positions,
         "nearest point of the mean": lookup(five),
     }
     errors = {name: misses(model, fifty) for name, model in models.items()}
@@ -94,7 +95,9 @@ def _handovers(data: Path, seed: int, quick: bool) -> None:
     for _ in progress(range(2 if quick else 40), "Splits"):
         shuffled = [everyone[index] for index in random.permutation(len(everyone))]
         known, left_out = shuffled[:5], shuffled[5:]
-        ours, theirs = (misses(m, left_out) for m in (learn(known).positions, lookup(known)))
+        ours, theirs = (
+            misses(m, left_out) for m in (learn(known, meet=False).positions, lookup(known))
+        )
         ratios.append(rms(ours) / rms(theirs))
     detail = f"median {np.median(ratios):.3f}×"
     work = f"worst of {len(ratios)} random splits into 5 and {len(everyone) - 5}"
@@ -115,7 +118,7 @@ def _tasks(data: Path, quick: bool) -> None:
     for file in progress(files, "Tasks"):
         scores = []
         for known, (left_out,) in _each_left_out(load_demonstrations(file), quick):
-            models = [learn(known, align=align).positions for align in ALIGNMENTS]
+            models = [learn(known, align=align, meet=False).positions for align in ALIGNMENTS]
             paths = [model(inputs_of(left_out)) for model in models]
             shapes = [shape_distance(path, left_out.outputs[:, :3]) for path in paths]
             scores.append([rms(misses(m, [left_out])) for m in (lookup(known), *models)] + shapes)
