@@ -120,7 +120,7 @@ def test_a_robot_that_is_lost_and_found_on_its_way_back_goes_on_home():
     rig = Cycle()
     rig.run(1.5, to=1)
     rig.until("returning")
-    rig.run(1.0)
+    rig.run(0.1)
     rig.robot_speaks = False
     assert rig.run(1.5).position is None and not rig.is_home
     rig.robot_speaks = True

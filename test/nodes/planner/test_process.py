@@ -136,6 +136,7 @@ def test_two_namespaces_do_not_disturb_each_other(graph, handover):
     left.ready().put(ball(left.nominal[0], 0.05))
     left.expect_hold("start_in_collision")
     right.ready().walk()
+    right.ticks(80)  # A pause as it first comes near would stop it wherever its braking ends.
     assert right.trigger("pause").success
     assert right.status.obstacles == 0
     left.remove_all()
