@@ -73,8 +73,9 @@ class Meeting:
         path = starting_at(self._hands, self._start, course.weights)
         self._row = locate(path, hand, self._row).row
         # The hand over the horizon, and its shares of the way: as they are, and as they count.
-        hands = hand + np.outer(coasting(times), velocity)
-        rows = course.rows_after(self._row, velocity, coasting(times))
+        ahead = coasting(times)
+        hands = hand + np.outer(ahead, velocity)
+        rows = course.rows_after(self._row, velocity, ahead)
         covered = np.interp(rows, course.rows, course.weights)
         self._update(hand, length(velocity), covered[0], seconds)
         offering = np.clip((covered - _SETTING_OFF) / (_OFFERING - _SETTING_OFF), 0.0, 1.0)

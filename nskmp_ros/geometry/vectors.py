@@ -48,6 +48,11 @@ def normalized(vectors: Array) -> Array:
     return units
 
 
+def resample(times: Array, values: Array, at: Array) -> Array:
+    """Interpolate the columns of `values` (T, C) at other times (Q,)."""
+    return np.column_stack([np.interp(at, times, column) for column in values.T])
+
+
 def limited(vector: Array, limit: float) -> Array:
     """Return `vector`, shortened to `limit` if it is longer."""
     size = length(vector)

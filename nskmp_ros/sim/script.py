@@ -13,7 +13,7 @@ from nskmp_ros.checks import Array, positive
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.geometry.quaternions import multiply
-from nskmp_ros.geometry.vectors import lengths, longest, normalized
+from nskmp_ros.geometry.vectors import lengths, longest, normalized, resample
 from nskmp_ros.sim.world import PERIOD
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.meeting import shares
@@ -116,7 +116,7 @@ def _synthetic(skill: Skill, random: np.random.Generator) -> tuple[Array, Array,
     poses = hand = hand + skill.meets * weights * offset
     if len(usual := skill.leader_orientations):
         turns = Rotation.from_rotvec(weights * [0.0, 0.0, random.uniform(-_TURN, _TURN)])
-        usual = _resampled(np.linspace(0, 1, len(hand)), np.linspace(0, 1, len(usual)), usual)
+        usual = resample(np.linspace(0, 1, len(usual)), usual, np.linspace(0, 1, len(hand)))
         poses, gap = np.hstack([hand, multiply(turns.as_quat(), usual)]), turns[-1].apply(gap)
     return np.linspace(0, skill.duration, len(hand)), poses, hand[-1] + gap
 
@@ -134,7 +134,7 @@ def load_script(
 
 def _paced(times: Array, hand: Array, speed: float) -> Array:
     even = np.linspace(times[0] - 0.1 * np.ptp(times), times[-1] + 0.1 * np.ptp(times), 481)
-    smooth = gaussian_filter1d(_resampled(even, times, hand), 400 * _SMOOTHING, 0, mode="nearest")
+    smooth = gaussian_filter1d(resample(times, hand, even), 400 * _SMOOTHING, 0, mode="nearest")
     longest_step = np.linalg.norm(np.diff(smooth[:, :3], axis=0), axis=1).max()
     duration = max(np.ptp(even), longest_step / speed * (len(even) - 1))
     if (width := np.ptp(hand[:, :3], axis=0).max()) > _WIDEST or duration > _LONGEST:
@@ -142,13 +142,8 @@ def _paced(times: Array, hand: Array, speed: float) -> Array:
             f"the handover would take {duration:.0f} s and span {width:.3g} m: "
             "is it in metres and seconds?"
         )
-    return _resampled(
-        np.linspace(even[0], even[-1], math.ceil(duration / PERIOD) + 1), even, smooth
-    )
-
-
-def _resampled(at: Array, times: Array, path: Array) -> Array:
-    return np.column_stack([np.interp(at, times, column) for column in path.T])
+    periods = np.linspace(even[0], even[-1], math.ceil(duration / PERIOD) + 1)
+    return resample(even, smooth, periods)
 
 
 def _draw_drop(nominal: Array, random: np.random.Generator) -> tuple[int, int]:

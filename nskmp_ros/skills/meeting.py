@@ -14,7 +14,7 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.geometry.quaternions import rotate
-from nskmp_ros.geometry.vectors import TINY, lengths
+from nskmp_ros.geometry.vectors import TINY, lengths, resample
 
 #: Points are projected in blocks of this many, so that memory stays flat.
 _BLOCK = 2000
@@ -47,11 +47,6 @@ def project(path: Array, weights: Array, points: Array) -> Array:
     return np.asarray(weights[rows] + along[np.arange(len(rows)), rows] * np.diff(weights)[rows])
 
 
-def at_share(path: Array, weights: Array, share: Array) -> Array:
-    """Return the points (Q, D) of `path` at which its `weights` (N,) have reached `share` (Q,)."""
-    return np.column_stack([np.interp(share, weights, column) for column in path.T])
-
-
 def meet(
     path: Array, answer: Callable[[Array], Array], hands: Array, reach: float = math.inf
 ) -> Array:
@@ -62,7 +57,7 @@ def meet(
     """
     weights = shares(path)
     share = project(path, weights, hands)
-    nearest = at_share(path, weights, share)
+    nearest = resample(weights, path, share)
     outputs = np.array(answer(nearest))
     kept = share * np.minimum(reach / (lengths(hands - nearest) + TINY), 1.0)
     outputs[:, : path.shape[1]] += kept[:, None] * (hands - nearest)

@@ -14,10 +14,11 @@ from scipy.spatial.transform import Rotation
 from nskmp_ros.checks import Array, finite_array, number, positive, unit_vector
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.geometry.quaternions import from_rotation_vectors, multiply
+from nskmp_ros.geometry.vectors import resample
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
 from nskmp_ros.skills.bending import Guide, Pulls, bend, fade, stiffness
 from nskmp_ros.skills.curve import Curve
-from nskmp_ros.skills.meeting import at_share, meet, project, shares, starting_at, swing
+from nskmp_ros.skills.meeting import meet, project, shares, starting_at, swing
 from nskmp_ros.skills.quaternions import angular_velocities, from_tangent, split_columns, to_tangent
 from nskmp_ros.skills.training import Training
 
@@ -153,16 +154,16 @@ class Skill:
             path = starting_at(path, finite_array("start", start, path.shape[1:]), weights)
         expected = starting_at(self.inputs, hands[0], weights)
         share = project(expected, weights, hands)
-        offsets = hands - at_share(expected, weights, share)
-        positions = at_share(path, weights, share)
+        offsets = hands - resample(weights, expected, share)
+        positions = resample(weights, path, share)
         if orientations is not None and len(self.leader_orientations):
             given = Rotation.from_quat(
                 np.array(finite_array("orientations", orientations, (len(hands), 4)))
             )
             turns = (
-                given * Rotation.from_quat(at_share(self.leader_orientations, weights, share)).inv()
+                given * Rotation.from_quat(resample(weights, self.leader_orientations, share)).inv()
             )
-            levers = positions - at_share(self.inputs, weights, share)
+            levers = positions - resample(weights, self.inputs, share)
             positions += swing(from_rotation_vectors(share[:, None] * turns.as_rotvec()), levers)
         return np.asarray(positions + share[:, None] * offsets)
 
@@ -342,7 +343,7 @@ class Skill:
             wanted[:, self._tangent(0)] = to_tangent(self.bases[0], turns)
         if self.meets:  # Its curve is read on the leader's path alone.
             weights = shares(self.inputs)
-            inputs = at_share(self.inputs, weights, project(self.inputs, weights, inputs))
+            inputs = resample(weights, self.inputs, project(self.inputs, weights, inputs))
         return Pulls(inputs, np.zeros(len(inputs)), wanted - now)
 
     def _with_end(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from nskmp_ros.checks import Array
+from nskmp_ros.geometry.vectors import resample
 from nskmp_ros.skills.quaternions import choose_base, split_columns, to_tangent
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.demonstration import Demonstration
@@ -50,11 +51,6 @@ class Samples:
 def spread_rows(points: int, most: int) -> NDArray[np.intp]:
     """Return at most `most` of `points` rows, evenly spread from the first to the last."""
     return np.linspace(0, points - 1, min(points, most)).round().astype(np.intp)
-
-
-def resample(times: Array, values: Array, at: Array) -> Array:
-    """Interpolate the columns of `values` (T, C) at other times (Q,)."""
-    return np.column_stack([np.interp(at, times, column) for column in values.T])
 
 
 def smooth(values: Array, rows: float) -> Array:
