@@ -93,7 +93,8 @@ def _fingerprint(sources: Mapping[str, str]) -> bytes:
     for file in sorted(map(Path, filter(os.path.isfile, sources.values()))):
         # Numba itself compiles again when a file's time has changed.
         parts += [file.read_text("utf-8"), str(file.stat().st_mtime)]
-    return _digest(*parts, (_HERE / "kernels.py").read_text("utf-8")).encode()
+    parts += [(_HERE / name).read_text("utf-8") for name in ("kernels.py", "pipelines.py")]
+    return _digest(*parts).encode()
 
 
 def _restore(name: str, digest: bytes, scratch: str) -> bool:

@@ -7,6 +7,7 @@ because that takes as long as importing the rest of the package.
 
 from __future__ import annotations
 
+import gc
 import importlib
 import inspect
 import os
@@ -29,10 +30,13 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 #: Sums may be reordered, which lets them vectorise. The flags that assume away NaN and infinity
 #: are left out, so a comparison with NaN stays false.
-_ALWAYS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+_ALWAYS = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 #: A function with at most this many lines of code is written out wherever it is called.
 _SHORT = 16
-_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 _lock = threading.RLock()
 #: The kernels that Python may call and that are not loaded yet, by their module's name.
@@ -42,12 +46,11 @@ _unloaded: dict[str, list[Kernel]] = {}
 class Kernel:
     """A function that is compiled with Numba's `options` when it is first needed."""
 
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], is_for_python: bool, **options: bool) -> None:
         update_wrapper(self, function)
-        self._options: dict[str, Any]
-        self.function, self._options = function, {**_ALWAYS, **options}
+        self.function, self._is_for_python, self._options = function, is_for_python, options
         self._run: Callable[..., Any] = self._load_and_run
-        if options.get("cache"):
+        if is_for_python:
             _unloaded.setdefault(function.__module__, []).append(self)
 
     # As a property, a call goes straight to the compiled code with no Python frame between.
@@ -55,11 +58,26 @@ class Kernel:
 
     @cached_property
     def dispatcher(self) -> Any:
-        """Numba's compiled function."""
+        """Numba's compiled function, as Python calls it."""
+        return self._compile(True, cache=True)
+
+    @cached_property
+    def _callee(self) -> Any:
+        return self._compile(False, no_cpython_wrapper=True)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What Numba looks for on a global that it does not know, here one that a kernel calls."""
+        return self._callee._numba_type_
+
+    def _compile(self, is_for_python: bool, **options: bool) -> Any:
         import numba
 
+        from nskmp_ros.compiled.pipelines import pipeline
+
         signature = tuple(map(_numba_type, self._annotations))
-        compile_: Any = numba.njit(signature, **self._options)
+        chosen: dict[str, Any] = {**_ALWAYS, **self._options, **options}
+        compile_: Any = numba.njit(signature, pipeline_class=pipeline(is_for_python), **chosen)
         return compile_(self.function)
 
     @cached_property
@@ -67,13 +85,8 @@ class Kernel:
         hints = get_type_hints(self.function, include_extras=True)
         return [hints[name] for name in inspect.signature(self.function).parameters]
 
-    @property
-    def _numba_type_(self) -> Any:
-        """What Numba looks for on a global that it does not know, here one that a kernel calls."""
-        return self.dispatcher._numba_type_
-
     def _load_and_run(self, *arguments: Any) -> Any:
-        if not self._options.get("cache"):
+        if not self._is_for_python:
             raise TypeError(f"only kernels can call {self.function.__name__}")
         _load(self.function.__module__)
         return self._run(*arguments)
@@ -95,12 +108,12 @@ class Kernel:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python and other kernels may call, with positional arguments."""
-    return cast(_Function, Kernel(function, cache=True, no_cfunc_wrapper=True))
+    return cast(_Function, Kernel(function, True, _nrt=True))
 
 
 def threaded_kernel(function: _Function) -> _Function:
     """Compile a kernel that lets other threads run meanwhile."""
-    return cast(_Function, Kernel(function, cache=True, no_cfunc_wrapper=True, nogil=True))
+    return cast(_Function, Kernel(function, True, _nrt=True, nogil=True))
 
 
 def inner(function: _Function) -> _Function:
@@ -109,12 +122,12 @@ def inner(function: _Function) -> _Function:
     It then needs no reference counts, which would cost more than its arithmetic.
     """
     is_short = len({line for _, _, line in function.__code__.co_lines()}) <= _SHORT
-    return cast(_Function, Kernel(function, _nrt=False, forceinline=is_short, **_NO_WRAPPERS))
+    return cast(_Function, Kernel(function, False, _nrt=False, forceinline=is_short))
 
 
 def allocating(function: _Function) -> _Function:
     """Compile a function that only kernels call, and that may make and return arrays."""
-    return cast(_Function, Kernel(function, _nrt=True, **_NO_WRAPPERS))
+    return cast(_Function, Kernel(function, False, _nrt=True))
 
 
 def load_kernels() -> None:
@@ -147,16 +160,18 @@ def _second_compiler(modules: list[str]) -> Iterator[None]:
 
 
 def _load(module: str, before_compiling: Callable[[], None] = lambda: None) -> None:
-    with _lock:
+    with _lock, ExitStack() as stack:
         if not (kernels := _unloaded.get(module)):
             return
+        if (
+            gc.isenabled()
+        ):  # Numba makes many objects, and collecting them takes a tenth of its time.
+            gc.disable()
+            stack.callback(gc.enable)
         _require_numba()
         sources: dict[str, str] = {}
         for each in kernels:
             each.sources(sources)
-        # A kernel's code holds a copy of all that it calls, so those are cached first.
-        for other in sorted(sources.keys() & _unloaded.keys() - {module}):
-            _load(other, before_compiling)
         with cached_code(module, sources, before_compiling):
             for each in kernels:
                 each._run = each.dispatcher

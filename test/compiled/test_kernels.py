@@ -146,7 +146,7 @@ def test_once_a_follower_is_made_nothing_is_left_to_load():
         from nskmp_ros.teaching.synthetic import synthetic_handovers
 
         Follower(learn(synthetic_handovers()))
-        kernels = [k for k in gc.get_objects() if type(k) is Kernel and k._options.get("cache")]
+        kernels = [k for k in gc.get_objects() if type(k) is Kernel and k._is_for_python]
         assert len(kernels) > 10 and all(k._run is vars(k)["dispatcher"] for k in kernels)
     """)
 
