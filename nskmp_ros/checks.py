@@ -89,3 +89,11 @@ def unit_vector(name: str, value: object, size: int | None) -> Array:
     if (length := math.sqrt(vector @ vector)) < 1e-9:
         raise InputError(f"{name} must not be all zero")
     return vector / length
+
+
+def words(name: str, value: object) -> tuple[str, ...]:
+    """Return a list of texts, for which one text may stand."""
+    texts = [value] if isinstance(value, str) else value
+    if not isinstance(texts, (list, tuple)) or not all(isinstance(text, str) for text in texts):
+        raise InputError(f"{name} must be a text or a list of texts, got {reprlib.repr(value)}")
+    return tuple(filter(None, texts))

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from nskmp_ros.arm.branches import heading_at, joints_from
 from nskmp_ros.arm.inverse import FREE, Task, reach
-from nskmp_ros.arm.nominal import joints_from, nominal_joints
+from nskmp_ros.arm.nominal import nominal_joints
 from nskmp_ros.arm.problem import ArmProblem
-from nskmp_ros.arm.replanning import solve_arm
 from nskmp_ros.arm.robot import Robot
+from nskmp_ros.arm.solving import solve_arm
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control import Request, Settings
-from nskmp_ros.control.body import Limits, clearance_of
+from nskmp_ros.control.body import Limits, Start, clearance_of
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.joint_limits import joint_limits
 from nskmp_ros.geometry.quaternions import to_matrices
@@ -27,13 +28,15 @@ class Arm:
 
     def __init__(self, robot: Robot) -> None:
         self.joint_names, self.skin = robot.joint_names, robot.skin
-        self.base_position = robot.base_position
-        self._use(robot)
+        self.tool_axes = robot.tool_axes
+        self.use(robot)
 
     def carry(self, shape: Obstacle | None) -> None:
-        self._use(self.robot.holding(shape))
+        self.use(self.robot.holding(shape))
 
-    def _use(self, robot: Robot) -> None:
+    def use(self, robot: Robot) -> None:
+        """Change to the same arm with another load, base or ranges."""
+        self.base_position, self.headroom = robot.base_position, robot.headroom
         self.robot, self.world = robot, robot.world
         self.link_names, self.gripper_links = robot.link_names, robot.gripper_links
 
@@ -46,10 +49,10 @@ class Arm:
     def solver(self, settings: Settings) -> str:
         return "direct"
 
-    def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
-        if joints is not None:
+    def postures(self, course: Course, path: Array, start: Start | None) -> Array:
+        if start is not None:
             task = Task(path, _matrices(course.orientations(course.rows)))
-            return joints_from(self.robot, task, joints)
+            return joints_from(self.robot, task, *start)
         if course.planar:  # It has no postures until the tip's height is known.
             return np.zeros((len(path), len(self.robot.lower)))
         return np.array(nominal_joints(course.skill, self.robot))
@@ -70,7 +73,12 @@ class Arm:
             len(self.world.pieces) > 0 and len(clearance.filled_in().near(joints[:1], 0.0)) > 0
         )
         problem = ArmProblem(
-            request.problem(), clearance, joints, _matrices(request.orientations), request.is_urgent
+            request.problem(),
+            clearance,
+            joints,
+            _matrices(request.orientations),
+            request.is_urgent,
+            heading_at(self.robot, joints[-1]),
         )
         plan = solve_arm(problem, request.via_points, seconds, cancelled, is_tight)
         # A longer search may yet find another posture for the goal.

@@ -13,7 +13,18 @@ from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, OutVector, Vector
 from nskmp_ros.geometry.kinematics import Chain, place_bodies, tip_jacobian
 from nskmp_ros.geometry.loops import add, assign, clear, factorize, substitute
-from nskmp_ros.geometry.space import ORIGIN, Point, cross, dot3, minus, norm, point, scaled
+from nskmp_ros.geometry.space import (
+    ORIGIN,
+    Point,
+    cross,
+    dot3,
+    minus,
+    norm,
+    point,
+    pose,
+    rotated,
+    scaled,
+)
 from nskmp_ros.geometry.vectors import lengths
 
 _DOWN = (0.0, 0.0, -1.0)
@@ -24,9 +35,13 @@ _EDGE = 0.15
 
 
 class Home(NamedTuple):
-    """The `joints` (J,) that the arm prefers, and a free tool's `heading`, or zero for any."""
+    """The `joints` (J,) that the arm prefers, and how it holds a tool that is free to turn.
+
+    The first of the `tool`'s axes points down, and the second along `heading` unless that is zero.
+    """
 
     joints: Array
+    tool: Array
     heading: Point = ORIGIN
 
 
@@ -36,7 +51,7 @@ def discomfort(robot: Robot, joints: Array, task: Task, home: Home) -> Array:
     excess = np.maximum(np.abs(joints - robot.lower - half) / half - (1 - _EDGE), 0.0)
     cost = (_AWAY * ((joints - home.joints) / half) ** 2 + _LIMIT * excess**2).sum(axis=1)
     if not len(task.rotations):
-        cost += _TILT * lengths(robot.tips(joints).rotations[:, :, 2] - _DOWN) ** 2
+        cost += _TILT * lengths(robot.tips(joints).rotations @ home.tool[0] - _DOWN) ** 2
     return np.asarray(cost)
 
 
@@ -75,6 +90,7 @@ def comfortable_path(
     positions: Matrix,
     rotations: Matrices,
     home: Vector,
+    tool: Matrix,
     heading: Point,
     steps: int,
 ) -> OutMatrix:
@@ -96,9 +112,10 @@ def comfortable_path(
             _add_range_costs(chain, joints, before, home, hessian, pull)
             _add_task_cost(jacobian, error, hessian, pull)
             if not len(rotations):
-                _add_pointing_cost(point(frames[-1, 2]), _DOWN, _TILT, jacobian, hessian, pull)
-                weight = _HEADING * norm(heading)
-                _add_pointing_cost(point(frames[-1, 0]), heading, weight, jacobian, hessian, pull)
+                tip, weight = pose(frames[-1]), _HEADING * norm(heading)
+                approach, across = rotated(tip, point(tool[0])), rotated(tip, point(tool[1]))
+                _add_pointing_cost(approach, _DOWN, _TILT, jacobian, hessian, pull)
+                _add_pointing_cost(across, heading, weight, jacobian, hessian, pull)
             factorize(hessian)
             substitute(hessian, pull)
             take_step(chain, joints, pull)

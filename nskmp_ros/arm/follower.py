@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nskmp_ros.arm.body import Arm
 from nskmp_ros.arm.robot import Robot
@@ -46,7 +47,8 @@ class JointWatch(RobotWatch):
 
     def __init__(self, robot: Robot) -> None:
         super().__init__()
-        self._robot = robot
+        self._robot, spare = robot, np.where(robot.is_endless, 1e6, _OUTSIDE)
+        self._low, self._high = robot.lower - spare, robot.upper + spare
         self._readings: dict[str, tuple[float, float]] = {}
 
     def see(self, time: float, names: Sequence[str], positions: Sequence[float]) -> None:
@@ -61,19 +63,27 @@ class JointWatch(RobotWatch):
             times, joints = np.array(
                 [self._readings[name] for name in robot.joint_names], float
             ).T.copy()
-            self.is_invalid = not (
-                (joints > robot.lower - _OUTSIDE) & (joints < robot.upper + _OUTSIDE)
-            ).all()
+            self.is_invalid = not ((joints > self._low) & (joints < self._high)).all()
             if not self.is_invalid:
-                self.joints, self.seen = joints, times.min()
+                self.joints, self.seen = self._unwrapped(joints), times.min()
+
+    def _unwrapped(self, joints: Array) -> Array:
+        """Take out the whole turn by which some drivers wrap a continuous joint at ±π."""
+        if self.joints is None or not self._robot.is_endless.any():
+            return joints
+        turns = np.round((joints - self.joints) / math.tau)
+        is_wrap = self._robot.is_endless & (
+            np.abs(joints - math.tau * turns - self.joints) < _OUTSIDE
+        )
+        return np.asarray(joints - math.tau * turns * is_wrap)
 
     def cause(self, time: float, settings: Settings) -> str:
         timeout, robot = settings.follower_timeout, self._robot
-        for name, low, high in zip(robot.joint_names, robot.lower, robot.upper):
+        for j, (name, low, high) in enumerate(zip(robot.joint_names, robot.lower, robot.upper)):
             if name not in self._readings:
                 return f"no position of joint {name} has arrived"
             seen, value = self._readings[name]
-            if not low - _OUTSIDE < value < high + _OUTSIDE:
+            if not self._low[j] < value < self._high[j]:
                 return f"joint {name} reads {value:.3g}, and its range is {low:.3g} to {high:.3g}"
             if not seen <= time <= seen + timeout:
                 return f"no position of joint {name} for {timeout:g} s"
@@ -114,6 +124,11 @@ class ArmFollower(Follower):
         """
         self._joints.see(number("time", time), names, positions)
 
+    def place_base(self, position: ArrayLike, orientation: ArrayLike) -> None:
+        """Take the base to stand at another pose, and start again from the measured joints."""
+        self._arm.use(self.robot.placed(position, orientation))
+        self.reset(anew=True)
+
     def request(
         self,
         obstacles: Sequence[Obstacle] = (),
@@ -129,6 +144,10 @@ class ArmFollower(Follower):
 
     def step(self, time: float) -> ArmCommand:
         """Return the joints for `time`."""
+        if (joints := self._joints.joints) is not None and (not self.motion or self.motion.at_rest):
+            if (wound := self.robot.wound_to(joints)) is not self.robot:
+                self._arm.use(wound)
+                self.reset()
         fields, names, drive = vars(super().step(time)), self.robot.joint_names, self.drive
         if drive is None:
             return ArmCommand(**fields, joint_names=names)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from itertools import product
@@ -51,9 +52,10 @@ class Hull:
         radius: That of a ball about `center` that holds the solid.
         pieces: Smaller hulls that together hold the same shape, if it is concave.
         is_finger: Whether a joint beyond the chain moves it.
+        is_for_obstacles_only: Whether another hull stands for the link against the other links.
     """
 
-    is_finger = False
+    is_finger = is_for_obstacles_only = False
 
     def __init__(
         self, name: str, body: int, points: Array, padding: float = 0.0, pieces: Sequence[Hull] = ()
@@ -82,6 +84,13 @@ class Hull:
         self.padding = padding + max(self.gaps(corners).max(), 0.0) + TOLERANCE + 2e-6 * self.radius
         self.radius += self.padding
         self.pieces = tuple(pieces)
+
+    def moved(self, matrix: Array) -> Hull:
+        """Return it after the rigid motion `matrix` (4, 4)."""
+        other, turn, shift = copy.copy(self), matrix[:3, :3], matrix[:3, 3]
+        other.vertices, other.center = self.vertices @ turn.T + shift, turn @ self.center + shift
+        other.axes, other.pieces = turn @ self.axes, tuple(p.moved(matrix) for p in self.pieces)
+        return other
 
     def gaps(self, points: Array) -> Array:
         """Return how far `points` (Q, 3) are from the solid. Inside it they are not positive."""

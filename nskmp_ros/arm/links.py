@@ -24,6 +24,8 @@ from nskmp_ros.geometry.vectors import length, longest
 MAX_LENGTH = 20.0
 #: A link that is swept is placed at this many values of the joint that drives it.
 _POSTURES = 49
+#: A finger that this many joints move independently belongs to a dexterous hand.
+_DEXTEROUS = 3
 
 
 class Mimic(NamedTuple):
@@ -53,8 +55,12 @@ class Links:
         self._limits = np.array([model.lowerPositionLimit, model.upperPositionLimit])
         self.rest = self._posture({})
 
-    def hull(self, shape: Any) -> Hull:
-        """Return the hull of one of Pinocchio's collision shapes."""
+    def hulls(self, shape: Any) -> list[Hull]:
+        """Return the hull of one of Pinocchio's collision shapes.
+
+        The finger of a dexterous hand gets a second one at rest, which stands for it against the
+        robot's own body: all of its positions together fill too large a ball to tuck the arm in.
+        """
         name = self._model.frames[shape.parentFrame].name
         points, parts = _points(shape), []
         if not (len(points) >= 3 and np.ptp(points, axis=0).max() <= MAX_LENGTH):
@@ -71,16 +77,22 @@ class Links:
 
         carriers = [j for j in self._model.supports[shape.parentJoint] if j in self._moving]
 
-        def carried(points: Array) -> tuple[Array, float]:
-            points, padding = self._swept(name, _placed(shape.placement, points), shape.parentJoint)
+        def carried(points: Array, is_still: bool = False) -> tuple[Array, float]:
+            points = _placed(shape.placement, points)
+            points, padding = self._swept(name, points, shape.parentJoint, is_still)
             return points if carriers else _placed(self._base, points), padding
 
         pieces = [Hull(name, len(carriers), *carried(part)) for part in parts]
         hull = Hull(name, len(carriers), *carried(points), pieces)
         hull.is_finger = len(carriers) == len(self._moving) and shape.parentJoint != carriers[-1]
-        return hull
+        loose = set(list(self._model.supports[shape.parentJoint])[1:]) - set(carriers)
+        if not hull.is_finger or len({self._mimics[joint].driver for joint in loose}) < _DEXTEROUS:
+            return [hull]
+        resting = Hull(name, len(carriers), *carried(points, is_still=True))
+        resting.is_finger, hull.is_for_obstacles_only = True, True
+        return [hull, resting]
 
-    def _swept(self, name: str, points: Array, joint: int) -> tuple[Array, float]:
+    def _swept(self, name: str, points: Array, joint: int, is_still: bool) -> tuple[Array, float]:
         """Carry `points` from a joint's frame back to the chain, through all of their positions.
 
         Also returns how far the link can be from their hull. Joints in a row that have one driver
@@ -91,7 +103,7 @@ class Links:
         is_finger, padding = self._moving[-1] in supports, 0.0
         for driver, group in itertools.groupby(loose[::-1], lambda j: self._mimics[j].driver):
             joints, postures = list(group), [self.rest]
-            if is_finger or driver in self._moving:
+            if (is_finger and not is_still) or driver in self._moving:
                 values = np.linspace(
                     self._limits[0, driver - 1], self._limits[1, driver - 1], _POSTURES
                 )
@@ -157,6 +169,15 @@ def _points(shape: Any) -> Array:
         return np.array(geometry.vertices()) * _metres(Path(shape.meshPath))
     end = np.array([0.0, 0.0, getattr(geometry, "halfLength", 0.0)])
     return np.vstack([rim - end, rim + end])
+
+
+def read_mesh(path: Path, name: str) -> Array:
+    """Return the lowest and the highest corner (2, 3) of a mesh file that is called `name`."""
+    try:
+        points = np.array(coal.MeshLoader().load(str(path)).vertices()) * _metres(path)
+        return np.array([points.min(axis=0), points.max(axis=0)])
+    except (ValueError, RuntimeError):
+        raise InputError(f"the mesh {name[:200]} cannot be read") from None
 
 
 def _metres(mesh: Path) -> float:

@@ -11,6 +11,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import Indices
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import longest_move
+from nskmp_ros.geometry.space import ORIGIN, Point
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.problem import Problem
 
@@ -38,11 +39,13 @@ class ArmPlan(Plan):
         joints: (M, J), a row for each point of `path`.
         times: (M,), seconds from the first row: the skill's pace, slowed wherever a joint would
             pass its speed limit.
+        approach: (A, J), a clear way from `start_joints` to the first row, if they differ.
     """
 
     joint_names: tuple[str, ...] = ()
     joints: Array = field(default_factory=lambda: np.empty((0, 0)))
     times: Array = field(default_factory=lambda: np.empty(0))
+    approach: Array = field(default_factory=lambda: np.empty((0, 0)))
 
 
 @dataclass(eq=False)
@@ -52,6 +55,7 @@ class ArmProblem:
     Attributes:
         rotations: The tip's orientations (M, 3, 3), or `FREE` if it may turn.
         is_urgent: Whether to search no longer than a control loop can wait.
+        heading: The one that a free tool keeps when the elbow swings another way, or zero for any.
         step_limit: The most that a joint may move between two rows, by default from `joints`.
     """
 
@@ -60,6 +64,7 @@ class ArmProblem:
     joints: Array
     rotations: Array
     is_urgent: bool = False
+    heading: Point = ORIGIN
     step_limit: float = 0.0
 
     def __post_init__(self) -> None:

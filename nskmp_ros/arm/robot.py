@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import os
 import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from pathlib import Path
+from types import MappingProxyType
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pinocchio
 from numpy.typing import ArrayLike
 
+from nskmp_ros.arm.description import Description, Source, check_arguments
 from nskmp_ros.arm.hull import Hull, hull_of, pack
+from nskmp_ros.arm.srdf import Semantics, read_srdf
+from nskmp_ros.arm.tool import tool_axes
 from nskmp_ros.arm.urdf import read_urdf
-from nskmp_ros.checks import Array, finite_array, unit_vector
+from nskmp_ros.checks import Array, finite_array, number, unit_vector
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
@@ -29,6 +32,8 @@ from nskmp_ros.geometry.vectors import longest
 
 #: The least gap that counts as clear, in metres. Simulators pad a mesh by 1 mm.
 SKIN = 0.002
+#: The postures that show which links overlap by design, and how far those part at most, in m.
+_SAMPLES, _KNUCKLE = 60, 0.05
 
 
 @dataclass(frozen=True)
@@ -52,35 +57,70 @@ class Tip:
 class Robot:
     """The arm of a URDF, from its root link to `tip`, with its base at a pose.
 
+    Args:
+        urdf, srdf: Each a file, which may have xacro macros, or its text.
+        xacro_args: The values of those files' arguments, by name.
+        package_paths: Folders in which to look for the packages that they name.
+        tool_axis: The tip's axis that points down when a skill has no orientation: "x", "-y" and so
+            on, or a vector. By default it is the one that points away from the wrist.
+
     Attributes:
+        description: The URDF's text, with its macros expanded and its meshes' absolute paths.
+        base_links: The poses in the root of the links from the first joint up to there, by name.
+        postures: The SRDF's states that give all J joints, by name.
+        tool_axes: The tool's approach axis and one across it, in the tip's frame, (2, 3).
+        is_endless: Which joints are continuous, (J,). Each has a range of two turns.
         model: Pinocchio's model of the chain.
         joint_names: The J joints that move the tip, from the base on.
         lower, upper, max_speeds: Their limits, shape (J,). Soft limits count where given.
         hulls, link_names: The H collision shapes of all links, and the link of each.
         gripper_links: The fingers, the tip and `HELD`: the links that are meant to touch things.
         levers: The farthest that a unit of each joint can move any point of each hull, (H, J).
+        headroom: The most that each hull can keep from what the base stands on, (H,).
         self_pairs: The pairs of hulls that must not touch, as indices (S, 2), base side first.
         world: The same for the kernels, with no obstacles.
     """
 
     def __init__(
         self,
-        urdf: str | os.PathLike[str],
+        urdf: Source,
         tip: str,
         base_position: ArrayLike = (0.0, 0.0, 0.0),
         base_orientation: ArrayLike = (0.0, 0.0, 0.0, 1.0),
+        *,
+        xacro_args: Mapping[str, object] = MappingProxyType({}),
+        srdf: Source | None = None,
+        package_paths: Sequence[Source] = (),
+        tool_axis: ArrayLike | str | None = None,
     ) -> None:
-        self.urdf, self.tip = Path(urdf), tip
+        if not isinstance(xacro_args, Mapping):
+            raise InputError("xacro_args must be a mapping from names to values")
+        folders = package_paths if isinstance(package_paths, Iterable) else [package_paths]
+        folders = [folders] if isinstance(folders, str) else list(folders)
+        described = [Description(urdf, xacro_args, folders)]
+        described += [Description(srdf, xacro_args, folders, "SRDF")] if srdf else []
+        check_arguments(xacro_args, described)
+        self.urdf, self.tip = described[0].path, tip
         self.base_position = finite_array("base_position", base_position, (3,))
         self.base_orientation = unit_vector("base_orientation", base_orientation, 4)
-        base = pinocchio.XYZQUATToSE3(np.concatenate([self.base_position, self.base_orientation]))
         load_kernels()
-        self.model, tip_pose, hulls = read_urdf(self.urdf, tip, base)
+        self.model, tip_pose, hulls, self.base_links, endless = read_urdf(
+            described[0], tip, self._base
+        )
+        self.description = ElementTree.tostring(described[0].root, encoding="unicode")
+        links = [link.get("name", "") for link in described[0].root.findall("link")]
+        self._allowed, states = read_srdf(described[1], links) if srdf else Semantics()
         self.skin = SKIN
         self.joint_names: tuple[str, ...] = tuple(self.model.names)[1:]
         self.lower: Array = np.array(self.model.lowerPositionLimit)
         self.upper: Array = np.array(self.model.upperPositionLimit)
         self.max_speeds: Array = np.array(self.model.velocityLimit)
+        self.is_endless = np.array([name in endless for name in self.joint_names])
+        self.postures = {
+            name: np.array([values[joint] for joint in self.joint_names])
+            for name, values in states
+            if values.keys() >= set(self.joint_names)
+        }
         self._tip_pose = np.vstack([tip_pose.rotation.T, tip_pose.translation])
         # A tip that has a shape of its own is a hand or a flange, unless that is a mere point.
         grips = [
@@ -89,7 +129,41 @@ class Robot:
             if hull.is_finger or (hull.name == tip and hull.radius < 0.01)
         ]
         self.gripper_links = tuple(dict.fromkeys([*grips, HELD]))
-        self._assemble(self._chain(tip_pose), hulls)
+        chain = self._chain(tip_pose)
+        self.tool_axes = tool_axes(chain, forward(chain, 0 * self.lower[None])[0], tool_axis)
+        self._assemble(chain, hulls)
+
+    @property
+    def _base(self) -> Any:
+        return pinocchio.XYZQUATToSE3(np.concatenate([self.base_position, self.base_orientation]))
+
+    def placed(self, position: ArrayLike, orientation: ArrayLike) -> Robot:
+        """Return the same robot with its base at another pose."""
+        other = self._copy()
+        other.base_position = finite_array("base_position", position, (3,))
+        other.base_orientation = unit_vector("base_orientation", orientation, 4)
+        move, other.model = other._base * self._base.inverse(), self.model.copy()
+        other.model.jointPlacements[1] = move * self.model.jointPlacements[1]
+        other.hulls = tuple(
+            hull if hull.body else hull.moved(move.homogeneous) for hull in self.hulls
+        )
+        tip = pinocchio.SE3(self._tip_pose[:3].T.copy(), self._tip_pose[3])
+        other._assemble(other._chain(tip), other.hulls)
+        return other
+
+    def wound_to(self, joints: Array) -> Robot:
+        """Return the robot with each continuous joint's range moved by whole turns to `joints`.
+
+        That is itself if they all have over a third of a turn of room.
+        """
+        turns = self.is_endless * (joints - (self.lower + self.upper) / 2) / (2 * np.pi)
+        if np.abs(turns).max() < 2 / 3:
+            return self
+        other, chain, shift = self._copy(), self.world.chain.copy(), 2 * np.pi * turns.round()
+        other.lower = chain["lower"][:-1] = self.lower + shift
+        other.upper = chain["upper"][:-1] = self.upper + shift
+        other.world = self.world._replace(chain=chain)
+        return other
 
     def holding(self, shape: Obstacle | None) -> Robot:
         """Return the robot with `shape`, given in the tip's frame, as its link `HELD`.
@@ -103,10 +177,26 @@ class Robot:
             if not isinstance(shape, Obstacle) or len(shape.center) != 3:
                 raise InputError("what a robot holds must be a shape in three dimensions")
             hulls += (hull_of(HELD, len(self.joint_names), shape, self._tip_pose),)
-        other = object.__new__(Robot)
-        vars(other).update({key: each for key, each in vars(self).items() if key != "_pickled"})
+        other = self._copy()
         other._assemble(self.world.chain, hulls)
         return other
+
+    def _copy(self) -> Robot:
+        other = object.__new__(Robot)
+        vars(other).update({key: each for key, each in vars(self).items() if key != "_pickled"})
+        return other
+
+    def checked_posture(self, name: str, given: Any) -> Array:
+        """Return joints (J,) that are given in order or by name, if they are within range."""
+        if isinstance(given, Mapping):
+            if missing := [joint for joint in self.joint_names if joint not in given]:
+                raise InputError(f"{name} lacks the joint {missing[0]}")
+            given = [given[joint] for joint in self.joint_names]
+        joints = np.array(finite_array(name, given, self.lower.shape))
+        wound = self.wound_to(joints)
+        for joint, value, low, high in zip(self.joint_names, joints, wound.lower, wound.upper):
+            number(f"joint {joint} of {name}", value, low, high)
+        return joints
 
     def check_links(self, names: Iterable[str]) -> None:
         """Raise `InputError` for a name that is not that of a link with a shape, or `HELD`."""
@@ -122,8 +212,13 @@ class Robot:
         self._centers = np.array([(*hull.center, 1.0) for hull in self.hulls])
         # Neighbours across one joint may touch.
         needed = np.where(self._bodies[:, None] - self._bodies > 1, SKIN, -np.inf)
+        for link, other in np.argwhere(needed > 0):
+            names = frozenset((hulls[link].name, hulls[other].name))
+            if names in self._allowed or hulls[link].is_for_obstacles_only:
+                needed[link, other] = -np.inf
         self.world = World(chain, *pack(self.hulls), self.levers, needed)
-        needed[self._hardly_ever_apart()] = -np.inf
+        needed[self._overlapping_by_design()] = -np.inf
+        self.headroom = np.array([self._headroom(hull) for hull in hulls])
         self.self_pairs = np.argwhere(needed.T > 0)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -218,15 +313,26 @@ class Robot:
             points = np.array(self.model.jointPlacements[joint + 1].translation)[None]
         return levers
 
-    def _hardly_ever_apart(self) -> Mask:
-        """Return which pairs of hulls (H, H) touch in over nine of ten random postures."""
-        frames, counts = (
-            forward(self.world.chain, self.random_joints(40)),
-            np.zeros_like(self.world.needed),
-        )
-        touching = near(self.world, frames, np.zeros(40), 0.0, 0.0, True)
-        np.add.at(counts, (touching["link"], touching["other"]), 1)
-        return counts > 36
+    def _headroom(self, hull: Hull) -> float:
+        """A turret cannot lift itself off the table. Any other link can keep any gap."""
+        frame, up = forward(self.world.chain, self.lower[None])[0, 1], self._base.rotation[:, 2]
+        if hull.body != 1 or abs(self.world.chain["turn"][0] @ frame[:3] @ up) < 0.999:
+            return np.inf
+        height = ((hull.vertices @ frame[:3] + frame[3] - self.base_position) @ up).min()
+        return max(height - hull.padding - 2 * SKIN, SKIN) if height > 0 else np.inf
+
+    def _overlapping_by_design(self) -> Mask:
+        """Return which pairs of hulls (H, H) touch too often to be real collisions.
+
+        They do so in nine of ten random postures. Or else they do in a quarter, and are hardly ever
+        far apart, as two cylinders are that stand for the halves of one knuckle.
+        """
+        frames = forward(self.world.chain, self.random_joints(_SAMPLES))
+        close = near(self.world, frames, np.zeros(_SAMPLES), _KNUCKLE, 0.0, True)
+        touching, beside = np.zeros((2, *self.world.needed.shape))
+        np.add.at(touching, (close["link"], close["other"]), (close["spare"] < 0) / _SAMPLES)
+        np.add.at(beside, (close["link"], close["other"]), 1 / _SAMPLES)
+        return np.asarray((touching > 0.901) | ((touching > 0.25) & (beside > 0.99)))
 
 
 @lru_cache(maxsize=4)

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from nskmp_ros.arm.branches import follow
 from nskmp_ros.arm.comfort import Home
 from nskmp_ros.arm.inverse import TOLERANCE, Task, reach
-from nskmp_ros.arm.nominal import follow
 from nskmp_ros.arm.problem import ArmProblem, sample_rows
 from nskmp_ros.arm.solver import ArmDetour, Blocked, Stage, solve_stage
 from nskmp_ros.arm.survey import survey_unbent
@@ -113,7 +113,11 @@ def _swung(
 ) -> ArmDetour | Blocked | None:
     """Survey the path with another `swing`, unless its path breaks off or is `known` already."""
     start, task = problem.joints[0], Task(problem.tip.base, problem.rotations)
-    home = Home(start + swing * (problem.joints[-1] - start))
+    home = Home(
+        start + swing * (problem.joints[-1] - start),
+        problem.clearance.robot.tool_axes,
+        problem.heading,
+    )
     other = reaching(problem, problem.tip, follow(problem.clearance.robot, task, start, home))
     if other is None or any(longest_move(other.joints, each.joints) < _ALIKE for each in known):
         return None

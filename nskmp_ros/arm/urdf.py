@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import os
 import re
@@ -11,57 +10,78 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 import pinocchio
 
+from nskmp_ros.arm.description import Description
 from nskmp_ros.arm.hull import Hull, spread_directions
 from nskmp_ros.arm.links import Links, Mimic
 from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.geometry.transforms import Transform
 
-logger = logging.getLogger(__name__)
-
-MAX_BYTES = 10_000_000
 MAX_JOINTS = 30
 #: For a joint whose speed limit is missing or zero, in radians or metres a second.
 DEFAULT_SPEED = 1.0
 
 
-def read_urdf(path: Path, tip: str, base: Any) -> tuple[Any, Any, tuple[Hull, ...]]:
-    """Return a Pinocchio model of the joints that move `tip`, the tip's pose, and all hulls.
+class Urdf(NamedTuple):
+    """An arm, as a description has it.
+
+    Attributes:
+        model: Pinocchio's, of the joints that move the tip.
+        tip: The tip's pose in the last of them.
+        base_links: The poses in the root of the links from the first joint up to there, by name.
+        endless: The names of the continuous joints.
+    """
+
+    model: Any
+    tip: Any
+    hulls: tuple[Hull, ...]
+    base_links: dict[str, Transform]
+    endless: frozenset[str]
+
+
+def read_urdf(description: Description, tip: str, base: Any) -> Urdf:
+    """Read the arm that moves `tip`, and settle the description's limits and meshes for others.
 
     The root link is at the `pinocchio.SE3` pose `base`. `Links` says where the other joints are.
     """
-    root = _parse(path)
-    chain = _chain(path, root, tip)
+    path, root = description.path, description.root
+    endless = frozenset(
+        joint.get("name", "") for joint in root.findall("joint[@type='continuous']")
+    )
+    for joint in root.findall("joint"):
+        try:
+            _settle_limits(joint)
+        except ValueError as error:
+            raise FileError(path, str(error), f"joint {joint.get('name')}") from None
+    under, chain = _chain(path, root, tip)
+    description.locate_meshes()
     text = ElementTree.tostring(root, encoding="unicode")
     with _one_line_errors(path):
         whole = pinocchio.buildModelFromXML(text)
-        # `package://` may name this file's folder, one above it, or a package of the workspace.
-        folders = [str(folder) for folder in path.resolve().parents]
-        shapes = pinocchio.buildGeomFromUrdfString(
-            whole, text, pinocchio.COLLISION, package_dirs=folders
-        )
+        shapes = pinocchio.buildGeomFromUrdfString(whole, text, pinocchio.COLLISION)
     moving = [whole.getJointId(name) for name in chain]
     try:
         links = Links(whole, moving, _mimics(root, whole), base)
-        hulls = tuple(map(links.hull, shapes.geometryObjects))
+        hulls = tuple(hull for shape in shapes.geometryObjects for hull in links.hulls(shape))
     except InputError as error:
         raise FileError(path, str(error)) from None
     if not any(hull.body for hull in hulls):
         raise FileError(path, "no moving link has a <collision> shape")
-    for link in root.findall("link"):
-        if link.find("visual") is not None and link.find("collision") is None:
-            logger.warning(
-                "%s: link %s has no <collision> shape and is not kept clear", path, link.get("name")
-            )
     frame = whole.frames[whole.getFrameId(tip, pinocchio.BODY)]
     point = np.array(frame.placement.translation)[None]
     if not any(hull.body == len(moving) and hull.gaps(point)[0] <= 0 for hull in hulls):
         # A tool centre point in mid-air must keep out of obstacles too.
         hulls += (Hull(tip, len(moving), point + 0.001 * spread_directions(12)),)
+    poses = (whole.frames[whole.getFrameId(name, pinocchio.BODY)].placement for name in under)
+    base_links = {
+        name: Transform.of(*np.split(pinocchio.SE3ToXYZQUAT(pose), [3]))
+        for name, pose in zip(under, poses)
+    }
     joint_names = {joint.get("name") for joint in root.findall("joint")}
     # Pinocchio cannot lock joints while a link has the name of one.
     for each in whole.frames:
@@ -70,30 +90,7 @@ def read_urdf(path: Path, tip: str, base: Any) -> tuple[Any, Any, tuple[Hull, ..
     locked = [joint for joint in range(1, whole.njoints) if joint not in moving]
     model = pinocchio.buildReducedModel(whole, locked, links.rest)
     model.jointPlacements[1] = base * model.jointPlacements[1]
-    return model, frame.placement.copy(), hulls
-
-
-def _parse(path: Path) -> ElementTree.Element:
-    try:
-        if path.exists() and not path.is_file():
-            raise FileError(path, "cannot read: it is not a regular file")
-        if path.stat().st_size > MAX_BYTES:
-            raise FileError(path, f"a URDF may have at most {MAX_BYTES:,} bytes")
-        root = ElementTree.fromstring(path.read_bytes().lstrip())
-    except OSError as error:
-        raise FileError(path, f"cannot read: {error.strerror}") from None
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        raise FileError(path, f"not a URDF: {error}") from None
-    if root.tag != "robot":
-        raise FileError(path, f"not a URDF: it begins with <{root.tag}>, not <robot>")
-    if any("xacro" in element.tag for element in root.iter()):
-        raise FileError(path, "it holds xacro macros: expand them with `xacro` first")
-    for joint in root.findall("joint"):
-        try:
-            _settle_limits(joint)
-        except ValueError as error:
-            raise FileError(path, str(error), f"joint {joint.get('name')}") from None
-    return root
+    return Urdf(model, frame.placement.copy(), hulls, base_links, endless)
 
 
 def _settle_limits(joint: ElementTree.Element) -> None:
@@ -123,25 +120,26 @@ def _settle_limits(joint: ElementTree.Element) -> None:
     limit.attrib.setdefault("effort", "0")
 
 
-def _chain(path: Path, root: ElementTree.Element, tip: str) -> list[str]:
-    """Return the names of the movable joints from the root link to `tip`."""
+def _chain(path: Path, root: ElementTree.Element, tip: str) -> tuple[list[str], list[str]]:
+    """Return the links from the first joint up to the root, and the joints that move `tip`."""
     links = [link.get("name", "") for link in root.findall("link")]
     if tip not in links:
         raise FileError(path, f"no link is named {tip!r}; there are {', '.join(links[:60])}")
     above = {_link(joint, "child"): joint for joint in root.findall("joint")}
-    names, link, children = [], tip, set(above)
+    names, under, link, children = [], list[str](), tip, set(above)
     while (joint := above.pop(link, None)) is not None:
         if joint.get("type") != "fixed":
             names.append(joint.get("name", ""))
+            under.clear()
             if joint.find("mimic") is not None:
                 cause = "it mimics another joint, so it cannot lie between the base and the tip"
                 raise FileError(path, cause, f"joint {names[-1]}")
-        link = _link(joint, "parent")
+        under.append(link := _link(joint, "parent"))
     if link in children:
         raise FileError(path, "its joints form a loop", f"link {link}")
     if not 3 <= len(names) <= MAX_JOINTS:
         raise FileError(path, f"{len(names)} joints move {tip}; an arm has 3 to {MAX_JOINTS}")
-    return names[::-1]
+    return under, names[::-1]
 
 
 def _mimics(root: ElementTree.Element, model: Any) -> dict[int, Mimic]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -38,6 +39,13 @@ class Limits(NamedTuple):
         return cls(joints, tip, settings.max_angular_speed)
 
 
+class Start(NamedTuple):
+    """The `joints` (J,) at which a body stands, and the still `obstacles` round it."""
+
+    joints: Array
+    obstacles: ObstacleSet
+
+
 class Body(Linkage, Protocol):
     """Links with J joints. Orientations are quaternions (K, 4), or None if the tool may turn.
 
@@ -46,6 +54,10 @@ class Body(Linkage, Protocol):
     """
 
     gripper_links: tuple[str, ...]
+
+    @property
+    def robot(self) -> Linkage:
+        """Its links as they are now, in an object that never changes."""
 
     def carry(self, shape: Obstacle | None) -> None:
         """Count `shape`, in the tip's frame, among its links, in place of any earlier one."""
@@ -56,8 +68,8 @@ class Body(Linkage, Protocol):
     def solver(self, settings: Settings) -> str:
         """Return the solver that replans for it, which is that of `settings` if it can be."""
 
-    def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
-        """Return joints (N, J) that take the tip along a course's `path`, starting near `joints`.
+    def postures(self, course: Course, path: Array, start: Start | None) -> Array:
+        """Return joints (N, J) that take the tip along a course's `path`, to suit its `start`.
 
         Raises:
             InputError: If there are none.
@@ -82,8 +94,8 @@ class Tip:
     link_names: tuple[str, ...] = ("the robot",)
     gripper_links = link_names
     joint_names: tuple[str, ...] = ("x", "y", "z")
-    base_position = np.zeros(3)
-    skin = RESOLUTION
+    base_position, tool_axes = np.zeros(3), np.eye(3)[[2, 0]]
+    skin, headroom = RESOLUTION, np.array([np.inf])
 
     def __init__(self) -> None:
         chain, point = np.zeros(4, JOINT), np.zeros(1, SOLID)
@@ -92,6 +104,10 @@ class Tip:
         chain["lower"], chain["upper"], point["body"] = -np.inf, np.inf, 3
         no_vertices, no_pairs = np.empty((3, 0), np.float32), np.full((1, 1), -np.inf)
         self.world = World(chain, point, point[:0], no_vertices, np.ones((1, 3)), no_pairs)
+
+    @property
+    def robot(self) -> Linkage:
+        return self
 
     def carry(self, shape: Obstacle | None) -> None:
         """A tip alone is a point, whatever it holds."""
@@ -102,7 +118,7 @@ class Tip:
     def solver(self, settings: Settings) -> str:
         return settings.solver
 
-    def postures(self, course: Course, path: Array, joints: Array | None) -> Array:
+    def postures(self, course: Course, path: Array, start: Start | None) -> Array:
         return path
 
     def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
@@ -120,8 +136,17 @@ class Tip:
 
 def clearance_of(body: Body, obstacles: ObstacleSet, slack: float = 0.0) -> Clearance:
     """Return the gaps that a body keeps in motion, with `slack` beyond the obstacles' margin."""
-    clearance, links = Clearance(body, obstacles), len(body.link_names)
-    clearance.world.needed[:, links:] += slack
+    clearance = _in_motion(body.robot, obstacles)
+    needed = clearance.world.needed.copy()
+    from_obstacles = needed[:, len(needed) :]
+    np.minimum(from_obstacles + slack, body.headroom[:, None], out=from_obstacles)
+    return clearance.needing(needed)
+
+
+@lru_cache(maxsize=2)
+def _in_motion(robot: Linkage, obstacles: ObstacleSet) -> Clearance:
+    """Each step of a tick asks for the same."""
+    clearance = Clearance(robot, obstacles)
     # The base cannot be moved out of the way, and a camera sees the table that it stands on.
-    clearance.world.needed[body.world.solids["body"] == 0] = -np.inf
+    clearance.world.needed[robot.world.solids["body"] == 0] = -np.inf
     return clearance

@@ -16,7 +16,7 @@ from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.request import SLACKS, Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import SHORT_RETRY, Search, Submit
-from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tick import Recent, Tick
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import TINY
 from nskmp_ros.planning import Plan
@@ -26,8 +26,6 @@ from nskmp_ros.planning.via_points import place
 _FADING, _RELAXING = 4.0, 0.7
 #: The least seconds between replans for obstacles that have left, as a detector's count flickers.
 _RENEWAL = 1.0
-#: The seconds for which the way ahead is not looked at again, if the obstacles stay the same.
-_UNCHECKED = 0.035
 
 
 class Ahead(NamedTuple):
@@ -56,6 +54,11 @@ class Ahead(NamedTuple):
             is_strict
             or len(clearance.allowing(clearance.near(joints[:1], 0.0)).along(joints, times)) > 0
         )
+
+    def needs_detour(self, obstacles: ObstacleSet) -> bool:
+        """Return whether the way would be blocked with no detour."""
+        unbent = self._replace(route=self.route.faded(0.0))
+        return unbent.is_blocked(obstacles, SLACKS[1], is_strict=True)
 
     def request(self, obstacles: ObstacleSet, **options: Any) -> Request:
         """Pose a replan. It starts from the present detour, and so keeps to its side."""
@@ -116,8 +119,8 @@ class Detours:
         self.plan: Plan | None = None
         self.search = Search(submit)
         self._obstacles, self._some_left = 0, False
-        self._renewed = self._dodged = self._needed = -math.inf
-        self._cleared = -math.inf, (0, False)
+        self._renewed = self._dodged = -math.inf
+        self._is_needed, self._is_blocked = Recent[bool](), Recent[bool]()
 
     def update(self, tick: Tick, ahead: Ahead, motion: Motion, is_on_route: bool) -> Route | Hold:
         """Return the route to follow now, or why the robot must stop.
@@ -131,14 +134,17 @@ class Detours:
             self._some_left or len(obstacles) < self._obstacles
         )
         self._obstacles = len(obstacles)
-        if self._may_fade(time, ahead, obstacles):
+        news = tick.revision, route.plan, route.is_going_back(ahead.row, ahead.aim)
+        is_bent = route.postures is not route.comfortable and not route.via_points
+        if is_bent and not self._is_needed.get(time, news, lambda: ahead.needs_detour(obstacles)):
             self.search.drop()
             return _fading(route, tick.seconds)
         if self._some_left and is_quick and not self._renewed <= time < self._renewed + _RENEWAL:
             # Fading cannot undo one part of a detour while another obstacle needs the rest.
             self._some_left, self._renewed = False, time
             return self._try(ahead.afresh(), obstacles) or route
-        if self._is_blocked(tick, ahead):
+        slack = (route.slack or SLACKS[0]) / 8
+        if self._is_blocked.get(time, news, lambda: ahead.is_blocked(obstacles.still, slack)):
             return self._searching(tick, ahead, motion, is_on_route)
         self.search.drop()
         if obstacles.moving and is_quick and not self._dodged <= time < self._dodged + SHORT_RETRY:
@@ -146,28 +152,6 @@ class Detours:
             if ahead.is_blocked(obstacles, 0.0):
                 return self._try(ahead, obstacles) or route
         return route
-
-    def _is_blocked(self, tick: Tick, ahead: Ahead) -> bool:
-        """Return whether a still obstacle is in the way. A clear way stays so for a moment."""
-        time, known = self._cleared
-        news = tick.revision, ahead.route.is_going_back(ahead.row, ahead.aim)
-        if known == news and time <= tick.time < time + _UNCHECKED:
-            return False
-        if ahead.is_blocked(tick.obstacles.still, (ahead.route.slack or SLACKS[0]) / 8):
-            return True
-        self._cleared = tick.time, news
-        return False
-
-    def _may_fade(self, time: float, ahead: Ahead, obstacles: ObstacleSet) -> bool:
-        """Return whether the way is clear without the detour. If not, look again a little later."""
-        route = ahead.route
-        if route.postures is route.comfortable or route.via_points:
-            return False
-        if self._needed <= time < self._needed + _UNCHECKED:
-            return False
-        if ahead._replace(route=route.faded(0.0)).is_blocked(obstacles, SLACKS[1], is_strict=True):
-            self._needed = time
-        return self._needed != time
 
     def _try(self, ahead: Ahead, obstacles: ObstacleSet) -> Route | None:
         request = ahead.request(obstacles, is_urgent=True)

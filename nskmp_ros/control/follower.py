@@ -16,7 +16,6 @@ from nskmp_ros.checks import Array, number, positive
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.control.body import Body, Tip
 from nskmp_ros.control.command import Command, Execution, Hold, Reason, State
-from nskmp_ros.control.course import Course
 from nskmp_ros.control.drive import Drive
 from nskmp_ros.control.goal import Goal
 from nskmp_ros.control.inputs import Inputs
@@ -26,6 +25,7 @@ from nskmp_ros.control.person import slowed
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
+from nskmp_ros.control.routing import Routing
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import NEAR, Steering
@@ -34,7 +34,6 @@ from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.watch import PoseWatch, RobotWatch
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.geometry.obstacles import bar
 from nskmp_ros.geometry.quaternions import conjugate, rotate
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Obstacle, Plan, ViaPoint
@@ -49,8 +48,6 @@ _ARRIVED, _SETTLED = 7e-4, 1e-4
 _MET = 0.003
 #: A robot within this share of its skill from the start has not set off.
 _AT_START = 0.05
-#: Changes of the detour below this many metres are not worth a new revision.
-_NOTICEABLE = 0.01
 _DEFAULTS = Settings()
 
 
@@ -82,12 +79,8 @@ class Follower:
         self.drive: Drive | None = None
         self._submit, self._inputs, self._mode = submit, Inputs(watch or PoseWatch()), Mode()
         self._last: Command | None = None
-        self._unfit: Hold | None = None
-        #: The skill as it was taught, and as it is laid for this robot's start, once that is known.
-        self._course, self._is_laid = Course(skill), False
-        self._outward = Route.along(self.body, self._course, None)
-        self._steering = Steering(self._outward, submit)
-        self._revision, self._announced = 0, self.route
+        self._routing = Routing(self.body, skill, submit, None, self._known())
+        self._revision = 0
 
     @property
     def surroundings(self) -> Surroundings:
@@ -134,11 +127,7 @@ class Follower:
     @property
     def revision(self) -> int:
         """A number that changes whenever the plan does."""
-        old, new = self._announced, self.route
-        if old is not new:
-            is_same = old.nominal is new.nominal and old.plan is new.plan
-            if not is_same or np.abs(new.detour - old.detour).max() > _NOTICEABLE:
-                self._revision, self._announced = self._revision + 1, new
+        self._revision += self._routing.has_changed()
         return self._revision
 
     @property
@@ -152,14 +141,17 @@ class Follower:
 
     def load(self, skill: Skill) -> None:
         """Change to another skill without a jump. If it cannot be driven, nothing changes."""
-        course = Course(skill)
-        self._outward = Route.along(self.body, course, self.motion)
-        self._course, self._is_laid = course, self.motion is not None
-        self._mode, self._inputs.goal = Mode(), Goal()
-        self._begin(self._outward)
+        routing = Routing(self.body, skill, self._submit, self.motion, self._known())
+        self._steering.drop_searches()
+        self._routing, self._mode, self._inputs.goal = routing, Mode(), Goal()
+        self._revision += 1
 
-    def reset(self) -> None:
-        """Forget the motion: the next target starts at the robot's measured pose."""
+    def reset(self, *, anew: bool = False) -> None:
+        """Forget the motion: the next target starts at the robot's measured pose.
+
+        A skill that is under way goes on from its place, unless it is to be laid `anew`.
+        """
+        self._routing.is_laid &= not anew
         self.drive = self._last = None
         self._steering.drop_searches()
 
@@ -218,13 +210,15 @@ class Follower:
             raise InputError("this skill follows a leader: only a time-driven one can be executed")
         duration = self.skill.duration if duration is None else positive("duration", duration)
         if self._steering.ahead.row > 0:
-            self._begin(self._outward.unbent())
-        self._mode.play(self._course.last / duration)
+            self._routing.restart()
+        if (motion := self.motion) is not None and not self.route.course.planar:
+            self._routing.lay(motion, self._known())
+        self._mode.play(self.route.course.last / duration)
 
     def cancel_execution(self) -> None:
         """Brake, and go back to being idle."""
         if self._mode.playback is not None:
-            self._begin(self._outward.unbent())
+            self._routing.restart()
         self._mode.playback = self._mode.execution = None
 
     def follow(self) -> None:
@@ -242,28 +236,19 @@ class Follower:
         if self.skill.is_timed:
             raise InputError("only a skill that follows a leader can go back")
         self.stand_by()
-        pace, (start, end) = self._course.last / self.skill.duration, self._outward.nominal[[0, -1]]
-        if (motion := self.motion) is not None:
-            self._begin(self._outward.back_from(self._steering.ahead.row, motion))
-            pace *= min(
-                max(length(end - start) / (length(motion.position - start) + 1e-9), 1.0), 10.0
-            )
-        self._mode.play(pace)
+        shorter = 1.0 if self.motion is None else self._routing.turn_back(self.motion)
+        self._mode.play(shorter * self.route.course.last / self.skill.duration)
+
+    def to_leader(self) -> Array | None:
+        """Return the leader's position in the tip's frame, if both are known."""
+        if (motion := self.motion) is None or (hand := self._inputs.leader.position) is None:
+            return None
+        return np.array(rotate(conjugate(motion.orientation), hand - motion.position))
 
     def carry(self, shape: Obstacle | None) -> None:
         """Count `shape`, in the tip's frame, as part of a whole arm. None is an empty gripper."""
         self.body.carry(shape)
         self._steering.drop_searches()
-
-    def bar_to_leader(self, width: float) -> Obstacle | None:
-        """Return a bar, in the tip's frame, from there to the leader's hand and beyond both."""
-        if (motion := self.motion) is None or (hand := self._inputs.leader.position) is None:
-            return None
-        return bar(
-            np.zeros(3),
-            np.array(rotate(conjugate(motion.orientation), hand - motion.position)),
-            width,
-        )
 
     def request(
         self,
@@ -309,8 +294,12 @@ class Follower:
         time, settings, inputs = number("time", time), self.settings, self._inputs
         if time == inputs.time and self._last is not None:
             return self._last
-        elapsed, drive = inputs.advance(time, settings), self._seated()
-        hold = inputs.fault(settings) or (drive.tracking.hold if drive else None) or self._unfit
+        elapsed, drive = inputs.advance(time, settings, self.drive is not None), self._seated()
+        hold = (
+            inputs.fault(settings)
+            or (drive.tracking.hold if drive else None)
+            or self._routing.unfit
+        )
         if drive is not None:
             tick = drive.begin(time, elapsed, settings, self._obstacles())
             aim = hold or self._mode.aim(self.route.course, self._steering.ahead.row, inputs, tick)
@@ -324,6 +313,14 @@ class Follower:
                 drive.stop(tick)
         self._last = self._command(time, hold)
         return self._last
+
+    @property
+    def _steering(self) -> Steering:
+        return self._routing.steering
+
+    def _known(self) -> ObstacleSet:
+        """Return the obstacles without the people, who come and go."""
+        return self.surroundings.at(self._inputs.time, self.settings)
 
     def _obstacles(self) -> ObstacleSet:
         settings = self.settings
@@ -353,27 +350,13 @@ class Follower:
         if self.skill.is_timed:
             is_under_way = is_playing and row > 0
         else:
-            is_under_way = is_playing or (self.skill.meets and row > _AT_START * self._course.last)
-        if not (self._is_laid and is_under_way):
-            self._lay(motion)
+            is_under_way = is_playing or (
+                self.skill.meets and row > _AT_START * self.route.course.last
+            )
+        if not (self._routing.is_laid and is_under_way):
+            self._routing.lay(motion, self._known())
         if is_playing and not self.skill.is_timed:
             self.go_back()
-
-    def _lay(self, motion: Motion) -> None:
-        try:
-            route = Route.along(self.body, self._course, motion)
-        except InputError as error:
-            self._unfit = Hold(Reason.ARM_BLOCKED, f"from the arm's present posture, {error}")
-            return
-        self._outward, self._is_laid = route, True
-        # A plan that was adopted before the robot was found still fits, if its joints do.
-        is_alike = np.allclose(route.comfortable, self.route.comfortable, atol=NEAR)
-        if self.plan is None or not is_alike:
-            self._begin(route)
-
-    def _begin(self, route: Route) -> None:
-        self._steering.drop_searches()
-        self._steering, self._unfit = Steering(route, self._submit), None
 
     def _travel(self, tick: Tick, aim: Aim, drive: Drive) -> Hold | None:
         """Take one step towards `aim`. If that cannot be done, brake and return why."""
@@ -391,11 +374,11 @@ class Follower:
             drive.stop(tick)
             return reference
         hold = drive.track(tick, reference, wanted, steering.error)
-        row, last = steering.ahead.row, self._course.last
+        row, last = steering.ahead.row, self.route.course.last
         is_settled = not row or self._inputs.goal.is_settled
         has_arrived = is_settled and self._has_arrived(drive.motion, _ARRIVED)
         if self._mode.played(row, last, tick.seconds, has_arrived):
-            self._begin(self._outward.unbent())
+            self._routing.restart()
         return hold
 
     def _is_in_place(self, motion: Motion, tolerance: float) -> bool:

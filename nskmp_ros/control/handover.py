@@ -10,10 +10,13 @@ from nskmp_ros.control.command import Command, Reason, Word
 from nskmp_ros.control.follower import Follower
 from nskmp_ros.control.gripper import Gripper
 from nskmp_ros.errors import InputError
-from nskmp_ros.geometry.obstacles import Obstacle
+from nskmp_ros.geometry.obstacles import Obstacle, bar
+from nskmp_ros.geometry.vectors import length
 
 #: A robot that is this far along its skill has set off.
 _UNDER_WAY = 0.05
+#: What is held by one end may swing in the fingers, by about this share of its length.
+_DROOP = 0.2
 
 
 class Task(Word):
@@ -64,7 +67,7 @@ class Handover:
 
     Args:
         held: What the gripper will hold or holds, in the tip's frame. What is taken is otherwise
-            a bar from the tip to the leader's hand, `width` metres thick.
+            a bar from the tip to the leader's hand, `width` metres wide.
         timeout: The seconds to wait for a hand that offers, after which the robot goes back.
 
     Attributes:
@@ -134,7 +137,13 @@ class Handover:
             gripper.command(time, self._task is Task.TAKE)
             self.stage = Stage.GRIPPING
             if self._task is Task.TAKE:
-                follower.carry(self._held or follower.bar_to_leader(self._width))
+                follower.carry(self._held or self._guessed_object())
+
+    def _guessed_object(self) -> Obstacle | None:
+        """Return a bar from the tip to the leader's hand, with room for its far end to droop."""
+        if (hand := self._follower.to_leader()) is None:
+            return None
+        return bar(0 * hand, hand, self._width, self._width + _DROOP * length(hand))
 
     def _open_empty(self, time: float) -> None:
         # Something may have been put into it while the robot held.

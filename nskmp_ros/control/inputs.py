@@ -34,12 +34,15 @@ class Inputs:
         """Whether the clock has just gone back."""
         return self.time < self._jumped + SETTLE
 
-    def advance(self, time: float, settings: Settings) -> float:
-        """Go on to `time`, and return the seconds since the last step."""
+    def advance(self, time: float, settings: Settings, is_commanding: bool) -> float:
+        """Go on to `time`, and return the seconds since the last step.
+
+        A clock that goes back before anything is commanded, as a bag's does, is no fault.
+        """
         elapsed, self.time = time - self.time, time
         if elapsed >= 0:
             return elapsed
-        self._jumped = time
+        self._jumped = time if is_commanding else -math.inf
         for each in (self.leader, self.robot, self.surroundings, self.person):
             each.rewind(time)
         return 1 / settings.rate

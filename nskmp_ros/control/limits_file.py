@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import logging
 import math
 import os
 import re
@@ -16,9 +15,10 @@ import yaml
 
 from nskmp_ros.checks import Array, positive
 from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.yaml_files import Loader, read_entries
 
-logger = logging.getLogger(__name__)
+logger = get_logger(__name__)
 
 _KINDS = ("velocity", "acceleration", "jerk")
 _KEYS = [key for kind in _KINDS for key in (f"has_{kind}_limits", f"max_{kind}")]

@@ -119,7 +119,7 @@ def offered_object(hand: Array, grip: Array, settings: Settings) -> list[Obstacl
     if span < 4 * _THICKNESS or settings.standoff < settings.margin + _THICKNESS:
         return []
     # A bar sticks out past its ends.
-    shape = bar(hand, grip + 1.5 * _THICKNESS / span * (hand - grip), _THICKNESS)
+    shape = bar(hand, grip + 1.5 * _THICKNESS / span * (hand - grip), _THICKNESS, _THICKNESS)
     return [shape.named("what the leader holds out").touchable_by(HELD)]
 
 

@@ -11,13 +11,14 @@ from itertools import count
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.body import Body, Limits
+from nskmp_ros.control.body import Body, Limits, Start
 from nskmp_ros.control.course import Course, point_at, points_at
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.trajectory import SHARES
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.kinematics import forward
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import TINY, lengths
 from nskmp_ros.planning import Plan
 from nskmp_ros.skills.meeting import shares
@@ -56,28 +57,32 @@ class Route:
     number: int = field(default_factory=count().__next__)
 
     @classmethod
-    def along(cls, body: Body, course: Course, motion: Motion | None) -> Route:
+    def along(
+        cls, body: Body, course: Course, motion: Motion | None, obstacles: ObstacleSet
+    ) -> Route:
         """Return the route with no detour for a body in `motion`, or raise `InputError`.
 
         A skill that meets its leader starts where the body is, if it can be followed from there.
         """
         if motion is None:
-            return cls._laid(
-                body, course, course.nominal, body.postures(course, course.nominal, None)
-            )
-        height = np.array([0.0, 0.0, motion.position[2] * course.planar])
+            joints = body.postures(course, course.nominal, None)
+            return cls._laid(body, course, course.nominal, joints)
+        height, start = (
+            np.array([0.0, 0.0, motion.position[2] * course.planar]),
+            Start(motion.joints, obstacles.still),
+        )
         if course.skill.meets:
             own = course.starting_at(motion.position, motion.orientation)
             with suppress(InputError):
                 path = own.nominal + height
-                return cls._laid(body, own, path, body.postures(own, path, motion.joints))
+                return cls._laid(body, own, path, body.postures(own, path, start))
         path = course.nominal + height
         try:
-            return cls._laid(body, course, path, body.postures(course, path, motion.joints))
+            return cls._laid(body, course, path, body.postures(course, path, start))
         except InputError:
             if course.planar:
                 raise
-        return cls.along(body, course, None)
+        return cls.along(body, course, None, obstacles)
 
     @classmethod
     def _laid(cls, body: Body, course: Course, path: Array, joints: Array) -> Route:
@@ -135,12 +140,9 @@ class Route:
         rows[0] = row
         return rows
 
-    def paced(self, row: float, rows: Array, times: Array, limits: Limits) -> Array:
+    def paced(self, row: float, rows: Array, times: Array, clock: Array) -> Array:
         """Return the wanted `rows`, held back to what can be reached from `row` by `times`."""
-        every, key = self.course.rows, (limits.tip, limits.angular_speed, limits.joints.tobytes())
-        if key not in self._clocks:
-            self._clocks[key] = self._clock(limits)
-        clock = self._clocks[key]
+        every = self.course.rows
         now, wanted = np.interp(row, every, clock), np.interp(rows, every, clock)
         return np.asarray(
             np.interp(np.minimum(np.maximum(wanted, now - times), now + times), clock, every)
@@ -150,11 +152,7 @@ class Route:
     def _path(self) -> Array:
         return self.nominal + self.detour
 
-    @cached_property
-    def _clocks(self) -> dict[object, Array]:
-        return {}
-
-    def _clock(self, limits: Limits) -> Array:
+    def clock(self, limits: Limits) -> Array:
         """Return the earliest time at which each row can be reached, (N,)."""
         seconds = least_seconds(self.body, self._path, self.postures, limits)
         seconds = np.maximum(seconds, self.course.turns / (SHARES[0] * limits.angular_speed))

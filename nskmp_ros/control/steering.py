@@ -15,7 +15,7 @@ from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.request import SLACKS
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Search, Submit
-from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tick import Recent, Tick
 from nskmp_ros.control.transit import Transit, along_transit, first_leg
 from nskmp_ros.geometry.vectors import length
 
@@ -42,7 +42,7 @@ class Steering:
         course = route.course
         self.ahead = Ahead(route, 0.0, Aim(np.zeros(1), course.last / course.skill.duration))
         self.detours, self.error = Detours(submit), 0.0
-        self._search = Search(submit)
+        self._search, self._clock = Search(submit), Recent[Array]()
         self._transit: Array | None = None
 
     def drop_searches(self) -> None:
@@ -73,7 +73,9 @@ class Steering:
         share = min(max((FAR - self.error) / (FAR - NEAR), 0.0), 1.0)
         times = share * np.concatenate([[tick.seconds], tick.times])
         wanted = np.concatenate([[np.interp(tick.seconds, tick.times, aim.rows)], aim.rows])
-        rows = bent.paced(row, wanted, times, tick.limits)
+        news = bent.plan, tick.settings, tick.limits.tip
+        clock = self._clock.get(tick.time, news, lambda: bent.clock(tick.limits))
+        rows = bent.paced(row, wanted, times, clock)
         self.ahead = Ahead(bent, float(rows[0]), aim)
         reference = bent.joints(rows[1:], aim, share * aim.drift)
         is_stuck = self.error > NEAR / 2 and length(motion.velocity) < CRAWL

@@ -1,14 +1,32 @@
-"""What every step of one tick is told."""
+"""What every step of one tick is told, and what may be kept from the ticks before."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
 
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
+
+#: What was worked out in one tick is taken to hold for this many seconds, if there is no news.
+_SHELF_LIFE = 0.035
+_Value = TypeVar("_Value")
+
+
+class Recent(Generic[_Value]):
+    """Keeps an answer that changes slowly, so that not every tick pays for it."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[float, object, _Value] | None = None
+
+    def get(self, time: float, news: object, work_out: Callable[[], _Value]) -> _Value:
+        """Return the last answer, or a new one if that is old or had other `news`."""
+        if not (kept := self._kept) or kept[1] != news or not 0 <= time - kept[0] < _SHELF_LIFE:
+            kept = self._kept = time, news, work_out()
+        return kept[2]
 
 
 class Tick(NamedTuple):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import math
+from collections.abc import Hashable
 from typing import Protocol
 
 import numpy as np
@@ -33,11 +33,13 @@ from nskmp_ros.geometry.space import cross, dot3, minus, plus, point, store, uni
 HELD = "held object"
 
 
-class Linkage(Protocol):
+class Linkage(Hashable, Protocol):
     """Links on a chain of joints.
 
     Attributes:
         world: Their kinematics and solids, with no obstacles.
+        tool_axes: The tool's approach axis and one across it, in the tip's frame, (2, 3).
+        headroom: The most that each link can keep from what the base stands on, (H,).
         skin: The least gap that counts as clear, in metres.
     """
 
@@ -45,6 +47,8 @@ class Linkage(Protocol):
     link_names: tuple[str, ...]
     joint_names: tuple[str, ...]
     base_position: Array
+    tool_axes: Array
+    headroom: Array
     skin: float
 
 
@@ -69,15 +73,11 @@ class Clearance:
 
     def filled_in(self) -> Clearance:
         """Return the same pairs with every concave link taken as its whole hull."""
-        other = copy.copy(self)
-        other.world = self.world._replace(pieces=self.world.pieces[:0])
-        return other
+        return self._in(self.world._replace(pieces=self.world.pieces[:0]))
 
     def needing(self, needed: Array) -> Clearance:
         """Return the same solids with other gaps to keep, as `World.needed` lays them out."""
-        other = copy.copy(self)
-        other.world = self.world._replace(needed=needed)
-        return other
+        return self._in(World(*self.world[:-1], needed))
 
     def allowing(self, contacts: Contacts) -> Clearance:
         """Return the same pairs, where those of `contacts` may stay as near as they already are."""
@@ -113,6 +113,11 @@ class Clearance:
         other = int(worst["other"])
         name = links[other] if other < len(links) else self.obstacles.name(other - len(links))
         return f"{links[worst['link']]} is too near {name}"
+
+    def _in(self, world: World) -> Clearance:
+        other = object.__new__(Clearance)
+        other.robot, other.obstacles, other.world = self.robot, self.obstacles, world
+        return other
 
     def _posed(self, joints: Array, times: Array | None) -> tuple[Array, Frames, Array]:
         joints = checked_joints(self.world.chain, joints)

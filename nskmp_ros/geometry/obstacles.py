@@ -312,11 +312,11 @@ class HalfSpace(_Primitive):
         return self._changed(point=point, center=point)
 
 
-def bar(start: Array, end: Array, width: float) -> Box:
-    """Return a square bar through two points (3,), which sticks out two widths past each."""
+def bar(start: Array, end: Array, width: float, height: float) -> Box:
+    """Return a bar through two points (3,), which sticks out two widths past each."""
     x, y, z = end - start
     turn = Rotation.from_euler("ZY", [math.atan2(y, x), -math.atan2(z, math.hypot(x, y))])
-    return Box((start + end) / 2, [math.hypot(x, y, z) + 4 * width, width, width], turn.as_quat())
+    return Box((start + end) / 2, [math.hypot(x, y, z) + 4 * width, width, height], turn.as_quat())
 
 
 @cache

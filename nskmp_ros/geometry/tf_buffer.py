@@ -29,13 +29,17 @@ class TfBuffer:
         for each in message.transforms:
             self.tree.add(Sample.read(each, static))
 
+    def forget_moving(self) -> None:
+        """Keep only the static transforms."""
+        self.tree.links = {name: link for name, link in self.tree.links.items() if link.is_static}
+
     def locate(self, name: str, stamp: float) -> tuple[Vector, Vector]:
         """Return a frame's pose at `stamp`, or its latest if that is 0 or not yet known."""
         links = [link for side in self.tree.route(name, self.frame) for link in side]
         latest = min((link.stamps[-1] for link in links if not link.is_static), default=math.inf)
         if latest and self.time - latest / 1e9 > self.timeout:
             raise FrameError(
-                f"frame {name[:80]!r} was last placed more than {self.timeout:g} s ago"
+                f"the transform of frame {name[:80]!r} is more than {self.timeout:g} s old"
             )
         time = round(stamp * 1e9) if 0 < stamp < latest / 1e9 else latest
         pose = self.tree.lookup(name, self.frame, time)

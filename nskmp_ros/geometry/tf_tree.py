@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,8 +9,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from nskmp_ros.errors import printable
 from nskmp_ros.geometry.transforms import IDENTITY, FrameError, Message, Transform, Vector
+from nskmp_ros.logs import get_logger
 
-_log = logging.getLogger(__name__)
+_log = get_logger(__name__)
 
 #: A quaternion's squared length must differ from 1 by less than this.
 _UNIT_TOLERANCE = 0.01

@@ -11,9 +11,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array
-from nskmp_ros.geometry.quaternions import rotate
+from nskmp_ros.geometry.quaternions import from_rotation_vectors, rotate
 from nskmp_ros.geometry.vectors import TINY, lengths, resample
 
 #: Points are projected in blocks of this many, so that memory stays flat.
@@ -45,6 +46,29 @@ def project(path: Array, weights: Array, points: Array) -> Array:
     along = np.clip((offsets * steps).sum(axis=2) / (lengths(steps) ** 2 + TINY), 0.0, 1.0)
     rows = lengths(offsets - along[..., None] * steps).argmin(axis=1)
     return np.asarray(weights[rows] + along[np.arange(len(rows)), rows] * np.diff(weights)[rows])
+
+
+def respond(
+    taught: Array, path: Array, hands: Array, turns: tuple[Array, Array] | None = None
+) -> Array:
+    """Return the positions (T, D) for a motion of `hands` (T, D), measured from its first row.
+
+    Args:
+        taught, path: The demonstrated hand and the answer to it, each (N, D).
+        turns: The demonstrated hand's quaternions (N, 4), and those of `hands` (T, 4).
+    """
+    weights = shares(taught)
+    expected = starting_at(taught, hands[0], weights)
+    share = project(expected, weights, hands)
+    positions = resample(weights, path, share)
+    if turns is not None:
+        turned = (
+            Rotation.from_quat(turns[1])
+            * Rotation.from_quat(resample(weights, turns[0], share)).inv()
+        )
+        levers = positions - resample(weights, taught, share)
+        positions += swing(from_rotation_vectors(share[:, None] * turned.as_rotvec()), levers)
+    return np.asarray(positions + share[:, None] * (hands - resample(weights, expected, share)))
 
 
 def meet(

@@ -13,12 +13,12 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array, finite_array, number, positive, unit_vector
 from nskmp_ros.errors import FileError, InputError
-from nskmp_ros.geometry.quaternions import from_rotation_vectors, multiply
+from nskmp_ros.geometry.quaternions import multiply
 from nskmp_ros.geometry.vectors import resample
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
 from nskmp_ros.skills.bending import Guide, Pulls, bend, fade, stiffness
 from nskmp_ros.skills.curve import Curve
-from nskmp_ros.skills.meeting import meet, project, shares, starting_at, swing
+from nskmp_ros.skills.meeting import meet, project, respond, shares, starting_at
 from nskmp_ros.skills.quaternions import angular_velocities, from_tangent, split_columns, to_tangent
 from nskmp_ros.skills.training import Training
 
@@ -149,23 +149,14 @@ class Skill:
         hands, path = self._checked(leader), self.positions()
         if not self.meets or not len(hands):
             return self.positions(hands)
-        weights = shares(self.inputs)
         if start is not None:
-            path = starting_at(path, finite_array("start", start, path.shape[1:]), weights)
-        expected = starting_at(self.inputs, hands[0], weights)
-        share = project(expected, weights, hands)
-        offsets = hands - resample(weights, expected, share)
-        positions = resample(weights, path, share)
-        if orientations is not None and len(self.leader_orientations):
-            given = Rotation.from_quat(
-                np.array(finite_array("orientations", orientations, (len(hands), 4)))
+            path = starting_at(
+                path, finite_array("start", start, path.shape[1:]), shares(self.inputs)
             )
-            turns = (
-                given * Rotation.from_quat(resample(weights, self.leader_orientations, share)).inv()
-            )
-            levers = positions - resample(weights, self.inputs, share)
-            positions += swing(from_rotation_vectors(share[:, None] * turns.as_rotvec()), levers)
-        return np.asarray(positions + share[:, None] * offsets)
+        if orientations is None or not len(self.leader_orientations):
+            return respond(self.inputs, path, hands)
+        turns = np.array(finite_array("orientations", orientations, (len(hands), 4)))
+        return respond(self.inputs, path, hands, (self.leader_orientations, turns))
 
     def velocities(
         self, at: ArrayLike | None = None, leader_velocities: ArrayLike | None = None

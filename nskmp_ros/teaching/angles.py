@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.logs import get_logger
 from nskmp_ros.skills.quaternions import split_columns
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.readers.names import POSITION, axis_of, listing
 
-_log = logging.getLogger(__name__)
+_log = get_logger(__name__)
 
 _FULL_TURNS = (2 * math.pi, 360.0)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,11 +11,12 @@ from scipy.ndimage import median_filter
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import FileError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.glitches import find_glitches
 
-_log = logging.getLogger(__name__)
+_log = get_logger(__name__)
 
 #: A gap is too long past this share of the motion...
 LONGEST_GAP = 0.2

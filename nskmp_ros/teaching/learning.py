@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from scipy.spatial import cKDTree
 
 from nskmp_ros.checks import Array, integer, number, positive
 from nskmp_ros.errors import InputError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.primitive.posterior import check_size
 from nskmp_ros.skills import meeting
 from nskmp_ros.skills.curve import Curve
@@ -42,7 +42,7 @@ from nskmp_ros.teaching.samples import Samples, gather, smooth, spread_rows
 from nskmp_ros.teaching.sideways import Lesson, best_answers
 from nskmp_ros.teaching.strays import point_out_strays
 
-_log = logging.getLogger(__name__)
+_log = get_logger(__name__)
 
 #: The values of the paper's Experiment I: `learn(demonstrations, **PAPER)`.
 PAPER: dict[str, Any] = {"length_scale": 0.125, "regularization": 0.1, "components": 8}

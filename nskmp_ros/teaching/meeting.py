@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,6 +12,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.quaternions import from_rotation_vectors, multiply
 from nskmp_ros.geometry.vectors import lengths, normalized
+from nskmp_ros.logs import get_logger
 from nskmp_ros.skills.meeting import shares, swing
 from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.cleaning import extent
@@ -20,7 +20,7 @@ from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.readers.names import POSITION, axis_of, listing
 from nskmp_ros.teaching.samples import Samples, resample, smooth
 
-_log = logging.getLogger(__name__)
+_log = get_logger(__name__)
 
 #: Partners that meet close at least the first share of their gap, and give back no more than the
 #: second share of that before the end.

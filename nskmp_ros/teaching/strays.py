@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
 
+from nskmp_ros.logs import get_logger
 from nskmp_ros.teaching.alignment import shape_distance
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.samples import Samples, spread_rows
 
-_log = logging.getLogger(__name__)
+_log = get_logger(__name__)
 
 #: A stray is this many times farther off than is usual, and off by this share of the extent.
 _TIMES_USUAL, _SHARE = 3.5, 0.08

@@ -165,8 +165,8 @@ def test_the_approach_takes_every_link_past_a_beam_that_the_tip_passes_under():
 def test_a_target_out_of_reach_ends_in_a_hold_that_says_so():
     rig = Rig("carrying")
     rig.tick()
-    rig.follower.route.detour[:] = (1.0, 0.0, 0.0)
     rig.follower.execute()
+    rig.follower.route.detour[:] = (1.0, 0.0, 0.0)
     command = rig.run(4.0)
     assert (command.state, command.reason) == ("holding", "arm_blocked")
     rig.assert_within_limits()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.arm_world import DATA, ROBOTS
-from nskmp_ros.arm import Robot, urdf
+from nskmp_ros.arm import Robot, description
 from nskmp_ros.errors import FileError, InputError
 from test.arm.arms import GANTRY, gantry, robot
 
@@ -61,7 +61,11 @@ def test_a_link_that_is_seen_but_has_no_collision_shape_is_warned_of(tmp_path, c
     [
         ("</robot>", "", "not a URDF: no element found: line"),
         ("robot", "sdf", "begins with <sdf>"),
-        ('<link name="turret"/>', '<x:a xmlns:x="http://ros.org/wiki/xacro"/>', "xacro"),
+        (
+            '<link name="turret"/>',
+            '<xacro:a xmlns:xacro="http://ros.org/wiki/xacro"/>',
+            "xacro .*a",
+        ),
         ('name="point"', 'name="tcp"', "no link is named 'point'; there are floor, cart"),
         ('type="prismatic"', 'type="floating"', "joint slide: a floating joint"),
         ('lower="-1.5"', 'lower="1.5"', "joint shoulder: its limits are impossible"),
@@ -92,7 +96,7 @@ def test_what_is_no_file_of_a_usual_size_is_refused_unread(tmp_path, monkeypatch
     for path, cause in (("lost", "No such file"), ("pipe", "regular"), (".", "regular")):
         with pytest.raises(FileError, match=cause):
             Robot(tmp_path / path, "point")
-    monkeypatch.setattr(urdf, "MAX_BYTES", 100)
+    monkeypatch.setattr(description, "MAX_BYTES", 100)
     with pytest.raises(FileError, match="at most 100 bytes"):
         gantry(tmp_path)
 

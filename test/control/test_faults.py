@@ -143,3 +143,12 @@ def test_the_first_target_after_a_reset_lies_next_to_the_robot():
     rig.follower.reset()
     rig.robot = moved = rig.robot + np.array([0.0, 0.0, 0.3])
     assert np.linalg.norm(rig.tick(0.15).position - moved) < 1e-3
+
+
+def test_a_clock_that_goes_back_before_the_robot_is_known_is_no_fault():
+    """`ros2 bag play --delay` runs the clock for the delay, and then begins again."""
+    rig = Rig()
+    rig.robot_speaks = rig.leader_speaks = False
+    rig.run(1.0)
+    rig.time, rig.robot_speaks, rig.leader_speaks = 0.0, True, True
+    assert rig.tick().state == "following" and "time_jumped" not in rig.reasons

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator
 
 import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import FileError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.readers.columns import Clock, Column, Integers
 from nskmp_ros.teaching.readers.names import listing, quaternions_in
@@ -17,7 +17,7 @@ from nskmp_ros.teaching.readers.resampling import resample
 from nskmp_ros.teaching.readers.selection import orientation_of, select
 from nskmp_ros.teaching.readers.table import check_size
 
-logger = logging.getLogger(__name__)
+logger = get_logger(__name__)
 
 
 def assemble(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import re
 import reprlib
@@ -11,11 +10,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.teaching.readers.arrays import ARRAY_SUFFIXES
 from nskmp_ros.teaching.readers.bag import BAG_SUFFIXES, is_bag
 from nskmp_ros.teaching.readers.names import listing
 
-logger = logging.getLogger(__name__)
+logger = get_logger(__name__)
 
 PathLike = str | os.PathLike[str]
 

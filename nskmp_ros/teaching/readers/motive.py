@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import logging
-
 from nskmp_ros.errors import FileError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.teaching.readers.columns import Clock, Column
 from nskmp_ros.teaching.readers.names import POSE, POSITION, key, listing, split_unit, unit_named
 from nskmp_ros.teaching.readers.options import Options
@@ -12,7 +11,7 @@ from nskmp_ros.teaching.readers.roles import cast, choose, finder
 from nskmp_ros.teaching.readers.table import Table
 from nskmp_ros.teaching.readers.times import read_times
 
-logger = logging.getLogger(__name__)
+logger = get_logger(__name__)
 
 _KINDS = ("rigid_body", "bone", "marker")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import FileError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.teaching.readers import names as known
 from nskmp_ros.teaching.readers.cells import is_missing
 from nskmp_ros.teaching.readers.columns import Clock, Column, Integers
@@ -18,7 +18,7 @@ from nskmp_ros.teaching.readers.roles import cast, choose, finder
 from nskmp_ros.teaching.readers.table import Table
 from nskmp_ros.teaching.readers.times import read_times
 
-logger = logging.getLogger(__name__)
+logger = get_logger(__name__)
 
 _TUM = {"tx": "x", "ty": "y", "tz": "z"}
 _WHOLE_SECONDS = ("sec", "secs", "stamp_sec", "header_stamp_sec", "header_stamp_secs")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from array import array
 from collections.abc import Sequence
 from typing import Any
@@ -10,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.errors import FileError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.teaching.readers.columns import SI, Clock, Column, Integers
 from nskmp_ros.teaching.readers.limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES
 from nskmp_ros.teaching.readers.names import POSE
 
-logger = logging.getLogger(__name__)
+logger = get_logger(__name__)
 
 MESSAGE_TYPES = (
     *("PoseStamped", "PointStamped", "TransformStamped", "JointState"),
