@@ -25,6 +25,7 @@ BENCHMARKS = (
     "clouds",
     "arm",
     "arm_handover",
+    "robots",
     "soundness",
     "latency",
     "load",

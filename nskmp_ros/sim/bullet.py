@@ -2,26 +2,41 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import importlib
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from nskmp_ros.errors import SetupError
 
 
-def _import_quietly() -> Any:
-    """Import PyBullet without the date of its build, which it prints from C."""
-    stderr = os.dup(2)
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop what PyBullet prints from C: the date of its build, and remarks on every URDF."""
+    sys.stdout.flush()
+    saved = {number: os.dup(number) for number in (1, 2)}
     try:
         with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        return importlib.import_module("pybullet")
+            for number in saved:
+                os.dup2(nowhere.fileno(), number)
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        for number, former in saved.items():
+            os.dup2(former, number)
+            os.close(former)
+
+
+def _import_quietly() -> Any:
+    try:
+        with silenced():
+            return importlib.import_module("pybullet")
     except ImportError:
         raise SetupError("the simulation needs PyBullet: pip install pybullet") from None
-    finally:
-        os.dup2(stderr, 2)
-        os.close(stderr)
 
 
 pybullet = _import_quietly()

@@ -14,7 +14,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.sim.giver import PICKUP, Giver
 from nskmp_ros.sim.outcome import Outcome
-from nskmp_ros.sim.panda import GRIP_TIME, JOINT_NAMES, OPENING
+from nskmp_ros.sim.panda import GRIP_TIME, OPENING, Panda
 from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import Stage
 from nskmp_ros.sim.tracker import Tracker
@@ -40,7 +40,8 @@ class Handover:
 
     def __init__(self, world: World, script: Script) -> None:
         self.world, self.script, self.giver = world, script, Giver(world, script)
-        world.follower.put_tip(script.nominal[0], world.follower.pose()[1])
+        if isinstance(world.follower, Panda):
+            world.follower.put_tip(script.nominal[0], world.follower.pose()[1])
         #: The obstacles that the script has put up. The caller adds them to the world.
         self.obstacles: dict[str, Obstacle] = {}
         #: None until the handover is over.
@@ -162,7 +163,7 @@ def run_handover(
             follower.see_leader(time, *handover.leader[: 2 if cycle else 1])
             follower.see_robot(time, *arm.pose())
             if hasattr(follower, "see_joints"):
-                follower.see_joints(time, JOINT_NAMES, arm.joints)
+                follower.see_joints(time, arm.model.joint_names, arm.joints)
             command = follower.step(time)
             if cycle:
                 gripper.see(time, arm.opening / OPENING)

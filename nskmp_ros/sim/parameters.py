@@ -2,24 +2,47 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from nskmp_ros.errors import InputError
+from nskmp_ros.robot_parameters import BASE, ROBOT, make_robot
 from nskmp_ros.sim.panda import FINGER_NAMES, GRIP_TIME
-from nskmp_ros.sim.stage import set_stage
-from nskmp_ros.skills import load_skill
+from nskmp_ros.sim.stage import Stage, set_stage
+from nskmp_ros.skills import Skill, load_skill
 
 #: What the planner keeps clear: every link, or the tool's tip alone.
 MODES = ("arm", "cartesian")
-_GRIPPER = {"gripper.joint": FINGER_NAMES[0], "gripper.time": GRIP_TIME}
 
 
-def handover_parameters(skill: str, mode: str) -> dict[str, dict[str, Any]]:
-    """Return, by node, the parameters that follow from the skill's file and the mode."""
+def handover_stage(skill: Skill, robot: Any) -> Stage:
+    """Return the stage for a handover with the user's `robot`, or with a Panda if that is None."""
+    if robot is None:
+        return set_stage(skill)
+    from nskmp_ros.sim.placing import stage_for_handover  # It needs Pinocchio.
+
+    return stage_for_handover(robot, skill)
+
+
+def handover_parameters(
+    skill: str, mode: str, given: Mapping[str, Any] | None = None
+) -> dict[str, dict[str, Any]]:
+    """Return, by node, the parameters that follow from the skill's file and the mode.
+
+    Those that are `given` are the planner's. The bridge gets the ones that describe a robot too.
+    """
     if mode not in MODES:
         raise InputError(f"mode must be {' or '.join(MODES)}, got {mode!r}")
-    robot = set_stage(load_skill(skill)).robot if mode == "arm" else {}
+    given = given or {}
+    own = {name: value for name, value in given.items() if name in ROBOT}
+    if own.keys() & BASE:
+        raise InputError("the handover places the robot by itself, and takes no pose for its base")
+    planner = {name: value for name, value in given.items() if name not in own}
+    if mode == "arm":
+        stage = handover_stage(load_skill(skill), make_robot(own)).robot
+        planner |= own | {name: stage[name] for name in BASE} if own else stage
+    gripper = {"gripper.time": GRIP_TIME} | ({} if own else {"gripper.joint": FINGER_NAMES[0]})
     return {
-        "planner": {"skill": skill, **robot, **_GRIPPER},
-        "bridge": {"skill": skill, "control": "joints" if robot else "pose"},
+        "planner": {"skill": skill, **gripper, **planner},
+        "bridge": {"skill": skill, "control": "joints" if mode == "arm" else "pose", **own},
     }

@@ -53,7 +53,13 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
                 axes.plot(columns, rows, label=label, solid_capstyle="round", **_STYLES[label])
     figure.text(0.02, 0.96, title.replace("$", r"\$"), va="top", size=12, color=_INK)
     figure.text(
-        0.8225, 0.035, "passing the cube" * bool(script.cube), ha="center", size=11, color=_INK
+        0.99,
+        0.96,
+        "passing the cube" * bool(script.cube),
+        ha="right",
+        va="top",
+        size=12,
+        color=_INK,
     )
     whole.legend(loc="lower center", ncol=4, frameon=False, fontsize=11, labelcolor=_INK)
     return figure

@@ -11,13 +11,16 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
+from nskmp_ros.sim.arm import Model, Mount
 from nskmp_ros.sim.bullet import Bullet
-from nskmp_ros.sim.panda import TIP, Mount, Panda, pointing_down, urdf_path
+from nskmp_ros.sim.panda import TIP, Panda, pointing_down, urdf_path
 from nskmp_ros.skills import Skill
 
 # A Panda that points down has the most room this far from its axis and above its base.
 _RADIUS, _HEIGHT = 0.5, 0.28
-_TOLERANCE, _BEYOND = 0.005, 0.1
+_TOLERANCE = 0.005
+#: A handover may have to go this many metres further than it was shown.
+BEYOND = 0.1
 #: Two grippers need this many metres between them. A leader that comes nearer holds the box
 #: further back.
 MIN_GAP = 0.25
@@ -31,13 +34,15 @@ class Stage:
     leader: Mount | None = None
     #: The tip's first position (3,) and quaternion (4,); None is the Panda's ready pose.
     start: tuple[Array, Array] | None = None
+    #: The follower, if it is no Panda. It starts at its home.
+    model: Model | None = None
 
     @property
     def robot(self) -> dict[str, Any]:
         """The follower, as the planner's parameters describe a robot."""
         return {
-            "robot": urdf_path(),
-            "tip": TIP,
+            "robot": self.model.urdf if self.model else urdf_path(),
+            "tip": self.model.tip if self.model else TIP,
             "base_position": list(self.follower.position),
             "base_orientation": list(self.follower.orientation),
         }
@@ -57,7 +62,7 @@ def set_stage(skill: Skill) -> Stage:
     ahead = direction(skill.inputs[-1], path[-1])
     setback = max(0.0, MIN_GAP - math.dist(skill.inputs[-1], path[-1]))
     if skill.meets:  # It may have to go further than it was shown.
-        path = np.vstack([path, path[-1] - _BEYOND * ahead])
+        path = np.vstack([path, path[-1] - BEYOND * ahead])
         orientations = None if orientations is None else np.vstack([orientations, orientations[-1]])
     follower, start = _place(path, orientations, -ahead)
     return Stage(follower, _place(skill.inputs - setback * ahead, None, ahead)[0], start)

@@ -47,20 +47,24 @@ class Trajectory:
         names: Sequence[str],
         points: Sequence[Waypoint],
         start: float = 0.0,
+        joints: Sequence[str] = JOINT_NAMES,
     ) -> Trajectory:
         """Return the trajectory through `points`, or raise `InputError` with the reason not to.
 
         It begins at `start`, where 0 means `now`. Until its first point is due, it leads there
-        from the `measured` positions and velocities, whatever was commanded before.
+        from the `measured` positions and velocities, whatever was commanded before. The message's
+        `names` must be the arm's `joints`, in any order.
         """
-        if sorted(names) != sorted(JOINT_NAMES):
+        if sorted(names) != sorted(joints):
             raise InputError(
-                f"the joints must be panda_joint1 to 7, got {reprlib.repr(list(names))}"
+                f"the joints must be {joints[0]} to {joints[-1]}, got {reprlib.repr(list(names))}"
             )
         if not points:
             raise InputError("the trajectory is empty")
-        order = [list(names).index(name) for name in JOINT_NAMES]
-        states = np.array([_checked(point, index) for index, point in enumerate(points)])
+        order = [list(names).index(name) for name in joints]
+        states = np.array(
+            [_checked(point, index, len(joints)) for index, point in enumerate(points)]
+        )
         states, offsets = states[:, :, order], np.array([point.time for point in points])
         times = (start or now) + offsets
         if (np.diff(offsets) <= 0).any():
@@ -99,8 +103,8 @@ def _hermite(count: int) -> Array:
     return np.asarray(np.linalg.inv(rows), float)
 
 
-def _checked(point: Waypoint, index: int) -> Array:
-    state = np.full((3, len(JOINT_NAMES)), np.nan)
+def _checked(point: Waypoint, index: int, size: int) -> Array:
+    state = np.full((3, size), np.nan)
     if len(point.effort):
         raise InputError(f"point {index} has efforts, and the joints take positions")
     fields = point.positions, point.velocities, point.accelerations

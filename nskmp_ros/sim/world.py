@@ -12,6 +12,7 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.geometry.obstacles import Box, Cylinder, Obstacle, Sphere
 from nskmp_ros.sim.bullet import Bullet
+from nskmp_ros.sim.own_robot import OwnArm
 from nskmp_ros.sim.panda import Panda
 from nskmp_ros.sim.stage import Stage
 
@@ -23,7 +24,7 @@ GREEN: Color = (0.2, 0.72, 0.4, 1.0)
 SLATE: Color = (0.42, 0.47, 0.55, 1.0)
 _FLOOR: Color = (0.78, 0.82, 0.88, 1.0)
 _PEDESTAL = 0.12
-_REACH = 1.5  # No part of a Panda is further from its base.
+_REACH = 3.0  # No part of an arm is further from its base.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,11 @@ class World:
         self.floor = self.add(Box([*middle[:2], floor - 0.05], [6, 6, 0.1]), _FLOOR, solid=True)
         for mount, (x, y, z) in zip(mounts, bases):
             self.add(Box([x, y, (floor + z) / 2], [0.3, 0.26, z - floor], mount.orientation), SLATE)
-        self.follower = Panda(bullet, stage.follower, visual or window)
+        self.follower = (
+            Panda(bullet, stage.follower, visual or window)
+            if stage.model is None
+            else OwnArm(bullet, stage.follower, stage.model, visual or window)
+        )
         self.leader = Panda(bullet, stage.leader, visual or window) if stage.leader else None
         if stage.start:
             self.follower.put_tip(*stage.start)
@@ -73,7 +78,7 @@ class World:
         return {key: obstacle for key, (obstacle, _) in self._obstacles.items()}
 
     def snapshot(self) -> list[list[float]]:
-        """Return each arm's joints with its fingers (9,), then each loose body's pose (7,)."""
+        """Return each arm's joints with its fingers, then each loose body's pose (7,)."""
         poses = map(self.bullet.getBasePositionAndOrientation, self._loose)
         joints = [arm.joint_state()[0].tolist() for arm in self._arms]
         return joints + [[*position, *orientation] for position, orientation in poses]

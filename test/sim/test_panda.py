@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.sim.panda import Mount, pointing_down
+from nskmp_ros.sim.arm import Mount
+from nskmp_ros.sim.panda import pointing_down
 from nskmp_ros.sim.stage import Stage
 from nskmp_ros.sim.world import PERIOD
 

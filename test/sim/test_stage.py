@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nskmp_ros.errors import InputError
-from nskmp_ros.sim.panda import Mount
+from nskmp_ros.sim.arm import Mount
 from nskmp_ros.sim.stage import set_stage
 from nskmp_ros.teaching.learning import learn
 from nskmp_ros.teaching.synthetic import synthetic_letter, synthetic_pouring
