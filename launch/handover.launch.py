@@ -6,7 +6,9 @@ from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 from launch.logging import launch_config
 
-from nskmp_ros.launching import argument, common_arguments, launch_node, read_path, switch
+from nskmp_ros import launching
+from nskmp_ros.launching import argument, read_path
+from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 from nskmp_ros.sim.parameters import MODES, handover_parameters
 
 
@@ -22,22 +24,26 @@ def synthetic_skill():
 def start(context):
     given = context.launch_configurations
     skill = read_path(context, "skill") or synthetic_skill()
-    parameters = handover_parameters(skill, given["mode"])
+    launching.warn_of_unknown(context, arguments())
+    values = launching.given_parameters(context, DECLARATIONS)
+    parameters = handover_parameters(skill, given["mode"], values | {"skill": skill})
     parameters["bridge"] |= {
         "window": given["window"] == "true",
         "leader_file": read_path(context, "leader_file"),
     }
-    return [launch_node(context, name, values) for name, values in parameters.items()]
+    return [launching.launch_node(context, name, each) for name, each in parameters.items()]
+
+
+def arguments():
+    return [
+        argument("skill", "", "The skill's file. Empty: learn from synthetic handovers"),
+        argument("leader_file", "", "Recordings for the leader. Empty: a synthetic one"),
+        argument("mode", MODES[0], "Keep the whole arm clear, or its tip alone", MODES),
+        launching.switch("window", "Open PyBullet's window"),
+        *launching.parameter_arguments(each for each in DECLARATIONS if each.name != "skill"),
+        *launching.common_arguments(),
+    ]
 
 
 def generate_launch_description():
-    return LaunchDescription(
-        [
-            argument("skill", "", "The skill's file. Empty: learn from synthetic handovers"),
-            argument("leader_file", "", "Recordings for the leader. Empty: a synthetic one"),
-            argument("mode", MODES[0], "Keep the whole arm clear, or its tip alone", MODES),
-            switch("window", "Open PyBullet's window"),
-            *common_arguments(),
-            OpaqueFunction(function=start),
-        ]
-    )
+    return LaunchDescription([*arguments(), OpaqueFunction(function=start)])

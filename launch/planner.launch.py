@@ -1,15 +1,22 @@
-"""The planner alone, for a real robot or any other simulator."""
+"""The planner alone, for a real robot or any other simulator. Each parameter is an argument."""
 
 from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 
-from nskmp_ros.launching import argument, common_arguments, launch_node, read_path
+from nskmp_ros import launching
+from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 
 
 def start(context):
-    return [launch_node(context, "planner", {"skill": read_path(context, "skill")})]
+    launching.warn_of_unknown(context, arguments())
+    values = launching.given_parameters(context, DECLARATIONS)
+    values["skill"] = launching.read_path(context, "skill")
+    return [launching.launch_node(context, "planner", values)]
+
+
+def arguments():
+    return [*launching.parameter_arguments(DECLARATIONS), *launching.common_arguments()]
 
 
 def generate_launch_description():
-    skill = argument("skill", "", "The skill's file, unless params_file names it")
-    return LaunchDescription([skill, *common_arguments(), OpaqueFunction(function=start)])
+    return LaunchDescription([*arguments(), OpaqueFunction(function=start)])

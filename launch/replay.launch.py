@@ -1,10 +1,12 @@
 """The planner on a recording's clock, fed by `ros2 bag play`."""
 
 from launch import LaunchDescription
-from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import ExecuteProcess, OpaqueFunction
 
+from nskmp_ros import launching
 from nskmp_ros.errors import InputError
-from nskmp_ros.launching import argument, common_arguments, launch_node, read_path, switch
+from nskmp_ros.launching import argument, read_path
+from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 
 OUTPUTS = ("follower/target", "joint_trajectory", "joint_positions", "plan", "status", "markers")
 
@@ -23,20 +25,26 @@ def player_command(context):
 
 
 def start(context):
+    launching.warn_of_unknown(context, arguments())
     context.launch_configurations["use_sim_time"] = "true"
-    player = ExecuteProcess(cmd=player_command(context), output="screen", on_exit=Shutdown())
-    return [launch_node(context, "planner", {"skill": read_path(context, "skill")}), player]
+    values = launching.given_parameters(context, DECLARATIONS)
+    values["skill"] = read_path(context, "skill")
+    player = ExecuteProcess(
+        cmd=player_command(context), output="screen", on_exit=launching.end_launch
+    )
+    return [launching.launch_node(context, "planner", values), player]
+
+
+def arguments():
+    return [
+        argument("bag", "", "The recording to play"),
+        argument("speed", "1.0", "How many times real time to play at"),
+        argument("delay", "5.0", "Seconds for the planner to start before the bag does"),
+        launching.switch("loop", "Play the bag again and again"),
+        *launching.parameter_arguments(DECLARATIONS),
+        *(each for each in launching.common_arguments() if each.name != "use_sim_time"),
+    ]
 
 
 def generate_launch_description():
-    return LaunchDescription(
-        [
-            argument("bag", "", "The recording to play"),
-            argument("skill", "", "The skill's file, unless params_file names it"),
-            argument("speed", "1.0", "How many times real time to play at"),
-            argument("delay", "5.0", "Seconds for the planner to start before the bag does"),
-            switch("loop", "Play the bag again and again"),
-            *(each for each in common_arguments() if each.name != "use_sim_time"),
-            OpaqueFunction(function=start),
-        ]
-    )
+    return LaunchDescription([*arguments(), OpaqueFunction(function=start)])

@@ -1,12 +1,20 @@
-"""Learn a motion from demonstrations, follow a leader with it, and bend it around obstacles."""
+"""Learn a motion from demonstrations, follow a leader with it, and bend it around obstacles.
+
+Its parts are imported when they are first used, so that a command can catch Ctrl-C before that.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from nskmp_ros.errors import FileError, InputError, LimitError, NskmpError, SetupError
-from nskmp_ros.planning import Box, Cylinder, HalfSpace, Plan, Sphere, Status, ViaPoint, replan
-from nskmp_ros.primitive import KMP
-from nskmp_ros.skills import Skill, load_skill
-from nskmp_ros.teaching.demonstration import Demonstration
-from nskmp_ros.teaching.learning import learn
-from nskmp_ros.teaching.readers import load_demonstrations
+
+if TYPE_CHECKING:
+    from nskmp_ros.planning import Box, Cylinder, HalfSpace, Plan, Sphere, Status, ViaPoint, replan
+    from nskmp_ros.primitive import KMP
+    from nskmp_ros.skills import Skill, load_skill
+    from nskmp_ros.teaching.demonstration import Demonstration
+    from nskmp_ros.teaching.learning import learn
+    from nskmp_ros.teaching.readers import load_demonstrations
 
 __all__ = [
     "KMP",
@@ -29,3 +37,18 @@ __all__ = [
     "load_skill",
     "replan",
 ]
+_PARTS = ("primitive", "skills", "planning", "teaching.learning", "teaching.readers")
+
+
+def __getattr__(name: str) -> Any:
+    if not name.startswith("_"):
+        for part in _PARTS:
+            found = vars(importlib.import_module(f"{__name__}.{part}"))
+            globals().update({key: found[key] for key in __all__ if key in found})
+    if name not in globals():
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -14,6 +14,7 @@ from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.perception import CloudSettings, Locate, Senses
 from nskmp_ros.perception.camera import Submit
+from nskmp_ros.robot_parameters import ROBOT, has_base, make_robot
 from nskmp_ros.skills import Skill, load_skill
 
 #: The prefix of the parameters for point clouds.
@@ -23,13 +24,12 @@ CLOUD = "cloud."
 DEFAULTS: Mapping[str, Any] = {
     "skill": "",
     "frame": "world",
-    "robot": "",
-    "tip": "",
-    "base_position": (0.0, 0.0, 0.0),
-    "base_orientation": (0.0, 0.0, 0.0, 1.0),
+    **ROBOT,
     "joint_limits": "",
     "transform_timeout": 0.5,
+    "leader_frame": "",
     "goal_frame": "",
+    "clouds": ("cloud",),
     "touch.namespace": "",
     "touch.links": "",
     **{field.name: field.default for field in fields(Settings)},
@@ -89,22 +89,19 @@ def read_skill(file: str, frame: str) -> Skill:
 
 
 def make_follower(
-    skill: Skill, values: Mapping[str, Any], submit: Callable[..., Any] | None = None
+    skill: Skill,
+    values: Mapping[str, Any],
+    submit: Callable[..., Any] | None = None,
+    robot: Any = None,
 ) -> Any:
-    """Return a `Follower`, or an `ArmFollower` if the parameters name a robot."""
-    settings, robot = read_settings(values), None
-    if bool(values["robot"]) != bool(values["tip"]):
-        raise InputError("the parameters robot and tip go together: set both or neither")
-    if values["robot"]:
-        # Imported here, because the Cartesian way needs no library of kinematics.
-        from nskmp_ros.arm import ArmFollower, Robot
-
-        base = values["base_position"], values["base_orientation"]
-        robot = Robot(os.path.expanduser(values["robot"]), values["tip"], *base)
-    settings = limiter(values, robot)(settings)
+    """Return a `Follower`, or an `ArmFollower` for `robot` or the one that the parameters name."""
+    robot = robot or make_robot(values)
+    settings = limiter(values, robot)(read_settings(values))
     try:
         if robot is None:
             return Follower(skill, settings, submit)
+        from nskmp_ros.arm import ArmFollower
+
         return ArmFollower(skill, robot, settings, submit)
     except InputError as error:
         raise (FileError(values["skill"], str(error)) if values["skill"] else error) from None
@@ -117,9 +114,10 @@ def make_senses(
     senses = Senses(
         follower, values["frame"].lstrip("/"), locate, read_cloud_settings(values), submit
     )
-    senses.goal_frame = values["goal_frame"]
+    senses.leader_frame, senses.goal_frame = values["leader_frame"], values["goal_frame"]
+    senses.is_base_given = has_base(values)
     if namespace := values["touch.namespace"]:
-        if not values["robot"]:
+        if not values["tip"]:
             raise InputError("parameter touch.namespace needs the parameter robot")
         links = tuple(values["touch.links"].replace(",", " ").split())
         follower.robot.check_links(links)

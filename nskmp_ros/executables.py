@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import importlib
-import signal
 import sys
 
 from nskmp_ros.errors import NskmpError, printable
-from nskmp_ros.interfaces import require_interfaces
+from nskmp_ros.nodes.running import leave_at_once
 
 
 def planner_node() -> int:
@@ -23,13 +22,12 @@ def recorder_node() -> int:
 
 
 def _run(name: str) -> int:
-    # Until the node handles signals itself, SIGTERM ends it as quietly as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    leave_at_once()
     try:
+        from nskmp_ros.interfaces import require_interfaces
+
         require_interfaces()
         return importlib.import_module(f"nskmp_ros.nodes.{name}").main() or 0
     except NskmpError as error:
         print(f"{name}_node: {printable(error)}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        return 0

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 import re
+import reprlib
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 import yaml
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.errors import FileError, InputError
 
 _MAX_BYTES, _MAX_ENTRIES = 1 << 20, 100_000
 
@@ -45,6 +46,14 @@ def read_entries(path: str | os.PathLike[str], loader: type[Loader] = Loader) ->
         raise FileError(
             path, f"it is not YAML{detail}", f"line {mark.line + 1}" if mark else ""
         ) from None
+
+
+def read_scalar(name: str, text: str) -> Any:
+    """Return the number, switch or list that a word of a command line stands for."""
+    try:
+        return yaml.load(text, Loader)
+    except (yaml.YAMLError, ValueError, RecursionError):
+        raise InputError(f"{name}: cannot read {reprlib.repr(text)}") from None
 
 
 def _flatten(tree: Any, keys: tuple[str, ...] = ()) -> Iterator[Entry]:

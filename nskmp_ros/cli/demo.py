@@ -14,8 +14,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nskmp_ros.checks import integer
+from nskmp_ros.cli.robot_options import add_robot_options, robot_values, with_absolute_paths
 from nskmp_ros.errors import FileError, printable
 from nskmp_ros.files import atomic_write
+from nskmp_ros.robot_parameters import make_robot
 
 if TYPE_CHECKING:
     from nskmp_ros.skills import Skill
@@ -37,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="BAG",
         help="write the run to a new bag folder, with its skill and settings",
     )
+    add_robot_options(parser, "it takes the box, in place of a Panda", has_base=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -58,20 +61,20 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
 
     recording = stack.enter_context(ExitStack())
     bag = recording.enter_context(BagWriter(arguments.record)) if arguments.record else None
+    robot = make_robot(own := with_absolute_paths(robot_values(arguments)))
     skill = _learn(arguments.demos)
     skill.save(skill_file := folder / "skill.npz")
 
-    from nskmp_ros.sim.parameters import handover_parameters
+    from nskmp_ros.sim.parameters import handover_parameters, handover_stage
     from nskmp_ros.sim.picture import draw_handover
     from nskmp_ros.sim.script import load_script
-    from nskmp_ros.sim.stage import set_stage
     from nskmp_ros.sim.world import PERIOD
 
     leader = arguments.leader or arguments.demos or ""
     # The bridge reads the same, but bad input should be refused before anything starts.
-    script, stage = load_script(skill, leader, seed), set_stage(skill)
+    script, stage = load_script(skill, leader, seed), handover_stage(skill, robot)
     whole_arm = not arguments.cartesian and _has_pinocchio()
-    parameters = handover_parameters(str(skill_file), "arm" if whole_arm else "cartesian")
+    parameters = handover_parameters(str(skill_file), "arm" if whole_arm else "cartesian", own)
     parameters["bridge"] |= {
         "leader_file": leader and os.path.abspath(leader),
         "seed": seed,
@@ -89,6 +92,8 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
     mode = "the whole arm" if whole_arm else "the tip alone"
     times = _describe(observer.replan_times, observer.status.replans)
     _print({"demonstrations": source, "kept clear": mode, "replan time": times})
+    if robot:
+        _print({"grasp": "a fixed joint, within 2 cm of the tip"})
     _print(outcome.summary())
     if not (outcome.handed_over and outcome.brought_back):
         status = observer.status

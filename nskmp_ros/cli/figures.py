@@ -17,7 +17,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array
 from nskmp_ros.cli.shapes import faces, obstacle_faces, spread_points
-from nskmp_ros.errors import printable
+from nskmp_ros.errors import InputError, printable
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.scenes import Scene
 from nskmp_ros.skills import Skill
@@ -32,11 +32,13 @@ _STYLES: dict[str, dict[str, Any]] = {
     "robot": {"color": "#d55e00", "marker": "o", "linestyle": ""},
     "references": {"color": "black", "marker": "x", "linestyle": ""},
 }
-_SPREAD, _OBSTACLE = "#cfe6f5", "#555555"
+_SPREAD, _OBSTACLE, _ROBOT = "#cfe6f5", "#555555", "#b39b72"
 
 
-def draw_skill(skill: Skill, name: str, scene: Scene | None, plan: Plan | None) -> Figure:
-    """Draw the demonstrations, the mean and its covariance, and a scene if there is one."""
+def draw_skill(
+    skill: Skill, name: str, scene: Scene | None, plan: Plan | None, robot: Any = None
+) -> Figure:
+    """Draw the demonstrations, the mean and its covariance, and any scene and `robot`."""
     dimensions = len(skill.position_names)
     in_space = dimensions in (2, 3)
     panels = dimensions + (skill.orientations() is not None)
@@ -47,7 +49,9 @@ def draw_skill(skill: Skill, name: str, scene: Scene | None, plan: Plan | None) 
     grid = figure.add_gridspec(rows, columns + in_space, width_ratios=[3, 2] if in_space else None)
     if in_space:
         axes = figure.add_subplot(grid[:, 0], projection="3d" if dimensions == 3 else None)
-        _draw_space(axes, skill, scene, plan)
+        _draw_space(axes, skill, scene, plan, robot)
+    elif robot is not None:
+        raise InputError("an arm needs a skill with three coordinates")
     for index in range(panels):
         axes = figure.add_subplot(grid[index % rows, in_space + index // rows])
         _draw_output(axes, skill, index, plan)
@@ -104,7 +108,9 @@ def _draw_output(axes: Any, skill: Skill, index: int, plan: Plan | None) -> None
     axes.set_title(_text(skill.position_names[index]), loc="left", fontsize=10, pad=3)
 
 
-def _draw_space(axes: Any, skill: Skill, scene: Scene | None, plan: Plan | None) -> None:
+def _draw_space(
+    axes: Any, skill: Skill, scene: Scene | None, plan: Plan | None, robot: Any
+) -> None:
     path = skill.positions()
     dimensions = path.shape[1]
     shown = [path, *skill.training.positions, *_draw_spread(axes, skill)]
@@ -125,6 +131,8 @@ def _draw_space(axes: Any, skill: Skill, scene: Scene | None, plan: Plan | None)
             _line(axes, plan.path[plan.references.rows - plan.start], "references")
         shown.append(plan.path)
 
+    if robot is not None:
+        shown += _draw_robot(axes, skill, robot, plan)
     view = np.vstack(shown)
     if scene is not None:
         _line(axes, path[[scene.start]], "robot")
@@ -136,6 +144,21 @@ def _draw_space(axes: Any, skill: Skill, scene: Scene | None, plan: Plan | None)
         # An obstacle that is far away or vast must not shrink the path to a dot.
         view = np.vstack(shown).clip(view.min(axis=0) - size / 2, view.max(axis=0) + size / 2)
     _frame(axes, view, skill.position_names)
+
+
+def _draw_robot(axes: Any, skill: Skill, robot: Any, plan: Any) -> list[Array]:
+    """Draw the collision model at the start, and faintly half-way and at the end."""
+    from nskmp_ros.arm import nominal_joints
+
+    joints = plan.joints if plan is not None and plan.ok else nominal_joints(skill, robot)
+    frames, corners = robot.frames(joints[[0, len(joints) // 2, -1]]), []
+    for row, alpha in enumerate((0.3, 0.08, 0.08)):
+        for link in (hull for hull in robot.hulls if hull.body or not row):
+            pose = frames[link.body, row]
+            for part in link.pieces or [link]:
+                corners.append(part.vertices @ pose[:3, :3].T + pose[:3, 3])
+                _fill(axes, faces(corners[-1]), _ROBOT, alpha)
+    return corners
 
 
 def _draw_spread(axes: Any, skill: Skill) -> Array:

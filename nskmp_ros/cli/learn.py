@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import logging
 import os
 import sys
 from collections import Counter
@@ -17,6 +16,7 @@ import numpy as np
 
 from nskmp_ros.cli.inspect import ending
 from nskmp_ros.errors import FileError, printable
+from nskmp_ros.logs import get_logger
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.learning import ALIGNMENTS, PAPER, learn
 from nskmp_ros.teaching.readers import load_demonstrations
@@ -24,7 +24,7 @@ from nskmp_ros.teaching.readers.folders import SUFFIXES, is_skill, recordings_in
 from nskmp_ros.teaching.readers.names import POSITION, axis_of, listing
 from nskmp_ros.teaching.readers.options import CHOICES, Options
 
-logger = logging.getLogger(__name__)
+logger = get_logger(__name__)
 
 _SETTINGS = (
     "length_scale",
@@ -111,7 +111,7 @@ def run(arguments: argparse.Namespace) -> int:
 @contextmanager
 def _warnings_on_success() -> Iterator[None]:
     """Hold warnings back, so that they neither bury an error nor break the progress bar."""
-    teaching, held = logging.getLogger("nskmp_ros.teaching"), BufferingHandler(sys.maxsize)
+    teaching, held = get_logger("nskmp_ros.teaching"), BufferingHandler(sys.maxsize)
     teaching.addHandler(held)
     teaching.propagate = False
     try:

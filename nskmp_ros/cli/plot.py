@@ -7,13 +7,16 @@ import os
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 from nskmp_ros.checks import integer
+from nskmp_ros.cli.robot_options import add_robot_options, robot_values
 from nskmp_ros.errors import FileError, InputError, printable
 from nskmp_ros.files import atomic_write
-from nskmp_ros.planning import SOLVERS, replan
-from nskmp_ros.planning.scenes import read_scenes
-from nskmp_ros.skills import load_skill
+from nskmp_ros.planning import SOLVERS, Plan, replan
+from nskmp_ros.planning.scenes import Scene, read_scenes
+from nskmp_ros.robot_parameters import make_robot
+from nskmp_ros.skills import Skill, load_skill
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -29,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--scene", type=int, metavar="N", help="which scene to draw (default: 1)")
     parser.add_argument("--solver", choices=SOLVERS, default="direct", help="default: direct")
+    add_robot_options(parser, "draw it along the path")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -40,22 +44,32 @@ def run(arguments: argparse.Namespace) -> int:
     sources = filter(None, (arguments.skill, arguments.scenes))
     if target.exists() and any(os.path.exists(s) and target.samefile(s) for s in sources):
         raise FileError(target, "will not write the picture over an input")
-    scene = plan = None
+    robot, scene, plan = make_robot(robot_values(arguments)), None, None
     if arguments.scenes:
-        scenes = read_scenes(arguments.scenes, skill)
+        scenes = read_scenes(arguments.scenes, skill, robot)
         number = 1 if arguments.scene is None else arguments.scene
         scene = scenes[integer("--scene", number, 1, len(scenes)) - 1]
-        plan = replan(skill, **vars(scene), solver=arguments.solver)
+        plan = _plan(skill, robot, scene, arguments.solver)
     elif arguments.scene is not None:
         raise InputError("--scene needs a SCENES file")
 
     # Matplotlib takes a second to load, which neither --help nor a refusal should wait for.
     from nskmp_ros.cli.figures import draw_skill
 
-    figure = draw_skill(skill, Path(arguments.skill).name, scene, plan)
+    figure = draw_skill(skill, Path(arguments.skill).name, scene, plan, robot)
     with atomic_write(target) as file, warnings.catch_warnings():
         # A column's name may be in any script. A box in its place needs no warning.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(file, format=kind, dpi=120)
     print(printable(f"saved {target}"), file=sys.stderr)
     return 0
+
+
+def _plan(skill: Skill, robot: Any, scene: Scene, solver: str) -> Plan:
+    if robot is None:
+        return replan(skill, **scene.for_a_tip(), solver=solver)
+    if solver != "direct":
+        raise InputError("a whole arm is planned by the direct solver only")
+    from nskmp_ros.arm import replan_arm
+
+    return replan_arm(skill, robot, **vars(scene))

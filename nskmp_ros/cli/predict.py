@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import csv
-import logging
 import sys
 
 import numpy as np
@@ -12,11 +11,12 @@ from scipy.spatial import cKDTree
 
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.skills import Skill, load_skill
 from nskmp_ros.teaching.readers import read_columns
 from nskmp_ros.teaching.readers.names import as_cell
 
-logger = logging.getLogger(__name__)
+logger = get_logger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

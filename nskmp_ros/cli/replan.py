@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from nskmp_ros.cli.robot_options import add_robot_options, robot_values
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning import SOLVERS, Plan, replan
 from nskmp_ros.planning.scenes import Scene, read_scenes
+from nskmp_ros.robot_parameters import make_robot
 from nskmp_ros.skills import Skill, load_skill
 
 if TYPE_CHECKING:
@@ -28,23 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--references", type=int, metavar="COUNT", help="how many tpe searches at once"
     )
     parser.add_argument("--seed", type=int, default=0, help="for tpe (default: 0)")
-    arm = parser.add_argument_group("the whole arm")
-    arm.add_argument("--robot", metavar="URDF", help="keep every link of this robot clear")
-    arm.add_argument("--tip", metavar="LINK", help="its link that follows the skill")
-    arm.add_argument(
-        "--base-position",
-        type=float,
-        nargs=3,
-        metavar=("X", "Y", "Z"),
-        help="its root link in the skill's frame, in m (default: the origin)",
-    )
-    arm.add_argument(
-        "--base-orientation",
-        type=float,
-        nargs=4,
-        metavar=("X", "Y", "Z", "W"),
-        help="the same link's quaternion (default: no rotation)",
-    )
+    add_robot_options(parser, "keep its every link clear")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -52,8 +38,11 @@ def run(arguments: argparse.Namespace) -> int:
     # The products are small, so a second BLAS thread would only add waiting.
     with threadpool_limits(1):
         skill = load_skill(arguments.skill)
-        scenes = read_scenes(arguments.scenes, skill)
-        robot = _robot(arguments)
+        values = robot_values(arguments)
+        if values and arguments.solver != "direct":
+            raise InputError("a whole arm is planned by the direct solver only")
+        robot = make_robot(values)
+        scenes = read_scenes(arguments.scenes, skill, robot)
         for number, scene in enumerate(tqdm(scenes, unit="scene", delay=2, disable=None)):
             if robot is None:
                 answer = _answer(skill, _plan(skill, scene, arguments, arguments.seed + number))
@@ -61,22 +50,6 @@ def run(arguments: argparse.Namespace) -> int:
                 answer = _arm_answer(skill, robot, scene, arguments.time_limit)
             print(json.dumps(answer))
     return 0
-
-
-def _robot(arguments: argparse.Namespace) -> Robot | None:
-    names = ("tip", "base_position", "base_orientation")
-    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    if arguments.robot is None:
-        for name in options:
-            raise InputError(f"--{name.replace('_', '-')} needs --robot")
-        return None
-    if "tip" not in options:
-        raise InputError("--robot needs --tip, the link that follows the skill")
-    if arguments.solver != "direct":
-        raise InputError("a whole arm is planned by the direct solver only")
-    from nskmp_ros.arm import Robot
-
-    return Robot(arguments.robot, **options)
 
 
 def _arm_answer(
@@ -91,13 +64,14 @@ def _arm_answer(
         "joint_names": plan.joint_names,
         "joints": joints,
         "times": times,
+        **({"approach": plan.approach.tolist()} if len(plan.approach) else {}),
     }
 
 
 def _plan(skill: Skill, scene: Scene, arguments: argparse.Namespace, seed: int) -> Plan:
     return replan(
         skill,
-        **vars(scene),
+        **scene.for_a_tip(),
         solver=arguments.solver,
         time_limit=arguments.time_limit,
         references=arguments.references,

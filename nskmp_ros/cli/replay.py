@@ -11,42 +11,27 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
-from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
 from nskmp_ros.assembly import read_settings, read_skill
 from nskmp_ros.checks import number
+from nskmp_ros.cli.planner_options import add_planner_options, given_parameters
 from nskmp_ros.control import Command, Reason
 from nskmp_ros.errors import printable
 from nskmp_ros.replay import BagWriter, Report, replay
-from nskmp_ros.replay.parameters import complete, read_parameters, read_value
+from nskmp_ros.replay.parameters import complete
 
 #: The text lists this many holds and replans; the JSON has them all.
 _LISTED = 10
-#: A bag's folder may hold the parameters with which it was recorded.
-_BESIDE = "planner.yaml"
-
-
-def _assignment(text: str) -> tuple[str, str]:
-    name, sign, value = text.partition("=")
-    if not sign:
-        raise argparse.ArgumentTypeError(f"expected NAME:=VALUE, got {text}")
-    return name.removesuffix(":"), value
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    pairs: dict[str, Any] = {"type": _assignment, "action": "append", "default": []}
     add("skill", metavar="SKILL")
     add("bag", metavar="BAG", help="a rosbag2 folder, an .mcap or .db3 file, or a ROS 1 .bag")
     add("-o", "--output", metavar="BAG", help="write the targets to this new bag")
-    add("--params-file", metavar="YAML", help=f"the planner's (default: BAG/{_BESIDE}, if there)")
-    add("-p", "--param", metavar="NAME:=VALUE", help="a parameter, such as margin:=0.05", **pairs)
-    add("-r", "--remap", metavar="INPUT:=TOPIC", help="such as leader/pose:=/mocap/hand", **pairs)
-    add("--namespace", help="of the planner's topics, if the bag has several")
-    add("--ideal-robot", action="store_true", help="put the robot at each target, not as recorded")
+    add_planner_options(parser)
     add("--duration", type=float, metavar="S", help="seconds for a time-driven skill")
     add("--min-clearance", type=float, default=0.0, metavar="M", help="fail below it (default: 0)")
     add("--max-hold", type=float, metavar="S", help="fail on a longer hold")
@@ -59,9 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     max_hold = (
         math.inf if arguments.max_hold is None else number("--max-hold", arguments.max_hold, 0)
     )
-    given = _parameter_file(arguments)
-    given |= {name: read_value(name, text) for name, text in arguments.param}
-    values = complete(given | {"skill": arguments.skill})
+    values = complete(given_parameters(arguments) | {"skill": arguments.skill})
     settings, skill = read_settings(values), read_skill(arguments.skill, values["frame"])
     began = time.perf_counter()
     with ExitStack() as stack:
@@ -97,14 +80,6 @@ def run(arguments: argparse.Namespace) -> int:
     if any(stop.reason == Reason.ROBOT_LAGGING for stop in report.holds):
         print("The recorded robot left these targets: try --ideal-robot.", file=sys.stderr)
     return 1 if violations else 0
-
-
-def _parameter_file(arguments: argparse.Namespace) -> dict[str, Any]:
-    if not (file := arguments.params_file):
-        if not (file := Path(arguments.bag, _BESIDE)).is_file():
-            return {}
-        print(f"Using the parameters in {printable(file)}.", file=sys.stderr)
-    return read_parameters(file, arguments.namespace)
 
 
 def _lines(report: Report, violations: list[str]) -> Iterator[tuple[str, str]]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 import reprlib
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,8 +18,10 @@ from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from nskmp_ros.checks import integer, number
+from nskmp_ros.checks import integer, number, words
 from nskmp_ros.errors import InputError, NskmpError, printable
+from nskmp_ros.nodes.wiring import missed_files, unknown_parameter
+from nskmp_ros.yaml_files import read_scalar
 
 
 @dataclass(frozen=True)
@@ -27,20 +29,24 @@ class Declaration:
     """One parameter. Its type is that of `default`: bool, int, float, str or a tuple of floats.
 
     A float accepts whole numbers too, so that `rate:=100` works. `range` includes both ends.
-    With `takes_number`, a lone number stands for a list of one, and any length will do.
+    With `takes_number`, a lone number stands for a list of one, and any length will do. With
+    `takes_words` it is a list of texts, and likewise.
     """
 
     name: str
-    default: bool | int | float | str | tuple[float, ...]
+    default: bool | int | float | str | tuple[float, ...] | tuple[str, ...]
     description: str
     range: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
     read_only: bool = False
     takes_number: bool = False
+    takes_words: bool = False
 
     def check(self, value: Any) -> Any:
         """Return `value` in the parameter's type, or raise `InputError`."""
         name, default = f"parameter {self.name}", self.default
+        if self.takes_words:
+            return words(name, value)
         if isinstance(default, (bool, str)):
             if type(value) is not type(default):
                 kind = "true or false" if isinstance(default, bool) else "text"
@@ -60,6 +66,12 @@ class Declaration:
             wanted = f"{size} numbers" if size else "numbers"
             raise InputError(f"{name} must be a list of {wanted}, got {reprlib.repr(value)}")
         return tuple(number(name, item, *(self.range or ())) for item in value)
+
+    def read(self, text: str) -> Any:
+        """Return the checked value that `text` stands for on a command line."""
+        if isinstance(self.default, str) or (self.takes_words and not text.startswith("[")):
+            return self.check(text)
+        return self.check(read_scalar(f"parameter {self.name}", text))
 
     @property
     def _choices(self) -> str:
@@ -96,7 +108,7 @@ def declare(
     """
     known = {declaration.name: declaration for declaration in declarations}
     values = {name: _declare_one(node, declaration) for name, declaration in known.items()}
-    _warn_of_misspellings(node, known)
+    _warn_of_what_is_ignored(node, known)
 
     def review(parameters: Sequence[Parameter]) -> SetParametersResult:
         try:
@@ -113,16 +125,19 @@ def declare(
     return values
 
 
-def _overrides(node: Node) -> Mapping[str, Parameter]:
+def overrides(node: Node) -> Mapping[str, Parameter]:
+    """Return the parameters that a node was started with."""
     # rclpy has no public way to see what was given before it is declared.
     return getattr(node, "_parameter_overrides", {})
 
 
 def _declare_one(node: Node, declaration: Declaration) -> Any:
     name, default = declaration.name, declaration.default
-    given = _overrides(node).get(name)
+    given = overrides(node).get(name)
     # An empty list in a parameter file, as `ros2 param dump` writes it, arrives as no value.
-    is_empty = given is not None and given.value is None and default == ()
+    is_empty = (
+        given is not None and given.value is None and (default == () or declaration.takes_words)
+    )
     if given is not None and not is_empty:
         declaration.check(given.value)  # Ahead of rclpy, whose messages omit the value.
     value = list(default) if isinstance(default, tuple) else default
@@ -133,11 +148,9 @@ def _declare_one(node: Node, declaration: Declaration) -> Any:
     return declaration.check(parameter.value)
 
 
-def _warn_of_misspellings(node: Node, known: Iterable[str]) -> None:
-    # ROS ignores unknown names, so `max_sped:=0.1` would leave the robot at full speed.
-    for name in _overrides(node):
-        if not node.has_parameter(name):
-            for meant in difflib.get_close_matches(name, known, n=1, cutoff=0.85):
-                node.get_logger().warning(
-                    f"ignoring the unknown parameter {printable(name)}: did you mean {meant}?"
-                )
+def _warn_of_what_is_ignored(node: Node, known: Mapping[str, Declaration]) -> None:
+    # ROS ignores unknown names, so `max_velocity:=0.1` would leave the robot at full speed.
+    unread = [n for n in overrides(node) if not (node.has_parameter(n) or n.startswith("qos_over"))]
+    warnings = [unknown_parameter(name, known) for name in unread]
+    for warning in (*missed_files(node.get_fully_qualified_name(), sys.argv), *warnings):
+        node.get_logger().warning(printable(warning))

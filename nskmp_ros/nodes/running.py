@@ -5,6 +5,7 @@ This module imports without ROS, so that it can say what is missing.
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -35,11 +36,12 @@ def run(name: str, create: Callable[[], Node], arguments: Sequence[str] | None =
     survived. The node's `close()`, if it has one, is called while it can still publish.
     """
     received: list[int] = []
-    for number in _SIGNALS:
-        signal.signal(number, lambda number, _: received.append(number))
+    leave_at_once()
     try:
         with ExitStack() as cleanup:
             node, executor = _start(create, arguments, cleanup)
+            for number in _SIGNALS:
+                signal.signal(number, lambda number, _: received.append(number))
             while not received and node.context.ok():
                 _survive(node, executor.spin_once)
     except NskmpError as error:
@@ -51,6 +53,15 @@ def run(name: str, create: Callable[[], Node], arguments: Sequence[str] | None =
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)
     return 0
+
+
+def leave_at_once() -> None:
+    """Let SIGINT and SIGTERM end the process quietly, while it has commanded nothing yet.
+
+    An exception would be swallowed or misreported by the libraries that are being loaded.
+    """
+    for number in _SIGNALS:
+        signal.signal(number, lambda *_: os._exit(0))
 
 
 def describe(error: BaseException) -> str:

@@ -33,8 +33,18 @@ def find_frame(name: str, stamp: float, frame: str, locate: Locate | None) -> Tr
 
 
 def read_pose(message: Message, frame: str, locate: Locate | None = None) -> tuple[Array, Array]:
-    """Return a `PoseStamped`'s position (3,) and quaternion (4,) in `frame`. NaN passes through."""
-    pose = Transform.read(message.pose.position, message.pose.orientation)
+    """Return a `PoseStamped`'s position (3,) and quaternion (4,) in `frame`. NaN passes through.
+
+    It also reads a `PointStamped`, a `TransformStamped`, and a pose with a covariance, as in an
+    `Odometry`.
+    """
+    if point := getattr(message, "point", None):
+        pose = Transform((point.x, point.y, point.z))
+    elif moved := getattr(message, "transform", None):
+        pose = Transform.read(moved.translation, moved.rotation)
+    else:
+        plain = getattr(message.pose, "pose", message.pose)
+        pose = Transform.read(plain.position, plain.orientation)
     parent = find_frame(message.header.frame_id, seconds(message.header.stamp), frame, locate)
     if parent is not IDENTITY:
         pose = parent @ pose

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import numpy as np
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.transforms import FrameError, Message, Transform
+from nskmp_ros.logs import get_logger
 from nskmp_ros.perception.frames import Locate, find_frame, seconds
 from nskmp_ros.perception.shapes import Kind, Outline
 from nskmp_ros.perception.tracking import MEMORY, Track
@@ -138,7 +138,7 @@ class MarkerBook:
 
     def _tell_of_text(self) -> None:
         if not self._told_of_text:
-            logging.getLogger(__name__).warning("text markers are labels, not obstacles")
+            get_logger(__name__).warning("text markers are labels, not obstacles")
             self._told_of_text = True
 
     def _add(self, time: float, key: Key, marker: Message, former: _Entry | None) -> None:

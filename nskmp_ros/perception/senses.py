@@ -13,13 +13,17 @@ from nskmp_ros.compiled import load_kernels
 from nskmp_ros.control import Command, Reason
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacles import Obstacle
-from nskmp_ros.geometry.transforms import FrameError, Message
-from nskmp_ros.perception.camera import Camera, Submit
+from nskmp_ros.geometry.transforms import FrameError, Message, Transform
+from nskmp_ros.perception.base import follow_base
+from nskmp_ros.perception.camera import Submit
 from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import Locate, find_frame, read_pose, seconds
-from nskmp_ros.perception.markers import MarkerBook
+from nskmp_ros.perception.objects import detection_edits
+from nskmp_ros.perception.sources import MOVEIT, Sources
 
 _Found = TypeVar("_Found")
+#: A leader's frame that has not moved is seen again after this many seconds.
+_REPEAT = 0.06
 
 
 class StaleError(InputError):
@@ -45,27 +49,28 @@ class Senses:
         load_kernels()
         self.follower, self.frame, self.locate = follower, frame, locate
         self.cloud = cloud or CloudSettings()
-        #: A frame that stands for the goal of a timed skill, or "".
-        self.goal_frame = ""
+        #: Frames that stand for the leader, and for the goal of a timed skill, or "".
+        self.leader_frame = self.goal_frame = ""
+        #: Whether an arm's base was set on purpose, so that TF must agree with it and not move it.
+        self.is_base_given = True
         #: What the follower was last given.
         self.obstacles: tuple[Obstacle, ...] = ()
         # The last usable positions (3,) in the planning frame.
-        self._leader: Array | None = None
+        self.leader: Array | None = None
         self._tip: Array | None = None
-        self._submit = submit
-        self._time = -math.inf
-        self._book = MarkerBook(frame, locate, follower.settings.max_obstacles)
-        self._markers: tuple[Obstacle, ...] = ()
-        self._markers_heard: float | None = None
-        self._camera: Camera | None = None
+        self._time, self._sources = -math.inf, Sources(frame, locate, submit)
+        self._leader_frame: tuple[float, Transform | None] = -math.inf, None
         self._faults: dict[str, InputError] = {}
         self._holds: dict[Reason, str] = {}
 
     def see_leader(self, time: float, message: Message) -> None:
-        """Take the leader's `PoseStamped`."""
-        if pose := self._read(time, "the leader", message):
-            self.follower.see_leader(time, *pose)
-            self._leader = pose[0] if _is_usable(pose[0]) else self._leader
+        """Take the leader's `PoseStamped`, or another message that `read_pose` reads."""
+        if not self.leader_frame and (pose := self._read(time, "the leader", message)):
+            self._see_leader(time, pose[0], None if hasattr(message, "point") else pose[1])
+
+    def _see_leader(self, time: float, position: Array, orientation: Array | None) -> None:
+        self.follower.see_leader(time, position, orientation)
+        self.leader = position if _is_usable(position) else self.leader
 
     def see_goal(self, time: float, message: Message) -> None:
         """Take the `PoseStamped` at which a timed skill ends."""
@@ -82,7 +87,7 @@ class Senses:
 
     def let_touch(self, namespace: str, links: tuple[str, ...]) -> None:
         """Let these links touch the markers of a `namespace` that come from now on."""
-        self._book.touch_links[namespace] = links
+        self._sources.touch_links[namespace] = links
 
     def see_robot(self, time: float, message: Message) -> None:
         """Take the robot's measured `PoseStamped`."""
@@ -101,17 +106,20 @@ class Senses:
 
     def see_markers(self, time: float, message: Message) -> None:
         """Take a `MarkerArray`."""
-        self._advance(time)
-        self._book.apply(time, message.markers)
-        self._markers_heard = time
-        self._hand_over(time)
+        self._edit(time, "markers", message.markers)
 
-    def see_cloud(self, time: float, message: Message) -> None:
-        """Take a `PointCloud2`. It is filtered from the next step on."""
+    def see_detections(self, time: float, message: Message) -> None:
+        """Take a `Detection3DArray`."""
+        self._edit(time, "detections", detection_edits(message))
+
+    def see_objects(self, time: float, message: Message) -> None:
+        """Take MoveIt's `CollisionObject` or `PlanningScene`."""
+        self._edit(time, MOVEIT, self._sources.moveit.edits(message))
+
+    def see_cloud(self, time: float, message: Message, source: str = "cloud") -> None:
+        """Take a `PointCloud2`, in place of its `source`'s last. The next step filters it."""
         self._advance(time)
-        if self._camera is None:
-            self._camera = Camera(self.frame, self.locate, self.cloud, self._submit)
-        self._camera.see(time, message)
+        self._sources.see_cloud(time, source, message, self.cloud)
 
     def report(self, source: str, error: InputError | None) -> None:
         """Hold for a fault that the caller found in `source`, until it reports None."""
@@ -123,24 +131,16 @@ class Senses:
     def clear_obstacles(self) -> None:
         """Forget all obstacles and faults, and end the holds that they caused."""
         self._faults.clear()
-        self._book.clear()
-        self._camera = None
-        self.obstacles = self._markers = ()
+        self._sources.clear()
+        self.obstacles = ()
         self.follower.clear_obstacles()
 
     def step(self, time: float) -> Command:
         """Bring the obstacles and the holds up to `time`, then step the follower."""
         self._advance(time)
-        if self.goal_frame and self.follower.skill.is_timed:
-            if goal := self._placed("the goal", find_frame, self.goal_frame, 0.0):
-                self.follower.see_goal(time, goal.position, goal.quaternion)
-        elif self.goal_frame:
-            self.report("the goal", None)
-        changed = self._book.obstacles(time) is not self._markers
-        if self._camera and (posture := self._posture()):
-            self._camera.configure(self.cloud)
-            changed |= self._camera.update(time, self.follower, posture)
-        if changed:
+        self._follow_frames(time)
+        posture = self._posture() if self._sources.cameras else None
+        if self._sources.update(time, self.follower, posture, self.cloud):
             self._hand_over(time)
         holds = self.reasons_to_hold(time)
         if holds != self._holds:
@@ -150,6 +150,30 @@ class Senses:
                 self.follower.hold(reason, detail)
             self._holds = holds
         return self.follower.step(time)
+
+    def _follow_frames(self, time: float) -> None:
+        follower, is_timed = self.follower, self.follower.skill.is_timed
+        if self.locate and hasattr(follower, "robot"):
+            self.report(
+                "the base", follow_base(follower, self.frame, self.locate, self.is_base_given)
+            )
+        if goal := self._frame_of("the goal", self.goal_frame, is_timed):
+            follower.see_goal(time, goal.position, goal.quaternion)
+        if hand := self._frame_of("the leader", self.leader_frame, not is_timed):
+            # A pose that is only repeated would make a hand that moves evenly seem to stop and go.
+            if hand != self._leader_frame[1] or not 0 <= time - self._leader_frame[0] < _REPEAT:
+                self._leader_frame = time, hand
+                self._see_leader(time, np.array(hand.position), np.array(hand.quaternion))
+
+    def _frame_of(self, name: str, frame: str, is_needed: bool) -> Transform | None:
+        if frame and not is_needed:
+            self.report(name, None)
+        return self._placed(name, find_frame, frame, 0.0) if frame and is_needed else None
+
+    def _edit(self, time: float, source: str, markers: list[Message]) -> None:
+        self._advance(time)
+        self._sources.edit(time, source, markers, self.follower.settings.max_obstacles)
+        self._hand_over(time)
 
     def _read(self, time: float, name: str, message: Message) -> tuple[Array, Array] | None:
         self._advance(time)
@@ -167,38 +191,29 @@ class Senses:
 
     def _advance(self, time: float) -> None:
         if (jump := self._time - time) > 0:
-            if self._markers_heard is not None:
-                self._markers_heard -= jump
-            if self._camera:
-                self._camera.rewind(jump)
+            self._sources.rewind(jump)
         self._time = time
-        self._book.limit = self.follower.settings.max_obstacles
 
     def _posture(self) -> Posture | None:
         if (robot := getattr(self.follower, "robot", None)) is None:
-            return None if self._tip is None else Posture(self._tip, self._leader)
+            return None if self._tip is None else Posture(self._tip, self.leader)
         if (joints := self.follower.measured_joints) is None:
             return None
-        return Posture(robot.tips(joints[None]).positions[0], self._leader, robot, joints)
+        return Posture(robot.tips(joints[None]).positions[0], self.leader, robot, joints)
 
     def _hand_over(self, time: float) -> None:
-        self._markers = self._book.obstacles(time)
-        self.obstacles = self._book.forecast(time) + (self._camera.boxes if self._camera else ())
+        self.obstacles = self._sources.obstacles(time)
         self.follower.see_obstacles(time, self.obstacles)
 
     def reasons_to_hold(self, time: float) -> dict[Reason, str]:
         """Return every fault in the inputs at `time`, with its cause."""
-        camera = self._camera
-        errors = (*self._faults.values(), self._book.error, camera.error if camera else None)
+        errors = (*self._faults.values(), *self._sources.errors())
         holds = {_reason(error): str(error) for error in errors if error}
-        if camera and camera.is_starting and self._posture():
+        if any(each.is_starting for each in self._sources.cameras.values()) and self._posture():
             holds[Reason.OBSTACLES_STALE] = "the first cloud is not filtered yet"
-        # Each source that has spoken is timed alone, so that one cannot cover for the other.
         if timeout := self.follower.settings.obstacle_timeout:
-            sources = {"markers": self._markers_heard, "cloud": camera.heard if camera else None}
-            for name, heard in sources.items():
-                if heard is not None and time - heard > timeout:
-                    holds[Reason.OBSTACLES_STALE] = f"no {name} for more than {timeout:g} s"
+            for name in self._sources.silent(time - timeout):
+                holds[Reason.OBSTACLES_STALE] = f"no {name} for more than {timeout:g} s"
         return holds
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Box, Cylinder, Obstacle, Sphere
 from nskmp_ros.geometry.transforms import IDENTITY, Message, Transform, Vector
+from nskmp_ros.perception.meshes import mesh_corners
 
 #: Metres. Larger coordinates are a fault of the source.
 _FARTHEST = 1e7
@@ -57,6 +58,8 @@ class Outline(NamedTuple):
     scale: Vector
     length: int
     points: tuple[Vector, ...]
+    #: The name of a mesh's file, and its bytes if the marker brings them.
+    mesh: tuple[str, bytes] = ("", b"")
 
     @classmethod
     def read(cls, marker: Message) -> Outline:
@@ -70,6 +73,7 @@ class Outline(NamedTuple):
             (s.x, s.y, s.z),
             len(points),
             tuple((p.x, p.y, p.z) for p in points) if 0 < len(points) <= MAX_POINTS else (),
+            _mesh(marker) if kind == Kind.MESH_RESOURCE else ("", b""),
         )
 
     @property
@@ -87,7 +91,8 @@ class Outline(NamedTuple):
             pose = parent @ pose
         if self.kind in _SOLIDS:
             return [pose.position], _shape(self.kind, self.scale, pose.quaternion)
-        points = np.array(self.points)
+        is_file = self.kind == Kind.MESH_RESOURCE
+        points = mesh_corners(*self.mesh) if is_file else np.array(self.points)
         if not np.abs(points).max() < _FARTHEST:
             raise InputError("its points must be finite")
         if self.kind in _LISTS:
@@ -95,14 +100,14 @@ class Outline(NamedTuple):
                 self.kind, self.scale, pose.quaternion
             )
         thickness = self.scale[0]
-        if self.kind == Kind.TRIANGLE_LIST:
+        if self.kind == Kind.TRIANGLE_LIST or is_file:
             points, thickness = points * self.scale, _THINNEST
         low, high = points.min(axis=0), points.max(axis=0)
         box = Box(_ORIGIN, high - low + thickness, pose.quaternion)
         return [tuple(pose.apply((low + high) / 2).tolist())], box
 
     def _check(self) -> None:
-        if not (self.kind in _SOLIDS or self.kind in _LISTS or self.kind in _MESHES):
+        if self.kind not in {*_SOLIDS, *_LISTS, *_MESHES, Kind.MESH_RESOURCE}:
             name = Kind(self.kind).name if 0 <= self.kind < len(Kind) else self.kind
             raise InputError(f"type {name} has no shape that the planner knows")
         if self.length > MAX_POINTS:
@@ -112,6 +117,13 @@ class Outline(NamedTuple):
         used = self.scale[: _SCALES_USED.get(self.kind, 3)]  # type: ignore[call-overload]
         if min(used) <= 0:
             raise InputError(f"its scale must be positive, got {tuple(map(float, self.scale))}")
+
+
+def _mesh(marker: Message) -> tuple[str, bytes]:
+    file = getattr(marker, "mesh_file", None)  # ROS 1 has none.
+    if file is not None and len(file.data):
+        return file.filename or marker.mesh_resource, bytes(file.data)
+    return marker.mesh_resource, b""
 
 
 @lru_cache(maxsize=1024)

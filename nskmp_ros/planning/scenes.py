@@ -8,7 +8,7 @@ import reprlib
 from dataclasses import MISSING, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from nskmp_ros.checks import integer, number
+from nskmp_ros.checks import Array, integer, number
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
@@ -18,6 +18,7 @@ from nskmp_ros.planning.via_points import ViaPoint, place
 from nskmp_ros.teaching.readers.text import read_text
 
 if TYPE_CHECKING:
+    from nskmp_ros.arm import Robot
     from nskmp_ros.skills import Skill
 
 SHAPES = {"sphere": Sphere, "box": Box, "cylinder": Cylinder, "half_space": HalfSpace}
@@ -27,21 +28,28 @@ _LABELS = {"id", "name", "comment"}
 
 @dataclass(frozen=True)
 class Scene:
-    """The arguments of one `replan`."""
+    """The arguments of one `replan_arm`."""
 
     obstacles: tuple[Obstacle, ...]
     start: int = 0
     margin: float = 0.0
     via_points: tuple[ViaPoint, ...] = ()
+    start_joints: Array | None = None
+
+    def for_a_tip(self) -> dict[str, Any]:
+        """Return the arguments of one `replan`."""
+        return {name: value for name, value in vars(self).items() if name != "start_joints"}
 
 
-def read_scenes(path: str | os.PathLike[str], skill: Skill) -> list[Scene]:
-    """Read every scene and check it against `skill`. Blank lines are passed over."""
+def read_scenes(
+    path: str | os.PathLike[str], skill: Skill, robot: Robot | None = None
+) -> list[Scene]:
+    """Read every scene and check it against `skill` and any `robot`. Blank lines are none."""
     scenes = []
     for line_number, line in enumerate(read_text(path).split("\n"), start=1):
         if line.strip():
             try:
-                scenes.append(_scene(_json(line), skill))
+                scenes.append(_scene(_json(line), skill, robot))
             except InputError as error:
                 raise FileError(path, str(error), f"line {line_number}") from None
     if not scenes:
@@ -71,7 +79,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return values
 
 
-def _scene(value: object, skill: Skill) -> Scene:
+def _scene(value: object, skill: Skill, robot: Robot | None) -> Scene:
     values = _arguments("a scene", value, Scene)
     space = null_space(skill)
     points, outputs = space.nominal.shape
@@ -87,7 +95,10 @@ def _scene(value: object, skill: Skill) -> Scene:
     )
     shapes = ObstacleSet(obstacles, outputs)
     place(via_points, Problem(space, start, space.nominal[start:], shapes, space.times))
-    return Scene(obstacles, start, number("margin", values.get("margin", 0.0), 0.0), via_points)
+    margin, joints = number("margin", values.get("margin", 0.0), 0.0), values.get("start_joints")
+    if joints is not None and robot is not None:
+        joints = robot.checked_posture("start_joints", joints)
+    return Scene(obstacles, start, margin, via_points, joints)
 
 
 def _obstacle(count: int, value: object) -> Obstacle:

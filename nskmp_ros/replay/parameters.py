@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import difflib
-import logging
 import os
 import reprlib
 from collections.abc import Mapping
 from typing import Any
 
-import yaml
-
 from nskmp_ros.assembly import DEFAULTS, GRIPPER, read_cloud_settings, read_settings
-from nskmp_ros.checks import positive
+from nskmp_ros.checks import positive, words
 from nskmp_ros.control.settings import JOINT_LIMITS
 from nskmp_ros.errors import FileError, InputError
-from nskmp_ros.yaml_files import Loader, read_entries
+from nskmp_ros.logs import get_logger
+from nskmp_ros.yaml_files import read_entries, read_scalar
 
 #: These mean something to the node alone.
 _IGNORED = {"autostart", "use_sim_time", "target_frame", *GRIPPER}
+_WORDS = ("xacro_args", "package_paths", "clouds")
 _SECTION = "ros__parameters"
 
 
@@ -30,6 +29,8 @@ def complete(given: Mapping[str, Any]) -> dict[str, Any]:
             continue
         if name not in DEFAULTS:
             raise InputError(_unknown(name))
+        if name in _WORDS:
+            value = words(f"parameter {name}", value)
         if name in JOINT_LIMITS and isinstance(value, (int, float)):
             value = [value]
         for default, types, kind in ((str, str, "text"), (tuple, (list, tuple), "a list")):
@@ -47,10 +48,7 @@ def read_value(name: str, text: str) -> Any:
     """Return the value in `name:=text`."""
     if isinstance(DEFAULTS.get(name), str):
         return text
-    try:
-        return yaml.load(text, Loader)
-    except (yaml.YAMLError, ValueError, RecursionError):
-        raise InputError(f"parameter {name}: cannot read {reprlib.repr(text)}") from None
+    return read_scalar(f"parameter {name}", text)
 
 
 def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) -> dict[str, Any]:
@@ -72,7 +70,7 @@ def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) 
         raise FileError(path, f"it has no {_SECTION} under planner or /**")
     # A file is often shared with other nodes, so here an unknown name is no error.
     for name in sorted(values.keys() - DEFAULTS.keys() - _IGNORED):
-        logging.getLogger(__name__).warning("%s: ignoring the %s", path, _unknown(name))
+        get_logger(__name__).warning("%s: ignoring the %s", path, _unknown(name))
         del values[name]
     return values
 

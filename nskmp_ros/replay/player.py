@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,25 +16,32 @@ from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.tf_buffer import TfBuffer
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception import Senses
+from nskmp_ros.perception.base import find_base
 from nskmp_ros.replay.parameters import complete
 from nskmp_ros.replay.report import Judge, Report
 from nskmp_ros.replay.topics import (
-    CLOUD,
+    DETECTIONS,
     GOAL,
     JOINTS,
     LEADER,
     MARKERS,
+    OBJECT,
     PERSON,
     ROBOT,
+    SCENE,
     TF,
     TF_STATIC,
     find_inputs,
 )
+from nskmp_ros.robot_parameters import has_base, make_robot
 from nskmp_ros.skills import Skill
-from nskmp_ros.teaching.readers.bag import open_bag
+from nskmp_ros.teaching.readers.bag import Bag, open_bag
 
 #: A silence of more nanoseconds is cut short: some bags begin at time 0 and go on in the present.
 _LONGEST_SILENCE = 60 * 10**9
+
+#: The nanoseconds for which TF is searched for the base.
+_BASE_WAIT = 5 * 10**9
 
 #: A search that ended by the wall clock would make the result depend on the machine. And a bag
 #: sends no goals.
@@ -52,6 +61,7 @@ def replay(
     ideal_robot: bool = False,
     duration: float | None = None,
     watch: Callable[[int, Command], object] | None = None,
+    observe: Callable[[Senses, Command], object] | None = None,
 ) -> Report:
     """Run a bag through the follower on the bag's own clock, and judge the targets.
 
@@ -62,21 +72,28 @@ def replay(
             implied if the bag does not have it.
         duration: The seconds over which a time-driven skill is played.
         watch: Called with each tick's time, in nanoseconds, and its command.
+        observe: Called likewise with all that the follower has been told.
     """
     values = complete(parameters or {})
-    follower, frame = make_follower(skill, values | _OFFLINE), values["frame"]
-    if skill.is_timed:
-        follower.execute(duration)
-    elif duration is not None:
+    if duration is not None and not skill.is_timed:
         raise InputError("this skill follows a leader, so it takes no duration")
-    frames = TfBuffer(frame, values["transform_timeout"])
-    senses = make_senses(follower, values, frames.locate)
-    judge, start = Judge(follower.settings, follower.robot if values["robot"] else None), None
-    needed = [LEADER] * (not skill.is_timed) + [JOINTS] * bool(values["robot"])
+    robot, clouds, start = make_robot(values), values["clouds"], None
+    needed = [LEADER] * (not skill.is_timed and not values["leader_frame"]) + [JOINTS] * bool(robot)
     with open_bag(bag) as recording:
-        inputs = find_inputs(recording, needed, remappings or {}, namespace)
+        inputs = find_inputs(recording, needed, remappings or {}, namespace, clouds)
+        if robot and not has_base(values):
+            robot = _placed_by_tf(robot, values["frame"], recording, inputs)
+        follower = make_follower(skill, values | _OFFLINE, robot=robot)
+        if skill.is_timed:
+            follower.execute(duration)
+        frames, judge = (
+            TfBuffer(values["frame"], values["transform_timeout"]),
+            Judge(follower.settings, robot),
+        )
+        senses = make_senses(follower, values, frames.locate)
+        senses.is_base_given = True
         # An arm is known by its joints, and a tip alone by its pose.
-        inputs.pop(ROBOT if values["robot"] else JOINTS, None)
+        inputs.pop(ROBOT if robot else JOINTS, None)
         recorded = ROBOT in inputs or JOINTS in inputs
         messages = recording.messages(set(inputs.values()))
         command: Command | None = None
@@ -92,12 +109,26 @@ def replay(
                 _measure(senses, time, arrivals)
             else:
                 senses.see_position(time, np.append(skill.positions()[0], 0.0)[:3])
-            _observe(senses, time, arrivals)
+            _perceive(senses, time, arrivals, clouds)
             command = senses.step(time)
             judge.see((tick - start) / 1e9, command, senses.obstacles)
             if watch:
                 watch(tick, command)
+            if observe:
+                observe(senses, command)
     return judge.report
+
+
+def _placed_by_tf(robot: Any, frame: str, bag: Bag, inputs: Mapping[str, str]) -> Any:
+    """Return `robot` where the bag's TF first has its base, if it does within some seconds."""
+    frames, end = TfBuffer(frame, math.inf), math.inf
+    for topic, time, message in bag.messages({inputs.get(TF, ""), inputs.get(TF_STATIC, "")}):
+        frames.add(message, static=topic == inputs.get(TF_STATIC))
+        if found := find_base(robot, frame, frames.locate):
+            return robot.placed(found[1].position, found[1].quaternion)
+        if time > (end := min(end, time + _BASE_WAIT)):
+            break
+    return robot
 
 
 def _ticks(
@@ -132,11 +163,21 @@ def _obey(senses: Senses, time: float, command: Any) -> None:
         senses.follower.see_joints(time, command.joint_names, command.joints)
 
 
-def _observe(senses: Senses, time: float, arrivals: Arrivals) -> None:
-    # Markers are edits, and all count. Of the rest, the node takes only the newest.
-    readers = senses.see_leader, senses.see_goal, senses.see_person, senses.see_cloud
-    for name, see in zip((LEADER, GOAL, PERSON, CLOUD), readers):
+def _perceive(senses: Senses, time: float, arrivals: Arrivals, clouds: Sequence[str]) -> None:
+    # Markers and MoveIt's objects are edits, and all count. Of the rest, the node takes the newest.
+    newest: dict[str, Callable[[float, Message], None]] = {
+        LEADER: senses.see_leader,
+        GOAL: senses.see_goal,
+        PERSON: senses.see_person,
+    }
+    newest |= {name: partial(senses.see_cloud, source=name) for name in clouds}
+    for name, see in (newest | {DETECTIONS: senses.see_detections}).items():
         if name in arrivals:
             see(time, arrivals[name][-1])
-    for message in arrivals.get(MARKERS, ()):
-        senses.see_markers(time, message)
+    for name, see in (
+        (SCENE, senses.see_objects),
+        (OBJECT, senses.see_objects),
+        (MARKERS, senses.see_markers),
+    ):
+        for message in arrivals.get(name, ()):
+            see(time, message)

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.logs import get_logger
 from nskmp_ros.teaching.readers.bag import Bag
 
 LEADER, ROBOT, MARKERS, CLOUD = "leader/pose", "follower/pose", "obstacles", "cloud"
 JOINTS, TF, TF_STATIC = "joint_states", "tf", "tf_static"
 GOAL, PERSON = "goal/pose", "person"
+DETECTIONS, SCENE, OBJECT = "detections", "planning_scene", "collision_object"
 #: The planner's name for each input, and its type.
 TYPES = {
-    LEADER: ("PoseStamped",),
+    LEADER: (
+        "PoseStamped",
+        "PointStamped",
+        "Odometry",
+        "PoseWithCovarianceStamped",
+        "TransformStamped",
+    ),
     ROBOT: ("PoseStamped",),
     GOAL: ("PoseStamped",),
     PERSON: ("PoseArray",),
     MARKERS: ("MarkerArray",),
-    CLOUD: ("PointCloud2",),
+    DETECTIONS: ("Detection3DArray",),
+    SCENE: ("PlanningScene",),
+    OBJECT: ("CollisionObject",),
     JOINTS: ("JointState",),
     TF: ("TFMessage", "tfMessage"),
     TF_STATIC: ("TFMessage", "tfMessage"),
@@ -26,24 +35,30 @@ TYPES = {
 
 
 def find_inputs(
-    bag: Bag, needed: list[str], remappings: Mapping[str, str], namespace: str | None
+    bag: Bag,
+    needed: list[str],
+    remappings: Mapping[str, str],
+    namespace: str | None,
+    clouds: Sequence[str] = (CLOUD,),
 ) -> dict[str, str]:
     """Return the bag's topic for each input that it has.
 
     Without a `namespace`, it is the only one in which the bag has the planner's topics.
     """
     remappings = {name.lstrip("/"): topic for name, topic in remappings.items()}
-    if unknown := remappings.keys() - TYPES.keys():
-        raise InputError(f"cannot remap {min(unknown)}: the inputs are {', '.join(TYPES)}")
+    known = TYPES | dict.fromkeys(clouds, ("PointCloud2",))
+    if unknown := remappings.keys() - known.keys():
+        raise InputError(f"cannot remap {min(unknown)}: the inputs are {', '.join(known)}")
     prefix = (_namespace(bag, remappings) if namespace is None else namespace).strip("/")
     present = {topic.lstrip("/") for topic in bag.topics}
     inputs = {}
-    for name, types in TYPES.items():
-        usual = name if name in (TF, TF_STATIC) else f"{prefix}/{name}".lstrip("/")
+    for name, types in known.items():
+        is_absolute = name in (TF, TF_STATIC) or name.startswith("/")
+        usual = (name if is_absolute else f"{prefix}/{name}").lstrip("/")
         if name in remappings or name in needed or usual in present:
             inputs[name] = bag.find(remappings.get(name, usual), types)
-    if not inputs.keys() & {MARKERS, CLOUD}:
-        logging.getLogger(__name__).warning(
+    if not inputs.keys() & {MARKERS, DETECTIONS, SCENE, OBJECT, *clouds}:
+        get_logger(__name__).warning(
             "%s has no topic obstacles or cloud, so no clearance is checked; it has %s",
             *(bag.path, bag.describe()),
         )

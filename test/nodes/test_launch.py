@@ -50,3 +50,23 @@ def test_the_handover_completes(graph, mode, use_sim_time):
 def test_a_missing_parameter_file_stops_the_launch(graph):
     process = launch(graph, "planner", params_file="absent.yaml")
     assert process.wait() == 1 and "absent.yaml: the argument params_file" in process.output
+
+
+def test_a_parameter_is_an_argument_and_no_default_overrides_a_file(graph, tmp_path):
+    learn(synthetic_handovers()).save(skill := tmp_path / "skill.npz")
+    (file := tmp_path / "mine.yaml").write_text("/**: {ros__parameters: {use_sim_time: true}}")
+    given = {"max_speed": 0.1, "max_velocity": 0.2, "clouds": "[a, b]", "leader_topic": "/hand"}
+    process = launch(graph, "planner", skill=skill, params_file=file, **given)
+    graph.wait(lambda: graph.node.count_subscribers("/hand") and graph.node.count_subscribers("/b"))
+    names = ["max_speed", "use_sim_time"]
+    speed, clock = graph.call(GetParameters, "planner/get_parameters", names=names).values
+    assert speed.double_value == 0.1 and clock.bool_value
+    assert "max_velocity: did you mean max_speed?" in process.output
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"), [({}, "skill is not set"), ({"rate": "fast"}, "'fast'")]
+)
+def test_the_launch_fails_with_the_planner(graph, given, cause):
+    process = launch(graph, "planner", **given)
+    assert process.wait() == 1 and cause in process.output and "Traceback" not in process.output

@@ -11,7 +11,7 @@ from trajectory_msgs.msg import JointTrajectory
 from nskmp_ros.checks import Array, finite_array, unit_vector
 from nskmp_ros.errors import InputError
 from nskmp_ros.nodes.conversions import from_pose, to_seconds
-from nskmp_ros.sim.panda import JOINT_NAMES, Panda
+from nskmp_ros.sim.arm import SimulatedArm
 from nskmp_ros.sim.trajectory import Trajectory, Waypoint
 from nskmp_ros.sim.world import PERIOD
 
@@ -21,7 +21,7 @@ class PoseController:
 
     message, topic = PoseStamped, "follower/target"
 
-    def __init__(self, arm: Panda, frame: str) -> None:
+    def __init__(self, arm: SimulatedArm, frame: str) -> None:
         self._arm, self._frame, self._target = arm, frame, arm.pose()
 
     def accept(self, now: float, target: PoseStamped) -> None:
@@ -50,7 +50,9 @@ class JointController:
 
     message, topic = JointTrajectory, "joint_trajectory"
 
-    def __init__(self, arm: Panda, measure: Callable[[], tuple[Array, ...]], lag: float) -> None:
+    def __init__(
+        self, arm: SimulatedArm, measure: Callable[[], tuple[Array, ...]], lag: float
+    ) -> None:
         self._arm, self._trajectory = arm, Trajectory.resting(arm.joints)
         self._measure, self._lag, self._lagged = measure, lag, arm.joints
 
@@ -66,9 +68,10 @@ class JointController:
             for point in trajectory.points
         ]
         start = to_seconds(trajectory.header.stamp)
-        positions, velocities, _ = (values[: len(JOINT_NAMES)] for values in self._measure())
+        joints = self._arm.model.joint_names
+        positions, velocities, _ = (values[: len(joints)] for values in self._measure())
         self._trajectory = Trajectory.received(
-            now, (positions, velocities), trajectory.joint_names, points, start
+            now, (positions, velocities), trajectory.joint_names, points, start, joints
         )
 
     def is_near(self, now: float) -> bool:

@@ -21,13 +21,15 @@ from nskmp_ros.errors import InputError, NskmpError, printable
 from nskmp_ros.nodes import conversions, qos
 from nskmp_ros.nodes.bridge.asking import Request
 from nskmp_ros.nodes.bridge.controllers import JointController, PoseController
+from nskmp_ros.nodes.bridge.depth_camera import DepthCamera
 from nskmp_ros.nodes.bridge.parameters import DECLARATIONS, read_scene
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.parameters import declare
+from nskmp_ros.nodes.robot_source import read_robot
 from nskmp_ros.nodes.running import steady_timer
 from nskmp_ros.perception.markers import MarkerBook
 from nskmp_ros.sim.handover import Handover, Outcome
-from nskmp_ros.sim.panda import FINGER_NAMES, JOINT_NAMES, OPENING
+from nskmp_ros.sim.panda import FINGER_NAMES, OPENING
 from nskmp_ros.sim.window import Window
 from nskmp_ros.sim.world import GREEN, PERIOD, World
 
@@ -44,10 +46,11 @@ class BridgeNode(Node):
         super().__init__("bridge")
         self._values = values = declare(self, DECLARATIONS)
         self._frame = values["frame"]
-        stage, script = read_scene(values)
+        stage, script = read_scene(values, read_robot(self, values))
         self._world = World(stage, solid=values["solid_obstacles"])
         self._handover = Handover(self._world, script) if script else None
         self._window = Window(stage, script) if values["window"] else None
+        self._camera = DepthCamera(self, values, stage, script) if values["camera.rate"] else None
         arm, self._random = self._world.follower, np.random.default_rng(values["seed"])
         self._controller = (
             PoseController(arm, self._frame)
@@ -82,16 +85,18 @@ class BridgeNode(Node):
 
     def close(self) -> None:
         self._world.close()
-        if self._window:
-            self._window.close()
+        for part in (self._window, self._camera):
+            if part:
+                part.close()
 
     def _now(self) -> float:
         return self._periods * PERIOD if self._simulated_clock else conversions.now(self)
 
     def _measure(self) -> tuple[Array, Array, Array]:
         positions, velocities, efforts = self._world.follower.joint_state()
-        noise = self._random.normal(0.0, self._values["joint_noise"], len(JOINT_NAMES))
-        return positions + np.pad(noise, (0, len(FINGER_NAMES))), velocities, efforts
+        size = len(self._world.follower.model.joint_names)
+        positions[:size] += self._random.normal(0.0, self._values["joint_noise"], size)
+        return positions, velocities, efforts
 
     def _warn(self, text: str) -> None:
         self.get_logger().warning(printable(text), throttle_duration_sec=1.0)
@@ -123,6 +128,8 @@ class BridgeNode(Node):
             for contact in self._step(0.0 if self._simulated_clock else behind * PERIOD):
                 contacts[contact.link, contact.other] = contact
         self._publish_state(list(contacts.values()))
+        if self._camera:
+            self._camera.update(self._now(), self._world)
         if self._handover and self._engaged:
             self._request.renew()
             self._handover.is_asked = self._request.is_heard
@@ -193,7 +200,7 @@ class BridgeNode(Node):
             self._simulated_clock.publish(Clock(clock=header.stamp))
         arm = self._world.follower
         position, velocity, effort = (values.tolist() for values in self._measure())
-        names = [*JOINT_NAMES, *FINGER_NAMES]
+        names = list(arm.state_names)
         self._joints.publish(
             JointState(
                 header=header, name=names, position=position, velocity=velocity, effort=effort

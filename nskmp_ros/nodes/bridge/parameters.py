@@ -7,7 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from nskmp_ros.errors import InputError
+from nskmp_ros.nodes import robot_source
 from nskmp_ros.nodes.parameters import Declaration
+from nskmp_ros.robot_parameters import has_base
+from nskmp_ros.sim.parameters import handover_stage
 from nskmp_ros.sim.script import LEADER_SPEED, TRACKER_DELAY, TRACKER_NOISE, Script, load_script
 from nskmp_ros.sim.stage import Stage, set_stage
 from nskmp_ros.skills import load_skill
@@ -34,16 +37,34 @@ DECLARATIONS = [
         Declaration("tracker_delay", TRACKER_DELAY, "How late leader/pose is, in s.", (0.0, 1.0)),
         Declaration("drop_cube", True, "Whether a cube appears during the handover."),
         Declaration("seed", 0, "Chooses the recording and the cube's drop.", (0, 2**31 - 1)),
+        Declaration("camera.rate", 0.0, "Clouds a second on cloud. 0 is no camera.", (0.0, 60.0)),
+        Declaration("camera.position", (0.0, 0.0, 0.0), "Where the camera is, in m."),
+        Declaration("camera.target", (0.0, 0.0, 0.0), "What it looks at. Both zero: the arms."),
+        Declaration("camera.width", 320, "Its columns.", (1, 1920)),
+        Declaration("camera.height", 240, "Its rows.", (1, 1920)),
+        Declaration("start_joints", (), "The robot's first posture, in rad.", takes_number=True),
+        *robot_source.DECLARATIONS,
         Declaration("report", "", "A JSON file for the handover's score; the node then exits."),
     )
 ]
 
 
-def read_scene(values: Mapping[str, Any]) -> tuple[Stage, Script | None]:
-    """Return where the arms stand and, if the bridge plays the leader, what it plays."""
+def read_scene(values: Mapping[str, Any], robot: Any) -> tuple[Stage, Script | None]:
+    """Return where the arms stand and, if the bridge plays the leader, what it plays.
+
+    The follower is the user's `robot`, or a Panda if that is None.
+    """
+    if values["start_joints"] and (robot is None or values["play_leader"]):
+        raise InputError("parameter start_joints needs the parameter robot, and no play_leader")
+    if has_base(values) and (robot is None or values["play_leader"]):
+        raise InputError("the parameters of the base need the parameter robot, and no play_leader")
     if not values["play_leader"]:
-        stage = set_stage(load_skill(values["skill"])) if values["skill"] else Stage()
-        return replace(stage, leader=None), None
+        alone = load_skill(values["skill"]) if values["skill"] else None
+        if robot is None:
+            return replace(set_stage(alone) if alone else Stage(), leader=None), None
+        from nskmp_ros.sim.placing import stage_at_its_base  # It needs Pinocchio.
+
+        return stage_at_its_base(robot, alone, values["start_joints"]), None
     if not values["skill"]:
         raise InputError("parameter play_leader needs the parameter skill")
     skill = load_skill(values["skill"])
@@ -55,4 +76,4 @@ def read_scene(values: Mapping[str, Any]) -> tuple[Stage, Script | None]:
         speed=values["leader_speed"],
     )
     script = replace(script, noise=values["tracker_noise"], delay=values["tracker_delay"])
-    return set_stage(skill), script
+    return handover_stage(skill, robot), script

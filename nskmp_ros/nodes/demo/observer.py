@@ -14,6 +14,7 @@ from visualization_msgs.msg import MarkerArray
 from nskmp_interfaces.msg import Status
 from nskmp_ros.nodes.conversions import to_seconds
 from nskmp_ros.nodes.newest import subscribe_unattended, take
+from nskmp_ros.nodes.wiring import type_name
 from nskmp_ros.replay import BagWriter
 
 _STREAM = QoSProfile(depth=1000)
@@ -60,6 +61,4 @@ class Observer(ExitStack):
     def write(self, bag: BagWriter) -> None:
         """Write what was heard, at the times when it was sent, without the namespace."""
         for time, topic, data in sorted(self._messages):
-            kind = _RECORDED[topic][0]
-            name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
-            bag.write(f"/{topic}", time, data, name)
+            bag.write(f"/{topic}", time, data, type_name(_RECORDED[topic][0]))

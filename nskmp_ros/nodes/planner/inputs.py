@@ -2,18 +2,33 @@
 
 from __future__ import annotations
 
+import importlib
 import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
 
-from geometry_msgs.msg import PoseArray, PoseStamped
+from geometry_msgs.msg import (
+    PointStamped,
+    PoseArray,
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    TransformStamped,
+)
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import JointState, PointCloud2
+from visualization_msgs.msg import MarkerArray
 
-from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.control import Reason
+from nskmp_ros.errors import InputError, LimitError, printable
 from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.newest import Newest
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.running import describe
+from nskmp_ros.nodes.wiring import wrong_publisher
 from nskmp_ros.perception import Senses, StaleError
 
 #: Seconds that obstacles may go on arriving faster than they are read before the robot holds.
@@ -24,34 +39,52 @@ _BYTES_PER_OBSTACLE, _ALWAYS_READ = 400, 200_000
 _STARTING = 1.0
 #: `joint_states` often has several publishers, such as an arm and its gripper.
 _JOINT_QUEUE = 8
+#: MoveIt's messages are edits, and none may be lost.
+_EDIT_QUEUE = 1000
+LEADERS = (PoseStamped, PointStamped, Odometry, PoseWithCovarianceStamped, TransformStamped)
+
+
+class _Input(NamedTuple):
+    """A topic, the `kinds` of message that it may have, and what takes them.
+
+    Attributes:
+        is_vital: Whether the robot must hold for a publisher that it cannot hear.
+        may_latch: Whether a message may be sent only once, before the planner listens.
+    """
+
+    topic: str
+    kinds: Sequence[type]
+    see: Callable[[float, Any], None]
+    depth: int = 1
+    is_vital: bool = False
+    may_latch: bool = False
 
 
 class Inputs:
     """Hands what has arrived to `senses`. It is timed by receipt: other hosts' clocks differ.
 
     An arm has a `guard`, which gets its joint states too.
+
+    Attributes:
+        miswired: For each topic with a publisher of a wrong type, words about it.
     """
 
-    def __init__(self, node: Node, senses: Senses, guard: ClockGuard | None) -> None:
+    def __init__(
+        self, node: Node, senses: Senses, guard: ClockGuard | None, clouds: Sequence[str]
+    ) -> None:
         self._node, self._senses, self._guard, self._moved = node, senses, guard, 0.0
         self._obstacles = ObstacleTopic(node, "obstacles")
-        self._cloud = Newest(node, PointCloud2, "cloud")
-        self._goal = Newest(node, PoseStamped, "goal/pose")
+        self._inputs = _inputs(senses, guard is not None, clouds)
         self._streams = [
-            (Newest(node, JointState, "joint_states", _JOINT_QUEUE), senses.see_joints)
-            if guard
-            else (Newest(node, PoseStamped, "follower/pose"), senses.see_robot),
-            (Newest(node, PoseStamped, "leader/pose"), senses.see_leader),
-            (self._goal, senses.see_goal),
-            # This one is never renewed, so a goal that is sent only once is not missed.
-            (Newest(node, PoseStamped, "goal/pose"), senses.see_goal),
-            (Newest(node, PoseArray, "person"), senses.see_person),
-            (self._cloud, senses.see_cloud),
+            (Newest(node, each.kinds[0], each.topic, each.depth, each.depth == _EDIT_QUEUE), each)
+            for each in self._inputs
+            if each.kinds
         ]
+        self.miswired: dict[str, str] = {}
 
     def read(self, time: float, is_moving: bool) -> None:
         """Take in everything that is waiting."""
-        for stream, see in self._streams:
+        for stream, (_, _, see, *_) in self._streams:
             for message in (messages := stream.take()):
                 see(time, message)
             if self._guard and see == self._senses.see_joints:
@@ -84,13 +117,68 @@ class Inputs:
         senses.report("unread markers", backlog)
 
     def refresh(self) -> None:
-        """Suit the subscriptions to publishers that have come since the last call."""
+        """Suit the subscriptions to new publishers, and name those that cannot be heard."""
         self._obstacles.refresh()
-        self._cloud.match_publishers()
-        self._goal.match_publishers(may_latch=True)
+        self._check(_Input("obstacles", [MarkerArray], self._senses.see_markers, is_vital=True))
+        for stream, each in self._streams:
+            if len(each.kinds) > 1:
+                stream.match_type(each.kinds)
+            if each.may_latch or PointCloud2 in each.kinds:
+                stream.match_publishers(each.may_latch)
+        for each in self._inputs:
+            self._check(each)
 
     def close(self) -> None:
         """End the subscriptions."""
         self._obstacles.close()
         for stream, _ in self._streams:
             stream.close()
+
+    def _check(self, checked: _Input) -> None:
+        topic, follower = checked.topic, self._senses.follower
+        words, before = (
+            wrong_publisher(self._node, topic, checked.kinds),
+            self.miswired.pop(topic, ""),
+        )
+        if words:
+            self.miswired[topic] = words
+        if words and words != before:
+            self._node.get_logger().warning(printable(words))
+        if checked.is_vital:
+            self._senses.report(f"the publishers of {topic}", InputError(words) if words else None)
+        elif topic == "person" and words:
+            follower.hold(Reason.PERSON_UNKNOWN, words)
+        elif topic == "person" and before:
+            follower.release(Reason.PERSON_UNKNOWN)
+
+
+def _inputs(senses: Senses, is_arm: bool, clouds: Sequence[str]) -> list[_Input]:
+    edits = partial(
+        _Input, see=senses.see_objects, depth=_EDIT_QUEUE, is_vital=True, may_latch=True
+    )
+    return [
+        _Input("joint_states", [JointState], senses.see_joints, _JOINT_QUEUE)
+        if is_arm
+        else _Input("follower/pose", [PoseStamped], senses.see_robot),
+        _Input("leader/pose", LEADERS, senses.see_leader),
+        _Input("goal/pose", [PoseStamped], senses.see_goal, may_latch=True),
+        _Input("person", [PoseArray], senses.see_person),
+        *(
+            _Input(t, [PointCloud2], partial(senses.see_cloud, source=t), is_vital=True)
+            for t in clouds
+        ),
+        _Input(
+            "detections",
+            _installed("vision_msgs", "Detection3DArray"),
+            senses.see_detections,
+            is_vital=True,
+        ),
+        edits("planning_scene", _installed("moveit_msgs", "PlanningScene")),
+        edits("collision_object", _installed("moveit_msgs", "CollisionObject")),
+    ]
+
+
+def _installed(package: str, name: str) -> list[type]:
+    with suppress(ImportError):
+        return [getattr(importlib.import_module(f"{package}.msg"), name)]
+    return []

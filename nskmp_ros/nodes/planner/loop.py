@@ -23,6 +23,7 @@ from nskmp_ros.control import Command, Handover, Reason, State
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.frames import Frames
+from nskmp_ros.nodes.parameters import overrides
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.planner.display import Display
 from nskmp_ros.nodes.planner.gripper import GripperDriver
@@ -30,7 +31,9 @@ from nskmp_ros.nodes.planner.inputs import Inputs
 from nskmp_ros.nodes.planner.outputs import Outputs
 from nskmp_ros.nodes.planner.reports import INTERNAL_ERROR, Reports
 from nskmp_ros.nodes.planner.worker import Worker
+from nskmp_ros.nodes.robot_source import placed_by_tf, read_robot
 from nskmp_ros.nodes.running import describe
+from nskmp_ros.robot_parameters import BASE, has_base
 from nskmp_ros.skills import Skill
 
 #: Seconds that a transition may spend braking. `ros2 launch` waits five before it insists.
@@ -61,8 +64,6 @@ class ControlLoop:
         if not self.skill_file:
             raise InputError("parameter skill is not set: give it a file that `nskmp learn` wrote")
         skill = read_skill(self.skill_file, self.frame)
-        self.follower = make_follower(skill, values, lambda search: self.worker.submit(search))
-        self._limit = limiter(values, self.follower.robot if values["robot"] else None)
         #: The last command, or None while the planner does not command.
         self.command: Command | None = None
         self._commanding = False
@@ -70,7 +71,6 @@ class ControlLoop:
         self.time = -math.inf
         self.handover: Handover | None = None
         self.object_width: float = values["gripper.object_width"]
-        guard = ClockGuard(self.follower) if values["robot"] else None
         target_frame = values["target_frame"] or self.frame
         with ExitStack() as parts:
 
@@ -78,13 +78,19 @@ class ControlLoop:
                 parts.callback(part.close)
                 return part
 
-            self.worker: Worker = own(Worker())
             self._frames: Frames = own(Frames(node, self.frame, values["transform_timeout"]))
+            is_base_given = has_base(values) or any(name in overrides(node) for name in BASE)
+            if (robot := read_robot(node, values)) and not is_base_given:
+                robot = placed_by_tf(node, robot, self._frames)
+            self.follower = make_follower(skill, values, lambda job: self.worker.submit(job), robot)
+            self._limit, guard = limiter(values, robot), robot and ClockGuard(self.follower)
+            self.worker: Worker = own(Worker())
             clouds = ThreadPoolExecutor(1, thread_name_prefix="cloud")
             parts.callback(clouds.shutdown)
             self.senses = make_senses(self.follower, values, self._frames.locate, clouds.submit)
+            self.senses.is_base_given = is_base_given
             self.gripper: GripperDriver = own(GripperDriver(node, values))
-            self._inputs: Inputs = own(Inputs(node, self.senses, guard))
+            self._inputs: Inputs = own(Inputs(node, self.senses, guard, values["clouds"]))
             self._outputs: Outputs = own(Outputs(node, self.senses, target_frame, guard))
             self._display: Display = own(Display(node, self.follower, self.frame))
             self._timer = node.create_timer(self.period, self._tick)
@@ -120,7 +126,7 @@ class ControlLoop:
         """Apply changed parameters, all of them or none."""
         settings, cloud, period = read_settings(values), read_cloud_settings(values), self.period
         self.follower.settings, self.senses.cloud = self._limit(settings), cloud
-        self._frames.timeout = values["transform_timeout"]
+        self._frames.buffer.timeout = values["transform_timeout"]
         if self.period != period:
             self._node.destroy_timer(self._timer)
             self._timer = self._node.create_timer(self.period, self._tick)
@@ -147,6 +153,7 @@ class ControlLoop:
     def catch_up(self) -> float:
         """Read the obstacles that have arrived since the last tick, and return its time."""
         clock = self.time if math.isfinite(self.time) else now(self._node)
+        self._frames.read(clock)
         self._inputs.read_obstacles(clock, self._is_moving)
         return clock
 
@@ -180,10 +187,9 @@ class ControlLoop:
         return self.time + math.floor(periods) * self.period
 
     def _advance(self, clock: float) -> None:
-        if clock < self.time:
-            self._frames.clear()
         self.time = clock
         try:
+            self._frames.read(clock)
             self._inputs.read(clock, self._is_moving)
             self.gripper.read(clock)
             known = self.follower.surroundings
@@ -205,6 +211,8 @@ class ControlLoop:
         if command.plan is not None and command.plan.ok:
             self.count(command.plan)
         self._reports.phase, self._reports.plan_revision = command.phase, self.follower.revision
-        self._reports.update(command.state.value, command.reason.value, command.detail)
+        unheard = self._inputs.miswired.values() if command.reason is not Reason.NONE else ()
+        detail = "; ".join(dict.fromkeys(filter(None, (command.detail, *unheard))))
+        self._reports.update(command.state.value, command.reason.value, detail)
         if command.position is not None:
             self._display.update(command)

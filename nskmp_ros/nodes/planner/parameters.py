@@ -9,6 +9,7 @@ from typing import Any
 from nskmp_ros.assembly import CLOUD, DEFAULTS, GRIPPER
 from nskmp_ros.control import Settings
 from nskmp_ros.control.settings import JOINT_LIMITS
+from nskmp_ros.nodes import robot_source
 from nskmp_ros.nodes.parameters import Declaration
 from nskmp_ros.perception import CloudSettings
 from nskmp_ros.planning.replanning import SOLVERS
@@ -32,11 +33,10 @@ CONFIGURATION = (
     _described("skill", "The skill's file. Once configured, use the load_skill service."),
     _described("frame", "The planning frame, in which the skill was taught."),
     Declaration("target_frame", "", "The frame of follower/target. Empty is the planning frame."),
-    _described("robot", "A URDF file, to keep the whole arm clear. Empty is the tip alone."),
-    _described("tip", "The URDF's link that follows the skill."),
-    _described("base_position", "The URDF's root in the planning frame, in m."),
-    _described("base_orientation", "The same root's quaternion, as x, y, z, w."),
+    *robot_source.DECLARATIONS,
     _described("joint_limits", "MoveIt's joint_limits.yaml for the robot. Empty is none."),
+    _described("leader_frame", "A TF frame that is the leader, in place of leader/pose."),
+    _described("clouds", "The topics of point clouds, one for each camera.", takes_words=True),
     _described("goal_frame", "A TF frame at which a timed skill ends, in place of goal/pose."),
     _described("touch.namespace", "The markers that the gripper may touch. Empty is none."),
     _described("touch.links", "Other links that may touch them, with commas between."),

@@ -1,17 +1,19 @@
-"""Other frames: through the real tf2_ros where it is installed, and refused by name elsewhere."""
+"""Other frames: through TF where tf2_msgs is installed, and refused by name elsewhere."""
 
+import time
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import TransformStamped, Vector3
 
+from nskmp_interfaces.action import Execute
 from nskmp_ros.nodes.conversions import from_quaternion, to_header, to_quaternion
 from nskmp_ros.nodes.qos import LATCHED
 from test.nodes.planner.rig import Rig, along, assert_smooth, ball, clearance, positions
 
-HAS_TF = find_spec("tf2_ros") is not None
-needs_tf = pytest.mark.skipif(not HAS_TF, reason="tf2_ros is not installed")
+HAS_TF = find_spec("tf2_msgs") is not None
+needs_tf = pytest.mark.skipif(not HAS_TF, reason="tf2_msgs is not installed")
 ORIGIN = np.array([1.0, -2.0, 0.5])
 QUARTER_TURN = (0.0, 0.0, 0.5**0.5, 0.5**0.5)
 
@@ -71,3 +73,28 @@ def test_a_leader_in_a_frame_that_stops_being_published(rig):
     rig.walk()
     broadcast.cancel()
     assert_smooth(rig.targets)
+
+
+@needs_tf
+def test_the_leader_and_the_goal_may_be_frames(graph, handover, pouring):
+    publisher = graph.publisher(type(transform("hand")), "/tf", matched=0)
+    places = {
+        "hand": along(handover.skill.inputs, 0.6),
+        "cup": pouring.skill.positions()[-1] + 0.05,
+    }
+
+    def broadcast():
+        for name, place in places.items():
+            message = transform(name, time.time(), pouring.skill.orientations()[-1])
+            message.transforms[0].transform.translation = Vector3(
+                **dict(zip("xyz", place.tolist()))
+            )
+            publisher.publish(message)
+
+    graph.inside(graph.node.create_timer, 0.02, broadcast)
+    left = Rig(graph, *handover, "left", leader_frame="hand", transform_timeout=5.0)
+    left.leader_speaks = False
+    left.ready().reach(handover.skill.positions([places["hand"]])[0])
+    right = Rig(graph, *pouring, "right", goal_frame="cup", transform_timeout=5.0).ready()
+    assert right.outcome(right.send(graph.action(Execute, "right/execute")))[1].error_code == 1
+    assert right.target == pytest.approx(places["cup"], abs=0.005)

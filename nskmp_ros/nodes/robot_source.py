@@ -1,0 +1,81 @@
+"""A node's robot: the parameters that describe it, and what other nodes say of it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from nskmp_ros.errors import InputError, printable
+from nskmp_ros.nodes.conversions import now
+from nskmp_ros.nodes.frames import Frames
+from nskmp_ros.nodes.newest import subscribe_unattended, take
+from nskmp_ros.nodes.parameters import Declaration
+from nskmp_ros.nodes.qos import LATCHED
+from nskmp_ros.nodes.wiring import wrong_publisher
+from nskmp_ros.perception import Transform
+from nskmp_ros.perception.base import find_base
+from nskmp_ros.robot_parameters import ROBOT, make_robot
+
+_Found = TypeVar("_Found")
+#: Seconds to wait for the topic robot_description, and for TF to tell where the base is.
+_PATIENCE, _BASE_WAIT = 10.0, 2.0
+
+DECLARATIONS = tuple(
+    Declaration(name, ROBOT[name], description, takes_words=ROBOT[name] == ())
+    for name, description in {
+        "robot": "A URDF or xacro file, for a whole arm.",
+        "robot_description": "The same as text. With only a tip, it is read from that topic.",
+        "tip": "The URDF's link that follows the skill.",
+        "base_position": "The URDF's root in the planning frame, in m.",
+        "base_orientation": "The same root's quaternion, as x, y, z, w.",
+        "xacro_args": "The values of the xacro file's arguments, each as NAME:=VALUE.",
+        "srdf": "An SRDF file, for the links that may touch.",
+        "robot_description_semantic": "The same as text.",
+        "package_paths": "Folders in which to look for the packages that those name.",
+        "tool_axis": "The tip's axis that approaches, such as z or -x. Empty: away from the wrist.",
+    }.items()
+)
+
+
+def read_robot(node: Node, values: Mapping[str, Any]) -> Any:
+    """Return the `Robot` that the parameters or the topic robot_description give, or None."""
+    if not values["tip"] or values["robot"] or values["robot_description"]:
+        return make_robot(values)
+    subscription = subscribe_unattended(node, String, "robot_description", LATCHED)
+    try:
+        if (taken := _wait_for(lambda: take(subscription), _PATIENCE)) is None:
+            raise InputError(
+                wrong_publisher(node, "robot_description", [String])
+                or "the parameters robot and tip go together, unless a description is latched on "
+                f"{subscription.topic_name}: none came within {_PATIENCE:g} s"
+            )
+    finally:
+        node.destroy_subscription(subscription)
+    if not taken[0].data.lstrip("\ufeff \t\r\n").startswith("<"):
+        raise InputError("the message on robot_description is not a URDF")
+    return make_robot({**values, "robot_description": taken[0].data})
+
+
+def placed_by_tf(node: Node, robot: Any, frames: Frames) -> Any:
+    """Return `robot` with its base where TF has it, or as it is if TF does not say so soon."""
+
+    def look() -> tuple[str, Transform] | None:
+        frames.read(now(node))
+        return find_base(robot, frames.buffer.frame, frames.locate)
+
+    if (found := _wait_for(look, _BASE_WAIT if frames.locate else 0.0)) is None:
+        return robot
+    node.get_logger().info(f"taking the base from TF's frame {printable(found[0])}")
+    return robot.placed(found[1].position, found[1].quaternion)
+
+
+def _wait_for(look: Callable[[], _Found | None], seconds: float) -> _Found | None:
+    """Return the first thing that `look` finds within some `seconds`, or None."""
+    end = time.monotonic() + seconds
+    while (found := look()) is None and time.monotonic() < end:
+        time.sleep(0.02)
+    return found
