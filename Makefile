@@ -1,5 +1,9 @@
 # Every target installs what it needs into a virtual environment. See docs/install.md.
-PYTHON ?= python3
+# PyBullet has wheels up to Python 3.11, and a sourced ROS installation needs its own Python.
+HAS_WHEELS = import ensurepip, sys; sys.exit(not (3, 10) <= sys.version_info < (3, 12))
+WITH_WHEELS := $(firstword $(foreach each,python3 python3.11 python3.10,\
+	$(shell $(each) -c "$(HAS_WHEELS)" 2>/dev/null && echo $(each))))
+PYTHON ?= $(or $(if $(ROS_DISTRO),,$(WITH_WHEELS)),python3)
 VENV ?= .venv
 DATA ?= ../shared/data
 # What `make test-humble` runs on.
@@ -20,10 +24,13 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
 # Two runs of pip must not share an environment.
 .NOTPARALLEL:
-.PHONY: demo test test-jazzy test-humble lint bench install clean
+.PHONY: demo view test test-jazzy test-humble lint bench install clean
 
 demo: install
 	$(BIN)/nskmp demo $(ARGS)
+
+view: install
+	$(BIN)/nskmp view $(ARGS)
 
 test: install $(VENV)/with-test $(VENV)/with-bench
 	$(BIN)/python -m pytest $(ARGS)
@@ -38,7 +45,7 @@ test-humble:
 	$(UNSOURCED) .venv-humble/bin/python -m nskmp_ros.compiled
 	$(UNSOURCED) .venv-humble/bin/python -m pytest --ignore test/nodes $(ARGS)
 
-lint: $(VENV)/with-$(EXTRAS) $(VENV)/with-lint
+lint: $(VENV)/with-$(EXTRAS) $(VENV)/with-view $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -46,7 +53,7 @@ lint: $(VENV)/with-$(EXTRAS) $(VENV)/with-lint
 bench: install $(VENV)/with-bench
 	$(BIN)/python -m benchmarks --data "$(DATA)" $(ARGS)
 
-install: $(VENV)/with-$(EXTRAS)
+install: $(VENV)/with-$(EXTRAS) $(VENV)/with-view
 	$(BIN)/python -m nskmp_ros.interfaces
 	$(BIN)/python -m nskmp_ros.compiled
 
@@ -55,6 +62,8 @@ clean:
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	@$(BIN)/python -c "$(HAS_WHEELS)" || echo "PyBullet has no wheel for $$($(BIN)/python -V): \
+pip compiles it in silence, for 10 minutes or more. Python 3.11 would need no compiling."
 
 $(VENV)/with-%: setup.cfg setup.py | $(BIN)/pip
 	$(PIP) --editable ".[$*]" $(PINS)

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from nskmp_ros.errors import NskmpError, printable
+from nskmp_ros.logs import get_logger
 
 COMMANDS = {
     "learn": "learn a skill from recordings",
@@ -23,6 +24,7 @@ COMMANDS = {
     "predict": "print a skill's path as CSV",
     "replan": "bend a skill around the obstacles of each scene",
     "replay": "run a bag through the follower, without ROS",
+    "view": "show a skill, a bag or a running planner in a browser",
     "demo": "run the simulated handover over ROS 2",
 }
 
@@ -53,7 +55,7 @@ def main(words: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status: 2 for bad input."""
     handler = logging.StreamHandler()
     handler.setFormatter(_PlainFormatter())
-    logger = logging.getLogger("nskmp_ros")
+    logger = get_logger("nskmp_ros")
     logger.addHandler(handler)
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)

@@ -1,0 +1,35 @@
+"""What the page shows at one moment, whether that is played, replayed or watched."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.planning import Obstacle
+
+
+class Snapshot(NamedTuple):
+    """The `tip` (3,) and the `joints` (J,), the leader's `hand` (3,), and the `path` (M, 3)."""
+
+    state: str
+    reason: str = "none"
+    detail: str = ""
+    tip: Array | None = None
+    joints: Array | None = None
+    hand: Array | None = None
+    path: Array = np.empty((0, 3))
+    obstacles: Sequence[Obstacle] = ()
+
+    @classmethod
+    def after(
+        cls, command: Any, follower: Any, hand: Array | None, obstacles: Sequence[Obstacle]
+    ) -> Snapshot:
+        """Return what a `follower` is doing, which has just given `command`."""
+        words = command.state.value, command.reason.value, command.detail
+        path = follower.path.astype(np.float32)
+        return cls(
+            *words, command.position, getattr(command, "joints", None), hand, path, obstacles
+        )
