@@ -29,6 +29,8 @@ BENCHMARKS = (
     "soundness",
     "latency",
     "load",
+    "transforms",
+    "animation",
 )
 
 

@@ -39,9 +39,9 @@ def wrong_publisher(node: Node, topic: str, kinds: Collection[type]) -> str:
     for each in node.get_publishers_info_by_topic(topic):
         if each.topic_type not in wanted:
             name = f"{each.node_namespace.rstrip('/')}/{each.node_name}"
-            cause = (
-                f"not {' or '.join(wanted)}" if wanted else "whose package is not installed here"
-            )
+            name = "a node" if "_UNKNOWN_" in name else name  # Its name is discovered later.
+            names = " or ".join(kind.__name__ for kind in kinds)
+            cause = f"not {names}" if kinds else "which cannot be read here"
             return f"{name} publishes {each.topic_type} on {topic}, {cause}"
     return ""
 

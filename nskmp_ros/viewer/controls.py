@@ -25,9 +25,9 @@ class SandboxControls:
     """Lets the user drag the hand or the goal, and add, drag and remove obstacles."""
 
     def __init__(self, server: Any, sandbox: Sandbox) -> None:
-        self._server, self._sandbox, self._due = server, sandbox, sandbox.time
+        self._server, self.sandbox, self._due = server, sandbox, sandbox.time
         self._work: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._gizmos: dict[Dragged, Any] = {}
+        self.gizmos: dict[Dragged, Any] = {}
         is_timed = sandbox.follower.skill.is_timed
         self._button("Execute" if is_timed else "Move the hand", sandbox.play)
         for kind in ("ball", "box"):
@@ -36,12 +36,12 @@ class SandboxControls:
 
     def add(self, kind: str) -> None:
         """Add a "ball" or a "box", with its gizmo and the button that removes it."""
-        number = self._sandbox.add(kind)
-        place = self._sandbox.obstacles[number][1]
+        number = self.sandbox.add(kind)
+        place = self.sandbox.obstacles[number][1]
 
         def remove() -> None:
-            if self._sandbox.obstacles.pop(number, None):
-                self._gizmos.pop(place).remove()
+            if self.sandbox.obstacles.pop(number, None):
+                self.gizmos.pop(place).remove()
                 button.remove()
 
         button = self._button(f"Remove {kind} {number}", remove, color="gray")
@@ -49,17 +49,17 @@ class SandboxControls:
 
     def advance(self, seconds: float) -> Snapshot:
         """Do what the user has asked for, and let some `seconds` pass."""
-        sandbox = self._sandbox
+        sandbox = self.sandbox
         while not self._work.empty():
             self._work.get()()
-        for dragged, gizmo in self._gizmos.items():
+        for dragged, gizmo in self.gizmos.items():
             if np.abs(gizmo.position).max() < _FARTHEST:
                 dragged.target = np.array(gizmo.position)
         self._due, was_playing = self._due + min(seconds, _CATCH_UP), sandbox.is_playing
         while sandbox.time < self._due:
             sandbox.step()
         if was_playing:
-            self._gizmos[sandbox.handle].position = sandbox.handle.target
+            self.gizmos[sandbox.handle].position = sandbox.handle.target
         return sandbox.snapshot()
 
     def _button(self, label: str, work: Callable[[], None], **style: str) -> Any:
@@ -68,7 +68,7 @@ class SandboxControls:
         return button
 
     def _add_gizmo(self, name: str, dragged: Dragged) -> None:
-        self._gizmos[dragged] = self._server.scene.add_transform_controls(
+        self.gizmos[dragged] = self._server.scene.add_transform_controls(
             f"/gizmos/{name}",
             0.12,
             disable_rotations=True,

@@ -101,4 +101,4 @@ def _viewpoint(skill: Skill, robot: Any, center: Any) -> Any:
     across = np.array([along[1], -along[0]])
     if robot is not None and across @ (center - robot.base_position)[:2] < 0:
         across = -across
-    return np.array([*(0.9 * across + 0.2 * along), 0.38])
+    return np.array([*(0.9 * across + 0.2 * along), 0.55])

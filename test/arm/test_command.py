@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from benchmarks.arm_world import ROBOTS
 from nskmp_ros.cli.main import main
@@ -55,3 +56,22 @@ def test_bad_options_get_one_line(files, capfd, words, cause):
     assert main([*files, *words]) == 2
     out, err = capfd.readouterr()
     assert out == "" and cause in err and err.count("\n") == 1
+
+
+def test_a_scene_may_give_the_start_and_a_plot_shows_the_robot(files, tmp_path, capsys):
+    start = [0.3, 0.2, 0.0, -1.0, 0.0, 1.0, 0.0]
+    (tmp_path / "scenes.jsonl").write_text(json.dumps({"obstacles": [], "start_joints": start}))
+    assert main([*files, "--robot", URDF, "--tip", TIP]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert answer["approach"][0] == pytest.approx(start, abs=1e-4)
+    assert answer["approach"][-1] == pytest.approx(answer["joints"][0], abs=1e-4)
+
+    def sandy_pixels(*words):
+        assert main(["plot", *files[1:], "-o", str(tmp_path / "a.png"), *words]) == 0
+        red, green, blue, _ = imread(tmp_path / "a.png").T
+        return ((red > green + 0.03) & (green > blue + 0.05) & (red < green + 0.12)).sum()
+
+    assert sandy_pixels("--robot", URDF, "--tip", TIP) > 5000 + sandy_pixels()
+    (tmp_path / "scenes.jsonl").write_text(json.dumps({"obstacles": [], "start_joints": [9] * 7}))
+    assert main([*files, "--robot", URDF, "--tip", TIP]) == 2
+    assert "line 1: joint lbr_iiwa_joint_1 of start_joints" in capsys.readouterr().err

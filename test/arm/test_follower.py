@@ -4,6 +4,7 @@ from concurrent.futures import Future
 import numpy as np
 import pytest
 
+from nskmp_ros import learn, load_demonstrations
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints, solver
 from nskmp_ros.arm.inverse import Task, reach
 from nskmp_ros.control import Reason
@@ -327,3 +328,13 @@ def test_an_arm_that_cannot_get_to_the_start_says_so_within_two_seconds():
     rig.follower.execute()
     command = rig.run(2.0)
     assert command.state == "holding" and "panda_" in command.detail
+
+
+def test_a_free_tool_keeps_its_heading_when_the_elbow_swings_round_the_cube(data):
+    taught, givers = (load_demonstrations(data / f"handover/{n}.csv") for n in ("five", "fifty"))
+    stage, rolls = set_stage(meeting := learn(taught)), []
+    follower = ArmFollower(meeting, Robot(*stage.robot.values()))
+    script = write_script(meeting, givers[11], 11)
+    outcome = run_handover(follower, stage, script, lambda c: rolls.append(c.joints[-1]))
+    assert outcome.brought_back and not outcome.contacts
+    assert np.ptp(rolls[: outcome.grasped]) < 1.0

@@ -102,3 +102,14 @@ def test_the_demo_stays_on_this_host_and_off_the_users_domain():
         assert own.pop("ROS_DOMAIN_ID") != "220"
         assert own == {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
     assert isolate({"ROS_DISTRO": "humble"})["ROS_LOCALHOST_ONLY"] == "1"
+
+
+def test_the_demo_runs_with_the_users_own_robot(graph, tmp_path):
+    pytest.importorskip("pinocchio")
+    from benchmarks.arm_world import ROBOTS
+
+    urdf, tip = ROBOTS["iiwa"]
+    words = ["--robot", urdf, "--tip", tip, "--picture", tmp_path / "demo.png"]
+    report = finish(graph, graph.spawn(*DEMO, *words))
+    assert (report["handover"], report["contacts"]) == ("completed", "none")
+    assert "fixed joint" in report["grasp"]

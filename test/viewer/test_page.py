@@ -48,7 +48,7 @@ def obstacle(red, green, blue):
 
 
 def until(page, condition):
-    wait_until(condition, lambda: page.inner_text("body"), 120)
+    wait_until(condition, lambda: page.inner_text("body"), 60)
 
 
 @needs_browser
@@ -57,16 +57,16 @@ def test_things_are_added_dragged_and_removed_and_names_stay_text(tmp_path):
     skill("handovers").save(tmp_path / name)
     with viewing(tmp_path, tmp_path / name) as page:
         assert name in page.inner_text("body") and not page.query_selector("img[src=x]")
-        assert page.inner_text("#state") == "following" and len(pixels(page, obstacle)) < 150
+        assert page.inner_text("#state") == "following" and len(pixels(page, obstacle)) < 100
         page.get_by_role("button", name="Add a ball").click()
-        until(page, lambda: len(pixels(page, obstacle)) > 600)
+        until(page, lambda: len(pixels(page, obstacle)) > 300)
         page.get_by_role("button", name="Remove ball 1").click()
-        until(page, lambda: len(pixels(page, obstacle)) < 150)
+        until(page, lambda: len(pixels(page, obstacle)) < 100)
         # The blue arrow of the hand's gizmo points up. Its head is the highest thing of that blue.
         arrow = pixels(
             page, lambda r, g, b: (b > 200) & (g > r + 25) & (b > g + 25) & (r > 90) & (r < 150)
         )
-        column, row = arrow[arrow[:, 1].argmin()] + (0, 8)
+        column, row = (arrow[arrow[:, 1].argmin()] + (0, 8)).tolist()
         page.mouse.move(column, row)
         page.mouse.down()
         page.mouse.move(column, 5, steps=3)
@@ -83,9 +83,7 @@ def test_with_no_arguments_it_shows_the_synthetic_handover_and_its_robot(tmp_pat
         until(
             page, lambda: len(pixels(page, lambda r, g, b: (r < 110) & (g < 110) & (b < 110))) > 200
         )
-        assert (
-            len(pixels(page, lambda r, g, b: (r > 220) & (g > 120) & (g < 180) & (b < 110))) > 100
-        )
+        assert len(pixels(page, lambda r, g, b: (r > 200) & (r > g + 50) & (g > b + 50))) > 100
 
 
 @needs_browser
@@ -118,7 +116,7 @@ def test_a_running_planner_is_watched_and_never_commanded(tmp_path):
             rig.put(ball(along(rig.nominal, 0.5), 0.04), count=1)
             assert rig.trigger("pause").success
             until(page, lambda: page.inner_text("#state") == "holding: paused")
-            until(page, lambda: len(pixels(page, obstacle)) > 600)
+            until(page, lambda: len(pixels(page, obstacle)) > 300)
             published = graph.node.get_publisher_names_and_types_by_node("viewer", "/left")
             assert {name for name, _ in published} <= {"/parameter_events"}
 

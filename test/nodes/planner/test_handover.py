@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseArray, PoseStamped
+from rclpy.action import ActionServer
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -94,3 +95,22 @@ def test_body_points_hold_the_robot_while_they_are_near_or_missing(graph, handov
     rig.expect("none")
     graph.inside(timer.cancel)
     rig.expect_hold("person_unknown")
+
+
+def test_the_gripper_may_be_an_action_of_control_msgs(graph, tmp_path):
+    kind = pytest.importorskip("control_msgs.action").GripperCommand
+    asked = []
+
+    def serve(goal):
+        asked.append((goal.request.command.position, goal.request.command.max_effort))
+        goal.succeed()
+        return kind.Result()
+
+    graph.inside(ActionServer, graph.node, kind, "grip", serve)
+    (skill := learn(synthetic_handovers())).save(file := tmp_path / "skill.npz")
+    gripper = {"gripper.action": "grip", "gripper.max_effort": 20.0, "gripper.time": 0.2}
+    rig = Rig(graph, skill, file, autofollow=False, **gripper).ready()
+    rig.wait(lambda: graph.node.count_subscribers("grip/_action/status"), "the client")
+    handle, rig.destination = rig.send(graph.action(Handover, "handover")), 1.0
+    assert rig.outcome(handle)[1].error_code == Result.SUCCESS
+    assert asked == [(0.04, 20.0), (0.0, 20.0)]

@@ -117,9 +117,10 @@ def test_the_robot_comes_from_its_topic_and_the_bridge_simulates_it(graph, tmp_p
     from test.arm.arms import GANTRY, skill
 
     skill().save(file := tmp_path / "carrying.npz")
-    graph.publisher(String, "robot_description", LATCHED, matched=0).publish(String(data=GANTRY))
+    strong = GANTRY.replace('effort="1"', 'effort="500"')
+    graph.publisher(String, "robot_description", LATCHED, matched=0).publish(String(data=strong))
     statuses, clouds = graph.listen(Status, "status", LATCHED), graph.listen(PointCloud2, "depth")
-    (urdf := tmp_path / "my arm.urdf").write_text(GANTRY)
+    (urdf := tmp_path / "my arm.urdf").write_text(strong)
     script = "from nskmp_ros.executables import bridge_node as main; raise SystemExit(main())"
     words = ["control:=joints", "camera.rate:=1", "camera.width:=40", "camera.height:=30"]
     words = ["--ros-args", "-r", "cloud:=depth", *(w for each in words for w in ("-p", each))]

@@ -1,0 +1,64 @@
+"""The README's animation: `nskmp view` with no arguments, filmed in headless Chromium.
+
+The follower is the real one. It is stepped between frames, since drawing in software is slow.
+"""
+
+from __future__ import annotations
+
+import argparse
+import io
+import time
+from contextlib import closing
+
+import numpy as np
+from PIL import Image
+
+from benchmarks.harness import progress, run, say
+from nskmp_ros.cli import view
+from nskmp_ros.viewer.page import Page
+from test.viewer.browser import chromium, opened
+
+#: The seconds between frames, and the frames of the whole.
+PERIOD, FRAMES = 0.1, 64
+#: The frames at which the hand sets off, and those in which the ball is dragged at the robot.
+OUT, BACK, DRAGGED = 2, 44, range(24, 40)
+
+
+def measure(arguments: argparse.Namespace) -> None:
+    if not chromium():
+        say("Not drawn: Chromium is not installed.")
+        return
+    view.add_arguments(parser := argparse.ArgumentParser())
+    show, frames = view.sandbox(parser.parse_args([])), []
+    with closing(Page(*show[:3], "127.0.0.1", 0)) as page:
+        controls = show.controls(page.server)
+        page.show(controls.advance(PERIOD))
+        ((_, ball),) = controls.sandbox.obstacles.values()
+        start, end = ball.target, controls.sandbox.follower.nominal[-1]
+        with opened(page.url, 880, 470) as browser:
+            time.sleep(3)  # The meshes arrive after the state.
+            for frame in progress(range(3 if arguments.quick else FRAMES), "Frames"):
+                if frame in (OUT, BACK):
+                    controls.sandbox.play()
+                if frame in DRAGGED:
+                    share = np.sin(np.pi * (frame - DRAGGED.start) / (len(DRAGGED) - 1)) ** 2
+                    controls.gizmos[ball].position = start + 0.7 * share * (end - start)
+                page.show(controls.advance(PERIOD))
+                page.server.flush()
+                time.sleep(0.3)
+                frames.append(Image.open(io.BytesIO(browser.screenshot())).convert("RGB"))
+    palette = frames[len(frames) // 4].quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    first, *others = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    first.save(
+        file := arguments.out / "view.gif",
+        save_all=True,
+        append_images=others,
+        duration=1000 * PERIOD,
+        loop=0,
+    )
+    say(f"Drew {file.name}, of {file.stat().st_size / 1e6:.2f} MB.")
+
+
+if __name__ == "__main__":
+    run(measure, __doc__, needs_data=False)
