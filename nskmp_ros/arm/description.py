@@ -48,10 +48,10 @@ class Description:
         name = "robot_description" + "_semantic" * (kind == "SRDF")
         self.path = Path(name) if is_text else Path(source).expanduser()
         self._packages = Packages(package_paths, None if is_text else self.path)
-        self.root = self._parse(text if is_text else self._read())
+        self.root = self._parse(xml := text if is_text else self._read())
         self.arguments: set[str] = set()
         if _has_macros(self.root):
-            self.root = self._parse(self._expand(text if is_text else None, xacro_args))
+            self.root = self._parse(self._expand(xml, xacro_args))
 
     def locate_meshes(self) -> None:
         """Give each mesh its absolute path. A `<visual>` whose mesh is not found is dropped."""
@@ -97,7 +97,7 @@ class Description:
             raise FileError(self.path, f"not {a_kind}: it begins with <{root.tag}>, not <robot>")
         return root
 
-    def _expand(self, text: str | None, arguments: Mapping[str, object]) -> str:
+    def _expand(self, xml: str | bytes, arguments: Mapping[str, object]) -> str:
         try:
             import xacro
             from xacro import substitution_args
@@ -113,12 +113,12 @@ class Description:
             try:
                 xacro.init_stacks(file)
                 xacro.all_includes.clear()
-                document = xacro.parse(text, file)
+                document = xacro.parse(xml if isinstance(xml, str) else io.BytesIO(xml.lstrip()))
                 xacro.process_doc(document, mappings=values)
             except Exception as error:  # It evaluates expressions, which can raise anything.
                 raise FileError(self.path, _explained(error, said.getvalue())) from None
             texts = [Path(each).read_text("utf-8", "replace") for each in xacro.all_includes]
-        texts.append(text or self._read().decode(errors="replace"))
+        texts.append(ElementTree.tostring(self.root, encoding="unicode"))
         named = re.findall(
             r"""(?:\$\(arg\s+|arg\(['"]|:arg\s[^>]*?name=['"])([\w.-]+)""", "".join(texts)
         )

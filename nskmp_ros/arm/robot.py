@@ -14,8 +14,9 @@ import numpy as np
 import pinocchio
 from numpy.typing import ArrayLike
 
+from nskmp_ros.arm.chain import SKIN, chain_of, headroom, world_of
 from nskmp_ros.arm.description import Description, Source, check_arguments
-from nskmp_ros.arm.hull import Hull, hull_of, pack
+from nskmp_ros.arm.hull import Hull, hull_of
 from nskmp_ros.arm.srdf import Semantics, read_srdf
 from nskmp_ros.arm.tool import tool_axes
 from nskmp_ros.arm.urdf import read_urdf
@@ -24,16 +25,10 @@ from nskmp_ros.compiled import load_kernels
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.clearance import HELD
-from nskmp_ros.geometry.distances import World, near, point_gaps
-from nskmp_ros.geometry.kinematics import JOINT, checked_joints, forward, tip_jacobians
+from nskmp_ros.geometry.distances import point_gaps
+from nskmp_ros.geometry.kinematics import checked_joints, forward, tip_jacobians
 from nskmp_ros.geometry.obstacles import Mask, Obstacle
 from nskmp_ros.geometry.proof import travels
-from nskmp_ros.geometry.vectors import longest
-
-#: The least gap that counts as clear, in metres. Simulators pad a mesh by 1 mm.
-SKIN = 0.002
-#: The postures that show which links overlap by design, and how far those part at most, in m.
-_SAMPLES, _KNUCKLE = 60, 0.05
 
 
 @dataclass(frozen=True)
@@ -129,7 +124,7 @@ class Robot:
             if hull.is_finger or (hull.name == tip and hull.radius < 0.01)
         ]
         self.gripper_links = tuple(dict.fromkeys([*grips, HELD]))
-        chain = self._chain(tip_pose)
+        chain = chain_of(self.model, tip_pose, self.lower, self.upper)
         self.tool_axes = tool_axes(chain, forward(chain, 0 * self.lower[None])[0], tool_axis)
         self._assemble(chain, hulls)
 
@@ -148,7 +143,7 @@ class Robot:
             hull if hull.body else hull.moved(move.homogeneous) for hull in self.hulls
         )
         tip = pinocchio.SE3(self._tip_pose[:3].T.copy(), self._tip_pose[3])
-        other._assemble(other._chain(tip), other.hulls)
+        other._assemble(chain_of(other.model, tip, self.lower, self.upper), other.hulls)
         return other
 
     def wound_to(self, joints: Array) -> Robot:
@@ -207,19 +202,11 @@ class Robot:
 
     def _assemble(self, chain: Any, hulls: tuple[Hull, ...]) -> None:
         self.hulls, self.link_names = hulls, tuple(hull.name for hull in hulls)
-        self.levers = np.array([self._levers(chain, hull) for hull in self.hulls])
-        self._bodies = np.array([hull.body for hull in self.hulls])
-        self._centers = np.array([(*hull.center, 1.0) for hull in self.hulls])
-        # Neighbours across one joint may touch.
-        needed = np.where(self._bodies[:, None] - self._bodies > 1, SKIN, -np.inf)
-        for link, other in np.argwhere(needed > 0):
-            names = frozenset((hulls[link].name, hulls[other].name))
-            if names in self._allowed or hulls[link].is_for_obstacles_only:
-                needed[link, other] = -np.inf
-        self.world = World(chain, *pack(self.hulls), self.levers, needed)
-        needed[self._overlapping_by_design()] = -np.inf
-        self.headroom = np.array([self._headroom(hull) for hull in hulls])
-        self.self_pairs = np.argwhere(needed.T > 0)
+        self.world = world_of(chain, hulls, self._allowed, self.random_joints(60))
+        self.levers, self.self_pairs = self.world.levers, np.argwhere(self.world.needed.T > 0)
+        self.headroom = np.array([headroom(chain, hull, self._base) for hull in hulls])
+        self._bodies = np.array([hull.body for hull in hulls])
+        self._centers = np.array([(*hull.center, 1.0) for hull in hulls])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopen, (self._pickled,)
@@ -279,60 +266,6 @@ class Robot:
         middle, half = (self.lower + self.upper) / 2, (self.upper - self.lower) / 2
         spread = np.random.default_rng(seed).uniform(-1, 1, (count, len(middle)))
         return middle + np.minimum(half, np.pi) * spread
-
-    def _chain(self, tip: Any) -> Any:
-        """Return Pinocchio's joints, and the tip's frame, as the kernels take them."""
-        model, count = self.model, len(self.joint_names)
-        data, chain = model.createData(), np.zeros(count + 1, JOINT)
-        for j, placement in enumerate([*list(model.jointPlacements)[1:], tip]):
-            if j < count:
-                axis = pinocchio.computeJointJacobian(model, data, np.zeros(count), j + 1)[:, j]
-                chain["slide"][j], chain["turn"][j] = axis[:3], axis[3:]
-            turn, slide = np.zeros((2, 4, 4))
-            turn[:3, :3], slide[:3, 3] = pinocchio.skew(chain["turn"][j]), chain["slide"][j]
-            terms = placement.homogeneous @ [np.eye(4) + turn @ turn, turn, -turn @ turn, slide]
-            chain["terms"][j] = terms[:, :3].transpose(0, 2, 1)
-        for name, values in (
-            ("lower", self.lower),
-            ("upper", self.upper),
-            ("max_speed", self.max_speeds),
-        ):
-            chain[name][:count] = values
-        return chain
-
-    def _levers(self, chain: Any, hull: Hull) -> Array:
-        levers = np.zeros(len(self.joint_names))
-        # In each joint's frame in turn, the hull lies within `radius` of `points`.
-        points, radius = hull.vertices, hull.padding
-        for joint in reversed(range(hull.body)):
-            turn = chain["turn"][joint]
-            levers[joint] = longest(np.cross(turn, points)) + radius if turn.any() else 1.0
-            radius += longest(points)
-            if not turn.any():
-                radius += max(abs(self.lower[joint]), abs(self.upper[joint]))
-            points = np.array(self.model.jointPlacements[joint + 1].translation)[None]
-        return levers
-
-    def _headroom(self, hull: Hull) -> float:
-        """A turret cannot lift itself off the table. Any other link can keep any gap."""
-        frame, up = forward(self.world.chain, self.lower[None])[0, 1], self._base.rotation[:, 2]
-        if hull.body != 1 or abs(self.world.chain["turn"][0] @ frame[:3] @ up) < 0.999:
-            return np.inf
-        height = ((hull.vertices @ frame[:3] + frame[3] - self.base_position) @ up).min()
-        return max(height - hull.padding - 2 * SKIN, SKIN) if height > 0 else np.inf
-
-    def _overlapping_by_design(self) -> Mask:
-        """Return which pairs of hulls (H, H) touch too often to be real collisions.
-
-        They do so in nine of ten random postures. Or else they do in a quarter, and are hardly ever
-        far apart, as two cylinders are that stand for the halves of one knuckle.
-        """
-        frames = forward(self.world.chain, self.random_joints(_SAMPLES))
-        close = near(self.world, frames, np.zeros(_SAMPLES), _KNUCKLE, 0.0, True)
-        touching, beside = np.zeros((2, *self.world.needed.shape))
-        np.add.at(touching, (close["link"], close["other"]), (close["spare"] < 0) / _SAMPLES)
-        np.add.at(beside, (close["link"], close["other"]), 1 / _SAMPLES)
-        return np.asarray((touching > 0.901) | ((touching > 0.25) & (beside > 0.99)))
 
 
 @lru_cache(maxsize=4)

@@ -39,7 +39,7 @@ class TfBuffer:
         latest = min((link.stamps[-1] for link in links if not link.is_static), default=math.inf)
         if latest and self.time - latest / 1e9 > self.timeout:
             raise FrameError(
-                f"the transform of frame {name[:80]!r} is more than {self.timeout:g} s old"
+                f"frame {name[:80]!r} was last placed more than {self.timeout:g} s ago: too old"
             )
         time = round(stamp * 1e9) if 0 < stamp < latest / 1e9 else latest
         pose = self.tree.lookup(name, self.frame, time)

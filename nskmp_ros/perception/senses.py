@@ -52,7 +52,8 @@ class Senses:
         #: Frames that stand for the leader, and for the goal of a timed skill, or "".
         self.leader_frame = self.goal_frame = ""
         #: Whether an arm's base was set on purpose, so that TF must agree with it and not move it.
-        self.is_base_given = True
+        #: With None, TF is not asked.
+        self.is_base_given: bool | None = None
         #: What the follower was last given.
         self.obstacles: tuple[Obstacle, ...] = ()
         # The last usable positions (3,) in the planning frame.
@@ -153,7 +154,7 @@ class Senses:
 
     def _follow_frames(self, time: float) -> None:
         follower, is_timed = self.follower, self.follower.skill.is_timed
-        if self.locate and hasattr(follower, "robot"):
+        if self.locate and self.is_base_given is not None and hasattr(follower, "robot"):
             self.report(
                 "the base", follow_base(follower, self.frame, self.locate, self.is_base_given)
             )

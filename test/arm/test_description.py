@@ -46,6 +46,15 @@ def test_xacro_takes_arguments_and_finds_packages_by_their_manifests(shipped, tm
     assert reach_of(Robot(arm.description, "point")) == reach_of(arm)
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_xacro_file_is_read_in_the_encoding_that_it_declares(shipped, tmp_path, encoding):
+    shipped.write_text(
+        f'<?xml version="1.0" encoding="{encoding}"?><!-- Größe -->{XACRO}', encoding
+    )
+    arm = Robot(shipped, "point", xacro_args={"tool": 0.2}, package_paths=[tmp_path])
+    assert reach_of(arm) == pytest.approx(0.95)
+
+
 def test_the_parameters_give_the_same(shipped, tmp_path):
     values = {"xacro_args": ["tool:=0.2"], "package_paths": [f"{tmp_path / 'other'}:"]}
     arm = make_robot({"robot": str(shipped), "tip": "point", "tool_axis": "-y", **values})

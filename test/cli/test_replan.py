@@ -65,7 +65,7 @@ def test_a_bad_scene_gets_one_line_and_no_answers(answer, line, words):
 
 def test_importing_the_package_loads_nothing_heavy():
     heavy = {"rclpy", "pybullet", "optuna", "sklearn", "matplotlib", "rosbags", "pinocchio"}
-    code = "import sys, nskmp_ros; print(*sys.modules)"
+    code = "import sys; from nskmp_ros import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120).split()
     assert "nskmp_ros.planning" in loaded
     assert not heavy & set(loaded)
