@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -16,12 +16,17 @@ from nskmp_ros.arm.nominal import task_of
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.obstacles import Sphere
 from nskmp_ros.sim.arm import Model, Mount
+from nskmp_ros.sim.script import CUBE_DIAGONAL, cube_rows
 from nskmp_ros.sim.stage import BEYOND, Stage, direction, set_stage
 from nskmp_ros.skills import Skill
 
 #: What makers call the posture to start from, in their SRDFs.
 _HOMES = ("home", "ready", "default", "neutral")
+#: A cube that is this many metres from every link leaves room enough.
+_ROOMY = 0.05
 
 
 def stage_at_its_base(robot: Robot, skill: Skill | None, joints: Sequence[float] = ()) -> Stage:
@@ -38,29 +43,43 @@ def stage_at_its_base(robot: Robot, skill: Skill | None, joints: Sequence[float]
 
 
 def stage_for_handover(robot: Robot, skill: Skill) -> Stage:
-    """Return the leader's Panda, and `robot` upright where it can follow the skill."""
-    stage, task = set_stage(skill), task_of(skill)
-    facing = direction(task.positions[-1], skill.inputs[-1])
-    positions = np.vstack(
-        [task.positions, task.positions[-1] + np.outer([1, 2, 3, 4], facing) * BEYOND / 4]
-    )
-    task = Task(
-        positions, task[np.minimum(np.arange(len(positions)), len(task.positions) - 1)].rotations
-    )
-    middle, spot = (positions.min(axis=0) + positions.max(axis=0)) / 2, sweet_spot(robot)
-    failure = ""
-    for turn, nearer in product(np.radians([0, 30, -30, 60, -60, 90, -90]), (1.0, 0.8, 1.2)):
-        heading = math.atan2(facing[1], facing[0]) + turn - math.atan2(spot[1], spot[0])
-        across = nearer * complex(*spot[:2]) * np.exp(1j * heading)
-        x, y, z = (middle - [across.real, across.imag, spot[2]]).tolist()
-        mount = Mount((x, y, z), float(heading))
+    """Return the leader's Panda, and `robot` upright where it can follow the skill.
+
+    Of those places it takes one where the cube will be far from its links, at either end.
+    """
+    stage, task, failures, found = set_stage(skill), task_of(skill), [], []
+    path, last = task.positions, len(task.positions) - 1
+    cubes = ObstacleSet([Sphere(at, CUBE_DIAGONAL / 2) for at in path[cube_rows(path)[::4]]], 3)
+    facing = direction(path[-1], skill.inputs[-1])
+    further = np.vstack([path, np.linspace(path[-1], path[-1] + BEYOND * facing, 5)])
+    task = Task(further, task[np.arange(len(further)).clip(0, last)].rotations)
+    for mount in _mounts(sweet_spot(robot), further, facing):
+        placed = robot.placed(mount.position, mount.orientation)
         try:
-            start = best_joints(robot.placed(mount.position, mount.orientation), task)[0]
+            joints = best_joints(placed, task)
         except InputError as error:
-            failure = failure or str(error)
-        else:
-            return replace(stage, follower=mount, start=None, model=model_of(robot, start))
-    raise InputError(f"no place was found from which this robot follows the handover: {failure}")
+            failures.append(str(error))
+            continue
+        near = Clearance(placed, cubes).near(joints[[0, last]], _ROOMY, with_itself=False)
+        found.append((near["gap"].min(initial=_ROOMY), mount, joints[0]))
+        if found[-1][0] == _ROOMY:
+            break
+    if not found:
+        raise InputError(
+            f"no place was found from which this robot follows the handover: {failures[0]}"
+        )
+    _, mount, start = max(found, key=lambda each: each[0])
+    return replace(stage, follower=mount, start=None, model=model_of(robot, start))
+
+
+def _mounts(spot: Array, path: Array, facing: Array) -> Iterator[Mount]:
+    """Yield mounts that have the middle of `path` near the `spot`, first side on to it."""
+    middle = (path.min(axis=0) + path.max(axis=0)) / 2
+    for further, turn in product((1.1, 0.9), np.radians([75, -75, 45, -45, 105, -105, 0])):
+        heading = math.atan2(facing[1], facing[0]) + turn - math.atan2(spot[1], spot[0])
+        across = further * complex(*spot[:2]) * np.exp(1j * heading)
+        x, y, z = (middle - [across.real, across.imag, spot[2]]).tolist()
+        yield Mount((x, y, z), float(heading))
 
 
 def model_of(robot: Robot, start: Array) -> Model:

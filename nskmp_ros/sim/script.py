@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros.checks import Array, positive
+from nskmp_ros.compiled.arrays import Indices
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.geometry.quaternions import multiply
@@ -146,15 +147,20 @@ def _paced(times: Array, hand: Array, speed: float) -> Array:
     return resample(even, smooth, periods)
 
 
-def _draw_drop(nominal: Array, random: np.random.Generator) -> tuple[int, int]:
-    """Return the rows of the path at which the cube appears, and at which it stands."""
+def cube_rows(nominal: Array) -> Indices:
+    """Return the rows of a path (T, 3) at which the cube may stand."""
     # The gripper and the wrist stand above the tip.
     beside = (nominal - nominal[0]).clip(None, [np.inf, np.inf, 0.0])
     room = np.minimum(lengths(beside) / _ROOM, lengths(nominal - nominal[-1]) / _ROOM_AT_GOAL)
     if room.max() < 0.1:
         raise InputError("the follower's path has no room for a cube")
     # A path too short for the full room gets what there is.
-    place = random.choice(np.flatnonzero(room >= min(room.max(), 1.0)))
+    return np.flatnonzero(room >= min(room.max(), 1.0))
+
+
+def _draw_drop(nominal: Array, random: np.random.Generator) -> tuple[int, int]:
+    """Return the rows of the path at which the cube appears, and at which it stands."""
+    place = random.choice(cube_rows(nominal))
     is_in_time = np.minimum.accumulate(lengths(nominal - nominal[place])) > _ROOM
     drops = np.flatnonzero(is_in_time & (lengths(nominal - nominal[0]) > _UNDER_WAY))
     drop = random.choice(drops) if len(drops) else 1
