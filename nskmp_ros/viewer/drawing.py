@@ -66,7 +66,7 @@ class Drawing:
         self._path.visible = len(snapshot.path) > 1
         if self._path.visible:
             # viser leaves the old ends standing when a line gets fewer points.
-            rows = np.arange(len(snapshot.path))
+            rows = np.arange(len(snapshot.path), dtype=float)
             even = resample(rows, snapshot.path, np.linspace(0, rows[-1], _POINTS))
             self._path.points = _segments([even])
         if self._robot is not None and snapshot.joints is not None:
