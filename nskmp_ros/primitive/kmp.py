@@ -73,6 +73,27 @@ class KMP:
         self._via: _ViaPoints | None = None
         self._term: _Term | None = None
 
+    @classmethod
+    def from_samples(
+        cls, inputs: ArrayLike, outputs: ArrayLike, noise: ArrayLike, length_scale: float = 0.125
+    ) -> KMP:
+        """Return the Gaussian process with zero mean through samples (N, I) and (N, D).
+
+        It is the KMP with λ = 1 and Σ = `noise` · I, and so has the same null space.
+
+        Args:
+            noise: The variance of every sample, or of each (N,), for a prior variance of 1.
+        """
+        at, values = _as_columns("inputs", inputs), _as_columns("outputs", outputs)
+        check_size(*values.shape)
+        shape = () if np.asarray(noise, dtype=object).ndim == 0 else (len(values),)
+        variances = np.broadcast_to(finite_array("noise", noise, shape), len(values))
+        if (variances < 0).any():
+            raise InputError(f"noise is a variance, and cannot be {variances.min():g}")
+        return cls(
+            at, values, variances[:, None, None] * np.eye(values.shape[1]), length_scale, 1.0
+        )
+
     def predict(self, at: ArrayLike | None = None) -> Array:
         """Return the mean, k Ψ μ + C(s, Ŝ) α, at inputs (Q, I) or at its own, as (Q, D)."""
         if at is not None:
@@ -205,6 +226,12 @@ class KMP:
         inputs = self.inputs if at is None else finite_array("at", at, (None, self.inputs.shape[1]))
         size = max(1, _PIECE // cost)
         return [Probes(inputs[row : row + size]) for row in range(0, max(len(inputs), 1), size)]
+
+
+def _as_columns(name: str, value: ArrayLike) -> Array:
+    if np.asarray(value, dtype=object).ndim == 1:
+        return finite_array(name, value, (None,))[:, None]
+    return finite_array(name, value, (None, None))
 
 
 def _covariances(value: ArrayLike, count: int, outputs: int) -> Array:
