@@ -53,7 +53,7 @@ lint: $(VENV)/with-$(EXTRAS) $(VENV)/with-view $(VENV)/with-lint
 bench: install $(VENV)/with-bench
 	$(BIN)/python -m benchmarks --data "$(DATA)" $(ARGS)
 
-install: $(VENV)/with-$(EXTRAS) $(VENV)/with-view
+install: $(VENV)/with-$(EXTRAS) $(VENV)/with-view $(VENV)/with-formats
 	$(BIN)/python -m nskmp_ros.interfaces
 	$(BIN)/python -m nskmp_ros.compiled
 

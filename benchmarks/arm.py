@@ -39,7 +39,7 @@ from nskmp_ros.arm import Robot, nominal_joints, replan_arm
 from nskmp_ros.checks import Array
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching.learning import learn
-from nskmp_ros.teaching.readers import load_demonstrations
+from nskmp_ros.teaching.loading import load_demonstrations
 
 OURS, RAW, SIMPLIFIED = "direct", "RRTConnect", "RRTConnect, simplified"
 #: A turn is this many scenes, so that no planner is timed only on caches that another has emptied.

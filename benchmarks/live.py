@@ -14,7 +14,7 @@ from benchmarks.harness import default_environment
 from nskmp_ros.interfaces import require_interfaces
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching.learning import learn
-from nskmp_ros.teaching.readers import load_demonstrations
+from nskmp_ros.teaching.loading import load_demonstrations
 from nskmp_ros.teaching.synthetic import synthetic_handovers
 from test.nodes.ros import LOCAL_ONLY, Graph
 

@@ -73,11 +73,16 @@ class Trial(NamedTuple):
     cause: str
 
 
+def examples_folder() -> Path:
+    """Return where `example-robot-data` has its robots."""
+    share = metadata.distribution("example-robot-data").locate_file("cmeel.prefix/share")
+    return Path(str(share), "example-robot-data/robots")
+
+
 def load(name: str) -> Robot:
     """Return one of `ROBOTS`, from nothing but its URDF."""
     file, tip, _ = ROBOTS[name]
-    examples = metadata.distribution("example-robot-data").locate_file("cmeel.prefix/share")
-    folders = pybullet_data.getDataPath(), Path(str(examples), "example-robot-data/robots")
+    folders = pybullet_data.getDataPath(), examples_folder()
     return Robot(next(path for each in folders if (path := Path(each, file)).exists()), tip)
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from nskmp_ros.skills import Skill, load_skill
     from nskmp_ros.teaching.demonstration import Demonstration
     from nskmp_ros.teaching.learning import learn
-    from nskmp_ros.teaching.readers import load_demonstrations
+    from nskmp_ros.teaching.loading import load_demonstrations
 
 __all__ = [
     "KMP",
@@ -37,7 +37,7 @@ __all__ = [
     "load_skill",
     "replan",
 ]
-_PARTS = ("primitive", "skills", "planning", "teaching.learning", "teaching.readers")
+_PARTS = ("primitive", "skills", "planning", "teaching.learning", "teaching.loading")
 
 
 def __getattr__(name: str) -> Any:

@@ -95,7 +95,7 @@ def make_follower(
     robot: Any = None,
 ) -> Any:
     """Return a `Follower`, or an `ArmFollower` for `robot` or the one that the parameters name."""
-    robot = robot or make_robot(values)
+    robot = robot or make_robot(values, skill)
     settings = limiter(values, robot)(read_settings(values))
     try:
         if robot is None:
@@ -117,7 +117,7 @@ def make_senses(
     senses.leader_frame, senses.goal_frame = values["leader_frame"], values["goal_frame"]
     senses.is_base_given = has_base(values)
     if namespace := values["touch.namespace"]:
-        if not values["tip"]:
+        if not hasattr(follower, "robot"):
             raise InputError("parameter touch.namespace needs the parameter robot")
         links = tuple(values["touch.links"].replace(",", " ").split())
         follower.robot.check_links(links)

@@ -19,6 +19,7 @@ from nskmp_ros.share import share_folder
 #: The argument that remaps each of the planner's topics.
 TOPICS = {
     "leader_topic": "leader/pose",
+    "signal_topic": "leader/signal",
     "follower_topic": "follower/pose",
     "target_topic": "follower/target",
     "goal_topic": "goal/pose",
@@ -27,7 +28,8 @@ TOPICS = {
         f"{name}_topic": name
         for name in (
             "joint_states", "joint_trajectory", "joint_positions", "robot_description", "obstacles",
-            "cloud", "detections", "planning_scene", "collision_object", "person",
+            "cloud", "detections", "planning_scene", "collision_object", "person", "extras",
+            "extra_positions",
         )
     },
 }  # fmt: skip

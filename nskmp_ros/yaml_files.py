@@ -6,7 +6,9 @@ import os
 import re
 import reprlib
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -46,6 +48,18 @@ def read_entries(path: str | os.PathLike[str], loader: type[Loader] = Loader) ->
         raise FileError(
             path, f"it is not YAML{detail}", f"line {mark.line + 1}" if mark else ""
         ) from None
+
+
+def line_of(path: str | os.PathLike[str], keys: tuple[str, ...]) -> str:
+    """Return the place of an entry of a file that has been read, such as "line 7", or ""."""
+    place = ""
+    with suppress(OSError, yaml.YAMLError):
+        node = yaml.compose(Path(path).read_bytes(), Loader) if os.path.isfile(path) else None
+        for name in keys:
+            pairs = node.value if isinstance(node, yaml.MappingNode) else []
+            for key, node in [pair for pair in pairs if pair[0].value == name][-1:]:  # noqa: B007
+                place = f"line {key.start_mark.line + 1}"
+    return place
 
 
 def read_scalar(name: str, text: str) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,10 +10,12 @@ import numpy as np
 
 from nskmp_ros.arm.branches import heading_at, joints_from
 from nskmp_ros.arm.inverse import FREE, Task, reach
+from nskmp_ros.arm.joint_solver import JointProblem, solve_joints
 from nskmp_ros.arm.nominal import nominal_joints
 from nskmp_ros.arm.problem import ArmProblem
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.arm.solving import solve_arm
+from nskmp_ros.arm.taught import taught_joints, wound_near
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control import Request, Settings
@@ -21,6 +24,8 @@ from nskmp_ros.control.course import Course
 from nskmp_ros.control.joint_limits import joint_limits
 from nskmp_ros.geometry.quaternions import to_matrices
 from nskmp_ros.planning import Obstacle, Plan, Status
+from nskmp_ros.planning.problem import Deadline
+from nskmp_ros.skills import Skill
 
 
 class Arm:
@@ -49,7 +54,12 @@ class Arm:
     def solver(self, settings: Settings) -> str:
         return "direct"
 
+    def course(self, skill: Skill) -> Course:
+        return Course(skill, taught_joints(skill, self.robot))
+
     def postures(self, course: Course, path: Array, start: Start | None) -> Array:
+        if (taught := course.joints) is not None:
+            return taught if start is None else wound_near(taught, start.joints, self.robot)
         if start is not None:
             task = Task(path, _matrices(course.orientations(course.rows)))
             return joints_from(self.robot, task, *start)
@@ -69,6 +79,11 @@ class Arm:
     ) -> Plan:
         clearance, joints = clearance_of(self, request.obstacles, slack), request.postures
         clearance = clearance.allowing(clearance.near(joints[:1], 0.0))
+        if request.is_in_joints:
+            bent = JointProblem(request.space, joints, request.times, clearance, request.is_urgent)
+            plan = solve_joints(bent, Deadline(seconds or math.inf, cancelled))
+            is_open = request.is_urgent and plan.status is Status.TIMEOUT
+            return replace(plan, status=Status.NO_PATH) if is_open else plan
         is_tight = (
             len(self.world.pieces) > 0 and len(clearance.filled_in().near(joints[:1], 0.0)) > 0
         )

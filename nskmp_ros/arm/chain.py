@@ -21,10 +21,12 @@ SKIN = 0.002
 _KNUCKLE = 0.05
 
 
-def chain_of(model: Any, tip: Any, lower: Array, upper: Array) -> Chain:
-    """Return Pinocchio's joints with these limits, and then the frame of the `tip`."""
+def chain_of(model: Any, tip: Any, carrier: int, lower: Array, upper: Array) -> Chain:
+    """Return Pinocchio's joints with these limits, and then the `tip` on the body `carrier`."""
     count = len(lower)
     data, chain = model.createData(), np.zeros(count + 1, JOINT)
+    chain["parent"] = [*list(model.parents)[1:], carrier]
+    chain["end"][:count] = [max(model.subtrees[j + 1]) + 1 for j in range(count)]
     for j, placement in enumerate([*list(model.jointPlacements)[1:], tip]):
         if j < count:
             axis = pinocchio.computeJointJacobian(model, data, np.zeros(count), j + 1)[:, j]
@@ -47,7 +49,8 @@ def world_of(
     """
     bodies = np.array([hull.body for hull in hulls])
     # Neighbours across one joint may touch.
-    needed = np.where(bodies[:, None] - bodies > 1, SKIN, -np.inf)
+    is_apart = (bodies[:, None] > bodies) & (chain["parent"][bodies - 1, None] != bodies)
+    needed = np.where(is_apart, SKIN, -np.inf)
     for link, other in np.argwhere(needed > 0):
         names = frozenset((hulls[link].name, hulls[other].name))
         if names in allowed or hulls[link].is_for_obstacles_only:
@@ -72,14 +75,14 @@ def headroom(chain: Chain, hull: Hull, base: Any) -> float:
 def _levers(chain: Chain, hull: Hull) -> Array:
     levers = np.zeros(len(chain) - 1)
     # In each joint's frame in turn, the hull lies within `radius` of `points`.
-    points, radius = hull.vertices, hull.padding
-    for j in reversed(range(hull.body)):
+    points, radius, j = hull.vertices, hull.padding, hull.body - 1
+    while j >= 0:
         turn = chain["turn"][j]
         levers[j] = longest(np.cross(turn, points)) + radius if turn.any() else 1.0
         radius += longest(points)
         if not turn.any():
             radius += max(abs(chain["lower"][j]), abs(chain["upper"][j]))
-        points = np.array(chain["terms"][j, 0, 3:])
+        points, j = np.array(chain["terms"][j, 0, 3:]), chain["parent"][j] - 1
     return levers
 
 

@@ -22,6 +22,8 @@ from nskmp_ros.skills import Skill
 
 #: A joint that reads this far outside its range, in radians, belongs to another arm or unit.
 _OUTSIDE = 0.2
+#: A joint that carries the arm and is not driven may read this far from its rest.
+_AT_REST = 0.01
 _DEFAULTS = Settings()
 
 
@@ -50,6 +52,7 @@ class JointWatch(RobotWatch):
         self._robot, spare = robot, np.where(robot.is_endless, 1e6, _OUTSIDE)
         self._low, self._high = robot.lower - spare, robot.upper + spare
         self._readings: dict[str, tuple[float, float]] = {}
+        self._astray: dict[str, float] = {}
 
     def see(self, time: float, names: Sequence[str], positions: Sequence[float]) -> None:
         """Take some joints. A value that is missing, NaN or far outside its range is a fault."""
@@ -59,11 +62,16 @@ class JointWatch(RobotWatch):
             self._readings.update(
                 {n: (time, v) for n, v in zip(names, values) if n in robot.joint_names}
             )
+            for name, value in zip(names, values) if robot.resting else ():
+                self._astray.pop(name, None)
+                if name in robot.resting and not abs(value - robot.resting[name]) <= _AT_REST:
+                    self._astray[name] = value
         if len(self._readings) == len(robot.joint_names):
             times, joints = np.array(
                 [self._readings[name] for name in robot.joint_names], float
             ).T.copy()
-            self.is_invalid = not ((joints > self._low) & (joints < self._high)).all()
+            is_within = ((joints > self._low) & (joints < self._high)).all()
+            self.is_invalid = bool(self._astray) or not is_within
             if not self.is_invalid:
                 self.joints, self.seen = self._unwrapped(joints), times.min()
 
@@ -79,6 +87,9 @@ class JointWatch(RobotWatch):
 
     def cause(self, time: float, settings: Settings) -> str:
         timeout, robot = settings.follower_timeout, self._robot
+        for name, value in self._astray.items():
+            rest = robot.resting[name]
+            return f"joint {name} reads {value:.3g}, and must stand at {rest:.3g} for this skill"
         for j, (name, low, high) in enumerate(zip(robot.joint_names, robot.lower, robot.upper)):
             if name not in self._readings:
                 return f"no position of joint {name} has arrived"
@@ -104,6 +115,7 @@ class ArmFollower(Follower):
         settings: Settings = _DEFAULTS,
         submit: Submit | None = None,
     ) -> None:
+        robot = robot.for_skill(skill)
         self._arm, self._joints = Arm(robot), JointWatch(robot)
         super().__init__(skill, settings, submit, body=self._arm, watch=self._joints)
 

@@ -41,7 +41,7 @@ class Links:
 
     Other joints stand at zero or at the limit nearest to it, and those in `mimics` follow their
     drivers. But a link is taken to be in all of its positions at once if the last moving joint
-    carries it, as it does a finger, or if it mimics a moving joint.
+    of a branch carries it, as it does a finger, or if it mimics a moving joint.
 
     Attributes:
         rest: That posture of all joints.
@@ -54,6 +54,12 @@ class Links:
         self._mimics = {joint: mimics.get(joint, Mimic(joint)) for joint in range(1, model.njoints)}
         self._limits = np.array([model.lowerPositionLimit, model.upperPositionLimit])
         self.rest = self._posture({})
+        self._last = set(moving) - {j for joint in moving for j in self._supports(joint)[:-1]}
+
+    def body(self, joint: int) -> int:
+        """Return the body of the chain that carries what one of the model's joints does."""
+        carriers = [j for j in self._supports(joint) if j in self._moving]
+        return self._moving.index(carriers[-1]) + 1 if carriers else 0
 
     def hulls(self, shape: Any) -> list[Hull]:
         """Return the hull of one of Pinocchio's collision shapes.
@@ -75,22 +81,32 @@ class Links:
             if len(np.unique(corners)) == len(points):
                 parts = convex_parts(points[np.array(corners)])
 
-        carriers = [j for j in self._model.supports[shape.parentJoint] if j in self._moving]
+        body, loose = self.body(shape.parentJoint), self._loose(shape.parentJoint)
 
         def carried(points: Array, is_still: bool = False) -> tuple[Array, float]:
             points = _placed(shape.placement, points)
             points, padding = self._swept(name, points, shape.parentJoint, is_still)
-            return points if carriers else _placed(self._base, points), padding
+            return points if body else _placed(self._base, points), padding
 
-        pieces = [Hull(name, len(carriers), *carried(part)) for part in parts]
-        hull = Hull(name, len(carriers), *carried(points), pieces)
-        hull.is_finger = len(carriers) == len(self._moving) and shape.parentJoint != carriers[-1]
-        loose = set(list(self._model.supports[shape.parentJoint])[1:]) - set(carriers)
+        pieces = [Hull(name, body, *carried(part)) for part in parts]
+        hull = Hull(name, body, *carried(points), pieces)
+        hull.is_finger = bool(loose) and self._is_on_tool(shape.parentJoint)
         if not hull.is_finger or len({self._mimics[joint].driver for joint in loose}) < _DEXTEROUS:
             return [hull]
-        resting = Hull(name, len(carriers), *carried(points, is_still=True))
+        resting = Hull(name, body, *carried(points, is_still=True))
         resting.is_finger, hull.is_for_obstacles_only = True, True
         return [hull, resting]
+
+    def _supports(self, joint: int) -> list[int]:
+        return list(self._model.supports[joint])[1:]
+
+    def _loose(self, joint: int) -> list[int]:
+        """Return the joints from `joint` back to the chain."""
+        back = self._supports(joint)[::-1]
+        return list(itertools.takewhile(lambda j: j not in self._moving, back))
+
+    def _is_on_tool(self, joint: int) -> bool:
+        return not self._last.isdisjoint(self._supports(joint))
 
     def _swept(self, name: str, points: Array, joint: int, is_still: bool) -> tuple[Array, float]:
         """Carry `points` from a joint's frame back to the chain, through all of their positions.
@@ -98,10 +114,10 @@ class Links:
         Also returns how far the link can be from their hull. Joints in a row that have one driver
         are swept together.
         """
-        supports = list(self._model.supports[joint])[1:]
-        loose = [joint for joint in supports if joint not in self._moving]
-        is_finger, padding = self._moving[-1] in supports, 0.0
-        for driver, group in itertools.groupby(loose[::-1], lambda j: self._mimics[j].driver):
+        is_finger, padding = self._is_on_tool(joint), 0.0
+        for driver, group in itertools.groupby(
+            self._loose(joint), lambda j: self._mimics[j].driver
+        ):
             joints, postures = list(group), [self.rest]
             if (is_finger and not is_still) or driver in self._moving:
                 values = np.linspace(

@@ -10,11 +10,13 @@ from scipy.spatial.transform import Rotation
 from nskmp_ros.arm.branches import best_joints
 from nskmp_ros.arm.inverse import FREE, Task
 from nskmp_ros.arm.robot import Robot
+from nskmp_ros.arm.taught import taught_joints
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.skills import Skill
+from nskmp_ros.skills.parts import tool_part
 
 
 class Nominal(NamedTuple):
@@ -34,12 +36,14 @@ _known: WeakKeyDictionary[Skill, WeakKeyDictionary[Robot, Nominal]] = WeakKeyDic
 def nominal_joints(skill: Skill, robot: Robot) -> Array:
     """Return the joints for each row of the nominal path, as a read-only (N, J).
 
-    The same skill and robot always give the same path.
+    The same skill and robot always give the same path. For a skill that was taught in joints they
+    are those of `robot.for_skill(skill)`.
 
     Raises:
         InputError: If the arm cannot follow the skill from where its base stands.
     """
-    joints = nominal(skill, robot).joints.view()
+    taught = taught_joints(skill, robot := robot.for_skill(skill))
+    joints = (taught or nominal(skill, robot)).joints.view()
     joints.setflags(write=False)
     return joints
 
@@ -58,8 +62,10 @@ def nominal(skill: Skill, robot: Robot) -> Nominal:
 
 def task_of(skill: Skill) -> Task:
     """Return the tip's poses along a skill's nominal path."""
-    if len(names := skill.position_names) != 3:
-        raise InputError(f"an arm needs a skill with three coordinates, got {', '.join(names)}")
+    if len(names := (skill := tool_part(skill)).position_names) != 3:
+        raise InputError(
+            f"an arm needs a skill with three coordinates, or its joints, got {', '.join(names)}"
+        )
     return Task(skill.positions(), rotations(skill))
 
 

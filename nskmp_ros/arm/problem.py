@@ -40,12 +40,14 @@ class ArmPlan(Plan):
         times: (M,), seconds from the first row: the skill's pace, slowed wherever a joint would
             pass its speed limit.
         approach: (A, J), a clear way from `start_joints` to the first row, if they differ.
+        extras: (M,) for each of the skill's other columns, such as a gripper, by name.
     """
 
     joint_names: tuple[str, ...] = ()
     joints: Array = field(default_factory=lambda: np.empty((0, 0)))
     times: Array = field(default_factory=lambda: np.empty(0))
     approach: Array = field(default_factory=lambda: np.empty((0, 0)))
+    extras: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass(eq=False)

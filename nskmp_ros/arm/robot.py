@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any
+from weakref import WeakKeyDictionary
 from xml.etree import ElementTree
 
 import numpy as np
@@ -17,9 +18,10 @@ from numpy.typing import ArrayLike
 from nskmp_ros.arm.chain import SKIN, chain_of, headroom, world_of
 from nskmp_ros.arm.description import Description, Source, check_arguments
 from nskmp_ros.arm.hull import Hull, hull_of
+from nskmp_ros.arm.skeleton import Skeleton
 from nskmp_ros.arm.srdf import Semantics, read_srdf
 from nskmp_ros.arm.tool import tool_axes
-from nskmp_ros.arm.urdf import read_urdf
+from nskmp_ros.arm.urdf import move_base, read_urdf
 from nskmp_ros.checks import Array, finite_array, number, unit_vector
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.compiled.arrays import dense
@@ -29,6 +31,9 @@ from nskmp_ros.geometry.distances import point_gaps
 from nskmp_ros.geometry.kinematics import checked_joints, forward, tip_jacobians
 from nskmp_ros.geometry.obstacles import Mask, Obstacle
 from nskmp_ros.geometry.proof import travels
+from nskmp_ros.logs import get_logger
+from nskmp_ros.recordings.names import listing
+from nskmp_ros.skills import Skill
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,9 @@ class Robot:
         package_paths: Folders in which to look for the packages that they name.
         tool_axis: The tip's axis that points down when a skill has no orientation: "x", "-y" and so
             on, or a vector. By default it is the one that points away from the wrist.
+        skill: If its outputs are joints of the URDF, those are the robot's, on any number of
+            branches. The tip is then by default the last link of the longest.
+        joint_map: The joint of each of a skill's columns that has another name.
 
     Attributes:
         description: The URDF's text, with its macros expanded and its meshes' absolute paths.
@@ -66,7 +74,8 @@ class Robot:
         tool_axes: The tool's approach axis and one across it, in the tip's frame, (2, 3).
         is_endless: Which joints are continuous, (J,). Each has a range of two turns.
         model: Pinocchio's model of the chain.
-        joint_names: The J joints that move the tip, from the base on.
+        joint_names: The J joints that move the tip, or that the skill has, from the base on.
+        resting: Where the joints under those are taken to stand, by name.
         lower, upper, max_speeds: Their limits, shape (J,). Soft limits count where given.
         hulls, link_names: The H collision shapes of all links, and the link of each.
         gripper_links: The fingers, the tip and `HELD`: the links that are meant to touch things.
@@ -79,7 +88,7 @@ class Robot:
     def __init__(
         self,
         urdf: Source,
-        tip: str,
+        tip: str = "",
         base_position: ArrayLike = (0.0, 0.0, 0.0),
         base_orientation: ArrayLike = (0.0, 0.0, 0.0, 1.0),
         *,
@@ -87,26 +96,44 @@ class Robot:
         srdf: Source | None = None,
         package_paths: Sequence[Source] = (),
         tool_axis: ArrayLike | str | None = None,
+        skill: Skill | None = None,
+        joint_map: Mapping[str, str] = MappingProxyType({}),
     ) -> None:
-        if not isinstance(xacro_args, Mapping):
-            raise InputError("xacro_args must be a mapping from names to values")
+        for name, given in (("xacro_args", xacro_args), ("joint_map", joint_map)):
+            if not isinstance(given, Mapping):
+                raise InputError(f"{name} must be a mapping from names to values")
         folders = package_paths if isinstance(package_paths, Iterable) else [package_paths]
         folders = [folders] if isinstance(folders, str) else list(folders)
         described = [Description(urdf, xacro_args, folders)]
         described += [Description(srdf, xacro_args, folders, "SRDF")] if srdf else []
         check_arguments(xacro_args, described)
-        self.urdf, self.tip = described[0].path, tip
+        self._skeleton, self._given_tip = Skeleton(described[0].root, joint_map), tip
+        self._options: dict[str, Any] = {
+            "xacro_args": dict(xacro_args),
+            "srdf": srdf,
+            "package_paths": folders,
+            "tool_axis": tool_axis,
+            "joint_map": dict(joint_map),
+        }
+        taught = list(self._skeleton.driven_by(skill.position_names, tip)) if skill else []
+        if not (tip := tip or (self._skeleton.last_link(taught) if taught else "")):
+            raise InputError(
+                "the robot and its tip go together, unless a skill's outputs are its joints: name "
+                "the link that follows the skill, or give a joint map"
+            )
+        self.urdf, self.tip, self._source = described[0].path, tip, urdf
         self.base_position = finite_array("base_position", base_position, (3,))
         self.base_orientation = unit_vector("base_orientation", base_orientation, 4)
         load_kernels()
-        self.model, tip_pose, hulls, self.base_links, endless = read_urdf(
-            described[0], tip, self._base
+        self.model, tip_pose, self._carrier, hulls, self.base_links, endless, rest = read_urdf(
+            described[0], tip, self._base, taught
         )
         self.description = ElementTree.tostring(described[0].root, encoding="unicode")
         links = [link.get("name", "") for link in described[0].root.findall("link")]
         self._allowed, states = read_srdf(described[1], links) if srdf else Semantics()
         self.skin = SKIN
         self.joint_names: tuple[str, ...] = tuple(self.model.names)[1:]
+        self.resting = {name: rest[name] for name in self._skeleton.under(self.joint_names)}
         self.lower: Array = np.array(self.model.lowerPositionLimit)
         self.upper: Array = np.array(self.model.upperPositionLimit)
         self.max_speeds: Array = np.array(self.model.velocityLimit)
@@ -124,9 +151,38 @@ class Robot:
             if hull.is_finger or (hull.name == tip and hull.radius < 0.01)
         ]
         self.gripper_links = tuple(dict.fromkeys([*grips, HELD]))
-        chain = chain_of(self.model, tip_pose, self.lower, self.upper)
+        chain = chain_of(self.model, tip_pose, self._carrier, self.lower, self.upper)
         self.tool_axes = tool_axes(chain, forward(chain, 0 * self.lower[None])[0], tool_axis)
         self._assemble(chain, hulls)
+        if self.resting:
+            get_logger(__name__).warning(
+                "the skill has no column for %s: taken to stand at zero", listing(self.resting)
+            )
+
+    def for_skill(self, skill: Skill) -> Robot:
+        """Return the robot whose joints are those that a skill moves. As a rule that is itself."""
+        robots = _fitted.setdefault(self, WeakKeyDictionary())
+        if skill not in robots:
+            taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
+            joints = taught or self._skeleton.joints_to(self.tip)
+            place = self._source, self._given_tip, self.base_position, self.base_orientation
+            is_same = set(joints) == set(self.joint_names)
+            robots[skill] = None if is_same else Robot(*place, **self._options, skill=skill)
+        return robots[skill] or self
+
+    def columns_of(self, skill: Skill) -> list[str]:
+        """Return the skill's column for each joint, or none if it moves the tip."""
+        taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
+        joints = taught or self._skeleton.joints_to(self.tip)
+        if set(joints) != set(self.joint_names):
+            raise InputError(
+                f"the skill moves {listing(joints)}, and the robot has {listing(self.joint_names)}"
+            )
+        return [taught[name] for name in self.joint_names] if taught else []
+
+    def joints_of(self, columns: Sequence[str]) -> dict[str, str]:
+        """Return the URDF's joint for each of a skill's `columns` that names one."""
+        return {column: joint for joint, column in self._skeleton.named_by(columns).items()}
 
     @property
     def _base(self) -> Any:
@@ -138,12 +194,13 @@ class Robot:
         other.base_position = finite_array("base_position", position, (3,))
         other.base_orientation = unit_vector("base_orientation", orientation, 4)
         move, other.model = other._base * self._base.inverse(), self.model.copy()
-        other.model.jointPlacements[1] = move * self.model.jointPlacements[1]
+        move_base(other.model, move)
         other.hulls = tuple(
             hull if hull.body else hull.moved(move.homogeneous) for hull in self.hulls
         )
         tip = pinocchio.SE3(self._tip_pose[:3].T.copy(), self._tip_pose[3])
-        other._assemble(chain_of(other.model, tip, self.lower, self.upper), other.hulls)
+        chain = chain_of(other.model, tip, self._carrier, self.lower, self.upper)
+        other._assemble(chain, other.hulls)
         return other
 
     def wound_to(self, joints: Array) -> Robot:
@@ -171,7 +228,7 @@ class Robot:
         if shape is not None:
             if not isinstance(shape, Obstacle) or len(shape.center) != 3:
                 raise InputError("what a robot holds must be a shape in three dimensions")
-            hulls += (hull_of(HELD, len(self.joint_names), shape, self._tip_pose),)
+            hulls += (hull_of(HELD, self._carrier, shape, self._tip_pose),)
         other = self._copy()
         other._assemble(self.world.chain, hulls)
         return other
@@ -266,6 +323,9 @@ class Robot:
         middle, half = (self.lower + self.upper) / 2, (self.upper - self.lower) / 2
         spread = np.random.default_rng(seed).uniform(-1, 1, (count, len(middle)))
         return middle + np.minimum(half, np.pi) * spread
+
+
+_fitted: WeakKeyDictionary[Robot, WeakKeyDictionary[Skill, Robot | None]] = WeakKeyDictionary()
 
 
 @lru_cache(maxsize=4)

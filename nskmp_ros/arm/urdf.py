@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ import pinocchio
 from nskmp_ros.arm.description import Description
 from nskmp_ros.arm.hull import Hull, spread_directions
 from nskmp_ros.arm.links import Links, Mimic
+from nskmp_ros.arm.skeleton import link_of
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.geometry.transforms import Transform
 
@@ -31,21 +32,24 @@ class Urdf(NamedTuple):
     """An arm, as a description has it.
 
     Attributes:
-        model: Pinocchio's, of the joints that move the tip.
-        tip: The tip's pose in the last of them.
+        model: Pinocchio's, of the joints that move.
+        tip, carrier: The tip's pose in one of the model's bodies, and that body.
         base_links: The poses in the root of the links from the first joint up to there, by name.
         endless: The names of the continuous joints.
+        rest: Where each of the other joints is taken to stand, by name.
     """
 
     model: Any
     tip: Any
+    carrier: int
     hulls: tuple[Hull, ...]
     base_links: dict[str, Transform]
     endless: frozenset[str]
+    rest: dict[str, float]
 
 
-def read_urdf(description: Description, tip: str, base: Any) -> Urdf:
-    """Read the arm that moves `tip`, and settle the description's limits and meshes for others.
+def read_urdf(description: Description, tip: str, base: Any, joints: Sequence[str] = ()) -> Urdf:
+    """Read `joints`, or those that move `tip`, and settle the description's limits and meshes.
 
     The root link is at the `pinocchio.SE3` pose `base`. `Links` says where the other joints are.
     """
@@ -59,12 +63,15 @@ def read_urdf(description: Description, tip: str, base: Any) -> Urdf:
         except ValueError as error:
             raise FileError(path, str(error), f"joint {joint.get('name')}") from None
     under, chain = _chain(path, root, tip)
+    if not (1 if joints else 3) <= len(chain := list(joints or chain)) <= MAX_JOINTS:
+        moved = "are taught" if joints else f"move {tip}"
+        raise FileError(path, f"{len(chain)} joints {moved}; an arm has 3 to {MAX_JOINTS}")
     description.locate_meshes()
     text = ElementTree.tostring(root, encoding="unicode")
     with _one_line_errors(path):
         whole = pinocchio.buildModelFromXML(text)
         shapes = pinocchio.buildGeomFromUrdfString(whole, text, pinocchio.COLLISION)
-    moving = [whole.getJointId(name) for name in chain]
+    moving = sorted(whole.getJointId(name) for name in chain)
     try:
         links = Links(whole, moving, _mimics(root, whole), base)
         hulls = tuple(hull for shape in shapes.geometryObjects for hull in links.hulls(shape))
@@ -73,10 +80,10 @@ def read_urdf(description: Description, tip: str, base: Any) -> Urdf:
     if not any(hull.body for hull in hulls):
         raise FileError(path, "no moving link has a <collision> shape")
     frame = whole.frames[whole.getFrameId(tip, pinocchio.BODY)]
-    point = np.array(frame.placement.translation)[None]
-    if not any(hull.body == len(moving) and hull.gaps(point)[0] <= 0 for hull in hulls):
+    point, carrier = np.array(frame.placement.translation)[None], links.body(frame.parentJoint)
+    if not any(hull.body == carrier and hull.gaps(point)[0] <= 0 for hull in hulls):
         # A tool centre point in mid-air must keep out of obstacles too.
-        hulls += (Hull(tip, len(moving), point + 0.001 * spread_directions(12)),)
+        hulls += (Hull(tip, carrier, point + 0.001 * spread_directions(12)),)
     poses = (whole.frames[whole.getFrameId(name, pinocchio.BODY)].placement for name in under)
     base_links = {
         name: Transform.of(*np.split(pinocchio.SE3ToXYZQUAT(pose), [3]))
@@ -89,8 +96,16 @@ def read_urdf(description: Description, tip: str, base: Any) -> Urdf:
             each.name += " (link)"
     locked = [joint for joint in range(1, whole.njoints) if joint not in moving]
     model = pinocchio.buildReducedModel(whole, locked, links.rest)
-    model.jointPlacements[1] = base * model.jointPlacements[1]
-    return Urdf(model, frame.placement.copy(), hulls, base_links, endless)
+    move_base(model, base)
+    rest = {whole.names[joint]: float(links.rest[joint - 1]) for joint in locked}
+    return Urdf(model, frame.placement.copy(), carrier, hulls, base_links, endless, rest)
+
+
+def move_base(model: Any, move: Any) -> None:
+    """Move every branch of Pinocchio's `model` by a `pinocchio.SE3`."""
+    for joint in range(1, model.njoints):
+        if not model.parents[joint]:
+            model.jointPlacements[joint] = move * model.jointPlacements[joint]
 
 
 def _settle_limits(joint: ElementTree.Element) -> None:
@@ -125,7 +140,7 @@ def _chain(path: Path, root: ElementTree.Element, tip: str) -> tuple[list[str], 
     links = [link.get("name", "") for link in root.findall("link")]
     if tip not in links:
         raise FileError(path, f"no link is named {tip!r}; there are {', '.join(links[:60])}")
-    above = {_link(joint, "child"): joint for joint in root.findall("joint")}
+    above = {link_of(joint, "child"): joint for joint in root.findall("joint")}
     names, under, link, children = [], list[str](), tip, set(above)
     while (joint := above.pop(link, None)) is not None:
         if joint.get("type") != "fixed":
@@ -134,11 +149,9 @@ def _chain(path: Path, root: ElementTree.Element, tip: str) -> tuple[list[str], 
             if joint.find("mimic") is not None:
                 cause = "it mimics another joint, so it cannot lie between the base and the tip"
                 raise FileError(path, cause, f"joint {names[-1]}")
-        under.append(link := _link(joint, "parent"))
+        under.append(link := link_of(joint, "parent"))
     if link in children:
         raise FileError(path, "its joints form a loop", f"link {link}")
-    if not 3 <= len(names) <= MAX_JOINTS:
-        raise FileError(path, f"{len(names)} joints move {tip}; an arm has 3 to {MAX_JOINTS}")
     return under, names[::-1]
 
 
@@ -162,11 +175,6 @@ def _mimics(root: ElementTree.Element, model: Any) -> dict[int, Mimic]:
             Mimic(joints[driver], multiplier, offset) if is_moved else Mimic(joint, 0.0, offset)
         )
     return mimics
-
-
-def _link(joint: ElementTree.Element, role: str) -> str:
-    element = joint.find(role)
-    return "" if element is None else element.get("link", "")
 
 
 @contextmanager

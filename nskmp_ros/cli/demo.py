@@ -118,7 +118,7 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
 
 def _learn(demos: str | None) -> Skill:
     from nskmp_ros.teaching.learning import learn
-    from nskmp_ros.teaching.readers import load_demonstrations
+    from nskmp_ros.teaching.loading import load_demonstrations
     from nskmp_ros.teaching.synthetic import synthetic_offers
 
     found = synthetic_offers() if demos is None else load_demonstrations(demos)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -21,14 +22,17 @@ from nskmp_ros.errors import InputError, printable
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.scenes import Scene
 from nskmp_ros.skills import Skill
-from nskmp_ros.skills.quaternions import angles_between
+from nskmp_ros.skills.parts import is_led_by_signal, tool_part
+from nskmp_ros.skills.quaternions import angles_between, from_tangent
 
 _STYLES: dict[str, dict[str, Any]] = {
     "demonstrations": {"color": "0.55", "linewidth": 0.6},
+    "named in a warning": {"color": "#cc79a7", "linewidth": 1.3, "linestyle": "--"},
     "mean": {"color": "#0072b2", "linewidth": 2},
     "leader": {"color": "#009e73", "linewidth": 2},
     "plan": {"color": "#d55e00", "linewidth": 2},
     "start": {"color": "#0072b2", "marker": "o", "linestyle": ""},
+    "leader's start": {"color": "#009e73", "marker": "o", "linestyle": ""},
     "robot": {"color": "#d55e00", "marker": "o", "linestyle": ""},
     "references": {"color": "black", "marker": "x", "linestyle": ""},
 }
@@ -39,8 +43,10 @@ def draw_skill(
     skill: Skill, name: str, scene: Scene | None, plan: Plan | None, robot: Any = None
 ) -> Figure:
     """Draw the demonstrations, the mean and its covariance, and any scene and `robot`."""
-    dimensions = len(skill.position_names)
-    in_space = dimensions in (2, 3)
+    dimensions, tool = len(skill.position_names), tool_part(skill)
+    has_joints = robot is not None and bool(robot.columns_of(skill))
+    in_space = len(tool.position_names) in (2, 3) and not has_joints
+    bent = _bent_columns(skill, tool, plan, robot.columns_of(skill) if has_joints else [])
     panels = dimensions + (skill.orientations() is not None)
     columns = 1 if in_space else math.ceil(math.sqrt(panels / 1.5))
     rows = math.ceil(panels / columns)
@@ -48,31 +54,35 @@ def draw_skill(
     figure = Figure(figsize=size, constrained_layout=True)
     grid = figure.add_gridspec(rows, columns + in_space, width_ratios=[3, 2] if in_space else None)
     if in_space:
-        axes = figure.add_subplot(grid[:, 0], projection="3d" if dimensions == 3 else None)
-        _draw_space(axes, skill, scene, plan, robot)
-    elif robot is not None:
+        axes = figure.add_subplot(grid[:, 0], projection="3d" if dimensions > 2 else None)
+        _draw_space(axes, tool, scene, plan, bent, robot)
+    elif robot is not None and not has_joints:
         raise InputError("an arm needs a skill with three coordinates")
     for index in range(panels):
         axes = figure.add_subplot(grid[index % rows, in_space + index // rows])
-        _draw_output(axes, skill, index, plan)
+        _draw_output(axes, skill, index, bent)
         if index % rows == rows - 1 or index == panels - 1:
             axes.set_xlabel("phase")
 
     labels = {line.get_label() for each in figure.axes for line in each.lines}
     legend: list[Any] = [Line2D([], [], label=k, **v) for k, v in _STYLES.items() if k in labels]
-    if dimensions:
+    if dimensions or skill.training.turns.size:
         legend.append(Patch(color=_SPREAD, label="two standard deviations"))
     if in_space and scene and scene.obstacles:
         legend.append(Patch(color=_OBSTACLE, alpha=0.5, label="obstacles"))
     # An empty row keeps the legend clear of the panels, in every release of Matplotlib.
     figure.supxlabel(" ", fontsize=20)
-    figure.legend(handles=legend, loc="lower center", ncol=len(legend), frameon=False, fontsize=9)
+    figure.legend(
+        handles=legend, loc="lower center", ncol=min(len(legend), 7), frameon=False, fontsize=9
+    )
     figure.suptitle(_title(skill, name, plan), fontsize=11)
     return figure
 
 
 def _title(skill: Skill, name: str, plan: Plan | None) -> str:
     title = f"{_text(name)}{' (synthetic)' if skill.synthetic else ''}: {skill.training.summary()}"
+    if marks := list(filter(None, skill.training.marks)):
+        title += "\n" + _text("; ".join(marks), 210)
     if plan is not None and not plan.ok:
         title += f"\n{plan.status}: {_text(plan.reason, 200)}"
     return "\n".join(textwrap.fill(line, 110) for line in title.split("\n"))
@@ -88,48 +98,86 @@ def _line(axes: Any, points: Array, label: str) -> None:
     axes.plot(*points.T, label=label, **_STYLES[label])
 
 
-def _draw_output(axes: Any, skill: Skill, index: int, plan: Plan | None) -> None:
-    phase = np.linspace(0, 1, len(skill.inputs))
+def _takes(axes: Any, skill: Skill, paths: Iterable[Array]) -> None:
+    for path, mark in zip(paths, skill.training.marks):
+        _line(axes, path, "named in a warning" if mark else "demonstrations")
+
+
+def _labels(skill: Skill) -> list[str]:
+    """Return the name of each position, with its unit where that is known."""
+    pairs = zip(skill.position_names, skill.training.units)
+    return [_text(name, 26) + (f" ({_text(unit)})" if unit else "") for name, unit in pairs]
+
+
+def _bent_columns(skill: Skill, tool: Skill, plan: Any, joints: list[str]) -> dict[str, Array]:
+    if plan is None or not plan.ok:
+        return {}
+    if joints:
+        return dict(zip(joints, plan.joints.T))
+    return dict(zip((tool if plan.path.shape[1] == 3 else skill).position_names, plan.path.T))
+
+
+def _draw_output(axes: Any, skill: Skill, index: int, bent: dict[str, Array]) -> None:
+    phase, training = np.linspace(0, 1, len(skill.inputs)), skill.training
     axes.set_xlim(0, 1)
     axes.spines[["top", "right"]].set_visible(False)
     if index == len(skill.position_names) and (turns := skill.orientations()) is not None:
-        turned = np.degrees(np.cumsum([0, *angles_between(turns[:-1], turns[1:])]))
-        _line(axes, np.c_[phase, turned], "mean")
-        axes.set_title("degrees turned", loc="left", fontsize=10, pad=3)
-        return
-    mean = skill.positions()[:, index]
-    spread = 2 * np.sqrt(skill.position_covariances[:, index, index])
-    axes.fill_between(phase, mean - spread, mean + spread, color=_SPREAD, linewidth=0)
-    for each in skill.training.positions[..., index]:
-        _line(axes, np.c_[np.linspace(0, 1, len(each)), each], "demonstrations")
+        title, (mean, spread) = "degrees turned", _turning(skill, turns)
+        takes: Array = np.empty((0, 0))
+    else:
+        title, mean = _labels(skill)[index], skill.positions()[:, index]
+        takes, spread = training.positions[..., index], skill.position_covariances[:, index, index]
+        spread = np.sqrt(spread)
+    axes.fill_between(phase, mean - 2 * spread, mean + 2 * spread, color=_SPREAD, linewidth=0)
+    _takes(axes, skill, (np.c_[np.linspace(0, 1, len(each)), each] for each in takes))
     _line(axes, np.c_[phase, mean], "mean")
-    if plan is not None and plan.ok:
-        _line(axes, np.c_[phase[plan.start :], plan.path[:, index]], "plan")
-    axes.set_title(_text(skill.position_names[index]), loc="left", fontsize=10, pad=3)
+    for name in bent.keys() & skill.position_names[index : index + 1]:
+        _line(axes, np.c_[phase[-len(bent[name]) :], bent[name]], "plan")
+    axes.set_title(title, loc="left", fontsize=10, pad=3)
+
+
+def _turning(skill: Skill, turns: Array) -> tuple[Array, Array]:
+    """Return the degrees that the mean has turned, and the takes' RMS angle from it."""
+    turned = np.degrees(np.cumsum([0, *angles_between(turns[:-1], turns[1:])]))
+    shown, phase = skill.training.turns, np.linspace(0, 1, len(turns))
+    kept = [
+        each for each, mark in zip(shown, skill.training.marks) if not mark.endswith("left out")
+    ]
+    if not kept:
+        return turned, 0 * turned
+    mean = from_tangent(skill.bases[0], np.mean(kept, axis=0))
+    angles = np.array([angles_between(from_tangent(skill.bases[0], each), mean) for each in kept])
+    spread = np.degrees(np.sqrt((angles**2).mean(axis=0)))
+    return turned, np.interp(phase, np.linspace(0, 1, len(spread)), spread)
 
 
 def _draw_space(
-    axes: Any, skill: Skill, scene: Scene | None, plan: Plan | None, robot: Any
+    axes: Any,
+    skill: Skill,
+    scene: Scene | None,
+    plan: Plan | None,
+    bent: dict[str, Array],
+    robot: Any,
 ) -> None:
     path = skill.positions()
     dimensions = path.shape[1]
     shown = [path, *skill.training.positions, *_draw_spread(axes, skill)]
-    for each in skill.training.positions:
-        _line(axes, each, "demonstrations")
+    _takes(axes, skill, skill.training.positions)
     _line(axes, path, "mean")
     _line(axes, path[:1], "start")
-    if scene is None and skill.inputs.shape[1] == dimensions:
-        for each in skill.training.inputs:
-            _line(axes, each, "demonstrations")
+    if scene is None and skill.inputs.shape[1] == dimensions and not is_led_by_signal(skill):
+        _takes(axes, skill, skill.training.inputs)
         _line(axes, skill.inputs, "leader")
+        _line(axes, skill.inputs[:1], "leader's start")
         shown += list(skill.training.inputs)
     if dimensions == 3 and (turns := skill.orientations()) is not None:
         _draw_frames(axes, path, turns)
     if plan is not None and plan.ok:
-        _line(axes, plan.path, "plan")
+        way = np.column_stack([bent[name] for name in skill.position_names])
+        _line(axes, way, "plan")
         if len(plan.references):
-            _line(axes, plan.path[plan.references.rows - plan.start], "references")
-        shown.append(plan.path)
+            _line(axes, way[plan.references.rows - plan.start], "references")
+        shown.append(way)
 
     if robot is not None:
         shown += _draw_robot(axes, skill, robot, plan)
@@ -143,7 +191,7 @@ def _draw_space(
             shown.append(np.vstack(polygons))
         # An obstacle that is far away or vast must not shrink the path to a dot.
         view = np.vstack(shown).clip(view.min(axis=0) - size / 2, view.max(axis=0) + size / 2)
-    _frame(axes, view, skill.position_names)
+    _frame(axes, view, _labels(skill))
 
 
 def _draw_robot(axes: Any, skill: Skill, robot: Any, plan: Any) -> list[Array]:
@@ -195,13 +243,13 @@ def _fill(axes: Any, polygons: list[Array], color: str, alpha: float) -> None:
         axes.add_collection3d(Poly3DCollection(polygons, **style))
 
 
-def _frame(axes: Any, view: Array, names: tuple[str, ...]) -> None:
+def _frame(axes: Any, view: Array, names: list[str]) -> None:
     """Show all of `view`, with one unit equally long on every axis."""
     middle, sides = (view.min(axis=0) + view.max(axis=0)) / 2, np.ptp(view, axis=0)
     sides = 1.06 * np.maximum(sides, 0.5 * sides.max())
     for axis, name, center, side in zip("xyz", names, middle, sides):
         limits = (center - side / 2, center + side / 2)
-        axes.set(**{f"{axis}lim": limits, f"{axis}label": _text(name, 22)})
+        axes.set(**{f"{axis}lim": limits, f"{axis}label": name})
     if len(names) == 2:
         axes.set_aspect("equal")
         return

@@ -17,12 +17,15 @@ import numpy as np
 from nskmp_ros.cli.inspect import ending
 from nskmp_ros.errors import FileError, printable
 from nskmp_ros.logs import get_logger
+from nskmp_ros.recordings.folders import is_skill, recordings_in
+from nskmp_ros.recordings.formats import SUFFIXES
+from nskmp_ros.recordings.names import POSITION, axis_of, listing
+from nskmp_ros.recordings.options import CHOICES, Options
+from nskmp_ros.skills import Skill
+from nskmp_ros.skills.parts import is_position, tool_part
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.learning import ALIGNMENTS, PAPER, learn
-from nskmp_ros.teaching.readers import load_demonstrations
-from nskmp_ros.teaching.readers.folders import SUFFIXES, is_skill, recordings_in
-from nskmp_ros.teaching.readers.names import POSITION, axis_of, listing
-from nskmp_ros.teaching.readers.options import CHOICES, Options
+from nskmp_ros.teaching.loading import load_demonstrations
 
 logger = get_logger(__name__)
 
@@ -35,6 +38,7 @@ _SETTINGS = (
     "trim",
     "seed",
     "meet",
+    "route",
 )
 #: A motion wider than this is unlikely to be in metres.
 _WIDEST = 30.0
@@ -45,7 +49,7 @@ _MOST_ALIKE = 10
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the files, how to read them, and how to learn."""
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="tables, NumPy files, bags, or folders of them"
+        "files", nargs="+", metavar="FILE", help="tables, containers, bags, or folders of them"
     )
     parser.add_argument("-o", "--output", required=True, metavar="SKILL", help="the file to write")
 
@@ -61,8 +65,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="end at the leader's hand, wherever that is (default: decided from the data)",
     )
 
+    add("--route", type=int, metavar="N", help="of several: 1 is the commonest (default), 0 all")
+
     add = parser.add_argument_group("what the files do not say").add_argument
     add("--unit", choices=CHOICES["unit"], help="unit of positions, which become metres")
+    add("--angle-unit", choices=CHOICES["angle_unit"], help="unit of the other columns")
+    add(
+        "--rotation",
+        choices=CHOICES["rotation"],
+        metavar="KIND",
+        help="what three angles are: rotvec, rpy, none, xyz (fixed axes), ZYX (moving), ...",
+    )
     add("--time", metavar="COLUMN", help="the column that holds the time")
     add("--time-unit", choices=CHOICES["time_unit"], help="its unit")
     add("--rate", type=float, metavar="HZ", help="samples a second, in place of any time")
@@ -91,11 +104,13 @@ def run(arguments: argparse.Namespace) -> int:
         recordings = recordings_in(arguments.files)
         _check_target(Path(arguments.output), recordings)
         demonstrations = load_demonstrations(recordings, **options)
+        _check_motion(demonstrations)
         skill = learn(demonstrations, **settings, progress=sys.stderr.isatty())
         skill.save(arguments.output)
     _warn_of_size(demonstrations)
     _warn_of_order(skill.input_names)
     _warn_of_order(skill.position_names)
+    _warn_if_undrivable(skill)
     if not (arguments.encoding or "".join(skill.input_names + skill.output_names).isascii()):
         logger.warning("if the names below are garbled, give the files' code page with --encoding")
     columns = f"{listing(skill.input_names, 8)} -> {listing(skill.output_names, 8)}"
@@ -111,14 +126,17 @@ def run(arguments: argparse.Namespace) -> int:
 @contextmanager
 def _warnings_on_success() -> Iterator[None]:
     """Hold warnings back, so that they neither bury an error nor break the progress bar."""
-    teaching, held = get_logger("nskmp_ros.teaching"), BufferingHandler(sys.maxsize)
-    teaching.addHandler(held)
-    teaching.propagate = False
+    sources = [get_logger(f"nskmp_ros.{part}") for part in ("recordings", "teaching")]
+    held = BufferingHandler(sys.maxsize)
+    for each in sources:
+        each.addHandler(held)
+        each.propagate = False
     try:
         yield
     finally:
-        teaching.removeHandler(held)
-        teaching.propagate = True
+        for each in sources:
+            each.removeHandler(held)
+            each.propagate = True
     counts: Counter[object] = Counter()
     for record in held.buffer:
         counts[record.msg] += 1
@@ -142,6 +160,14 @@ def _check_target(target: Path, recordings: Sequence[str]) -> None:
             raise FileError(target, "will not write the skill over a recording")
 
 
+def _check_motion(demonstrations: Sequence[Demonstration]) -> None:
+    """Refuse constants, which are what is left when a file's motion was not understood."""
+    if not any((np.nanmax(d.outputs, 0) > np.nanmin(d.outputs, 0)).any() for d in demonstrations):
+        first = demonstrations[0]
+        cause = f"{listing(first.output_names)} never change: choose other --outputs"
+        raise FileError(first.source, f"nothing moves, as {cause}")
+
+
 def _warn_of_size(demonstrations: Sequence[Demonstration]) -> None:
     first = demonstrations[0]
     positions = first.outputs[:, [axis_of(name)[1] in POSITION for name in first.output_names]]
@@ -150,6 +176,20 @@ def _warn_of_size(demonstrations: Sequence[Demonstration]) -> None:
             logger.warning(
                 "the motion is %.0f m wide; if it is in millimetres, give --unit mm", width
             )
+
+
+def _warn_if_undrivable(skill: Skill) -> None:
+    names = tool_part(skill).position_names
+    axes = sorted(axis_of(name)[1] for name in names)
+    if is_position(names) or (len(names) in (2, 3) and axes == list(POSITION[: len(names)])):
+        return
+    if not names or any(axes):
+        logger.warning("no robot can be driven by this skill: that needs one x, y and z, or joints")
+    else:
+        logger.warning(
+            "this skill has no x, y and z: it can drive only a --robot whose joints have its "
+            "columns' names, or with --joint-map"
+        )
 
 
 def _warn_of_order(names: Sequence[str]) -> None:

@@ -12,9 +12,9 @@ from scipy.spatial import cKDTree
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
 from nskmp_ros.logs import get_logger
+from nskmp_ros.recordings.names import as_cell
 from nskmp_ros.skills import Skill, load_skill
-from nskmp_ros.teaching.readers import read_columns
-from nskmp_ros.teaching.readers.names import as_cell
+from nskmp_ros.teaching.loading import read_columns
 
 logger = get_logger(__name__)
 

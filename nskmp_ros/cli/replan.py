@@ -38,10 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
     # The products are small, so a second BLAS thread would only add waiting.
     with threadpool_limits(1):
         skill = load_skill(arguments.skill)
-        values = robot_values(arguments)
+        values = robot_values(arguments, skill)
         if values and arguments.solver != "direct":
             raise InputError("a whole arm is planned by the direct solver only")
-        robot = make_robot(values)
+        robot = make_robot(values, skill)
         scenes = read_scenes(arguments.scenes, skill, robot)
         for number, scene in enumerate(tqdm(scenes, unit="scene", delay=2, disable=None)):
             if robot is None:
@@ -65,6 +65,7 @@ def _arm_answer(
         "joints": joints,
         "times": times,
         **({"approach": plan.approach.tolist()} if len(plan.approach) else {}),
+        **({"extras": {k: v.tolist() for k, v in plan.extras.items()}} if plan.extras else {}),
     }
 
 

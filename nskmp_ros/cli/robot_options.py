@@ -7,7 +7,8 @@ import os
 from typing import Any
 
 from nskmp_ros.errors import InputError
-from nskmp_ros.robot_parameters import ROBOT
+from nskmp_ros.robot_parameters import ROBOT, may_be_joints
+from nskmp_ros.skills import Skill
 
 
 def add_robot_options(parser: argparse.ArgumentParser, purpose: str, has_base: bool = True) -> None:
@@ -15,7 +16,8 @@ def add_robot_options(parser: argparse.ArgumentParser, purpose: str, has_base: b
     add = parser.add_argument_group("the whole arm").add_argument
     many: dict[str, Any] = {"action": "append"}
     add("--robot", metavar="URDF", help=f"a URDF or xacro file: {purpose}")
-    add("--tip", metavar="LINK", help="its link that follows the skill")
+    add("--tip", metavar="LINK", help="its link that follows the skill, unless that has joints")
+    add("--joint-map", metavar="COLUMN:=JOINT", help="a joint that has another name", **many)
     add(
         "--xacro-arg", dest="xacro_args", metavar="NAME:=VALUE", help="one of its arguments", **many
     )
@@ -29,13 +31,18 @@ def add_robot_options(parser: argparse.ArgumentParser, purpose: str, has_base: b
         add("--base-orientation", type=float, nargs=4, metavar=tuple("XYZW"), help=turned)
 
 
-def robot_values(arguments: argparse.Namespace) -> dict[str, Any]:
+def given_robot_values(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the options that are given as the planner's parameters."""
     values = {name: value for name in ROBOT if (value := getattr(arguments, name, None))}
-    if "robot" not in values:
-        for name in values:
-            raise InputError(f"--{name.replace('_', '-').removesuffix('s')} needs --robot")
-    elif "tip" not in values:
+    for name in values if "robot" not in values else ():
+        raise InputError(f"--{name.replace('_', '-').removesuffix('s')} needs --robot")
+    return values
+
+
+def robot_values(arguments: argparse.Namespace, skill: Skill | None = None) -> dict[str, Any]:
+    """Return the same, if they are enough for a `skill`."""
+    values = given_robot_values(arguments)
+    if values and "tip" not in values and not may_be_joints(skill, {**ROBOT, **values}):
         raise InputError("--robot needs --tip, the link that follows the skill")
     return values
 

@@ -80,10 +80,11 @@ def sandbox(arguments: argparse.Namespace) -> Show:
     from nskmp_ros.viewer.controls import SandboxControls
     from nskmp_ros.viewer.sandbox import Sandbox
 
-    values = complete(given_parameters(arguments) | robot_values(arguments))
-    robot, joints = make_robot(values), None
-    if arguments.skill:
-        skill, name = load_skill(arguments.skill), Path(arguments.skill).name
+    skill = load_skill(arguments.skill) if arguments.skill else None
+    values = complete(given_parameters(arguments) | robot_values(arguments, skill))
+    robot, joints = make_robot(values, skill), None
+    if skill is not None:
+        name = Path(arguments.skill).name
     else:
         skill, name, robot = _synthetic_handover(robot, has_base(values))
     follower = make_follower(skill, values, robot=robot)

@@ -10,6 +10,7 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import OutMatrix, dense
+from nskmp_ros.control.course import Course
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.clearance import Clearance, Linkage
 from nskmp_ros.geometry.convex import SOLID
@@ -21,8 +22,8 @@ from nskmp_ros.planning import Obstacle, Plan
 from nskmp_ros.planning.replanning import solve
 
 if TYPE_CHECKING:
-    from nskmp_ros.control.course import Course
     from nskmp_ros.control.request import Request
+    from nskmp_ros.skills import Skill
 
 
 class Limits(NamedTuple):
@@ -68,6 +69,9 @@ class Body(Linkage, Protocol):
     def solver(self, settings: Settings) -> str:
         """Return the solver that replans for it, which is that of `settings` if it can be."""
 
+    def course(self, skill: Skill) -> Course:
+        """Return a skill as it drives it, or raise `InputError`."""
+
     def postures(self, course: Course, path: Array, start: Start | None) -> Array:
         """Return joints (N, J) that take the tip along a course's `path`, to suit its `start`.
 
@@ -102,6 +106,7 @@ class Tip:
         chain["terms"][:, 0, :3] = point["pose"][0, :3] = np.eye(3)
         chain["terms"][:3, 3, 3] = chain["slide"][:3] = np.eye(3)
         chain["lower"], chain["upper"], point["body"] = -np.inf, np.inf, 3
+        chain["parent"], chain["end"] = range(4), 4
         no_vertices, no_pairs = np.empty((3, 0), np.float32), np.full((1, 1), -np.inf)
         self.world = World(chain, point, point[:0], no_vertices, np.ones((1, 3)), no_pairs)
 
@@ -117,6 +122,9 @@ class Tip:
 
     def solver(self, settings: Settings) -> str:
         return settings.solver
+
+    def course(self, skill: Skill) -> Course:
+        return Course(skill)
 
     def postures(self, course: Course, path: Array, start: Start | None) -> Array:
         return path

@@ -90,6 +90,8 @@ class Command:
         phase: How far along the skill the robot is, from 0 to 1.
         plan: The plan made in this tick, if one was, whether or not it succeeded.
         is_first: Whether it starts from the measured state, and not from the command before it.
+        extras: The skill's other columns at that phase, such as a gripper, by name. There are none
+            unless it is being played or followed, so nothing else ever opens a gripper.
     """
 
     time: float
@@ -102,3 +104,4 @@ class Command:
     phase: float = 0.0
     plan: Plan | None = None
     is_first: bool = field(default=False, kw_only=True)
+    extras: dict[str, float] = field(default_factory=dict, kw_only=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +12,17 @@ from nskmp_ros.checks import Array
 from nskmp_ros.compiled import kernel
 from nskmp_ros.compiled.arrays import Matrix, OutMatrix, Vector, dense
 from nskmp_ros.control.motion import turn_between
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.loops import add, assign, squared_distance
 from nskmp_ros.geometry.quaternions import conjugate, from_rotation_vectors, multiply, product
 from nskmp_ros.geometry.vectors import TINY, length, lengths, normalized
 from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.meeting import shares, starting_at
+from nskmp_ros.skills.parts import check_leader, check_tool, extras, is_led_by_signal, tool_part
 from nskmp_ros.skills.quaternions import angles_between, without_flips
-from nskmp_ros.teaching.readers.names import POSITION, axis_of, key, listing
 
-#: No arm's motion spans more than this many metres. A skill that does is in another unit.
-MAX_EXTENT = 5.0
+#: A signal is scaled to span this much, so that it is watched as a hand is that moves so far.
+_SIGNAL_SPAN = 0.3
 # Between equally near rows, the one nearest the last wins: a whole path away costs this, in m.
 _CONTINUITY = 0.02
 # Two places lie on different passes if the path between them is this many metres longer than twice
@@ -32,7 +30,18 @@ _CONTINUITY = 0.02
 _LOOP = 0.1
 # The path's direction is taken across twice this share of its length.
 _TANGENT = 0.05
-_JOINT = re.compile(r"joint|^(q|j|theta)_?\d+$")
+
+
+class TaughtJoints(NamedTuple):
+    """The `part` of a skill that is a robot's `joints` (N, J), and what they make of its tip.
+
+    That is a `path` (N, 3) with `covariances` (N, 3, 3).
+    """
+
+    part: Skill
+    joints: Array
+    path: Array
+    covariances: Array
 
 
 class Place(NamedTuple):
@@ -87,19 +96,36 @@ class Course:
         is_timed: Whether it is played by the clock.
         weights: How far each row has passed from the frame of the start to that of the end, (N,).
         turns: The angle by which the tool turns from each row to the next, (N - 1,).
+        joints: (N, J) if it was `taught` in them. Its null space and its shifts are then theirs.
+        covariances: The tip's spread, (N, 3, 3).
+        extras: The skill's other columns, such as a gripper, each (N,).
+        signal_units: What each channel of a leader that is no position is divided by, or None.
     """
 
-    def __init__(self, skill: Skill) -> None:
-        _check(skill)
+    def __init__(self, skill: Skill, taught: TaughtJoints | None = None) -> None:
         self.skill, self.is_timed = skill, skill.is_timed
-        self.nominal = skill.positions()
+        self._part = part = taught.part if taught else tool_part(skill)
+        if not taught:
+            check_tool(part)
+        check_leader(skill)
+        self.joints, self.extras = taught.joints if taught else None, extras(skill, part)
+        self.nominal, self.covariances = (
+            (taught.path, taught.covariances)
+            if taught
+            else (part.positions(), part.position_covariances)
+        )
         self.planar = self.nominal.shape[1] == 2
         if self.planar:
             self.nominal = np.pad(self.nominal, ((0, 0), (0, 1)))
-            covariances = np.pad(skill.position_covariances, ((0, 0), (0, 1), (0, 1)))
-            self.space = NullSpace(self.nominal, covariances).prepare()
+            self.covariances = np.pad(self.covariances, ((0, 0), (0, 1), (0, 1)))
+            self.space = NullSpace(self.nominal, self.covariances).prepare()
         else:
-            self.space = null_space(skill)
+            self.space = null_space(part)
+        self.signal_units, self._leaders = None, skill.inputs
+        if is_led_by_signal(skill):
+            span = np.linalg.norm(np.ptp(skill.inputs / skill.input_scales, axis=0))
+            self.signal_units = skill.input_scales * span / _SIGNAL_SPAN
+            self._leaders = skill.inputs / self.signal_units
         if not skill.is_timed:
             self.space.reversed.prepare()
         self.last = len(self.nominal) - 1
@@ -107,9 +133,9 @@ class Course:
             np.arange(self.last + 1.0),
             shares(self.nominal if skill.is_timed else skill.inputs),
         )
-        self._orient(skill.orientations())
+        self._orient(None if taught else skill.orientations())
         self._arcs = np.concatenate(
-            [[0.0], (lengths(np.diff(skill.inputs, axis=0)) + 1e-12).cumsum()]
+            [[0.0], (lengths(np.diff(self._leaders, axis=0)) + 1e-12).cumsum()]
         )
 
     def through(self, positions: Array, orientations: Array | None) -> Course:
@@ -152,20 +178,27 @@ class Course:
 
     def find(self, leader: Array, near: float) -> Place:
         """Return the leader's place on its demonstrated path."""
-        return locate(self.skill.inputs, self._input(leader)[0], near)
+        return locate(self._leaders, leader[: self._leaders.shape[1]], near)
+
+    @property
+    def reach(self) -> float:
+        """How far from that path it may be, in the unit of `find`."""
+        if self.signal_units is None:
+            return self.skill.reach
+        return float(self.skill.reach * self.skill.input_scales[0] / self.signal_units[0])
 
     def changes_pass(self, before: float, after: float) -> bool:
         """Return whether a leader that went between these rows left out a loop of its path."""
         low, high = sorted((round(before), round(after)))
         if high - low < 2:
             return False
-        between = self.skill.inputs[low : high + 1]
+        between = self._leaders[low : high + 1]
         arc = float(lengths(between[1:] - between[:-1]).sum())
         return arc > _LOOP + 2 * length(between[-1] - between[0])
 
     def rows_after(self, row: float, velocity: Array, seconds: Array) -> Array:
         """Return where a leader at `row` is on its demonstrated path after `seconds` (K,)."""
-        arc, inputs = np.interp(row, self.rows, self._arcs), self.skill.inputs
+        arc, inputs = np.interp(row, self.rows, self._arcs), self._leaders
         # Near its ends the path's own steps are too short to have a direction.
         around = np.interp(
             arc + _TANGENT * self._arcs[-1] * np.array([-1.0, 1.0]), self._arcs, self.rows
@@ -176,8 +209,11 @@ class Course:
 
     def departure(self, leader: Array, row: float) -> tuple[Array, Array | None]:
         """Return the shift, and any turn, from the nominal pose at `row` to the skill's answer."""
+        answer = self._part.positions(self._input(leader))[0]
+        if self.joints is not None:
+            return answer - point_at(self._part.positions(), row), None
         wanted = np.zeros(3)
-        wanted[: 3 - self.planar] = self.skill.positions(self._input(leader))[0]
+        wanted[: 3 - self.planar] = answer
         shift, nominal = wanted - point_at(self.nominal, row), self.orientations(np.array([row]))
         if nominal is None or (turns := self.skill.orientations(self._input(leader))) is None:
             return shift, None
@@ -197,7 +233,8 @@ class Course:
             self.turns = angles_between(steady[:-1], steady[1:])
 
     def _input(self, leader: Array) -> Array:
-        return leader[None, : self.skill.inputs.shape[1]]
+        given = leader[None, : self._leaders.shape[1]]
+        return given if self.signal_units is None else given * self.signal_units
 
 
 def _turned_to(orientations: Array | None, first: Array, weights: Array) -> Array | None:
@@ -206,37 +243,3 @@ def _turned_to(orientations: Array | None, first: Array, weights: Array) -> Arra
         return None
     turns = from_rotation_vectors(np.outer(1 - weights, turn_between(orientations[0], first)))
     return multiply(turns, orientations)
-
-
-def _check(skill: Skill) -> None:
-    positions = skill.positions()
-    if positions.shape[1] not in (2, 3):
-        raise InputError(
-            "the follower needs a skill with two or three position outputs, "
-            f"but this one has {positions.shape[1]}"
-        )
-    if not skill.is_timed and skill.inputs.shape[1] not in (2, 3):
-        raise InputError(
-            "the follower needs a skill driven by time or by a leader's position, "
-            f"but this one has {skill.inputs.shape[1]} inputs"
-        )
-    _check_axes("outputs", skill.position_names)
-    if not skill.is_timed:
-        _check_axes("inputs", skill.input_names)
-    paths = [positions] if skill.is_timed else [positions, skill.inputs]
-    extent = max(float(np.ptp(path, axis=0).max()) for path in paths)
-    if extent > MAX_EXTENT:
-        raise InputError(
-            f"the skill spans {extent:.3g} m, an extent that no arm has: if its recordings are not "
-            "in metres, learn it again with --unit"
-        )
-
-
-def _check_axes(role: str, names: tuple[str, ...]) -> None:
-    """Refuse columns whose names show that they are not x, y and z. Others are taken as these."""
-    axes, wanted = tuple(axis_of(name)[1] for name in names), POSITION[: len(names)]
-    if axes != wanted and (any(axes) or any(_JOINT.search(key(name)) for name in names)):
-        raise InputError(
-            f"the follower needs {role} that are {', '.join(wanted)}, in that order, but this "
-            f"skill has {listing(names)}: learn it again with other --{role}"
-        )

@@ -77,6 +77,7 @@ class Ahead(NamedTuple):
             np.flatnonzero(np.isin(rows[2:], [*route.via_points])) + 2,
             obstacles,
             route.number,
+            is_in_joints=route.course.joints is not None,
             **options,
         )
 
@@ -92,7 +93,8 @@ class Ahead(NamedTuple):
         """Return it bent to start where the robot is."""
         rows = np.array([self.row])
         offset = motion.position - self.route.poses(rows, self.aim)[0][0]
-        change = motion.joints - point_at(self.route.postures, self.row)
+        postures = self.route.postures + self.route.joint_shifts(self.aim)
+        change = motion.joints - point_at(postures, self.row)
         return self._replace(route=self.route.pushed(self.row, offset, change))
 
     def adopting(self, request: Request, plan: Plan, obstacles: ObstacleSet) -> Route | None:
@@ -100,9 +102,11 @@ class Ahead(NamedTuple):
         route, rows = self.route, request.rows[1:].astype(int)
         if not plan.ok or request.route != route.number:
             return None
-        detour, postures = route.detour.copy(), route.postures.copy()
+        shifts = route.joint_shifts(self.aim)
+        detour, postures = route.detour.copy(), route.postures + shifts
         detour[rows] = plan.path[-len(rows) :] - request.unbent[1:]
         postures[rows] = getattr(plan, "joints", plan.path)[-len(rows) :]
+        postures -= shifts
         targets = place(request.via_points, request.problem())
         via_points = route.via_points | {int(request.rows[k]): at for k, at in targets.items()}
         bent = self._replace(

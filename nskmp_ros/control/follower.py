@@ -31,14 +31,14 @@ from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import NEAR, Steering
 from nskmp_ros.control.surroundings import Surroundings
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.watch import PoseWatch, RobotWatch
+from nskmp_ros.control.watch import LeaderWatch, PoseWatch, RobotWatch
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.quaternions import conjugate, rotate
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Obstacle, Plan, ViaPoint
 from nskmp_ros.planning.replanning import check_solver
-from nskmp_ros.planning.via_points import place
+from nskmp_ros.planning.via_points import NO_VIA_POINTS, place
 from nskmp_ros.skills import Skill
 
 #: A timed skill starts and ends within this many metres of its ends. Where something keeps the
@@ -80,7 +80,7 @@ class Follower:
         self._submit, self._inputs, self._mode = submit, Inputs(watch or PoseWatch()), Mode()
         self._last: Command | None = None
         self._routing = Routing(self.body, skill, submit, None, self._known())
-        self._revision = 0
+        self._inputs.leader, self._revision = LeaderWatch(self.route.course.signal_units), 0
 
     @property
     def surroundings(self) -> Surroundings:
@@ -145,6 +145,10 @@ class Follower:
         self._steering.drop_searches()
         self._routing, self._mode, self._inputs.goal = routing, Mode(), Goal()
         self._revision += 1
+        if (
+            units := routing.course.signal_units
+        ) is not None or self._inputs.leader.units is not None:
+            self._inputs.leader = LeaderWatch(units)
 
     def reset(self, *, anew: bool = False) -> None:
         """Forget the motion: the next target starts at the robot's measured pose.
@@ -158,12 +162,16 @@ class Follower:
     def see_leader(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
     ) -> None:
-        """Take the leader's pose. NaN or a jump is no error, but a reason to hold.
+        """Take the leader's pose, or its signal's I values. NaN or a jump is a reason to hold.
 
         Its quaternion counts only for a skill that meets it and was taught with one.
         """
         orientation = orientation if len(self.skill.leader_orientations) else None
         self._inputs.leader.see(number("time", time), position, orientation, self.settings)
+
+    def reject_leader(self, time: float, cause: str) -> None:
+        """Hold as for NaN, because of a leader's message that cannot be used."""
+        self._inputs.leader.reject(number("time", time), cause)
 
     def see_goal(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
@@ -233,15 +241,16 @@ class Follower:
 
     def go_back(self) -> None:
         """Return to where the robot set off, and stand by there. `execution` says when it has."""
-        if self.skill.is_timed:
-            raise InputError("only a skill that follows a leader can go back")
+        if self.skill.is_timed or self.route.course.joints is not None:
+            raise InputError("only a skill that follows a leader with a tool can go back")
         self.stand_by()
         shorter = 1.0 if self.motion is None else self._routing.turn_back(self.motion)
         self._mode.play(shorter * self.route.course.last / self.skill.duration)
 
     def to_leader(self) -> Array | None:
         """Return the leader's position in the tip's frame, if both are known."""
-        if (motion := self.motion) is None or (hand := self._inputs.leader.position) is None:
+        motion, hand = self.motion, self._inputs.leader.position
+        if motion is None or hand is None or self._inputs.leader.units is not None:
             return None
         return np.array(rotate(conjugate(motion.orientation), hand - motion.position))
 
@@ -264,6 +273,8 @@ class Follower:
             > settings.max_obstacles
         ):
             raise LimitError(f"the obstacles would be past the limit of {settings.max_obstacles}")
+        if via_points and route.course.joints is not None:
+            raise InputError(NO_VIA_POINTS)
         if via_points and route.is_going_back(row, aim):
             raise InputError("via-points cannot be added while the leader is going back")
         # A request asks for the way to the goal, whichever way the leader is moving.
@@ -414,5 +425,10 @@ class Follower:
         else:
             state = self._mode.state(course, motion, self.settings)
         pose = motion.position.copy(), motion.velocity.copy(), motion.orientation.copy()
-        is_first = self.drive.origin is None
-        return Command(time, *pose, state, reason, detail, phase, plan, is_first=is_first)
+        command = Command(
+            time, *pose, state, reason, detail, phase, plan, is_first=self.drive.origin is None
+        )
+        if state in (State.EXECUTING, State.FOLLOWING) and course.is_timed == self.skill.is_timed:
+            for name, values in course.extras.items():
+                command.extras[name] = float(np.interp(phase * course.last, course.rows, values))
+        return command

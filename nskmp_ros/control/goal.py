@@ -41,10 +41,12 @@ class Goal:
         self.hold = None if pose else Hold(Reason.GOAL_INVALID, "the goal's pose is not finite")
         self._pose = pose or self._pose
 
-    def applied(self, aim: Aim, course: Course, seconds: float) -> Aim:
+    def applied(self, aim: Aim, course: Course, seconds: float) -> Aim | Hold:
         """Return `aim` ending at the goal, which it has had some more `seconds` to go after."""
         if self._pose is None:
             return aim
+        if course.joints is not None:
+            return Hold(Reason.GOAL_INVALID, "a skill that was taught in joints takes no goal")
         (position, orientation), end = self._pose, course.nominal[-1]
         wanted, usual = np.zeros((2, 3)), course.orientations(course.rows[-1:])
         wanted[0, : 3 - course.planar] = (position - end)[: 3 - course.planar]

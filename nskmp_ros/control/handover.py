@@ -87,6 +87,8 @@ class Handover:
     ) -> None:
         if follower.skill.is_timed:
             raise InputError("the skill is played by the clock, and has no leader to meet")
+        if follower.route.course.joints is not None:
+            raise InputError("the skill was taught in joints, and a handover needs that of a tool")
         self._follower, self._gripper, self._task = follower, gripper, Task(task)
         self._held, self._width = held, number("the object's width", width, 1e-3, 1.0)
         self._left = math.inf if timeout is None else number("timeout", timeout, 0.0)

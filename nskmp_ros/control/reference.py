@@ -28,7 +28,7 @@ class Aim(NamedTuple):
     Attributes:
         rows: Fractional rows at the horizon's times, (K + 1,).
         pace: The rows a second at which the way ahead is expected to be travelled.
-        shifts: How far each row of the course is moved, (N, 3), or 0.
+        shifts: How far each row of the course is moved, (N, 3) or for joints (N, J), or 0.
         turns: The same for its orientations, as quaternions (N, 4) or one for all, or None.
         drift: What is added to those shifts at the horizon's times, (K + 1, 3), or 0.
     """
@@ -63,10 +63,12 @@ def by_clock(course: Course, playback: Playback, row: float, times: Array) -> Ai
 
 def out_of_range(course: Course, leader: Forecast, was_out: bool) -> Hold | None:
     """Return a hold if the leader is where nothing was demonstrated."""
-    reach = course.skill.reach
+    reach = course.reach
     if course.find(leader.position, 0.0).distance <= reach * (0.95 if was_out else 1.0):
         return None
     detail = f"the leader is more than {reach:.2f} m from its demonstrated path"
+    if course.signal_units is not None:
+        detail = "the leader's signal is unlike any that was demonstrated"
     return Hold(Reason.LEADER_OUT_OF_RANGE, detail)
 
 

@@ -38,6 +38,7 @@ class Request:
         added: The obstacles that this request brought. They are kept if its plan is adopted.
         origin: Where a tip alone is, if it has yet to reach the way. The plan then starts there.
         is_urgent: Whether to search no longer than a control loop can wait.
+        is_in_joints: Whether `space` is that of the joints, and not of the tip.
     """
 
     body: Body
@@ -57,6 +58,7 @@ class Request:
     added: tuple[Obstacle, ...] = ()
     origin: Array | None = None
     is_urgent: bool = False
+    is_in_joints: bool = False
 
     def problem(self, slack: float = 0.0) -> Problem:
         """Return the tip's problem, with `slack` beyond the margin."""

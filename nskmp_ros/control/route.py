@@ -120,12 +120,20 @@ class Route:
 
     def poses(self, rows: Array, aim: Aim) -> tuple[Array, Array | None]:
         """Return the tip's positions (K, 3) and orientations (K, 4) at fractional `rows`."""
+        if self.course.joints is not None:
+            return forward(self.body.world.chain, self.joints(rows, aim))[:, -1, 3], None
         return points_at(self._path + aim.shifts, rows), self.course.orientations(rows, aim.turns)
 
     def joints(self, rows: Array, aim: Aim, drift: Array | float = 0.0) -> Array:
         """Return the joints (K, J) at fractional `rows`, with the tip moved by `drift` (K, 3)."""
+        if self.course.joints is not None:
+            return points_at(self.postures + aim.shifts, rows)
         positions, orientations = self.poses(rows, aim)
         return self.body.reach(points_at(self.postures, rows), positions + drift, orientations)
+
+    def joint_shifts(self, aim: Aim) -> Array | float:
+        """Return what an `aim` adds to the postures."""
+        return 0.0 if self.course.joints is None else aim.shifts
 
     def is_going_back(self, row: float, aim: Aim) -> bool:
         """Return whether a robot at `row` is heading for the start."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from nskmp_ros.control.body import Body
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.course import Course
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Submit
@@ -38,7 +37,7 @@ class Routing:
         motion: Motion | None,
         obstacles: ObstacleSet,
     ) -> None:
-        self.course, self._submit = Course(skill), submit
+        self.course, self._submit = body.course(skill), submit
         self._outward = self._announced = Route.along(body, self.course, motion, obstacles)
         self.steering, self.is_laid = Steering(self._outward, submit), motion is not None
         self.unfit: Hold | None = None

@@ -97,6 +97,8 @@ class Steering:
         route, row, _ = self.ahead
         if route.course.is_timed or route.via_points or route.plan is None:
             return None
+        if route.course.joints is not None:  # Its joints are what was taught.
+            return None
         if abs(aim.rows[0] - row) < _LATE * route.course.last or tick.obstacles.moving:
             return None
         (end,) = route.body.reach(motion.joints[None], *route.poses(aim.rows[:1], aim))

@@ -25,13 +25,14 @@ _STRIDE = 0.1
 _FARTHEST = 1e6
 
 
-def _usable(name: str, value: ArrayLike, size: int) -> Array | None:
+def _usable(name: str, value: ArrayLike, size: int, units: Array | None = None) -> Array | None:
     try:
         vector = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numbers, got {reprlib.repr(value)}") from None
     if vector.shape != (size,):
         raise InputError(f"{name} must have {size} numbers, got shape {vector.shape}")
+    vector = vector if units is None else vector / units
     return vector if math.hypot(*vector.tolist()) < _FARTHEST else None
 
 
@@ -50,9 +51,13 @@ def usable_pose(
 
 
 class LeaderWatch:
-    """The leader's last good position, and the `forecast` from those before it."""
+    """The leader's last good position, and the `forecast` from those before it.
 
-    def __init__(self) -> None:
+    A signal counts as a position once each of its channels is divided by its `units`.
+    """
+
+    def __init__(self, units: Array | None = None) -> None:
+        self.units, self._word = units, "pose" if units is None else "signal"
         self.position: Array | None = None
         self.forecast: Forecast | None = None
         self._turning: Forecast | None = None
@@ -74,14 +79,20 @@ class LeaderWatch:
         self, time: float, position: ArrayLike, orientation: ArrayLike | None, settings: Settings
     ) -> None:
         """Take a pose, which may be NaN or a jump."""
-        if (pose := usable_pose("the leader", position, orientation)) is None:
-            self._glitch = time, Hold(Reason.LEADER_INVALID, "the leader's pose is not finite")
+        if self.units is None:
+            pose = usable_pose("the leader", position, orientation)
+        else:
+            signal = _usable("the leader's signal", position, len(self.units), self.units)
+            pose = None if signal is None else (signal, None)
+        if pose is None:
+            self.reject(time, f"the leader's {self._word} is not finite")
             return
         now, turn = pose
         if self.position is not None and time >= self._seen:
             step = length(now - self.position)
             if step > _STRIDE + settings.max_leader_speed * (time - self._seen):
-                self._glitch = time, Hold(Reason.LEADER_JUMPED, f"the leader jumped {step:.2f} m")
+                size = f" {step:.2f} m" if self.units is None else ""
+                self._glitch = time, Hold(Reason.LEADER_JUMPED, f"the leader jumped{size}")
                 self.forecast = None
         if self.forecast is None or not 0 <= time - self._seen <= settings.leader_timeout:
             self.forecast, self._turning, self._moved = Forecast(time, now), None, time
@@ -94,6 +105,10 @@ class LeaderWatch:
             speed = max(speed, length(self._turning.velocity))
         self._moved = time if speed > RESTING else self._moved
 
+    def reject(self, time: float, cause: str) -> None:
+        """Hold for a message that cannot be used."""
+        self._glitch = time, Hold(Reason.LEADER_INVALID, cause)
+
     def is_fresh(self, time: float, settings: Settings) -> bool:
         """Return whether a good pose has come within the timeout."""
         return time <= self._seen + settings.leader_timeout
@@ -103,9 +118,10 @@ class LeaderWatch:
         if self._glitch is not None and time < self._glitch[0] + SETTLE:
             return self._glitch[1]
         if self.position is None:
-            return Hold(Reason.LEADER_UNKNOWN, "no leader pose has arrived")
+            return Hold(Reason.LEADER_UNKNOWN, f"no leader {self._word} has arrived")
         if not self.is_fresh(time, settings):
-            return Hold(Reason.LEADER_STALE, f"no leader pose for {settings.leader_timeout:g} s")
+            silence = settings.leader_timeout
+            return Hold(Reason.LEADER_STALE, f"no leader {self._word} for {silence:g} s")
         return None
 
     def rewind(self, time: float) -> None:

@@ -24,7 +24,7 @@ from nskmp_ros.geometry.convex import (
     beyond_box,
     separation,
 )
-from nskmp_ros.geometry.kinematics import Chain, Frames, twist
+from nskmp_ros.geometry.kinematics import Chain, Frames, moves, twist
 from nskmp_ros.geometry.space import (
     ORIGIN,
     Point,
@@ -239,12 +239,13 @@ def _near_rows(
 @inner
 def gap_gradient(world: World, frames: Matrices, contact: Contact, gradient: OutVector) -> None:
     """Write how a contact's gap grows with each joint. Only those between its solids count."""
-    first, end = world.solids[contact.other].body, world.solids[contact.link].body
+    own, other = world.solids[contact.link].body, world.solids[contact.other].body
     for j in range(len(gradient)):
         gradient[j] = 0.0
-    for j in range(first, end):
-        moves = twist(world.chain, frames, j, point(contact.point))[0]
-        gradient[j] = dot3(point(contact.normal), moves)
+        sign = int(moves(world.chain, j, own)) - int(moves(world.chain, j, other))
+        if sign:
+            velocity = twist(world.chain, frames, j, point(contact.point))[0]
+            gradient[j] = sign * dot3(point(contact.normal), velocity)
 
 
 @kernel

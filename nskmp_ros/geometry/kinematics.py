@@ -1,6 +1,7 @@
 """Kernels for a chain of joints: the poses of its bodies, and how its joints move a point.
 
-Body 0 is the base, body j is moved by the first j joints, and the last is the tip.
+Body 0 is the base, body j + 1 hangs on joint j, and the last is the tip. A chain may branch. It
+then lists each branch whole before the next.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from nskmp_ros.compiled.arrays import (
 )
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.space import (
+    ORIGIN,
     Point,
     composed,
     cross,
@@ -38,7 +40,9 @@ from nskmp_ros.geometry.space import (
 
 JOINT = np.dtype(
     [
-        # Its body's pose in the body before, as a sum of four: times 1, sin q, cos q and q.
+        ("parent", np.intp),  # The body that carries it.
+        ("end", np.intp),  # The first later body that it does not move.
+        # Its body's pose in the parent, as a sum of four: times 1, sin q, cos q and q.
         ("terms", float, (4, 4, 3)),
         ("slide", float, 3),  # Its axis in its own frame, if it slides,
         ("turn", float, 3),  # or if it turns.
@@ -76,6 +80,8 @@ def place_bodies(chain: Chain, joints: Vector, frames: OutMatrices) -> None:
     for body in range(len(chain) + 1):
         if body > 0:
             terms, q = chain[body - 1].terms, joints[body - 1] if body < len(chain) else 0.0
+            if chain[body - 1].parent != body - 1:
+                frame = pose(frames[chain[body - 1].parent])
             sine, cosine = (math.sin(q), math.cos(q)) if q else (0.0, 1.0)
             x, y = _term_sum(terms, sine, cosine, q, 0), _term_sum(terms, sine, cosine, q, 1)
             frame = composed(frame, (x, y, cross(x, y), _term_sum(terms, sine, cosine, q, 3)))
@@ -95,6 +101,12 @@ def forward(chain: Chain, joints: Matrix) -> Frames:
 
 
 @inner
+def moves(chain: Chain, joint: int, body: int) -> bool:
+    """Return whether a joint lies between the base and a body."""
+    return joint < body < chain[joint].end
+
+
+@inner
 def twist(chain: Chain, frames: Matrices, joint: int, where: Point) -> tuple[Point, Point]:
     """Return the linear and angular velocity that one joint gives a point beyond it."""
     frame = pose(frames[joint + 1])
@@ -108,7 +120,8 @@ def tip_jacobian(chain: Chain, frames: Matrices, turn_length: float, jacobian: O
     """Write the tip's Jacobian (3, J), or (6, J) with its angular rows times `turn_length`."""
     tip = point(frames[-1, 3])
     for j in range(len(chain) - 1):
-        linear, angular = twist(chain, frames, j, tip)
+        is_on_branch = moves(chain, j, chain[len(chain) - 1].parent)
+        linear, angular = twist(chain, frames, j, tip) if is_on_branch else (ORIGIN, ORIGIN)
         jacobian[0, j], jacobian[1, j], jacobian[2, j] = linear
         if len(jacobian) > 3:
             jacobian[3, j], jacobian[4, j], jacobian[5, j] = scaled(turn_length, angular)

@@ -14,7 +14,7 @@ from nskmp_ros.compiled import allocating, inner, kernel
 from nskmp_ros.compiled.arrays import Matrix, OutMatrices, OutVector, Vector
 from nskmp_ros.geometry.convex import Solids, Wanted
 from nskmp_ros.geometry.distances import CONTACT, ROUGH, Contacts, World, gap_between, measure
-from nskmp_ros.geometry.kinematics import Frames, place_bodies
+from nskmp_ros.geometry.kinematics import Frames, moves, place_bodies
 from nskmp_ros.geometry.loops import add, assign, squared_distance
 from nskmp_ros.geometry.space import ORIGIN, minus, norm, placed, point, pose, scaled
 
@@ -76,7 +76,7 @@ def _losses(
     world: World,
     link: int,
     other: int,
-    moves: Matrix,
+    travelled: Matrix,
     turns: Matrix,
     times: Vector,
     losses: OutVector,
@@ -87,10 +87,12 @@ def _losses(
     for row in range(len(losses)):
         losses[row] = speed * times[row]
     if solid.body == 0:
-        add(losses, 1.0, moves[link])
+        add(losses, 1.0, travelled[link])
     else:
-        for j in range(solid.body, world.solids[link].body):
-            add(losses, world.levers[link, j], turns[j])
+        for j in range(len(turns)):
+            is_own = moves(world.chain, j, world.solids[link].body)
+            if is_own != moves(world.chain, j, solid.body):
+                add(losses, world.levers[link if is_own else other, j], turns[j])
 
 
 @inner
@@ -157,14 +159,14 @@ def prove(world: World, joints: Matrix, frames: Frames, times: Vector) -> Contac
     for row in range(rows - 1):
         for j in range(size):
             steps[j, row] = abs(joints[row + 1, j] - joints[row, j])
-    moves = _running_sums(travels(world.solids, world.levers, frames, steps))
+    travelled = _running_sums(travels(world.solids, world.levers, frames, steps))
     turns, losses = _running_sums(steps), np.empty(rows)
     posture, between = np.empty(size), np.empty((size + 2, 4, 3))
     hits, count = np.empty(_MOST_HITS, CONTACT), 0
     for link in range(world.needed.shape[0]):
         for other in range(world.needed.shape[1]):
             if world.needed[link, other] != -math.inf and count < _MOST_HITS:
-                _losses(world, link, other, moves, turns, times, losses)
+                _losses(world, link, other, travelled, turns, times, losses)
                 count += _advance(
                     world,
                     joints,

@@ -19,6 +19,7 @@ from nskmp_ros.nodes.wiring import wrong_publisher
 from nskmp_ros.perception import Transform
 from nskmp_ros.perception.base import find_base
 from nskmp_ros.robot_parameters import ROBOT, make_robot
+from nskmp_ros.skills import Skill
 
 _Found = TypeVar("_Found")
 #: Seconds to wait for the topic robot_description, and for TF to tell where the base is.
@@ -29,7 +30,7 @@ DECLARATIONS = tuple(
     for name, description in {
         "robot": "A URDF or xacro file, for a whole arm.",
         "robot_description": "The same as text. With only a tip, it is read from that topic.",
-        "tip": "The URDF's link that follows the skill.",
+        "tip": "The URDF's link that follows the skill. A skill of joints needs none.",
         "base_position": "The URDF's root in the planning frame, in m.",
         "base_orientation": "The same root's quaternion, as x, y, z, w.",
         "xacro_args": "The values of the xacro file's arguments, each as NAME:=VALUE.",
@@ -37,14 +38,15 @@ DECLARATIONS = tuple(
         "robot_description_semantic": "The same as text.",
         "package_paths": "Folders in which to look for the packages that those name.",
         "tool_axis": "The tip's axis that approaches, such as z or -x. Empty: away from the wrist.",
+        "joint_map": "The joints of a skill's columns that have other names, as COLUMN:=JOINT.",
     }.items()
 )
 
 
-def read_robot(node: Node, values: Mapping[str, Any]) -> Any:
+def read_robot(node: Node, values: Mapping[str, Any], skill: Skill | None = None) -> Any:
     """Return the `Robot` that the parameters or the topic robot_description give, or None."""
     if not values["tip"] or values["robot"] or values["robot_description"]:
-        return make_robot(values)
+        return make_robot(values, skill)
     subscription = subscribe_unattended(node, String, "robot_description", LATCHED)
     try:
         if (taken := _wait_for(lambda: take(subscription), _PATIENCE)) is None:
@@ -57,7 +59,7 @@ def read_robot(node: Node, values: Mapping[str, Any]) -> Any:
         node.destroy_subscription(subscription)
     if not taken[0].data.lstrip("\ufeff \t\r\n").startswith("<"):
         raise InputError("the message on robot_description is not a URDF")
-    return make_robot({**values, "robot_description": taken[0].data})
+    return make_robot({**values, "robot_description": taken[0].data}, skill)
 
 
 def placed_by_tf(node: Node, robot: Any, frames: Frames) -> Any:

@@ -20,6 +20,7 @@ from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import Locate, find_frame, read_pose, seconds
 from nskmp_ros.perception.objects import detection_edits
 from nskmp_ros.perception.sources import MOVEIT, Sources
+from nskmp_ros.recordings.names import listing
 
 _Found = TypeVar("_Found")
 #: A leader's frame that has not moved is seen again after this many seconds.
@@ -69,7 +70,29 @@ class Senses:
         if not self.leader_frame and (pose := self._read(time, "the leader", message)):
             self._see_leader(time, pose[0], None if hasattr(message, "point") else pose[1])
 
+    def see_signal(self, time: float, message: Message) -> None:
+        """Take the skill's inputs: an array in their order, or a `JointState` with their names."""
+        self._advance(time)
+        follower, names = self.follower, self.follower.skill.input_names
+        if follower.skill.is_timed:
+            return
+        if hasattr(message, "data"):
+            values = list(message.data)
+        else:
+            named = dict(zip(message.name, message.position))
+            found = (named.get(name, named.get(name.removeprefix("leader_"))) for name in names)
+            values = [value for value in found if value is not None]
+        if len(values) != len(names):
+            cause = f"the leader's signal has {len(values)} values for {listing(names, 12)}"
+            follower.reject_leader(time, cause)
+        elif follower.route.course.signal_units is not None:
+            follower.see_leader(time, values)
+        else:
+            self._see_leader(time, np.append(values, 0.0)[:3], None)
+
     def _see_leader(self, time: float, position: Array, orientation: Array | None) -> None:
+        if self.follower.route.course.signal_units is not None:
+            return
         self.follower.see_leader(time, position, orientation)
         self.leader = position if _is_usable(position) else self.leader
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,7 @@ from nskmp_ros.planning.plan import Plan, Status
 from nskmp_ros.planning.problem import NO_ROWS, Deadline, Detour, Problem, references_of
 from nskmp_ros.planning.tpe import load_optuna, solve_tpe
 from nskmp_ros.planning.via_points import ViaPoint, place, through
+from nskmp_ros.skills.parts import tool_part
 
 if TYPE_CHECKING:
     from nskmp_ros.skills import Skill
@@ -49,7 +51,8 @@ def replan(
     """Bend the skill's nominal path, from row `start` on, clear of `obstacles`.
 
     The first and last points stay, and every straight segment of an ok plan is clear. Failing is a
-    status; only bad input raises `InputError`.
+    status; only bad input raises `InputError`. Among obstacles in three dimensions, a skill with
+    more columns than x, y and z has only these bent.
 
     Args:
         margin: The distance to keep from every obstacle, in the skill's unit.
@@ -58,12 +61,26 @@ def replan(
         references: How many references `tpe` searches at once.
         seed: For `tpe`.
     """
-    space = null_space(skill)
+    part = skill
+    if skill.position_covariances.shape[1] > 3 and isinstance(obstacles, Iterable):
+        part = bent_part(skill, obstacles := tuple(obstacles))
+    space = null_space(part)
     points, outputs = space.nominal.shape
     start = integer("start", start, 0, points - 1)
     shapes = ObstacleSet(obstacles, outputs, number("margin", margin, 0.0))
     problem = Problem(space, start, space.nominal[start:], shapes, space.times, NO_ROWS)
-    return solve(problem, solver, via_points, time_limit, None, references, seed)
+    plan = solve(problem, solver, via_points, time_limit, None, references, seed)
+    if part is skill:
+        return plan
+    path = np.array(skill.positions()[points - len(plan.path) :])
+    path[:, [skill.position_names.index(name) for name in part.position_names]] = plan.path
+    return replace(plan, path=path)
+
+
+def bent_part(skill: Skill, obstacles: Sequence[Obstacle]) -> Skill:
+    """Return what of a skill `replan` bends: its tool's pose, if the obstacles are in its space."""
+    is_in_space = any(isinstance(each, Obstacle) and len(each.center) == 3 for each in obstacles)
+    return tool_part(skill) if is_in_space else skill
 
 
 def solve(

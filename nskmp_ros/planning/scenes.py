@@ -14,8 +14,10 @@ from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
 from nskmp_ros.planning.null_space import null_space
 from nskmp_ros.planning.problem import Problem
-from nskmp_ros.planning.via_points import ViaPoint, place
-from nskmp_ros.teaching.readers.text import read_text
+from nskmp_ros.planning.replanning import bent_part
+from nskmp_ros.planning.via_points import NO_VIA_POINTS, ViaPoint, place
+from nskmp_ros.recordings.text import read_text
+from nskmp_ros.skills.parts import tool_part
 
 if TYPE_CHECKING:
     from nskmp_ros.arm import Robot
@@ -81,11 +83,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _scene(value: object, skill: Skill, robot: Robot | None) -> Scene:
     values = _arguments("a scene", value, Scene)
-    space = null_space(skill)
-    points, outputs = space.nominal.shape
     start = values.get("start", 0)
     whole = isinstance(start, float) and start.is_integer()
-    start = integer("start", int(start) if whole else start, 0, points - 1)
+    start = integer("start", int(start) if whole else start, 0, len(skill.inputs) - 1)
     obstacles = tuple(
         _obstacle(count, item) for count, item in enumerate(_list("obstacles", values), start=1)
     )
@@ -93,8 +93,14 @@ def _scene(value: object, skill: Skill, robot: Robot | None) -> Scene:
         ViaPoint(**_arguments("a via-point", item, ViaPoint))
         for item in _list("via_points", values)
     )
-    shapes = ObstacleSet(obstacles, outputs)
-    place(via_points, Problem(space, start, space.nominal[start:], shapes, space.times))
+    if robot is None or not robot.columns_of(skill):
+        space = null_space(tool_part(skill) if robot else bent_part(skill, obstacles))
+        shapes = ObstacleSet(obstacles, space.nominal.shape[1])
+        place(via_points, Problem(space, start, space.nominal[start:], shapes, space.times))
+    elif via_points:
+        raise InputError(NO_VIA_POINTS)
+    else:
+        ObstacleSet(obstacles, 3)
     margin, joints = number("margin", values.get("margin", 0.0), 0.0), values.get("start_joints")
     if joints is not None and robot is not None:
         joints = robot.checked_posture("start_joints", joints)

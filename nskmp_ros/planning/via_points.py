@@ -16,6 +16,7 @@ from nskmp_ros.planning.problem import Detour, Problem
 if TYPE_CHECKING:
     from nskmp_ros.geometry.obstacles import Vector
 
+NO_VIA_POINTS = "a skill that was taught in joints takes no via-points for its tip"
 # Reaching the via-points may swing this many times further out than the furthest of them.
 _OVERSHOOT = 2.0
 

@@ -8,16 +8,16 @@ import reprlib
 from collections.abc import Mapping
 from typing import Any
 
-from nskmp_ros.assembly import DEFAULTS, GRIPPER, read_cloud_settings, read_settings
+from nskmp_ros.assembly import CLOUD, DEFAULTS, GRIPPER, read_cloud_settings, read_settings
 from nskmp_ros.checks import positive, words
 from nskmp_ros.control.settings import JOINT_LIMITS
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.logs import get_logger
-from nskmp_ros.yaml_files import read_entries, read_scalar
+from nskmp_ros.yaml_files import line_of, read_entries, read_scalar
 
 #: These mean something to the node alone.
 _IGNORED = {"autostart", "use_sim_time", "target_frame", *GRIPPER}
-_WORDS = ("xacro_args", "package_paths", "clouds")
+_WORDS = ("xacro_args", "package_paths", "joint_map", "clouds")
 _SECTION = "ros__parameters"
 
 
@@ -53,7 +53,7 @@ def read_value(name: str, text: str) -> Any:
 
 def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) -> dict[str, Any]:
     """Return what a ROS parameter file sets for the planner, in `namespace` or else in any."""
-    values, spaces = {}, set()
+    values, places, spaces = {}, {}, set()
     for keys, value in read_entries(path):
         if _SECTION in keys[1:-1]:
             split = keys.index(_SECTION)
@@ -63,7 +63,8 @@ def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) 
                     continue
                 spaces.add("/".join(space))
             if node in ("planner", "*", "**"):
-                values[".".join(keys[split + 1 :])] = value
+                name = ".".join(keys[split + 1 :])
+                values[name], places[name] = value, keys
     if len(spaces) > 1:
         raise FileError(path, "it has several namespaces: choose with --namespace")
     if not values:
@@ -72,6 +73,12 @@ def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) 
     for name in sorted(values.keys() - DEFAULTS.keys() - _IGNORED):
         get_logger(__name__).warning("%s: ignoring the %s", path, _unknown(name))
         del values[name]
+    try:
+        complete(values)
+    except InputError as error:
+        named = [name for name in values if name.removeprefix(CLOUD) in str(error)]
+        place = line_of(path, places[max(named, key=len)]) if named else ""
+        raise FileError(path, str(error), place) from None
     return values
 
 

@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from nskmp_ros.assembly import make_follower, make_senses
 from nskmp_ros.control import Command
 from nskmp_ros.errors import InputError
@@ -17,6 +15,7 @@ from nskmp_ros.geometry.tf_buffer import TfBuffer
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception import Senses
 from nskmp_ros.perception.base import find_base
+from nskmp_ros.recordings.bag import Bag, open_bag
 from nskmp_ros.replay.parameters import complete
 from nskmp_ros.replay.report import Judge, Report
 from nskmp_ros.replay.topics import (
@@ -29,13 +28,14 @@ from nskmp_ros.replay.topics import (
     PERSON,
     ROBOT,
     SCENE,
+    SIGNAL,
     TF,
     TF_STATIC,
     find_inputs,
 )
 from nskmp_ros.robot_parameters import has_base, make_robot
 from nskmp_ros.skills import Skill
-from nskmp_ros.teaching.readers.bag import Bag, open_bag
+from nskmp_ros.skills.parts import is_led_by_signal
 
 #: A silence of more nanoseconds is cut short: some bags begin at time 0 and go on in the present.
 _LONGEST_SILENCE = 60 * 10**9
@@ -77,8 +77,9 @@ def replay(
     values = complete(parameters or {})
     if duration is not None and not skill.is_timed:
         raise InputError("this skill follows a leader, so it takes no duration")
-    robot, clouds, start = make_robot(values), values["clouds"], None
-    needed = [LEADER] * (not skill.is_timed and not values["leader_frame"]) + [JOINTS] * bool(robot)
+    robot, clouds, start = make_robot(values, skill), values["clouds"], None
+    leader = [SIGNAL] if is_led_by_signal(skill) else [LEADER] * (not values["leader_frame"])
+    needed = leader * (not skill.is_timed) + [JOINTS] * bool(robot)
     with open_bag(bag) as recording:
         inputs = find_inputs(recording, needed, remappings or {}, namespace, clouds)
         if robot and not has_base(values):
@@ -108,7 +109,7 @@ def replay(
             elif recorded:
                 _measure(senses, time, arrivals)
             else:
-                senses.see_position(time, np.append(skill.positions()[0], 0.0)[:3])
+                senses.see_position(time, follower.route.course.nominal[0])
             _perceive(senses, time, arrivals, clouds)
             command = senses.step(time)
             judge.see((tick - start) / 1e9, command, senses.obstacles)
@@ -167,6 +168,7 @@ def _perceive(senses: Senses, time: float, arrivals: Arrivals, clouds: Sequence[
     # Markers and MoveIt's objects are edits, and all count. Of the rest, the node takes the newest.
     newest: dict[str, Callable[[float, Message], None]] = {
         LEADER: senses.see_leader,
+        SIGNAL: senses.see_signal,
         GOAL: senses.see_goal,
         PERSON: senses.see_person,
     }

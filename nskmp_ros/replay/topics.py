@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.logs import get_logger
-from nskmp_ros.teaching.readers.bag import Bag
+from nskmp_ros.recordings.bag import Bag
 
 LEADER, ROBOT, MARKERS, CLOUD = "leader/pose", "follower/pose", "obstacles", "cloud"
 JOINTS, TF, TF_STATIC = "joint_states", "tf", "tf_static"
-GOAL, PERSON = "goal/pose", "person"
+GOAL, PERSON, SIGNAL = "goal/pose", "person", "leader/signal"
 DETECTIONS, SCENE, OBJECT = "detections", "planning_scene", "collision_object"
 #: The planner's name for each input, and its type.
 TYPES = {
@@ -21,6 +21,7 @@ TYPES = {
         "PoseWithCovarianceStamped",
         "TransformStamped",
     ),
+    SIGNAL: ("Float64MultiArray", "Float32MultiArray", "JointState"),
     ROBOT: ("PoseStamped",),
     GOAL: ("PoseStamped",),
     PERSON: ("PoseArray",),
@@ -67,7 +68,7 @@ def find_inputs(
 
 def _namespace(bag: Bag, remappings: Mapping[str, str]) -> str:
     rooted = ["/" + topic.lstrip("/") for topic in bag.topics]
-    for names in ({LEADER, ROBOT}, {MARKERS}):
+    for names in ({LEADER, SIGNAL, ROBOT}, {MARKERS}):
         endings = [f"/{name}" for name in names - remappings.keys()]
         found = {t.removesuffix(end) for t in rooted for end in endings if t.endswith(end)}
         if len(found) > 1:

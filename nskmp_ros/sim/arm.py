@@ -104,6 +104,14 @@ class SimulatedArm:
         state = self.bullet.getLinkState(self.body, self.tip, computeForwardKinematics=True)
         return np.array(state[4]), np.array(state[5])
 
+    def move_other(self, name: str, position: float) -> None:
+        """Send one of its other joints to a position, if it has one of that name."""
+        others = dict(zip(self.state_names[len(self._joints) :], self._others))
+        if name in others and math.isfinite(position):
+            self.bullet.setJointMotorControl2(
+                self.body, others[name], self.bullet.POSITION_CONTROL, position, maxVelocity=2.0
+            )
+
     def put(self, joints: Array) -> None:
         """Set the arm's joints, and the others if given, at once and without physics."""
         for joint, value in zip(self._joints + self._others, joints):

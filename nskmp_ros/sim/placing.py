@@ -22,6 +22,7 @@ from nskmp_ros.sim.arm import Model, Mount
 from nskmp_ros.sim.script import CUBE_DIAGONAL, cube_rows
 from nskmp_ros.sim.stage import BEYOND, Stage, direction, set_stage
 from nskmp_ros.skills import Skill
+from nskmp_ros.skills.parts import tool_part
 
 #: What makers call the posture to start from, in their SRDFs.
 _HOMES = ("home", "ready", "default", "neutral")
@@ -33,7 +34,9 @@ def stage_at_its_base(robot: Robot, skill: Skill | None, joints: Sequence[float]
     """Return `robot` alone where its base is: at `joints`, at a skill's start, or at home."""
     if len(joints):
         start = robot.checked_posture("start_joints", joints)
-    elif skill is not None and len(skill.position_names) == 3:
+    elif skill is not None and (
+        robot.columns_of(skill) or tool_part(skill).positions().shape[1] == 3
+    ):
         start = nominal_joints(skill, robot)[0]
     else:
         start = home_of(robot)

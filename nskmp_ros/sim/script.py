@@ -20,7 +20,7 @@ from nskmp_ros.skills import Skill
 from nskmp_ros.skills.meeting import shares
 from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.demonstration import Demonstration
-from nskmp_ros.teaching.readers import load_demonstrations
+from nskmp_ros.teaching.loading import load_demonstrations
 
 CUBE_DIAGONAL = 0.1
 #: The default for the leader's top speed in m/s, which nobody's hand reaches.

@@ -21,8 +21,9 @@ from nskmp_ros.errors import FileError
 from nskmp_ros.files import atomic_write
 
 FORMAT = "nskmp-skill"
-#: Version 2 adds `meets` and `leader_orientations`.
-VERSION = 2
+#: Version 2 adds `meets` and `leader_orientations`. Version 3 adds `input_scales`,
+#: `input_knees`, and the training's `turns`, `units` and `marks`.
+VERSION = 3
 #: The most that a skill file may hold, packed or unpacked. A usual one is under 100 kB.
 MAX_BYTES = 128 * 2**20
 _MAX_MEMBERS = 64

@@ -14,6 +14,14 @@ from nskmp_ros.errors import InputError
 _BLOCK = 1_000_000
 
 
+def compressed(inputs: Array, knees: Array) -> Array:
+    """Return inputs (..., I) as they are below their `knees` (I,), and logarithmic far above.
+
+    With no knees they all stay. A muscle's strong bursts differ far more than they mean.
+    """
+    return np.asarray(knees * np.arcsinh(inputs / knees)) if len(knees) else inputs
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """The function `offset + Σ weights[m] exp(-|s - centers[m]|² / length_scales[m]²)`.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,7 +18,7 @@ from nskmp_ros.geometry.quaternions import multiply
 from nskmp_ros.geometry.vectors import resample
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
 from nskmp_ros.skills.bending import Guide, Pulls, bend, fade, stiffness
-from nskmp_ros.skills.curve import Curve
+from nskmp_ros.skills.curve import Curve, compressed
 from nskmp_ros.skills.meeting import meet, project, respond, shares, starting_at
 from nskmp_ros.skills.quaternions import angular_velocities, from_tangent, split_columns, to_tangent
 from nskmp_ros.skills.training import Training
@@ -42,10 +43,13 @@ class Skill:
         position_covariances: The demonstrations' spread about the nominal path, (N, D, D).
         curve: The mean: D positions, then a rotation vector for each orientation.
         bases: The quaternion at which each orientation's tangent space touches, (R, 4).
-        anchors: The via-points' inputs, each followed by 1 if it set a velocity, (P, I + 1).
+        anchors: The via-points' scaled inputs, each followed by 1 if it set a velocity, (P, I + 1).
         training: How the skill was learned.
         meets: Whether its end is in the leader's frame, as that of a handover is.
         leader_orientations: Those of a leader that it meets, (N, 4), or (0, 4) if not recorded.
+        input_scales: What each input is divided by for `curve` and for `reach`, (I,). They are
+            all 1 for time and for a position.
+        input_knees: Above these, each input is `compressed` before that, (I,), or none.
     """
 
     input_names: tuple[str, ...]
@@ -63,6 +67,8 @@ class Skill:
     training: Training = field(repr=False)
     meets: bool = False
     leader_orientations: Array = field(default_factory=lambda: np.empty((0, 4)), repr=False)
+    input_scales: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    input_knees: Array = field(default_factory=lambda: np.empty(0), repr=False)
 
     def __post_init__(self) -> None:
         for name in ("input_names", "output_names"):
@@ -96,6 +102,16 @@ class Skill:
         object.__setattr__(self, "bases", np.reshape(bases, (turns, 4)))
         object.__setattr__(self, "duration", number("duration", self.duration, 1e-20))
         object.__setattr__(self, "reach", positive("reach", self.reach))
+        scales = self.input_scales if np.size(self.input_scales) else np.ones(width)
+        object.__setattr__(self, "input_scales", finite_array("input_scales", scales, (width,)))
+        if self.input_scales.min() <= 0 or (
+            self.has_input_scales and (self.is_timed or self.meets)
+        ):
+            raise InputError("input_scales must be positive, and 1 for time or a leader that meets")
+        knees = finite_array("input_knees", self.input_knees, (None,))
+        if len(knees) not in (0, width * self.has_input_scales) or (knees <= 0).any():
+            raise InputError("input_knees must be none, or positive for each scaled input")
+        object.__setattr__(self, "input_knees", knees)
         self._check_meeting()
 
     def _check_meeting(self) -> None:
@@ -114,6 +130,28 @@ class Skill:
     def position_names(self) -> tuple[str, ...]:
         """The outputs that are not part of a quaternion: coordinates or joints."""
         return tuple(self.output_names[column] for column in self._plain)
+
+    @property
+    def has_input_scales(self) -> bool:
+        """Whether its inputs are a signal whose channels each have a scale of their own."""
+        return bool((self.input_scales != 1).any())
+
+    def only(self, names: Sequence[str]) -> Skill:
+        """Return the skill with just these of its `position_names`, and its orientations."""
+        if unknown := [name for name in names if name not in self.position_names]:
+            raise InputError(f"the skill has no column {unknown[0]}")
+        kept = [self.position_names.index(name) for name in names]
+        others = [name for name in self.output_names if name not in self.position_names]
+        columns = np.eye(len(self.curve.offset))
+        return replace(
+            self,
+            output_names=(*names, *others),
+            position_covariances=self.position_covariances[:, kept][:, :, kept],
+            curve=self.curve.mapped(columns[:, [*kept, *range(len(self._plain), len(columns))]]),
+            training=self.training.only(kept),
+            meets=False,
+            leader_orientations=np.empty((0, 4)),
+        )
 
     def predict(self, at: ArrayLike | None = None) -> Array:
         """Return every output at inputs (Q, I), or along the nominal path."""
@@ -204,7 +242,7 @@ class Skill:
             )
         spread = np.einsum("nii->n", self.position_covariances)
         spread = spread if self._plain else np.ones(len(spread))
-        return self._bent(pulls, stiffness(self.inputs, spread, len(self.curve.offset)))
+        return self._bent(pulls, stiffness(self._scaled, spread, len(self.curve.offset)))
 
     def with_start(self, position: ArrayLike | None, orientation: ArrayLike | None = None) -> Skill:
         """Return the skill starting elsewhere. The change fades out along the whole path."""
@@ -235,7 +273,8 @@ class Skill:
         )
         # Time, or an input that is no point of this space, stays as it is.
         width = self.inputs.shape[1]
-        carry, move = (matrix, shift) if width == size else (np.eye(width), np.zeros(width))
+        is_point = width == size and not self.has_input_scales
+        carry, move = (matrix, shift) if is_point else (np.eye(width), np.zeros(width))
         return replace(
             self,
             frame=self.frame if frame is None else frame,
@@ -273,10 +312,17 @@ class Skill:
         return split_columns(self.output_names)[1]
 
     @cached_property
+    def _scaled(self) -> Array:
+        return self._for_curve(self.inputs)
+
+    @cached_property
     def _nominal(self) -> Array:
-        values = self.curve(self.inputs)
+        values = self.curve(self._scaled)
         values.setflags(write=False)
         return values
+
+    def _for_curve(self, inputs: Array) -> Array:
+        return compressed(inputs, self.input_knees) / self.input_scales
 
     def _tangent(self, index: int) -> slice:
         first = len(self._plain) + 3 * index
@@ -294,7 +340,7 @@ class Skill:
         inputs = self._checked(at)
         if self.meets:
             return meet(self.inputs, self.curve, inputs, self.reach)
-        return self.curve(inputs.clip(0, 1) if self.is_timed else inputs)
+        return self.curve(inputs.clip(0, 1) if self.is_timed else self._for_curve(inputs))
 
     def _rates(self, at: ArrayLike | None, leader_velocities: ArrayLike | None) -> Array:
         inputs = self.inputs if at is None else self._checked(at)
@@ -311,7 +357,8 @@ class Skill:
         if self.meets and at is not None:
             after, before = (self._values(inputs + step * pace) for step in (_INSTANT, -_INSTANT))
             return np.asarray((after - before) / (2 * _INSTANT))
-        return self.curve.rate(inputs, pace)
+        pace = pace / np.hypot(1, inputs / self.input_knees) if len(self.input_knees) else pace
+        return self.curve.rate(self._for_curve(inputs), pace / self.input_scales)
 
     def _pulls(
         self, at: ArrayLike, positions: ArrayLike | None, orientations: ArrayLike | None
@@ -335,7 +382,7 @@ class Skill:
         if self.meets:  # Its curve is read on the leader's path alone.
             weights = shares(self.inputs)
             inputs = resample(weights, self.inputs, project(self.inputs, weights, inputs))
-        return Pulls(inputs, np.zeros(len(inputs)), wanted - now)
+        return Pulls(self._for_curve(inputs), np.zeros(len(inputs)), wanted - now)
 
     def _with_end(
         self, row: int, position: ArrayLike | None, orientation: ArrayLike | None
@@ -345,15 +392,15 @@ class Skill:
         turns = None if orientation is None else unit_vector("orientation", orientation, 4)[None]
         pulls = self._pulls(self.inputs[[row]], positions, turns)
         parts = np.hsplit(self._nominal, list(range(size, len(self.curve.offset), 3)))
-        guide = fade(self.inputs, parts, pulls.changes[0], self.anchors[:, :-1], to_goal=bool(row))
+        guide = fade(self._scaled, parts, pulls.changes[0], self.anchors[:, :-1], to_goal=bool(row))
         return self._bent(pulls, guide)
 
     def _bent(self, pulls: Pulls, guide: Guide) -> Skill:
-        size = float(np.linalg.norm(self.inputs - self.inputs[0], axis=1).max()) or 1.0
+        size = float(np.linalg.norm(self._scaled - self._scaled[0], axis=1).max()) or 1.0
         pulls = pulls.holding(self.anchors[:, :-1], self.anchors[:, -1], size)
         anchors = np.column_stack([pulls.inputs, pulls.slopes])
         for slope in range(1 + self.is_timed):
-            for end in (self.inputs[:1], self.inputs[-1:]):
+            for end in (self._scaled[:1], self._scaled[-1:]):
                 pulls = pulls.holding(end, np.full(1, slope), size)
         curve = self.curve + bend(pulls, guide, size)
         return replace(self, curve=curve, anchors=anchors)
@@ -365,6 +412,10 @@ def load_skill(path: Path) -> Skill:
     values = {**header, **arrays}
     if header["version"] == 1:
         values |= {"meets": False, "leader_orientations": np.empty((0, 4))}
+    if header["version"] <= 2:
+        values |= {"input_scales": np.empty(0), "input_knees": np.empty(0)}
+        values |= {"training.turns": np.empty((0, 0, 3))}
+        values |= {"training.units": (), "training.marks": ()}
     try:
         values["curve"] = Curve(*(values[f"curve.{name}"] for name in Curve.__dataclass_fields__))
         values["training"] = Training(

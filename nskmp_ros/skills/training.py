@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from nskmp_ros.checks import Array, finite_array, integer, number, positive
 from nskmp_ros.errors import InputError
@@ -24,6 +26,9 @@ class Training:
         error: The RMS distance to left-out demonstrations. None with only one.
         worst_error: The largest such distance.
         angle_error: The RMS angle to left-out demonstrations, in radians, if there is one.
+        turns: The first orientation of each, as rotation vectors from its base, (K, T, 3), or none.
+        units: That of each of the D positions, where it is known, or none.
+        marks: For each of the K, what a warning said of it, or "". There may be none.
     """
 
     count: int
@@ -36,6 +41,9 @@ class Training:
     error: float | None = None
     worst_error: float | None = None
     angle_error: float | None = None
+    turns: Array = field(default_factory=lambda: np.empty((0, 0, 3)))
+    units: tuple[str, ...] = ()
+    marks: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         inputs = finite_array("demonstrated inputs", self.inputs, (None, None, None))
@@ -51,10 +59,23 @@ class Training:
         for name in ("error", "worst_error", "angle_error"):
             if getattr(self, name) is not None:
                 fields[name] = number(name, getattr(self, name), 0)
+        turns_shape = (*shape[:2], 3) if np.size(self.turns) else (0, 0, 3)
+        fields["turns"] = finite_array("demonstrated turns", self.turns, turns_shape)
+        for name, count in (("units", np.shape(self.positions)[2]), ("marks", len(inputs))):
+            texts = getattr(self, name)
+            is_list = isinstance(texts, (list, tuple)) and len(texts) in (0, count)
+            if not is_list or not all(isinstance(text, str) for text in texts):
+                raise InputError(f"{name} must be {count} texts, or none")
+            fields[name] = tuple(texts) or ("",) * count
         if not isinstance(self.alignment, str):
             raise InputError("alignment must be text")
         for name, value in fields.items():
             object.__setattr__(self, name, value)
+
+    def only(self, columns: list[int]) -> Training:
+        """Return it with some of its positions' columns."""
+        units = tuple(self.units[column] for column in columns)
+        return replace(self, positions=self.positions[..., columns], units=units)
 
     def summary(self) -> str:
         """Return one line: how many demonstrations, and the error on those left out."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.logs import get_logger
+from nskmp_ros.recordings.names import POSITION, axis_of, listing
 from nskmp_ros.skills.quaternions import split_columns
 from nskmp_ros.teaching.demonstration import Demonstration
-from nskmp_ros.teaching.readers.names import POSITION, axis_of, listing
 
 _log = get_logger(__name__)
 

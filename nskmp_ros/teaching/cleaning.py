@@ -15,6 +15,7 @@ from nskmp_ros.logs import get_logger
 from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.glitches import find_glitches
+from nskmp_ros.teaching.kinds import GRIPPER, points_among
 
 _log = get_logger(__name__)
 
@@ -27,6 +28,9 @@ LONG_GAP_SECONDS, NOTABLE_GAP = 1.0, 0.05
 REST_BEFORE, REST_AFTER = (0.1, 0.015), (0.2, 0.06)
 #: Orientation is judged against at least this extent, about 30°, so that jitter is no motion.
 _LEAST_TURN = 0.25
+#: An idle joint jitters too. A lone column's glitches are judged against the extent of the busier
+#: columns beside it, and its motion against this share of that.
+_LEAST_SHARE = 0.15
 
 
 def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
@@ -39,8 +43,10 @@ def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
     table = np.hstack(parts)
     plain, turns = split_columns(demonstration.output_names)
     turns = [[width + column for column in turn] for turn in turns]
-    blocks = [(list(range(width)), 0.0), ([width + column for column in plain], 0.0)]
-    blocks = [block for block in blocks if block[0]] + [(turn, _LEAST_TURN) for turn in turns]
+    names = (*demonstration.input_names, *demonstration.output_names)
+    blocks = _blocks(table, names, list(range(width)))
+    blocks += _blocks(table, names, [width + column for column in plain])
+    blocks += [(turn, _LEAST_TURN) for turn in turns]
 
     for turn in turns:
         table[:, turn] = _continuous(table[:, turn])
@@ -63,7 +69,10 @@ def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
         table[:, turn] = _continuous(table[:, turn])
 
     kept = slice(seen[0], seen[-1] + 1)
-    signals = [_scaled(table[kept, columns], least) for columns, least in blocks]
+    signals = [
+        _scaled(table[kept, columns], least * (_LEAST_SHARE if len(columns) == 1 else 1))
+        for columns, least in blocks
+    ]
     if trim:
         first, last = _motion(times[kept], signals, is_timed=not width)
         signals = [signal[first : last + 1] for signal in signals]
@@ -78,6 +87,15 @@ def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
         outputs=table[kept, width:],
         rows=None if demonstration.rows is None else demonstration.rows[kept],
     )
+
+
+def _blocks(table: Array, names: Sequence[str], side: list[int]) -> list[tuple[list[int], float]]:
+    """Return the columns of one `side` that are judged together, each with its least extent."""
+    groups = [[side[k] for k in group] for group in points_among([names[k] for k in side])]
+    tracked = (table[:, group][~np.isnan(table[:, group]).any(axis=1)] for group in groups)
+    sizes = sorted(size for each in tracked if (size := extent(each))) or [0.0]
+    busy = sizes[3 * (len(sizes) - 1) // 4]
+    return [(g, 0.0 if len(g) > 1 or GRIPPER.search(names[g[0]]) else busy) for g in groups]
 
 
 def extent(points: Array) -> float:

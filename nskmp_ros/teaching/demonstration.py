@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,7 @@ class Demonstration:
         synthetic: Whether the motion was generated instead of recorded.
         leader_orientations: The leader's quaternions (T, 4), if they were recorded. Only a skill
             that meets its leader uses them.
+        units: "m" or "rad" for each output whose unit the recording states, by name.
     """
 
     times: Array
@@ -44,6 +45,7 @@ class Demonstration:
     rows: NDArray[np.int64] | None = None
     synthetic: bool = False
     leader_orientations: Array | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         times = finite_array("times", self.times, (None,))

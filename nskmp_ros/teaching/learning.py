@@ -16,8 +16,10 @@ from nskmp_ros.checks import Array, integer, number, positive
 from nskmp_ros.errors import InputError
 from nskmp_ros.logs import get_logger
 from nskmp_ros.primitive.posterior import check_size
+from nskmp_ros.recordings.names import listing
 from nskmp_ros.skills import meeting
 from nskmp_ros.skills.curve import Curve
+from nskmp_ros.skills.parts import is_position
 from nskmp_ros.skills.quaternions import angles_between, from_tangent
 from nskmp_ros.skills.skill import Skill
 from nskmp_ros.skills.training import Training
@@ -25,6 +27,7 @@ from nskmp_ros.teaching.alignment import warp
 from nskmp_ros.teaching.angles import point_out_quaternions, unwrapped
 from nskmp_ros.teaching.cleaning import clean, extent
 from nskmp_ros.teaching.demonstration import Demonstration
+from nskmp_ros.teaching.examples import examples
 from nskmp_ros.teaching.matching import with_equal_columns
 from nskmp_ros.teaching.meeting import decide, turned_alike
 from nskmp_ros.teaching.mixture import choose_components, reference_distribution
@@ -38,9 +41,11 @@ from nskmp_ros.teaching.regression import (
     with_ends,
     with_rests,
 )
-from nskmp_ros.teaching.samples import Samples, gather, smooth, spread_rows
+from nskmp_ros.teaching.routes import on_route
+from nskmp_ros.teaching.samples import Samples, gather, smooth
 from nskmp_ros.teaching.sideways import Lesson, best_answers
-from nskmp_ros.teaching.strays import point_out_strays
+from nskmp_ros.teaching.signals import SignalFit, channel_scales, fit_signal
+from nskmp_ros.teaching.strays import point_out_strays, suggest_warping
 
 _log = get_logger(__name__)
 
@@ -49,7 +54,6 @@ PAPER: dict[str, Any] = {"length_scale": 0.125, "regularization": 0.1, "componen
 ALIGNMENTS = ("linear", "dtw")
 MIN_POINTS, MAX_POINTS = 10, 2000
 _FOLDS = 5
-_KEPT_DEMONSTRATIONS, _KEPT_ROWS = 30, 100
 
 
 def learn(
@@ -64,6 +68,7 @@ def learn(
     seed: int = 0,
     progress: bool = False,
     meet: bool | None = None,
+    route: int = 1,
 ) -> Skill:
     """Learn a skill. Settings left as None are chosen from the data.
 
@@ -78,6 +83,7 @@ def learn(
         seed: Deals more than five demonstrations into the five groups that are left out.
         progress: Whether to show a progress bar on standard error.
         meet: Whether the follower ends at the leader's hand, wherever that is, as in a handover.
+        route: Which to learn if the takes go different ways. 1 is the commonest, and 0 their mean.
     """
     from threadpoolctl import threadpool_limits
     from tqdm import tqdm
@@ -98,18 +104,32 @@ def learn(
     check_size(points, len(first.output_names))
 
     point_out_quaternions(first)
-    recordings = [clean(each, trim) for each in unwrapped(recordings)]
-    samples = gather(recordings, points)
-    if samples.leader.stop and not extent(samples.inputs.mean(axis=0)):
+    takes = [clean(each, trim) for each in unwrapped(recordings)]
+    shown = gather(takes, points)
+    if shown.leader.stop and not extent(shown.inputs.mean(axis=0)):
         raise InputError(f"the inputs ({', '.join(first.input_names)}) do not move")
+    if not any(extent(each[:, columns]) for each in shown.values for columns in shown.outputs):
+        _log.warning("the outputs (%s) never change", listing(first.output_names))
+    chosen = on_route(shown, [each.source for each in takes], route)
+    recordings = [takes[index] for index in chosen]
+    samples = shown if len(chosen) == len(takes) else gather(recordings, points)
     leader_orientations = np.empty((0, 4))
     if meets := decide(meet, first, samples):
         recordings, leader_orientations = turned_alike(recordings, points)
         samples = gather(recordings, points)
     elif given[0].input_names != first.input_names:
         _log.warning("only the leader's position drives this skill; its orientation is left out")
+    leaders, scales = samples.inputs, np.ones(samples.inputs.shape[2])
+    is_signal = len(scales) > 1 and not is_position(first.input_names) and not meets
+    if is_signal := is_signal and length_scale is None and regularization is None:
+        scales = channel_scales(samples.inputs)
+        samples = gather(
+            [replace(each, inputs=np.asarray(each.inputs) / scales) for each in recordings], points
+        )
     aligned = warp(samples) if align == "dtw" else samples
-    point_out_strays(samples, [each.source for each in recordings])
+    strays = point_out_strays(samples, [each.source for each in recordings])
+    if align != "dtw" and not samples.leader.stop and len(recordings) > 1:
+        suggest_warping(samples)
 
     count = len(recordings)
     order = np.random.default_rng(seed).permutation(count)
@@ -127,36 +147,44 @@ def learn(
             _fit_output(splits, columns, length_scale, regularization, meets, bar.update)
             for columns in samples.outputs
         ]
+        path, width, knees = splits[0].path * scales, samples.leader.stop, np.empty(0)
+        if is_signal and groups:
+            if better := _from_samples(fits, aligned, groups):
+                fits, knees, scales = better[0], scales * better[1].knees, scales * better[1].scales
 
-    whole, width = splits[0], samples.leader.stop
     positions = slice(width, samples.values.shape[2] - 3 * len(samples.bases))
-    rows = spread_rows(points, _KEPT_ROWS)
+    main = max(fits[: len(fits) - len(samples.bases)] or fits, key=lambda f: len(f.curve.offset))
+    marks = dict.fromkeys(set(range(len(takes))) - set(chosen), "left out")
+    marks |= {index: "unlike the others" for index, is_stray in zip(chosen, strays) if is_stray}
+    for index, take in zip(chosen, recordings):
+        takes[index] = take
     training = Training(
         count,
         components,
-        fits[0].length_scale,
-        fits[0].regularization,
+        main.length_scale,
+        main.regularization,
         align,
-        samples.inputs[:_KEPT_DEMONSTRATIONS, rows],
-        samples.values[:_KEPT_DEMONSTRATIONS, rows, positions],
-        *(_errors(fits, samples.bases) if groups else ()),
+        **examples(takes, marks, samples.bases, points),
+        **(_errors(main, fits, samples.bases) if groups else {}),
     )
     return Skill(
         input_names=first.input_names or ("t",),
         output_names=first.output_names,
         is_timed=not width,
         duration=float(np.mean([each.times[-1] for each in recordings])),
-        reach=_reach(whole.path, samples.inputs, meets),
+        reach=_reach(path / scales, leaders / scales, meets),
         frame=first.frame,
         synthetic=any(each.synthetic for each in recordings),
-        inputs=whole.path,
-        position_covariances=whole.covariances[:, positions, positions],
+        inputs=path,
+        position_covariances=splits[0].covariances[:, positions, positions],
         curve=reduce(Curve.beside, [each.curve for each in fits]),
         bases=samples.bases,
-        anchors=np.empty((0, whole.path.shape[1] + 1)),
+        anchors=np.empty((0, path.shape[1] + 1)),
         training=training,
         meets=meets,
         leader_orientations=leader_orientations,
+        input_scales=scales,
+        input_knees=knees,
     )
 
 
@@ -252,20 +280,43 @@ def _fit_output(
     return _Fit(curves[0], *chosen, trials)
 
 
-def _errors(fits: Sequence[_Fit], bases: Array) -> tuple[float | None, float | None, float | None]:
+def _from_samples(
+    fits: list[_Fit], samples: Samples, groups: list[NDArray[np.int64]]
+) -> tuple[list[_Fit], SignalFit] | None:
+    """Return fits to a signal's samples, if they are better than `fits`."""
+    found, width, others = fit_signal(samples, groups), samples.leader.stop, []
+    for columns in samples.outputs:
+        own = slice(columns.start - width, columns.stop - width)
+        pairs = [(found.answers[g][..., own], samples.values[g][..., columns]) for g in groups]
+        trials = [(np.vstack(list(answers)), np.vstack(list(truth))) for answers, truth in pairs]
+        curve = found.curve.mapped(np.eye(len(found.curve.offset))[:, own])
+        others.append(_Fit(curve, 1.0, found.regularization, trials))
+
+    def error(candidate: list[_Fit]) -> float:
+        units = (samples.scales[columns.start] for columns in samples.outputs)
+        misses = (np.vstack([a - b for a, b in each.trials]) for each in candidate)
+        return sum(mean_square(miss / unit) for miss, unit in zip(misses, units))
+
+    return (others, found) if error(others) < error(fits) else None
+
+
+def _errors(main: _Fit, fits: Sequence[_Fit], bases: Array) -> dict[str, Any]:
     """Return the RMS and the worst distance, and the RMS angle, to left-out demonstrations."""
-    pairs = [[np.vstack(side) for side in zip(*each.trials)] for each in fits]
-    error = worst = angle = None
+
+    def pair(each: _Fit) -> list[Array]:
+        return [np.vstack(side) for side in zip(*each.trials)]
+
+    errors = {}
     if len(fits) > len(bases):
-        distances = np.linalg.norm(np.subtract(*pairs.pop(0)), axis=1)
-        error, worst = float(np.sqrt(np.mean(distances**2))), float(distances.max())
+        distances = np.linalg.norm(np.subtract(*pair(main)), axis=1)
+        errors = {"error": np.sqrt(np.mean(distances**2)), "worst_error": distances.max()}
     if len(bases):
         angles = [
-            angles_between(from_tangent(base, predicted), from_tangent(base, truth))
-            for base, (predicted, truth) in zip(bases, pairs)
+            angles_between(*(from_tangent(base, side) for side in pair(each)))
+            for base, each in zip(bases, fits[-len(bases) :])
         ]
-        angle = float(np.sqrt(np.mean(np.square(angles))))
-    return error, worst, angle
+        errors["angle_error"] = np.sqrt(np.mean(np.square(angles)))
+    return errors
 
 
 def _reach(path: Array, inputs: Array, meets: bool) -> float:

@@ -13,11 +13,11 @@ from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.quaternions import from_rotation_vectors, multiply
 from nskmp_ros.geometry.vectors import lengths, normalized
 from nskmp_ros.logs import get_logger
+from nskmp_ros.recordings.names import POSITION, axis_of, listing
 from nskmp_ros.skills.meeting import shares, swing
 from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.demonstration import Demonstration
-from nskmp_ros.teaching.readers.names import POSITION, axis_of, listing
 from nskmp_ros.teaching.samples import Samples, resample, smooth
 
 _log = get_logger(__name__)

@@ -15,6 +15,7 @@ from nskmp_ros.geometry.vectors import resample
 from nskmp_ros.skills.quaternions import choose_base, split_columns, to_tangent
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.demonstration import Demonstration
+from nskmp_ros.teaching.kinds import runs_among
 
 #: Orientation is judged against at least this many radians, so that jitter is no motion.
 _LEAST_TURN = 0.5
@@ -27,8 +28,8 @@ class Samples:
     Attributes:
         values: Shape (K, N, C): the leader, the positions, then the rotation vectors.
         leader: The leader's columns; empty for a timed skill.
-        outputs: The columns of each output that has its own unit: the positions, if there are
-            any, then each orientation.
+        outputs: The columns of each output that has its own unit: each run of like positions,
+            then each orientation.
         scales: Each column's unit of comparison, the extent of its group, shape (C,).
         bases: Where each orientation's tangent space touches, shape (R, 4).
     """
@@ -73,7 +74,8 @@ def gather(demonstrations: Sequence[Demonstration], points: int) -> Samples:
         tables.append(resample(each.times / each.times[-1], table, phase))
     inputs, outputs = np.split(np.array(tables), [width], axis=2)
 
-    parts = [inputs, outputs[..., plain]]
+    runs = runs_among([demonstrations[0].output_names[k] for k in plain], outputs[..., plain])
+    parts = [inputs, *np.split(outputs[..., plain], np.cumsum(runs)[:-1].astype(int), axis=2)]
     sizes = [extent(part) or 1.0 for part in parts]
     bases = []
     for turn in turns:

@@ -1,13 +1,14 @@
-"""Point out a demonstration that is unlike the others."""
+"""Point out a demonstration that is unlike the others, or a mean that is unlike them all."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from nskmp_ros.logs import get_logger
-from nskmp_ros.teaching.alignment import shape_distance
+from nskmp_ros.teaching.alignment import shape_distance, warp
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.samples import Samples, spread_rows
 
@@ -17,10 +18,12 @@ _log = get_logger(__name__)
 _TIMES_USUAL, _SHARE = 3.5, 0.08
 #: With the usual distance past this share of the extent, there is no usual shape.
 _DISAGREEMENT = 0.22
+#: Warping pays if it brings the mean this many times nearer, and by this share of the extent.
+_NEARER, _GAIN = 2.0, 0.015
 
 
-def point_out_strays(samples: Samples, sources: Sequence[str]) -> None:
-    """Warn of each demonstration whose shape lies far from the median one. Pace does not count."""
+def point_out_strays(samples: Samples, sources: Sequence[str]) -> list[bool]:
+    """Warn of, and return, which takes' shapes lie far from the median. Pace does not count."""
     scaled = samples.values[:, spread_rows(samples.values.shape[1], 100)] / samples.scales
     middle = np.median(scaled, axis=0)
     distances = [shape_distance(middle, each) for each in scaled]
@@ -37,3 +40,17 @@ def point_out_strays(samples: Samples, sources: Sequence[str]) -> None:
                 "%s is unlike the other demonstrations; it is kept, so check it with `nskmp plot`",
                 source,
             )
+    return [distance > limit > 0 for distance in distances]
+
+
+def suggest_warping(samples: Samples) -> None:
+    """Warn if the takes differ so much in pace that their plain mean loses their shape."""
+    few = samples.values[:8, spread_rows(samples.values.shape[1], 60)]
+    means = (each.mean(axis=0) for each in (few, warp(replace(samples, values=few)).values))
+    scaled = few / samples.scales
+    plain, warped = (
+        np.median([shape_distance(mean / samples.scales, each) for each in scaled])
+        for mean in means
+    )
+    if plain > max(_NEARER * warped, warped + _GAIN * extent(scaled)):
+        _log.warning("the takes differ in pace, and their mean cuts corners: try --align dtw")

@@ -12,6 +12,7 @@ import numpy as np
 
 from nskmp_ros.errors import InputError, SetupError, printable
 from nskmp_ros.skills import Skill
+from nskmp_ros.skills.parts import is_led_by_signal, tool_part
 from nskmp_ros.viewer.drawing import COLORS, Drawing
 from nskmp_ros.viewer.snapshot import Snapshot
 
@@ -27,6 +28,11 @@ class Page:
     """
 
     def __init__(self, skill: Skill, name: str, robot: Any, host: str, port: int) -> None:
+        has_joints = robot is not None and robot.columns_of(skill)
+        if has_joints or len((skill := tool_part(skill)).position_names) not in (2, 3):
+            raise InputError("the page shows the skill of a tool: see any other with nskmp plot")
+        if is_led_by_signal(skill):
+            raise InputError("the page cannot lead a skill by a signal: see it with nskmp plot")
         try:
             import viser
         except ImportError:

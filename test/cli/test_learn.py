@@ -4,7 +4,7 @@ import pytest
 from nskmp_ros import learn, load_demonstrations, load_skill
 from nskmp_ros.cli.main import main
 from nskmp_ros.teaching.synthetic import synthetic_letter
-from test.teaching.readers.samples import lines, write
+from test.recordings.samples import lines, write
 
 
 def letter(scale=1):
@@ -32,8 +32,9 @@ def test_it_saves_what_the_library_learns(tmp_path, capsys):
 def test_many_warnings_of_one_kind_are_cut_short(tmp_path, capsys):
     rows = [(k, t, "" if t == 10 else t / 50) for k in range(13) for t in range(20)]
     assert run(write(tmp_path, lines([("demo", "t", "x"), *rows])), "-o", tmp_path / "s.npz") == 0
-    *gaps, more, saved = capsys.readouterr().err.splitlines()
+    *gaps, more, undrivable, saved = capsys.readouterr().err.splitlines()
     assert len(gaps) == 10 and all("bridged 1 gap" in line for line in gaps)
+    assert "no robot can be driven" in undrivable
     assert "3 more" in more and saved.startswith("saved")
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from nskmp_ros import load_demonstrations
 from nskmp_ros.teaching.synthetic import synthetic_offers
-from test.teaching.readers.samples import poses
+from test.recordings.samples import poses
 
 pytest.importorskip("rclpy")
 

@@ -12,7 +12,7 @@ from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.stage import set_stage
 from nskmp_ros.sim.tracker import Tracker
 from nskmp_ros.teaching.learning import learn
-from nskmp_ros.teaching.readers import load_demonstrations
+from nskmp_ros.teaching.loading import load_demonstrations
 from nskmp_ros.teaching.synthetic import synthetic_handovers, synthetic_offers
 
 

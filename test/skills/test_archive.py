@@ -100,8 +100,8 @@ def test_a_file_cut_short_is_refused(tmp_path, length):
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(FileError, match=r"version 3, newer .* upgrade"):
-        load_skill(rewritten(tmp_path / "new.npz", {"version": 3}))
+    with pytest.raises(FileError, match=r"version 4, newer .* upgrade"):
+        load_skill(rewritten(tmp_path / "new.npz", {"version": 4}))
 
 
 def test_an_absurd_size_is_refused_before_unpacking(tmp_path):
@@ -176,3 +176,12 @@ def test_format_version_2_keeps_its_values():
 
 def test_a_skill_of_format_version_1_does_not_meet():
     assert load_skill(VERSION_1).meets is False
+
+
+def test_format_version_3_keeps_its_values():
+    skill = load_skill(VERSION_1.with_name("synthetic_version_3.npz"))
+    assert skill.has_input_scales and len(skill.input_knees) == 4
+    assert skill.training.units == ("rad", "") and skill.training.marks == ("",) * 3
+    assert skill.predict([[5e-5, 0.5, 1.0, 2.0]])[0] == pytest.approx(
+        [0.4552448, -0.0022747], abs=1e-6
+    )

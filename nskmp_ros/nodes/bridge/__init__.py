@@ -7,7 +7,7 @@ import json
 import sys
 from typing import Any
 
-from nskmp_ros.cli.robot_options import add_robot_options, robot_values
+from nskmp_ros.cli.robot_options import add_robot_options, given_robot_values
 from nskmp_ros.nodes.running import run
 
 
@@ -16,7 +16,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="bridge_node", description=__doc__)
     add_robot_options(parser, "simulate it in place of a Panda")
     own = sys.argv[1 : sys.argv.index("--ros-args") if "--ros-args" in sys.argv else None]
-    values = robot_values(parser.parse_known_args(own)[0])
+    values = given_robot_values(parser.parse_known_args(own)[0])
     assignments = [
         word
         for name in values

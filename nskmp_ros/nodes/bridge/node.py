@@ -32,6 +32,7 @@ from nskmp_ros.sim.handover import Handover, Outcome
 from nskmp_ros.sim.panda import FINGER_NAMES, OPENING
 from nskmp_ros.sim.window import Window
 from nskmp_ros.sim.world import GREEN, PERIOD, World
+from nskmp_ros.skills import load_skill
 
 #: The most periods that one tick makes up for. A slower machine slows the simulation down.
 _CATCH_UP = 3
@@ -46,7 +47,10 @@ class BridgeNode(Node):
         super().__init__("bridge")
         self._values = values = declare(self, DECLARATIONS)
         self._frame = values["frame"]
-        stage, script = read_scene(values, read_robot(self, values))
+        skill = load_skill(values["skill"]) if values["skill"] else None
+        robot = read_robot(self, values, skill)
+        stage, script = read_scene(values, skill, robot)
+        self._joint_of = robot.joints_of(skill.position_names) if robot and skill else {}
         self._world = World(stage, solid=values["solid_obstacles"])
         self._handover = Handover(self._world, script) if script else None
         self._window = Window(stage, script) if values["window"] else None
@@ -79,6 +83,7 @@ class BridgeNode(Node):
             controller.message, controller.topic, self._on_command, QoSProfile(depth=1)
         )
         self.create_subscription(Float64MultiArray, "gripper_positions", self._on_grip, 1)
+        self.create_subscription(JointState, "extras", self._on_extras, 1)
         steady_timer(self, PERIOD, self._tick)
         steady_timer(self, 0.5, self._keep_house)
         self.get_logger().info(f"the follower is ready for {controller.topic}")
@@ -115,6 +120,10 @@ class BridgeNode(Node):
             self._warn("rejected a command on gripper_positions: it needs two finite positions")
             return
         self._world.follower.grip(min(max(sum(message.data), 0.0), OPENING))
+
+    def _on_extras(self, message: JointState) -> None:
+        for name, position in zip(message.name, message.position):
+            self._world.follower.move_other(self._joint_of.get(name, name), position)
 
     def _tick(self) -> None:
         if self._window and not self._window.show(self._world):

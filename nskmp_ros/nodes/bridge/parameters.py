@@ -13,7 +13,8 @@ from nskmp_ros.robot_parameters import has_base
 from nskmp_ros.sim.parameters import handover_stage
 from nskmp_ros.sim.script import LEADER_SPEED, TRACKER_DELAY, TRACKER_NOISE, Script, load_script
 from nskmp_ros.sim.stage import Stage, set_stage
-from nskmp_ros.skills import load_skill
+from nskmp_ros.skills import Skill
+from nskmp_ros.skills.parts import tool_part
 
 DECLARATIONS = [
     replace(declaration, read_only=True)
@@ -49,7 +50,9 @@ DECLARATIONS = [
 ]
 
 
-def read_scene(values: Mapping[str, Any], robot: Any) -> tuple[Stage, Script | None]:
+def read_scene(
+    values: Mapping[str, Any], skill: Skill | None, robot: Any
+) -> tuple[Stage, Script | None]:
     """Return where the arms stand and, if the bridge plays the leader, what it plays.
 
     The follower is the user's `robot`, or a Panda if that is None.
@@ -59,15 +62,13 @@ def read_scene(values: Mapping[str, Any], robot: Any) -> tuple[Stage, Script | N
     if has_base(values) and (robot is None or values["play_leader"]):
         raise InputError("the parameters of the base need the parameter robot, and no play_leader")
     if not values["play_leader"]:
-        alone = load_skill(values["skill"]) if values["skill"] else None
         if robot is None:
-            return replace(set_stage(alone) if alone else Stage(), leader=None), None
+            return replace(set_stage(tool_part(skill)) if skill else Stage(), leader=None), None
         from nskmp_ros.sim.placing import stage_at_its_base  # It needs Pinocchio.
 
-        return stage_at_its_base(robot, alone, values["start_joints"]), None
-    if not values["skill"]:
+        return stage_at_its_base(robot, skill, values["start_joints"]), None
+    if skill is None:
         raise InputError("parameter play_leader needs the parameter skill")
-    skill = load_skill(values["skill"])
     script = load_script(
         skill,
         values["leader_file"],

@@ -65,9 +65,9 @@ class Display:
         self._node.destroy_publisher(self._markers)
 
     def _skill_markers(self) -> list[Marker]:
-        nominal, skill = self._follower.nominal, self._follower.skill
+        nominal, course = self._follower.nominal, self._follower.route.course
         if self._background[0] is not nominal:
-            markers = skill_markers(self._frame, nominal, skill.position_covariances)
+            markers = skill_markers(self._frame, nominal, course.covariances)
             self._background = nominal, markers
         return self._background[1]
 

@@ -19,6 +19,7 @@ from geometry_msgs.msg import (
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import JointState, PointCloud2
+from std_msgs.msg import Float32MultiArray, Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from nskmp_ros.control import Reason
@@ -42,6 +43,7 @@ _JOINT_QUEUE = 8
 #: MoveIt's messages are edits, and none may be lost.
 _EDIT_QUEUE = 1000
 LEADERS = (PoseStamped, PointStamped, Odometry, PoseWithCovarianceStamped, TransformStamped)
+SIGNALS = (Float64MultiArray, Float32MultiArray, JointState)
 
 
 class _Input(NamedTuple):
@@ -161,6 +163,7 @@ def _inputs(senses: Senses, is_arm: bool, clouds: Sequence[str]) -> list[_Input]
         if is_arm
         else _Input("follower/pose", [PoseStamped], senses.see_robot),
         _Input("leader/pose", LEADERS, senses.see_leader),
+        _Input("leader/signal", SIGNALS, senses.see_signal),
         _Input("goal/pose", [PoseStamped], senses.see_goal, may_latch=True),
         _Input("person", [PoseArray], senses.see_person),
         *(

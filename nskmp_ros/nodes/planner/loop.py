@@ -80,7 +80,7 @@ class ControlLoop:
 
             self._frames: Frames = own(Frames(node, self.frame, values["transform_timeout"]))
             is_base_given = has_base(values) or any(name in overrides(node) for name in BASE)
-            if (robot := read_robot(node, values)) and not is_base_given:
+            if (robot := read_robot(node, values, skill)) and not is_base_given:
                 robot = placed_by_tf(node, robot, self._frames)
             self.follower = make_follower(skill, values, lambda job: self.worker.submit(job), robot)
             self._limit, guard = limiter(values, robot), robot and ClockGuard(self.follower)

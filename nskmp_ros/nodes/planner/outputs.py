@@ -1,4 +1,4 @@
-"""The commands to the robot: a pose and, with a URDF, the joints in two forms."""
+"""The commands to the robot: a pose and, with a URDF, the joints in two forms. Then any extras."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from nskmp_ros.control.stream import JointStream, StreamPoint
-from nskmp_ros.nodes.conversions import to_pose_stamped
+from nskmp_ros.nodes.conversions import to_header, to_pose_stamped
 from nskmp_ros.nodes.newest import Unattended
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.qos import RELIABLE
@@ -28,6 +29,8 @@ class Outputs:
         self._guard, self._stream = guard, JointStream()
         self._publishers: list[Any] = []
         self._targets = self._advertise(PoseStamped, "follower/target")
+        self._extras = self._advertise(JointState, "extras")
+        self._extra_positions = self._advertise(Float64MultiArray, "extra_positions")
         if guard:
             self._trajectories = self._advertise(JointTrajectory, "joint_trajectory")
             self._positions = self._advertise(Float64MultiArray, "joint_positions")
@@ -51,6 +54,10 @@ class Outputs:
         )
         if self._guard:
             self._publish_joints(command, self._guard)
+        if extras := command.extras:
+            header, values = to_header(command.time, ""), list(extras.values())
+            self._extras.publish(JointState(header=header, name=list(extras), position=values))
+            self._extra_positions.publish(Float64MultiArray(data=values))
 
     def close(self) -> None:
         """End the publishers."""

@@ -13,13 +13,13 @@ import numpy as np
 
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.files import atomic_write
+from nskmp_ros.recordings.columns import Column
+from nskmp_ros.recordings.names import as_cell
+from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.roles import cast
+from nskmp_ros.recordings.streams import Stream
+from nskmp_ros.teaching.assembly import assemble
 from nskmp_ros.teaching.demonstration import Demonstration
-from nskmp_ros.teaching.readers.assembly import assemble
-from nskmp_ros.teaching.readers.columns import Column
-from nskmp_ros.teaching.readers.names import as_cell
-from nskmp_ros.teaching.readers.options import Options
-from nskmp_ros.teaching.readers.roles import cast
-from nskmp_ros.teaching.readers.streams import Stream
 
 #: Values kept from one topic: 16 minutes of poses at 1 kHz, in a file that can still be read.
 MAX_VALUES = 7_000_000

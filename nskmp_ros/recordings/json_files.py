@@ -1,0 +1,45 @@
+"""JSON and JSON Lines."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from nskmp_ros.errors import FileError
+from nskmp_ros.recordings.columns import Recording
+from nskmp_ros.recordings.libraries import check_unpacked
+from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.text import read_text
+from nskmp_ros.recordings.trees import recordings_in_tree
+
+_START, _SPACE = re.compile(r'\s*(\[\s*[{\[]|\{\s*")'), re.compile(r"\s*")
+
+
+def is_json(text: str) -> bool:
+    """Tell whether a text begins as nested JSON does."""
+    return bool(_START.match(text))
+
+
+def read(path: str, options: Options) -> Iterator[Recording]:
+    """Yield the recordings in a JSON file."""
+    yield from in_text(path, read_text(path, options.encoding), options)
+
+
+def in_text(path: str, text: str, options: Options) -> Iterator[Recording]:
+    """Yield the recordings in one JSON value, or in the list of several that follow each other."""
+    # Python keeps a list or a dictionary in the room of several numbers.
+    check_unpacked(path, 0, text.count(",") + 4 * (text.count("[") + text.count("{")))
+    values: list[Any] = []
+    decoder, end = json.JSONDecoder(), 0
+    try:
+        while (start := _SPACE.match(text, end).end()) < len(text):  # type: ignore[union-attr]
+            value, end = decoder.raw_decode(text, start)
+            values.append(value)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise FileError(path, f"it is not JSON: {error.msg}", place) from None
+    except (RecursionError, ValueError):
+        raise FileError(path, "its nesting or one of its numbers is too large") from None
+    yield from recordings_in_tree(path, values[0] if len(values) == 1 else values, options)

@@ -1,0 +1,56 @@
+"""NumPy's files as tables. Nothing is ever unpickled."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib import format as npy
+
+from nskmp_ros.errors import FileError
+from nskmp_ros.recordings.arrays import AnyArray, tables_in
+from nskmp_ros.recordings.columns import Recording
+from nskmp_ros.recordings.libraries import open_zip, reading
+from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.plain import plain_columns
+from nskmp_ros.recordings.text import read_bytes
+
+
+def read(path: str, options: Options) -> Iterator[Recording]:
+    """Yield the recordings in a .npy or .npz file."""
+    for label, table in tables_in(path, _load(path), options):
+        yield Recording(plain_columns(table, options), label)
+
+
+def _load(path: str) -> dict[str, AnyArray]:
+    content = read_bytes(path)
+    with reading(path, "a NumPy file"):
+        if not content.startswith(b"PK"):
+            arrays = {"": _array(path, content)}
+        else:
+            archive, arrays = open_zip(path, content), {}
+            for member in archive.infolist():
+                with archive.open(member) as file:
+                    name = member.filename.removesuffix(".npy")
+                    arrays[name] = _array(path, file.read(member.file_size))
+    if not (arrays := {name: array for name, array in arrays.items() if array.ndim and array.size}):
+        raise FileError(path, "it holds no samples")
+    return arrays
+
+
+def _array(path: str, content: bytes) -> AnyArray:
+    _check_header(path, content)
+    return np.load(io.BytesIO(content), allow_pickle=False)  # type: ignore[no-any-return]
+
+
+def _check_header(path: str, content: bytes) -> None:
+    stream = io.BytesIO(content)
+    is_old = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(stream)
+    if dtype.hasobject:
+        cause = "it holds pickled objects: save each demonstration as an array, with numpy.savez"
+        raise FileError(path, cause)
+    if math.prod(shape) * max(1, dtype.itemsize) > len(content):
+        raise FileError(path, "it is cut short")

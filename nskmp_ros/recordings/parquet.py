@@ -1,0 +1,89 @@
+"""Parquet tables, alone or in a LeRobot dataset. Pictures are never read."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nskmp_ros.errors import FileError
+from nskmp_ros.recordings.columns import Recording
+from nskmp_ros.recordings.libraries import check_unpacked, library, reading
+from nskmp_ros.recordings.names import BOOKKEEPING, key
+from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.table import check_size
+from nskmp_ros.recordings.text import read_text
+from nskmp_ros.recordings.trees import recordings_in_tree
+
+#: Where a LeRobot dataset describes itself.
+INFO = Path("meta", "info.json")
+
+
+def read(path: str, options: Options) -> Iterator[Recording]:
+    """Yield the episodes in a Parquet file."""
+    parquet, types = library("pyarrow.parquet", "Parquet"), library("pyarrow.types", "Parquet")
+    with reading(path, "a Parquet file"):
+        schema = parquet.read_schema(path)
+        names = [each.name for each in schema if _is_wanted(each.name, each.type, types)]
+        texts = [name for name in names if "string" in str(schema.field(name).type)]
+        with parquet.ParquetFile(path, read_dictionary=texts) as file:
+            _check_size(path, file.metadata, names)
+            table = file.read(names, use_threads=False).flatten().flatten()
+        tree = {name: _array(column, types) for name, column in zip(table.column_names, table)}
+    rate, titles = _described(Path(path))
+    yield from recordings_in_tree(path, tree | rate, options, titles)
+
+
+def _is_wanted(name: str, kind: Any, types: Any) -> bool:
+    if types.is_struct(kind):
+        return all(_is_wanted("", field.type, types) for field in kind)
+    if "string" in str(kind):
+        return key(name) in BOOKKEEPING
+    kind = kind.value_type if hasattr(kind, "value_type") else kind
+    return bool(types.is_primitive(kind)) and not name.startswith("__index")
+
+
+def _check_size(path: str, metadata: Any, names: list[str]) -> None:
+    check_size(path, metadata.num_rows, 1)
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    every = (group.column(index) for group in groups for index in range(group.num_columns))
+    starts = tuple(f"{name}." for name in names)
+    chunks = [chunk for chunk in every if f"{chunk.path_in_schema}.".startswith(starts)]
+    size = sum(chunk.total_uncompressed_size for chunk in chunks)
+    check_unpacked(path, size, sum(chunk.num_values for chunk in chunks))
+
+
+def _array(column: Any, types: Any) -> Any:
+    if types.is_dictionary(column.type):
+        return np.array([(text or "")[:100] for text in column.to_pylist()])
+    if not types.is_primitive(column.type):
+        return column.to_pylist()
+    values = column.to_numpy()
+    if values.dtype.kind in "mM":
+        return (values - values[0]) / np.timedelta64(1, "s")
+    return values
+
+
+def _described(file: Path) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    """Return the rate and the names of each vector, if the file is in a LeRobot dataset."""
+    places = [folder / INFO for folder in list(file.resolve().parents)[:4]]
+    if (info := next((place for place in places if place.is_file()), None)) is None:
+        return {}, {}
+    text = read_text(info, limit=2**22)
+    try:
+        described = json.loads(text)
+        names = {name: _flat(each.get("names")) for name, each in described["features"].items()}
+        return {"fps": described.get("fps")}, names
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise FileError(info, "it is damaged, or does not describe a LeRobot dataset") from None
+
+
+def _flat(names: Any) -> list[str]:
+    """They are a list, a list in a list, or a list under a key such as "motors"."""
+    if isinstance(names, (list, dict)):
+        parts = names.values() if isinstance(names, dict) else names
+        return [name for part in parts for name in _flat(part)]
+    return [names] if isinstance(names, str) else []

@@ -1,0 +1,247 @@
+"""The columns of an ordinary table: its time, its demonstrations and the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.errors import FileError
+from nskmp_ros.logs import get_logger
+from nskmp_ros.recordings import names as known
+from nskmp_ros.recordings.cells import is_missing
+from nskmp_ros.recordings.columns import Clock, Column, Integers
+from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.roles import by_prefix
+from nskmp_ros.recordings.rotations import with_orientations
+from nskmp_ros.recordings.stated import stated_rate, with_stated_units
+from nskmp_ros.recordings.table import Table
+from nskmp_ros.recordings.times import read_times
+
+logger = get_logger(__name__)
+
+_TUM = {"tx": "x", "ty": "y", "tz": "z"}
+_WHOLE_SECONDS = ("sec", "secs", "stamp_sec", "header_stamp_sec", "header_stamp_secs")
+_NANOSECONDS = (
+    "nanosec",
+    "nsec",
+    "nsecs",
+    "stamp_nanosec",
+    "header_stamp_nanosec",
+    "header_stamp_nsecs",
+)
+
+
+def plain_columns(table: Table, options: Options) -> list[Column]:
+    """Return the table's named columns, on one clock that also tells its demonstrations apart."""
+    if table.ragged:
+        raise table.ragged
+    table = replace(table, titles=_titles(table, options))
+    bare, units = named(table)
+    keys, whole = ([known.key(name) for name in names] for names in (bare, table.titles))
+    if {*whole} & {*_WHOLE_SECONDS} and {*whole} & {*_NANOSECONDS}:  # Their endings are no units.
+        keys = [a if a in _WHOLE_SECONDS + _NANOSECONDS else b for a, b in zip(whole, keys)]
+    demo, units = _find(table, keys, known.DEMO_NAMES), with_stated_units(table, bare, units)
+    time = _time_column(table, keys, units, options)
+    table = table if time is None or options.rate else _timed_rows(table, time)
+    times, timing = _times(table, keys, units, time, options)
+    if demo is None:
+        demo = _changing_at_restarts(table, keys, times, options)
+    clock = Clock(
+        times, table.lines, table.row_word, None if demo is None else _labels(table, demo)
+    )
+    frame = _frame(table, keys)
+    if set(_TUM) <= set(keys) and "x" not in keys and "fx" not in keys:
+        bare = [_TUM.get(each, name) for each, name in zip(keys, bare)]
+    columns = []
+    for index, name in enumerate(known.standard_names(bare)):
+        if not name or index in (demo, *timing):
+            continue
+        values, fault = table.values[:, index], table.faults.get(index)
+        numbers = np.count_nonzero(~np.isnan(values))
+        is_notes = (2 * numbers < len(values) if fault else not numbers) and not known.axis_of(
+            name
+        )[1]
+        is_other = is_notes or (_counts(values) and not known.axis_of(name)[1])
+        is_default = not is_other and keys[index] not in known.BOOKKEEPING
+        if is_other and keys[index] not in known.BOOKKEEPING and options.outputs is None:
+            why = "it counts the rows" if not is_notes else "it is text" if fault else "it is empty"
+            logger.warning("%s: column %s is left out: %s", table.path, name, why)
+        title = table.titles[index]
+        columns.append(Column(name, values, clock, title, units[index], frame, fault, is_default))
+    columns = with_orientations(table.path, columns, options)
+    is_chosen = options.leader or options.follower or (table.has_bodies and not options.outputs)
+    return by_prefix(table.path, columns, options) if is_chosen else columns
+
+
+def _counts(values: Array) -> bool:
+    """Tell whether a column is whole numbers that go up by one, but for gaps and fresh starts."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return len(values) >= 10 and (np.diff(values) == 1).mean() > 0.8 and not (values % 1).any()
+
+
+def named(table: Table) -> tuple[list[str], list[str]]:
+    """Return each column's name and its unit, from its title or from a row of units."""
+    pairs = [known.split_unit(title) for title in table.titles]
+    below = table.units or [""] * len(pairs)
+    return [name for name, _ in pairs], [unit or more for (_, unit), more in zip(pairs, below)]
+
+
+def _find(table: Table, keys: list[str], wanted: Sequence[str]) -> int | None:
+    found = next((name for name in wanted if name in keys), None)
+    if found is not None and keys.count(found) > 1:
+        raise FileError(table.path, f"two columns are called {found}: rename them with --columns")
+    return None if found is None else keys.index(found)
+
+
+def _titles(table: Table, options: Options) -> list[str]:
+    width = table.values.shape[1]
+    if table.titles and not options.columns:
+        return table.titles
+    filled = [i in table.faults or not np.isnan(table.values[:, i]).all() for i in range(width)]
+    titles = list(options.columns or _guess(table, table.values[:, filled], options))
+    if len(titles) == width:
+        return titles
+    if len(titles) != sum(filled):
+        cause = f"it has {sum(filled)} columns, and --columns names {len(titles)}"
+        raise FileError(table.path, cause)
+    return [titles.pop(0) if is_filled else "" for is_filled in filled]
+
+
+def _guess(table: Table, values: Array, options: Options) -> Sequence[str]:
+    """Name the columns of a table with no header, where the numbers bear the names out."""
+    width = values.shape[1]
+    values = np.clip(values, -1e30, 1e30)
+    lengths = np.linalg.norm(values[:, -4:], axis=1)
+    ends_in_quaternion = (np.abs(lengths - 1) < 0.02).sum() > 0.5 * (lengths > 0).sum()
+    motions = {
+        2: known.POSITION[:2],
+        3: known.POSITION,
+        7: known.POSE if ends_in_quaternion else (),
+    }
+    # `ros2 topic echo --csv` prints the stamp in two parts, and then the frame.
+    is_whole = np.array_equal(values[:, :2], np.floor(values[:, :2]))
+    if width > 3 and is_whole and np.isnan(table.values[:, 2]).all():
+        if motion := motions.get(table.values.shape[1] - 3):
+            return ("sec", "nanosec", "frame_id", *motion)
+    if motion := motions.get(width - 1):
+        steps = np.diff(values[:, 0])
+        usual = np.median(steps) if len(steps) else 0
+        is_even = np.sum(np.abs(steps - usual) < 0.25 * usual) > 0.8 * len(steps)
+        if width == 8 or (is_even and not (options.rate and width == 3)):
+            if width == 3:
+                logger.warning("%s: no header: reading t, x, y (see --columns)", table.path)
+            return ("t", *motion)
+    if motion := motions.get(width):
+        if options.rate or stated_rate(table):
+            return motion
+        cause = f"give --rate HZ if they are {', '.join(motion)}, or name them with --columns"
+    else:
+        cause = "name them with --columns, such as --columns demo,t,x,y,z"
+    raise FileError(
+        table.path, f"its {width} columns have no names and are not in TUM order: {cause}"
+    )
+
+
+def _time_column(table: Table, keys: list[str], units: list[str], options: Options) -> int | None:
+    column = _find(table, keys, known.TIME_NAMES)
+    if options.time:
+        return _find(table, keys, [known.key(known.split_unit(options.time)[0])])
+    timed = [index for index, unit in enumerate(units) if unit in known.TIME_UNITS]
+    return timed[0] if column is None and len(timed) == 1 else column
+
+
+def _timed_rows(table: Table, column: int) -> Table:
+    """Leave out the rows that have no time, which are a gap like any other."""
+    if not np.isnan(table.values[:, column]).any():
+        return table
+    missing = np.array([is_missing(text) for text in table.texts(column)])
+    if not 0 < 2 * missing.sum() < len(missing):
+        return table
+    place = table.place(int(missing.argmax()), column)
+    logger.warning("%s: %s: rows left out for having no time: %d", table.path, place, missing.sum())
+    return table.only(~missing)
+
+
+def _sample_numbers(table: Table, keys: list[str]) -> Array:
+    """Return the number of each row's sample. A counter shows where some were lost."""
+    for index in (index for index, name in enumerate(keys) if name in known.COUNTER_NAMES):
+        if _counts(values := table.values[:, index]):
+            steps = np.diff(values)
+            return np.cumsum([0.0, *np.where((steps > 0) & (steps < 1e6), steps, 1.0)])
+    return np.arange(len(table.values), dtype=float)
+
+
+def _times(
+    table: Table, keys: list[str], units: list[str], column: int | None, options: Options
+) -> tuple[Integers, list[int]]:
+    """Return each row's time in nanoseconds, and the columns that hold it."""
+    whole, fraction = _find(table, keys, _WHOLE_SECONDS), _find(table, keys, _NANOSECONDS)
+    if options.rate:
+        times = np.rint(np.arange(len(table.values)) * (1e9 / options.rate)).astype(np.int64)
+        return times, [each for each in (column, whole, fraction) if each is not None]
+    if whole is not None and fraction is not None and column in (None, whole):
+        times = read_times(table, whole, "s") + read_times(table, fraction, "ns")
+        return times, [whole, fraction]
+    if column is None and not options.time and (rate := stated_rate(table)):
+        return np.rint(_sample_numbers(table, keys) * (1e9 / max(rate, 1e-3))).astype(np.int64), []
+    if column is None:
+        raise FileError(
+            table.path,
+            f"no column {options.time or 't'} among {known.listing(filter(None, table.titles))}: "
+            "name the time with --time, or give --rate",
+        )
+    stated = units[column] if units[column] in known.TIME_UNITS else ""
+    return read_times(table, column, options.time_unit or stated), [column]
+
+
+def _changing_at_restarts(
+    table: Table, keys: list[str], times: Integers, options: Options
+) -> int | None:
+    """Find a demo column by any other name: whole numbers, new whenever the time goes back."""
+    starts = np.flatnonzero(np.diff(times) < 0) + 1
+    if options.outputs or not 0 < 3 * len(starts) < len(times):
+        return None
+    for index, values in enumerate(table.values.T):
+        if known.axis_of(keys[index])[1] or not np.isfinite(values).all() or (values % 1).any():
+            continue
+        changes = np.flatnonzero(np.diff(values)) + 1
+        is_input = keys[index] in map(known.key, options.inputs or ())
+        if np.array_equal(changes, starts) and len(set(values)) > len(starts) and not is_input:
+            logger.warning("%s: column %s tells the demonstrations apart", table.path, keys[index])
+            return index
+    return None
+
+
+def _labels(table: Table, column: int) -> list[str]:
+    texts = table.texts(column)
+    numbers = table.values[:, column].tolist()
+    labels: list[str] = []
+    spellings: dict[float | str, str] = {}
+    for row, (text, number) in enumerate(zip(texts, numbers)):
+        if not is_missing(text):
+            # "1" and "1.0" are one demonstration, but "1.1" and "1.10" are two.
+            same = number if abs(number) < 1e15 and number % 1 == 0 else text
+            labels.append(spellings.setdefault(same, text))
+        elif labels and not text:
+            labels.append(labels[-1])  # A merged cell is saved once, at its top.
+        else:
+            raise FileError(table.path, "a label is missing", table.place(row, column))
+    return labels
+
+
+def _frame(table: Table, keys: list[str]) -> str:
+    for column, name in enumerate(keys):
+        if name in known.FRAME_NAMES and column in table.faults:
+            if not np.isnan(table.values[:, column]).all():
+                continue
+            texts = [known.from_cell(text).lstrip("/") for text in table.texts(column)]
+            frame = next(filter(None, texts), "")
+            for row, text in enumerate(texts):
+                if text and text != frame:
+                    cause = f"the frame changes from {known.listing([frame])}"
+                    raise FileError(table.path, cause, table.place(row, column))
+            return frame
+    return ""

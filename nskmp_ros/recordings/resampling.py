@@ -1,0 +1,35 @@
+"""Bringing samples from their own clock to another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nskmp_ros.checks import LARGEST, Array
+from nskmp_ros.geometry.quaternions import slerp
+from nskmp_ros.recordings.columns import Integers
+from nskmp_ros.recordings.names import quaternions_in
+
+#: A silence is a gap once it is longer than both this many usual periods and this many seconds.
+GAP_PERIODS, GAP_SECONDS = 5, 0.1
+
+
+def resample(times: Integers, values: Array, names: Sequence[str], at: Integers) -> Array:
+    """Interpolate `values` (T, D) from sorted `times` to `at`, both in nanoseconds.
+
+    The result is NaN outside the recording and within its gaps, so that nothing is made up.
+    """
+    values = np.where(np.abs(values) < LARGEST, values, np.nan)
+    after = np.minimum(np.searchsorted(times, at), len(times) - 1)
+    before = np.where(times[after] == at, after, np.maximum(after - 1, 0))
+    spans = times[after] - times[before]
+    shares = ((at - times[before]) / np.maximum(spans, 1))[:, None]
+    start, end = values[before], values[after]
+    result = start + shares * (end - start)
+    for group in quaternions_in(names):
+        result[:, group] = slerp(start[:, group], end[:, group], shares)
+    steps = np.diff(np.unique(times))
+    longest = max(GAP_PERIODS * np.median(steps) if len(steps) else 0, GAP_SECONDS * 1e9)
+    result[(at < times[0]) | (at > times[-1]) | (spans > longest)] = np.nan
+    return result

@@ -1,0 +1,31 @@
+"""TRC files of markers, as OpenSim and Motion Analysis write them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from nskmp_ros.errors import FileError
+from nskmp_ros.recordings.names import LENGTH_UNITS, POSITION, listing, unit_named
+from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.table import Table, table_under
+
+
+def trc_table(path: str, text: str, options: Options) -> Table | None:
+    """Return the markers' positions, or None if the text is not a TRC file."""
+    if not text[:100].lstrip().startswith("PathFileType"):
+        return None
+    lines = text.split("\n")
+    header = [index for index, line in enumerate(lines[:20]) if line.strip()][:5]
+    if len(header) < 5 or not lines[header[3]].startswith("Frame"):
+        raise FileError(path, "the five lines of a TRC file's header are incomplete")
+    separator = "\t" if "\t" in lines[header[3]] else None
+    names, values, markers = (
+        [cell.strip() for cell in lines[index].split(separator) if cell.strip()]
+        for index in header[1:4]
+    )
+    stated = dict(zip(names, values)).get("Units", options.unit or "m")
+    if (unit := unit_named(stated)) not in LENGTH_UNITS:
+        raise FileError(path, f"unknown length unit {listing([stated])}", f"line {header[2] + 1}")
+    titles = [f"{marker}_{axis} ({unit})" for marker in markers[2:] for axis in POSITION]
+    rows = {k: line.split(separator) for k, line in enumerate(lines) if k > header[4]}
+    return replace(table_under(path, ["frame", "time", *titles], rows, options), has_bodies=True)

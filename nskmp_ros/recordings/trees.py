@@ -1,0 +1,168 @@
+"""Nested names and arrays, as HDF5, MATLAB, JSON and Parquet hold them, into recordings."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from nskmp_ros.errors import FileError
+from nskmp_ros.recordings import names as known
+from nskmp_ros.recordings.arrays import AnyArray, is_time, tables_in
+from nskmp_ros.recordings.columns import Recording
+from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.plain import plain_columns
+
+_EPISODE = re.compile(r"(demo(nstration)?|ep(isode)?|trial|take|traj(ectory)?)?_?\d+")
+_RATES = ("fps", "rate", "hz", "fs", "frequency", "sample_rate", "sampling_rate", "frame_rate")
+_FILLERS = ("obs", "observations", "data")
+#: Commands, rates and rewards, which are learned only if they are asked for or are all there is.
+_DERIVED = re.compile(
+    r"^next(_|$)|(^|_)(actions?|q?vel|velocit(y|ies)|efforts?|torques?|rewards?|dones?|success)(_|$)"
+)
+Tree = Any
+Names = Mapping[str, list[str]]
+
+
+def recordings_in_tree(
+    path: str, tree: Tree, options: Options, names: Names | None = None
+) -> Iterator[Recording]:
+    """Yield each episode of a tree of dictionaries, lists and arrays.
+
+    Args:
+        names: Those of the columns of some arrays, if the file has them elsewhere.
+    """
+    try:
+        episodes = list(_episodes(path, tree, "", {}))
+    except RecursionError:
+        raise FileError(path, "it is nested too deeply") from None
+    for label, leaves in episodes:
+        facts = {known.key(name.rpartition("/")[2]): leaf for name, leaf in leaves.items()}
+        series, rest = _chosen(_series(path, leaves), options)
+        lists = [leaf.tolist() for name, leaf in facts.items() if _is_names(name, leaf)]
+        titles = {
+            n: each for n, a in series.items() for each in lists if a.shape[1:] == (len(each),)
+        }
+        for part, table in tables_in(path, series, options, titles | dict(names or {})):
+            unit = [["unit:", str(facts[k])] for k in ("unit", "units") if k in facts]
+            table = replace(table, rate=_rate(facts), preamble=unit)
+            yield Recording(plain_columns(table, rest), f"{label} {part}".strip())
+
+
+def _episodes(
+    path: str, node: Tree, label: str, shared: dict[str, AnyArray]
+) -> Iterator[tuple[str, dict[str, AnyArray]]]:
+    """Yield the leaves of each episode, with those single values that are stated above it."""
+    if isinstance(node, dict):
+        numbered = [k for k, v in node.items() if _EPISODE.fullmatch(known.key(k)) and _is_many(v)]
+        if inner := numbered or [k for k, v in node.items() if _holds_episodes(v)]:
+            others = _leaves(path, {k: v for k, v in node.items() if k not in inner}, "")
+            shared = shared | {k: v for k, v in others.items() if not v.ndim or _is_names(k, v)}
+            for name in sorted(inner, key=lambda name: (len(name), name)):
+                yield from _episodes(path, node[name], name if numbered else label, shared)
+            return
+    if _holds_episodes(node) and isinstance(node, list):
+        for index, each in enumerate(node):
+            yield from _episodes(path, each, f"{label} {index}".strip(), shared)
+    else:
+        yield label, shared | _leaves(path, node, "")
+
+
+def _is_many(node: Tree) -> bool:
+    """Tell whether a node holds a table or a series, and so is more than one sample."""
+    if isinstance(node, dict):
+        timed = (is_time(name) and isinstance(v, (list, np.ndarray)) for name, v in node.items())
+        return any(timed) or any(map(_is_many, node.values()))
+    if isinstance(node, np.ndarray):
+        return node.ndim > 1 and node.shape != (4, 4)
+    return isinstance(node, list) and len(node) > 4 and isinstance(node[0], (list, dict))
+
+
+def _holds_episodes(node: Tree) -> bool:
+    if isinstance(node, dict):
+        return any(
+            (_EPISODE.fullmatch(known.key(name)) and _is_many(value)) or _holds_episodes(value)
+            for name, value in node.items()
+        )
+    return isinstance(node, list) and bool(node) and _is_many(node[0])
+
+
+def _leaves(path: str, node: Tree, name: str) -> dict[str, AnyArray]:
+    """Return the arrays by their paths. A list of records gives one for each of their fields."""
+    if isinstance(node, list) and node and isinstance(node[0], dict):
+        if not all(isinstance(each, (dict, type(None))) for each in node):
+            raise FileError(path, "it mixes records with other values", name)
+        fields = dict.fromkeys(field for record in node for field in record or ())
+        node = {field: [(record or {}).get(field) for record in node] for field in fields}
+    if isinstance(node, dict):
+        branches = (_leaves(path, v, f"{name}/{k}".strip("/")) for k, v in node.items())
+        return {name: leaf for leaves in branches for name, leaf in leaves.items()}
+    if isinstance(node, list) and None in [
+        each for each in node if not isinstance(each, np.ndarray)
+    ]:
+        first = next((each for each in node if each is not None), None)
+        if isinstance(first, dict):
+            return _leaves(path, [each or {} for each in node], name)
+        gap = "" if isinstance(first, str) else [None] * len(first) if type(first) is list else None
+        node = [gap if each is None else each for each in node]
+    try:
+        array = np.array(node)
+        return {name: array.astype(float) if array.dtype == object else array}
+    except (ValueError, TypeError, OverflowError):
+        raise FileError(
+            path, "its entries are not all numbers, or differ in length", name
+        ) from None
+
+
+def _is_names(name: str, leaf: AnyArray) -> bool:
+    is_named = known.key(name).endswith(("names", "columns"))
+    return is_named and leaf.ndim == 1 and leaf.dtype.kind == "U"
+
+
+def _rate(facts: Mapping[str, AnyArray]) -> float | None:
+    for name in (*_RATES, "dt"):
+        if (leaf := facts.get(name)) is not None and leaf.size == 1 and leaf.dtype.kind in "iuf":
+            if 1e-6 < (value := float(leaf.item())) < 1e6:
+                return 1 / value if name == "dt" else value
+    return None
+
+
+def _series(path: str, leaves: dict[str, AnyArray]) -> dict[str, AnyArray]:
+    """Return the arrays that have a value for each sample, under their shortest names."""
+    arrays = {k: v for k, v in leaves.items() if v.size > 1 and not _is_names(k, v)}
+    if not (numbers := [v for v in arrays.values() if v.dtype.kind in "biuf" or v.dtype.names]):
+        raise FileError(path, "it holds no samples")
+    timed = [array.size for name, array in arrays.items() if is_time(name.rpartition("/")[2])]
+    sizes = Counter(size for array in numbers for size in {array.shape[0], max(array.shape)})
+    count = timed[0] if timed and timed[0] in sizes else max(sizes, key=lambda k: sizes[k] * k)
+    arrays = {k: v for k, v in arrays.items() if count in v.shape or v.ndim == 3}
+    parts = [[p for p in name.split("/") if p not in _FILLERS] or [name] for name in arrays]
+    levels = zip(*(each[:-1] for each in parts))
+    common = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
+    short = ["_".join(each[common:]) for each in parts]
+    return dict(zip(short, arrays.values())) if len(set(short)) == len(short) else arrays
+
+
+def _chosen(arrays: dict[str, AnyArray], options: Options) -> tuple[dict[str, AnyArray], Options]:
+    """Return the arrays to learn from, and the options that are left to apply to their columns."""
+    keys = {name: known.key(name) for name in arrays}
+    books = {k: v for k, v in arrays.items() if keys[k] in known.BOOKKEEPING or is_time(k)}
+
+    def called(role: str | None) -> list[str]:
+        wanted = "_".join(p for p in known.key(role or "").split("_") if p not in _FILLERS)
+        return [name for name in arrays if keys[name] == wanted and arrays[name].ndim == 2]
+
+    follower, leader = called(options.follower), called(options.leader)
+    if follower and (leader or not options.leader):
+        leading = {f"leader_{name}": arrays[name] for name in leader}
+        chosen = books | leading | {follower[0]: arrays[follower[0]]}
+        return chosen, replace(options, leader=None, follower=None)
+    if options.outputs or options.inputs or options.follower:
+        return arrays, options
+    states = {k: v for k, v in arrays.items() if not _DERIVED.search(keys[k])}
+    return (states if states.keys() - books.keys() else arrays), options

@@ -1,0 +1,46 @@
+"""Excel's workbooks. Each sheet is read as the text that it would be saved as."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from nskmp_ros.errors import FileError
+from nskmp_ros.recordings import tables
+from nskmp_ros.recordings.columns import Recording
+from nskmp_ros.recordings.libraries import library, open_zip, reading
+from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.table import check_size
+from nskmp_ros.recordings.text import read_bytes
+
+
+def read(path: str, options: Options) -> Iterator[Recording]:
+    """Yield a recording for each visible sheet that has rows of numbers."""
+    openpyxl, content = library("openpyxl", "workbooks"), read_bytes(path)
+    with reading(path, "a workbook"):
+        open_zip(path, content)
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        shown = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
+        texts = {sheet.title: text for sheet in shown if (text := _text(path, sheet))}
+    if not texts:
+        raise FileError(path, "no sheet has rows of numbers")
+    for title, text in texts.items():
+        label = title if len(texts) > 1 else ""
+        try:
+            yield from (each._replace(label=label) for each in tables.in_text(path, text, options))
+        except FileError as error:
+            place = f"sheet {title}, {error.place}".rstrip(", ")
+            raise FileError(path, error.cause, place) from None
+
+
+def _text(path: str, sheet: Any) -> str:
+    sheet.reset_dimensions()  # What the file claims may be wrong.
+    lines: list[list[str]] = []
+    width = numeric = 0
+    for row in sheet.iter_rows(values_only=True):
+        check_size(path, len(lines) + 1, width := max(width, len(row)))
+        numeric += sum(isinstance(cell, (int, float)) for cell in row) > 1
+        lines.append(["" if cell is None else " ".join(str(cell)[:200].split()) for cell in row])
+    padded = ("\t".join(cells + [""] * (width - len(cells))) for cells in lines)
+    return "\n".join(padded) if numeric > 1 else ""

@@ -1,0 +1,41 @@
+"""The demonstrations that a skill keeps, thinned, to be drawn."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.recordings.names import axis_of
+from nskmp_ros.skills.quaternions import from_tangent, split_columns, to_tangent
+from nskmp_ros.teaching.demonstration import Demonstration
+from nskmp_ros.teaching.samples import gather, spread_rows
+
+_MOST_TAKES, _MOST_ROWS = 30, 100
+
+
+def examples(
+    takes: Sequence[Demonstration], marks: Mapping[int, str], bases: Array, points: int
+) -> dict[str, Any]:
+    """Return the fields of a `Training` for clean takes. Those with `marks` are kept first."""
+    kept = sorted(list(dict.fromkeys([*marks, *range(len(takes))]))[:_MOST_TAKES])
+    samples, rows = gather([takes[k] for k in kept], points), spread_rows(points, _MOST_ROWS)
+    first, values = takes[0], samples.values[:, rows, samples.leader.stop :]
+    names = [first.output_names[column] for column in split_columns(first.output_names)[0]]
+    turns: Array = np.empty((0, 0, 3))
+    if len(bases):
+        vectors = values[..., len(names) : len(names) + 3]
+        quaternions = from_tangent(samples.bases[0], vectors.reshape(-1, 3))
+        turns = to_tangent(bases[0], quaternions).reshape(vectors.shape)
+    return {
+        "inputs": samples.inputs[:, rows],
+        "positions": values[..., : len(names)],
+        "turns": turns,
+        "units": [first.units.get(name, "m" if axis_of(name)[1] else "") for name in names],
+        "marks": [
+            f"{os.path.basename(takes[k].source)}: {marks[k]}" if k in marks else "" for k in kept
+        ],
+    }
