@@ -16,6 +16,7 @@ import pinocchio
 
 from nskmp_ros.arm.decomposition import convex_parts
 from nskmp_ros.arm.hull import Hull, spread_directions
+from nskmp_ros.arm.skeleton import DEXTEROUS
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.vectors import length, longest
@@ -24,8 +25,6 @@ from nskmp_ros.geometry.vectors import length, longest
 MAX_LENGTH = 20.0
 #: A link that is swept is placed at this many values of the joint that drives it.
 _POSTURES = 49
-#: A finger that this many joints move independently belongs to a dexterous hand.
-_DEXTEROUS = 3
 
 
 class Mimic(NamedTuple):
@@ -41,19 +40,20 @@ class Links:
 
     Other joints stand at zero or at the limit nearest to it, and those in `mimics` follow their
     drivers. But a link is taken to be in all of its positions at once if the last moving joint
-    of a branch carries it, as it does a finger, or if it mimics a moving joint.
+    of a branch carries it, as it does a finger, or if it mimics a moving joint. Fingers that are
+    `idle` stand like any other joint.
 
     Attributes:
         rest: That posture of all joints.
     """
 
     def __init__(
-        self, model: Any, moving: list[int], mimics: Mapping[int, Mimic], base: Any
+        self, model: Any, moving: list[int], mimics: Mapping[int, Mimic], base: Any, idle: list[int]
     ) -> None:
         self._model, self._moving, self._base, self._data = model, moving, base, model.createData()
         self._mimics = {joint: mimics.get(joint, Mimic(joint)) for joint in range(1, model.njoints)}
         self._limits = np.array([model.lowerPositionLimit, model.upperPositionLimit])
-        self.rest = self._posture({})
+        self.rest, self._idle = self._posture({}), idle
         self._last = set(moving) - {j for joint in moving for j in self._supports(joint)[:-1]}
 
     def body(self, joint: int) -> int:
@@ -91,7 +91,8 @@ class Links:
         pieces = [Hull(name, body, *carried(part)) for part in parts]
         hull = Hull(name, body, *carried(points), pieces)
         hull.is_finger = bool(loose) and self._is_on_tool(shape.parentJoint)
-        if not hull.is_finger or len({self._mimics[joint].driver for joint in loose}) < _DEXTEROUS:
+        drivers = {self._mimics[joint].driver for joint in loose}.difference(self._idle)
+        if not hull.is_finger or len(drivers) < DEXTEROUS:
             return [hull]
         resting = Hull(name, body, *carried(points, is_still=True))
         resting.is_finger, hull.is_for_obstacles_only = True, True
@@ -119,7 +120,7 @@ class Links:
             self._loose(joint), lambda j: self._mimics[j].driver
         ):
             joints, postures = list(group), [self.rest]
-            if (is_finger and not is_still) or driver in self._moving:
+            if (is_finger and not is_still and driver not in self._idle) or driver in self._moving:
                 values = np.linspace(
                     self._limits[0, driver - 1], self._limits[1, driver - 1], _POSTURES
                 )

@@ -75,7 +75,7 @@ class Robot:
         is_endless: Which joints are continuous, (J,). Each has a range of two turns.
         model: Pinocchio's model of the chain.
         joint_names: The J joints that move the tip, or that the skill has, from the base on.
-        resting: Where the joints under those are taken to stand, by name.
+        resting: Where the joints under those, and an idle hand's, are taken to stand, by name.
         lower, upper, max_speeds: Their limits, shape (J,). Soft limits count where given.
         hulls, link_names: The H collision shapes of all links, and the link of each.
         gripper_links: The fingers, the tip and `HELD`: the links that are meant to touch things.
@@ -124,16 +124,17 @@ class Robot:
         self.urdf, self.tip, self._source = described[0].path, tip, urdf
         self.base_position = finite_array("base_position", base_position, (3,))
         self.base_orientation = unit_vector("base_orientation", base_orientation, 4)
+        idle = self._skeleton.idle_hands(taught, skill.position_names) if skill and taught else []
         load_kernels()
         self.model, tip_pose, self._carrier, hulls, self.base_links, endless, rest = read_urdf(
-            described[0], tip, self._base, taught
+            described[0], tip, self._base, taught, idle
         )
         self.description = ElementTree.tostring(described[0].root, encoding="unicode")
         links = [link.get("name", "") for link in described[0].root.findall("link")]
         self._allowed, states = read_srdf(described[1], links) if srdf else Semantics()
         self.skin = SKIN
         self.joint_names: tuple[str, ...] = tuple(self.model.names)[1:]
-        self.resting = {name: rest[name] for name in self._skeleton.under(self.joint_names)}
+        self.resting = {name: rest[name] for name in self._skeleton.under(self.joint_names) + idle}
         self.lower: Array = np.array(self.model.lowerPositionLimit)
         self.upper: Array = np.array(self.model.upperPositionLimit)
         self.max_speeds: Array = np.array(self.model.velocityLimit)
@@ -156,7 +157,7 @@ class Robot:
         self._assemble(chain, hulls)
         if self.resting:
             get_logger(__name__).warning(
-                "the skill has no column for %s: taken to stand at zero", listing(self.resting)
+                "the skill has no column for %s: taken to stand at zero", listing(self.resting, 6)
             )
 
     def for_skill(self, skill: Skill) -> Robot:
@@ -166,19 +167,25 @@ class Robot:
             taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
             joints = taught or self._skeleton.joints_to(self.tip)
             place = self._source, self._given_tip, self.base_position, self.base_orientation
-            is_same = set(joints) == set(self.joint_names)
-            robots[skill] = None if is_same else Robot(*place, **self._options, skill=skill)
+            robots[skill] = (
+                None if self._fits(skill, joints) else Robot(*place, **self._options, skill=skill)
+            )
         return robots[skill] or self
 
     def columns_of(self, skill: Skill) -> list[str]:
         """Return the skill's column for each joint, or none if it moves the tip."""
         taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
         joints = taught or self._skeleton.joints_to(self.tip)
-        if set(joints) != set(self.joint_names):
+        if not self._fits(skill, joints):
             raise InputError(
                 f"the skill moves {listing(joints)}, and the robot has {listing(self.joint_names)}"
+                + f", with {listing(self.resting)} at rest" * bool(self.resting)
             )
         return [taught[name] for name in self.joint_names] if taught else []
+
+    def _fits(self, skill: Skill, joints: Iterable[str]) -> bool:
+        named = self._skeleton.named_by(skill.position_names)
+        return set(joints) == set(self.joint_names) and named.keys().isdisjoint(self.resting)
 
     def joints_of(self, columns: Sequence[str]) -> dict[str, str]:
         """Return the URDF's joint for each of a skill's `columns` that names one."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from xml.etree import ElementTree
 
@@ -10,6 +11,8 @@ from nskmp_ros.errors import InputError
 from nskmp_ros.recordings.names import listing
 from nskmp_ros.skills.parts import is_position, tool_columns
 
+#: A hand with this many independent joints is dexterous.
+DEXTEROUS = 3
 #: Words that recorders and makers add to a joint's name.
 _FILLERS = {"k", "joint", "pos", "position", "follower"}
 _FINGER = re.compile(r"finger|gripper|knuckle|thumb|jaw|\b(index|middle|ring|pinky|little)\b")
@@ -96,6 +99,20 @@ class Skeleton:
         """Return the link at the end of the longest branch of `joints`; of several, the last."""
         links = [self._children[joint] for joint in reversed(joints)]
         return max(links, key=lambda link: len(self.joints_to(link)))
+
+    def idle_hands(self, joints: Sequence[str], columns: Sequence[str]) -> list[str]:
+        """Return the joints of each dexterous hand on `joints` that none of `columns` moves.
+
+        Such a hand in all of its positions at once would fill a ball as large as a head.
+        """
+        named, hands = self.named_by(columns), defaultdict(list)
+        for joint in (each for each in self._children if each not in joints):
+            carriers = [each for each in self.joints_to(self._children[joint]) if each in joints]
+            if carriers and joint not in self._mimics:
+                hands[carriers[-1]].append(joint)
+        inner = {each for joint in joints for each in self.joints_to(self._children[joint])[:-1]}
+        idle = (own for last, own in hands.items() if last not in inner and len(own) >= DEXTEROUS)
+        return [joint for own in idle if named.keys().isdisjoint(own) for joint in own]
 
     def under(self, joints: Sequence[str]) -> list[str]:
         """Return the other joints that move these."""

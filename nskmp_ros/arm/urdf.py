@@ -48,7 +48,13 @@ class Urdf(NamedTuple):
     rest: dict[str, float]
 
 
-def read_urdf(description: Description, tip: str, base: Any, joints: Sequence[str] = ()) -> Urdf:
+def read_urdf(
+    description: Description,
+    tip: str,
+    base: Any,
+    joints: Sequence[str] = (),
+    idle: Sequence[str] = (),
+) -> Urdf:
     """Read `joints`, or those that move `tip`, and settle the description's limits and meshes.
 
     The root link is at the `pinocchio.SE3` pose `base`. `Links` says where the other joints are.
@@ -73,7 +79,7 @@ def read_urdf(description: Description, tip: str, base: Any, joints: Sequence[st
         shapes = pinocchio.buildGeomFromUrdfString(whole, text, pinocchio.COLLISION)
     moving = sorted(whole.getJointId(name) for name in chain)
     try:
-        links = Links(whole, moving, _mimics(root, whole), base)
+        links = Links(whole, moving, _mimics(root, whole), base, [*map(whole.getJointId, idle)])
         hulls = tuple(hull for shape in shapes.geometryObjects for hull in links.hulls(shape))
     except InputError as error:
         raise FileError(path, str(error)) from None

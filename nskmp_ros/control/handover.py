@@ -94,6 +94,7 @@ class Handover:
         self._left = math.inf if timeout is None else number("timeout", timeout, 0.0)
         self._time, self.stage, self.result = time, Stage.WAITING, Result()
         self._must_open = self._task is Task.TAKE
+        self._rigid: Obstacle | None = None
         if refused := refusal(time, self._task, gripper):
             self.stage, self.result = Stage.DONE, refused
             return
@@ -121,6 +122,10 @@ class Handover:
         elif self.stage is Stage.RETURNING:
             if (execution := self._follower.execution) and execution.finished:
                 self.stage = Stage.DONE
+            elif command.reason is Reason.GOAL_IN_COLLISION and self._rigid is not None:
+                # Where it set off there is no room to spare, and the margin must do for the droop.
+                self._follower.carry(self._rigid)
+                self._rigid = None
 
     def _reach(self, command: Command) -> None:
         time, follower, gripper = command.time, self._follower, self._gripper
@@ -145,6 +150,7 @@ class Handover:
         """Return a bar from the tip to the leader's hand, with room for its far end to droop."""
         if (hand := self._follower.to_leader()) is None:
             return None
+        self._rigid = bar(0 * hand, hand, self._width, self._width)
         return bar(0 * hand, hand, self._width, self._width + _DROOP * length(hand))
 
     def _open_empty(self, time: float) -> None:
@@ -164,6 +170,7 @@ class Handover:
         elif is_taking and gripper.is_holding:
             self._go_back(Result())
         else:
+            self._rigid = None
             self._follower.carry(None)
             missed = Result("NOTHING_GRASPED", "the gripper closed on nothing")
             self._go_back(missed if is_taking else Result())

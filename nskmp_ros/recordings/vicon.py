@@ -7,22 +7,22 @@ from dataclasses import replace
 from itertools import takewhile
 
 from nskmp_ros.recordings.layout import split
-from nskmp_ros.recordings.names import unit_named
+from nskmp_ros.recordings.names import key, unit_named
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.table import Table, table_under
 
 #: The sections that are learned from before any other.
 _MOTIONS = ("trajectories", "objects", "segments")
 _SECTION = re.compile(
-    r"^(?P<name>[A-Za-z ]+)[,;\t]*\n(?P<rate>\d+(?:\.\d+)?)[,;\t]*\n.*\n"
-    r"Frame(?P<separator>[,;\t])Sub Frame",
-    re.MULTILINE,
+    r'^[ "]*(?P<name>[^\W\d][^\n,;\t"]*)[,;\t "]*\n[ "]*(?P<rate>\d+(?:\.\d+)?)[,;\t "]*\n.*\n'
+    r'[ "]*Frame[ "]*(?P<separator>[,;\t])[ "]*Sub Frame',
+    re.MULTILINE | re.IGNORECASE,
 )
 
 
 def vicon_table(path: str, text: str, options: Options) -> Table | None:
     """Return the first section of markers or bodies, or None if the text is not Vicon's."""
-    sections = list(_SECTION.finditer(text)) if "Sub Frame" in text[:20_000] else []
+    sections = list(_SECTION.finditer(text)) if "sub frame" in text[:200_000].lower() else []
     if not sections:
         return None
     motions = [each for each in sections if each["name"].strip().lower() in _MOTIONS]
@@ -39,11 +39,12 @@ def vicon_table(path: str, text: str, options: Options) -> Table | None:
 def _titles(groups: list[str], titles: list[str], units: list[str]) -> list[str]:
     """Name each column for its marker, without the subject unless there are several."""
     short = [group.rpartition(":")[2].strip() for group in groups]
-    names = short if len(set(short)) == len(set(groups)) else groups
+    whole = [group.strip() for group in groups]
+    names = short if len(set(short)) == len(set(whole)) else whole
     owner, named, padding = "", [], [""] * len(titles)
     for name, title, unit in zip(names + padding, titles, units + padding):
         owner, axis = name or owner, title.strip().lower()
-        if axis in ("rx", "ry", "rz") and "RW" not in titles:
+        if axis in ("rx", "ry", "rz") and "rw" not in map(key, titles):
             axis = f"rotvec_{axis[1]}"  # Vicon's helical angles.
         elif axis in ("tx", "ty", "tz"):
             axis = axis[1]

@@ -18,7 +18,7 @@ from nskmp_ros.sim.arm import Mount, SimulatedArm
 from nskmp_ros.sim.bullet import Bullet
 from nskmp_ros.sim.placing import model_of
 from test.arm import arms
-from test.arm.twins import COLUMNS, JOINTS, URDF, robot, skill, takes
+from test.arm.twins import COLUMNS, JOINTS, URDF, part, robot, skill, takes
 
 
 @pytest.fixture(scope="module")
@@ -193,3 +193,14 @@ def test_the_commands_need_no_tip(tmp_path, capsys):
         len(answer["extras"]["kLeftFinger"]) == 100 and len(answer["references"][0]["value"]) == 6
     )
     assert main(["plot", *files[:2], "--robot", files[2]]) == 0
+
+
+def test_a_dexterous_hand_with_no_column_is_taken_to_rest():
+    more = "".join(
+        part(f"right_thumb_{k}", "right_elbow", "0.25 0 0", "0 1 0", 0.2) for k in (1, 2)
+    )
+    handed = Robot(URDF.replace("</robot>", f"{more}</robot>"), skill=skill())
+    assert {"right_thumb_1_joint", "right_finger_joint"} < handed.resting.keys()
+    assert "left_finger_joint" not in handed.resting
+    thumb = handed.hulls[handed.link_names.index("right_thumb_1")]
+    assert np.ptp(thumb.vertices[:, 2]) == pytest.approx(0.04, abs=0.001)

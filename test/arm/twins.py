@@ -8,7 +8,7 @@ from nskmp_ros import Demonstration, learn
 from nskmp_ros.arm import Robot
 
 
-def _part(name, parent, origin, axis, length):
+def part(name, parent, origin, axis, length):
     box = f'<origin xyz="{length / 2} 0 0"/><geometry><box size="{length} 0.04 0.04"/></geometry>'
     return f"""<link name="{name}"><collision>{box}</collision></link>
     <joint name="{name}_joint" type="revolute"><parent link="{parent}"/><child link="{name}"/>
@@ -18,15 +18,15 @@ def _part(name, parent, origin, axis, length):
 
 def _arm(side, y):
     return (
-        _part(f"{side}_shoulder", "torso", f"0.05 {y} 0", "0 0 1", 0.05)
-        + _part(f"{side}_lift", f"{side}_shoulder", "0.06 0 0", "0 1 0", 0.24)
-        + _part(f"{side}_elbow", f"{side}_lift", "0.25 0 0", "0 0 1", 0.24)
-        + _part(f"{side}_finger", f"{side}_elbow", "0.25 0 0", "0 1 0", 0.03)
+        part(f"{side}_shoulder", "torso", f"0.05 {y} 0", "0 0 1", 0.05)
+        + part(f"{side}_lift", f"{side}_shoulder", "0.06 0 0", "0 1 0", 0.24)
+        + part(f"{side}_elbow", f"{side}_lift", "0.25 0 0", "0 0 1", 0.24)
+        + part(f"{side}_finger", f"{side}_elbow", "0.25 0 0", "0 1 0", 0.03)
     )
 
 
 URDF = f"""<robot name="twins"><link name="base"/>
-{_part("torso", "base", "0 0 0.6", "0 0 1", 0.05)}
+{part("torso", "base", "0 0 0.6", "0 0 1", 0.05)}
 {_arm("left", 0.2)}{_arm("right", -0.2)}</robot>"""
 JOINTS = tuple(
     f"{side}_{part}_joint" for side in ("left", "right") for part in ("shoulder", "lift", "elbow")

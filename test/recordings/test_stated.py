@@ -98,7 +98,8 @@ def test_a_counter_of_any_name_is_no_output(tmp_path, caplog):
 def test_vicon_s_objects_have_helical_angles_and_millimetres(tmp_path):
     header = "Objects\n10\n,,Global Angle Cup:Cup,,,,,\nFrame,Sub Frame,RX,RY,RZ,TX,TY,TZ\n"
     body = ",,rad,rad,rad,mm,mm,mm\n" + rows(FRAMES, ZEROS, SLANTED.as_rotvec(), 1000 * ARC)
-    assert_is_the_arc(load_one(write(tmp_path, header + body)), SLANTED)
+    for text in (header + body, (header.lower() + body).replace(",", ", ")):
+        assert_is_the_arc(load_one(write(tmp_path, text)), SLANTED)
 
 
 def test_vicon_s_trajectories_count_before_its_devices(tmp_path):

@@ -81,6 +81,17 @@ def test_a_turned_box_is_taken_only_by_a_skill_that_knows_its_orientation():
         assert outcome.succeeded == is_taken
 
 
+def test_the_box_is_brought_back_to_a_start_close_to_the_cube():
+    pytest.importorskip("pinocchio")
+    from nskmp_ros import arm
+
+    skill = learn(synthetic_offers())
+    stage, script = set_stage(skill), write_script(skill, synthetic_offers(100, 1, 0.1)[9], 9)
+    follower = arm.ArmFollower(skill, arm.Robot(*stage.robot.values()))
+    outcome = run_handover(follower, stage, script)
+    assert outcome.brought_back and not outcome.contacts
+
+
 def test_the_tracker_is_late_and_noisy_as_it_is_told():
     tracker, level = Tracker(0.002, 0.03, 0), np.array([0.0, 0, 0, 1])
     truth = np.outer(np.arange(500) / 100, [1.0, 0, 0])
