@@ -162,10 +162,13 @@ class Robot:
 
     def for_skill(self, skill: Skill) -> Robot:
         """Return the robot whose joints are those that a skill moves. As a rule that is itself."""
-        robots = _fitted.setdefault(self, WeakKeyDictionary())
+        if (robots := _fitted.get(self)) is None:
+            robots = _fitted[self] = WeakKeyDictionary()
         if skill not in robots:
             taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
             joints = taught or self._skeleton.joints_to(self.tip)
+            if HELD in self.link_names:  # Its load cannot be carried over to another robot.
+                self.columns_of(skill)
             place = self._source, self._given_tip, self.base_position, self.base_orientation
             robots[skill] = (
                 None if self._fits(skill, joints) else Robot(*place, **self._options, skill=skill)

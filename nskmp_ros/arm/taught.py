@@ -24,7 +24,8 @@ def taught_joints(skill: Skill, robot: Robot) -> TaughtJoints | None:
     Raises:
         InputError: If it has other joints than the robot, or leaves their ranges.
     """
-    paths = _known.setdefault(skill, WeakKeyDictionary())
+    if (paths := _known.get(skill)) is None:
+        paths = _known[skill] = WeakKeyDictionary()
     if robot not in paths:
         columns = robot.columns_of(skill)
         paths[robot] = _path(skill.only(columns), robot) if columns else None

@@ -16,7 +16,7 @@ import yaml
 from nskmp_ros.checks import Array, positive
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.logs import get_logger
-from nskmp_ros.yaml_files import Loader, read_entries
+from nskmp_ros.yaml_files import Loader, line_of, read_entries
 
 logger = get_logger(__name__)
 
@@ -60,10 +60,12 @@ def read_joint_limits(path: str | os.PathLike[str], names: Sequence[str]) -> Arr
         FileError: If the file has none of these joints, or a limit of one cannot be used.
     """
     joints: dict[str, dict[str, dict[str, Any]]] = {}
+    places: dict[tuple[str, str, str], tuple[str, ...]] = {}
     for keys, value in read_entries(path, _Loader):
         if entry := _ENTRY.fullmatch(".".join(key.strip() for key in keys)):
             section, joint, key = entry.groups()
             joints.setdefault(joint, {}).setdefault(section, {})[key] = value
+            places[joint, section, key] = keys
     if not joints:
         raise FileError(path, "it has no joints under a key joint_limits")
     if joints.keys().isdisjoint(names):
@@ -73,12 +75,14 @@ def read_joint_limits(path: str | os.PathLike[str], names: Sequence[str]) -> Arr
     for column, name in zip(limits.T, names):
         if name not in joints:
             logger.warning("%s: joint %s is missing, and keeps its other limits", path, name)
-        for fields in joints.get(name, {}).values():
+        for section, fields in joints.get(name, {}).items():
             try:
                 _check_spelling(fields)
                 column[:] = np.minimum(column, [_limit(fields, kind) for kind in _KINDS])
             except InputError as error:
-                raise FileError(path, str(error), f"joint {name}") from None
+                key = next((key for key in fields if key in str(error)), next(iter(fields)))
+                line = line_of(path, places[name, section, key])
+                raise FileError(path, str(error), f"{line}, joint {name}".lstrip(", ")) from None
     return limits
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
 from nskmp_ros.checks import Array
@@ -24,6 +25,8 @@ _LENGTHS, _WEIGHTS = np.array([4.0, 2.0, 1.0, 0.5]), np.array([1.0, 0.5, 0.15, 0
 _RIDGES = (1e-4, 1e-3, 1e-2, 0.1)
 #: An envelope, which is never negative, is compressed above this share of its deviation.
 _KNEE = 0.3
+#: A channel is idle if its mean course has less than this share of its deviation.
+_IDLE = 0.4
 #: The most samples that are fitted, and that the scales are chosen on.
 _MOST_SAMPLES, _TUNING_SAMPLES = 1500, 450
 #: A channel's scale changes if that lowers the error by this share, in at most so many tries.
@@ -41,10 +44,14 @@ class SignalFit(NamedTuple):
 
 
 def channel_scales(inputs: Array) -> Array:
-    """Return the deviation of each channel of `inputs` (..., I), or 1 for one that is constant."""
-    flat = inputs.reshape(-1, inputs.shape[-1])
-    deviations = flat.std(axis=0)
-    return np.where(deviations > 1e-9 * np.abs(flat).max(axis=0), deviations, 1.0)
+    """Return the deviation of each channel of `inputs` (K, N, I).
+
+    One that is idle gets the largest, since its own would make its noise count as much as a signal.
+    """
+    deviations = inputs.std(axis=(0, 1))
+    usual = gaussian_filter1d(inputs.mean(axis=0), inputs.shape[1] / 12, axis=0).std(axis=0)
+    is_idle = usual <= _IDLE * deviations + 1e-9 * np.abs(inputs).max(axis=(0, 1))
+    return np.where(is_idle, deviations.max() or 1.0, deviations)
 
 
 def fit_signal(samples: Samples, groups: Sequence[NDArray[np.int64]]) -> SignalFit:
@@ -53,7 +60,7 @@ def fit_signal(samples: Samples, groups: Sequence[NDArray[np.int64]]) -> SignalF
     width = samples.leader.stop
     inputs, outputs = np.hsplit(samples.values.reshape(count * points, -1), [width])
     is_envelope = (inputs.min(axis=0) >= 0) & (np.median(inputs, axis=0) < inputs.mean(axis=0))
-    knees = channel_scales(inputs) * np.where(is_envelope, _KNEE, 1e6)
+    knees = channel_scales(samples.inputs) * np.where(is_envelope, _KNEE, 1e6)
     inputs, folds = compressed(inputs, knees), np.zeros(count, int)
     for index, group in enumerate(groups):
         folds[group] = index
@@ -66,7 +73,7 @@ def fit_signal(samples: Samples, groups: Sequence[NDArray[np.int64]]) -> SignalF
             np.mean((_left_out(_kernel(at, at), wanted, folds[rows], ridge) - wanted) ** 2)
         )
 
-    scales, ridge = _tuned(error, channel_scales(inputs) * width**0.5)
+    scales, ridge = _tuned(error, channel_scales(inputs.reshape(count, points, -1)) * width**0.5)
     rows = spread_rows(len(inputs), _MOST_SAMPLES)
     centers, mean, answers = inputs[rows] / scales, outputs.mean(axis=0), np.empty_like(outputs)
     kernel = _kernel(centers, centers)

@@ -106,5 +106,6 @@ def test_a_missing_joint_gets_a_warning(tmp_path, caplog):
     ],
 )
 def test_a_bad_file_is_refused_by_name(tmp_path, old, new, cause):
-    with pytest.raises(FileError, match=f"limits.yaml: {cause}"):
+    line = r"line \d+, " * cause.startswith("joint ")
+    with pytest.raises(FileError, match=f"limits.yaml: {line}{cause}"):
         read(tmp_path, FILE.replace(old, new))

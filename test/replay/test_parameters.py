@@ -59,3 +59,10 @@ def test_joint_limits_come_from_the_parameters_and_the_file(tmp_path):
         make_follower(skill(), complete(arm | {"max_joint_speed": [1, 2]}))
     with pytest.raises(InputError, match="needs the parameter robot"):
         make_follower(skill(), complete(limits))
+
+
+def test_a_bad_value_is_named_with_its_line(tmp_path):
+    file = tmp_path / "planner.yaml"
+    file.write_text("planner:\n  ros__parameters:\n    rate: 50.0\n    max_speed: 0,5\n")
+    with pytest.raises(InputError, match=r"line 4: max_speed .*0,5"):
+        read_parameters(file)

@@ -107,3 +107,10 @@ def test_each_channel_of_a_signal_counts_whatever_its_scale(tmp_path):
     change = (skill.positions(at + 1e-4 * pace) - skill.positions(at - 1e-4 * pace)) / 2e-4
     assert np.allclose(skill.velocities(at, pace), change, rtol=1e-3)
     assert np.allclose(skill.with_via_points(at, [[0.5, 0.5]]).positions(at), 0.5)
+
+
+def test_the_noise_of_an_idle_channel_is_not_taken_for_a_signal():
+    noise = 1e-5 * np.random.default_rng(0).normal(size=len(TIMES))
+    leader, names = np.c_[step(0, 3), step(1, 4), noise], ("joint_1", "joint_2", "joint_3")
+    skill = learn([Demonstration(TIMES, leader[:, :2], ("x", "y"), leader, names)])
+    assert np.abs(skill.predict(leader + [0, 0, 0.01]) - leader[:, :2]).max() < 0.03
