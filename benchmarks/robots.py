@@ -24,6 +24,7 @@ from benchmarks.harness import Target, progress, run, table, targets
 from nskmp_ros import Box, Demonstration, Skill, Sphere, learn
 from nskmp_ros.arm import ArmFollower, Robot
 from nskmp_ros.checks import Array
+from nskmp_ros.errors import InputError
 from nskmp_ros.sim.arm import Mount, SimulatedArm
 from nskmp_ros.sim.bullet import Bullet
 from nskmp_ros.sim.placing import model_of, sweet_spot
@@ -120,9 +121,19 @@ def is_reachable(robot: Robot, home: Array, skill: Skill) -> bool:
     return False
 
 
+def touches(robot: Robot, home: Array, ball: Sphere) -> bool:
+    """Return whether PyBullet has the robot within a centimetre of a ball before it has moved."""
+    with closing(World(Stage(Mount(), model=model_of(robot, home)))) as world:
+        world.set_obstacles({"ball": ball})
+        return world.link_clearance("ball") < 0.01
+
+
 def play(robot: Robot, home: Array, skill: Skill, obstacles: dict[str, Box | Sphere]) -> Trial:
     """Execute `skill` in PyBullet, from `home`."""
-    follower, has_touched = ArmFollower(skill, robot), False
+    try:
+        follower, has_touched = ArmFollower(skill, robot), False
+    except InputError as error:
+        return Trial(False, False, 0.0, str(error).rpartition(": ")[2])
     follower.see_obstacles(0.0, tuple(obstacles.values()))
     follower.execute()
     with closing(World(Stage(Mount(), model=model_of(robot, home)))) as world:
@@ -143,7 +154,7 @@ def play(robot: Robot, home: Array, skill: Skill, obstacles: dict[str, Box | Sph
 
 
 def trials(robot: Robot, home: Array, count: int, seed: int) -> list[Trial]:
-    """Return `count` trials. With six joints or more, every other one has an orientation."""
+    """Return `count` trials. Every other one has an orientation, if one is within reach."""
     random, spot, found = np.random.default_rng(seed), sweet_spot(robot), []
     reach = float(np.linalg.norm((spot - robot.frames(home[None])[2, 0, :3, 3])[:2]))
     # A fixed arm stands on its table. One on a torso stands before it.
@@ -154,15 +165,15 @@ def trials(robot: Robot, home: Array, count: int, seed: int) -> list[Trial]:
     top = spot[2] - 0.6 * reach if is_tall else -0.005
     width = 0.8 * reach if is_tall else 6 * reach
     desk = Box((spot[0] + 0.3 * reach * is_tall, spot[1], top - 0.02), (width, 6 * reach, 0.04))
-    for number in range(count):
-        is_oriented = bool(number % 2) and len(home) >= 6
+    while len(found) < count:
+        is_oriented = bool(len(found) % 2) and len(home) >= 6
         nearer = (spot - [share * reach, 0, 0] for share in np.linspace(0, 0.4, 9))
         drawn = (arc(robot, each, max(reach, 0.3), is_oriented, random) for each in nearer)
-        skill = next(each for each in drawn if not is_oriented or is_reachable(robot, home, each))
+        reachable = (each for each in drawn if not is_oriented or is_reachable(robot, home, each))
+        skill = next(reachable, None) or arc(robot, spot, max(reach, 0.3), False, random)
         center = skill.positions()[random.integers(45, 55)] + random.uniform(-0.01, 0.01, 3)
-        found.append(
-            play(robot, home, skill, {"table": desk, "ball": Sphere(center, 0.05 * reach)})
-        )
+        if not touches(robot, home, ball := Sphere(center, 0.05 * reach)):
+            found.append(play(robot, home, skill, {"table": desk, "ball": ball}))
     return found
 
 
