@@ -64,7 +64,7 @@ def task_of(skill: Skill) -> Task:
     """Return the tip's poses along a skill's nominal path."""
     if len(names := (skill := tool_part(skill)).position_names) != 3:
         raise InputError(
-            f"an arm needs a skill with three coordinates, or its joints, got {', '.join(names)}"
+            f"an arm needs a skill with its joints or three coordinates, got {', '.join(names)}"
         )
     return Task(skill.positions(), rotations(skill))
 
