@@ -18,10 +18,11 @@ _ORANGE, _RED = (1.0, 0.55, 0.1, 1.0), (0.85, 0.15, 0.2, 1.0)
 
 
 def skill_markers(frame: str, nominal: Array, covariances: Array) -> list[Marker]:
-    """Return the nominal path (N, 3), and ellipsoids of two deviations for (N, 3, 3)."""
+    """Return the nominal path (N, 3), and ellipsoids of two deviations for (N, 2 or 3, same)."""
     markers = [_marker(frame, "nominal", Marker.LINE_STRIP, (0.003, 0, 0), _GREY, nominal)]
+    size = covariances.shape[1]
     for index, row in enumerate(np.linspace(0, len(nominal) - 1, _ELLIPSOIDS).astype(int)):
-        variances, axes = np.linalg.eigh(covariances[row])
+        variances, axes = np.linalg.eigh(np.pad(covariances[row], (0, 3 - size)))
         axes *= np.sign(np.linalg.det(axes))  # A reflection is no rotation.
         diameters = np.maximum(2 * _DEVIATIONS * np.sqrt(variances.clip(0)), _THINNEST)
         marker = _marker(frame, "covariance", Marker.SPHERE, tuple(diameters), _BLUE)
