@@ -16,7 +16,6 @@ from nskmp_ros.checks import Array, integer, number, positive
 from nskmp_ros.errors import InputError
 from nskmp_ros.logs import get_logger
 from nskmp_ros.primitive.posterior import check_size
-from nskmp_ros.recordings.names import listing
 from nskmp_ros.skills import meeting
 from nskmp_ros.skills.curve import Curve
 from nskmp_ros.skills.parts import is_position
@@ -108,8 +107,6 @@ def learn(
     shown = gather(takes, points)
     if shown.leader.stop and not extent(shown.inputs.mean(axis=0)):
         raise InputError(f"the inputs ({', '.join(first.input_names)}) do not move")
-    if not any(extent(each[:, columns]) for each in shown.values for columns in shown.outputs):
-        _log.warning("the outputs (%s) never change", listing(first.output_names))
     chosen = on_route(shown, [each.source for each in takes], route)
     recordings = [takes[index] for index in chosen]
     samples = shown if len(chosen) == len(takes) else gather(recordings, points)
