@@ -69,6 +69,7 @@ def clearance(points, center, radius):
 
 def assert_smooth(targets, max_speed=MAX_SPEED, max_acceleration=MAX_ACCELERATION):
     """Check the limits from outside, by the targets' positions and stamps alone."""
+    targets = list(targets)  # The probe's thread goes on adding to them.
     points, intervals = positions(targets), np.diff(stamps(targets))
     assert len(points) > 2
     assert intervals.min() > 0

@@ -43,15 +43,15 @@ def test_a_skill_is_approached_and_played_round_an_obstacle(rig, client):
     progress = [each.progress for each in feedback]
     assert progress == sorted(progress) and progress[0] == 0 and len(set(progress)) > 5
     rig.ticks(2)
-    path = positions(rig.targets)
+    path = positions(targets := list(rig.targets))
     assert path[0] == pytest.approx(rig.robot, abs=1e-3)
     assert clearance(path, rig.nominal[0], 0.0) < 0.01
     assert path[-1] == pytest.approx(rig.nominal[-1], abs=0.005)
     assert clearance(path, center, 0.03) > 0
-    assert_smooth(rig.targets)
-    turns = Rotation.from_quat([from_quaternion(t.pose.orientation) for t in rig.targets])
+    assert_smooth(targets)
+    turns = Rotation.from_quat([from_quaternion(t.pose.orientation) for t in targets])
     assert (turns[-1].inv() * Rotation.from_quat(rig.skill.orientations()[-1])).magnitude() < 0.05
-    assert ((turns[:-1].inv() * turns[1:]).magnitude() / np.diff(stamps(rig.targets))).max() < 1.52
+    assert ((turns[:-1].inv() * turns[1:]).magnitude() / np.diff(stamps(targets))).max() < 1.52
 
 
 def test_cancel_brakes(rig, client):

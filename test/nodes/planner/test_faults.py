@@ -42,9 +42,9 @@ def test_a_bad_input_in_mid_motion(rig, reason, fault, cure):
 
 def test_a_leader_that_jumps(rig):
     assert rig.set(max_leader_speed=0.5).successful
-    rig.phase = rig.destination = 1.0
+    seen, rig.phase, rig.destination = len(rig.diagnostics), 1.0, 1.0
     rig.wait(lambda: "leader_jumped" in {s.reason for s in rig.statuses}, "the jump")
-    rig.wait(lambda: "leader_jumped" in str(rig.diagnostics[-5:]), "the jump on /diagnostics")
+    rig.wait(lambda: "leader_jumped" in str(rig.diagnostics[seen:]), "the jump on /diagnostics")
     assert rig.set(max_leader_speed=5.0).successful
     rig.walk()
     assert_smooth(rig.targets)

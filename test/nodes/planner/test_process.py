@@ -18,7 +18,8 @@ from test.nodes.planner.rig import Rig, along, assert_smooth, ball, clearance, p
 
 
 def assert_at_rest(targets):
-    speed = np.linalg.norm(np.diff(positions(targets[-2:]), axis=0)) / np.diff(stamps(targets[-2:]))
+    last = targets[-2:]
+    speed = np.linalg.norm(np.diff(positions(last), axis=0)) / np.diff(stamps(last))
     assert speed < 0.05
 
 
@@ -119,7 +120,8 @@ def test_time_jumps_backwards(graph, handover):
         clock.publish(Clock(clock=to_time(start[0] + 0.01 * next(ticks))))
 
     graph.inside(graph.node.create_timer, 0.01, tick)
-    rig.ready().set_off()
+    rig.ready().pace = 0.3
+    rig.set_off()
     start[0] = 500.0
     rig.wait(lambda: "time_jumped" in {status.reason for status in rig.statuses}, "the jump")
     rig.wait(lambda: "time_jumped" in str(rig.diagnostics), "the jump on /diagnostics")
