@@ -12,6 +12,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.compiled import kernel
 from nskmp_ros.compiled.arrays import Matrix, OutMatrix, Vector, dense
 from nskmp_ros.control.motion import turn_between
+from nskmp_ros.control.tuning import CONTINUITY, LOOP, SIGNAL_SPAN, TANGENT
 from nskmp_ros.geometry.loops import add, assign, squared_distance
 from nskmp_ros.geometry.quaternions import conjugate, from_rotation_vectors, multiply, product
 from nskmp_ros.geometry.vectors import TINY, length, lengths, normalized
@@ -20,16 +21,6 @@ from nskmp_ros.skills import Skill
 from nskmp_ros.skills.meeting import shares, starting_at
 from nskmp_ros.skills.parts import check_leader, check_tool, extras, is_led_by_signal, tool_part
 from nskmp_ros.skills.quaternions import angles_between, without_flips
-
-#: A signal is scaled to span this much, so that it is watched as a hand is that moves so far.
-_SIGNAL_SPAN = 0.3
-# Between equally near rows, the one nearest the last wins: a whole path away costs this, in m.
-_CONTINUITY = 0.02
-# Two places lie on different passes if the path between them is this many metres longer than twice
-# the straight line.
-_LOOP = 0.1
-# The path's direction is taken across twice this share of its length.
-_TANGENT = 0.05
 
 
 class TaughtJoints(NamedTuple):
@@ -65,7 +56,7 @@ def _nearest(path: Matrix, point: Vector, near: float) -> tuple[float, float]:
             along += (point[i] - path[row, i]) * (path[row + 1, i] - path[row, i])
         share = min(max(along / square, 0.0), 1.0)
         miss = max(squared_distance(point, path[row]) + share * (share * square - 2 * along), 0.0)
-        cost = miss + ((row + share - near) * _CONTINUITY / (len(path) - 1)) ** 2
+        cost = miss + ((row + share - near) * CONTINUITY / (len(path) - 1)) ** 2
         if cost < least:
             best, distance, least = row + share, math.sqrt(miss), cost
     return best, distance
@@ -124,7 +115,7 @@ class Course:
         self.signal_units, self._leaders = None, skill.inputs
         if is_led_by_signal(skill):
             span = np.linalg.norm(np.ptp(skill.inputs / skill.input_scales, axis=0))
-            self.signal_units = skill.input_scales * span / _SIGNAL_SPAN
+            self.signal_units = skill.input_scales * span / SIGNAL_SPAN
             self._leaders = skill.inputs / self.signal_units
         if not skill.is_timed:
             self.space.reversed.prepare()
@@ -194,14 +185,14 @@ class Course:
             return False
         between = self._leaders[low : high + 1]
         arc = float(lengths(between[1:] - between[:-1]).sum())
-        return arc > _LOOP + 2 * length(between[-1] - between[0])
+        return arc > LOOP + 2 * length(between[-1] - between[0])
 
     def rows_after(self, row: float, velocity: Array, seconds: Array) -> Array:
         """Return where a leader at `row` is on its demonstrated path after `seconds` (K,)."""
         arc, inputs = np.interp(row, self.rows, self._arcs), self._leaders
         # Near its ends the path's own steps are too short to have a direction.
         around = np.interp(
-            arc + _TANGENT * self._arcs[-1] * np.array([-1.0, 1.0]), self._arcs, self.rows
+            arc + TANGENT * self._arcs[-1] * np.array([-1.0, 1.0]), self._arcs, self.rows
         )
         before, after = points_at(dense(inputs), around)
         speed = (after - before) @ velocity[: len(after)] / (length(after - before) + TINY)

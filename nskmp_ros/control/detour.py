@@ -13,19 +13,15 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.course import point_at, points_at
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.reference import Aim
-from nskmp_ros.control.request import SLACKS, Request
+from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
-from nskmp_ros.control.search import SHORT_RETRY, Search, Submit
+from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.tick import Recent, Tick
+from nskmp_ros.control.tuning import FADING, RELAXING, RENEWAL, SHORT_RETRY, SLACKS
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import TINY
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.via_points import place
-
-#: A detour that is not needed fades at this rate, in 1/s, but moves no joint faster than this.
-_FADING, _RELAXING = 4.0, 0.7
-#: The least seconds between replans for obstacles that have left, as a detector's count flickers.
-_RENEWAL = 1.0
 
 
 class Ahead(NamedTuple):
@@ -143,7 +139,7 @@ class Detours:
         if is_bent and not self._is_needed.get(time, news, lambda: ahead.needs_detour(obstacles)):
             self.search.drop()
             return _fading(route, tick.seconds)
-        if self._some_left and is_quick and not self._renewed <= time < self._renewed + _RENEWAL:
+        if self._some_left and is_quick and not self._renewed <= time < self._renewed + RENEWAL:
             # Fading cannot undo one part of a detour while another obstacle needs the rest.
             self._some_left, self._renewed = False, time
             return self._try(ahead.afresh(), obstacles) or route
@@ -195,7 +191,7 @@ class Detours:
 
 def _fading(route: Route, seconds: float) -> Route:
     most = np.abs(route.postures - route.comfortable).max() + TINY
-    route = route.faded(math.exp(-min(_FADING, _RELAXING / most) * seconds))
+    route = route.faded(math.exp(-min(FADING, RELAXING / most) * seconds))
     if (
         max(np.abs(route.detour).max(), np.abs(route.postures - route.comfortable).max() / 10)
         > 1e-4

@@ -14,18 +14,15 @@ from nskmp_ros.control.horizon import horizon
 from nskmp_ros.control.motion import Motion, Phases, turned
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.shield import shield
-from nskmp_ros.control.steering import NEAR
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tracking import Tracking
 from nskmp_ros.control.trajectory import plan_trajectory
+from nskmp_ros.control.tuning import IN_PLACE, STALL_MOVE, STALL_TIME
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, tip_jacobians
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.quaternions import from_axes
 
-#: A robot that is short of its place has stalled if no joint has moved this far, in radians or
-#: metres, for this many seconds.
-_PROGRESS, _STALL = 0.005, 1.5
 #: The shares of a stop's duration at which the trajectory looks at it.
 _ON_STOP = np.array([0.5, 1.0])
 
@@ -90,11 +87,11 @@ class Drive:
         """
         (since, place), joints = self._progress, self.motion.joints
         pose = np.concatenate([joints, self.motion.orientation])
-        if error < NEAR / 4 or since > tick.time or np.abs(pose - place).max() > _PROGRESS:
+        if error < IN_PLACE or since > tick.time or np.abs(pose - place).max() > STALL_MOVE:
             since, self._progress = tick.time, (tick.time, pose)
-        is_stalled = tick.time > since + _STALL
+        is_stalled = tick.time > since + STALL_TIME
         step, self._planned = self._plan(tick, self._clearance, reference)
-        if is_stalled and np.abs(self._planned[-1] - joints).max() < 2 * _PROGRESS:
+        if is_stalled and np.abs(self._planned[-1] - joints).max() < 2 * STALL_MOVE:
             step = Hold(Reason.NONE)
         if isinstance(step, Hold):
             self._advance(
@@ -159,7 +156,7 @@ class Drive:
         return Motion(stop, frames[0, -1, 3], velocity, from_axes(frames[0, -1, :3]), spin)
 
     def _stall(self) -> Hold:
-        hits = self._clearance.near(self.motion.joints[None], NEAR / 4)
+        hits = self._clearance.near(self.motion.joints[None], IN_PLACE)
         chain, joints = self._body.world.chain[:-1], self.motion.joints
         room = np.minimum(joints - chain["lower"], chain["upper"] - joints)
         cause = "its place on the path is out of reach"

@@ -20,7 +20,7 @@ from nskmp_ros.control.drive import Drive
 from nskmp_ros.control.goal import Goal
 from nskmp_ros.control.inputs import Inputs
 from nskmp_ros.control.mode import Mode
-from nskmp_ros.control.motion import CRAWL, Motion, turn_between
+from nskmp_ros.control.motion import Motion, turn_between
 from nskmp_ros.control.person import slowed
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.request import Request
@@ -28,9 +28,10 @@ from nskmp_ros.control.route import Route
 from nskmp_ros.control.routing import Routing
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.steering import NEAR, Steering
+from nskmp_ros.control.steering import Steering
 from nskmp_ros.control.surroundings import Surroundings
 from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tuning import ARRIVED, CRAWL, IN_PLACE, MET, ON_ROUTE, SETTLED, UNDER_WAY
 from nskmp_ros.control.watch import LeaderWatch, PoseWatch, RobotWatch
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -41,13 +42,6 @@ from nskmp_ros.planning.replanning import check_solver
 from nskmp_ros.planning.via_points import NO_VIA_POINTS, place
 from nskmp_ros.skills import Skill
 
-#: A timed skill starts and ends within this many metres of its ends. Where something keeps the
-#: robot a little further away, it is enough that it has come down to this speed, in m/s.
-_ARRIVED, _SETTLED = 7e-4, 1e-4
-#: The same for a hand, whose place is never quite still.
-_MET = 0.003
-#: A robot within this share of its skill from the start has not set off.
-_AT_START = 0.05
 _DEFAULTS = Settings()
 
 
@@ -97,7 +91,7 @@ class Follower:
         """Whether the leader rests at the end of its way, and the robot at its own."""
         if self.drive is None or not self._mode.is_offered or self.drive.tracking.is_apart:
             return False
-        return self._is_in_place(self.drive.motion, _MET)
+        return self._is_in_place(self.drive.motion, MET)
 
     @property
     def route(self) -> Route:
@@ -317,7 +311,7 @@ class Follower:
             if isinstance(aim, Aim):
                 hold = self._travel(tick, aim, drive)
                 is_stuck = hold is not None and drive.motion.at_rest
-                is_in_place = self._is_in_place(drive.motion, NEAR / 4)
+                is_in_place = self._is_in_place(drive.motion, IN_PLACE)
                 self._mode.is_lined_up = (is_stuck or is_in_place) and self._mode.execution is None
             else:
                 hold, self._mode.is_offered = aim, False
@@ -346,7 +340,7 @@ class Follower:
         if drive is not None and robot.joints is not None:
             drive.tracking.update(robot.seen, robot.joints, drive.motion, self.settings)
             # A robot or simulation that restarts elsewhere must not rush to an old target.
-            is_elsewhere = np.abs(robot.joints - drive.motion.joints).max() > NEAR
+            is_elsewhere = np.abs(robot.joints - drive.motion.joints).max() > ON_ROUTE
             is_lost = not is_known or (self._inputs.has_jumped and is_elsewhere)
             if drive.motion.at_rest and (is_lost or drive.tracking.is_displaced):
                 self.reset()
@@ -362,7 +356,7 @@ class Follower:
             is_under_way = is_playing and row > 0
         else:
             is_under_way = is_playing or (
-                self.skill.meets and row > _AT_START * self.route.course.last
+                self.skill.meets and row > UNDER_WAY * self.route.course.last
             )
         if not (self._routing.is_laid and is_under_way):
             self._routing.lay(motion, self._known())
@@ -387,7 +381,7 @@ class Follower:
         hold = drive.track(tick, reference, wanted, steering.error)
         row, last = steering.ahead.row, self.route.course.last
         is_settled = not row or self._inputs.goal.is_settled
-        has_arrived = is_settled and self._has_arrived(drive.motion, _ARRIVED)
+        has_arrived = is_settled and self._has_arrived(drive.motion, ARRIVED)
         if self._mode.played(row, last, tick.seconds, has_arrived):
             self._routing.restart()
         return hold
@@ -400,12 +394,12 @@ class Follower:
 
     def _has_arrived(self, motion: Motion, tolerance: float) -> bool:
         speed = length(motion.velocity)
-        tolerance = NEAR / 4 if speed < _SETTLED else tolerance
+        tolerance = IN_PLACE if speed < SETTLED else tolerance
         return speed < CRAWL and self._steering.error < tolerance
 
     def _away_from(self, place: Array) -> Array | None:
         """Return the robot's position, if it is known and is not at `place`."""
-        if (motion := self.motion) is None or length(motion.position - place) < NEAR / 4:
+        if (motion := self.motion) is None or length(motion.position - place) < IN_PLACE:
             return None
         return motion.position
 

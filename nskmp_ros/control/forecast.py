@@ -7,14 +7,14 @@ import math
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.control.tuning import (
+    FILTER_BANDWIDTH,
+    FIRST_NOISE,
+    NOISE_LEARNING,
+    NOISE_MOVE,
+    NOISE_SPEED,
+)
 from nskmp_ros.geometry.vectors import length
-
-#: The filter's bandwidth in rad/s.
-_BANDWIDTH = 40.0
-#: The tracker's noise is taken to be this many metres at first, and changes by this factor a pose.
-_NOISE, _LEARNING = 0.001, 1.1
-#: Moves below the first multiple of the noise, and speeds below the second a second, are noise.
-_STILL, _SLOW = 4.0, 60.0
 
 
 class Forecast:
@@ -27,26 +27,31 @@ class Forecast:
     def __init__(self, time: float, position: Array) -> None:
         self.position = self._filtered = position
         self.velocity = self._rate = self._miss = np.zeros_like(position)
-        self._time, self._noise = time, _NOISE
+        self._time, self._noise = time, FIRST_NOISE
 
     def see(self, time: float, position: Array) -> None:
         """Take a position that is later than the last."""
         if (seconds := time - self._time) < 1e-4:
             return
-        decay, expected = math.exp(-_BANDWIDTH * seconds), self._filtered + seconds * self._rate
+        decay, expected = (
+            math.exp(-FILTER_BANDWIDTH * seconds),
+            self._filtered + seconds * self._rate,
+        )
         miss = position - expected
         self._time, self._filtered = time, expected + (1 - decay**2) * miss
         self._rate = self._rate + (1 - decay) ** 2 / seconds * miss
         # A running median of how the miss changes, which motion hardly does. For noise of one
         # unit an axis, it is about 2.4.
         is_noisier, self._miss = length(miss - self._miss) > 2.4 * self._noise, miss
-        self._noise = self._noise * _LEARNING if is_noisier else max(self._noise / _LEARNING, 1e-6)
+        self._noise = (
+            self._noise * NOISE_LEARNING if is_noisier else max(self._noise / NOISE_LEARNING, 1e-6)
+        )
         offset, moving = (
             self._filtered - self.position,
-            _significance(self._rate, _SLOW * self._noise),
+            _significance(self._rate, NOISE_SPEED * self._noise),
         )
         self.position = (
-            self.position + max(_significance(offset, _STILL * self._noise), moving) * offset
+            self.position + max(_significance(offset, NOISE_MOVE * self._noise), moving) * offset
         )
         self.velocity = moving * self._rate
 

@@ -12,13 +12,9 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.motion import turn_between
 from nskmp_ros.control.reference import Aim, carried
+from nskmp_ros.control.tuning import ALIGNED, GOAL_GAIN, MET
 from nskmp_ros.control.watch import usable_pose
 from nskmp_ros.geometry.vectors import length
-
-#: The reference goes after a goal that moves at this rate, in 1/s. It also smooths out noise.
-_FOLLOWING = 6.0
-#: It has caught up within this many metres, and radians.
-_NEAR, _ALIGNED = 0.003, 0.02
 
 
 class Goal:
@@ -52,8 +48,8 @@ class Goal:
         wanted[0, : 3 - course.planar] = (position - end)[: 3 - course.planar]
         if orientation is not None and usual is not None:
             wanted[1] = turn_between(usual[0], orientation)
-        self._change -= math.expm1(-_FOLLOWING * seconds) * (wanted - self._change)
+        self._change -= math.expm1(-GOAL_GAIN * seconds) * (wanted - self._change)
         shift, turn = wanted - self._change
-        self.is_settled = length(shift) < _NEAR and length(turn) < _ALIGNED
+        self.is_settled = length(shift) < MET and length(turn) < ALIGNED
         shifts, turns = carried(course, end, *self._change)
         return aim._replace(shifts=shifts, turns=turns)

@@ -9,14 +9,10 @@ from nskmp_ros.checks import number
 from nskmp_ros.control.command import Command, Reason, Word
 from nskmp_ros.control.follower import Follower
 from nskmp_ros.control.gripper import Gripper
+from nskmp_ros.control.tuning import DROOP, UNDER_WAY
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Obstacle, bar
 from nskmp_ros.geometry.vectors import length
-
-#: A robot that is this far along its skill has set off.
-_UNDER_WAY = 0.05
-#: What is held by one end may swing in the fingers, by about this share of its length.
-_DROOP = 0.2
 
 
 class Task(Word):
@@ -129,7 +125,7 @@ class Handover:
 
     def _reach(self, command: Command) -> None:
         time, follower, gripper = command.time, self._follower, self._gripper
-        self.stage = Stage.REACHING if command.phase > _UNDER_WAY else Stage.WAITING
+        self.stage = Stage.REACHING if command.phase > UNDER_WAY else Stage.WAITING
         if self._left <= 0:
             self._go_back(Result("TIMEOUT", "no hand came to rest within reach in time"))
         elif command.reason is not Reason.NONE or gripper.is_moving(time):
@@ -151,7 +147,7 @@ class Handover:
         if (hand := self._follower.to_leader()) is None:
             return None
         self._rigid = bar(0 * hand, hand, self._width, self._width)
-        return bar(0 * hand, hand, self._width, self._width + _DROOP * length(hand))
+        return bar(0 * hand, hand, self._width, self._width + DROOP * length(hand))
 
     def _open_empty(self, time: float) -> None:
         # Something may have been put into it while the robot held.

@@ -8,13 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.compiled.arrays import OutMatrices, OutMatrix, OutVector
-
-#: The seconds between the K knots. They are dense at first, where the plan is carried out.
-_SPANS = np.linspace(0.03, 0.12, 12)
-#: The tracking's bandwidth in rad/s. An error e costs as much as a jerk of its cube times e.
-_BANDWIDTH = 16.0
-#: What a metre a second, and a metre a second squared, cost at the last knot, in units of jerk.
-_AT_END = (1e4, 1e3)
+from nskmp_ros.control.tuning import END_COSTS, KNOT_SPANS, TRACKING_BANDWIDTH
 
 
 class Horizon(NamedTuple):
@@ -36,12 +30,12 @@ class Horizon(NamedTuple):
 @lru_cache(maxsize=8)
 def horizon(period: float) -> Horizon:
     """Return the horizon for ticks that are `period` seconds apart. A slow rate stretches it."""
-    stretch = max(1.5 * period / _SPANS[0], 1.0)
-    spans = stretch * _SPANS
+    stretch = max(1.5 * period / KNOT_SPANS[0], 1.0)
+    spans = stretch * np.linspace(*KNOT_SPANS)
     times = np.concatenate([[0.0], spans.cumsum()])
     since = np.maximum(times[1:, None] - times, 0.0)
     effects = [-np.diff(since**power) / scale for power, scale in ((3, 6), (2, 2), (1, 1))]
-    costs = np.concatenate([(_BANDWIDTH / stretch) ** 6 * spans, np.square(_AT_END)])
+    costs = np.concatenate([(TRACKING_BANDWIDTH / stretch) ** 6 * spans, np.square(END_COSTS)])
     misses = np.vstack([effects[0], effects[1][-1], effects[2][-1]])
     whiten = np.linalg.inv(np.linalg.cholesky((misses.T * costs) @ misses + np.diag(spans))).T
     gains = np.ascontiguousarray((misses @ whiten).T * costs)

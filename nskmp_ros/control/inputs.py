@@ -10,7 +10,8 @@ from nskmp_ros.control.goal import Goal
 from nskmp_ros.control.person import Person
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.surroundings import Surroundings
-from nskmp_ros.control.watch import SETTLE, LeaderWatch, RobotWatch
+from nskmp_ros.control.tuning import SETTLE_TIME
+from nskmp_ros.control.watch import LeaderWatch, RobotWatch
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Obstacle
 
@@ -32,7 +33,7 @@ class Inputs:
     @property
     def has_jumped(self) -> bool:
         """Whether the clock has just gone back."""
-        return self.time < self._jumped + SETTLE
+        return self.time < self._jumped + SETTLE_TIME
 
     def advance(self, time: float, settings: Settings, is_commanding: bool) -> float:
         """Go on to `time`, and return the seconds since the last step.

@@ -12,23 +12,19 @@ from nskmp_ros.control.course import Course, locate, point_at, points_at
 from nskmp_ros.control.forecast import Forecast
 from nskmp_ros.control.motion import turn_between
 from nskmp_ros.control.reference import Aim, carried, coasting, expected_pace
-from nskmp_ros.control.watch import RESTING
+from nskmp_ros.control.tuning import (
+    CLOSING_SPEED,
+    MOMENTUM,
+    MOST_TURN,
+    OFFERING,
+    REST_SPEED,
+    SETTING_OFF,
+    START_ROOM,
+)
 from nskmp_ros.geometry.quaternions import from_rotation_vectors
 from nskmp_ros.geometry.vectors import TINY, length, normalized
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.meeting import starting_at, swing
-
-#: A hand that stops before the first of these shares of its way has not set off. One that stops
-#: after the second is offering, and the robot finishes its own reach.
-_SETTING_OFF, _OFFERING = 0.3, 0.5
-#: A hand is expected to go on for this share of the demonstrations' time at its present speed.
-_MOMENTUM = 0.25
-#: Progress is measured from no further than this share of the way from the demonstrated start.
-_START_ROOM = 0.4
-#: The most that a hand may be turned from the demonstrations, in radians.
-_MOST_TURN = math.pi / 2
-#: The speed at which a standoff is taken up and given up, in m/s.
-_CLOSING_IN = 0.2
 
 
 class Meeting:
@@ -54,7 +50,7 @@ class Meeting:
 
         A gripper that lines up first, and only then closes in, does not knock the object.
         """
-        most = _CLOSING_IN * seconds
+        most = CLOSING_SPEED * seconds
         self.standoff = min(max(standoff, self.standoff - most), self.standoff + most)
 
     def aim(
@@ -78,14 +74,14 @@ class Meeting:
         rows = course.rows_after(self._row, velocity, ahead)
         covered = np.interp(rows, course.rows, course.weights)
         self._update(hand, length(velocity), covered[0], seconds)
-        offering = np.clip((covered - _SETTING_OFF) / (_OFFERING - _SETTING_OFF), 0.0, 1.0)
+        offering = np.clip((covered - SETTING_OFF) / (OFFERING - SETTING_OFF), 0.0, 1.0)
         covered += self._finishing * offering**2 * (3 - 2 * offering) * (1 - covered)
         rows = np.interp(covered, course.weights, course.rows)
 
         turn = np.zeros(3)
         if orientation is not None and len(course.skill.leader_orientations):
             usual = normalized(point_at(course.skill.leader_orientations, rows[0])[None])[0]
-            if (angle := length(turn := turn_between(usual, orientation))) > _MOST_TURN:
+            if (angle := length(turn := turn_between(usual, orientation))) > MOST_TURN:
                 detail = f"the leader is turned {math.degrees(angle):.0f}° from the demonstrations"
                 return Hold(Reason.LEADER_OUT_OF_RANGE, detail)
         offsets = hands - points_at(path, rows)
@@ -104,16 +100,16 @@ class Meeting:
     def _update(self, hand: Array, speed: float, covered: float, seconds: float) -> None:
         """Move the hand's start until it sets off, and then note how much it will leave undone."""
         assert self._start is not None
-        if covered > _SETTING_OFF:
+        if covered > SETTING_OFF:
             left = (1 - covered) * length(self._way) + TINY
-            undone = 1 - _MOMENTUM * self._duration * max(speed - RESTING, 0.0) / left
+            undone = 1 - MOMENTUM * self._duration * max(speed - REST_SPEED, 0.0) / left
             self._finishing = max(self._finishing, undone)
             return
         # A hand that waits here starts here, and the robot goes back to its own start.
-        share = 1.0 if not covered else -math.expm1(-seconds) * (speed < RESTING)
+        share = 1.0 if not covered else -math.expm1(-seconds) * (speed < REST_SPEED)
         self._start = self._near_start(self._start + share * (hand - self._start))
         self._finishing = 0.0
 
     def _near_start(self, hand: Array) -> Array:
         along = float((hand - self._hands[0]) @ self._way / (self._way @ self._way + TINY))
-        return np.asarray(hand - (along - min(max(along, -_START_ROOM), _START_ROOM)) * self._way)
+        return np.asarray(hand - (along - min(max(along, -START_ROOM), START_ROOM)) * self._way)

@@ -13,11 +13,8 @@ from nskmp_ros.control.person import hand_balls, offered_object
 from nskmp_ros.control.reference import Aim, Playback, by_clock, by_leader, out_of_range
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tuning import OFFERING, REACHED
 from nskmp_ros.geometry.obstacles import Obstacle
-
-#: The share of its way that a leader's answer must have covered to count as an offer: for a skill
-#: that does not meet it, and for one that does, and so finishes its reach.
-_OFFERED = {False: 0.5, True: 0.97}
 
 
 class Mode:
@@ -110,7 +107,7 @@ class Mode:
         if isinstance(aim, Aim):
             self._row = float(aim.rows[0])
             covered = point_at(course.weights, self._row)
-            is_near = covered > _OFFERED[skill.meets] and not (
+            is_near = covered > (REACHED if skill.meets else OFFERING) and not (
                 self._meeting and self._meeting.standoff
             )
             self.is_offered = leader.is_resting and bool(is_near)

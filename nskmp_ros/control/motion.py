@@ -10,14 +10,9 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, Vector
+from nskmp_ros.control.tuning import CRAWL, TURNING_GAIN, TURNING_RAMP
 from nskmp_ros.geometry.quaternions import conjugate, product
 from nskmp_ros.geometry.vectors import length, limited
-
-#: A tip's error in orientation decays at the first rate, in 1/s. Its angular velocity takes the
-#: second, in seconds, to get from zero to its limit.
-_TURNING_GAIN, _TURNING_RAMP = 20.0, 0.1
-#: A tip or a joint that is slower than this, in m/s or rad/s, is as good as still.
-CRAWL = 0.02
 
 
 class Phases(NamedTuple):
@@ -125,8 +120,8 @@ def turned(
     if wanted is None and not motion.spin.any():
         return motion.orientation, motion.spin
     error = np.zeros(3) if wanted is None else turn_between(motion.orientation, wanted)
-    change = limited(error * -math.expm1(-_TURNING_GAIN * seconds) / seconds, limit) - motion.spin
-    spin = limited(motion.spin + limited(change, limit * seconds / _TURNING_RAMP), limit)
+    change = limited(error * -math.expm1(-TURNING_GAIN * seconds) / seconds, limit) - motion.spin
+    spin = limited(motion.spin + limited(change, limit * seconds / TURNING_RAMP), limit)
     half = length(spin) * seconds / 2
     step = (*(spin * (seconds / 2 * np.sinc(half / math.pi))).tolist(), math.cos(half))
     orientation = np.array(product(step, motion.orientation.tolist()))

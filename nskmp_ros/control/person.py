@@ -16,6 +16,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, Limits, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.tuning import REACTION, THICKNESS
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.clearance import HELD
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -26,15 +27,10 @@ from nskmp_ros.geometry.vectors import length
 MAX_POINTS = 200
 #: A person is taken to walk at the robot at this speed, in m/s, as ISO 13855 does.
 WALKING = 1.6
-#: The seconds that are planned for beyond braking itself: the age of the points, a tick, and the
-#: phases in which the braking sets in and ends.
-_REACTION = 0.13
 #: The shares of the speed limits at which the robot may move.
 _SHARES = np.linspace(0.05, 1.0, 20)
 #: Beyond this many metres a person is not measured.
 _FAR = 10.0
-#: What a hand holds out is taken to be this many metres thick.
-_THICKNESS = 0.03
 
 
 class Person:
@@ -97,7 +93,7 @@ def slowed(limits: Limits, separation: float, delay: float) -> Limits | None:
     speed, acceleration, jerk = limits.tip
     with np.errstate(invalid="ignore"):  # A tip alone has infinite limits on its joints.
         braking = np.nanmax([speed / acceleration, *(limits.joints[0] / limits.joints[1])])
-    seconds = _SHARES * braking + acceleration / jerk + _REACTION + delay
+    seconds = _SHARES * braking + acceleration / jerk + REACTION + delay
     if not len(safe := _SHARES[(WALKING + _SHARES * speed) * seconds <= separation]):
         return None
     share = float(safe[-1])
@@ -116,10 +112,10 @@ def hand_balls(body: Body, places: list[Array], settings: Settings) -> list[Obst
 def offered_object(hand: Array, grip: Array, settings: Settings) -> list[Obstacle]:
     """Return a bar from a `hand` to the robot's `grip`, if there is room for one and its margin."""
     span = length(grip - hand)
-    if span < 4 * _THICKNESS or settings.standoff < settings.margin + _THICKNESS:
+    if span < 4 * THICKNESS or settings.standoff < settings.margin + THICKNESS:
         return []
     # A bar sticks out past its ends.
-    shape = bar(hand, grip + 1.5 * _THICKNESS / span * (hand - grip), _THICKNESS, _THICKNESS)
+    shape = bar(hand, grip + 1.5 * THICKNESS / span * (hand - grip), THICKNESS, THICKNESS)
     return [shape.named("what the leader holds out").touchable_by(HELD)]
 
 

@@ -10,6 +10,15 @@ import numpy as np
 from nskmp_ros.compiled import allocating, inner
 from nskmp_ros.compiled.arrays import Matrix, OutIndices, OutMatrix, OutVector, Vector
 from nskmp_ros.control.sidestep import sidestep
+from nskmp_ros.control.tuning import (
+    FORESIGHT,
+    PLANE_ROOM,
+    PLANE_SLACK,
+    RECOVERY,
+    SLACK_OF_LINK,
+    SLACK_OF_OBSTACLE,
+    STOP_LEAD,
+)
 from nskmp_ros.geometry.distances import (
     ROUGH,
     Contact,
@@ -22,18 +31,6 @@ from nskmp_ros.geometry.distances import (
 from nskmp_ros.geometry.kinematics import Frames, forward
 from nskmp_ros.geometry.loops import dot
 from nskmp_ros.geometry.space import dot3, minus, norm, plus, point, scaled, store, unit
-
-#: Pairs with less than this to spare, in metres, get a plane.
-_ROOM = 0.06
-#: A plane asks for this much beyond the margin, in metres. Detections are noisy and forecasts
-#: drift, so it adds these shares of how far the link, and the obstacle, move until then...
-_SLACK, _OF_LINK, _OF_OBSTACLE = 0.0025, 0.04, 0.15
-#: ...but within this many seconds at most.
-_FORESIGHT = 0.3
-#: A stop moves by about this share of its duration times a change in the velocity before it.
-_LEAD = 0.6
-#: A gap that is too narrow now is asked to open at this acceleration, in m/s².
-_RECOVERY = 1.0
 
 
 class Planes(NamedTuple):
@@ -49,9 +46,9 @@ class Planes(NamedTuple):
 def _slack(world: World, frames: Frames, times: Vector, contact: Contact) -> float:
     k, body = contact.row, world.solids[contact.link].body
     moved = norm(minus(point(frames[k, body, 3]), point(frames[k - 1, body, 3])))
-    speed = _OF_LINK * moved / (times[k] - times[k - 1])
-    speed += _OF_OBSTACLE * norm(point(world.solids[contact.other].velocity))
-    return _SLACK + speed * min(times[k], _FORESIGHT)
+    speed = SLACK_OF_LINK * moved / (times[k] - times[k - 1])
+    speed += SLACK_OF_OBSTACLE * norm(point(world.solids[contact.other].velocity))
+    return PLANE_SLACK + speed * min(times[k], FORESIGHT)
 
 
 @allocating
@@ -59,7 +56,7 @@ def _sidesteps(world: World, frames: Frames, times: Vector, contacts: Contacts) 
     """Return for each solid the move out of its lane, if it comes at a link, and otherwise zero."""
     moves = np.zeros((len(world.solids), 3))
     for other in range(len(world.needed), len(moves)):
-        velocity, worst, least = point(world.solids[other].velocity), -1, _ROOM / 2
+        velocity, worst, least = point(world.solids[other].velocity), -1, PLANE_ROOM / 2
         for index in range(len(contacts) if norm(velocity) > 0.0 else 0):
             if contacts[index].other == other and contacts[index].spare < least:
                 worst, least = index, contacts[index].spare
@@ -84,7 +81,7 @@ def separating_planes(
     later = np.empty(len(times))
     for k in range(len(times)):
         later[k] = times[k] + delay
-    contacts = near(world, frames, later, _ROOM, ROUGH, True)
+    contacts = near(world, frames, later, PLANE_ROOM, ROUGH, True)
     moves = _sidesteps(world, frames, later, contacts[: len(contacts) * evades])
     knots, bounds = np.empty(len(contacts), np.intp), np.empty(len(contacts))
     ways, count, spare_now = np.empty((len(contacts), guess.shape[1])), 0, math.inf
@@ -99,15 +96,15 @@ def separating_planes(
             continue
         move = point(moves[contact.other])
         if norm(move) > 0.0:
-            shift = plus(move, _ROOM, unit(move))
+            shift = plus(move, PLANE_ROOM, unit(move))
             measure(world, frames[k], later[k], shift, move, math.inf, ROUGH, contact)
         elif contact.gap < 0.0 and is_same_pair:
             # The nearest way out may lie beyond the obstacle. Keep to the side of the knot before.
             side = point(before.normal)
-            shift = scaled(_ROOM - contact.gap, side)
+            shift = scaled(PLANE_ROOM - contact.gap, side)
             measure(world, frames[k], later[k], shift, side, math.inf, ROUGH, contact)
         wanted = min(
-            _slack(world, frames, times, contact), spare_now + _RECOVERY * times[k] ** 2 / 2
+            _slack(world, frames, times, contact), spare_now + RECOVERY * times[k] ** 2 / 2
         )
         way = ways[count]
         gap_gradient(world, frames[k], contact, way)
@@ -129,7 +126,7 @@ def stopping_planes(
     frames, later = forward(world.chain, stop), np.empty(len(moments))
     for k in range(len(moments)):
         later[k] = moments[k] + delay
-    contacts, count = near(world, frames, later, _ROOM, ROUGH, False), 0
+    contacts, count = near(world, frames, later, PLANE_ROOM, ROUGH, False), 0
     ways, leads = np.empty((len(contacts), stop.shape[1])), np.empty(len(contacts))
     bounds = np.empty(len(contacts))
     for index in range(len(contacts)):
@@ -138,10 +135,10 @@ def stopping_planes(
         # Only an obstacle that moves can catch up with a stop.
         if contact.gap > 0.0 and norm(velocity) > 0.0:
             gap_gradient(world, frames[contact.row], contact, way)
-            wanted = _SLACK + _OF_OBSTACLE * _FORESIGHT * norm(velocity)
-            opening = min(wanted - contact.spare, _RECOVERY * times[2] ** 2 / 2)
+            wanted = PLANE_SLACK + SLACK_OF_OBSTACLE * FORESIGHT * norm(velocity)
+            opening = min(wanted - contact.spare, RECOVERY * times[2] ** 2 / 2)
             opening += times[2] * dot3(point(contact.normal), velocity)
-            leads[count] = lead = _LEAD * moments[contact.row]
+            leads[count] = lead = STOP_LEAD * moments[contact.row]
             bounds[count] = opening + dot(way, now[0]) + lead * dot(way, now[1])
             count += 1
     return Planes(np.full(count, 2), ways[:count], leads[:count], bounds[:count])

@@ -10,16 +10,9 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.forecast import Forecast
+from nskmp_ros.control.tuning import HURRY, MOST_BEHIND, PERSISTENCE, SHIFT_WIDTH
 from nskmp_ros.geometry.quaternions import from_rotation_vectors
 from nskmp_ros.skills.meeting import swing
-
-#: A leader's speed along its path is expected to fade over this many seconds.
-_PERSISTENCE = 0.2
-#: How far along the path, in phase, the leader's present shift still acts.
-_SHIFT_WIDTH = 0.6
-#: A robot that has fallen behind the clock makes up for this share of the path at most, and at
-#: this multiple of its pace.
-_LEAD, _HURRY = 0.1, 1.3
 
 
 class Aim(NamedTuple):
@@ -50,14 +43,14 @@ class Playback(NamedTuple):
         """Return it some `seconds` later, for a robot at `row` of a course that ends at `last`."""
         if self.due is None:
             return self
-        return self._replace(due=min(self.due, row + _LEAD * last) + self.pace * seconds)
+        return self._replace(due=min(self.due, row + MOST_BEHIND * last) + self.pace * seconds)
 
 
 def by_clock(course: Course, playback: Playback, row: float, times: Array) -> Aim:
     """Return the aim of a robot at `row`: the start, until the playback has begun."""
     if playback.due is None:
         return Aim(np.zeros(len(times)), playback.pace)
-    rows = np.minimum(playback.due + playback.pace * times, row + _HURRY * playback.pace * times)
+    rows = np.minimum(playback.due + playback.pace * times, row + HURRY * playback.pace * times)
     return Aim(np.minimum(rows, course.last), playback.pace)
 
 
@@ -78,19 +71,19 @@ def by_leader(course: Course, leader: Forecast, near: float, times: Array) -> Ai
     rows = course.rows_after(row, leader.velocity, coasting(times))
     shift, turn = course.departure(leader.position, row)
     # The further from the leader's row, the less its present shift says about where it will be.
-    fade = np.exp(-(((course.rows - row) / (_SHIFT_WIDTH * course.last)) ** 2))
+    fade = np.exp(-(((course.rows - row) / (SHIFT_WIDTH * course.last)) ** 2))
     return Aim(rows, expected_pace(course, rows), fade[:, None] * shift, turn)
 
 
 def coasting(times: Array) -> Array:
     """Return the seconds at its present velocity that take a leader as far as `times` will."""
-    return np.asarray(-_PERSISTENCE * np.expm1(-times / _PERSISTENCE))
+    return np.asarray(-PERSISTENCE * np.expm1(-times / PERSISTENCE))
 
 
 def expected_pace(course: Course, rows: Array) -> float:
     """Return the rows a second of a leader that coasts through `rows`. One who pauses goes on."""
     usual = course.last / course.skill.duration
-    return float(min(max(abs(rows[-1] - rows[0]) / _PERSISTENCE, usual / 2), 2 * usual))
+    return float(min(max(abs(rows[-1] - rows[0]) / PERSISTENCE, usual / 2), 2 * usual))
 
 
 def carried(

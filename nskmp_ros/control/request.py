@@ -11,15 +11,13 @@ from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import Indices
 from nskmp_ros.control.body import Body
 from nskmp_ros.control.transit import Transit
+from nskmp_ros.control.tuning import SLACKS
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import longest
 from nskmp_ros.planning import Obstacle, Plan, Status, ViaPoint
 from nskmp_ros.planning.null_space import NullSpace
 from nskmp_ros.planning.problem import ATTEMPTS, Problem
 
-#: What a plan keeps beyond the margin, in m, so that noise does not block it again at once.
-#: Where there is no room for the first, the next is tried.
-SLACKS = (0.01, 0.003, 0.0006)
 _URGENT_ATTEMPTS = 6
 
 

@@ -15,20 +15,13 @@ from nskmp_ros.control.body import Body, Limits, Start
 from nskmp_ros.control.course import Course, point_at, points_at
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.reference import Aim
-from nskmp_ros.control.trajectory import SHARES
+from nskmp_ros.control.tuning import IN_BENDS, PLANNED_SHARES, PUSH_WIDTH, TURN_BACK
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import TINY, lengths
 from nskmp_ros.planning import Plan
 from nskmp_ros.skills.meeting import shares
-
-#: How far along the path, in phase, a local push still acts.
-_PUSH_WIDTH = 0.08
-#: The way back is planned once the aim is heading this share of the path behind the robot.
-_TURN_BACK = 0.005
-#: The share of the acceleration limit that a timed skill's bends are paced for.
-_IN_BENDS = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +101,7 @@ class Route:
 
     def bump(self, row: float) -> Array:
         """Return shares (N, 1) that are one at `row`, and fall off on either side."""
-        shares = np.exp(-(((self.course.rows - row) / (_PUSH_WIDTH * self.course.last)) ** 2))
+        shares = np.exp(-(((self.course.rows - row) / (PUSH_WIDTH * self.course.last)) ** 2))
         return np.asarray(shares[:, None] / point_at(shares, row))
 
     def pushed(self, row: float, offset: Array, change: Array | float = 0.0) -> Route:
@@ -137,7 +130,7 @@ class Route:
 
     def is_going_back(self, row: float, aim: Aim) -> bool:
         """Return whether a robot at `row` is heading for the start."""
-        return bool(aim.rows[-1] < row - _TURN_BACK * self.course.last)
+        return bool(aim.rows[-1] < row - TURN_BACK * self.course.last)
 
     def rows_ahead(self, row: float, aim: Aim) -> Array:
         """Return `row`, and every whole row from there to the end that the robot is heading for."""
@@ -163,7 +156,9 @@ class Route:
     def clock(self, limits: Limits) -> Array:
         """Return the earliest time at which each row can be reached, (N,)."""
         seconds = least_seconds(self.body, self._path, self.postures, limits)
-        seconds = np.maximum(seconds, self.course.turns / (SHARES[0] * limits.angular_speed))
+        seconds = np.maximum(
+            seconds, self.course.turns / (PLANNED_SHARES[0] * limits.angular_speed)
+        )
         if self.course.is_timed or self.via_points:
             seconds = np.maximum(seconds, _seconds_in_bends(self._path, self.postures, limits))
         return np.concatenate([[0.0], seconds.cumsum()])
@@ -173,14 +168,14 @@ def least_seconds(body: Body, path: Array, joints: Array, limits: Limits) -> Arr
     """Return how long each step of a tip's `path` (M, 3) and its `joints` (M, J) takes at least."""
     axes = forward(body.world.chain, joints)[:, -1, :3].reshape(-1, 9)
     turning = lengths(axes[1:] - axes[:-1]) / (math.sqrt(2) * limits.angular_speed)
-    return np.maximum(_load(path, joints, limits, 1, 0), turning) / SHARES[0] + 1e-9
+    return np.maximum(_load(path, joints, limits, 1, 0), turning) / PLANNED_SHARES[0] + 1e-9
 
 
 def _seconds_in_bends(path: Array, joints: Array, limits: Limits) -> Array:
     """Return the same for a motion that slows down enough to keep its shape, and ends at rest."""
     # Squared rows a second, and then what speeding up and braking leave of them.
-    squares = np.pad(_IN_BENDS / (_load(path, joints, limits, 2, 1) + TINY), 1)
-    gains = np.cumsum([0.0, *2 * _IN_BENDS / (_load(path, joints, limits, 1, 1) + 1e-6)])
+    squares = np.pad(IN_BENDS / (_load(path, joints, limits, 2, 1) + TINY), 1)
+    gains = np.cumsum([0.0, *2 * IN_BENDS / (_load(path, joints, limits, 1, 1) + 1e-6)])
     squares = np.minimum.accumulate(squares - gains) + gains
     squares = np.minimum.accumulate((squares + gains)[::-1])[::-1] - gains
     paces = np.sqrt(np.maximum(squares, TINY))

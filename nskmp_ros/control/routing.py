@@ -9,14 +9,12 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Submit
-from nskmp_ros.control.steering import NEAR, Steering
+from nskmp_ros.control.steering import Steering
+from nskmp_ros.control.tuning import IN_PLACE, ON_ROUTE
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.skills import Skill
-
-#: Changes of the detour below this many metres are not worth a new revision.
-_NOTICEABLE = 0.01
 
 
 class Routing:
@@ -52,7 +50,7 @@ class Routing:
             return
         self._outward, self.is_laid, self.unfit = route, True, None
         # A plan that was adopted before still fits, if its joints do.
-        if present.plan is None or np.abs(route.comfortable - present.comfortable).max() > NEAR:
+        if present.plan is None or np.abs(route.comfortable - present.comfortable).max() > ON_ROUTE:
             self._begin(route)
 
     def restart(self) -> None:
@@ -69,7 +67,7 @@ class Routing:
         """Return whether the plan has changed noticeably since this last said so."""
         old, new = self._announced, self.steering.ahead.route
         is_same = old.nominal is new.nominal and old.plan is new.plan
-        if old is new or (is_same and np.abs(new.detour - old.detour).max() <= _NOTICEABLE):
+        if old is new or (is_same and np.abs(new.detour - old.detour).max() <= IN_PLACE):
             return False
         self._announced = new
         return True

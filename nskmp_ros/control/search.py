@@ -9,12 +9,11 @@ from dataclasses import replace
 from typing import Any
 
 from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.tuning import FULL_RETRY, SHORT_RETRY
 from nskmp_ros.planning import Plan, Status
 
 #: Runs a search elsewhere, like `Executor.submit`.
 Submit = Callable[[Callable[[], Plan]], "Future[Plan]"]
-#: Seconds from a failed search to the next of its kind: a short one, and a full one.
-SHORT_RETRY, _FULL_RETRY = 0.1, 0.5
 _SEARCHING = Hold(Reason.PLANNING, "searching for a way round an obstacle")
 
 
@@ -66,7 +65,7 @@ class Search:
             question, self._short = replace(pose(), is_urgent=True), time
             if (plan := question.solve()).status is Status.NO_PATH:
                 return None  # That a short search found nothing does not say that there is no way.
-        elif at_rest and not self._full <= time < self._full + _FULL_RETRY:
+        elif at_rest and not self._full <= time < self._full + FULL_RETRY:
             question, self._full = replace(pose(), time_limit=time_limit), time
             if self._submit is not None:
                 self._pending = question, self._submit(question.solve)

@@ -12,6 +12,7 @@ import numpy as np
 
 from nskmp_ros.compiled import allocating, inner
 from nskmp_ros.compiled.arrays import Matrices, OutVector
+from nskmp_ros.control.tuning import CHASE, NEIGHBOURS
 from nskmp_ros.geometry.distances import (
     CONTACT,
     FAR,
@@ -24,11 +25,6 @@ from nskmp_ros.geometry.distances import (
 )
 from nskmp_ros.geometry.loops import dot
 from nskmp_ros.geometry.space import ORIGIN, Point, cross, dot3, norm, plus, point, scaled, unit
-
-#: Links that are this near to the obstacle, in metres, all pass it on the same side.
-_NEIGHBOURS = 0.15
-#: To stay ahead of the obstacle costs as much as the way that it makes in this many seconds.
-_CHASE = 1.5
 
 
 @allocating
@@ -45,15 +41,15 @@ def sidestep(
     probe.other, ahead = threat.other, unit(velocity)
     for link in range(len(links)):
         links[count] = probe.link = link
-        measure(world, frames, time, ORIGIN, ORIGIN, _NEIGHBOURS, ROUGH, probe)
-        count += probe.spare < _NEIGHBOURS - 1e-12
+        measure(world, frames, time, ORIGIN, ORIGIN, NEIGHBOURS, ROUGH, probe)
+        count += probe.spare < NEIGHBOURS - 1e-12
     level = unit(cross(ahead, (0.0, 0.0, 1.0) if abs(ahead[2]) < 0.9 else (1.0, 0.0, 0.0)))
     best, least = ORIGIN, math.inf
     for k in range(-1, 8):
         side = plus(
             scaled(math.cos(k * math.pi / 4), level), math.sin(k * math.pi / 4), cross(level, ahead)
         )
-        side, extra = (side, 0.0) if k >= 0 else (ahead, _CHASE * norm(velocity))
+        side, extra = (side, 0.0) if k >= 0 else (ahead, CHASE * norm(velocity))
         depth, cost = 0.0, 0.0
         for index in range(count):
             probe.link = links[index]

@@ -10,24 +10,14 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.body import clearance_of
 from nskmp_ros.control.command import Hold
 from nskmp_ros.control.detour import Ahead, Detours
-from nskmp_ros.control.motion import CRAWL, Motion
+from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.reference import Aim
-from nskmp_ros.control.request import SLACKS
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.tick import Recent, Tick
 from nskmp_ros.control.transit import Transit, along_transit, first_leg
+from nskmp_ros.control.tuning import CRAWL, LATE, LEVER, OFF_ROUTE, ON_ROUTE, SLACKS, UNHURRIED
 from nskmp_ros.geometry.vectors import length
-
-#: The robot's place waits more and more for a tip that is from the first to the second of these
-#: distances behind it, in metres. One that is further has left the route.
-NEAR, FAR = 0.04, 0.12
-#: A radian of a joint's error, or of the tool's, counts as this many metres of the tip's.
-_LEVER = 0.2
-#: A robot that is this share of the path behind the leader is late.
-_LATE = 0.2
-#: The share of its full pace at which a robot goes to a skill that will wait for it.
-_UNHURRIED = 0.8
 
 
 class Steering:
@@ -58,7 +48,7 @@ class Steering:
         """
         route, row, before = self.ahead
         self.error = self._error(route, row, aim, motion, turn_left)
-        is_off_route = self.error > FAR or self._transit is not None
+        is_off_route = self.error > OFF_ROUTE or self._transit is not None
         if not is_off_route and (across := self._cutting_across(tick, aim, motion)):
             route, is_off_route = across, True
         if not route.course.is_timed and (
@@ -67,10 +57,10 @@ class Steering:
             # Away from the route, or past a loop that the leader left out, head for its place.
             row = float(aim.rows[0])
         self.ahead = Ahead(route, row, aim)
-        bent = self.detours.update(tick, self.ahead, motion, self.error <= FAR)
+        bent = self.detours.update(tick, self.ahead, motion, self.error <= OFF_ROUTE)
         if isinstance(bent, Hold):
             return bent
-        share = min(max((FAR - self.error) / (FAR - NEAR), 0.0), 1.0)
+        share = min(max((OFF_ROUTE - self.error) / (OFF_ROUTE - ON_ROUTE), 0.0), 1.0)
         times = share * np.concatenate([[tick.seconds], tick.times])
         wanted = np.concatenate([[np.interp(tick.seconds, tick.times, aim.rows)], aim.rows])
         news = bent.plan, tick.settings, tick.limits.tip
@@ -78,7 +68,7 @@ class Steering:
         rows = bent.paced(row, wanted, times, clock)
         self.ahead = Ahead(bent, float(rows[0]), aim)
         reference = bent.joints(rows[1:], aim, share * aim.drift)
-        is_stuck = self.error > NEAR / 2 and length(motion.velocity) < CRAWL
+        is_stuck = self.error > ON_ROUTE / 2 and length(motion.velocity) < CRAWL
         if is_off_route or is_stuck:
             return self._approach(tick, motion, reference)
         return reference
@@ -87,7 +77,7 @@ class Steering:
         rows = np.array([row])
         (position,), _ = route.poses(rows, aim)
         posture = np.abs(route.joints(rows, aim)[0] - motion.joints).max()
-        return max(length(position - motion.position), _LEVER * max(posture, turn_left))
+        return max(length(position - motion.position), LEVER * max(posture, turn_left))
 
     def _cutting_across(self, tick: Tick, aim: Aim, motion: Motion) -> Route | None:
         """Return the route for a robot that a detour has made late, if its place is in sight.
@@ -99,7 +89,7 @@ class Steering:
             return None
         if route.course.joints is not None:  # Its joints are what was taught.
             return None
-        if abs(aim.rows[0] - row) < _LATE * route.course.last or tick.obstacles.moving:
+        if abs(aim.rows[0] - row) < LATE * route.course.last or tick.obstacles.moving:
             return None
         (end,) = route.body.reach(motion.joints[None], *route.poses(aim.rows[:1], aim))
         if len(
@@ -118,7 +108,7 @@ class Steering:
         is_winding = (way := transit.straight()) is None
         if way is not None:
             self._search.drop()
-            if self._error(*self.ahead, motion, 0.0) <= NEAR:
+            if self._error(*self.ahead, motion, 0.0) <= ON_ROUTE:
                 return reference
         elif kept is None or (way := transit.resumed(kept)) is None:
             ended = self._search.run(
@@ -130,6 +120,6 @@ class Steering:
             self._search.drop()
         self._transit = way
         way = first_leg(way) if is_winding else way
-        pace = _UNHURRIED if self.ahead.route.course.is_timed else 1.0
+        pace = UNHURRIED if self.ahead.route.course.is_timed else 1.0
         speeds = motion.stop.states[0, 1] / pace
         return along_transit(body, way, speeds, pace * tick.times, tick.limits)

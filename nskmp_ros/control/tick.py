@@ -9,10 +9,9 @@ from typing import Generic, NamedTuple, TypeVar
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Limits
 from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.tuning import SHELF_LIFE
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 
-#: What was worked out in one tick is taken to hold for this many seconds, if there is no news.
-_SHELF_LIFE = 0.035
 _Value = TypeVar("_Value")
 
 
@@ -24,7 +23,7 @@ class Recent(Generic[_Value]):
 
     def get(self, time: float, news: object, work_out: Callable[[], _Value]) -> _Value:
         """Return the last answer, or a new one if that is old or had other `news`."""
-        if not (kept := self._kept) or kept[1] != news or not 0 <= time - kept[0] < _SHELF_LIFE:
+        if not (kept := self._kept) or kept[1] != news or not 0 <= time - kept[0] < SHELF_LIFE:
             kept = self._kept = time, news, work_out()
         return kept[2]
 

@@ -11,14 +11,9 @@ from nskmp_ros.control.body import Body
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.tuning import LAG_PROBE, LAG_TOLERANCE, PATIENCE
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.vectors import lengths
-
-#: A robot that stands may be this share of `max_lag` from its command, in radians or metres. The
-#: command for one that does not follow waits the second share from it, to see when it does again.
-_TOLERANCE, _PROBE = 0.13, 0.025
-#: A robot that has not answered a command within this many seconds, and the delay, has stopped.
-_PATIENCE = 0.15
 
 
 class Tracking:
@@ -42,14 +37,14 @@ class Tracking:
 
     def update(self, time: float, measured: Array, motion: Motion, settings: Settings) -> None:
         """Take the joints that were `measured` at `time`."""
-        offset, probe = motion.joints - measured, _PROBE * settings.max_lag
-        error, tolerance = np.abs(offset).max(), _TOLERANCE * settings.max_lag
+        offset, probe = motion.joints - measured, LAG_PROBE * settings.max_lag
+        error, tolerance = np.abs(offset).max(), LAG_TOLERANCE * settings.max_lag
         has_moved = self._place is None or np.abs(measured - self._place).max() > probe / 2
         if has_moved or (error <= tolerance and not self.hold):
             self._place, self._since = measured, time
         self.is_apart = error > tolerance or self.hold is not None
         self._resting = min(self._resting, time) if motion.at_rest else math.inf
-        patience = _PATIENCE + settings.command_delay
+        patience = PATIENCE + settings.command_delay
         has_stopped, is_settled = time > self._since + patience, time > self._resting + 2 * patience
         # A compliant robot sags, and would sink on if its target went after it.
         self.is_displaced = (

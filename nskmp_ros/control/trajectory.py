@@ -19,20 +19,16 @@ from nskmp_ros.control.horizon import Horizon
 from nskmp_ros.control.motion import integrate
 from nskmp_ros.control.planes import Planes, separating_planes, stopping_planes
 from nskmp_ros.control.shield import load
+from nskmp_ros.control.tuning import INSIDE_RANGE, PLANNED_SHARES
 from nskmp_ros.geometry.distances import World
 from nskmp_ros.geometry.kinematics import Chain, forward, tip_jacobians
 from nskmp_ros.geometry.loops import add, assign, clear, dot
 from nskmp_ros.planning.least_norm import least_norm
 
-#: The shares of the limits on speed, acceleration and jerk that are planned for. The rest is for
-#: what the knots do not see, and for the stop.
-SHARES = (0.95, 0.85, 0.7)
 #: The shortfall that costs one unit of jerk: as a share of a limit, or in metres or radians.
 _GIVE = 1e-4
 #: A constraint that is broken by less than this many times that is left out.
 _TOLERANCE = 5.0
-#: Plans keep this far inside the joints' ranges, in radians.
-_INSIDE = 0.01
 _ROUNDS, _MOST_ROWS = 5, 200
 
 
@@ -86,13 +82,13 @@ def _require_joint_limits(
     for j in range(len(way)):
         clear(way)
         way[j] = 1.0
-        count = _require(program, count, moves, way, chain[j].lower + _INSIDE - state[0, j])
+        count = _require(program, count, moves, way, chain[j].lower + INSIDE_RANGE - state[0, j])
         way[j] = -1.0
-        count = _require(program, count, moves, way, state[0, j] - chain[j].upper + _INSIDE)
+        count = _require(program, count, moves, way, state[0, j] - chain[j].upper + INSIDE_RANGE)
         for order in range(1, 4):
             value, limit = state[order, j], limits.joints[order - 1, j]
             way[j] = -math.copysign(1.0 / limit, value)
-            excess = abs(value) / limit - SHARES[order - 1]
+            excess = abs(value) / limit - PLANNED_SHARES[order - 1]
             count = _require(program, count, program.effects[order, knot], way, excess)
     return count
 
@@ -123,7 +119,7 @@ def _require_tip_limits(
             square += value * value
         size = math.sqrt(square)
         assign(way, 1.0 / (size * limit), way)
-        excess = size / limit - SHARES[order - 1]
+        excess = size / limit - PLANNED_SHARES[order - 1]
         count = _require(program, count, program.effects[order, knot], way, excess)
     return count
 
@@ -217,7 +213,9 @@ def plan_trajectory(
     for knot in range(knots + 1):
         assign(planned[knot], 1.0, states[knot - 1, 0] if knot else now[0])
     jerk = states[0, 3]
-    assign(jerk, SHARES[2] / max(load(limits, 2, jacobians[0], jerk), SHARES[2]), jerk)
+    assign(
+        jerk, PLANNED_SHARES[2] / max(load(limits, 2, jacobians[0], jerk), PLANNED_SHARES[2]), jerk
+    )
     return jerk, planned
 
 

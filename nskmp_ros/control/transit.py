@@ -18,6 +18,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, Limits, clearance_of
 from nskmp_ros.control.course import locate, points_at
 from nskmp_ros.control.route import least_seconds
+from nskmp_ros.control.tuning import TRANSIT_RAMP, TRANSIT_SLACK
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, longest_move
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -25,14 +26,10 @@ from nskmp_ros.geometry.vectors import TINY, length, lengths, limited
 from nskmp_ros.planning import Plan, Status
 from nskmp_ros.planning.problem import Deadline
 
-#: What a way round keeps beyond the margin, in metres, where its ends allow that.
-_SLACK = 0.005
 #: The random postures that a search tries, and those that a control loop can wait for.
 _SAMPLES, _URGENT_SAMPLES = 3000, 30
 #: The points of a straight line.
 _LINE = np.linspace(0.0, 1.0, 20)[:, None]
-#: The seconds in which a transit gets up to speed.
-_RAMP = 0.28
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +62,7 @@ class Transit:
                 return left
         return None
 
-    def is_clear(self, way: Array, slack: float = _SLACK) -> bool:
+    def is_clear(self, way: Array, slack: float = TRANSIT_SLACK) -> bool:
         """Return whether `way` keeps `slack`, or else as much room as its ends have."""
         return not len((self._roomy if slack else self._clearance(0.0)).along(way))
 
@@ -86,7 +83,7 @@ class Transit:
 
     @cached_property
     def _roomy(self) -> Clearance:
-        return self._clearance(_SLACK)
+        return self._clearance(TRANSIT_SLACK)
 
     def _clearance(self, slack: float) -> Clearance:
         clearance = clearance_of(self.body, self.obstacles, slack)
@@ -160,7 +157,7 @@ class _Tree:
 
 def first_leg(way: Array) -> Array:
     """Return `way` up to just round its first corner. To aim further would cut that corner."""
-    return np.vstack([way[:2], way[1] + limited(way[min(2, len(way) - 1)] - way[1], _SLACK)])
+    return np.vstack([way[:2], way[1] + limited(way[min(2, len(way) - 1)] - way[1], TRANSIT_SLACK)])
 
 
 def along_transit(body: Body, way: Array, speeds: Array, times: Array, limits: Limits) -> Array:
@@ -169,7 +166,7 @@ def along_transit(body: Body, way: Array, speeds: Array, times: Array, limits: L
     clock, step = np.cumsum([0.0, *seconds]), way[1] - way[0]
     pace, covered = max(seconds[0] * (speeds @ step) / (step @ step + TINY), 0.0), [0.0]
     for span in np.diff(times):
-        braking = math.sqrt(2 * max(clock[-1] - covered[-1], 0.0) / _RAMP)
-        before, pace = min(pace, 1.0), min(pace + span / _RAMP, 1.0, braking)
+        braking = math.sqrt(2 * max(clock[-1] - covered[-1], 0.0) / TRANSIT_RAMP)
+        before, pace = min(pace, 1.0), min(pace + span / TRANSIT_RAMP, 1.0, braking)
         covered.append(covered[-1] + span * (before + pace) / 2)
     return points_at(way, np.interp(covered, clock, np.arange(len(way))))

@@ -12,15 +12,10 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.forecast import Forecast
 from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.tuning import REST_SPEED, REST_TIME, SETTLE_TIME, STRIDE
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.vectors import length
 
-#: After a glitch, this many seconds of good data must pass before the robot moves again.
-SETTLE = 0.3
-#: A hand rests once it has been slower than the first, in m/s, for the second, in seconds.
-RESTING, _REST = 0.05, 0.2
-# A step this long is never a jump, since two poses may be delivered in the same instant.
-_STRIDE = 0.1
 # Coordinates beyond this many metres are as meaningless as NaN.
 _FARTHEST = 1e6
 
@@ -73,7 +68,7 @@ class LeaderWatch:
     @property
     def is_resting(self) -> bool:
         """Whether it has neither moved nor turned for a moment."""
-        return self._seen > self._moved + _REST
+        return self._seen > self._moved + REST_TIME
 
     def see(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None, settings: Settings
@@ -90,7 +85,7 @@ class LeaderWatch:
         now, turn = pose
         if self.position is not None and time >= self._seen:
             step = length(now - self.position)
-            if step > _STRIDE + settings.max_leader_speed * (time - self._seen):
+            if step > STRIDE + settings.max_leader_speed * (time - self._seen):
                 size = f" {step:.2f} m" if self.units is None else ""
                 self._glitch = time, Hold(Reason.LEADER_JUMPED, f"the leader jumped{size}")
                 self.forecast = None
@@ -103,7 +98,7 @@ class LeaderWatch:
             self._turning.see(time, turn * math.copysign(1.0, turn @ self._turning.position))
             # A quaternion moves as a point does that is half a metre from the axis.
             speed = max(speed, length(self._turning.velocity))
-        self._moved = time if speed > RESTING else self._moved
+        self._moved = time if speed > REST_SPEED else self._moved
 
     def reject(self, time: float, cause: str) -> None:
         """Hold for a message that cannot be used."""
@@ -115,7 +110,7 @@ class LeaderWatch:
 
     def hold(self, time: float, settings: Settings) -> Hold | None:
         """Return why the leader cannot be followed now, if it cannot."""
-        if self._glitch is not None and time < self._glitch[0] + SETTLE:
+        if self._glitch is not None and time < self._glitch[0] + SETTLE_TIME:
             return self._glitch[1]
         if self.position is None:
             return Hold(Reason.LEADER_UNKNOWN, f"no leader {self._word} has arrived")

@@ -7,7 +7,6 @@ import pytest
 
 from nskmp_ros import Box, Demonstration, InputError, Sphere, learn
 from nskmp_ros.control import Reason
-from nskmp_ros.control.request import SLACKS
 from nskmp_ros.planning import HalfSpace
 
 from .rig import Rig
@@ -36,7 +35,7 @@ def test_it_reaches_the_path_past_an_obstacle_a_hair_from_either_end(line, cente
     rig = Rig(line, robot=[0, 0.3, 0])
     rig.see(ball := Sphere(rig.nominal[0] * [1, 0, 1] + [0, center, 0], 0.05))
     assert rig.run(3).state == "following"
-    assert rig.miss() < SLACKS[0]
+    assert rig.miss() < 0.01
     assert rig.clearance(ball) >= 0.02
     rig.assert_within_limits()
 
