@@ -13,7 +13,7 @@ from nskmp_ros.control.limits_file import read_joint_limits
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.perception import CloudSettings, Locate, Senses
-from nskmp_ros.perception.camera import Submit
+from nskmp_ros.perception.cloud_source import Submit
 from nskmp_ros.robot_parameters import ROBOT, has_base, make_robot
 from nskmp_ros.skills import Skill, load_skill
 

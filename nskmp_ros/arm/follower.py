@@ -13,9 +13,9 @@ from nskmp_ros.arm.body import Arm
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array, number
 from nskmp_ros.control import Command, Follower, Request, Settings
+from nskmp_ros.control.poses import RobotInput
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.stream import TrajectoryPoint
-from nskmp_ros.control.watch import RobotWatch
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning import Obstacle, ViaPoint
 from nskmp_ros.skills import Skill
@@ -44,7 +44,7 @@ class ArmCommand(Command):
     origin: TrajectoryPoint | None = None
 
 
-class JointWatch(RobotWatch):
+class JointInput(RobotInput):
     """Gathers an arm's joints from messages that may each hold only some of them."""
 
     def __init__(self, robot: Robot) -> None:
@@ -116,8 +116,8 @@ class ArmFollower(Follower):
         submit: Submit | None = None,
     ) -> None:
         robot = robot.for_skill(skill)
-        self._arm, self._joints = Arm(robot), JointWatch(robot)
-        super().__init__(skill, settings, submit, body=self._arm, watch=self._joints)
+        self._arm, self._joints = Arm(robot), JointInput(robot)
+        super().__init__(skill, settings, submit, body=self._arm, state=self._joints)
 
     @property
     def robot(self) -> Robot:

@@ -165,30 +165,29 @@ class Robot:
         if (robots := _fitted.get(self)) is None:
             robots = _fitted[self] = WeakKeyDictionary()
         if skill not in robots:
-            taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
-            joints = taught or self._skeleton.joints_to(self.tip)
             if HELD in self.link_names:  # Its load cannot be carried over to another robot.
                 self.columns_of(skill)
             place = self._source, self._given_tip, self.base_position, self.base_orientation
-            robots[skill] = (
-                None if self._fits(skill, joints) else Robot(*place, **self._options, skill=skill)
-            )
+            is_fit = self._match(skill)[2]
+            robots[skill] = None if is_fit else Robot(*place, **self._options, skill=skill)
         return robots[skill] or self
 
     def columns_of(self, skill: Skill) -> list[str]:
         """Return the skill's column for each joint, or none if it moves the tip."""
-        taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
-        joints = taught or self._skeleton.joints_to(self.tip)
-        if not self._fits(skill, joints):
+        taught, joints, is_fit = self._match(skill)
+        if not is_fit:
             raise InputError(
                 f"the skill moves {listing(joints)}, and the robot has {listing(self.joint_names)}"
                 + f", with {listing(self.resting)} at rest" * bool(self.resting)
             )
         return [taught[name] for name in self.joint_names] if taught else []
 
-    def _fits(self, skill: Skill, joints: Iterable[str]) -> bool:
-        named = self._skeleton.named_by(skill.position_names)
-        return set(joints) == set(self.joint_names) and named.keys().isdisjoint(self.resting)
+    def _match(self, skill: Skill) -> tuple[dict[str, str], list[str], bool]:
+        """Return each taught joint's column, the joints that move, and whether those are these."""
+        taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
+        joints = list(taught or self._skeleton.joints_to(self.tip))
+        is_resting = self._skeleton.named_by(skill.position_names).keys() & self.resting
+        return taught, joints, set(joints) == set(self.joint_names) and not is_resting
 
     def joints_of(self, columns: Sequence[str]) -> dict[str, str]:
         """Return the URDF's joint for each of a skill's `columns` that names one."""

@@ -84,6 +84,7 @@ class Course:
 
     Attributes:
         rows, last: The numbers of its N rows, and the last.
+        pace: The rows a second at which it was demonstrated.
         is_timed: Whether it is played by the clock.
         weights: How far each row has passed from the frame of the start to that of the end, (N,).
         turns: The angle by which the tool turns from each row to the next, (N - 1,).
@@ -120,6 +121,7 @@ class Course:
         if not skill.is_timed:
             self.space.reversed.prepare()
         self.last = len(self.nominal) - 1
+        self.pace = self.last / skill.duration
         self.rows, self.weights = (
             np.arange(self.last + 1.0),
             shares(self.nominal if skill.is_timed else skill.inputs),
@@ -209,6 +211,10 @@ class Course:
         if nominal is None or (turns := self.skill.orientations(self._input(leader))) is None:
             return shift, None
         return shift, np.array(product(turns[0], conjugate(nominal[0])))
+
+    def extras_at(self, row: float) -> dict[str, float]:
+        """Return the skill's other columns at a fractional `row`."""
+        return {name: float(point_at(values, row)) for name, values in self.extras.items()}
 
     def orientations(self, rows: Array, turns: Array | None = None) -> Array | None:
         """Return the orientations (K, 4) at `rows`, after an `Aim`'s `turns`, if there are any."""

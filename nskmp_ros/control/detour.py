@@ -117,7 +117,7 @@ class Detours:
 
     def __init__(self, submit: Submit | None) -> None:
         self.plan: Plan | None = None
-        self.search = Search(submit)
+        self.search = Search[Request](submit)
         self._obstacles, self._some_left = 0, False
         self._renewed = self._dodged = -math.inf
         self._is_needed, self._is_blocked = Recent[bool](), Recent[bool]()

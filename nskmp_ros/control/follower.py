@@ -1,7 +1,6 @@
 """The follower's entry point: tell it what was seen, and step it.
 
-Each tick is five steps: inputs, reference, detour, trajectory and shield. docs/architecture.md
-takes them file by file.
+`pipeline.py` runs each tick, and docs/architecture.md takes its steps file by file.
 """
 
 from __future__ import annotations
@@ -15,26 +14,23 @@ from numpy.typing import ArrayLike
 from nskmp_ros.checks import Array, number, positive
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.control.body import Body, Tip
-from nskmp_ros.control.command import Command, Execution, Hold, Reason, State
+from nskmp_ros.control.command import Command, Execution, Reason
 from nskmp_ros.control.drive import Drive
 from nskmp_ros.control.goal import Goal
 from nskmp_ros.control.inputs import Inputs
+from nskmp_ros.control.known_obstacles import KnownObstacles
 from nskmp_ros.control.mode import Mode
-from nskmp_ros.control.motion import Motion, turn_between
-from nskmp_ros.control.person import slowed
-from nskmp_ros.control.reference import Aim
+from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.pipeline import Pipeline
+from nskmp_ros.control.poses import LeaderInput, PoseInput, RobotInput
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.routing import Routing
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import Steering
-from nskmp_ros.control.surroundings import Surroundings
-from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import ARRIVED, CRAWL, IN_PLACE, MET, ON_ROUTE, SETTLED, UNDER_WAY
-from nskmp_ros.control.watch import LeaderWatch, PoseWatch, RobotWatch
+from nskmp_ros.control.tuning import IN_PLACE
 from nskmp_ros.errors import InputError, LimitError
-from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.quaternions import conjugate, rotate
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Obstacle, Plan, ViaPoint
@@ -52,11 +48,10 @@ class Follower:
 
     Args:
         submit: Runs slow searches elsewhere, like `Executor.submit`. Without it they run inline.
-        body, watch: What is moved, and what reads its state. By default, a tip and its pose.
+        body, state: What is moved, and what reads its state. By default, a tip and its pose.
 
     Attributes:
         settings: May be replaced at any time.
-        drive: What moves the commanded state, or None while nothing is commanded.
     """
 
     def __init__(
@@ -66,32 +61,35 @@ class Follower:
         submit: Submit | None = None,
         *,
         body: Body | None = None,
-        watch: RobotWatch | None = None,
+        state: RobotInput | None = None,
     ) -> None:
         load_kernels()
         self.settings, self.body = settings, body or Tip()
-        self.drive: Drive | None = None
-        self._submit, self._inputs, self._mode = submit, Inputs(watch or PoseWatch()), Mode()
+        self._submit, self._inputs, self._revision = submit, Inputs(state or PoseInput()), 0
+        routing = Routing(self.body, skill, submit, None, self._inputs.scenery(settings))
+        self._inputs.leader = LeaderInput(routing.course.signal_units)
+        self._pipeline = Pipeline(self.body, self._inputs, routing)
         self._last: Command | None = None
-        self._routing = Routing(self.body, skill, submit, None, self._known())
-        self._inputs.leader, self._revision = LeaderWatch(self.route.course.signal_units), 0
 
     @property
-    def surroundings(self) -> Surroundings:
+    def drive(self) -> Drive | None:
+        """What moves the commanded state, or None while nothing is commanded."""
+        return self._pipeline.drive
+
+    @property
+    def surroundings(self) -> KnownObstacles:
         """The obstacles that it has been told of."""
-        return self._inputs.surroundings
+        return self._inputs.known
 
     @property
     def execution(self) -> Execution | None:
         """How far `execute` or `go_back` has got, or None if it was not called or was cancelled."""
-        return self._mode.execution
+        return self._pipeline.mode.execution
 
     @property
     def has_met(self) -> bool:
         """Whether the leader rests at the end of its way, and the robot at its own."""
-        if self.drive is None or not self._mode.is_offered or self.drive.tracking.is_apart:
-            return False
-        return self._is_in_place(self.drive.motion, MET)
+        return self._pipeline.has_met
 
     @property
     def route(self) -> Route:
@@ -121,7 +119,7 @@ class Follower:
     @property
     def revision(self) -> int:
         """A number that changes whenever the plan does."""
-        self._revision += self._routing.has_changed()
+        self._revision += self._pipeline.routing.has_changed()
         return self._revision
 
     @property
@@ -135,23 +133,23 @@ class Follower:
 
     def load(self, skill: Skill) -> None:
         """Change to another skill without a jump. If it cannot be driven, nothing changes."""
-        routing = Routing(self.body, skill, self._submit, self.motion, self._known())
+        inputs, pipeline = self._inputs, self._pipeline
+        scenery = inputs.scenery(self.settings)
+        routing = Routing(self.body, skill, self._submit, self.motion, scenery)
         self._steering.drop_searches()
-        self._routing, self._mode, self._inputs.goal = routing, Mode(), Goal()
+        pipeline.routing, pipeline.mode, inputs.goal = routing, Mode(), Goal()
         self._revision += 1
-        if (
-            units := routing.course.signal_units
-        ) is not None or self._inputs.leader.units is not None:
-            self._inputs.leader = LeaderWatch(units)
+        if routing.course.signal_units is not None or inputs.leader.units is not None:
+            inputs.leader = LeaderInput(routing.course.signal_units)
 
     def reset(self, *, anew: bool = False) -> None:
         """Forget the motion: the next target starts at the robot's measured pose.
 
         A skill that is under way goes on from its place, unless it is to be laid `anew`.
         """
-        self._routing.is_laid &= not anew
-        self.drive = self._last = None
-        self._steering.drop_searches()
+        self._pipeline.routing.is_laid &= not anew
+        self._pipeline.reset()
+        self._last = None
 
     def see_leader(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
@@ -182,7 +180,7 @@ class Follower:
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
     ) -> None:
         """Take the robot's measured pose. A whole arm ignores it: its joints say where it is."""
-        if isinstance(robot := self._inputs.robot, PoseWatch):
+        if isinstance(robot := self._inputs.robot, PoseInput):
             robot.see(number("time", time), position, orientation)
 
     def see_obstacles(self, time: float, obstacles: Sequence[Obstacle]) -> None:
@@ -212,34 +210,30 @@ class Follower:
             raise InputError("this skill follows a leader: only a time-driven one can be executed")
         duration = self.skill.duration if duration is None else positive("duration", duration)
         if self._steering.ahead.row > 0:
-            self._routing.restart()
+            self._pipeline.routing.restart()
         if (motion := self.motion) is not None and not self.route.course.planar:
-            self._routing.lay(motion, self._known())
-        self._mode.play(self.route.course.last / duration)
+            self._pipeline.routing.lay(motion, self._inputs.scenery(self.settings))
+        self._pipeline.mode.play(self.route.course.last / duration)
 
     def cancel_execution(self) -> None:
         """Brake, and go back to being idle."""
-        if self._mode.playback is not None:
-            self._routing.restart()
-        self._mode.playback = self._mode.execution = None
+        self._pipeline.stop_playing()
 
     def follow(self) -> None:
         """Follow the leader, whatever the setting `autofollow` says."""
         self.cancel_execution()
-        self._mode.follows = True
+        self._pipeline.mode.follows = True
 
     def stand_by(self) -> None:
         """Brake, and be idle until `follow` is called or a skill is loaded."""
         self.cancel_execution()
-        self._mode.follows = self._mode.is_offered = False
+        self._pipeline.mode.follows = self._pipeline.mode.is_offered = False
 
     def go_back(self) -> None:
         """Return to where the robot set off, and stand by there. `execution` says when it has."""
         if self.skill.is_timed or self.route.course.joints is not None:
             raise InputError("only a skill that follows a leader with a tool can go back")
-        self.stand_by()
-        shorter = 1.0 if self.motion is None else self._routing.turn_back(self.motion)
-        self._mode.play(shorter * self.route.course.last / self.skill.duration)
+        self._pipeline.go_back()
 
     def to_leader(self) -> Array | None:
         """Return the leader's position in the tip's frame, if both are known."""
@@ -274,7 +268,7 @@ class Follower:
         # A request asks for the way to the goal, whichever way the leader is moving.
         ahead = self._steering.ahead._replace(aim=aim._replace(rows=np.maximum(aim.rows, row)))
         request = ahead.afresh().request(
-            self._obstacles().including(added),
+            self._pipeline.obstacles(self.settings).including(added),
             via_points=tuple(via_points),
             solver=check_solver(solver or self.body.solver(settings)),
             time_limit=positive("time_limit", time_limit or settings.time_limit),
@@ -287,7 +281,7 @@ class Follower:
 
     def adopt(self, request: Request, plan: Plan) -> bool:
         """Follow `plan` and keep the request's obstacles, unless it is blocked or out of date."""
-        known, ahead = self._obstacles(), self._steering.ahead
+        known, ahead = self._pipeline.obstacles(self.settings), self._steering.ahead
         if (route := ahead.adopting(request, plan, known.including(request.added))) is None:
             return False
         self._steering.ahead = ahead._replace(route=route)
@@ -296,133 +290,16 @@ class Follower:
 
     def step(self, time: float) -> Command:
         """Return the target for `time`."""
-        time, settings, inputs = number("time", time), self.settings, self._inputs
-        if time == inputs.time and self._last is not None:
-            return self._last
-        elapsed, drive = inputs.advance(time, settings, self.drive is not None), self._seated()
-        hold = (
-            inputs.fault(settings)
-            or (drive.tracking.hold if drive else None)
-            or self._routing.unfit
-        )
-        if drive is not None:
-            tick = drive.begin(time, elapsed, settings, self._obstacles())
-            aim = hold or self._mode.aim(self.route.course, self._steering.ahead.row, inputs, tick)
-            if isinstance(aim, Aim):
-                hold = self._travel(tick, aim, drive)
-                is_stuck = hold is not None and drive.motion.at_rest
-                is_in_place = self._is_in_place(drive.motion, IN_PLACE)
-                self._mode.is_lined_up = (is_stuck or is_in_place) and self._mode.execution is None
-            else:
-                hold, self._mode.is_offered = aim, False
-                drive.stop(tick)
-        self._last = self._command(time, hold)
+        if (time := number("time", time)) != self._inputs.time or self._last is None:
+            self._last = self._pipeline.step(time, self.settings)
         return self._last
 
     @property
     def _steering(self) -> Steering:
-        return self._routing.steering
-
-    def _known(self) -> ObstacleSet:
-        """Return the obstacles without the people, who come and go."""
-        return self.surroundings.at(self._inputs.time, self.settings)
-
-    def _obstacles(self) -> ObstacleSet:
-        settings = self.settings
-        hand = self._inputs.hand(settings) if self.skill.meets else None
-        others = [] if hand is None else self._mode.keep_out(self.body, hand, settings)
-        return self._inputs.obstacles(settings, others)
-
-    def _seated(self) -> Drive | None:
-        """Start the target at the measured state, and withdraw it once that cannot be known."""
-        robot, drive = self._inputs.robot, self.drive
-        is_known = not robot.is_silent(self._inputs.time, self.settings)
-        if drive is not None and robot.joints is not None:
-            drive.tracking.update(robot.seen, robot.joints, drive.motion, self.settings)
-            # A robot or simulation that restarts elsewhere must not rush to an old target.
-            is_elsewhere = np.abs(robot.joints - drive.motion.joints).max() > ON_ROUTE
-            is_lost = not is_known or (self._inputs.has_jumped and is_elsewhere)
-            if drive.motion.at_rest and (is_lost or drive.tracking.is_displaced):
-                self.reset()
-        if self.drive is None and is_known and robot.joints is not None:
-            self.drive = Drive(self.body, robot.joints, robot.orientation)
-            self._rejoin(self.drive.motion)
-        return self.drive
-
-    def _rejoin(self, motion: Motion) -> None:
-        """Lay the route for a robot that was just found, unless it is partway through a skill."""
-        row, is_playing = self._steering.ahead.row, self._mode.playback is not None
-        if self.skill.is_timed:
-            is_under_way = is_playing and row > 0
-        else:
-            is_under_way = is_playing or (
-                self.skill.meets and row > UNDER_WAY * self.route.course.last
-            )
-        if not (self._routing.is_laid and is_under_way):
-            self._routing.lay(motion, self._known())
-        if is_playing and not self.skill.is_timed:
-            self.go_back()
-
-    def _travel(self, tick: Tick, aim: Aim, drive: Drive) -> Hold | None:
-        """Take one step towards `aim`. If that cannot be done, brake and return why."""
-        steering, motion, settings = self._steering, drive.motion, tick.settings
-        seen, least = self._inputs.person.separation(tick.time, self.body, motion.joints, settings)
-        if (limits := slowed(tick.limits, seen, drive.delay(settings))) is None:
-            drive.stop(tick)
-            return Hold(Reason.PERSON_NEAR, f"a person is {max(seen, 0.0):.2f} m from the robot")
-        tick = tick._replace(limits=limits, separation=least, revision=self.surroundings.revision)
-        turns = self.route.course.orientations(np.array([steering.ahead.row]), aim.turns)
-        wanted = None if turns is None else turns[0]
-        left = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
-        reference = drive.contact(tick) or steering.steer(tick, aim, motion, left)
-        if isinstance(reference, Hold):
-            drive.stop(tick)
-            return reference
-        hold = drive.track(tick, reference, wanted, steering.error)
-        row, last = steering.ahead.row, self.route.course.last
-        is_settled = not row or self._inputs.goal.is_settled
-        has_arrived = is_settled and self._has_arrived(drive.motion, ARRIVED)
-        if self._mode.played(row, last, tick.seconds, has_arrived):
-            self._routing.restart()
-        return hold
-
-    def _is_in_place(self, motion: Motion, tolerance: float) -> bool:
-        """Return whether it has caught up with its aim, and its joints have all but stopped."""
-        _, row, aim = self._steering.ahead
-        is_there = abs(row - aim.rows[0]) < 1 and self._has_arrived(motion, tolerance)
-        return is_there and bool(np.abs(motion.stop.states[0, 1]).max() < 10 * CRAWL)
-
-    def _has_arrived(self, motion: Motion, tolerance: float) -> bool:
-        speed = length(motion.velocity)
-        tolerance = IN_PLACE if speed < SETTLED else tolerance
-        return speed < CRAWL and self._steering.error < tolerance
+        return self._pipeline.routing.steering
 
     def _away_from(self, place: Array) -> Array | None:
         """Return the robot's position, if it is known and is not at `place`."""
         if (motion := self.motion) is None or length(motion.position - place) < IN_PLACE:
             return None
         return motion.position
-
-    def _command(self, time: float, hold: Hold | None) -> Command:
-        reason, detail = hold or Hold(Reason.NONE)
-        course, robot = self.route.course, self._inputs.robot
-        phase = self._steering.ahead.row / course.last
-        phase = phase if course.is_timed == self.skill.is_timed else 1 - phase
-        plan, self._steering.detours.plan = self._steering.detours.plan, None
-        if self.drive is None:
-            state = State.WAITING if robot.joints is None else State.HOLDING
-            still = np.zeros(3), robot.orientation.copy()
-            return Command(time, None, *still, state, reason, detail, phase)
-        motion = self.drive.motion
-        if hold:
-            state = State.HOLDING if motion.at_rest else State.BRAKING
-        else:
-            state = self._mode.state(course, motion, self.settings)
-        pose = motion.position.copy(), motion.velocity.copy(), motion.orientation.copy()
-        command = Command(
-            time, *pose, state, reason, detail, phase, plan, is_first=self.drive.origin is None
-        )
-        if state in (State.EXECUTING, State.FOLLOWING) and course.is_timed == self.skill.is_timed:
-            for name, values in course.extras.items():
-                command.extras[name] = float(np.interp(phase * course.last, course.rows, values))
-        return command

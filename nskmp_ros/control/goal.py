@@ -11,9 +11,9 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.motion import turn_between
+from nskmp_ros.control.poses import usable_pose
 from nskmp_ros.control.reference import Aim, carried
 from nskmp_ros.control.tuning import ALIGNED, GOAL_GAIN, MET
-from nskmp_ros.control.watch import usable_pose
 from nskmp_ros.geometry.vectors import length
 
 

@@ -7,11 +7,11 @@ import math
 from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.goal import Goal
+from nskmp_ros.control.known_obstacles import KnownObstacles
 from nskmp_ros.control.person import Person
+from nskmp_ros.control.poses import LeaderInput, RobotInput
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.surroundings import Surroundings
 from nskmp_ros.control.tuning import SETTLE_TIME
-from nskmp_ros.control.watch import LeaderWatch, RobotWatch
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Obstacle
 
@@ -24,9 +24,9 @@ class Inputs:
         holds: Those that the caller has put in place, each with its detail.
     """
 
-    def __init__(self, robot: RobotWatch) -> None:
-        self.robot, self.leader, self.goal = robot, LeaderWatch(), Goal()
-        self.surroundings, self.person = Surroundings(), Person()
+    def __init__(self, robot: RobotInput) -> None:
+        self.robot, self.leader, self.goal = robot, LeaderInput(), Goal()
+        self.known, self.person = KnownObstacles(), Person()
         self.holds: dict[Reason, str] = {}
         self.time = self._jumped = -math.inf
 
@@ -44,7 +44,7 @@ class Inputs:
         if elapsed >= 0:
             return elapsed
         self._jumped = time if is_commanding else -math.inf
-        for each in (self.leader, self.robot, self.surroundings, self.person):
+        for each in (self.leader, self.robot, self.known, self.person):
             each.rewind(time)
         return 1 / settings.rate
 
@@ -56,7 +56,7 @@ class Inputs:
             return Hold(Reason.TIME_JUMPED, "the clock went backwards")
         return (
             self.robot.hold(self.time, settings)
-            or self.surroundings.hold(self.time, settings)
+            or self.known.hold(self.time, settings)
             or self.person.hold(self.time, settings)
         )
 
@@ -65,7 +65,11 @@ class Inputs:
         forecast = self.leader.forecast
         return forecast.position if forecast and self.leader.is_fresh(self.time, settings) else None
 
+    def scenery(self, settings: Settings) -> ObstacleSet:
+        """Return the obstacles where they are now, without the people, who come and go."""
+        return self.known.at(self.time, settings)
+
     def obstacles(self, settings: Settings, others: list[Obstacle]) -> ObstacleSet:
         """Return all obstacles where they are now, with the person and some `others`."""
         people = self.person.balls(settings).shapes
-        return self.surroundings.at(self.time, settings).including([*people, *others])
+        return self.scenery(settings).including([*people, *others])

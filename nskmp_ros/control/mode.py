@@ -24,15 +24,13 @@ class Mode:
         follows: Whether to follow the leader, or None to leave that to the settings.
         playback, execution: The clock of what is being played, and how far that has got.
         is_offered: Whether the leader rests at the end of its way.
-        is_lined_up: Whether the robot has got as near to its aim as it will. The caller sets it.
     """
 
     def __init__(self) -> None:
         self.follows: bool | None = None
         self.playback: Playback | None = None
         self.execution: Execution | None = None
-        self.is_offered = self.is_lined_up = False
-        self._is_out_of_range = self._is_closing_in = False
+        self.is_offered = self._is_lined_up = self._is_out_of_range = self._is_closing_in = False
         self._row = 0.0
         self._meeting: Meeting | None = None
 
@@ -53,11 +51,15 @@ class Mode:
         """Play the course at `pace` rows a second, once the robot is at its start."""
         self.playback, self.execution = Playback(pace), Execution(0.0, False)
 
+    def line_up(self, is_there: bool) -> None:
+        """Note whether the robot has got as near to its aim as it will, and so may close in."""
+        self._is_lined_up = is_there and self.execution is None
+
     def aim(self, course: Course, row: float, inputs: Inputs, tick: Tick) -> Aim | Hold | None:
         """Return the aim of a robot at `row`, or why it must stop, or None if it is idle."""
         self.is_offered = False
         if self.playback is not None:
-            self._meeting, self._is_closing_in, self.is_lined_up = None, False, False
+            self._meeting, self._is_closing_in, self._is_lined_up = None, False, False
             aim = by_clock(course, self.playback, row, tick.times)
             if not course.skill.is_timed:
                 return aim
@@ -98,7 +100,7 @@ class Mode:
             return hold
         if skill.meets:
             meeting = self._meeting = self._meeting or Meeting(skill)
-            self._is_closing_in = leader.is_resting and (self._is_closing_in or self.is_lined_up)
+            self._is_closing_in = leader.is_resting and (self._is_closing_in or self._is_lined_up)
             is_waiting = bool(self.follows) and not self._is_closing_in
             meeting.keep_back(is_waiting * tick.settings.standoff, tick.seconds)
             aim = meeting.aim(course, leader.forecast, leader.orientation, tick.seconds, tick.times)

@@ -82,8 +82,8 @@ def coasting(times: Array) -> Array:
 
 def expected_pace(course: Course, rows: Array) -> float:
     """Return the rows a second of a leader that coasts through `rows`. One who pauses goes on."""
-    usual = course.last / course.skill.duration
-    return float(min(max(abs(rows[-1] - rows[0]) / PERSISTENCE, usual / 2), 2 * usual))
+    pace = abs(rows[-1] - rows[0]) / PERSISTENCE
+    return float(min(max(pace, course.pace / 2), 2 * course.pace))
 
 
 def carried(

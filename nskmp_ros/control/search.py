@@ -6,18 +6,21 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
-from typing import Any
+from typing import Generic, TypeVar
 
 from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.request import Request
+from nskmp_ros.control.transit import Transit
 from nskmp_ros.control.tuning import FULL_RETRY, SHORT_RETRY
 from nskmp_ros.planning import Plan, Status
 
 #: Runs a search elsewhere, like `Executor.submit`.
 Submit = Callable[[Callable[[], Plan]], "Future[Plan]"]
+_Question = TypeVar("_Question", Request, Transit)
 _SEARCHING = Hold(Reason.PLANNING, "searching for a way round an obstacle")
 
 
-class Search:
+class Search(Generic[_Question]):
     """The attempts to answer one question, a `Request` or a `Transit`.
 
     Attributes:
@@ -26,7 +29,7 @@ class Search:
 
     def __init__(self, submit: Submit | None) -> None:
         self._submit = submit
-        self._pending: tuple[Any, Future[Plan]] | None = None
+        self._pending: tuple[_Question, Future[Plan]] | None = None
         self.drop()
 
     def drop(self) -> None:
@@ -39,11 +42,11 @@ class Search:
     def run(
         self,
         time: float,
-        pose: Callable[[], Any],
+        pose: Callable[[], _Question],
         time_limit: float,
         at_rest: bool,
         is_slow: bool = False,
-    ) -> tuple[Any, Plan] | None:
+    ) -> tuple[_Question, Plan] | None:
         """Go on searching, and return the question and its plan whenever a search has ended.
 
         Args:

@@ -29,10 +29,9 @@ class Steering:
     """
 
     def __init__(self, route: Route, submit: Submit | None) -> None:
-        course = route.course
-        self.ahead = Ahead(route, 0.0, Aim(np.zeros(1), course.last / course.skill.duration))
+        self.ahead = Ahead(route, 0.0, Aim(np.zeros(1), route.course.pace))
         self.detours, self.error = Detours(submit), 0.0
-        self._search, self._clock = Search(submit), Recent[Array]()
+        self._search, self._clock = Search[Transit](submit), Recent[Array]()
         self._transit: Array | None = None
 
     def drop_searches(self) -> None:

@@ -11,10 +11,10 @@ from std_msgs.msg import String
 
 from nskmp_ros.errors import InputError, printable
 from nskmp_ros.nodes.conversions import now
-from nskmp_ros.nodes.frames import Frames
 from nskmp_ros.nodes.newest import subscribe_unattended, take
 from nskmp_ros.nodes.parameters import Declaration
 from nskmp_ros.nodes.qos import LATCHED
+from nskmp_ros.nodes.tf_listener import TfListener
 from nskmp_ros.nodes.wiring import wrong_publisher
 from nskmp_ros.perception import Transform
 from nskmp_ros.perception.base import find_base
@@ -62,7 +62,7 @@ def read_robot(node: Node, values: Mapping[str, Any], skill: Skill | None = None
     return make_robot({**values, "robot_description": taken[0].data}, skill)
 
 
-def placed_by_tf(node: Node, robot: Any, frames: Frames) -> Any:
+def placed_by_tf(node: Node, robot: Any, frames: TfListener) -> Any:
     """Return `robot` with its base where TF has it, or as it is if TF does not say so soon."""
 
     def look() -> tuple[str, Transform] | None:

@@ -19,11 +19,11 @@ from nskmp_interfaces.msg import Status
 from nskmp_ros.checks import Array
 from nskmp_ros.errors import InputError
 from nskmp_ros.nodes.conversions import from_point, now
-from nskmp_ros.nodes.frames import Frames
 from nskmp_ros.nodes.newest import Newest
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.planner.inputs import LEADERS
 from nskmp_ros.nodes.robot_source import placed_by_tf, read_robot
+from nskmp_ros.nodes.tf_listener import TfListener
 from nskmp_ros.perception import MarkerBook, read_pose
 from nskmp_ros.robot_parameters import ROBOT, has_base
 from nskmp_ros.viewer.snapshot import Snapshot
@@ -64,7 +64,7 @@ class Watcher(ExitStack):
             raise InputError(f"cannot start ROS: {' '.join(str(error).split())}") from None
         self.callback(node.destroy_node)
         self.values = self._ask(["skill", "frame", *ROBOT]) | given
-        self._frames = Frames(node, frame := self.values["frame"].lstrip("/"), np.inf)
+        self._frames = TfListener(node, frame := self.values["frame"].lstrip("/"), np.inf)
         self.robot = read_robot(node, self.values)
         if self.robot and not has_base(self.values):
             self.robot = placed_by_tf(node, self.robot, self._frames)

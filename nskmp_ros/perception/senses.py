@@ -15,7 +15,7 @@ from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.transforms import FrameError, Message, Transform
 from nskmp_ros.perception.base import follow_base
-from nskmp_ros.perception.camera import Submit
+from nskmp_ros.perception.cloud_source import Submit
 from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import Locate, find_frame, read_pose, seconds
 from nskmp_ros.perception.objects import detection_edits

@@ -9,7 +9,7 @@ from typing import Any
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.transforms import Message
-from nskmp_ros.perception.camera import Camera, Submit
+from nskmp_ros.perception.cloud_source import CloudSource, Submit
 from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import Locate
 from nskmp_ros.perception.markers import MarkerBook
@@ -34,7 +34,7 @@ class Sources:
     def clear(self) -> None:
         """Forget every obstacle, and every source."""
         self.moveit = CollisionObjects()
-        self.cameras: dict[str, Camera] = {}
+        self.cameras: dict[str, CloudSource] = {}
         self._books: dict[str, MarkerBook] = {}
         self._heard: dict[str, float] = {}
         self._given: dict[str, tuple[Obstacle, ...]] = {}
@@ -50,7 +50,7 @@ class Sources:
     def see_cloud(self, time: float, source: str, cloud: Message, settings: CloudSettings) -> None:
         """Take the newest cloud of one source."""
         if source not in self.cameras:
-            self.cameras[source] = Camera(self._frame, self._locate, settings, self._submit)
+            self.cameras[source] = CloudSource(self._frame, self._locate, settings, self._submit)
         self.cameras[source].see(time, cloud)
 
     def rewind(self, jump: float) -> None:

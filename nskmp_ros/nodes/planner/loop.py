@@ -22,7 +22,6 @@ from nskmp_ros.assembly import (
 from nskmp_ros.control import Command, Handover, Reason, State
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.nodes.conversions import now
-from nskmp_ros.nodes.frames import Frames
 from nskmp_ros.nodes.parameters import overrides
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.planner.display import Display
@@ -33,6 +32,7 @@ from nskmp_ros.nodes.planner.reports import INTERNAL_ERROR, Reports
 from nskmp_ros.nodes.planner.worker import Worker
 from nskmp_ros.nodes.robot_source import placed_by_tf, read_robot
 from nskmp_ros.nodes.running import describe
+from nskmp_ros.nodes.tf_listener import TfListener
 from nskmp_ros.robot_parameters import BASE, has_base
 from nskmp_ros.skills import Skill
 
@@ -78,7 +78,9 @@ class ControlLoop:
                 parts.callback(part.close)
                 return part
 
-            self._frames: Frames = own(Frames(node, self.frame, values["transform_timeout"]))
+            self._frames: TfListener = own(
+                TfListener(node, self.frame, values["transform_timeout"])
+            )
             is_base_given = has_base(values) or any(name in overrides(node) for name in BASE)
             if (robot := read_robot(node, values, skill)) and not is_base_given:
                 robot = placed_by_tf(node, robot, self._frames)

@@ -13,7 +13,7 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import String
 
 from nskmp_interfaces.msg import Status
-from nskmp_ros.nodes import frames, wiring
+from nskmp_ros.nodes import tf_listener, wiring
 from nskmp_ros.nodes.conversions import from_point, to_header, to_point, to_pose
 from nskmp_ros.nodes.qos import LATCHED
 from test.nodes.planner.rig import Rig, along, clearance, positions
@@ -153,7 +153,9 @@ def test_tf_is_read_from_its_bytes(is_little_endian):
     data = bytes(
         store.serialize_cdr(message, "tf2_msgs/msg/TFMessage", little_endian=is_little_endian)
     )
-    found = [frames.sample_at(data, at, False)[:5] for _, at in frames.transforms_in(data)]
+    found = [
+        tf_listener.sample_at(data, at, False)[:5] for _, at in tf_listener.transforms_in(data)
+    ]
     assert found == [
         (*pair, 7_500_000_000, (k, 2, 3), messages.QUARTER_TURN) for k, pair in enumerate(names)
     ]

@@ -45,7 +45,7 @@ def usable_pose(
     return place, turn / length(turn) if length(turn) > 1e-6 else None
 
 
-class LeaderWatch:
+class LeaderInput:
     """The leader's last good position, and the `forecast` from those before it.
 
     A signal counts as a position once each of its channels is divided by its `units`.
@@ -126,7 +126,7 @@ class LeaderWatch:
             self.position = None
 
 
-class RobotWatch:
+class RobotInput:
     """The robot's last good state.
 
     Attributes:
@@ -167,7 +167,7 @@ class RobotWatch:
         self.seen = min(self.seen, time)
 
 
-class PoseWatch(RobotWatch):
+class PoseInput(RobotInput):
     """Reads the pose of a tip alone."""
 
     def see(self, time: float, position: ArrayLike, orientation: ArrayLike | None) -> None:

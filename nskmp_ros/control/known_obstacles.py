@@ -11,7 +11,7 @@ from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle
 
 
-class Surroundings:
+class KnownObstacles:
     """Sensed obstacles, those that requests added, and the workspace's limits.
 
     Attributes:

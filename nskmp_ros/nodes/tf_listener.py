@@ -32,7 +32,7 @@ _QUALITIES = {
 _PREAMBLE = 4
 
 
-class Frames:
+class TfListener:
     """Listens to TF, and catches up with it in `read`.
 
     Attributes:

@@ -25,7 +25,7 @@ _INTERVAL, _NOTES = 0.02, 30
 _FOCUS = 30
 
 
-class Camera:
+class CloudSource:
     """Holds the boxes of the newest cloud. Clouds that come while one is filtered are skipped."""
 
     def __init__(
