@@ -22,6 +22,7 @@ from nskmp_ros.control import Request, Settings
 from nskmp_ros.control.body import Limits, Start, clearance_of
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.joint_limits import joint_limits
+from nskmp_ros.control.tuning import LIVE_BEND
 from nskmp_ros.geometry.quaternions import to_matrices
 from nskmp_ros.planning import Obstacle, Plan, Status
 from nskmp_ros.planning.problem import Deadline
@@ -94,6 +95,7 @@ class Arm:
             _matrices(request.orientations),
             request.is_urgent,
             heading_at(self.robot, joints[-1]),
+            bend=LIVE_BEND,
         )
         plan = solve_arm(problem, request.via_points, seconds, cancelled, is_tight)
         # A longer search may yet find another posture for the goal.

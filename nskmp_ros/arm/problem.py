@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from nskmp_ros.arm.weights import BEND
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import Indices
 from nskmp_ros.geometry.clearance import Clearance
@@ -59,6 +60,7 @@ class ArmProblem:
         is_urgent: Whether to search no longer than a control loop can wait.
         heading: The one that a free tool keeps when the elbow swings another way, or zero for any.
         step_limit: The most that a joint may move between two rows, by default from `joints`.
+        bend: The metres of the tip's bend that cost as much as about half a radian of posture.
     """
 
     tip: Problem
@@ -68,6 +70,7 @@ class ArmProblem:
     is_urgent: bool = False
     heading: Point = ORIGIN
     step_limit: float = 0.0
+    bend: float = BEND
 
     def __post_init__(self) -> None:
         if not self.step_limit:

@@ -10,7 +10,7 @@ from nskmp_ros.arm.attempt import attempt
 from nskmp_ros.arm.problem import ArmProblem
 from nskmp_ros.arm.sides import choose_sides, find_sides, give_up
 from nskmp_ros.arm.survey import Survey
-from nskmp_ros.arm.weights import BEND, Detours, pinned_factors, posture_factor
+from nskmp_ros.arm.weights import Detours, pinned_factors, posture_factor
 from nskmp_ros.checks import Array
 from nskmp_ros.planning.null_space import LEVELS, Level
 from nskmp_ros.planning.problem import Deadline, Detour
@@ -113,7 +113,7 @@ def _detours(blocked: Blocked, stage: Stage) -> tuple[Level, Detours]:
         problem.step_limit,
         tip.step_limit,
         factor,
-        BEND / level.spread,
+        problem.bend / level.spread,
         *pinned_factors(factor, postures, tip.fixed, first_blocked, keeps_goal),
     )
 

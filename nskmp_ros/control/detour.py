@@ -19,7 +19,7 @@ from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.tick import Recent, Tick
 from nskmp_ros.control.tuning import FADING, RELAXING, RENEWAL, SHORT_RETRY, SLACKS
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.geometry.vectors import TINY
+from nskmp_ros.geometry.vectors import TINY, limited
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.via_points import place
 
@@ -86,12 +86,32 @@ class Ahead(NamedTuple):
         )
 
     def through(self, motion: Motion) -> Ahead:
-        """Return it bent to start where the robot is."""
-        rows = np.array([self.row])
-        offset = motion.position - self.route.poses(rows, self.aim)[0][0]
-        postures = self.route.postures + self.route.joint_shifts(self.aim)
-        change = motion.joints - point_at(postures, self.row)
-        return self._replace(route=self.route.pushed(self.row, offset, change))
+        """Return it bent to start where the robot is. Its end stays."""
+        route, row, aim = self
+        offset = motion.position - route.poses(np.array([row]), aim)[0][0]
+        end = route.rows_ahead(row, aim)[-1]
+        taper = np.minimum(np.abs(route.course.rows - end) / (abs(row - end) + TINY), 1.0)
+        change = motion.joints - point_at(route.postures + route.joint_shifts(aim), row)
+        return self._replace(route=route.pushed(route.bump(row) * taper[:, None], offset, change))
+
+    def eased(self, obstacles: ObstacleSet, seconds: float) -> Ahead:
+        """Return it with more room at a place where the robot rests, and its tip still there.
+
+        No detour can change the posture that it starts in. Without this, the trajectory would
+        make room by pushing the tip off its place.
+        """
+        route, row, aim = self
+        if abs(aim.rows[-1] - row) > 1 or not len(obstacles) or not route.is_redundant:
+            return self
+        joints = route.joints(rows := np.array([row]), aim)
+        clearance = clearance_of(route.body, obstacles, SLACKS[1])
+        if not len(hits := clearance.near(joints, 0.0, with_itself=False)):
+            return self
+        away = clearance.gradients(joints, hits[[hits["spare"].argmin()]])
+        pose = route.poses(rows, aim)
+        (swing,) = route.body.reach(joints + away, *pose) - joints
+        change = limited(swing, RELAXING * seconds)
+        return self._replace(route=route.pushed(route.bump(row), 0.0, change))
 
     def adopting(self, request: Request, plan: Plan, obstacles: ObstacleSet) -> Route | None:
         """Return the route that follows `plan`, unless that failed or events have overtaken it."""
@@ -128,6 +148,7 @@ class Detours:
         Only an obstacle that stands still can stop it. The trajectory dodges those that move.
         """
         ahead = ahead._replace(route=_keeping_via_points(ahead))
+        ahead = ahead.eased(tick.obstacles.still, tick.seconds) if is_on_route else ahead
         time, obstacles, route = tick.time, tick.obstacles, ahead.route
         is_quick = route.body.solver(tick.settings) == "direct"
         self._some_left = route.plan is not None and (
@@ -208,5 +229,7 @@ def _keeping_via_points(ahead: Ahead) -> Route:
         kept = {row: at for row, at in route.via_points.items() if is_forward and row > ahead.row}
         route = replace(route, via_points=kept)
         for row, target in kept.items():
-            route = route.pushed(row, target - route.poses(np.array([float(row)]), ahead.aim)[0][0])
+            route = route.pushed(
+                route.bump(row), target - route.poses(np.array([float(row)]), ahead.aim)[0][0]
+            )
     return route

@@ -104,11 +104,10 @@ class Route:
         shares = np.exp(-(((self.course.rows - row) / (PUSH_WIDTH * self.course.last)) ** 2))
         return np.asarray(shares[:, None] / point_at(shares, row))
 
-    def pushed(self, row: float, offset: Array, change: Array | float = 0.0) -> Route:
-        """Return it with the tip moved by `offset` round `row`, and the joints by `change`."""
-        bump = self.bump(row)
+    def pushed(self, shares: Array, offset: Array | float, change: Array | float = 0.0) -> Route:
+        """Return it with `shares` (N, 1) of the tip's `offset` and of the joints' `change`."""
         return replace(
-            self, detour=self.detour + bump * offset, postures=self.postures + bump * change
+            self, detour=self.detour + shares * offset, postures=self.postures + shares * change
         )
 
     def poses(self, rows: Array, aim: Aim) -> tuple[Array, Array | None]:
@@ -123,6 +122,11 @@ class Route:
             return points_at(self.postures + aim.shifts, rows)
         positions, orientations = self.poses(rows, aim)
         return self.body.reach(points_at(self.postures, rows), positions + drift, orientations)
+
+    @property
+    def is_redundant(self) -> bool:
+        """Whether other postures than its own can follow the skill."""
+        return self.course.joints is None and self.postures.shape[1] > 3
 
     def joint_shifts(self, aim: Aim) -> Array | float:
         """Return what an `aim` adds to the postures."""

@@ -338,3 +338,21 @@ def test_a_free_tool_keeps_its_heading_when_the_elbow_swings_round_the_cube(data
     outcome = run_handover(follower, stage, script, lambda c: rolls.append(c.joints[-1]))
     assert outcome.brought_back and not outcome.contacts
     assert np.ptp(rolls[: outcome.grasped]) < 1.0
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("aside", [0.02, -0.02])
+def test_at_its_goal_the_arm_makes_room_with_its_posture_and_not_with_its_tip(side, aside):
+    rig = Rig()
+    rig.run(2.0, to=1.0)
+    rig.run(1.0)
+    tip = rig.robot.tips(rig.joints[None])
+    # Beside one end of the hand, which is 20 cm wide, and a centimetre inside the margin.
+    center = tip.positions[0] + tip.rotations[0] @ (aside, 0.14 * side, -0.07)
+    rig.see(Sphere(center, 0.03))
+    rig.tick()
+    assert 0 < rig.least_gap() < 0.016
+    rig.run(3.0)
+    assert rig.miss() < 0.002 and rig.last.reason == "none"
+    assert rig.judge.gap(rig.joints) > 0.0195
+    rig.assert_within_limits()

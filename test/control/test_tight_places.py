@@ -146,3 +146,16 @@ def test_a_time_that_would_never_grow_stale_is_refused(sense):
 def test_a_pose_that_is_not_numbers_is_refused():
     with pytest.raises(InputError, match="must be numbers"):
         Rig().follower.see_leader(0.0, "abc")
+
+
+@pytest.mark.parametrize("phase", [0.93, 0.94, 0.95])
+def test_a_detour_from_inside_a_margin_still_ends_at_the_goal(line, phase):
+    rig = Rig(line)
+    rig.run(2.0, to=phase)
+    rig.run(1.0)
+    # Its margin covers the robot's place, and ends 2 mm from the goal.
+    rig.see(Sphere([0.5 - 0.022, 0.009, 0.0], 0.002))
+    rig.run(1.0)
+    rig.run(1.0, to=1.0)
+    rig.run(2.0)
+    assert rig.miss() < 0.0025 and rig.last.reason == "none"
