@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from nskmp_ros.arm.branches import heading_at, joints_from
+from nskmp_ros.arm.elastic import pulled_taut
 from nskmp_ros.arm.inverse import FREE, Task, reach
 from nskmp_ros.arm.joint_solver import JointProblem, solve_joints
 from nskmp_ros.arm.nominal import nominal_joints
@@ -23,6 +24,7 @@ from nskmp_ros.control.body import Limits, Start, clearance_of
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.joint_limits import joint_limits
 from nskmp_ros.control.tuning import LIVE_BEND
+from nskmp_ros.geometry.kinematics import timing
 from nskmp_ros.geometry.quaternions import to_matrices
 from nskmp_ros.planning import Obstacle, Plan, Status
 from nskmp_ros.planning.problem import Deadline
@@ -98,6 +100,13 @@ class Arm:
             bend=LIVE_BEND,
         )
         plan = solve_arm(problem, request.via_points, seconds, cancelled, is_tight)
+        if plan.ok and request.is_free and not request.via_points:
+            taut = pulled_taut(plan.joints, problem.rotations, clearance)
+            path, times = (
+                self.robot.tips(taut).positions,
+                timing(self.world.chain, taut, plan.times),
+            )
+            return replace(plan, path=path, explain=None, joints=taut, times=times)
         # A longer search may yet find another posture for the goal.
         is_open = request.is_urgent and plan.status in (Status.GOAL_IN_COLLISION, Status.TIMEOUT)
         return replace(plan, status=Status.NO_PATH) if is_open else plan

@@ -131,6 +131,11 @@ class Course:
             [[0.0], (lengths(np.diff(self._leaders, axis=0)) + 1e-12).cumsum()]
         )
 
+    @property
+    def is_way_back(self) -> bool:
+        """Whether it returns from a leader, by the clock."""
+        return self.is_timed != self.skill.is_timed
+
     def through(self, positions: Array, orientations: Array | None) -> Course:
         """Return it with other poses at its N rows."""
         other = copy.copy(self)

@@ -17,7 +17,7 @@ from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.tick import Recent, Tick
-from nskmp_ros.control.tuning import FADING, RELAXING, RENEWAL, SHORT_RETRY, SLACKS
+from nskmp_ros.control.tuning import FADING, RELAXING, RENEWAL, SHORT_RETRY, SLACKS, UNDER_WAY
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import TINY, limited
 from nskmp_ros.planning import Plan
@@ -61,6 +61,7 @@ class Ahead(NamedTuple):
         route, rows = self.route, self.route.rows_ahead(self.row, self.aim)
         way, orientations = route.poses(rows, self.aim)
         space = route.course.space if rows[-1] else route.course.space.reversed
+        is_free = route.course.is_way_back and self.row < UNDER_WAY * route.course.last
         return Request(
             route.body,
             space,
@@ -74,6 +75,7 @@ class Ahead(NamedTuple):
             obstacles,
             route.number,
             is_in_joints=route.course.joints is not None,
+            is_free=is_free and not (route.via_points or obstacles.moving),
             **options,
         )
 

@@ -163,7 +163,7 @@ class Pipeline:
             state = State.HOLDING if motion.at_rest else State.BRAKING
         else:
             state = self.mode.state(course, motion, tick.settings)
-        is_played = state in (State.EXECUTING, State.FOLLOWING) and not routing.is_returning
+        is_played = state in (State.EXECUTING, State.FOLLOWING) and not course.is_way_back
         plan, detours.plan = detours.plan, None
         return Command(
             tick.time,

@@ -37,6 +37,8 @@ class Request:
         origin: Where a tip alone is, if it has yet to reach the way. The plan then starts there.
         is_urgent: Whether to search no longer than a control loop can wait.
         is_in_joints: Whether `space` is that of the joints, and not of the tip.
+        is_free: Whether the way was never demonstrated and is yet to begin, so that the shortest
+            detour is the best.
     """
 
     body: Body
@@ -57,6 +59,7 @@ class Request:
     origin: Array | None = None
     is_urgent: bool = False
     is_in_joints: bool = False
+    is_free: bool = False
 
     def problem(self, slack: float = 0.0) -> Problem:
         """Return the tip's problem, with `slack` beyond the margin."""

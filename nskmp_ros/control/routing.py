@@ -41,15 +41,10 @@ class Routing:
         self.unfit: Hold | None = None
 
     @property
-    def is_returning(self) -> bool:
-        """Whether the present route is the way back from a leader."""
-        return self.steering.ahead.route.course.is_timed != self.course.is_timed
-
-    @property
     def phase(self) -> float:
         """How far along the skill the robot is, from 0 to 1."""
-        phase = self.steering.ahead.row / self.course.last
-        return 1 - phase if self.is_returning else phase
+        route, row, _ = self.steering.ahead
+        return 1 - row / self.course.last if route.course.is_way_back else row / self.course.last
 
     def lay(self, motion: Motion, obstacles: ObstacleSet) -> None:
         """Lay the route anew, for a robot in `motion`."""

@@ -1,6 +1,7 @@
 """What the gripper holds is part of the robot, and chosen links may touch a chosen obstacle."""
 
 import json
+import math
 import pickle
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from nskmp_ros import Box, Cylinder, HalfSpace, InputError, Sphere
 from nskmp_ros.arm import nominal_joints, replan_arm
+from nskmp_ros.geometry.obstacles import bar
 from nskmp_ros.planning.scenes import read_scenes
 from test.arm.arms import robot, skill
 from test.arm.rig import Rig
@@ -65,3 +67,22 @@ def test_the_follower_picks_up_what_it_may_touch():
     rig.follower.execute(2.0)
     rig.finish()
     assert rig.reasons == {"none"}
+
+
+@pytest.mark.parametrize("phase", [0.4, 0.6])
+def test_a_long_object_is_brought_back_round_a_cube_without_wiggling(phase):
+    rig = Rig()
+    rig.see(cube := Box(rig.skill.positions()[round(99 * phase)], (0.06, 0.06, 0.06)))
+    rig.run(2.0, to=1.0)
+    rig.run(2.0)
+    hand = rig.follower.to_leader()
+    rig.follower.carry(held := bar(0 * hand, hand, 0.04, 0.04))
+    rig.follower.go_back()
+    first = len(rig.commands)
+    rig.finish(most=8.0)
+    back = rig.commands[first:]
+    path, joints = (np.array([getattr(c, name) for c in back]) for name in ("position", "joints"))
+    assert path[-1] == pytest.approx(rig.commands[0].position, abs=0.002)
+    assert np.linalg.norm(np.diff(path, axis=0), axis=1).sum() < 1.2 * math.dist(*path[[0, -1]])
+    assert held.distance(in_tip_frame(rig.robot, joints, cube.center)).min() > 0.05
+    rig.assert_within_limits()
