@@ -17,6 +17,7 @@ from nskmp_ros.arm.problem import ArmProblem
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.arm.solving import solve_arm
 from nskmp_ros.arm.taught import taught_joints, wound_near
+from nskmp_ros.arm.weights import BEND
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control import Request, Settings
@@ -97,7 +98,7 @@ class Arm:
             _matrices(request.orientations),
             request.is_urgent,
             heading_at(self.robot, joints[-1]),
-            bend=LIVE_BEND,
+            bend=LIVE_BEND if request.is_urgent else BEND,
         )
         plan = solve_arm(problem, request.via_points, seconds, cancelled, is_tight)
         if plan.ok and request.is_free and not request.via_points:

@@ -70,7 +70,7 @@ SLACKS = (0.01, 0.003, 0.0006)
 #: The same for the way to the route.
 TRANSIT_SLACK = 0.005
 #: An arm would as soon bend its tip's path by this many metres as change its posture by half a
-#: radian. That is more than offline, because a wrist that turns far makes the robot late.
+#: radian, since a wrist that turns far makes it late. A full search, at rest, weighs as offline.
 LIVE_BEND = 0.1
 #: A detour that is not needed fades at the first rate, in 1/s, and moves no joint faster than the
 #: second, in rad/s.
