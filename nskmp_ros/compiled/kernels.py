@@ -29,7 +29,8 @@ from nskmp_ros.errors import SetupError
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 #: Sums may be reordered, which lets them vectorise. The flags that assume away NaN and infinity
-#: are left out, so a comparison with NaN stays false.
+#: are left out, so a comparison with NaN stays false. Some versions of LLVM still drop a product
+#: with a literal zero, so no kernel may pass NaN on in that way.
 _ALWAYS = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",

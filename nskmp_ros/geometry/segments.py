@@ -81,9 +81,10 @@ def find_nearby(
         for row in range(len(path)):
             value = path[row, axis]
             low, high, total = min(low, value), max(high, value), total + value
-        # `min` and `max` pass over NaN, but the sum keeps it.
-        box[0, axis], box[1, axis] = (low + high) / 2 + 0.0 * total, (high - low) / 2
-    count, latest = 0, times[len(path) - 1] + 0.0 * total
+        box[0, axis], box[1, axis] = (low + high) / 2, (high - low) / 2
+    count, latest = 0, times[len(path) - 1]
+    if not abs(total) < math.inf:  # `min` and `max` pass over NaN, but the sum keeps it.
+        box[0, -1] = latest = math.nan
     for index in range(len(table)):
         square, reach = 0.0, table[index, RADIUS, 0] + table[index, SPEED, 0] * latest + within
         for axis in range(path.shape[1]):
@@ -104,8 +105,8 @@ def _passes_by(shape: Matrix, path: Matrix, times: Vector, row: int) -> bool:
         center, speed = shape[CENTER, axis], shape[VELOCITY, axis]
         start = path[row, axis] - center - times[row] * speed
         end = path[row + 1, axis] - center - times[row + 1] * speed
-        if abs(start + end) - abs(start - end) > 2.0 * shape[RADIUS, 0] + 0.0 * shape[SPEED, 0]:
-            return True
+        if abs(start + end) - abs(start - end) > 2.0 * shape[RADIUS, 0]:
+            return bool(shape[SPEED, 0] < math.inf)
     return False
 
 

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nskmp_ros import Box, Cylinder, HalfSpace, InputError, Sphere
+from nskmp_ros.control.body import Tip
+from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from test.planning.scenes import shape_at
 
@@ -128,3 +130,14 @@ def test_shapes_of_other_dimensions_are_refused_even_if_their_sizes_add_up():
     assert sum(len(s.packed_bytes) for s in shapes) == 18 * len(FAR_SHAPES[0].packed_bytes)
     with pytest.raises(InputError, match="1 coordinates"):
         ObstacleSet(shapes, 3)
+
+
+@pytest.mark.parametrize("shape", FAR_SHAPES)
+@pytest.mark.parametrize("axis", range(3))
+def test_nan_is_never_clear_of_a_link_either(shape, axis):
+    path, times, nan = np.linspace(0, np.ones(3), 5), np.arange(5.0), np.zeros(3)
+    nan[axis] = np.nan
+    assert not len(Clearance(Tip(), ObstacleSet([shape], 3)).along(path, times))
+    for broken in (shape.moved(nan), shape.placed(shape.center, nan)):
+        clearance = Clearance(Tip(), ObstacleSet([broken], 3))
+        assert len(clearance.along(path, times)) and len(clearance.near(path, 0.0, times))
