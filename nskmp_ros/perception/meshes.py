@@ -23,7 +23,7 @@ def mesh_corners(resource: str, embedded: bytes) -> Array:
         from nskmp_ros.arm.links import read_mesh
         from nskmp_ros.arm.packages import Packages
     except SetupError:
-        raise InputError("reading its mesh needs Pinocchio: see docs/install.md") from None
+        raise InputError("a MESH_RESOURCE needs Pinocchio: see docs/install.md") from None
     if not embedded and not resource.startswith(("package://", "file://", "/")):
         raise InputError(
             f"a MESH_RESOURCE must be a package:// or a file://, got {resource[:200]!r}"

@@ -105,11 +105,11 @@ def learn(
     point_out_quaternions(first)
     takes = [clean(each, trim) for each in unwrapped(recordings)]
     shown = gather(takes, points)
-    if shown.leader.stop and not extent(shown.inputs.mean(axis=0)):
-        raise InputError(f"the inputs ({', '.join(first.input_names)}) do not move")
     chosen = on_route(shown, [each.source for each in takes], route)
     recordings = [takes[index] for index in chosen]
     samples = shown if len(chosen) == len(takes) else gather(recordings, points)
+    if not _is_moving(samples.inputs):
+        raise InputError(f"the inputs ({', '.join(first.input_names)}) do not move")
     leader_orientations = np.empty((0, 4))
     if meets := decide(meet, first, samples):
         recordings, leader_orientations = turned_alike(recordings, points)
@@ -128,16 +128,14 @@ def learn(
     if align != "dtw" and not samples.leader.stop and len(recordings) > 1:
         suggest_warping(samples)
 
-    count = len(recordings)
-    order = np.random.default_rng(seed).permutation(count)
-    groups = [order[index::_FOLDS] for index in range(min(count, _FOLDS))] if count > 1 else []
+    groups = _groups(aligned, seed)
     steps = (len(groups) + 1 + bool(samples.leader.stop)) * len(samples.outputs) + len(groups) + 1
     bar = tqdm(desc="Learning", total=steps, leave=False, disable=not progress)
     # The solves are many and small. On a busy machine, BLAS threads make them ten times slower.
     with bar, threadpool_limits(1):
         components = components or choose_components(aligned.values, aligned.scales)
         splits = []
-        for left_out in (order[:0], *groups):
+        for left_out in (np.empty(0, np.int64), *groups):
             splits.append(_Split.of(aligned, left_out, components))
             bar.update()
         fits = [
@@ -156,7 +154,7 @@ def learn(
     for index, take in zip(chosen, recordings):
         takes[index] = take
     training = Training(
-        count,
+        len(recordings),
         components,
         main.length_scale,
         main.regularization,
@@ -183,6 +181,18 @@ def learn(
         input_scales=scales,
         input_knees=knees,
     )
+
+
+def _is_moving(inputs: Array) -> bool:
+    """Return whether takes (K, N, I) have a mean path, which is more than a point."""
+    return len(inputs) > 0 and extent(inputs.mean(axis=0)) > 0
+
+
+def _groups(samples: Samples, seed: int) -> list[NDArray[np.int64]]:
+    """Deal the takes into groups to leave out, but for any without which nothing can be learned."""
+    order = np.random.default_rng(seed).permutation(len(samples.values))
+    groups = (order[index::_FOLDS] for index in range(min(len(order), _FOLDS)))
+    return [each for each in groups if _is_moving(np.delete(samples.inputs, each, axis=0))]
 
 
 @dataclass(frozen=True, eq=False)

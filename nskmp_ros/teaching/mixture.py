@@ -88,6 +88,7 @@ def _fit(table: Array, components: int, floor: float) -> Mixture:
     slices = np.minimum(table[:, 0] / _PHASE_SCALE * components, components - 1).astype(int)
     parts = [table[slices == index] for index in range(components)]
     spreads = np.array([np.cov(part.T, bias=True) for part in parts])
+    precisions = np.linalg.inv(spreads + floor * np.eye(table.shape[1]))
     model = GaussianMixture(
         components,
         reg_covar=floor,
@@ -95,7 +96,7 @@ def _fit(table: Array, components: int, floor: float) -> Mixture:
         init_params="random",
         weights_init=np.bincount(slices) / len(slices),
         means_init=np.array([part.mean(axis=0) for part in parts]),
-        precisions_init=np.linalg.inv(spreads + floor * np.eye(table.shape[1])),
+        precisions_init=(precisions + precisions.transpose(0, 2, 1)) / 2,
         random_state=0,
     )
     with warnings.catch_warnings():

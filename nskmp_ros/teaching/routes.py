@@ -60,7 +60,7 @@ def find_routes(samples: Samples) -> list[NDArray[np.intp]]:
     heights = np.append(0.0, tree[:, 2])
     for count in range(min(_MOST_ROUTES, max(len(whole) - 1, 2)), 1, -1):
         within, between = heights[-count], heights[1 - count]
-        labels = fcluster(tree, count, "maxclust")
+        labels = fcluster(tree, within, "distance")
         routes = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
         routes.sort(key=len, reverse=True)
         share = _SHARE if len(routes[-1]) > 1 else _LONE_SHARE

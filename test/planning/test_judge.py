@@ -26,7 +26,10 @@ def test_the_judge_is_satisfied(data, case):
     judge = data.parent / "tools" / "judge_replans.py"
     if not judge.is_file():
         pytest.skip("the judge is not beside the recordings")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    # A workspace keeps a package's commands under its `lib`.
+    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    folders = Path(sys.executable).parent, *(Path(each, "lib/nskmp_ros") for each in prefixes)
+    path = os.pathsep.join([*map(str, folders), os.environ["PATH"]])
     done = subprocess.run(
         [sys.executable, judge, *case.split()],
         cwd=data,

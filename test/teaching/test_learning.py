@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
@@ -256,6 +256,16 @@ def test_sizes_past_the_limits_are_refused():
     leader=st.integers(0, 2),
     scale=st.sampled_from([1e-12, 1, 1e12]),
     options=st.sampled_from([{}, {"align": "dtw"}, {"components": 1}, {"components": 5}]),
+)
+@example(lengths=[2, 2], kind="steps", names=("x",), leader=1, scale=1e-12, options={})
+@example(lengths=[8, 2], kind="noise", names=("x", *QUATERNION), leader=2, scale=1, options={})
+@example(
+    lengths=[2],
+    kind="noise",
+    names=("x", *QUATERNION),
+    leader=0,
+    scale=1,
+    options={"components": 1},
 )
 def test_any_numbers_give_a_skill_or_a_clear_error(lengths, kind, names, leader, scale, options):
     random, demonstrations = np.random.default_rng(sum(lengths)), []
