@@ -71,6 +71,12 @@ class _Grid:
         _mark(dense((triangles - self.origin) / self.side), cells)
         return cells
 
+    def corners_inside(self, box: Array) -> Array:
+        """Return those corners of a `box` (2, 3) that lie in the mesh."""
+        corners = np.array(list(itertools.product(*box.T)))
+        cells = ((corners - self.origin) / self.side).astype(int)
+        return np.asarray(corners[self.is_filled[tuple(cells.T)]])
+
     def centers(self, cells: NDArray[np.intp]) -> Array:
         """Return the centers of `cells` (..., 3)."""
         return np.asarray(self.origin + (cells + 0.5) * self.side)
@@ -106,9 +112,7 @@ def convex_parts(triangles: Array) -> list[Array]:
 
 def _part(grid: _Grid, triangles: Array, box: Array) -> _Part:
     # Where three cuts meet inside the mesh, no triangle marks the part's corner.
-    corners = np.array(list(itertools.product(*box.T)))
-    is_inside = grid.is_filled[tuple(((corners - grid.origin) / grid.side).astype(int).T)]
-    hull = convex_hull(np.vstack([triangles.reshape(-1, 3), corners[is_inside]]))
+    hull = convex_hull(np.vstack([triangles.reshape(-1, 3), grid.corners_inside(box)]))
     excess = grid.distances * grid.marked(hull.points[hull.simplices])
     worst = np.array(np.unravel_index(excess.argmax(), grid.shape))
     return _Part(excess.max(), worst, triangles, box, hull.points[hull.vertices])
@@ -138,7 +142,8 @@ def _halves(grid: _Grid, part: _Part) -> list[_Part]:
             _clipped(part.triangles, sign * (part.triangles[..., axis] - at)),
         )
         box[end, axis] = at
-        halves += [_part(grid, triangles, box)] if len(triangles) else []
+        if len(triangles) or len(grid.corners_inside(box)) == 8:
+            halves.append(_part(grid, triangles, box))
     return halves
 
 

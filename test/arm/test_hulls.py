@@ -10,7 +10,7 @@ import numpy as np
 import pinocchio
 import pybullet
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
@@ -122,6 +122,7 @@ def test_a_concave_link_is_followed_where_its_hull_would_stand_far_out():
 
 @settings(max_examples=15)
 @given(st.integers(0, 10**6))
+@example(204)  # One part lies wholly inside.
 def test_the_parts_of_a_mesh_hold_its_inside_too(seed):
     random = np.random.default_rng(seed)
     blocks = [
