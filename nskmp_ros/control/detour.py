@@ -17,11 +17,22 @@ from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.tick import Recent, Tick
-from nskmp_ros.control.tuning import FADING, RELAXING, RENEWAL, SHORT_RETRY, SLACKS, UNDER_WAY
+from nskmp_ros.control.tuning import (
+    FADING,
+    LEAST_EASING,
+    RELAXING,
+    RENEWAL,
+    SHORT_RETRY,
+    SLACKS,
+    UNDER_WAY,
+)
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.geometry.vectors import TINY, limited
+from nskmp_ros.geometry.vectors import TINY, length, limited
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.via_points import place
+
+#: A share of a gradient that is short enough to be linear.
+_SMALL = 0.03
 
 
 class Ahead(NamedTuple):
@@ -110,10 +121,15 @@ class Ahead(NamedTuple):
         if not len(hits := clearance.near(joints, 0.0, with_itself=False)):
             return self
         away = clearance.gradients(joints, hits[[hits["spare"].argmin()]])
-        pose = route.poses(rows, aim)
-        (swing,) = route.body.reach(joints + away, *pose) - joints
-        change = limited(swing, RELAXING * seconds)
-        return self._replace(route=route.pushed(route.bump(row), 0.0, change))
+        # What is left of a small step along that gradient, once the tool is back in its pose.
+        (swing,) = (
+            route.body.reach(joints + _SMALL * away, *route.poses(rows, aim)) - joints
+        ) / _SMALL
+        if length(swing) < LEAST_EASING:
+            return self
+        return self._replace(
+            route=route.pushed(route.bump(row), 0.0, limited(swing, RELAXING * seconds))
+        )
 
     def adopting(self, request: Request, plan: Plan, obstacles: ObstacleSet) -> Route | None:
         """Return the route that follows `plan`, unless that failed or events have overtaken it."""

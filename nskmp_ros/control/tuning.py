@@ -75,6 +75,8 @@ LIVE_BEND = 0.1
 #: A detour that is not needed fades at the first rate, in 1/s, and moves no joint faster than the
 #: second, in rad/s.
 FADING, RELAXING = 4.0, 0.7
+#: At rest, a posture is changed to make room only if that gains this many metres a radian.
+LEAST_EASING = 0.02
 #: How far along the path, in phase, a local push still acts.
 PUSH_WIDTH = 0.08
 #: The way back is planned once the aim is heading this share of the path behind the robot.

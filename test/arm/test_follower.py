@@ -13,6 +13,7 @@ from nskmp_ros.planning import Box, HalfSpace, Sphere, ViaPoint
 from nskmp_ros.sim.handover import run_handover
 from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.stage import set_stage
+from nskmp_ros.teaching.synthetic import synthetic_offers
 from test.arm.arms import MODELS, robot, skill
 from test.arm.rig import Rig
 
@@ -356,3 +357,14 @@ def test_at_its_goal_the_arm_makes_room_with_its_posture_and_not_with_its_tip(si
     assert rig.miss() < 0.002 and rig.last.reason == "none"
     assert rig.judge.gap(rig.joints) > 0.0195
     rig.assert_within_limits()
+
+
+def test_an_arm_whose_posture_cannot_make_room_does_not_wander():
+    rig = Rig(learn(synthetic_offers()))
+    rig.run(0.5)
+    tip = rig.robot.tips(rig.joints[None])
+    # The tool's orientation is taught, so no swing of the elbow moves the hand from this ball.
+    rig.see(Sphere(tip.positions[0] + tip.rotations[0] @ (0.0, 0.152, -0.05), 0.03))
+    rig.run(4.0)
+    assert 0.015 < rig.least_gap() < 0.023
+    assert np.ptp([command.joints for command in rig.commands[50:]], axis=0).max() < 0.1
