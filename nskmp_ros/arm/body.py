@@ -101,7 +101,7 @@ class Arm:
             bend=LIVE_BEND if request.is_urgent else BEND,
         )
         plan = solve_arm(problem, request.via_points, seconds, cancelled, is_tight)
-        if plan.ok and request.is_free and not request.via_points:
+        if plan.ok and request.is_free:
             taut = pulled_taut(plan.joints, problem.rotations, clearance)
             path, times = (
                 self.robot.tips(taut).positions,

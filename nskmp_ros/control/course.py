@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import copy
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.compiled import kernel
-from nskmp_ros.compiled.arrays import Matrix, OutMatrix, Vector, dense
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.motion import turn_between
 from nskmp_ros.control.tuning import CONTINUITY, LOOP, SIGNAL_SPAN, TANGENT
-from nskmp_ros.geometry.loops import add, assign, squared_distance
+from nskmp_ros.geometry.polylines import locate, point_at, points_at
 from nskmp_ros.geometry.quaternions import conjugate, from_rotation_vectors, multiply, product
 from nskmp_ros.geometry.vectors import TINY, length, lengths, normalized
 from nskmp_ros.planning.null_space import NullSpace, null_space
@@ -35,50 +33,6 @@ class TaughtJoints(NamedTuple):
     covariances: Array
 
 
-class Place(NamedTuple):
-    """The fractional `row` of a path that is nearest to a point, and the `distance` to it."""
-
-    row: float
-    distance: float
-
-
-def locate(path: Array, point: Array, near: float) -> Place:
-    """Find `point` on `path`. Where the path passes twice, prefer the pass `near` that row."""
-    return Place(*_nearest(dense(path), dense(point), near))
-
-
-@kernel
-def _nearest(path: Matrix, point: Vector, near: float) -> tuple[float, float]:
-    best, distance, least = 0.0, math.inf, math.inf
-    for row in range(len(path) - 1):
-        along, square = 0.0, squared_distance(path[row], path[row + 1]) + 1e-300
-        for i in range(len(point)):
-            along += (point[i] - path[row, i]) * (path[row + 1, i] - path[row, i])
-        share = min(max(along / square, 0.0), 1.0)
-        miss = max(squared_distance(point, path[row]) + share * (share * square - 2 * along), 0.0)
-        cost = miss + ((row + share - near) * CONTINUITY / (len(path) - 1)) ** 2
-        if cost < least:
-            best, distance, least = row + share, math.sqrt(miss), cost
-    return best, distance
-
-
-@kernel
-def points_at(path: Matrix, rows: Vector) -> OutMatrix:
-    """Return the points (K, D) of `path` at fractional `rows`."""
-    points = np.empty((len(rows), path.shape[1]))
-    for k in range(len(rows)):
-        whole = min(int(rows[k]), len(path) - 2) if 0.0 <= rows[k] < len(path) else 0
-        assign(points[k], 1.0 - (rows[k] - whole), path[whole])
-        add(points[k], rows[k] - whole, path[whole + 1])
-    return points
-
-
-def point_at(path: Array, row: float) -> Array:
-    """Return the point of `path` at a fractional row."""
-    whole = min(int(row), len(path) - 2)
-    return np.asarray(path[whole] + (row - whole) * (path[whole + 1] - path[whole]))
-
-
 class Course:
     """A skill that a follower can drive. A planar one lies at height 0 here.
 
@@ -88,7 +42,7 @@ class Course:
         is_timed: Whether it is played by the clock.
         weights: How far each row has passed from the frame of the start to that of the end, (N,).
         turns: The angle by which the tool turns from each row to the next, (N - 1,).
-        joints: (N, J) if it was `taught` in them. Its null space and its shifts are then theirs.
+        is_in_joints, joints: Whether it was `taught` in joints, and those, (N, J).
         covariances: The tip's spread, (N, 3, 3).
         extras: The skill's other columns, such as a gripper, each (N,).
         signal_units: What each channel of a leader that is no position is divided by, or None.
@@ -100,12 +54,10 @@ class Course:
         if not taught:
             check_tool(part)
         check_leader(skill)
-        self.joints, self.extras = taught.joints if taught else None, extras(skill, part)
-        self.nominal, self.covariances = (
-            (taught.path, taught.covariances)
-            if taught
-            else (part.positions(), part.position_covariances)
-        )
+        self.is_in_joints, self.extras = taught is not None, extras(skill, part)
+        self.joints = taught.joints if taught else None
+        self.nominal = taught.path if taught else part.positions()
+        self.covariances = taught.covariances if taught else part.position_covariances
         self.planar = self.nominal.shape[1] == 2
         if self.planar:
             self.nominal = np.pad(self.nominal, ((0, 0), (0, 1)))
@@ -122,14 +74,10 @@ class Course:
             self.space.reversed.prepare()
         self.last = len(self.nominal) - 1
         self.pace = self.last / skill.duration
-        self.rows, self.weights = (
-            np.arange(self.last + 1.0),
-            shares(self.nominal if skill.is_timed else skill.inputs),
-        )
+        self.rows = np.arange(self.last + 1.0)
+        self.weights = shares(self.nominal if skill.is_timed else skill.inputs)
         self._orient(None if taught else skill.orientations())
-        self._arcs = np.concatenate(
-            [[0.0], (lengths(np.diff(self._leaders, axis=0)) + 1e-12).cumsum()]
-        )
+        self._arcs = np.cumsum([0.0, *lengths(np.diff(self._leaders, axis=0)) + 1e-12])
 
     @property
     def is_way_back(self) -> bool:
@@ -162,10 +110,8 @@ class Course:
         It is evenly spaced, and leaves out whatever lies further from the start than the robot.
         """
         away = np.maximum.accumulate(lengths(self.nominal - self.nominal[0]))
-        furthest = min(
-            length(position - self.nominal[0]),
-            length(point_at(self.nominal, row) - self.nominal[0]),
-        )
+        ends = np.array([position, point_at(self.nominal, row)])
+        furthest = lengths(ends - self.nominal[0]).min()
         phases = self.rows / self.last
         covered = phases**2 * (3 - 2 * phases)
         rows = np.interp((1 - covered) * furthest, away + 1e-12 * self.rows, self.rows)
@@ -174,9 +120,9 @@ class Course:
         back.is_timed, back.space = True, self.space.reversed
         return back
 
-    def find(self, leader: Array, near: float) -> Place:
-        """Return the leader's place on its demonstrated path."""
-        return locate(self._leaders, leader[: self._leaders.shape[1]], near)
+    def find(self, leader: Array, near: float) -> tuple[float, float]:
+        """Return the row of its demonstrated path that is nearest to a leader, and how near."""
+        return locate(dense(self._leaders), leader[: self._leaders.shape[1]], near, CONTINUITY)
 
     @property
     def reach(self) -> float:
@@ -208,7 +154,7 @@ class Course:
     def departure(self, leader: Array, row: float) -> tuple[Array, Array | None]:
         """Return the shift, and any turn, from the nominal pose at `row` to the skill's answer."""
         answer = self._part.positions(self._input(leader))[0]
-        if self.joints is not None:
+        if self.is_in_joints:
             return answer - point_at(self._part.positions(), row), None
         wanted = np.zeros(3)
         wanted[: 3 - self.planar] = answer

@@ -9,7 +9,6 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, Tip, clearance_of
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.course import points_at
 from nskmp_ros.control.horizon import horizon
 from nskmp_ros.control.motion import Motion, Phases, turned
 from nskmp_ros.control.settings import Settings
@@ -21,6 +20,7 @@ from nskmp_ros.control.tuning import IN_PLACE, STALL_MOVE, STALL_TIME
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, tip_jacobians
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.polylines import points_at
 from nskmp_ros.geometry.quaternions import from_axes
 
 #: The shares of a stop's duration at which the trajectory looks at it.

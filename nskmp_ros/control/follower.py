@@ -25,7 +25,6 @@ from nskmp_ros.control.pipeline import Pipeline
 from nskmp_ros.control.poses import LeaderInput, PoseInput, RobotInput
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
-from nskmp_ros.control.routing import Routing
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import Steering
@@ -66,10 +65,11 @@ class Follower:
         load_kernels()
         self.settings, self.body = settings, body or Tip()
         self._submit, self._inputs, self._revision = submit, Inputs(state or PoseInput()), 0
-        routing = Routing(self.body, skill, submit, None, self._inputs.scenery(settings))
-        self._inputs.leader = LeaderInput(routing.course.signal_units)
-        self._pipeline = Pipeline(self.body, self._inputs, routing)
+        steering = Steering(self.body, skill, submit, None, self._inputs.scenery(settings))
+        self._inputs.leader = LeaderInput(steering.course.signal_units)
+        self._pipeline = Pipeline(self.body, self._inputs, steering)
         self._last: Command | None = None
+        self._announced = self.route
 
     @property
     def drive(self) -> Drive | None:
@@ -94,7 +94,7 @@ class Follower:
     @property
     def route(self) -> Route:
         """The skill's path with its detour."""
-        return self._steering.ahead.route
+        return self._steering.route
 
     @property
     def motion(self) -> Motion | None:
@@ -119,14 +119,16 @@ class Follower:
     @property
     def revision(self) -> int:
         """A number that changes whenever the plan does."""
-        self._revision += self._pipeline.routing.has_changed()
+        old, new = self._announced, self.route
+        is_same = old.nominal is new.nominal and old.plan is new.plan
+        if not is_same or np.abs(new.detour - old.detour).max() > IN_PLACE:
+            self._announced, self._revision = new, self._revision + 1
         return self._revision
 
     @property
     def path(self) -> Array:
         """The way ahead, (M, 3), from the robot on."""
-        route, row, aim = self._steering.ahead
-        way = route.poses(route.rows_ahead(row, aim), aim)[0]
+        way = self.route.poses(self.route.ahead()[0])[0]
         if self.motion is None:
             return way
         return np.vstack([self.motion.position, way[self._away_from(way[0]) is None :]])
@@ -135,19 +137,18 @@ class Follower:
         """Change to another skill without a jump. If it cannot be driven, nothing changes."""
         inputs, pipeline = self._inputs, self._pipeline
         scenery = inputs.scenery(self.settings)
-        routing = Routing(self.body, skill, self._submit, self.motion, scenery)
+        steering = Steering(self.body, skill, self._submit, self.motion, scenery)
         self._steering.drop_searches()
-        pipeline.routing, pipeline.mode, inputs.goal = routing, Mode(), Goal()
-        self._revision += 1
-        if routing.course.signal_units is not None or inputs.leader.units is not None:
-            inputs.leader = LeaderInput(routing.course.signal_units)
+        pipeline.steering, pipeline.mode, inputs.goal = steering, Mode(), Goal()
+        if steering.course.signal_units is not None or inputs.leader.units is not None:
+            inputs.leader = LeaderInput(steering.course.signal_units)
 
     def reset(self, *, anew: bool = False) -> None:
         """Forget the motion: the next target starts at the robot's measured pose.
 
         A skill that is under way goes on from its place, unless it is to be laid `anew`.
         """
-        self._pipeline.routing.is_laid &= not anew
+        self._pipeline.steering.is_laid &= not anew
         self._pipeline.reset()
         self._last = None
 
@@ -209,10 +210,10 @@ class Follower:
         if not self.skill.is_timed:
             raise InputError("this skill follows a leader: only a time-driven one can be executed")
         duration = self.skill.duration if duration is None else positive("duration", duration)
-        if self._steering.ahead.row > 0:
-            self._pipeline.routing.restart()
+        if self._steering.route.row > 0:
+            self._pipeline.steering.restart()
         if (motion := self.motion) is not None and not self.route.course.planar:
-            self._pipeline.routing.lay(motion, self._inputs.scenery(self.settings))
+            self._pipeline.steering.lay(motion, self._inputs.scenery(self.settings))
         self._pipeline.mode.play(self.route.course.last / duration)
 
     def cancel_execution(self) -> None:
@@ -231,7 +232,7 @@ class Follower:
 
     def go_back(self) -> None:
         """Return to where the robot set off, and stand by there. `execution` says when it has."""
-        if self.skill.is_timed or self.route.course.joints is not None:
+        if self.skill.is_timed or self.route.course.is_in_joints:
             raise InputError("only a skill that follows a leader with a tool can go back")
         self._pipeline.go_back()
 
@@ -255,19 +256,17 @@ class Follower:
         time_limit: float | None = None,
     ) -> Request:
         """Pose a replan against the known obstacles and these. Nothing changes until `adopt`."""
-        settings, added, (route, row, aim) = self.settings, tuple(obstacles), self._steering.ahead
-        if (
-            len(self.surroundings.sensed) + len(self.surroundings.added) + len(added)
-            > settings.max_obstacles
-        ):
+        settings, added, route = self.settings, tuple(obstacles), self.route
+        if len(self.surroundings) + len(added) > settings.max_obstacles:
             raise LimitError(f"the obstacles would be past the limit of {settings.max_obstacles}")
-        if via_points and route.course.joints is not None:
+        if via_points and route.course.is_in_joints:
             raise InputError(NO_VIA_POINTS)
-        if via_points and route.is_going_back(row, aim):
+        if via_points and route.is_going_back:
             raise InputError("via-points cannot be added while the leader is going back")
         # A request asks for the way to the goal, whichever way the leader is moving.
-        ahead = self._steering.ahead._replace(aim=aim._replace(rows=np.maximum(aim.rows, row)))
-        request = ahead.afresh().request(
+        aim = route.aim._replace(rows=np.maximum(route.aim.rows, route.row))
+        request = Request.of(
+            route._replace(aim=aim).afresh(),
             self._pipeline.obstacles(self.settings).including(added),
             via_points=tuple(via_points),
             solver=check_solver(solver or self.body.solver(settings)),
@@ -281,10 +280,10 @@ class Follower:
 
     def adopt(self, request: Request, plan: Plan) -> bool:
         """Follow `plan` and keep the request's obstacles, unless it is blocked or out of date."""
-        known, ahead = self._pipeline.obstacles(self.settings), self._steering.ahead
-        if (route := ahead.adopting(request, plan, known.including(request.added))) is None:
+        known = self._pipeline.obstacles(self.settings).including(request.added)
+        if (route := request.applied(plan, self.route, known)) is None:
             return False
-        self._steering.ahead = ahead._replace(route=route)
+        self._steering.route = route
         self.surroundings.added += request.added
         return True
 
@@ -296,7 +295,7 @@ class Follower:
 
     @property
     def _steering(self) -> Steering:
-        return self._pipeline.routing.steering
+        return self._pipeline.steering
 
     def _away_from(self, place: Array) -> Array | None:
         """Return the robot's position, if it is known and is not at `place`."""

@@ -41,7 +41,7 @@ class Goal:
         """Return `aim` ending at the goal, which it has had some more `seconds` to go after."""
         if self._pose is None:
             return aim
-        if course.joints is not None:
+        if course.is_in_joints:
             return Hold(Reason.GOAL_INVALID, "a skill that was taught in joints takes no goal")
         (position, orientation), end = self._pose, course.nominal[-1]
         wanted, usual = np.zeros((2, 3)), course.orientations(course.rows[-1:])

@@ -83,7 +83,7 @@ class Handover:
     ) -> None:
         if follower.skill.is_timed:
             raise InputError("the skill is played by the clock, and has no leader to meet")
-        if follower.route.course.joints is not None:
+        if follower.route.course.is_in_joints:
             raise InputError("the skill was taught in joints, and a handover needs that of a tool")
         self._follower, self._gripper, self._task = follower, gripper, Task(task)
         self._held, self._width = held, number("the object's width", width, 1e-3, 1.0)

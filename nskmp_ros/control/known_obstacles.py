@@ -25,6 +25,9 @@ class KnownObstacles:
         self._seen: float | None = None
         self._built: tuple[tuple[object, ...], ObstacleSet] | None = None
 
+    def __len__(self) -> int:
+        return len(self.sensed) + len(self.added)
+
     def see(self, time: float, obstacles: Sequence[Obstacle]) -> None:
         """Take the whole set of sensed obstacles, as they were at `time`."""
         obstacles = tuple(obstacles)
@@ -36,7 +39,7 @@ class KnownObstacles:
 
     def hold(self, time: float, settings: Settings) -> Hold | None:
         """Return why the obstacles cannot be relied on now, if they cannot."""
-        if (count := len(self.sensed) + len(self.added)) > settings.max_obstacles:
+        if (count := len(self)) > settings.max_obstacles:
             detail = f"{count} obstacles are past the limit of {settings.max_obstacles}"
             return Hold(Reason.TOO_MANY_OBSTACLES, detail)
         timeout = settings.obstacle_timeout

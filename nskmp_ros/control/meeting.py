@@ -7,13 +7,15 @@ import math
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.course import Course, locate, point_at, points_at
+from nskmp_ros.control.course import Course
 from nskmp_ros.control.forecast import Forecast
 from nskmp_ros.control.motion import turn_between
 from nskmp_ros.control.reference import Aim, carried, coasting, expected_pace
 from nskmp_ros.control.tuning import (
     CLOSING_SPEED,
+    CONTINUITY,
     MOMENTUM,
     MOST_TURN,
     OFFERING,
@@ -21,6 +23,7 @@ from nskmp_ros.control.tuning import (
     SETTING_OFF,
     START_ROOM,
 )
+from nskmp_ros.geometry.polylines import locate, point_at, points_at
 from nskmp_ros.geometry.quaternions import from_rotation_vectors
 from nskmp_ros.geometry.vectors import TINY, length, normalized
 from nskmp_ros.skills import Skill
@@ -67,7 +70,7 @@ class Meeting:
         if self._start is None:
             self._start = self._near_start(hand)
         path = starting_at(self._hands, self._start, course.weights)
-        self._row = locate(path, hand, self._row).row
+        self._row = locate(dense(path), hand, self._row, CONTINUITY)[0]
         # The hand over the horizon, and its shares of the way: as they are, and as they count.
         ahead = coasting(times)
         hands = hand + np.outer(ahead, velocity)

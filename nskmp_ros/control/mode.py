@@ -5,16 +5,17 @@ from __future__ import annotations
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body
 from nskmp_ros.control.command import Execution, Hold, State
-from nskmp_ros.control.course import Course, point_at
+from nskmp_ros.control.course import Course
 from nskmp_ros.control.inputs import Inputs
 from nskmp_ros.control.meeting import Meeting
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.person import hand_balls, offered_object
-from nskmp_ros.control.reference import Aim, Playback, by_clock, by_leader, out_of_range
+from nskmp_ros.control.reference import Aim, Playback, by_leader, out_of_range
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import OFFERING, REACHED
+from nskmp_ros.control.tuning import MOST_BEHIND, OFFERING, REACHED
 from nskmp_ros.geometry.obstacles import Obstacle
+from nskmp_ros.geometry.polylines import point_at
 
 
 class Mode:
@@ -60,7 +61,7 @@ class Mode:
         self.is_offered = False
         if self.playback is not None:
             self._meeting, self._is_closing_in, self._is_lined_up = None, False, False
-            aim = by_clock(course, self.playback, row, tick.times)
+            aim = self.playback.aim(course, row, tick.times)
             if not course.skill.is_timed:
                 return aim
             return inputs.goal.hold or inputs.goal.applied(aim, course, tick.seconds)
@@ -70,10 +71,12 @@ class Mode:
         """Move the clock on for a robot at `row`, and return whether it has played to the end."""
         if (playback := self.playback) is None:
             return False
-        if playback.due is None and has_arrived:
-            playback = playback._replace(due=0.0)
+        if playback.due is not None or has_arrived:
+            playback.due = (
+                min(playback.due or 0.0, row + MOST_BEHIND * last) + playback.pace * seconds
+            )
         is_finished = has_arrived and row > last - 0.1
-        self.playback = None if is_finished else playback.ticked(row, seconds, last)
+        self.playback = None if is_finished else playback
         self.execution = Execution(1.0 if is_finished else row / last, is_finished)
         return is_finished
 

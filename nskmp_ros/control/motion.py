@@ -70,6 +70,11 @@ class Motion(NamedTuple):
         return np.asarray(self.stop.states[0, 0])
 
     @property
+    def speeds(self) -> Array:
+        """The joints' velocities, (J,)."""
+        return np.asarray(self.stop.states[0, 1])
+
+    @property
     def at_rest(self) -> bool:
         """Whether it neither moves nor turns."""
         return len(self.stop.times) == 1 and not self.spin.any()
@@ -77,7 +82,7 @@ class Motion(NamedTuple):
     @property
     def is_still(self) -> bool:
         """Whether it is as good as at rest."""
-        return bool(np.abs(self.stop.states[0, 1]).max() < CRAWL)
+        return bool(np.abs(self.speeds).max() < CRAWL)
 
 
 @inner

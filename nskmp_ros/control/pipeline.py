@@ -12,8 +12,8 @@ from nskmp_ros.control.mode import Mode
 from nskmp_ros.control.motion import Motion, turn_between
 from nskmp_ros.control.person import slowed
 from nskmp_ros.control.reference import Aim
-from nskmp_ros.control.routing import Routing
 from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.steering import Steering
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import ARRIVED, CRAWL, IN_PLACE, MET, ON_ROUTE, SETTLED, UNDER_WAY
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -24,12 +24,12 @@ class Pipeline:
     """Holds the state of each step for a `body`, and runs them.
 
     Attributes:
-        inputs, mode, routing: Give the first fault, the reference, and the route with its detour.
+        inputs, mode, steering: Give the first fault, the reference, and the route with its detour.
         drive: Plans the trajectory and shields it. It is None while nothing is commanded.
     """
 
-    def __init__(self, body: Body, inputs: Inputs, routing: Routing) -> None:
-        self.body, self.inputs, self.mode, self.routing = body, inputs, Mode(), routing
+    def __init__(self, body: Body, inputs: Inputs, steering: Steering) -> None:
+        self.body, self.inputs, self.mode, self.steering = body, inputs, Mode(), steering
         self.drive: Drive | None = None
 
     @property
@@ -41,15 +41,14 @@ class Pipeline:
 
     def step(self, time: float, settings: Settings) -> Command:
         """Return the target for `time`."""
-        inputs, routing = self.inputs, self.routing
+        inputs, steering = self.inputs, self.steering
         elapsed = inputs.advance(time, settings, self.drive is not None)
         self._read_robot(settings)
         if (drive := self.drive) is None:
-            return self._waiting(time, inputs.fault(settings) or routing.unfit)
+            return self._waiting(time, inputs.fault(settings) or steering.unfit)
         tick = drive.begin(time, elapsed, settings, self.obstacles(settings))
-        route, row, _ = routing.steering.ahead
-        fault = inputs.fault(settings) or drive.tracking.hold or routing.unfit
-        aim = fault or self.mode.aim(route.course, row, inputs, tick)
+        fault = inputs.fault(settings) or drive.tracking.hold or steering.unfit
+        aim = fault or self.mode.aim(steering.route.course, steering.route.row, inputs, tick)
         if not isinstance(aim, Aim):
             self.mode.is_offered = False
             drive.stop(tick)
@@ -61,27 +60,32 @@ class Pipeline:
 
     def obstacles(self, settings: Settings) -> ObstacleSet:
         """Return all that the robot must now keep clear of, people too."""
-        hand = self.inputs.hand(settings) if self.routing.course.skill.meets else None
+        hand = self.inputs.hand(settings) if self.steering.course.skill.meets else None
         others = [] if hand is None else self.mode.keep_out(self.body, hand, settings)
         return self.inputs.obstacles(settings, others)
 
     def reset(self) -> None:
         """Forget the motion: the next target starts at the robot's measured state."""
         self.drive = None
-        self.routing.steering.drop_searches()
+        self.steering.drop_searches()
 
     def stop_playing(self) -> None:
         """End what is played by the clock."""
         if self.mode.playback is not None:
-            self.routing.restart()
+            self.steering.restart()
         self.mode.playback = self.mode.execution = None
 
     def go_back(self) -> None:
         """Play the way from the robot to where it set off, and then follow no leader."""
         self.stop_playing()
         self.mode.follows = self.mode.is_offered = False
-        shorter = 1.0 if self.drive is None else self.routing.turn_back(self.drive.motion)
-        self.mode.play(shorter * self.routing.course.pace)
+        shorter = 1.0 if self.drive is None else self.steering.turn_back(self.drive.motion)
+        self.mode.play(shorter * self.steering.course.pace)
+
+    @property
+    def _phase(self) -> float:
+        course, row = self.steering.route.course, self.steering.route.row
+        return 1 - row / course.last if course.is_way_back else row / course.last
 
     def _read_robot(self, settings: Settings) -> None:
         """Start the target at the measured state, and withdraw it once that cannot be known."""
@@ -105,60 +109,60 @@ class Pipeline:
 
     def _rejoin(self, motion: Motion, settings: Settings) -> None:
         """Lay the route for a robot that was just found, unless it is partway through a skill."""
-        course, row = self.routing.course, self.routing.steering.ahead.row
+        course, row = self.steering.course, self.steering.route.row
         is_playing = self.mode.playback is not None
         if course.is_timed:
             is_under_way = is_playing and row > 0
         else:
             is_under_way = is_playing or (course.skill.meets and row > UNDER_WAY * course.last)
-        if not (self.routing.is_laid and is_under_way):
-            self.routing.lay(motion, self.inputs.scenery(settings))
+        if not (self.steering.is_laid and is_under_way):
+            self.steering.lay(motion, self.inputs.scenery(settings))
         if is_playing and not course.is_timed:
             self.go_back()
 
     def _travel(self, tick: Tick, aim: Aim, drive: Drive) -> Hold | None:
         """Take one step towards `aim`. If that cannot be done, brake and return why."""
-        steering, motion, settings = self.routing.steering, drive.motion, tick.settings
+        steering, motion, settings = self.steering, drive.motion, tick.settings
         seen, least = self.inputs.person.separation(tick.time, self.body, motion.joints, settings)
         if (limits := slowed(tick.limits, seen, drive.delay(settings))) is None:
             drive.stop(tick)
             return Hold(Reason.PERSON_NEAR, f"a person is {max(seen, 0.0):.2f} m from the robot")
         tick = tick._replace(limits=limits, separation=least, revision=self.inputs.known.revision)
-        course = steering.ahead.route.course
-        turns = course.orientations(np.array([steering.ahead.row]), aim.turns)
+        course = steering.route.course
+        turns = course.orientations(np.array([steering.route.row]), aim.turns)
         wanted = None if turns is None else turns[0]
         left = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
         reference = drive.contact(tick) or steering.steer(tick, aim, motion, left)
         if isinstance(reference, Hold):
             drive.stop(tick)
             return reference
-        hold, row = drive.track(tick, reference, wanted, steering.error), steering.ahead.row
+        hold, row = drive.track(tick, reference, wanted, steering.error), steering.route.row
         is_settled = not row or self.inputs.goal.is_settled
         has_arrived = is_settled and self._has_arrived(drive.motion, ARRIVED)
         if self.mode.played(row, course.last, tick.seconds, has_arrived):
-            self.routing.restart()
+            self.steering.restart()
         return hold
 
     def _is_in_place(self, motion: Motion, tolerance: float) -> bool:
         """Return whether it has caught up with its aim, and its joints have all but stopped."""
-        _, row, aim = self.routing.steering.ahead
-        is_there = abs(row - aim.rows[0]) < 1 and self._has_arrived(motion, tolerance)
-        return is_there and bool(np.abs(motion.stop.states[0, 1]).max() < 10 * CRAWL)
+        route = self.steering.route
+        is_there = abs(route.row - route.aim.rows[0]) < 1 and self._has_arrived(motion, tolerance)
+        return is_there and bool(np.abs(motion.speeds).max() < 10 * CRAWL)
 
     def _has_arrived(self, motion: Motion, tolerance: float) -> bool:
         speed = length(motion.velocity)
         tolerance = IN_PLACE if speed < SETTLED else tolerance
-        return speed < CRAWL and self.routing.steering.error < tolerance
+        return speed < CRAWL and self.steering.error < tolerance
 
     def _waiting(self, time: float, hold: Hold | None) -> Command:
         robot, (reason, detail) = self.inputs.robot, hold or Hold(Reason.NONE)
         state = State.WAITING if robot.joints is None else State.HOLDING
         still = np.zeros(3), robot.orientation.copy()
-        return Command(time, None, *still, state, reason, detail, self.routing.phase)
+        return Command(time, None, *still, state, reason, detail, self._phase)
 
     def _command(self, tick: Tick, drive: Drive, hold: Hold | None) -> Command:
-        motion, routing, detours = drive.motion, self.routing, self.routing.steering.detours
-        course, phase = routing.steering.ahead.route.course, routing.phase
+        motion, steering, detours = drive.motion, self.steering, self.steering.detours
+        course, phase = steering.route.course, self._phase
         if hold:
             state = State.HOLDING if motion.at_rest else State.BRAKING
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.forecast import Forecast
-from nskmp_ros.control.tuning import HURRY, MOST_BEHIND, PERSISTENCE, SHIFT_WIDTH
+from nskmp_ros.control.tuning import HURRY, PERSISTENCE, SHIFT_WIDTH
 from nskmp_ros.geometry.quaternions import from_rotation_vectors
 from nskmp_ros.skills.meeting import swing
 
@@ -21,9 +22,10 @@ class Aim(NamedTuple):
     Attributes:
         rows: Fractional rows at the horizon's times, (K + 1,).
         pace: The rows a second at which the way ahead is expected to be travelled.
-        shifts: How far each row of the course is moved, (N, 3) or for joints (N, J), or 0.
+        shifts: How far each row of the course is moved, (N, 3), or 0.
         turns: The same for its orientations, as quaternions (N, 4) or one for all, or None.
         drift: What is added to those shifts at the horizon's times, (K + 1, 3), or 0.
+        joint_shifts: What stands in for the shifts of a course in joints, (N, J), or 0.
     """
 
     rows: Array
@@ -31,33 +33,28 @@ class Aim(NamedTuple):
     shifts: Array | float = 0.0
     turns: Array | None = None
     drift: Array | float = 0.0
+    joint_shifts: Array | float = 0.0
 
 
-class Playback(NamedTuple):
-    """A timed skill that is played at `pace` rows a second. `due` is None until it has started."""
+@dataclass
+class Playback:
+    """Plays a course at `pace` rows a second. The row that is `due` is None until it has begun."""
 
     pace: float
     due: float | None = None
 
-    def ticked(self, row: float, seconds: float, last: int) -> Playback:
-        """Return it some `seconds` later, for a robot at `row` of a course that ends at `last`."""
+    def aim(self, course: Course, row: float, times: Array) -> Aim:
+        """Return the aim of a robot at `row`: the start, until the playback has begun."""
         if self.due is None:
-            return self
-        return self._replace(due=min(self.due, row + MOST_BEHIND * last) + self.pace * seconds)
-
-
-def by_clock(course: Course, playback: Playback, row: float, times: Array) -> Aim:
-    """Return the aim of a robot at `row`: the start, until the playback has begun."""
-    if playback.due is None:
-        return Aim(np.zeros(len(times)), playback.pace)
-    rows = np.minimum(playback.due + playback.pace * times, row + HURRY * playback.pace * times)
-    return Aim(np.minimum(rows, course.last), playback.pace)
+            return Aim(np.zeros(len(times)), self.pace)
+        rows = np.minimum(self.due + self.pace * times, row + HURRY * self.pace * times)
+        return Aim(np.minimum(rows, course.last), self.pace)
 
 
 def out_of_range(course: Course, leader: Forecast, was_out: bool) -> Hold | None:
     """Return a hold if the leader is where nothing was demonstrated."""
     reach = course.reach
-    if course.find(leader.position, 0.0).distance <= reach * (0.95 if was_out else 1.0):
+    if course.find(leader.position, 0.0)[1] <= reach * (0.95 if was_out else 1.0):
         return None
     detail = f"the leader is more than {reach:.2f} m from its demonstrated path"
     if course.signal_units is not None:
@@ -67,11 +64,13 @@ def out_of_range(course: Course, leader: Forecast, was_out: bool) -> Hold | None
 
 def by_leader(course: Course, leader: Forecast, near: float, times: Array) -> Aim:
     """Return the skill's answer to a leader that was `near` a row, and goes on along its path."""
-    row = course.find(leader.position, near).row
+    row = course.find(leader.position, near)[0]
     rows = course.rows_after(row, leader.velocity, coasting(times))
     shift, turn = course.departure(leader.position, row)
     # The further from the leader's row, the less its present shift says about where it will be.
     fade = np.exp(-(((course.rows - row) / (SHIFT_WIDTH * course.last)) ** 2))
+    if course.is_in_joints:
+        return Aim(rows, expected_pace(course, rows), joint_shifts=fade[:, None] * shift)
     return Aim(rows, expected_pace(course, rows), fade[:, None] * shift, turn)
 
 

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import Indices
 from nskmp_ros.control.body import Body
+from nskmp_ros.control.route import Route
 from nskmp_ros.control.transit import Transit
-from nskmp_ros.control.tuning import SLACKS
+from nskmp_ros.control.tuning import SLACKS, UNDER_WAY
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.polylines import points_at
 from nskmp_ros.geometry.vectors import longest
 from nskmp_ros.planning import Obstacle, Plan, Status, ViaPoint
 from nskmp_ros.planning.null_space import NullSpace
 from nskmp_ros.planning.problem import ATTEMPTS, Problem
+from nskmp_ros.planning.via_points import place
 
 _URGENT_ATTEMPTS = 6
 
@@ -61,6 +65,20 @@ class Request:
     is_in_joints: bool = False
     is_free: bool = False
 
+    @classmethod
+    def of(cls, route: Route, obstacles: ObstacleSet, **options: Any) -> Request:
+        """Pose a replan of the way ahead. It starts from the present detour, to keep its side."""
+        course, (rows, times) = route.course, route.ahead()
+        (way, orientations), postures = route.poses(rows), route.joints(rows)
+        space = course.space if rows[-1] else course.space.reversed
+        unbent = way - points_at(route.detour, rows)
+        fixed = np.flatnonzero(np.isin(rows[2:], [*route.via_points])) + 2
+        is_tied = route.via_points or options.get("via_points") or obstacles.moving
+        is_free = course.is_way_back and route.row < UNDER_WAY * course.last and not is_tied
+        options.update(route=route.number, is_in_joints=course.is_in_joints, is_free=is_free)
+        ahead = rows, way, postures, orientations, unbent, times, fixed
+        return cls(route.body, space, *ahead, obstacles, **options)
+
     def problem(self, slack: float = 0.0) -> Problem:
         """Return the tip's problem, with `slack` beyond the margin."""
         return Problem(
@@ -89,3 +107,18 @@ class Request:
             path = np.vstack([approach.path[:-1], plan.path])
             plan = replace(plan, path=path) if approach.ok else approach
         return replace(plan, seconds=seconds)
+
+    def applied(self, plan: Plan, route: Route, obstacles: ObstacleSet) -> Route | None:
+        """Return the `route` that follows its `plan`, unless that failed or is out of date."""
+        if not plan.ok or self.route != route.number:
+            return None
+        rows, shifts = self.rows[1:].astype(int), route.aim.joint_shifts
+        detour, postures = route.detour.copy(), route.postures + shifts
+        detour[rows] = plan.path[-len(rows) :] - self.unbent[1:]
+        postures[rows] = getattr(plan, "joints", plan.path)[-len(rows) :]
+        added = {int(self.rows[k]): at for k, at in place(self.via_points, self.problem()).items()}
+        route = route._replace(detour=detour, postures=postures - shifts, plan=plan)
+        for slack in SLACKS:
+            if not route.is_blocked(obstacles, slack / 4):
+                return route._replace(slack=slack, via_points={**route.via_points, **added})
+        return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
@@ -10,6 +9,7 @@ from typing import Generic, TypeVar
 
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.request import Request
+from nskmp_ros.control.tick import Cooldown, Tick
 from nskmp_ros.control.transit import Transit
 from nskmp_ros.control.tuning import FULL_RETRY, SHORT_RETRY
 from nskmp_ros.planning import Plan, Status
@@ -37,15 +37,10 @@ class Search(Generic[_Question]):
         if self._pending is not None:
             self._pending[1].cancel()
         self._pending, self.verdict = None, _SEARCHING
-        self._short = self._full = -math.inf
+        self._short, self._full = Cooldown(SHORT_RETRY), Cooldown(FULL_RETRY)
 
     def run(
-        self,
-        time: float,
-        pose: Callable[[], _Question],
-        time_limit: float,
-        at_rest: bool,
-        is_slow: bool = False,
+        self, tick: Tick, pose: Callable[[], _Question], at_rest: bool, is_slow: bool = False
     ) -> tuple[_Question, Plan] | None:
         """Go on searching, and return the question and its plan whenever a search has ended.
 
@@ -58,18 +53,18 @@ class Search(Generic[_Question]):
         if self._pending is not None:
             if not self._pending[1].done():
                 return None
-            (question, future), self._pending, self._full = self._pending, None, time
+            (question, future), self._pending, self._full.began = self._pending, None, tick.time
             if future.cancelled() or future.exception() is not None:
                 cause = "it was cancelled" if future.cancelled() else future.exception()
                 self.verdict = Hold(Reason.NO_PATH, f"the search failed: {cause}")
                 return None
             plan = future.result()
-        elif not is_slow and not self._short <= time < self._short + SHORT_RETRY:
-            question, self._short = replace(pose(), is_urgent=True), time
+        elif not is_slow and self._short.start(tick.time):
+            question = replace(pose(), is_urgent=True)
             if (plan := question.solve()).status is Status.NO_PATH:
                 return None  # That a short search found nothing does not say that there is no way.
-        elif at_rest and not self._full <= time < self._full + FULL_RETRY:
-            question, self._full = replace(pose(), time_limit=time_limit), time
+        elif at_rest and self._full.start(tick.time):
+            question = replace(pose(), time_limit=tick.settings.time_limit)
             if self._submit is not None:
                 self._pending = question, self._submit(question.solve)
                 return None

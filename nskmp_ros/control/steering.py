@@ -1,38 +1,79 @@
-"""One tick of travel: from an aim to the joints that the trajectory should track."""
+"""The detour step: from an aim to the joints that the trajectory should track."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.body import clearance_of
-from nskmp_ros.control.command import Hold
-from nskmp_ros.control.detour import Ahead, Detours
+from nskmp_ros.control.body import Body, clearance_of
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.detour import Detours
 from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.pacing import along_transit, paced, route_clock
 from nskmp_ros.control.reference import Aim
-from nskmp_ros.control.route import Route
+from nskmp_ros.control.route import Route, laid, way_back, way_out
 from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.tick import Recent, Tick
-from nskmp_ros.control.transit import Transit, along_transit, first_leg
+from nskmp_ros.control.transit import Transit, first_leg
 from nskmp_ros.control.tuning import CRAWL, LATE, LEVER, OFF_ROUTE, ON_ROUTE, SLACKS, UNHURRIED
+from nskmp_ros.errors import InputError
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
+from nskmp_ros.skills import Skill
 
 
 class Steering:
-    """Keeps the robot's place on a route, keeps that route clear, and finds the way to it.
+    """Keeps a `body` on the route of a `skill`, laid for its `motion` among `obstacles`.
 
     Attributes:
-        ahead: The route, the robot's place on it, and its last aim.
-        error: How far the robot is from that place, in metres.
+        course: The skill as it was taught.
+        route, error: The present route, and the metres from the robot to its place on it.
+        is_laid: Whether that route suits where the robot was found.
+        unfit: Set while no route does.
     """
 
-    def __init__(self, route: Route, submit: Submit | None) -> None:
-        self.ahead = Ahead(route, 0.0, Aim(np.zeros(1), route.course.pace))
-        self.detours, self.error = Detours(submit), 0.0
-        self._search, self._clock = Search[Transit](submit), Recent[Array]()
-        self._transit: Array | None = None
+    route: Route
+    unfit: Hold | None
+    _clock: Recent[Array]
+    _transit: Array | None
+
+    def __init__(
+        self,
+        body: Body,
+        skill: Skill,
+        submit: Submit | None,
+        motion: Motion | None,
+        obstacles: ObstacleSet,
+    ) -> None:
+        self.course, self.is_laid, self._submit = body.course(skill), motion is not None, submit
+        self._outward = way_out(body, self.course, motion, obstacles)
+        self._search = Search[Transit](submit)
+        self.detours = Detours(submit)
+        self._begin(self._outward)
+
+    def lay(self, motion: Motion, obstacles: ObstacleSet) -> None:
+        """Lay the route anew, for a robot in `motion`."""
+        try:
+            route = self._outward = way_out(self.route.body, self.course, motion, obstacles)
+        except InputError as error:
+            self.unfit = Hold(Reason.ARM_BLOCKED, f"from the arm's present posture, {error}")
+            return
+        self.is_laid, self.unfit = True, None
+        # A plan that was adopted before still fits, if its joints do.
+        change = np.abs(route.comfortable - self.route.comfortable).max()
+        if self.route.plan is None or change > ON_ROUTE:
+            self._begin(route)
+
+    def restart(self) -> None:
+        """Begin the route again, with no detour."""
+        body, course, nominal, comfortable, *_ = self._outward
+        self._begin(laid(body, course, nominal, comfortable))
+
+    def turn_back(self, motion: Motion) -> float:
+        """Head for the route's start. Return how many times shorter that way is than the route."""
+        self._begin(way_back(self._outward, self.route.row, motion))
+        start, end = self._outward.nominal[[0, -1]]
+        return min(max(length(end - start) / (length(motion.position - start) + 1e-9), 1.0), 10.0)
 
     def drop_searches(self) -> None:
         """End every search."""
@@ -45,80 +86,75 @@ class Steering:
         Args:
             turn_left: The angle that the tool has yet to turn, in radians.
         """
-        route, row, before = self.ahead
-        self.error = self._error(route, row, aim, motion, turn_left)
+        before, route = self.route.aim.rows[0], self.route._replace(aim=aim)
+        self.error = max(_distance(route, motion), LEVER * turn_left)
         is_off_route = self.error > OFF_ROUTE or self._transit is not None
-        if not is_off_route and (across := self._cutting_across(tick, aim, motion)):
+        if not is_off_route and (across := _cutting_across(tick, route, motion)):
             route, is_off_route = across, True
-        if not route.course.is_timed and (
-            is_off_route or route.course.changes_pass(before.rows[0], aim.rows[0])
-        ):
-            # Away from the route, or past a loop that the leader left out, head for its place.
-            row = float(aim.rows[0])
-        self.ahead = Ahead(route, row, aim)
-        bent = self.detours.update(tick, self.ahead, motion, self.error <= OFF_ROUTE)
+        if not route.course.is_timed:
+            if is_off_route or route.course.changes_pass(before, aim.rows[0]):
+                # Away from the route, or past a loop that the leader left out, head for its place.
+                route = route._replace(row=float(aim.rows[0]))
+        self.route = route
+        bent = self.detours.update(tick, route, motion, self.error <= OFF_ROUTE)
         if isinstance(bent, Hold):
             return bent
+        # The further the robot is from its place, the more that place waits for it.
         share = min(max((OFF_ROUTE - self.error) / (OFF_ROUTE - ON_ROUTE), 0.0), 1.0)
         times = share * np.concatenate([[tick.seconds], tick.times])
         wanted = np.concatenate([[np.interp(tick.seconds, tick.times, aim.rows)], aim.rows])
         news = bent.plan, tick.settings, tick.limits.tip
-        clock = self._clock.get(tick.time, news, lambda: bent.clock(tick.limits))
-        rows = bent.paced(row, wanted, times, clock)
-        self.ahead = Ahead(bent, float(rows[0]), aim)
-        reference = bent.joints(rows[1:], aim, share * aim.drift)
+        clock = self._clock.get(tick.time, news, lambda: route_clock(bent, tick.limits))
+        rows = paced(bent, wanted, times, clock)
+        self.route = bent._replace(row=float(rows[0]))
+        reference = bent.joints(rows[1:], share * aim.drift)
         is_stuck = self.error > ON_ROUTE / 2 and length(motion.velocity) < CRAWL
-        if is_off_route or is_stuck:
-            return self._approach(tick, motion, reference)
-        return reference
+        return self._approach(tick, motion, reference) if is_off_route or is_stuck else reference
 
-    def _error(self, route: Route, row: float, aim: Aim, motion: Motion, turn_left: float) -> float:
-        rows = np.array([row])
-        (position,), _ = route.poses(rows, aim)
-        posture = np.abs(route.joints(rows, aim)[0] - motion.joints).max()
-        return max(length(position - motion.position), LEVER * max(posture, turn_left))
-
-    def _cutting_across(self, tick: Tick, aim: Aim, motion: Motion) -> Route | None:
-        """Return the route for a robot that a detour has made late, if its place is in sight.
-
-        The tip goes first. The joints stay as near as they can, and relax once it is there.
-        """
-        route, row, _ = self.ahead
-        if route.course.is_timed or route.via_points or route.plan is None:
-            return None
-        if route.course.joints is not None:  # Its joints are what was taught.
-            return None
-        if abs(aim.rows[0] - row) < LATE * route.course.last or tick.obstacles.moving:
-            return None
-        (end,) = route.body.reach(motion.joints[None], *route.poses(aim.rows[:1], aim))
-        if len(
-            clearance_of(route.body, tick.obstacles, SLACKS[0]).along(
-                np.array([motion.joints, end])
-            )
-        ):
-            return None
-        change = end - route.joints(aim.rows[:1], aim)[0]
-        return replace(route, postures=route.postures + change)
+    def _begin(self, route: Route) -> None:
+        self.drop_searches()
+        self.route, self.error, self.detours = route, 0.0, Detours(self._submit)
+        self.unfit, self._transit, self._clock = None, None, Recent()
 
     def _approach(self, tick: Tick, motion: Motion, reference: Array) -> Array | Hold:
         """Return joints that lead to the start of `reference`, or itself if that is in sight."""
-        body, kept, self._transit = self.ahead.route.body, self._transit, None
+        body, kept, self._transit = self.route.body, self._transit, None
         transit = Transit(body, tick.obstacles.still, motion.joints, reference[0])
         is_winding = (way := transit.straight()) is None
         if way is not None:
             self._search.drop()
-            if self._error(*self.ahead, motion, 0.0) <= ON_ROUTE:
+            if _distance(self.route, motion) <= ON_ROUTE:
                 return reference
         elif kept is None or (way := transit.resumed(kept)) is None:
-            ended = self._search.run(
-                tick.time, lambda: transit, tick.settings.time_limit, motion.is_still
-            )
+            ended = self._search.run(tick, lambda: transit, motion.is_still)
             if not ended or not ended[1].ok:
                 return self._search.verdict
             way = ended[1].path
             self._search.drop()
         self._transit = way
         way = first_leg(way) if is_winding else way
-        pace = UNHURRIED if self.ahead.route.course.is_timed else 1.0
-        speeds = motion.stop.states[0, 1] / pace
-        return along_transit(body, way, speeds, pace * tick.times, tick.limits)
+        pace = UNHURRIED if self.route.course.is_timed else 1.0
+        return along_transit(body, way, motion.speeds / pace, pace * tick.times, tick.limits)
+
+
+def _distance(route: Route, motion: Motion) -> float:
+    """Return the metres from a robot in `motion` to its place: of its tip, or of its posture."""
+    posture = np.abs(route.joints()[0] - motion.joints).max()
+    return max(length(route.poses()[0][0] - motion.position), LEVER * posture)
+
+
+def _cutting_across(tick: Tick, route: Route, motion: Motion) -> Route | None:
+    """Return the route for a robot that a detour has made late, if its aim is in sight.
+
+    The tip goes first. The joints stay as near as they can, and relax once it is there.
+    """
+    course, row = route.course, route.aim.rows[:1]
+    if course.is_timed or course.is_in_joints or route.via_points or route.plan is None:
+        return None
+    if abs(row[0] - route.row) < LATE * course.last or tick.obstacles.moving:
+        return None
+    (end,) = route.body.reach(motion.joints[None], *route.poses(row))
+    clearance = clearance_of(route.body, tick.obstacles, SLACKS[0])
+    if len(clearance.along(np.array([motion.joints, end]))):
+        return None
+    return route._replace(postures=route.postures + (end - route.joints(row)[0]))

@@ -28,6 +28,19 @@ class Recent(Generic[_Value]):
         return kept[2]
 
 
+class Cooldown:
+    """Lets something happen no more than once in some `seconds`."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self.began = seconds, -math.inf
+
+    def start(self, time: float) -> bool:
+        """Begin again at `time` if the last one is over, and return whether it was."""
+        if is_over := not self.began <= time < self.began + self._seconds:
+            self.began = time
+        return is_over
+
+
 class Tick(NamedTuple):
     """One step of the follower, which stands for `seconds` and ends at `time`.
 

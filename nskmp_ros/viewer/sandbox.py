@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.course import point_at
+from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.vectors import length, limited
 from nskmp_ros.planning import Box, Obstacle, Sphere
 from nskmp_ros.viewer.snapshot import Snapshot

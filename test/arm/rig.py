@@ -4,7 +4,7 @@ import numpy as np
 
 from nskmp_ros.arm import ArmFollower, nominal_joints
 from nskmp_ros.control import Settings
-from nskmp_ros.control.course import point_at
+from nskmp_ros.geometry.polylines import point_at
 from test.arm.arms import judge, robot, skill
 
 #: A base from which the synthetic handover is within reach.

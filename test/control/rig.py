@@ -6,7 +6,7 @@ import numpy as np
 
 from nskmp_ros import learn
 from nskmp_ros.control import Follower, Settings
-from nskmp_ros.control.course import point_at
+from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.teaching import synthetic
 
 

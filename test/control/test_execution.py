@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros import Demonstration, InputError, Sphere, learn
 from nskmp_ros.control import Follower
-from nskmp_ros.control.course import locate
+from nskmp_ros.geometry.polylines import locate
 
 from .rig import Rig, skill
 
@@ -18,7 +18,7 @@ def test_a_letter_is_drawn_at_the_robots_height_in_the_chosen_time():
     drawing = [command for command in rig.commands if command.phase > 0]
     assert drawing[-1].time - drawing[0].time == pytest.approx(5.0, abs=0.25)
     letter = rig.nominal + np.array([0, 0, 0.4])
-    assert max(locate(letter, c.position, 99 * c.phase).distance for c in drawing) < 0.002
+    assert max(locate(letter, c.position, 99 * c.phase, 0.02)[1] for c in drawing) < 0.002
     assert np.linalg.norm(rig.robot - letter[-1]) < 1e-3
     assert rig.run(0.1).state == "idle"
     rig.assert_within_limits()
@@ -28,7 +28,7 @@ def test_a_duration_too_short_for_the_limits_costs_time_and_not_shape():
     rig = Rig("letter", max_speed=0.5)
     rig.follower.execute(0.1)
     rig.finish()
-    misses = [locate(rig.nominal, c.position, 99 * c.phase).distance for c in rig.commands[:-1]]
+    misses = [locate(rig.nominal, c.position, 99 * c.phase, 0.02)[1] for c in rig.commands[:-1]]
     assert max(misses) < 0.006
     rig.assert_within_limits()
 

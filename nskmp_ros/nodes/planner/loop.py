@@ -194,8 +194,7 @@ class ControlLoop:
             self._frames.read(clock)
             self._inputs.read(clock, self._is_moving)
             self.gripper.read(clock)
-            known = self.follower.surroundings
-            self._reports.obstacles = len(known.sensed) + len(known.added)
+            self._reports.obstacles = len(self.follower.surroundings)
             if not self._commanding:
                 return
             self._outputs.locate()

@@ -1,0 +1,49 @@
+"""Paths that run straight from row to row. A fractional row lies between two of them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.compiled import kernel
+from nskmp_ros.compiled.arrays import Matrix, OutMatrix, Vector
+from nskmp_ros.geometry.loops import add, assign, squared_distance
+
+
+def point_at(path: Array, row: float) -> Array:
+    """Return the point of `path` at a fractional `row`."""
+    whole = min(int(row), len(path) - 2)
+    return np.asarray(path[whole] + (row - whole) * (path[whole + 1] - path[whole]))
+
+
+@kernel
+def points_at(path: Matrix, rows: Vector) -> OutMatrix:
+    """Return the points (K, D) of `path` at fractional `rows`."""
+    points = np.empty((len(rows), path.shape[1]))
+    for k in range(len(rows)):
+        whole = min(int(rows[k]), len(path) - 2) if 0.0 <= rows[k] < len(path) else 0
+        assign(points[k], 1.0 - (rows[k] - whole), path[whole])
+        add(points[k], rows[k] - whole, path[whole + 1])
+    return points
+
+
+@kernel
+def locate(path: Matrix, point: Vector, near: float, bias: float) -> tuple[float, float]:
+    """Return the fractional row of `path` that is nearest to `point`, and the distance to it.
+
+    Where the path passes twice, the pass `near` a row wins: a row that is the whole path away from
+    that one counts as `bias` further from the point.
+    """
+    best, distance, least = 0.0, math.inf, math.inf
+    for row in range(len(path) - 1):
+        along, square = 0.0, squared_distance(path[row], path[row + 1]) + 1e-300
+        for i in range(len(point)):
+            along += (point[i] - path[row, i]) * (path[row + 1, i] - path[row, i])
+        share = min(max(along / square, 0.0), 1.0)
+        miss = max(squared_distance(point, path[row]) + share * (share * square - 2 * along), 0.0)
+        cost = miss + ((row + share - near) * bias / (len(path) - 1)) ** 2
+        if cost < least:
+            best, distance, least = row + share, math.sqrt(miss), cost
+    return best, distance
