@@ -17,12 +17,17 @@ Array = NDArray[np.float64]
 LARGEST = 1e30
 
 
-def finite_array(name: str, value: object, shape: tuple[int | None, ...]) -> Array:
-    """Return a read-only copy of `value` as floats. A `None` in `shape` is any length."""
+def numbers(name: str, value: object) -> Array:
+    """Return a copy of `value` as floats, of any shape. They may be NaN."""
     try:
-        array = np.array(value, dtype=float)
+        return np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numbers, got {reprlib.repr(value)}") from None
+
+
+def finite_array(name: str, value: object, shape: tuple[int | None, ...]) -> Array:
+    """Return a read-only copy of `value` as floats. A `None` in `shape` is any length."""
+    array = numbers(name, value)
     fits = array.ndim == len(shape)
     for length, got in zip(shape, array.shape):
         fits = fits and (length is None or length == got)

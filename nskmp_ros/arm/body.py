@@ -13,7 +13,7 @@ from nskmp_ros.arm.elastic import pulled_taut
 from nskmp_ros.arm.inverse import FREE, Task, reach
 from nskmp_ros.arm.joint_solver import JointProblem, solve_joints
 from nskmp_ros.arm.nominal import nominal_joints
-from nskmp_ros.arm.problem import ArmProblem
+from nskmp_ros.arm.problem import ArmPlan, ArmProblem
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.arm.solving import solve_arm
 from nskmp_ros.arm.taught import taught_joints, wound_near
@@ -25,6 +25,7 @@ from nskmp_ros.control.body import Limits, Start, clearance_of
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.joint_limits import joint_limits
 from nskmp_ros.control.tuning import LIVE_BEND
+from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import timing
 from nskmp_ros.geometry.quaternions import to_matrices
 from nskmp_ros.planning import Obstacle, Plan, Status
@@ -74,43 +75,34 @@ class Arm:
     def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
         return reach(self.world.chain, guesses, Task(positions, _matrices(orientations)), 1e-5)[0]
 
-    def bend(
-        self,
-        request: Request,
-        slack: float,
-        seconds: float | None,
-        cancelled: Callable[[], bool] | None,
-    ) -> Plan:
+    def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
         clearance, joints = clearance_of(self, request.obstacles, slack), request.postures
         clearance = clearance.allowing(clearance.near(joints[:1], 0.0))
+        mendable = [Status.TIMEOUT]  # What a longer search may yet mend.
         if request.is_in_joints:
             bent = JointProblem(request.space, joints, request.times, clearance, request.is_urgent)
-            plan = solve_joints(bent, Deadline(seconds or math.inf, cancelled))
-            is_open = request.is_urgent and plan.status is Status.TIMEOUT
-            return replace(plan, status=Status.NO_PATH) if is_open else plan
-        is_tight = (
-            len(self.world.pieces) > 0 and len(clearance.filled_in().near(joints[:1], 0.0)) > 0
-        )
-        problem = ArmProblem(
-            request.problem(),
-            clearance,
-            joints,
-            _matrices(request.orientations),
-            request.is_urgent,
-            heading_at(self.robot, joints[-1]),
-            bend=LIVE_BEND if request.is_urgent else BEND,
-        )
-        plan = solve_arm(problem, request.via_points, seconds, cancelled, is_tight)
-        if plan.ok and request.is_free:
-            taut = pulled_taut(plan.joints, problem.rotations, clearance)
-            path, times = (
-                self.robot.tips(taut).positions,
-                timing(self.world.chain, taut, plan.times),
-            )
-            return replace(plan, path=path, explain=None, joints=taut, times=times)
-        # A longer search may yet find another posture for the goal.
-        is_open = request.is_urgent and plan.status in (Status.GOAL_IN_COLLISION, Status.TIMEOUT)
+            plan = solve_joints(bent, Deadline(request.time_limit or math.inf, cancelled))
+        else:
+            plan = self._bend_tool(request, clearance, cancelled)
+            mendable.append(Status.GOAL_IN_COLLISION)  # The goal may have another posture.
+        is_open = request.is_urgent and plan.status in mendable
         return replace(plan, status=Status.NO_PATH) if is_open else plan
+
+    def _bend_tool(
+        self, request: Request, clearance: Clearance, cancelled: Callable[[], bool] | None
+    ) -> ArmPlan:
+        joints, rotations = request.postures, _matrices(request.orientations)
+        is_tight = bool(len(self.world.pieces) and len(clearance.filled_in().near(joints[:1], 0.0)))
+        heading, bend = heading_at(self.robot, joints[-1]), LIVE_BEND if request.is_urgent else BEND
+        problem = ArmProblem(
+            request.problem(), clearance, joints, rotations, request.is_urgent, heading, bend=bend
+        )
+        plan = solve_arm(problem, request.via_points, request.time_limit, cancelled, is_tight)
+        if not (plan.ok and request.is_free):
+            return plan
+        taut = pulled_taut(plan.joints, rotations, clearance)
+        path, times = self.robot.tips(taut).positions, timing(self.world.chain, taut, plan.times)
+        return replace(plan, path=path, explain=None, joints=taut, times=times)
 
 
 def _matrices(orientations: Array | None) -> Array:

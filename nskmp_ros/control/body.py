@@ -39,6 +39,12 @@ class Limits(NamedTuple):
         tip = settings.max_speed, settings.max_acceleration, settings.max_jerk
         return cls(joints, tip, settings.max_angular_speed)
 
+    @property
+    def braking_time(self) -> float:
+        """The seconds from full speed to rest, for the tip or the joint that takes longest."""
+        speeds, accelerations = self.joints[:2, np.isfinite(self.joints[0])]
+        return float((speeds / accelerations).max(initial=self.tip[0] / self.tip[1]))
+
 
 class Start(NamedTuple):
     """The `joints` (J,) at which a body stands, and the still `obstacles` round it."""
@@ -82,14 +88,8 @@ class Body(Linkage, Protocol):
     def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
         """Return the joints nearest to `guesses` (K, J) that put the tip at `positions` (K, 3)."""
 
-    def bend(
-        self,
-        request: Request,
-        slack: float,
-        seconds: float | None,
-        cancelled: Callable[[], bool] | None,
-    ) -> Plan:
-        """Solve `request` within some `seconds`, keeping `slack` beyond the margin."""
+    def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
+        """Solve `request`, keeping `slack` beyond the margin."""
 
 
 class Tip:
@@ -132,14 +132,9 @@ class Tip:
     def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
         return dense(positions)
 
-    def bend(
-        self,
-        request: Request,
-        slack: float,
-        seconds: float | None,
-        cancelled: Callable[[], bool] | None,
-    ) -> Plan:
-        return solve(request.problem(slack), request.solver, request.via_points, seconds, cancelled)
+    def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
+        problem = request.problem(slack)
+        return solve(problem, request.solver, request.via_points, request.time_limit, cancelled)
 
 
 def clearance_of(body: Body, obstacles: ObstacleSet, slack: float = 0.0) -> Clearance:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.body import Body, Tip, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.horizon import horizon
@@ -47,7 +48,7 @@ class Drive:
         self._progress = math.inf, joints
 
     def begin(
-        self, time: float, elapsed: float, settings: Settings, obstacles: ObstacleSet
+        self, time: float, elapsed: float, settings: Settings, obstacles: ObstacleSet, revision: int
     ) -> Tick:
         """Return the tick at `time`. One that is very late finds the robot well into its stop."""
         period, times = 1 / settings.rate, horizon(1 / settings.rate).times
@@ -56,14 +57,13 @@ class Drive:
             seconds, stop = period, self.motion.stop.after(min(elapsed - period, 1e9))
             if self._is_tip and elapsed > times[2]:  # Its target was sent without the stop.
                 stop = Phases.resting(self.motion.joints)
-            self.motion = self._moved(
-                stop, self.motion.orientation, self.motion.spin * (len(stop.times) > 1)
-            )
+            spin = self.motion.spin * (len(stop.times) > 1)
+            self.motion = self._moved(stop, self.motion.orientation, spin)
         self.origin, self.seconds = None if is_first else self.motion.stop.states[0], seconds
         if settings is not self._settings:
             self._settings, self._limits = settings, self._body.limits(settings)
         self._clearance = clearance_of(self._body, obstacles)
-        return Tick(time, seconds, times, settings, self._limits, obstacles)
+        return Tick(time, seconds, times, settings, self._limits, obstacles, revision)
 
     def delay(self, settings: Settings) -> float:
         """Return the seconds from a command until the robot carries it out."""
@@ -90,56 +90,51 @@ class Drive:
         if error < IN_PLACE or since > tick.time or np.abs(pose - place).max() > STALL_MOVE:
             since, self._progress = tick.time, (tick.time, pose)
         is_stalled = tick.time > since + STALL_TIME
-        step, self._planned = self._plan(tick, self._clearance, reference)
+        step, hold, self._planned = self._plan(tick, self._clearance, reference)
         if is_stalled and np.abs(self._planned[-1] - joints).max() < 2 * STALL_MOVE:
-            step = Hold(Reason.NONE)
-        if isinstance(step, Hold):
-            self._advance(
-                tick, self.motion.stop, None if is_stalled or step.detail else orientation
-            )
-            return self._stall() if is_stalled else step if step.detail else None
-        self._advance(tick, step, orientation)
-        return self._stall() if is_stalled else None
+            step, orientation = self.motion.stop, None
+        self._advance(tick, step, None if hold else orientation)
+        return self._stall() if is_stalled else hold
 
-    def stop(self, tick: Tick) -> None:
-        """Brake along the stop. If the robot has stopped elsewhere, take the command back to it."""
-        step: Phases | Hold = self.motion.stop
-        self._progress, planned = (math.inf, self.motion.joints), None
-        if self.tracking.retreat is not None:
+    def stop(self, tick: Tick, hold: Hold | None) -> Hold | None:
+        """Brake, and return the `hold`. If the robot has stopped elsewhere, go back to it."""
+        step, planned = self.motion.stop, None
+        if (retreat := self.tracking.retreat) is not None:
             # The robot does not make this motion, so no obstacle is in its way.
-            reference = np.tile(self.tracking.retreat, (len(tick.times), 1))
-            step, planned = self._plan(
-                tick._replace(separation=math.inf), Clearance(self._body), reference
-            )
-        self._planned = planned
-        self._advance(tick, step if isinstance(step, Phases) else self.motion.stop, None)
+            reference = np.tile(retreat, (len(tick.times), 1))
+            step, _, planned = self._plan(tick, Clearance(self._body), reference)
+        self._progress, self._planned = (math.inf, self.motion.joints), planned
+        self._advance(tick, step, None)
+        return hold
 
     def _plan(
         self, tick: Tick, clearance: Clearance, reference: Array
-    ) -> tuple[Phases | Hold, Array]:
-        stop, settings, times = self.motion.stop, tick.settings, tick.times
-        if self._planned is None or len(self._planned) != len(times):
+    ) -> tuple[Phases, Hold | None, Array]:
+        """Return the shield's verdict on the trajectory's first step, and its joints (K + 1, J)."""
+        stop, evades, delay = self.motion.stop, tick.settings.evade, self.delay(tick.settings)
+        knots, times = horizon(1 / tick.settings.rate), tick.times
+        if self._planned is None:
             guess = stop.at(times)
         else:
             guess = points_at(
-                self._planned, np.interp(times + tick.seconds, times, np.arange(len(times)))
+                self._planned, np.interp(times + tick.seconds, times, range(len(times)))
             )
-        guess[0], delay = self.motion.joints, self.delay(settings)
-        moments = stop.times[-1] * _ON_STOP[: len(_ON_STOP) * settings.evade]
-        jerk, planned = plan_trajectory(
+        guess[0], moments = self.motion.joints, stop.times[-1] * _ON_STOP[: len(_ON_STOP) * evades]
+        best = knots.best @ np.concatenate([stop.states[0, :3], reference[1:]])
+        states = plan_trajectory(
             clearance.world,
             tick.limits,
-            horizon(1 / settings.rate),
-            stop.states[0],
-            reference,
+            knots,
+            best,
             guess,
             stop.at(moments),
             moments,
             delay,
-            settings.evade,
+            evades,
         )
-        step = shield(clearance, self._limits, stop, jerk, tick.seconds, delay, tick.separation)
-        return step, planned
+        jerk, seconds = states[1, 3], tick.seconds
+        step, hold = shield(clearance, self._limits, stop, jerk, seconds, delay, tick.separation)
+        return step, hold, dense(states[:, 0])
 
     def _advance(self, tick: Tick, phases: Phases, wanted: Array | None) -> None:
         limit = tick.settings.max_angular_speed
@@ -164,7 +159,5 @@ class Drive:
             cause = self._clearance.describe(hits)
         elif room.min() < 0.02:
             cause = f"joint {self._body.joint_names[room.argmin()]} is at its limit"
-        return Hold(
-            Reason.NO_PATH if self._is_tip else Reason.ARM_BLOCKED,
-            f"the robot cannot follow: {cause}",
-        )
+        reason = Reason.NO_PATH if self._is_tip else Reason.ARM_BLOCKED
+        return Hold(reason, f"the robot cannot follow: {cause}")

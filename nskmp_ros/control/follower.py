@@ -22,13 +22,13 @@ from nskmp_ros.control.known_obstacles import KnownObstacles
 from nskmp_ros.control.mode import Mode
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.pipeline import Pipeline
-from nskmp_ros.control.poses import LeaderInput, PoseInput, RobotInput
+from nskmp_ros.control.poses import LeaderInput, RobotInput
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import Steering
-from nskmp_ros.control.tuning import IN_PLACE
+from nskmp_ros.control.tuning import IN_PLACE, MET
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.quaternions import conjugate, rotate
 from nskmp_ros.geometry.vectors import length
@@ -64,7 +64,7 @@ class Follower:
     ) -> None:
         load_kernels()
         self.settings, self.body = settings, body or Tip()
-        self._submit, self._inputs, self._revision = submit, Inputs(state or PoseInput()), 0
+        self._submit, self._inputs, self._revision = submit, Inputs(state or RobotInput()), 0
         steering = Steering(self.body, skill, submit, None, self._inputs.scenery(settings))
         self._inputs.leader = LeaderInput(steering.course.signal_units)
         self._pipeline = Pipeline(self.body, self._inputs, steering)
@@ -89,7 +89,9 @@ class Follower:
     @property
     def has_met(self) -> bool:
         """Whether the leader rests at the end of its way, and the robot at its own."""
-        return self._pipeline.has_met
+        if (drive := self.drive) is None or drive.tracking.is_apart:
+            return False
+        return self._pipeline.mode.is_offered and self._steering.is_at_aim(drive.motion, MET)
 
     @property
     def route(self) -> Route:
@@ -139,7 +141,7 @@ class Follower:
         scenery = inputs.scenery(self.settings)
         steering = Steering(self.body, skill, self._submit, self.motion, scenery)
         self._steering.drop_searches()
-        pipeline.steering, pipeline.mode, inputs.goal = steering, Mode(), Goal()
+        pipeline.steering, pipeline.mode, inputs.goal = steering, Mode(skill), Goal()
         if steering.course.signal_units is not None or inputs.leader.units is not None:
             inputs.leader = LeaderInput(steering.course.signal_units)
 
@@ -148,7 +150,7 @@ class Follower:
 
         A skill that is under way goes on from its place, unless it is to be laid `anew`.
         """
-        self._pipeline.steering.is_laid &= not anew
+        self._steering.is_laid &= not anew
         self._pipeline.reset()
         self._last = None
 
@@ -181,8 +183,8 @@ class Follower:
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
     ) -> None:
         """Take the robot's measured pose. A whole arm ignores it: its joints say where it is."""
-        if isinstance(robot := self._inputs.robot, PoseInput):
-            robot.see(number("time", time), position, orientation)
+        if isinstance(self.body, Tip):
+            self._inputs.robot.see_pose(number("time", time), position, orientation)
 
     def see_obstacles(self, time: float, obstacles: Sequence[Obstacle]) -> None:
         """Replace the sensed obstacles with these, as they were at `time`."""
@@ -210,25 +212,23 @@ class Follower:
         if not self.skill.is_timed:
             raise InputError("this skill follows a leader: only a time-driven one can be executed")
         duration = self.skill.duration if duration is None else positive("duration", duration)
-        if self._steering.route.row > 0:
-            self._pipeline.steering.restart()
+        if self.route.row > 0:
+            self._steering.restart()
         if (motion := self.motion) is not None and not self.route.course.planar:
-            self._pipeline.steering.lay(motion, self._inputs.scenery(self.settings))
+            self._steering.lay(motion, self._inputs.scenery(self.settings))
         self._pipeline.mode.play(self.route.course.last / duration)
 
     def cancel_execution(self) -> None:
         """Brake, and go back to being idle."""
-        self._pipeline.stop_playing()
+        self._pipeline.stop_playing(self._pipeline.mode.follows)
 
     def follow(self) -> None:
         """Follow the leader, whatever the setting `autofollow` says."""
-        self.cancel_execution()
-        self._pipeline.mode.follows = True
+        self._pipeline.stop_playing(follows=True)
 
     def stand_by(self) -> None:
         """Brake, and be idle until `follow` is called or a skill is loaded."""
-        self.cancel_execution()
-        self._pipeline.mode.follows = self._pipeline.mode.is_offered = False
+        self._pipeline.stop_playing(follows=False)
 
     def go_back(self) -> None:
         """Return to where the robot set off, and stand by there. `execution` says when it has."""

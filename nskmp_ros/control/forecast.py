@@ -33,10 +33,8 @@ class Forecast:
         """Take a position that is later than the last."""
         if (seconds := time - self._time) < 1e-4:
             return
-        decay, expected = (
-            math.exp(-FILTER_BANDWIDTH * seconds),
-            self._filtered + seconds * self._rate,
-        )
+        decay = math.exp(-FILTER_BANDWIDTH * seconds)
+        expected = self._filtered + seconds * self._rate
         miss = position - expected
         self._time, self._filtered = time, expected + (1 - decay**2) * miss
         self._rate = self._rate + (1 - decay) ** 2 / seconds * miss
@@ -46,13 +44,10 @@ class Forecast:
         self._noise = (
             self._noise * NOISE_LEARNING if is_noisier else max(self._noise / NOISE_LEARNING, 1e-6)
         )
-        offset, moving = (
-            self._filtered - self.position,
-            _significance(self._rate, NOISE_SPEED * self._noise),
-        )
-        self.position = (
-            self.position + max(_significance(offset, NOISE_MOVE * self._noise), moving) * offset
-        )
+        offset = self._filtered - self.position
+        moving = _significance(self._rate, NOISE_SPEED * self._noise)
+        moved = _significance(offset, NOISE_MOVE * self._noise)
+        self.position = self.position + max(moved, moving) * offset
         self.velocity = moving * self._rate
 
 

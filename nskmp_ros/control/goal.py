@@ -21,24 +21,23 @@ class Goal:
     """The last pose that was given for the end, and how far the reference has gone after it.
 
     Attributes:
-        hold: Set while the newest pose is no good.
         is_settled: Whether the reference has caught up with that pose.
     """
 
     def __init__(self) -> None:
-        self.hold: Hold | None = None
-        self.is_settled = True
+        self.is_settled = self._is_valid = True
         self._pose: tuple[Array, Array | None] | None = None
         self._change = np.zeros((2, 3))
 
     def see(self, position: ArrayLike, orientation: ArrayLike | None) -> None:
         """Take a pose. It stays until the next one."""
         pose = usable_pose("the goal", position, orientation)
-        self.hold = None if pose else Hold(Reason.GOAL_INVALID, "the goal's pose is not finite")
-        self._pose = pose or self._pose
+        self._pose, self._is_valid = pose or self._pose, pose is not None
 
     def applied(self, aim: Aim, course: Course, seconds: float) -> Aim | Hold:
         """Return `aim` ending at the goal, which it has had some more `seconds` to go after."""
+        if not self._is_valid:
+            return Hold(Reason.GOAL_INVALID, "the goal's pose is not finite")
         if self._pose is None:
             return aim
         if course.is_in_joints:

@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.compiled.arrays import OutMatrices, OutMatrix, OutVector
+from nskmp_ros.compiled.arrays import OutMatrices, OutVector
 from nskmp_ros.control.tuning import END_COSTS, KNOT_SPANS, TRACKING_BANDWIDTH
 
 
 class Horizon(NamedTuple):
-    """A joint's jerk over K spans, as weights w whose cost is |w - best|².
+    """A joint's jerk over K spans, as weights whose cost is their squared change from the best.
 
     Attributes:
         times: The seconds from now to each knot, with now as the first, (K + 1,).
-        effects: How the weights move position, velocity and acceleration at each later knot, and
-            the jerk before it, (4, K, K).
-        gains: The best weights for what the joint would miss with no jerk: the reference at each
-            knot, and then rest in velocity and in acceleration at the last, (K, K + 2).
+        effects: How the weights move position, velocity and acceleration at each knot, and the
+            jerk before it, (K + 1, 4, K).
+        best: The same quantities with the best weights, as multiples of the present position,
+            velocity and acceleration and of the reference at each later knot, (K + 1, 4, 3 + K).
     """
 
     times: OutVector
     effects: OutMatrices
-    gains: OutMatrix
+    best: OutMatrices
 
 
 @lru_cache(maxsize=8)
@@ -33,10 +35,16 @@ def horizon(period: float) -> Horizon:
     stretch = max(1.5 * period / KNOT_SPANS[0], 1.0)
     spans = stretch * np.linspace(*KNOT_SPANS)
     times = np.concatenate([[0.0], spans.cumsum()])
-    since = np.maximum(times[1:, None] - times, 0.0)
-    effects = [-np.diff(since**power) / scale for power, scale in ((3, 6), (2, 2), (1, 1))]
+    since, count = np.maximum(times[:, None] - times, 0.0), len(spans)
+    jerks = [-np.diff(since**power) / math.factorial(power) for power in (3, 2, 1)]
+    effects = np.stack([*jerks, np.eye(count + 1, count, -1)], axis=1)
+    coasting = np.zeros((count + 1, 4, 3 + count))
+    for order, given in combinations_with_replacement(range(3), 2):
+        coasting[:, order, given] = times ** (given - order) / math.factorial(given - order)
+    # What costs: missing the reference at each knot, and any velocity or acceleration at the last.
+    moved, missed = (np.vstack([each[1:, 0], each[-1, 1:3]]) for each in (effects, -coasting))
+    missed[:count, 3:] = np.eye(count)
     costs = np.concatenate([(TRACKING_BANDWIDTH / stretch) ** 6 * spans, np.square(END_COSTS)])
-    misses = np.vstack([effects[0], effects[1][-1], effects[2][-1]])
-    whiten = np.linalg.inv(np.linalg.cholesky((misses.T * costs) @ misses + np.diag(spans))).T
-    gains = np.ascontiguousarray((misses @ whiten).T * costs)
-    return Horizon(times, np.array([*effects, np.eye(len(spans))]) @ whiten, gains)
+    whiten = np.linalg.inv(np.linalg.cholesky((moved.T * costs) @ moved + np.diag(spans))).T
+    effects = effects @ whiten
+    return Horizon(times, effects, coasting + effects @ ((moved @ whiten).T * costs) @ missed)

@@ -13,7 +13,6 @@ from nskmp_ros.control.poses import LeaderInput, RobotInput
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tuning import SETTLE_TIME
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.geometry.obstacles import Obstacle
 
 
 class Inputs:
@@ -44,8 +43,9 @@ class Inputs:
         if elapsed >= 0:
             return elapsed
         self._jumped = time if is_commanding else -math.inf
-        for each in (self.leader, self.robot, self.known, self.person):
-            each.rewind(time)
+        self.leader.rewind(time)
+        for each in (self.robot, self.known, self.person):
+            each.seen = min(each.seen, time)
         return 1 / settings.rate
 
     def fault(self, settings: Settings) -> Hold | None:
@@ -68,8 +68,3 @@ class Inputs:
     def scenery(self, settings: Settings) -> ObstacleSet:
         """Return the obstacles where they are now, without the people, who come and go."""
         return self.known.at(self.time, settings)
-
-    def obstacles(self, settings: Settings, others: list[Obstacle]) -> ObstacleSet:
-        """Return all obstacles where they are now, with the person and some `others`."""
-        people = self.person.balls(settings).shapes
-        return self.scenery(settings).including([*people, *others])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from nskmp_ros.control.command import Hold, Reason
@@ -16,13 +17,14 @@ class KnownObstacles:
 
     Attributes:
         revision: A number that changes whenever `at` has had news.
+        seen: The time of the sensed ones.
     """
 
     def __init__(self) -> None:
         self.revision = 0
         self.sensed: Sequence[Obstacle] = ()
         self.added: tuple[Obstacle, ...] = ()
-        self._seen: float | None = None
+        self.seen = -math.inf
         self._built: tuple[tuple[object, ...], ObstacleSet] | None = None
 
     def __len__(self) -> int:
@@ -35,7 +37,7 @@ class KnownObstacles:
             isinstance(shape, Obstacle) and len(shape.center) == 3 for shape in obstacles
         ):
             raise InputError("the follower's obstacles must be shapes in three dimensions")
-        self.sensed, self._seen = obstacles, time
+        self.sensed, self.seen = obstacles, time
 
     def hold(self, time: float, settings: Settings) -> Hold | None:
         """Return why the obstacles cannot be relied on now, if they cannot."""
@@ -43,7 +45,7 @@ class KnownObstacles:
             detail = f"{count} obstacles are past the limit of {settings.max_obstacles}"
             return Hold(Reason.TOO_MANY_OBSTACLES, detail)
         timeout = settings.obstacle_timeout
-        if timeout and (self._seen is None or time > self._seen + timeout):
+        if timeout and time > self.seen + timeout:
             return Hold(Reason.OBSTACLES_STALE, f"no word of obstacles for {timeout:g} s")
         return None
 
@@ -58,8 +60,4 @@ class KnownObstacles:
             shapes += [limit.grown(-settings.margin) for limit in settings.workspace]
             self.revision += 1
             self._built = sources, ObstacleSet(shapes, 3, settings.margin)
-        return self._built[1].aged(0.0 if self._seen is None else max(time - self._seen, 0.0))
-
-    def rewind(self, time: float) -> None:
-        """Count the timeout from `time`, to which the clock has gone back."""
-        self._seen = None if self._seen is None else min(self._seen, time)
+        return self._built[1].aged(max(time - self.seen, 0.0) if self.seen > -math.inf else 0.0)

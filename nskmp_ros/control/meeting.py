@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.control.body import Body
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.forecast import Forecast
 from nskmp_ros.control.motion import turn_between
 from nskmp_ros.control.reference import Aim, carried, coasting, expected_pace
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import (
     CLOSING_SPEED,
     CONTINUITY,
@@ -22,7 +26,10 @@ from nskmp_ros.control.tuning import (
     REST_SPEED,
     SETTING_OFF,
     START_ROOM,
+    THICKNESS,
 )
+from nskmp_ros.geometry.clearance import HELD
+from nskmp_ros.geometry.obstacles import Obstacle, Sphere, bar
 from nskmp_ros.geometry.polylines import locate, point_at, points_at
 from nskmp_ros.geometry.quaternions import from_rotation_vectors
 from nskmp_ros.geometry.vectors import TINY, length, normalized
@@ -34,9 +41,9 @@ class Meeting:
     """Follows one hand's progress through a `skill`.
 
     Attributes:
-        standoff: The metres by which the robot now keeps back from its end.
-        end: Where the hand is expected to end, once it has been seen.
-        grip: The point of what it holds out that the robot will take, as it lies now.
+        standoff: The metres by which the robot now keeps back from its end. A gripper that lines
+            up first, and only then closes in, does not knock the object.
+        is_lined_up: Whether the robot has got as near to its aim as it will.
     """
 
     def __init__(self, skill: Skill) -> None:
@@ -44,27 +51,40 @@ class Meeting:
         self._hands = np.pad(skill.inputs, ((0, 0), (0, 3 - self._size)))
         self._way = self._hands[-1] - self._hands[0]
         self._start: Array | None = None
-        self.end: Array | None = None
-        self.grip: Array | None = None
+        # Where the hand is expected to end, and the point of what it holds that will be taken.
+        self._end: Array | None = None
+        self._grip: Array | None = None
         self._row = self._finishing = self.standoff = 0.0
+        self.is_lined_up = self._is_closing_in = False
 
-    def keep_back(self, standoff: float, seconds: float) -> None:
-        """Head for a `standoff` for some `seconds`.
+    def keep_out(self, body: Body, hand: Array, settings: Settings) -> list[Obstacle]:
+        """Return what a `body` that meets this `hand` stays clear of.
 
-        A gripper that lines up first, and only then closes in, does not knock the object.
+        That is a ball round the hand, now and at its end, which only the gripper may enter; and
+        what the hand holds out, until the robot closes in.
         """
-        most = CLOSING_SPEED * seconds
-        self.standoff = min(max(standoff, self.standoff - most), self.standoff + most)
+        shapes, grip = [], hand if self._grip is None else self._grip
+        if settings.hand_distance and not set(body.link_names) <= set(body.gripper_links):
+            ball = _hand(max(settings.hand_distance - settings.margin, 1e-3), body.gripper_links)
+            shapes = [ball.moved(hand), ball.moved(hand if self._end is None else self._end)]
+        span, is_waiting = length(grip - hand), self.standoff == settings.standoff
+        has_room = span >= 4 * THICKNESS and settings.standoff >= settings.margin + THICKNESS
+        if is_waiting and has_room and not self._is_closing_in:
+            # A bar sticks out past its ends.
+            shape = bar(hand, grip + 1.5 * THICKNESS / span * (hand - grip), THICKNESS, THICKNESS)
+            shapes.append(shape.named("what the leader holds out").touchable_by(HELD))
+        return shapes
+
+    def keep_back(self, standoff: float, is_resting: bool, seconds: float) -> None:
+        """Head for a `standoff` for some `seconds`, or close in on a hand that `is_resting`."""
+        self._is_closing_in = is_resting and (self._is_closing_in or self.is_lined_up)
+        wanted, most = standoff * (not self._is_closing_in), CLOSING_SPEED * seconds
+        self.standoff = min(max(wanted, self.standoff - most), self.standoff + most)
 
     def aim(
-        self,
-        course: Course,
-        leader: Forecast,
-        orientation: Array | None,
-        seconds: float,
-        times: Array,
+        self, course: Course, leader: Forecast, orientation: Array | None, tick: Tick
     ) -> Aim | Hold:
-        """Return the answer to the hand, which was last asked for some `seconds` ago."""
+        """Return the answer to the hand."""
         flat = (1.0, 1.0, self._size - 2.0)
         hand, velocity = leader.position * flat, leader.velocity * flat
         if self._start is None:
@@ -72,11 +92,11 @@ class Meeting:
         path = starting_at(self._hands, self._start, course.weights)
         self._row = locate(dense(path), hand, self._row, CONTINUITY)[0]
         # The hand over the horizon, and its shares of the way: as they are, and as they count.
-        ahead = coasting(times)
+        ahead = coasting(tick.times)
         hands = hand + np.outer(ahead, velocity)
         rows = course.rows_after(self._row, velocity, ahead)
         covered = np.interp(rows, course.rows, course.weights)
-        self._update(hand, length(velocity), covered[0], seconds)
+        self._update(hand, length(velocity), covered[0], tick.seconds)
         offering = np.clip((covered - SETTING_OFF) / (OFFERING - SETTING_OFF), 0.0, 1.0)
         covered += self._finishing * offering**2 * (3 - 2 * offering) * (1 - covered)
         rows = np.interp(covered, course.weights, course.rows)
@@ -88,11 +108,11 @@ class Meeting:
                 detail = f"the leader is turned {math.degrees(angle):.0f}° from the demonstrations"
                 return Hold(Reason.LEADER_OUT_OF_RANGE, detail)
         offsets = hands - points_at(path, rows)
-        self.end = leader.position + path[-1] - point_at(path, rows[0])
+        self._end = leader.position + path[-1] - point_at(path, rows[0])
         gap = course.nominal[-1] - self._hands[-1]
-        self.grip = leader.position + gap
+        self._grip = leader.position + gap
         if turn.any():
-            self.grip += swing(from_rotation_vectors(turn[None]), gap[None])[0]
+            self._grip += swing(from_rotation_vectors(turn[None]), gap[None])[0]
         # Away from the hand, or else the way that the robot came, if they end in one place.
         away = gap + 0.02 * (course.nominal[0] - self._hands[0])
         back = self.standoff / (length(away) + TINY) * away
@@ -116,3 +136,8 @@ class Meeting:
     def _near_start(self, hand: Array) -> Array:
         along = float((hand - self._hands[0]) @ self._way / (self._way @ self._way + TINY))
         return np.asarray(hand - (along - min(max(along, -START_ROOM), START_ROOM)) * self._way)
+
+
+@lru_cache(maxsize=4)
+def _hand(radius: float, links: tuple[str, ...]) -> Obstacle:
+    return Sphere((0.0, 0.0, 0.0), radius).named("the leader's hand").touchable_by(*links)

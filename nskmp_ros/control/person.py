@@ -6,22 +6,19 @@ It follows the idea of speed and separation monitoring. It is no certified safet
 from __future__ import annotations
 
 import math
-import reprlib
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nskmp_ros.checks import Array
+from nskmp_ros.checks import Array, numbers
 from nskmp_ros.control.body import Body, Limits, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import REACTION, THICKNESS
+from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tuning import REACTION
 from nskmp_ros.errors import InputError
-from nskmp_ros.geometry.clearance import HELD
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.geometry.obstacles import Obstacle, Sphere, bar
-from nskmp_ros.geometry.vectors import length
+from nskmp_ros.geometry.obstacles import Sphere
 
 #: The most body points, which is enough for several skeletons.
 MAX_POINTS = 200
@@ -37,16 +34,13 @@ class Person:
     """The last body points that were seen. Until there are any, nobody is known to be there."""
 
     def __init__(self) -> None:
-        self._points, self._seen = np.empty((0, 3)), math.inf
+        self._points, self.seen = np.empty((0, 3)), -math.inf
         self._fault: Hold | None = None
         self._built: tuple[Array, float, ObstacleSet] | None = None
 
     def see(self, time: float, points: ArrayLike) -> None:
         """Take points (P, 3). None at all say that nobody is there."""
-        try:
-            found = np.array(points, dtype=float)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"body points must be numbers, got {reprlib.repr(points)}") from None
+        found = numbers("body points", points)
         if found.size and found.shape[1:] != (3,):
             raise InputError(f"body points must have shape (any, 3), got {found.shape}")
         self._fault = None
@@ -55,17 +49,13 @@ class Person:
         elif not (np.abs(found) < 1e6).all():
             self._fault = Hold(Reason.PERSON_UNKNOWN, "a body point is not finite")
         else:
-            self._points, self._seen = found.reshape(-1, 3), time
+            self._points, self.seen = found.reshape(-1, 3), time
 
     def hold(self, time: float, settings: Settings) -> Hold | None:
         """Return why the person's place is not known now, if it is not."""
-        if time > self._seen + (timeout := settings.person_timeout):
+        if -math.inf < self.seen + (timeout := settings.person_timeout) < time:
             return self._fault or Hold(Reason.PERSON_UNKNOWN, f"no body points for {timeout:g} s")
         return self._fault
-
-    def rewind(self, time: float) -> None:
-        """Count the timeout from `time`, to which the clock has gone back."""
-        self._seen = min(self._seen, time) if self._seen < math.inf else math.inf
 
     def balls(self, settings: Settings) -> ObstacleSet:
         """Return a ball round each point."""
@@ -75,50 +65,17 @@ class Person:
             self._built = points, radius, ObstacleSet(balls, 3)
         return self._built[2]
 
-    def separation(
-        self, time: float, body: Body, joints: Array, settings: Settings
-    ) -> tuple[float, float]:
-        """Return the metres from any moving link to the person: as seen, and at worst by now."""
+    def slowing(self, tick: Tick, body: Body, joints: Array, delay: float) -> Tick | Hold:
+        """Return `tick` with speeds from which a body at `joints` stops before the person comes."""
         if not len(self._points):
-            return math.inf, math.inf
-        near = clearance_of(body, self.balls(settings)).near(joints[None], _FAR, with_itself=False)
-        seen = float(near["gap"].min(initial=_FAR))
-        return seen, seen - WALKING * max(time - self._seen, 0.0)
-
-
-def slowed(limits: Limits, separation: float, delay: float) -> Limits | None:
-    """Return speed limits from which the robot stops before the person is there, if any do."""
-    if separation == math.inf:
-        return limits
-    speed, acceleration, jerk = limits.tip
-    with np.errstate(invalid="ignore"):  # A tip alone has infinite limits on its joints.
-        braking = np.nanmax([speed / acceleration, *(limits.joints[0] / limits.joints[1])])
-    seconds = _SHARES * braking + acceleration / jerk + REACTION + delay
-    if not len(safe := _SHARES[(WALKING + _SHARES * speed) * seconds <= separation]):
-        return None
-    share = float(safe[-1])
-    joints = limits.joints * np.array([[share], [1.0], [1.0]])
-    return Limits(joints, (share * speed, acceleration, jerk), share * limits.angular_speed)
-
-
-def hand_balls(body: Body, places: list[Array], settings: Settings) -> list[Obstacle]:
-    """Return balls round a leader's hand that, with the margin, only the gripper may enter."""
-    if not settings.hand_distance or set(body.link_names) <= set(body.gripper_links):
-        return []
-    radius = max(settings.hand_distance - settings.margin, 1e-3)
-    return [_hand_at_origin(radius, body.gripper_links).moved(place) for place in places]
-
-
-def offered_object(hand: Array, grip: Array, settings: Settings) -> list[Obstacle]:
-    """Return a bar from a `hand` to the robot's `grip`, if there is room for one and its margin."""
-    span = length(grip - hand)
-    if span < 4 * THICKNESS or settings.standoff < settings.margin + THICKNESS:
-        return []
-    # A bar sticks out past its ends.
-    shape = bar(hand, grip + 1.5 * THICKNESS / span * (hand - grip), THICKNESS, THICKNESS)
-    return [shape.named("what the leader holds out").touchable_by(HELD)]
-
-
-@lru_cache(maxsize=4)
-def _hand_at_origin(radius: float, links: tuple[str, ...]) -> Obstacle:
-    return Sphere((0.0, 0.0, 0.0), radius).named("the leader's hand").touchable_by(*links)
+            return tick
+        clearance, limits = clearance_of(body, self.balls(tick.settings)), tick.limits
+        gap = float(clearance.near(joints[None], _FAR, with_itself=False)["gap"].min(initial=_FAR))
+        speed, acceleration, jerk = limits.tip
+        seconds = _SHARES * limits.braking_time + acceleration / jerk + REACTION + delay
+        if not len(safe := _SHARES[(WALKING + _SHARES * speed) * seconds <= gap]):
+            return Hold(Reason.PERSON_NEAR, f"a person is {max(gap, 0.0):.2f} m from the robot")
+        share, least = float(safe[-1]), gap - WALKING * max(tick.time - self.seen, 0.0)
+        of_joints, of_tip = limits.joints * [[share], [1], [1]], (share * speed, acceleration, jerk)
+        limits = Limits(of_joints, of_tip, share * limits.angular_speed)
+        return tick._replace(limits=limits, separation=least)

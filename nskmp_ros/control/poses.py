@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-import reprlib
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nskmp_ros.checks import Array
+from nskmp_ros.checks import Array, numbers
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.forecast import Forecast
 from nskmp_ros.control.settings import Settings
@@ -21,11 +20,7 @@ _FARTHEST = 1e6
 
 
 def _usable(name: str, value: ArrayLike, size: int, units: Array | None = None) -> Array | None:
-    try:
-        vector = np.array(value, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be numbers, got {reprlib.repr(value)}") from None
-    if vector.shape != (size,):
+    if (vector := numbers(name, value)).shape != (size,):
         raise InputError(f"{name} must have {size} numbers, got shape {vector.shape}")
     vector = vector if units is None else vector / units
     return vector if math.hypot(*vector.tolist()) < _FARTHEST else None
@@ -140,6 +135,14 @@ class RobotInput:
         self.orientation = np.array([0.0, 0.0, 0.0, 1.0])
         self.seen, self.is_invalid = -math.inf, False
 
+    def see_pose(self, time: float, position: ArrayLike, orientation: ArrayLike | None) -> None:
+        """Take a tip's pose, which may be NaN. A zero quaternion keeps the last orientation."""
+        pose = usable_pose("the robot", position, orientation)
+        self.is_invalid = pose is None
+        if pose is not None:
+            self.joints, self.seen = pose[0], time
+            self.orientation = self.orientation if pose[1] is None else pose[1]
+
     def is_silent(self, time: float, settings: Settings) -> bool:
         """Return whether no good state has come within the timeout."""
         return time > self.seen + settings.follower_timeout
@@ -155,25 +158,6 @@ class RobotInput:
         """Return in words why its state is not known."""
         if self.is_invalid:
             return "the robot's pose is not finite"
-        timeout = settings.follower_timeout
-        return (
-            "no robot pose has arrived"
-            if self.joints is None
-            else f"no robot pose for {timeout:g} s"
-        )
-
-    def rewind(self, time: float) -> None:
-        """Count the timeout from `time`, to which the clock has gone back."""
-        self.seen = min(self.seen, time)
-
-
-class PoseInput(RobotInput):
-    """Reads the pose of a tip alone."""
-
-    def see(self, time: float, position: ArrayLike, orientation: ArrayLike | None) -> None:
-        """Take a pose, which may be NaN. A zero quaternion leaves the orientation as it was."""
-        pose = usable_pose("the robot", position, orientation)
-        self.is_invalid = pose is None
-        if pose is not None:
-            self.joints, self.seen = pose[0], time
-            self.orientation = self.orientation if pose[1] is None else pose[1]
+        if self.joints is None:
+            return "no robot pose has arrived"
+        return f"no robot pose for {settings.follower_timeout:g} s"

@@ -97,7 +97,7 @@ class Request:
         seconds = 0.0
         for slack in SLACKS:
             left = None if self.time_limit is None else max(self.time_limit - seconds, 1e-9)
-            plan = self.body.bend(self, slack, left, cancelled)
+            plan = self.body.bend(replace(self, time_limit=left), slack, cancelled)
             seconds += plan.seconds
             if plan.ok or plan.status is (Status.NO_PATH if self.is_urgent else Status.TIMEOUT):
                 break

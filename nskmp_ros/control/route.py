@@ -57,6 +57,12 @@ class Route(NamedTuple):
         """Whether the robot is heading for the start."""
         return bool(self.aim.rows[-1] < self.row - TURN_BACK * self.course.last)
 
+    @property
+    def phase(self) -> float:
+        """How far along the skill the robot is, from 0 to 1."""
+        share = self.row / self.course.last
+        return 1 - share if self.course.is_way_back else share
+
     def ahead(self) -> tuple[Array, Array]:
         """Return the robot's row and every whole one that it is heading for, with their seconds."""
         if self.is_going_back:

@@ -43,8 +43,8 @@ def shield(
     seconds: float,
     delay: float,
     separation: float,
-) -> Phases | Hold:
-    """Return a step at `jerk` from the start of `stop` and its own stop, or why it is not safe.
+) -> tuple[Phases, Hold | None]:
+    """Return a step at `jerk` from the start of `stop` and its own, or else `stop` and why.
 
     A link that the last `stop` brings within its margin may come just as near, and no nearer. If an
     obstacle would strike the robot on that stop, the step need only keep off where it is now. The
@@ -53,14 +53,16 @@ def shield(
     """
     step = Phases(*_step_and_stop(clearance.world.chain, limits, stop.states[0], jerk, seconds))
     if len(step.times) == 1:
-        return Hold(Reason.NONE)
+        return stop, None  # To brake for a limit is part of following.
     joints, times = _samples(*step, 0.0)
     if separation < math.inf:
         world, turns = clearance.world, np.abs(np.diff(joints, axis=0))
         hulls, frames = world.solids[: len(world.levers)], forward(world.chain, joints)
         travel = travels(hulls, world.levers, frames, dense(turns.T)).sum(axis=1).max()
         if not travel + WALKING * (times[-1] + delay) <= separation:
-            return Hold(Reason.PERSON_NEAR, "braking: a person could reach the robot in motion")
+            return stop, Hold(
+                Reason.PERSON_NEAR, "braking: a person could reach the robot in motion"
+            )
     # A moving obstacle may also stop where it is, so both futures must be clear.
     for pace in (0.0, 1.0) if clearance.obstacles.moving else (0.0,):
         if len(hits := clearance.along(joints, pace * (times + delay))):
@@ -69,8 +71,8 @@ def shield(
             allowed, struck = clearance.allowing(nearest), nearest[pace * nearest["gap"] < 0]
             allowed.world.needed[:, struck["other"]] = -np.inf
             if len(hits := allowed.along(joints, pace * (times + delay))):
-                return Hold(Reason.TOO_CLOSE, f"braking: {clearance.describe(hits)}")
-    return step
+                return stop, Hold(Reason.TOO_CLOSE, f"braking: {clearance.describe(hits)}")
+    return step, None
 
 
 @inner
@@ -110,11 +112,8 @@ def _brake(
             break
         turn = _INTERVAL * math.ceil(turn * max(turning, 1.0) / _INTERVAL - 1e-9)
         release = _INTERVAL * math.ceil(release * max(releasing, 1.0) / _INTERVAL - 1e-9)
-    times[1], times[2], times[3] = (
-        times[0] + turn,
-        times[0] + turn + keep,
-        times[0] + turn + keep + release,
-    )
+    times[1], times[2] = times[0] + turn, times[0] + turn + keep
+    times[3] = times[2] + release
     integrate(states[0], turn, states[1])
     clear(states[1, 3])
     integrate(states[1], keep, states[2])
@@ -156,10 +155,9 @@ def _is_within(
         inside = bulge * abs(state[2, j])
         low, high = min(chain[j].lower + inside, start[j]), max(chain[j].upper - inside, start[j])
         is_within &= low <= state[0, j] <= high
-        is_within &= abs(state[1, j]) + bulge * abs(state[3, j]) <= limits.joints[0, j]
-        is_within &= (
-            abs(state[2, j]) <= limits.joints[1, j] and abs(state[3, j]) <= limits.joints[2, j]
-        )
+        for order in range(1, 4):
+            between = bulge * abs(state[3, j]) if order == 1 else 0.0
+            is_within &= abs(state[order, j]) + between <= limits.joints[order - 1, j]
     return is_within
 
 
@@ -204,12 +202,8 @@ def _samples(states: Matrices, times: Vector, until: float) -> tuple[Matrix, Vec
     """Return postures along some `Phases` and their times, resting at the end `until` then."""
     resting = _pieces(until - times[-1])
     most = (len(times) - 1) * _MOST_SAMPLES + resting + 1
-    joints, moments, later = (
-        np.empty((most, states.shape[2])),
-        np.empty(most),
-        np.empty(states.shape[1:]),
-    )
-    count = 0
+    joints, moments = np.empty((most, states.shape[2])), np.empty(most)
+    later, count = np.empty(states.shape[1:]), 0
     for phase in range(len(times)):
         span = (times[phase + 1] if phase + 1 < len(times) else until) - times[phase]
         pieces = _pieces(span)

@@ -8,14 +8,24 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.detour import Detours
-from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.motion import Motion, turn_between
 from nskmp_ros.control.pacing import along_transit, paced, route_clock
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.route import Route, laid, way_back, way_out
 from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.tick import Recent, Tick
 from nskmp_ros.control.transit import Transit, first_leg
-from nskmp_ros.control.tuning import CRAWL, LATE, LEVER, OFF_ROUTE, ON_ROUTE, SLACKS, UNHURRIED
+from nskmp_ros.control.tuning import (
+    CRAWL,
+    IN_PLACE,
+    LATE,
+    LEVER,
+    OFF_ROUTE,
+    ON_ROUTE,
+    SETTLED,
+    SLACKS,
+    UNHURRIED,
+)
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
@@ -28,11 +38,13 @@ class Steering:
     Attributes:
         course: The skill as it was taught.
         route, error: The present route, and the metres from the robot to its place on it.
+        orientation: The tool's at that place, if the skill has one.
         is_laid: Whether that route suits where the robot was found.
         unfit: Set while no route does.
     """
 
     route: Route
+    orientation: Array | None = None
     unfit: Hold | None
     _clock: Recent[Array]
     _transit: Array | None
@@ -80,14 +92,26 @@ class Steering:
         self.detours.search.drop()
         self._search.drop()
 
-    def steer(self, tick: Tick, aim: Aim, motion: Motion, turn_left: float) -> Array | Hold:
-        """Return the joints (K + 1, J) to track over the horizon, or why the robot must stop.
+    def is_in_place(self, motion: Motion, tolerance: float) -> bool:
+        """Return whether a robot in `motion` has come to its place, within `tolerance` metres."""
+        speed = length(motion.velocity)
+        return speed < CRAWL and self.error < (IN_PLACE if speed < SETTLED else tolerance)
 
-        Args:
-            turn_left: The angle that the tool has yet to turn, in radians.
-        """
+    def is_at_aim(self, motion: Motion, tolerance: float) -> bool:
+        """Return whether that place is also its aim, and its joints have all but stopped."""
+        if abs(self.route.row - self.route.aim.rows[0]) >= 1:
+            return False
+        return self.is_in_place(motion, tolerance) and bool(
+            LEVER * np.abs(motion.speeds).max() < 2 * CRAWL
+        )
+
+    def steer(self, tick: Tick, aim: Aim, motion: Motion) -> Array | Hold:
+        """Return the joints (K + 1, J) to track over the horizon, or why the robot must stop."""
         before, route = self.route.aim.rows[0], self.route._replace(aim=aim)
-        self.error = max(_distance(route, motion), LEVER * turn_left)
+        turns = route.course.orientations(np.array([route.row]), aim.turns)
+        self.orientation = wanted = None if turns is None else turns[0]
+        turn = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
+        self.error = max(_distance(route, motion), LEVER * turn)
         is_off_route = self.error > OFF_ROUTE or self._transit is not None
         if not is_off_route and (across := _cutting_across(tick, route, motion)):
             route, is_off_route = across, True
@@ -102,10 +126,10 @@ class Steering:
         # The further the robot is from its place, the more that place waits for it.
         share = min(max((OFF_ROUTE - self.error) / (OFF_ROUTE - ON_ROUTE), 0.0), 1.0)
         times = share * np.concatenate([[tick.seconds], tick.times])
-        wanted = np.concatenate([[np.interp(tick.seconds, tick.times, aim.rows)], aim.rows])
+        aimed = np.concatenate([[np.interp(tick.seconds, tick.times, aim.rows)], aim.rows])
         news = bent.plan, tick.settings, tick.limits.tip
         clock = self._clock.get(tick.time, news, lambda: route_clock(bent, tick.limits))
-        rows = paced(bent, wanted, times, clock)
+        rows = paced(bent, aimed, times, clock)
         self.route = bent._replace(row=float(rows[0]))
         reference = bent.joints(rows[1:], share * aim.drift)
         is_stuck = self.error > ON_ROUTE / 2 and length(motion.velocity) < CRAWL

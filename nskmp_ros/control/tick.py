@@ -57,5 +57,5 @@ class Tick(NamedTuple):
     settings: Settings
     limits: Limits
     obstacles: ObstacleSet
+    revision: int
     separation: float = math.inf
-    revision: int = 0

@@ -61,26 +61,19 @@ class Tracking:
             elif has_stopped and not self._has_retreated:
                 self.retreat = measured + offset * min(probe / error, 1.0)
         elif error > tolerance:
-            self.hold = self._falling_behind(
-                measured, motion, settings.max_lag, has_stopped and self._is_stiff
-            )
+            has_stopped &= self._is_stiff
+            self.hold = self._falling_behind(measured, motion, settings.max_lag, has_stopped)
 
     def _falling_behind(
         self, measured: Array, motion: Motion, limit: float, has_stopped: bool
     ) -> Hold | None:
-        hulls = self._body.world.solids
-        frames = forward(self._body.world.chain, np.array([measured, motion.joints]))[
-            :, hulls["body"]
-        ]
-        change = frames[1] - frames[0]
+        hulls, ends = self._body.world.solids, np.array([measured, motion.joints])
+        (change,) = np.diff(forward(self._body.world.chain, ends)[:, hulls["body"]], axis=0)
         lags = lengths(change[:, 3] + np.einsum("hi,hij->hj", hulls["pose"][:, 3], change[:, :3]))
-        name = self._body.link_names[lags.argmax()]
-        if lags.max() > limit:
-            return Hold(
-                Reason.ROBOT_LAGGING, f"{name} fell more than {limit:g} m behind its target"
-            )
+        name, is_far = self._body.link_names[lags.argmax()], lags.max() > limit
+        cause = f"fell more than {limit:g} m behind" if is_far else "has stopped short of"
         return (
-            Hold(Reason.ROBOT_LAGGING, f"{name} has stopped short of its target")
-            if has_stopped
+            Hold(Reason.ROBOT_LAGGING, f"{name} {cause} its target")
+            if is_far or has_stopped
             else None
         )
