@@ -24,7 +24,7 @@ from nskmp_ros.control import Request, Settings
 from nskmp_ros.control.body import Limits, Start, clearance_of
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.joint_limits import joint_limits
-from nskmp_ros.control.tuning import LIVE_BEND
+from nskmp_ros.control.tuning import LEVER
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import timing
 from nskmp_ros.geometry.quaternions import to_matrices
@@ -93,7 +93,8 @@ class Arm:
     ) -> ArmPlan:
         joints, rotations = request.postures, _matrices(request.orientations)
         is_tight = bool(len(self.world.pieces) and len(clearance.filled_in().near(joints[:1], 0.0)))
-        heading, bend = heading_at(self.robot, joints[-1]), LIVE_BEND if request.is_urgent else BEND
+        # A wrist that turns far makes the arm late, so in motion it would rather bend the path.
+        heading, bend = heading_at(self.robot, joints[-1]), LEVER / 2 if request.is_urgent else BEND
         problem = ArmProblem(
             request.problem(), clearance, joints, rotations, request.is_urgent, heading, bend=bend
         )

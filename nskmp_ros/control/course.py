@@ -10,7 +10,7 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.motion import turn_between
-from nskmp_ros.control.tuning import CONTINUITY, LOOP, SIGNAL_SPAN, TANGENT
+from nskmp_ros.control.tuning import AWAY, ROOM, SIGNAL_SPAN, STRETCH
 from nskmp_ros.geometry.polylines import locate, point_at, points_at
 from nskmp_ros.geometry.quaternions import conjugate, from_rotation_vectors, multiply, product
 from nskmp_ros.geometry.vectors import TINY, length, lengths, normalized
@@ -122,7 +122,7 @@ class Course:
 
     def find(self, leader: Array, near: float) -> tuple[float, float]:
         """Return the row of its demonstrated path that is nearest to a leader, and how near."""
-        return locate(dense(self._leaders), leader[: self._leaders.shape[1]], near, CONTINUITY)
+        return locate(dense(self._leaders), leader[: self._leaders.shape[1]], near, ROOM)
 
     @property
     def reach(self) -> float:
@@ -138,14 +138,14 @@ class Course:
             return False
         between = self._leaders[low : high + 1]
         arc = float(lengths(between[1:] - between[:-1]).sum())
-        return arc > LOOP + 2 * length(between[-1] - between[0])
+        return arc > AWAY + 2 * length(between[-1] - between[0])
 
     def rows_after(self, row: float, velocity: Array, seconds: Array) -> Array:
         """Return where a leader at `row` is on its demonstrated path after `seconds` (K,)."""
         arc, inputs = np.interp(row, self.rows, self._arcs), self._leaders
         # Near its ends the path's own steps are too short to have a direction.
         around = np.interp(
-            arc + TANGENT * self._arcs[-1] * np.array([-1.0, 1.0]), self._arcs, self.rows
+            arc + STRETCH * self._arcs[-1] * np.array([-1.0, 1.0]), self._arcs, self.rows
         )
         before, after = points_at(dense(inputs), around)
         speed = (after - before) @ velocity[: len(after)] / (length(after - before) + TINY)

@@ -13,7 +13,7 @@ from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.tick import Cooldown, Recent, Tick
-from nskmp_ros.control.tuning import FADING, LEAST_EASING, RELAXING, RENEWAL, SHORT_RETRY, SLACKS
+from nskmp_ros.control.tuning import EXACT, FINE, GENTLE, LEVER, MOMENT, NEAR, PATIENCE, RETRY
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.vectors import TINY, length, limited
@@ -30,7 +30,7 @@ class Detours:
         self.plan: Plan | None = None
         self.search = Search[Request](submit)
         self._count, self._some_left = 0, False
-        self._renewal, self._dodge = Cooldown(RENEWAL), Cooldown(SHORT_RETRY)
+        self._renewal, self._dodge = Cooldown(PATIENCE), Cooldown(RETRY)
         self._is_needed, self._is_blocked = Recent[bool](), Recent[bool]()
 
     def update(self, tick: Tick, route: Route, motion: Motion, is_on_route: bool) -> Route | Hold:
@@ -45,15 +45,16 @@ class Detours:
         self._count, news = len(obstacles), (tick.revision, route.plan, route.is_going_back)
         is_bent = route.postures is not route.comfortable and not route.via_points
         if is_bent and not self._is_needed.get(
-            time, news, lambda: route.faded(0.0).is_blocked(obstacles, SLACKS[1], is_strict=True)
+            time, news, lambda: route.faded(0.0).is_blocked(obstacles, FINE, is_strict=True)
         ):
             self.search.drop()
             return _fading(route, tick.seconds)
         if self._some_left and is_quick and self._renewal.start(time):
             # Fading cannot undo one part of a detour while another obstacle needs the rest.
+            # A detector's count flickers, so this is not done often.
             self._some_left = False
             return self._try(route.afresh(), obstacles) or route
-        slack = (route.slack or SLACKS[0]) / 8
+        slack = (route.slack or NEAR) / 8
         if self._is_blocked.get(time, news, lambda: route.is_blocked(obstacles.still, slack)):
             return self._searching(tick, route, motion, is_on_route)
         self.search.drop()
@@ -72,7 +73,7 @@ class Detours:
         self, tick: Tick, route: Route, motion: Motion, is_on_route: bool
     ) -> Route | Hold:
         obstacles, solver = tick.obstacles.still, route.body.solver(tick.settings)
-        clearance = clearance_of(route.body, obstacles, SLACKS[-1])
+        clearance = clearance_of(route.body, obstacles, EXACT)
         if len(hits := clearance.near(route.joints(), 0.0, with_itself=False)):
             if not is_on_route:
                 return Hold(Reason.NO_PATH, f"at its place on the path, {clearance.describe(hits)}")
@@ -109,21 +110,21 @@ def _eased(route: Route, obstacles: ObstacleSet, seconds: float) -> Route:
     is_redundant = route.postures.shape[1] > 3 and not route.course.is_in_joints
     if abs(route.aim.rows[-1] - route.row) > 1 or not len(obstacles) or not is_redundant:
         return route
-    joints, clearance = route.joints(), clearance_of(route.body, obstacles, SLACKS[1])
+    joints, clearance = route.joints(), clearance_of(route.body, obstacles, FINE)
     if not len(hits := clearance.near(joints, 0.0, with_itself=False)):
         return route
     away = clearance.gradients(joints, hits[[hits["spare"].argmin()]])
     # What is left of a small step along that gradient, once the tool is back in its pose.
     (swing,) = (route.body.reach(joints + _SMALL * away, *route.poses()) - joints) / _SMALL
-    if length(swing) < LEAST_EASING:
+    if length(swing) < LEVER / 10:  # It would swing far, and gain hardly any room.
         return route
-    return route.pushed(route.bump(route.row), 0.0, limited(swing, RELAXING * seconds))
+    return route.pushed(route.bump(route.row), 0.0, limited(swing, GENTLE / LEVER * seconds))
 
 
 def _fading(route: Route, seconds: float) -> Route:
-    most = np.abs(route.postures - route.comfortable).max() + TINY
-    kept = math.exp(-min(FADING, RELAXING / most) * seconds)
-    if kept * max(np.abs(route.detour).max(), most / 10) > 1e-4:
+    most = LEVER * np.abs(route.postures - route.comfortable).max() + TINY
+    kept = math.exp(-seconds / max(MOMENT, most / GENTLE))
+    if kept * max(np.abs(route.detour).max(), most) > 1e-4:
         return route.faded(kept)
     return route._replace(detour=0 * route.detour, postures=route.comfortable, plan=None, slack=0.0)
 

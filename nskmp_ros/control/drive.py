@@ -17,15 +17,12 @@ from nskmp_ros.control.shield import shield
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tracking import Tracking
 from nskmp_ros.control.trajectory import plan_trajectory
-from nskmp_ros.control.tuning import IN_PLACE, STALL_MOVE, STALL_TIME
+from nskmp_ros.control.tuning import FINE, NEAR, PATIENCE
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, tip_jacobians
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import points_at
 from nskmp_ros.geometry.quaternions import from_axes
-
-#: The shares of a stop's duration at which the trajectory looks at it.
-_ON_STOP = np.array([0.5, 1.0])
 
 
 class Drive:
@@ -87,11 +84,11 @@ class Drive:
         """
         (since, place), joints = self._progress, self.motion.joints
         pose = np.concatenate([joints, self.motion.orientation])
-        if error < IN_PLACE or since > tick.time or np.abs(pose - place).max() > STALL_MOVE:
+        if error < NEAR or since > tick.time or np.abs(pose - place).max() > FINE:
             since, self._progress = tick.time, (tick.time, pose)
-        is_stalled = tick.time > since + STALL_TIME
+        is_stalled = tick.time > since + PATIENCE
         step, hold, self._planned = self._plan(tick, self._clearance, reference)
-        if is_stalled and np.abs(self._planned[-1] - joints).max() < 2 * STALL_MOVE:
+        if is_stalled and np.abs(self._planned[-1] - joints).max() < 2 * FINE:
             step, orientation = self.motion.stop, None
         self._advance(tick, step, None if hold else orientation)
         return self._stall() if is_stalled else hold
@@ -114,24 +111,13 @@ class Drive:
         stop, evades, delay = self.motion.stop, tick.settings.evade, self.delay(tick.settings)
         knots, times = horizon(1 / tick.settings.rate), tick.times
         if self._planned is None:
-            guess = stop.at(times)
+            guess = np.array([stop.after(time).states[0, 0] for time in times])
         else:
-            guess = points_at(
-                self._planned, np.interp(times + tick.seconds, times, range(len(times)))
-            )
-        guess[0], moments = self.motion.joints, stop.times[-1] * _ON_STOP[: len(_ON_STOP) * evades]
+            later = np.interp(times + tick.seconds, times, np.arange(len(times)))
+            guess = points_at(self._planned, later)
+        guess[0] = self.motion.joints
         best = knots.best @ np.concatenate([stop.states[0, :3], reference[1:]])
-        states = plan_trajectory(
-            clearance.world,
-            tick.limits,
-            knots,
-            best,
-            guess,
-            stop.at(moments),
-            moments,
-            delay,
-            evades,
-        )
+        states = plan_trajectory(clearance.world, tick.limits, knots, best, guess, delay, evades)
         jerk, seconds = states[1, 3], tick.seconds
         step, hold = shield(clearance, self._limits, stop, jerk, seconds, delay, tick.separation)
         return step, hold, dense(states[:, 0])
@@ -151,13 +137,13 @@ class Drive:
         return Motion(stop, frames[0, -1, 3], velocity, from_axes(frames[0, -1, :3]), spin)
 
     def _stall(self) -> Hold:
-        hits = self._clearance.near(self.motion.joints[None], IN_PLACE)
+        hits = self._clearance.near(self.motion.joints[None], NEAR)
         chain, joints = self._body.world.chain[:-1], self.motion.joints
         room = np.minimum(joints - chain["lower"], chain["upper"] - joints)
         cause = "its place on the path is out of reach"
         if len(hits):
             cause = self._clearance.describe(hits)
-        elif room.min() < 0.02:
+        elif room.min() < 2 * NEAR:
             cause = f"joint {self._body.joint_names[room.argmin()]} is at its limit"
         reason = Reason.NO_PATH if self._is_tip else Reason.ARM_BLOCKED
         return Hold(reason, f"the robot cannot follow: {cause}")

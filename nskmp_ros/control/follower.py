@@ -28,7 +28,7 @@ from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import Steering
-from nskmp_ros.control.tuning import IN_PLACE, MET
+from nskmp_ros.control.tuning import FINE, NEAR
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.quaternions import conjugate, rotate
 from nskmp_ros.geometry.vectors import length
@@ -91,7 +91,7 @@ class Follower:
         """Whether the leader rests at the end of its way, and the robot at its own."""
         if (drive := self.drive) is None or drive.tracking.is_apart:
             return False
-        return self._pipeline.mode.is_offered and self._steering.is_at_aim(drive.motion, MET)
+        return self._pipeline.mode.is_offered and self._steering.is_at_aim(drive.motion, FINE)
 
     @property
     def route(self) -> Route:
@@ -123,7 +123,7 @@ class Follower:
         """A number that changes whenever the plan does."""
         old, new = self._announced, self.route
         is_same = old.nominal is new.nominal and old.plan is new.plan
-        if not is_same or np.abs(new.detour - old.detour).max() > IN_PLACE:
+        if not is_same or np.abs(new.detour - old.detour).max() > NEAR:
             self._announced, self._revision = new, self._revision + 1
         return self._revision
 
@@ -299,6 +299,6 @@ class Follower:
 
     def _away_from(self, place: Array) -> Array | None:
         """Return the robot's position, if it is known and is not at `place`."""
-        if (motion := self.motion) is None or length(motion.position - place) < IN_PLACE:
+        if (motion := self.motion) is None or length(motion.position - place) < NEAR:
             return None
         return motion.position

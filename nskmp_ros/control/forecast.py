@@ -7,13 +7,7 @@ import math
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.tuning import (
-    FILTER_BANDWIDTH,
-    FIRST_NOISE,
-    NOISE_LEARNING,
-    NOISE_MOVE,
-    NOISE_SPEED,
-)
+from nskmp_ros.control.tuning import BANDWIDTH, EXACT, FILTER_BANDWIDTH, RETRY, SIGNIFICANT
 from nskmp_ros.geometry.vectors import length
 
 
@@ -27,7 +21,7 @@ class Forecast:
     def __init__(self, time: float, position: Array) -> None:
         self.position = self._filtered = position
         self.velocity = self._rate = self._miss = np.zeros_like(position)
-        self._time, self._noise = time, FIRST_NOISE
+        self._time, self._noise = time, EXACT
 
     def see(self, time: float, position: Array) -> None:
         """Take a position that is later than the last."""
@@ -41,17 +35,15 @@ class Forecast:
         # A running median of how the miss changes, which motion hardly does. For noise of one
         # unit an axis, it is about 2.4.
         is_noisier, self._miss = length(miss - self._miss) > 2.4 * self._noise, miss
-        self._noise = (
-            self._noise * NOISE_LEARNING if is_noisier else max(self._noise / NOISE_LEARNING, 1e-6)
-        )
+        step = 1 + min(seconds / RETRY, 1.0)
+        self._noise = max(self._noise * step if is_noisier else self._noise / step, 1e-6)
         offset = self._filtered - self.position
-        moving = _significance(self._rate, NOISE_SPEED * self._noise)
-        moved = _significance(offset, NOISE_MOVE * self._noise)
+        # A velocity counts if it covers that much while the robot responds.
+        moved, moving = (self._significance(each) for each in (offset, self._rate / BANDWIDTH))
         self.position = self.position + max(moved, moving) * offset
         self.velocity = moving * self._rate
 
-
-def _significance(vector: Array, noise: float) -> float:
-    """Return nearly 0 for a vector that is shorter than `noise`, and nearly 1 for a longer one."""
-    ratio = (length(vector) / noise) ** 8
-    return ratio / (1 + ratio)
+    def _significance(self, move: Array) -> float:
+        """Return nearly 0 for a move that noise explains, and nearly 1 for a longer one."""
+        ratio = (length(move) / (SIGNIFICANT * self._noise)) ** 8
+        return ratio / (1 + ratio)

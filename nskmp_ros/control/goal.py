@@ -13,7 +13,7 @@ from nskmp_ros.control.course import Course
 from nskmp_ros.control.motion import turn_between
 from nskmp_ros.control.poses import usable_pose
 from nskmp_ros.control.reference import Aim, carried
-from nskmp_ros.control.tuning import ALIGNED, GOAL_GAIN, MET
+from nskmp_ros.control.tuning import FINE, LEVER, MOMENT
 from nskmp_ros.geometry.vectors import length
 
 
@@ -47,8 +47,9 @@ class Goal:
         wanted[0, : 3 - course.planar] = (position - end)[: 3 - course.planar]
         if orientation is not None and usual is not None:
             wanted[1] = turn_between(usual[0], orientation)
-        self._change -= math.expm1(-GOAL_GAIN * seconds) * (wanted - self._change)
+        # Going after it gradually also smooths its noise.
+        self._change -= math.expm1(-seconds / MOMENT) * (wanted - self._change)
         shift, turn = wanted - self._change
-        self.is_settled = length(shift) < MET and length(turn) < ALIGNED
+        self.is_settled = max(length(shift), LEVER * length(turn)) < FINE
         shifts, turns = carried(course, end, *self._change)
         return aim._replace(shifts=shifts, turns=turns)

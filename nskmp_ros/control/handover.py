@@ -9,7 +9,7 @@ from nskmp_ros.checks import number
 from nskmp_ros.control.command import Command, Reason, Word
 from nskmp_ros.control.follower import Follower
 from nskmp_ros.control.gripper import Gripper
-from nskmp_ros.control.tuning import DROOP, UNDER_WAY
+from nskmp_ros.control.tuning import DROOP, STRETCH
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Obstacle, bar
 from nskmp_ros.geometry.vectors import length
@@ -125,7 +125,7 @@ class Handover:
 
     def _reach(self, command: Command) -> None:
         time, follower, gripper = command.time, self._follower, self._gripper
-        self.stage = Stage.REACHING if command.phase > UNDER_WAY else Stage.WAITING
+        self.stage = Stage.REACHING if command.phase > STRETCH else Stage.WAITING
         if self._left <= 0:
             self._go_back(Result("TIMEOUT", "no hand came to rest within reach in time"))
         elif command.reason is not Reason.NONE or gripper.is_moving(time):

@@ -10,7 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.compiled.arrays import OutMatrices, OutVector
-from nskmp_ros.control.tuning import END_COSTS, KNOT_SPANS, TRACKING_BANDWIDTH
+from nskmp_ros.control.tuning import BANDWIDTH, KNOT_SPANS
+
+#: What a velocity at the last knot costs, in units of jerk: so much that there is none.
+_AT_REST = 1e4
 
 
 class Horizon(NamedTuple):
@@ -44,7 +47,9 @@ def horizon(period: float) -> Horizon:
     # What costs: missing the reference at each knot, and any velocity or acceleration at the last.
     moved, missed = (np.vstack([each[1:, 0], each[-1, 1:3]]) for each in (effects, -coasting))
     missed[:count, 3:] = np.eye(count)
-    costs = np.concatenate([(TRACKING_BANDWIDTH / stretch) ** 6 * spans, np.square(END_COSTS)])
+    costs = np.concatenate(
+        [(BANDWIDTH / stretch) ** 6 * spans, np.square([_AT_REST, _AT_REST / BANDWIDTH])]
+    )
     whiten = np.linalg.inv(np.linalg.cholesky((moved.T * costs) @ moved + np.diag(spans))).T
     effects = effects @ whiten
     return Horizon(times, effects, coasting + effects @ ((moved @ whiten).T * costs) @ missed)

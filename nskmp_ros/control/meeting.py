@@ -18,14 +18,13 @@ from nskmp_ros.control.reference import Aim, carried, coasting, expected_pace
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import (
-    CLOSING_SPEED,
-    CONTINUITY,
+    GENTLE,
     MOMENTUM,
     MOST_TURN,
     OFFERING,
-    REST_SPEED,
+    RESTING,
+    ROOM,
     SETTING_OFF,
-    START_ROOM,
     THICKNESS,
 )
 from nskmp_ros.geometry.clearance import HELD
@@ -78,7 +77,7 @@ class Meeting:
     def keep_back(self, standoff: float, is_resting: bool, seconds: float) -> None:
         """Head for a `standoff` for some `seconds`, or close in on a hand that `is_resting`."""
         self._is_closing_in = is_resting and (self._is_closing_in or self.is_lined_up)
-        wanted, most = standoff * (not self._is_closing_in), CLOSING_SPEED * seconds
+        wanted, most = standoff * (not self._is_closing_in), GENTLE * seconds
         self.standoff = min(max(wanted, self.standoff - most), self.standoff + most)
 
     def aim(
@@ -90,7 +89,7 @@ class Meeting:
         if self._start is None:
             self._start = self._near_start(hand)
         path = starting_at(self._hands, self._start, course.weights)
-        self._row = locate(dense(path), hand, self._row, CONTINUITY)[0]
+        self._row = locate(dense(path), hand, self._row, ROOM)[0]
         # The hand over the horizon, and its shares of the way: as they are, and as they count.
         ahead = coasting(tick.times)
         hands = hand + np.outer(ahead, velocity)
@@ -125,17 +124,18 @@ class Meeting:
         assert self._start is not None
         if covered > SETTING_OFF:
             left = (1 - covered) * length(self._way) + TINY
-            undone = 1 - MOMENTUM * self._duration * max(speed - REST_SPEED, 0.0) / left
+            undone = 1 - MOMENTUM * self._duration * max(speed - RESTING, 0.0) / left
             self._finishing = max(self._finishing, undone)
             return
         # A hand that waits here starts here, and the robot goes back to its own start.
-        share = 1.0 if not covered else -math.expm1(-seconds) * (speed < REST_SPEED)
+        share = 1.0 if not covered else -math.expm1(-seconds) * (speed < RESTING)
         self._start = self._near_start(self._start + share * (hand - self._start))
         self._finishing = 0.0
 
     def _near_start(self, hand: Array) -> Array:
+        """Return `hand`, moved along the way to where the demonstrations had not set off."""
         along = float((hand - self._hands[0]) @ self._way / (self._way @ self._way + TINY))
-        return np.asarray(hand - (along - min(max(along, -START_ROOM), START_ROOM)) * self._way)
+        return np.asarray(hand - (along - min(max(along, -SETTING_OFF), SETTING_OFF)) * self._way)
 
 
 @lru_cache(maxsize=4)

@@ -11,7 +11,7 @@ from nskmp_ros.control.reference import Aim, Playback, by_leader, out_of_range
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import MOST_BEHIND, OFFERING, REACHED
+from nskmp_ros.control.tuning import OFFERING, PATIENCE, STRETCH
 from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.skills import Skill
 
@@ -54,9 +54,9 @@ class Mode:
         if (playback := self.playback) is None:
             return False
         if playback.due is not None or has_arrived:
-            playback.due = (
-                min(playback.due or 0.0, row + MOST_BEHIND * last) + playback.pace * seconds
-            )
+            # A robot that was kept for long does not make up for all of it.
+            due = min(playback.due or 0.0, row + playback.pace * PATIENCE)
+            playback.due = due + playback.pace * seconds
         is_finished = has_arrived and row > last - 0.1
         self.playback = None if is_finished else playback
         self.execution = Execution(1.0 if is_finished else row / last, is_finished)
@@ -92,6 +92,8 @@ class Mode:
         if isinstance(aim, Aim):
             self._row = float(aim.rows[0])
             covered = float(point_at(course.weights, self._row))
-            is_near = covered > REACHED and not meeting.standoff if meeting else covered > OFFERING
+            is_near = (
+                covered > 1 - STRETCH and not meeting.standoff if meeting else covered > OFFERING
+            )
             self.is_offered = leader.is_resting and is_near
         return aim

@@ -10,7 +10,7 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, Vector
-from nskmp_ros.control.tuning import CRAWL, TURNING_GAIN, TURNING_RAMP
+from nskmp_ros.control.tuning import BANDWIDTH, CRAWL
 from nskmp_ros.geometry.quaternions import conjugate, product
 from nskmp_ros.geometry.vectors import length, limited
 
@@ -38,11 +38,6 @@ class Phases(NamedTuple):
     def end(self) -> Array:
         """Where the joints come to rest, (J,)."""
         return np.asarray(self.states[-1, 0])
-
-    def at(self, times: Array) -> Array:
-        """Return the joints (K, J) at `times` (K,)."""
-        joints = [self.after(time).states[0, 0] for time in times]
-        return np.array(joints).reshape(len(times), self.states.shape[2])
 
     def after(self, seconds: float) -> Phases:
         """Return what is left of it after some `seconds`."""
@@ -125,8 +120,8 @@ def turned(
     if wanted is None and not motion.spin.any():
         return motion.orientation, motion.spin
     error = np.zeros(3) if wanted is None else turn_between(motion.orientation, wanted)
-    change = limited(error * -math.expm1(-TURNING_GAIN * seconds) / seconds, limit) - motion.spin
-    spin = limited(motion.spin + limited(change, limit * seconds / TURNING_RAMP), limit)
+    change = limited(error * -math.expm1(-BANDWIDTH * seconds) / seconds, limit) - motion.spin
+    spin = limited(motion.spin + limited(change, limit * seconds * BANDWIDTH / 2), limit)
     half = length(spin) * seconds / 2
     step = (*(spin * (seconds / 2 * np.sinc(half / math.pi))).tolist(), math.cos(half))
     orientation = np.array(product(step, motion.orientation.tolist()))

@@ -14,7 +14,7 @@ from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import Steering
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import ARRIVED, IN_PLACE, ON_ROUTE, UNDER_WAY
+from nskmp_ros.control.tuning import EXACT, NEAR, ROOM, STRETCH
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 
 
@@ -45,9 +45,9 @@ class Pipeline:
         if not isinstance(aim, Aim):
             return self._command(tick, drive, drive.stop(tick, aim))
         hold = self._travel(tick, aim, drive)
-        if meeting := self.mode.meeting:
+        if (meeting := self.mode.meeting) and self.mode.execution is None:
             is_stuck = hold is not None and drive.motion.at_rest
-            meeting.is_lined_up = is_stuck or steering.is_at_aim(drive.motion, IN_PLACE)
+            meeting.is_lined_up = is_stuck or steering.is_at_aim(drive.motion, NEAR)
         return self._command(tick, drive, hold)
 
     def obstacles(self, settings: Settings) -> ObstacleSet:
@@ -86,7 +86,7 @@ class Pipeline:
             return drive.stop(tick, reference)
         hold = drive.track(slowed, reference, steering.orientation, steering.error)
         is_settled = not steering.route.row or self.inputs.goal.is_settled
-        has_arrived = is_settled and steering.is_in_place(drive.motion, ARRIVED)
+        has_arrived = is_settled and steering.is_in_place(drive.motion, EXACT)
         if self.mode.played(steering.route, tick.seconds, has_arrived):
             steering.restart()
         return hold
@@ -102,7 +102,7 @@ class Pipeline:
             is_lost = not is_known or drive.tracking.is_displaced
             # A robot or simulation that restarts elsewhere must not rush to an old target.
             if self.inputs.has_jumped:
-                is_lost |= np.abs(robot.joints - drive.motion.joints).max() > ON_ROUTE
+                is_lost |= np.abs(robot.joints - drive.motion.joints).max() > ROOM
             if is_lost and drive.motion.at_rest:
                 self.reset()
         if self.drive is None and is_known:
@@ -116,7 +116,7 @@ class Pipeline:
         if course.is_timed:
             is_under_way = is_playing and row > 0
         else:
-            is_under_way = is_playing or (course.skill.meets and row > UNDER_WAY * course.last)
+            is_under_way = is_playing or (course.skill.meets and row > STRETCH * course.last)
         if not (self.steering.is_laid and is_under_way):
             self.steering.lay(motion, self.inputs.scenery(settings))
         if is_playing and not course.is_timed:

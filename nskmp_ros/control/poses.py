@@ -11,7 +11,7 @@ from nskmp_ros.checks import Array, numbers
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.forecast import Forecast
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import REST_SPEED, REST_TIME, SETTLE_TIME, STRIDE
+from nskmp_ros.control.tuning import AWAY, MOMENT, RESTING, SETTLE_TIME
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.vectors import length
 
@@ -63,7 +63,7 @@ class LeaderInput:
     @property
     def is_resting(self) -> bool:
         """Whether it has neither moved nor turned for a moment."""
-        return self._seen > self._moved + REST_TIME
+        return self._seen > self._moved + MOMENT
 
     def see(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None, settings: Settings
@@ -80,7 +80,8 @@ class LeaderInput:
         now, turn = pose
         if self.position is not None and time >= self._seen:
             step = length(now - self.position)
-            if step > STRIDE + settings.max_leader_speed * (time - self._seen):
+            # A short step is never a jump, since two poses may arrive together.
+            if step > AWAY + settings.max_leader_speed * (time - self._seen):
                 size = f" {step:.2f} m" if self.units is None else ""
                 self._glitch = time, Hold(Reason.LEADER_JUMPED, f"the leader jumped{size}")
                 self.forecast = None
@@ -93,7 +94,7 @@ class LeaderInput:
             self._turning.see(time, turn * math.copysign(1.0, turn @ self._turning.position))
             # A quaternion moves as a point does that is half a metre from the axis.
             speed = max(speed, length(self._turning.velocity))
-        self._moved = time if speed > REST_SPEED else self._moved
+        self._moved = time if speed > RESTING else self._moved
 
     def reject(self, time: float, cause: str) -> None:
         """Hold for a message that cannot be used."""

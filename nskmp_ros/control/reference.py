@@ -11,7 +11,7 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.forecast import Forecast
-from nskmp_ros.control.tuning import HURRY, PERSISTENCE, SHIFT_WIDTH
+from nskmp_ros.control.tuning import HURRY, MOMENT
 from nskmp_ros.geometry.quaternions import from_rotation_vectors
 from nskmp_ros.skills.meeting import swing
 
@@ -68,7 +68,7 @@ def by_leader(course: Course, leader: Forecast, near: float, times: Array) -> Ai
     rows = course.rows_after(row, leader.velocity, coasting(times))
     shift, turn = course.departure(leader.position, row)
     # The further from the leader's row, the less its present shift says about where it will be.
-    fade = np.exp(-(((course.rows - row) / (SHIFT_WIDTH * course.last)) ** 2))
+    fade = np.cos(np.pi / 2 * (course.rows - row) / course.last) ** 2
     if course.is_in_joints:
         return Aim(rows, expected_pace(course, rows), joint_shifts=fade[:, None] * shift)
     return Aim(rows, expected_pace(course, rows), fade[:, None] * shift, turn)
@@ -76,12 +76,12 @@ def by_leader(course: Course, leader: Forecast, near: float, times: Array) -> Ai
 
 def coasting(times: Array) -> Array:
     """Return the seconds at its present velocity that take a leader as far as `times` will."""
-    return np.asarray(-PERSISTENCE * np.expm1(-times / PERSISTENCE))
+    return np.asarray(-MOMENT * np.expm1(-times / MOMENT))
 
 
 def expected_pace(course: Course, rows: Array) -> float:
     """Return the rows a second of a leader that coasts through `rows`. One who pauses goes on."""
-    pace = abs(rows[-1] - rows[0]) / PERSISTENCE
+    pace = abs(rows[-1] - rows[0]) / MOMENT
     return float(min(max(pace, course.pace / 2), 2 * course.pace))
 
 

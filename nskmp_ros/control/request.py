@@ -13,7 +13,7 @@ from nskmp_ros.compiled.arrays import Indices
 from nskmp_ros.control.body import Body
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.transit import Transit
-from nskmp_ros.control.tuning import SLACKS, UNDER_WAY
+from nskmp_ros.control.tuning import EXACT, FINE, NEAR, STRETCH
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import points_at
 from nskmp_ros.geometry.vectors import longest
@@ -22,6 +22,9 @@ from nskmp_ros.planning.null_space import NullSpace
 from nskmp_ros.planning.problem import ATTEMPTS, Problem
 from nskmp_ros.planning.via_points import place
 
+#: What a plan keeps beyond the margin, so that noise does not block it again at once. Where there
+#: is no room for the first, the next is tried.
+_SLACKS = NEAR, FINE, EXACT
 _URGENT_ATTEMPTS = 6
 
 
@@ -74,7 +77,7 @@ class Request:
         unbent = way - points_at(route.detour, rows)
         fixed = np.flatnonzero(np.isin(rows[2:], [*route.via_points])) + 2
         is_tied = route.via_points or options.get("via_points") or obstacles.moving
-        is_free = course.is_way_back and route.row < UNDER_WAY * course.last and not is_tied
+        is_free = course.is_way_back and route.row < STRETCH * course.last and not is_tied
         options.update(route=route.number, is_in_joints=course.is_in_joints, is_free=is_free)
         ahead = rows, way, postures, orientations, unbent, times, fixed
         return cls(route.body, space, *ahead, obstacles, **options)
@@ -95,7 +98,7 @@ class Request:
     def solve(self, cancelled: Callable[[], bool] | None = None) -> Plan:
         """Return a plan with as much slack as there is room for."""
         seconds = 0.0
-        for slack in SLACKS:
+        for slack in _SLACKS:
             left = None if self.time_limit is None else max(self.time_limit - seconds, 1e-9)
             plan = self.body.bend(replace(self, time_limit=left), slack, cancelled)
             seconds += plan.seconds
@@ -118,7 +121,7 @@ class Request:
         postures[rows] = getattr(plan, "joints", plan.path)[-len(rows) :]
         added = {int(self.rows[k]): at for k, at in place(self.via_points, self.problem()).items()}
         route = route._replace(detour=detour, postures=postures - shifts, plan=plan)
-        for slack in SLACKS:
+        for slack in _SLACKS:
             if not route.is_blocked(obstacles, slack / 4):
                 return route._replace(slack=slack, via_points={**route.via_points, **added})
         return None

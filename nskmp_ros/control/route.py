@@ -14,7 +14,7 @@ from nskmp_ros.control.body import Body, Start, clearance_of
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.reference import Aim
-from nskmp_ros.control.tuning import PUSH_WIDTH, TURN_BACK
+from nskmp_ros.control.tuning import STRETCH
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -55,7 +55,7 @@ class Route(NamedTuple):
     @property
     def is_going_back(self) -> bool:
         """Whether the robot is heading for the start."""
-        return bool(self.aim.rows[-1] < self.row - TURN_BACK * self.course.last)
+        return bool(self.aim.rows[-1] < self.row - 0.5)
 
     @property
     def phase(self) -> float:
@@ -119,7 +119,7 @@ class Route(NamedTuple):
 
     def bump(self, row: float) -> Array:
         """Return shares (N, 1) that are one at `row`, and fall off on either side."""
-        shares = np.exp(-(((self.course.rows - row) / (PUSH_WIDTH * self.course.last)) ** 2))
+        shares = np.exp(-(((self.course.rows - row) / (STRETCH * self.course.last)) ** 2))
         return np.asarray(shares[:, None] / point_at(shares, row))
 
 

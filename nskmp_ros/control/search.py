@@ -11,7 +11,7 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.tick import Cooldown, Tick
 from nskmp_ros.control.transit import Transit
-from nskmp_ros.control.tuning import FULL_RETRY, SHORT_RETRY
+from nskmp_ros.control.tuning import PATIENCE, RETRY
 from nskmp_ros.planning import Plan, Status
 
 #: Runs a search elsewhere, like `Executor.submit`.
@@ -37,7 +37,7 @@ class Search(Generic[_Question]):
         if self._pending is not None:
             self._pending[1].cancel()
         self._pending, self.verdict = None, _SEARCHING
-        self._short, self._full = Cooldown(SHORT_RETRY), Cooldown(FULL_RETRY)
+        self._short, self._full = Cooldown(RETRY), Cooldown(PATIENCE)
 
     def run(
         self, tick: Tick, pose: Callable[[], _Question], at_rest: bool, is_slow: bool = False

@@ -12,7 +12,7 @@ import numpy as np
 
 from nskmp_ros.compiled import allocating, inner
 from nskmp_ros.compiled.arrays import Matrices, OutVector
-from nskmp_ros.control.tuning import CHASE, NEIGHBOURS
+from nskmp_ros.control.tuning import AWAY, PATIENCE
 from nskmp_ros.geometry.distances import (
     CONTACT,
     FAR,
@@ -34,22 +34,23 @@ def sidestep(
     """Return the move that takes the links at `frames` out of the lane of a `threat`'s obstacle.
 
     It is the one of eight that moves the joints least, and does not run into other `contacts`.
-    It is zero if the obstacle is so slow that staying ahead of it costs less.
+    It is the same for all links near the obstacle, and zero if that is so slow that staying ahead
+    of it costs less.
     """
     velocity, probe = point(world.solids[threat.other].velocity), np.empty(1, CONTACT)[0]
     links, count, way = np.empty(len(world.needed), np.intp), 0, np.empty(len(world.chain) - 1)
     probe.other, ahead = threat.other, unit(velocity)
     for link in range(len(links)):
         links[count] = probe.link = link
-        measure(world, frames, time, ORIGIN, ORIGIN, NEIGHBOURS, ROUGH, probe)
-        count += probe.spare < NEIGHBOURS - 1e-12
+        measure(world, frames, time, ORIGIN, ORIGIN, AWAY, ROUGH, probe)
+        count += probe.spare < AWAY - 1e-12
     level = unit(cross(ahead, (0.0, 0.0, 1.0) if abs(ahead[2]) < 0.9 else (1.0, 0.0, 0.0)))
     best, least = ORIGIN, math.inf
     for k in range(-1, 8):
         side = plus(
             scaled(math.cos(k * math.pi / 4), level), math.sin(k * math.pi / 4), cross(level, ahead)
         )
-        side, extra = (side, 0.0) if k >= 0 else (ahead, CHASE * norm(velocity))
+        side, extra = (side, 0.0) if k >= 0 else (ahead, PATIENCE * norm(velocity))
         depth, cost = 0.0, 0.0
         for index in range(count):
             probe.link = links[index]

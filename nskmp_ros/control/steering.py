@@ -15,17 +15,7 @@ from nskmp_ros.control.route import Route, laid, way_back, way_out
 from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.tick import Recent, Tick
 from nskmp_ros.control.transit import Transit, first_leg
-from nskmp_ros.control.tuning import (
-    CRAWL,
-    IN_PLACE,
-    LATE,
-    LEVER,
-    OFF_ROUTE,
-    ON_ROUTE,
-    SETTLED,
-    SLACKS,
-    UNHURRIED,
-)
+from nskmp_ros.control.tuning import AWAY, CRAWL, LATE, LEVER, NEAR, ROOM, SETTLED
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
@@ -73,7 +63,7 @@ class Steering:
         self.is_laid, self.unfit = True, None
         # A plan that was adopted before still fits, if its joints do.
         change = np.abs(route.comfortable - self.route.comfortable).max()
-        if self.route.plan is None or change > ON_ROUTE:
+        if self.route.plan is None or change > ROOM:
             self._begin(route)
 
     def restart(self) -> None:
@@ -95,7 +85,7 @@ class Steering:
     def is_in_place(self, motion: Motion, tolerance: float) -> bool:
         """Return whether a robot in `motion` has come to its place, within `tolerance` metres."""
         speed = length(motion.velocity)
-        return speed < CRAWL and self.error < (IN_PLACE if speed < SETTLED else tolerance)
+        return speed < CRAWL and self.error < (NEAR if speed < SETTLED else tolerance)
 
     def is_at_aim(self, motion: Motion, tolerance: float) -> bool:
         """Return whether that place is also its aim, and its joints have all but stopped."""
@@ -112,7 +102,7 @@ class Steering:
         self.orientation = wanted = None if turns is None else turns[0]
         turn = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
         self.error = max(_distance(route, motion), LEVER * turn)
-        is_off_route = self.error > OFF_ROUTE or self._transit is not None
+        is_off_route = self.error > AWAY or self._transit is not None
         if not is_off_route and (across := _cutting_across(tick, route, motion)):
             route, is_off_route = across, True
         if not route.course.is_timed:
@@ -120,11 +110,11 @@ class Steering:
                 # Away from the route, or past a loop that the leader left out, head for its place.
                 route = route._replace(row=float(aim.rows[0]))
         self.route = route
-        bent = self.detours.update(tick, route, motion, self.error <= OFF_ROUTE)
+        bent = self.detours.update(tick, route, motion, self.error <= AWAY)
         if isinstance(bent, Hold):
             return bent
         # The further the robot is from its place, the more that place waits for it.
-        share = min(max((OFF_ROUTE - self.error) / (OFF_ROUTE - ON_ROUTE), 0.0), 1.0)
+        share = min(max((AWAY - self.error) / (AWAY - ROOM), 0.0), 1.0)
         times = share * np.concatenate([[tick.seconds], tick.times])
         aimed = np.concatenate([[np.interp(tick.seconds, tick.times, aim.rows)], aim.rows])
         news = bent.plan, tick.settings, tick.limits.tip
@@ -132,7 +122,7 @@ class Steering:
         rows = paced(bent, aimed, times, clock)
         self.route = bent._replace(row=float(rows[0]))
         reference = bent.joints(rows[1:], share * aim.drift)
-        is_stuck = self.error > ON_ROUTE / 2 and length(motion.velocity) < CRAWL
+        is_stuck = self.error > ROOM / 2 and length(motion.velocity) < CRAWL
         return self._approach(tick, motion, reference) if is_off_route or is_stuck else reference
 
     def _begin(self, route: Route) -> None:
@@ -147,7 +137,7 @@ class Steering:
         is_winding = (way := transit.straight()) is None
         if way is not None:
             self._search.drop()
-            if _distance(self.route, motion) <= ON_ROUTE:
+            if _distance(self.route, motion) <= ROOM:
                 return reference
         elif kept is None or (way := transit.resumed(kept)) is None:
             ended = self._search.run(tick, lambda: transit, motion.is_still)
@@ -157,8 +147,7 @@ class Steering:
             self._search.drop()
         self._transit = way
         way = first_leg(way) if is_winding else way
-        pace = UNHURRIED if self.route.course.is_timed else 1.0
-        return along_transit(body, way, motion.speeds / pace, pace * tick.times, tick.limits)
+        return along_transit(body, way, motion.speeds, tick.times, tick.limits)
 
 
 def _distance(route: Route, motion: Motion) -> float:
@@ -178,7 +167,7 @@ def _cutting_across(tick: Tick, route: Route, motion: Motion) -> Route | None:
     if abs(row[0] - route.row) < LATE * course.last or tick.obstacles.moving:
         return None
     (end,) = route.body.reach(motion.joints[None], *route.poses(row))
-    clearance = clearance_of(route.body, tick.obstacles, SLACKS[0])
+    clearance = clearance_of(route.body, tick.obstacles, NEAR)
     if len(clearance.along(np.array([motion.joints, end]))):
         return None
     return route._replace(postures=route.postures + (end - route.joints(row)[0]))

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Limits
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import SHELF_LIFE
+from nskmp_ros.control.tuning import RETRY
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 
 _Value = TypeVar("_Value")
@@ -23,7 +23,7 @@ class Recent(Generic[_Value]):
 
     def get(self, time: float, news: object, work_out: Callable[[], _Value]) -> _Value:
         """Return the last answer, or a new one if that is old or had other `news`."""
-        if not (kept := self._kept) or kept[1] != news or not 0 <= time - kept[0] < SHELF_LIFE:
+        if not (kept := self._kept) or kept[1] != news or not 0 <= time - kept[0] < RETRY:
             kept = self._kept = time, news, work_out()
         return kept[2]
 

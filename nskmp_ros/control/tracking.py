@@ -11,7 +11,7 @@ from nskmp_ros.control.body import Body
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import LAG_PROBE, LAG_TOLERANCE, PATIENCE
+from nskmp_ros.control.tuning import LAG_PROBE, LAG_TOLERANCE, MOMENT
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.vectors import lengths
 
@@ -44,7 +44,7 @@ class Tracking:
             self._place, self._since = measured, time
         self.is_apart = error > tolerance or self.hold is not None
         self._resting = min(self._resting, time) if motion.at_rest else math.inf
-        patience = PATIENCE + settings.command_delay
+        patience = MOMENT + settings.command_delay
         has_stopped, is_settled = time > self._since + patience, time > self._resting + 2 * patience
         # A compliant robot sags, and would sink on if its target went after it.
         self.is_displaced = (

@@ -24,9 +24,9 @@ from nskmp_ros.compiled.arrays import (
 )
 from nskmp_ros.control.body import Limits
 from nskmp_ros.control.horizon import Horizon
-from nskmp_ros.control.planes import Planes, separating_planes, stopping_planes
+from nskmp_ros.control.planes import separating_planes
 from nskmp_ros.control.shield import load
-from nskmp_ros.control.tuning import INSIDE_RANGE, PLANNED_SHARES
+from nskmp_ros.control.tuning import NEAR, PLANNED_SHARES
 from nskmp_ros.geometry.distances import World
 from nskmp_ros.geometry.kinematics import Chain, forward, tip_jacobians
 from nskmp_ros.geometry.loops import add, assign, clear, dot
@@ -65,17 +65,6 @@ def _require(program: _Program, effect: Vector, way: Vector, shortfall: float) -
         program.used[0] += 1
 
 
-@allocating
-def _require_planes(program: _Program, planes: Planes) -> None:
-    effect = np.empty(len(program.states) - 1)
-    for c in range(len(planes.knots)):
-        knot, way, lead = planes.knots[c], planes.ways[c], planes.leads[c]
-        assign(effect, 1.0, program.effects[knot, 0])
-        add(effect, lead, program.effects[knot, 1])
-        reached = dot(way, program.states[knot, 0]) + lead * dot(way, program.states[knot, 1])
-        _require(program, effect, way, planes.bounds[c] - reached)
-
-
 @inner
 def _require_joint_limits(
     program: _Program, chain: Chain, limits: Limits, knot: int, way: OutVector
@@ -85,7 +74,7 @@ def _require_joint_limits(
         clear(way)
         below, above = chain[j].lower - state[0, j], state[0, j] - chain[j].upper
         way[j] = 1.0 if below > above else -1.0
-        _require(program, effects[0], way, max(below, above) + INSIDE_RANGE)
+        _require(program, effects[0], way, max(below, above) + NEAR)
         for order in range(1, 4):
             value, limit = state[order, j], limits.joints[order - 1, j]
             way[j] = -math.copysign(1.0 / limit, value)
@@ -137,8 +126,6 @@ def plan_trajectory(
     horizon: Horizon,
     best: Matrices,
     guess: Matrix,
-    stop: Matrix,
-    moments: Vector,
     delay: float,
     evades: bool,
 ) -> Matrices:
@@ -147,14 +134,12 @@ def plan_trajectory(
     Args:
         best: The same states if nothing were in the way.
         guess: The joints where the last plan had them, (K + 1, J). The planes are fitted to these.
-        stop, moments: Some joints (S, J) on the present stop, and when it passes them.
         delay: The seconds until the robot is where the plan begins.
         evades: Whether planes may push the robot from where it stands.
     """
     times, frames, way = horizon.times, forward(world.chain, guess), np.empty(guess.shape[1])
     jacobians, size = tip_jacobians(world.chain, frames), len(way) * (len(times) - 1)
-    planes = separating_planes(world, frames, guess, times, delay, evades)
-    stopping = stopping_planes(world, best[0], stop, moments, times, delay)
+    knots, ways, floors = separating_planes(world, frames, guess, times, delay, evades)
     matrix, bounds, used = np.empty((_MOST_ROWS, size)), np.empty(_MOST_ROWS), np.zeros(1, np.intp)
     program = _Program(matrix, bounds, used, np.zeros(size), best.copy(), horizon.effects)
     for _ in range(_ROUNDS):
@@ -163,8 +148,9 @@ def plan_trajectory(
             span = times[knot] - times[knot - 1]
             _require_joint_limits(program, world.chain, limits, knot, way)
             _require_tip_limits(program, limits, knot, jacobians, span, way)
-        _require_planes(program, planes)
-        _require_planes(program, stopping)
+        for c, knot in enumerate(knots):
+            reached = dot(ways[c], program.states[knot, 0])
+            _require(program, horizon.effects[knot, 0], ways[c], floors[c] - reached)
         if used[0] == before:
             break
         _solve(program, best)

@@ -15,7 +15,7 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, clearance_of
-from nskmp_ros.control.tuning import CONTINUITY, TRANSIT_SLACK
+from nskmp_ros.control.tuning import FINE, ROOM
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, longest_move
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -53,13 +53,13 @@ class Transit:
 
     def resumed(self, way: Array) -> Array | None:
         """Return what is left of an earlier `way`, led on to the goal, if that is still clear."""
-        ahead = int(locate(way, self.start, 0.0, CONTINUITY)[0]) + 1
+        ahead = int(locate(way, self.start, 0.0, ROOM)[0]) + 1
         for first in (ahead + 1, ahead):
             if self.is_clear(left := np.vstack([self.start, way[first:-1], self.goal]), 0.0):
                 return left
         return None
 
-    def is_clear(self, way: Array, slack: float = TRANSIT_SLACK) -> bool:
+    def is_clear(self, way: Array, slack: float = FINE) -> bool:
         """Return whether `way` keeps `slack`, or else as much room as its ends have."""
         return not len((self._roomy if slack else self._clearance(0.0)).along(way))
 
@@ -80,7 +80,7 @@ class Transit:
 
     @cached_property
     def _roomy(self) -> Clearance:
-        return self._clearance(TRANSIT_SLACK)
+        return self._clearance(FINE)
 
     def _clearance(self, slack: float) -> Clearance:
         clearance = clearance_of(self.body, self.obstacles, slack)
@@ -95,4 +95,4 @@ class Transit:
 
 def first_leg(way: Array) -> Array:
     """Return `way` up to just round its first corner. To aim further would cut that corner."""
-    return np.vstack([way[:2], way[1] + limited(way[min(2, len(way) - 1)] - way[1], TRANSIT_SLACK)])
+    return np.vstack([way[:2], way[1] + limited(way[min(2, len(way) - 1)] - way[1], FINE)])

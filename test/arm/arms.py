@@ -3,12 +3,18 @@
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
+from benchmarks.arm_oracle import Oracle
 from benchmarks.arm_world import ROBOTS, Judge
+from benchmarks.oracle_model import ArmModel
 from nskmp_ros import learn
 from nskmp_ros.arm import Robot
 from nskmp_ros.teaching import synthetic
 
 MODELS = tuple(ROBOTS)
+#: A Panda's usual posture.
+READY = np.array([0.0, -0.3, 0.0, -2.2, 0.0, 1.9, 0.8])
 
 #: Not in pybullet_data: a slide, endless and slanted joints, and only primitive shapes.
 GANTRY = """<robot name="gantry">
@@ -48,6 +54,12 @@ def robot(model="Panda", *base):
 @cache
 def judge(model="Panda", *base):
     return Judge(robot(model, *base))
+
+
+@cache
+def oracle(model="Panda", *base):
+    arm = robot(model, *base)
+    return Oracle(ArmModel(arm.urdf, arm.tip, *base))
 
 
 def gantry(folder, text=GANTRY, tip="point"):

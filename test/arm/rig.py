@@ -1,11 +1,14 @@
 """An ArmFollower with an ideal arm, and checks on the commands that it gave."""
 
+from itertools import groupby
+
 import numpy as np
 
+from benchmarks.oracle_model import Motion
 from nskmp_ros.arm import ArmFollower, nominal_joints
 from nskmp_ros.control import Settings
 from nskmp_ros.geometry.polylines import point_at
-from test.arm.arms import judge, robot, skill
+from test.arm.arms import judge, oracle, robot, skill
 
 #: A base from which the synthetic handover is within reach.
 BESIDE = (0.3, 0.6, -0.4), (0.0, 0.0, -(0.5**0.5), 0.5**0.5)
@@ -80,6 +83,14 @@ class Rig:
                 self.judge.place(placed := obstacles)
             least = min(least, self.judge.gap(command.joints))
         return least
+
+    def assert_meshes_clear(self):
+        """Judge by the links' real shapes, since PyBullet takes a concave one as its hull."""
+        meshes = oracle(*self._arm)
+        for obstacles, ticks in groupby(zip(self.known, self.commands), lambda tick: tick[0]):
+            joints = np.array([command.joints for _, command in ticks])
+            motion = Motion(meshes.model, joints, 0.01 * np.arange(len(joints)))
+            assert (nearest := meshes.to_obstacles(motion, obstacles)).is_clear, nearest
 
     def assert_within_limits(self):
         settings, arm = self.follower.settings, self.robot

@@ -5,9 +5,7 @@ import pytest
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere
-from test.arm.arms import MODELS, gantry, judge, robot
-
-READY = np.array([0.0, -0.3, 0.0, -2.2, 0.0, 1.9, 0.8])
+from test.arm.arms import MODELS, READY, gantry, judge, robot
 
 
 def among(arm, *obstacles, margin=0.0):

@@ -6,18 +6,14 @@ import pytest
 
 from nskmp_ros import learn, load_demonstrations
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints, solver
-from nskmp_ros.arm.inverse import Task, reach
-from nskmp_ros.control import Reason
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning import Box, HalfSpace, Sphere, ViaPoint
 from nskmp_ros.sim.handover import run_handover
 from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.stage import set_stage
 from nskmp_ros.teaching.synthetic import synthetic_offers
-from test.arm.arms import MODELS, robot, skill
+from test.arm.arms import MODELS, READY, robot, skill
 from test.arm.rig import Rig
-
-READY = np.array([0.0, -0.3, 0.0, -2.2, 0.0, 1.9, 0.8])
 
 
 def test_nothing_is_commanded_until_every_joint_is_known_and_then_it_starts_there():
@@ -164,6 +160,18 @@ def test_the_approach_takes_every_link_past_a_beam_that_the_tip_passes_under():
     rig.assert_within_limits()
 
 
+def test_a_speed_limit_that_is_never_reached_does_not_slow_the_approach():
+    def seconds(limit):
+        away = nominal_joints(skill("carrying"), robot("iiwa"))[0] + np.eye(7)[0]
+        rig = Rig("carrying", "iiwa", away, max_joint_speed=limit)
+        rig.follower.execute()
+        while np.linalg.norm(rig.tick().position - rig.skill.positions()[0]) > 0.01:
+            assert rig.time < 8
+        return rig.time
+
+    assert seconds(10.0) < seconds(2.0) + 0.1
+
+
 def test_a_target_out_of_reach_ends_in_a_hold_that_says_so():
     rig = Rig("carrying")
     rig.tick()
@@ -183,101 +191,6 @@ def test_a_ball_that_crosses_is_not_run_into():
     assert rig.miss() < 0.01 and rig.least_gap() > 0.005
     assert any(command.plan for command in rig.commands)
     rig.assert_within_limits()
-
-
-@pytest.mark.parametrize(
-    ("value", "words"), [(np.nan, "reads nan"), (90.0, "reads 90"), (None, "for 0.5 s")]
-)
-def test_bad_or_missing_joints_stop_it_and_it_resumes(value, words):
-    rig = Rig()
-    rig.run(0.4, to=0.3)
-    rig.arm_speaks = False
-    for _ in range(80):
-        if value is not None:
-            rig.follower.see_joints(rig.time, rig.robot.joint_names, [value, *rig.joints[1:]])
-        rig.run(0.01, to=rig.phase + 0.004)
-    assert rig.last.reason == "robot_stale" and rig.last.joints is None
-    assert "panda_joint1" in rig.last.detail and words in rig.last.detail
-    rig.arm_speaks = True
-    rig.run(1.0)
-    assert rig.miss() < 0.005
-    rig.assert_within_limits()
-
-
-def test_a_link_that_falls_behind_is_noticed_while_the_tip_keeps_up():
-    rig = Rig("carrying", joints=READY + np.eye(7)[1], max_lag=0.05)
-    rig.follower.execute()
-    rig.tick()
-    rig.arm_moves = False
-    tip = rig.robot.tips(rig.joints[None]).positions
-    (rig.joints,), errors = reach(
-        rig.robot.world.chain, rig.joints + np.eye(7)[2:3], Task(tip), 1e-3
-    )
-    assert errors.max() < 0.001
-    assert rig.tick().reason == "robot_lagging" and "panda_link" in rig.last.detail
-
-
-def test_the_command_returns_to_a_stopped_arm_and_goes_on_from_there():
-    rig = Rig()
-    rig.run(0.5, to=0.3)
-    rig.arm_moves = False
-    rig.run(1.5, to=1.0)
-    for _ in range(200):
-        assert np.abs(rig.tick().joints - rig.joints).max() < 0.02
-        assert rig.last.reason == "robot_lagging"
-    rig.arm_moves, rig.commands = True, []
-    rig.run(3.0)
-    assert rig.miss() < 0.005
-    rig.assert_within_limits()
-
-
-def test_the_command_stays_with_a_paused_arm_that_is_guided_by_hand():
-    rig = Rig()
-    rig.run(0.5, to=0.3)
-    rig.follower.hold(Reason.PAUSED)
-    rig.run(1.0)
-    rig.arm_moves = False
-    for _ in range(150):
-        rig.joints = rig.joints + 0.003 * np.eye(7)[0]
-        assert np.abs(rig.tick().joints - rig.joints).max() < 0.03
-    rig.follower.release(Reason.PAUSED)
-    assert np.abs(rig.tick().joints - rig.joints).max() < 0.025
-    rig.arm_moves, rig.commands = True, []
-    rig.run(2.0)
-    assert rig.miss() < 0.005
-    rig.assert_within_limits()
-
-
-def test_an_arm_that_is_only_late_is_not_held():
-    rig = Rig(max_lag=1.0)
-    rig.run(0.2)
-    rig.arm_moves = False
-    for phase in np.linspace(0, 1, 150):
-        rig.joints = rig.commands[-20].joints
-        rig.run(0.01, to=phase)
-    assert "robot_lagging" not in rig.reasons
-
-
-def test_an_arm_that_hears_nothing_more_stops_where_the_follower_goes_on_from():
-    rig = Rig()
-    rig.run(0.5, to=0.4)
-    moving, *_, end = rig.last.points
-    assert moving.velocities.any()
-    rig.follower.hold(Reason.PAUSED)
-    rig.joints = end.positions
-    assert rig.tick(0.45).joints == pytest.approx(end.positions)
-
-
-def test_each_step_begins_on_the_last_commands_trajectory():
-    rig = Rig()
-    assert rig.tick().origin is None
-    rig.run(0.5, to=0.4)
-    for seconds, index, time in ((0.01, 0, 0.0), (0.02, 0, -0.01), (0.4, -1, 0.0)):
-        point, origin = rig.last.points[index], rig.tick(seconds).origin
-        assert origin.time == pytest.approx(time, abs=1e-9)
-        assert np.allclose(origin[1:3], point[1:3], rtol=0, atol=1e-12)
-    rig.follower.reset()
-    assert rig.tick().origin is None
 
 
 def test_a_skill_out_of_reach_is_refused_and_the_old_one_stays():

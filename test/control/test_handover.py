@@ -58,6 +58,17 @@ def test_it_takes_goes_back_stays_there_and_gives(is_measured):
     rig.assert_within_limits()
 
 
+def test_it_lines_up_before_it_closes_in_on_a_hand_that_was_waiting_already():
+    rig = Cycle()
+    rig.run(1.5, to=1)
+    rig.until("done")
+    rig.begin("give")
+    first = len(rig.commands)
+    rig.until("gripping")
+    paused = [c.position for c in rig.commands[first:] if np.linalg.norm(c.velocity) < 0.02]
+    assert np.isclose(np.linalg.norm(paused - rig.robot, axis=1), 0.07, atol=0.01).any()
+
+
 def test_it_keeps_back_and_leaves_the_gripper_open_while_the_hand_moves():
     rig = Cycle()
     rig.run(1.5, to=1)

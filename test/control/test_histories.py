@@ -105,7 +105,7 @@ def test_an_arm_keeps_its_limits_and_enters_no_obstacle_known_in_time(model, see
         if min(map(rig.judge.gap, [*between, stop[-1]])) > 0.003:
             rig.see(*rig.obstacles[-1:], obstacle)
         disturb(rig, rng)
-    assert rig.least_gap() > 0
+    rig.assert_meshes_clear()
     assert_recovers(rig)
     assert_tip_within(rig, limits)
     joints = np.array([command.joints for command in rig.commands])
