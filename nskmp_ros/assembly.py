@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from nskmp_ros.control import Follower, Settings
-from nskmp_ros.control.joint_limits import joint_limits, restricted
+from nskmp_ros.control.limits import joint_limits, restricted
 from nskmp_ros.control.limits_file import read_joint_limits
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.geometry.obstacles import HalfSpace

@@ -21,9 +21,9 @@ from nskmp_ros.arm.weights import BEND
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control import Request, Settings
-from nskmp_ros.control.body import Limits, Start, clearance_of
+from nskmp_ros.control.body import Start, clearance_of
 from nskmp_ros.control.course import Course
-from nskmp_ros.control.joint_limits import joint_limits
+from nskmp_ros.control.limits import Limits, joint_limits
 from nskmp_ros.control.tuning import LEVER
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import timing

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.compiled.arrays import OutMatrix, dense
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.course import Course
+from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.clearance import Clearance, Linkage
 from nskmp_ros.geometry.convex import SOLID
@@ -24,26 +25,6 @@ from nskmp_ros.planning.replanning import solve
 if TYPE_CHECKING:
     from nskmp_ros.control.request import Request
     from nskmp_ros.skills import Skill
-
-
-class Limits(NamedTuple):
-    """The most speed, acceleration and jerk of the `joints` (3, J) and of the `tip`."""
-
-    joints: OutMatrix
-    tip: tuple[float, float, float]
-    angular_speed: float
-
-    @classmethod
-    def of(cls, settings: Settings, joints: Array) -> Limits:
-        """Return the tip's limits in `settings`, with those of the `joints`."""
-        tip = settings.max_speed, settings.max_acceleration, settings.max_jerk
-        return cls(joints, tip, settings.max_angular_speed)
-
-    @property
-    def braking_time(self) -> float:
-        """The seconds from full speed to rest, for the tip or the joint that takes longest."""
-        speeds, accelerations = self.joints[:2, np.isfinite(self.joints[0])]
-        return float((speeds / accelerations).max(initial=self.tip[0] / self.tip[1]))
 
 
 class Start(NamedTuple):

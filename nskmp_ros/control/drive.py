@@ -58,9 +58,13 @@ class Drive:
             self.motion = self._moved(stop, self.motion.orientation, spin)
         self.origin, self.seconds = None if is_first else self.motion.stop.states[0], seconds
         if settings is not self._settings:
-            self._settings, self._limits = settings, self._body.limits(settings)
+            self._settings, self._limits = settings, self._body.limits(settings).usable()
+            self._horizon = horizon(period, self._limits.bandwidth)
+            # The least move that counts as progress. Low limits allow very little.
+            slowest = min(*self._limits.lowest, settings.max_angular_speed)
+            self._least = min(FINE, slowest * PATIENCE / 20)
         self._clearance = clearance_of(self._body, obstacles)
-        return Tick(time, seconds, times, settings, self._limits, obstacles, revision)
+        return Tick(time, seconds, self._horizon.times, settings, self._limits, obstacles, revision)
 
     def delay(self, settings: Settings) -> float:
         """Return the seconds from a command until the robot carries it out."""
@@ -84,11 +88,11 @@ class Drive:
         """
         (since, place), joints = self._progress, self.motion.joints
         pose = np.concatenate([joints, self.motion.orientation])
-        if error < NEAR or since > tick.time or np.abs(pose - place).max() > FINE:
+        if error < NEAR or since > tick.time or np.abs(pose - place).max() > self._least:
             since, self._progress = tick.time, (tick.time, pose)
         is_stalled = tick.time > since + PATIENCE
         step, hold, self._planned = self._plan(tick, self._clearance, reference)
-        if is_stalled and np.abs(self._planned[-1] - joints).max() < 2 * FINE:
+        if is_stalled and np.abs(self._planned[-1] - joints).max() < 2 * self._least:
             step, orientation = self.motion.stop, None
         self._advance(tick, step, None if hold else orientation)
         return self._stall() if is_stalled else hold
@@ -109,7 +113,7 @@ class Drive:
     ) -> tuple[Phases, Hold | None, Array]:
         """Return the shield's verdict on the trajectory's first step, and its joints (K + 1, J)."""
         stop, evades, delay = self.motion.stop, tick.settings.evade, self.delay(tick.settings)
-        knots, times = horizon(1 / tick.settings.rate), tick.times
+        knots, times = self._horizon, tick.times
         if self._planned is None:
             guess = np.array([stop.after(time).states[0, 0] for time in times])
         else:

@@ -33,10 +33,21 @@ class Horizon(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def horizon(period: float) -> Horizon:
-    """Return the horizon for ticks that are `period` seconds apart. A slow rate stretches it."""
-    stretch = max(1.5 * period / KNOT_SPANS[0], 1.0)
-    spans = stretch * np.linspace(*KNOT_SPANS)
+def horizon(period: float, bandwidth: float = BANDWIDTH) -> Horizon:
+    """Return the horizon for ticks that are `period` seconds apart, and a tracking `bandwidth`.
+
+    If either is slow, it is the same program in slow motion.
+    """
+    stretch = max(1.5 * period / KNOT_SPANS[0], BANDWIDTH / bandwidth)
+    times, effects, best = _at_full_pace()
+    rates = stretch ** -np.arange(4.0)[:, None]
+    best = rates * best
+    best[..., :3] /= rates[:3, 0]
+    return Horizon(stretch * times, rates * effects, best)
+
+
+def _at_full_pace() -> Horizon:
+    spans = np.linspace(*KNOT_SPANS)
     times = np.concatenate([[0.0], spans.cumsum()])
     since, count = np.maximum(times[:, None] - times, 0.0), len(spans)
     jerks = [-np.diff(since**power) / math.factorial(power) for power in (3, 2, 1)]
@@ -47,9 +58,7 @@ def horizon(period: float) -> Horizon:
     # What costs: missing the reference at each knot, and any velocity or acceleration at the last.
     moved, missed = (np.vstack([each[1:, 0], each[-1, 1:3]]) for each in (effects, -coasting))
     missed[:count, 3:] = np.eye(count)
-    costs = np.concatenate(
-        [(BANDWIDTH / stretch) ** 6 * spans, np.square([_AT_REST, _AT_REST / BANDWIDTH])]
-    )
+    costs = np.concatenate([BANDWIDTH**6 * spans, np.square([_AT_REST, _AT_REST / BANDWIDTH])])
     whiten = np.linalg.inv(np.linalg.cholesky((moved.T * costs) @ moved + np.diag(spans))).T
     effects = effects @ whiten
     return Horizon(times, effects, coasting + effects @ ((moved @ whiten).T * costs) @ missed)

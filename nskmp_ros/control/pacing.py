@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.body import Body, Limits
+from nskmp_ros.control.body import Body
+from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.route import Route
-from nskmp_ros.control.tuning import BANDWIDTH, IN_BENDS, PLANNED_SHARES
+from nskmp_ros.control.tuning import IN_BENDS, PLANNED_SHARES
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.polylines import points_at
 from nskmp_ros.geometry.vectors import TINY, lengths
@@ -39,9 +40,9 @@ def along_transit(body: Body, way: Array, speeds: Array, times: Array, limits: L
     seconds = _least_seconds(body, path, way, limits)
     clock, step = np.cumsum([0.0, *seconds]), way[1] - way[0]
     pace, covered = max(seconds[0] * (speeds @ step) / (step @ step + TINY), 0.0), [0.0]
-    # The seconds to full pace. Without time to respond and acceleration to spare, the joints would
-    # leave the way.
-    ramp = (_load(path, way, limits, 1, 1) / seconds).max() / min(PLANNED_SHARES) + 1 / BANDWIDTH
+    # The seconds to full pace. With no acceleration to spare, the joints would leave the way.
+    ramp = (_load(path, way, limits, 1, 1) / seconds).max() / min(PLANNED_SHARES)
+    ramp += 1 / limits.bandwidth
     for span in np.diff(times):
         braking = math.sqrt(2 * max(clock[-1] - covered[-1], 0.0) / ramp)
         before, pace = min(pace, 1.0), min(pace + span / ramp, 1.0, braking)

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nskmp_ros.checks import Array, numbers
-from nskmp_ros.control.body import Body, Limits, clearance_of
+from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import REACTION

@@ -19,8 +19,8 @@ from nskmp_ros.compiled.arrays import (
     Vector,
     dense,
 )
-from nskmp_ros.control.body import Limits
 from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.motion import Phases, integrate
 from nskmp_ros.control.person import WALKING
 from nskmp_ros.geometry.clearance import Clearance

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.body import Limits
+from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tuning import RETRY
 from nskmp_ros.geometry.obstacle_set import ObstacleSet

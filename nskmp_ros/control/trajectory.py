@@ -22,8 +22,8 @@ from nskmp_ros.compiled.arrays import (
     OutVector,
     Vector,
 )
-from nskmp_ros.control.body import Limits
 from nskmp_ros.control.horizon import Horizon
+from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.planes import separating_planes
 from nskmp_ros.control.shield import load
 from nskmp_ros.control.tuning import NEAR, PLANNED_SHARES

@@ -58,7 +58,8 @@ THICKNESS, DROOP = 0.03, 0.2
 #: The seconds between the knots, first and last, and their number. They are dense at first, where
 #: the plan is carried out.
 KNOT_SPANS = (0.03, 0.12, 12)
-#: The tracking's bandwidth in rad/s. An error e costs as much as a jerk of its cube times e.
+#: The tracking's bandwidth in rad/s, unless the limits are low. An error e costs as much as a jerk
+#: of its cube times e.
 BANDWIDTH = 16.0
 #: The shares of the limits on speed, acceleration and jerk that are planned for. The rest is for
 #: what the knots do not see, and for the stop.

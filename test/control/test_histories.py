@@ -15,8 +15,8 @@ from .rig import Rig
 SEEDS = st.integers(0, 2**32)
 # A seed has no simpler form, and each history takes a second.
 UNSHRUNK = [Phase.explicit, Phase.generate]
-#: Speed, acceleration and jerk of the tip: the defaults, which are not passed, and two others.
-LIMITS = [(1.0, 4.0, 100.0), (0.3, 1.0, 20.0), (2.0, 10.0, 400.0)]
+#: Speed, acceleration and jerk of the tip: the defaults, which are not passed, and three others.
+LIMITS = [(1.0, 4.0, 100.0), (0.3, 1.0, 20.0), (2.0, 10.0, 400.0), (1.0, 4.0, 5.0)]
 
 
 def options(limits, margin):
@@ -63,7 +63,7 @@ def stop_of(rig):
     twin = copy.deepcopy(rig.follower, shared)
     twin.hold(Reason.PAUSED)
     path = [rig.robot]
-    for time in rig.time + 0.01 * np.arange(1, 80):
+    for time in rig.time + 0.01 * np.arange(1, 150):
         twin.see_robot(time, path[-1])
         path.append(twin.step(time).position)
     return np.array(path)

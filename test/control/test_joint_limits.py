@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from nskmp_ros.control import Settings
-from nskmp_ros.control.joint_limits import joint_limits, restricted
+from nskmp_ros.control.limits import joint_limits, restricted
 from nskmp_ros.control.limits_file import read_joint_limits
 from nskmp_ros.errors import FileError, InputError
 

@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 
 from nskmp_ros.control import Reason
 from nskmp_ros.control.clocks import ClockComparison
-from nskmp_ros.control.joint_limits import joint_limits
+from nskmp_ros.control.limits import joint_limits
 from nskmp_ros.control.stream import StreamPoint, TrajectoryPoint
 from nskmp_ros.nodes.conversions import to_seconds
 
