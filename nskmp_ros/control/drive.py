@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from nskmp_ros.checks import Array
@@ -14,10 +12,10 @@ from nskmp_ros.control.horizon import horizon
 from nskmp_ros.control.motion import Motion, Phases, turned
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.shield import shield
+from nskmp_ros.control.stall import Progress, least_move, stalled
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tracking import Tracking
 from nskmp_ros.control.trajectory import plan_trajectory
-from nskmp_ros.control.tuning import FINE, NEAR, PATIENCE
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, tip_jacobians
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -42,7 +40,7 @@ class Drive:
         self.seconds, self.tracking = 0.0, Tracking(body, is_stiff=not self._is_tip)
         self._planned: Array | None = None
         self._settings: Settings | None = None
-        self._progress = math.inf, joints
+        self._progress = Progress()
 
     def begin(
         self, time: float, elapsed: float, settings: Settings, obstacles: ObstacleSet, revision: int
@@ -60,9 +58,6 @@ class Drive:
         if settings is not self._settings:
             self._settings, self._limits = settings, self._body.limits(settings).usable()
             self._horizon = horizon(period, self._limits.bandwidth)
-            # The least move that counts as progress. Low limits allow very little.
-            slowest = min(*self._limits.lowest, settings.max_angular_speed)
-            self._least = min(FINE, slowest * PATIENCE / 20)
         self._clearance = clearance_of(self._body, obstacles)
         return Tick(time, seconds, self._horizon.times, settings, self._limits, obstacles, revision)
 
@@ -86,16 +81,14 @@ class Drive:
 
         A tip alone also turns towards `orientation`.
         """
-        (since, place), joints = self._progress, self.motion.joints
-        pose = np.concatenate([joints, self.motion.orientation])
-        if error < NEAR or since > tick.time or np.abs(pose - place).max() > self._least:
-            since, self._progress = tick.time, (tick.time, pose)
-        is_stalled = tick.time > since + PATIENCE
+        joints = self.motion.joints
+        is_stalled = self._progress.has_stalled(tick, self.motion, error)
         step, hold, self._planned = self._plan(tick, self._clearance, reference)
-        if is_stalled and np.abs(self._planned[-1] - joints).max() < 2 * self._least:
+        end = joints if self._planned is None else self._planned[-1]
+        if is_stalled and np.abs(end - joints).max() < 2 * least_move(tick.limits):
             step, orientation = self.motion.stop, None
         self._advance(tick, step, None if hold else orientation)
-        return self._stall() if is_stalled else hold
+        return stalled(self._body, self._clearance, joints) if is_stalled else hold
 
     def stop(self, tick: Tick, hold: Hold | None) -> Hold | None:
         """Brake, and return the `hold`. If the robot has stopped elsewhere, go back to it."""
@@ -104,13 +97,14 @@ class Drive:
             # The robot does not make this motion, so no obstacle is in its way.
             reference = np.tile(retreat, (len(tick.times), 1))
             step, _, planned = self._plan(tick, Clearance(self._body), reference)
-        self._progress, self._planned = (math.inf, self.motion.joints), planned
+        self._planned = planned
+        self._progress.reset()
         self._advance(tick, step, None)
         return hold
 
     def _plan(
         self, tick: Tick, clearance: Clearance, reference: Array
-    ) -> tuple[Phases, Hold | None, Array]:
+    ) -> tuple[Phases, Hold | None, Array | None]:
         """Return the shield's verdict on the trajectory's first step, and its joints (K + 1, J)."""
         stop, evades, delay = self.motion.stop, tick.settings.evade, self.delay(tick.settings)
         knots, times = self._horizon, tick.times
@@ -124,7 +118,8 @@ class Drive:
         states = plan_trajectory(clearance.world, tick.limits, knots, best, guess, delay, evades)
         jerk, seconds = states[1, 3], tick.seconds
         step, hold = shield(clearance, self._limits, stop, jerk, seconds, delay, tick.separation)
-        return step, hold, dense(states[:, 0])
+        # A plan that breaks the limits may be anywhere, and the next must not be fitted to it.
+        return step, hold, None if step is stop and not hold else dense(states[:, 0])
 
     def _advance(self, tick: Tick, phases: Phases, wanted: Array | None) -> None:
         limit = tick.settings.max_angular_speed
@@ -139,15 +134,3 @@ class Drive:
         frames = forward(chain, joints[None])
         velocity = tip_jacobians(chain, frames)[0, :3] @ velocities
         return Motion(stop, frames[0, -1, 3], velocity, from_axes(frames[0, -1, :3]), spin)
-
-    def _stall(self) -> Hold:
-        hits = self._clearance.near(self.motion.joints[None], NEAR)
-        chain, joints = self._body.world.chain[:-1], self.motion.joints
-        room = np.minimum(joints - chain["lower"], chain["upper"] - joints)
-        cause = "its place on the path is out of reach"
-        if len(hits):
-            cause = self._clearance.describe(hits)
-        elif room.min() < 2 * NEAR:
-            cause = f"joint {self._body.joint_names[room.argmin()]} is at its limit"
-        reason = Reason.NO_PATH if self._is_tip else Reason.ARM_BLOCKED
-        return Hold(reason, f"the robot cannot follow: {cause}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -46,6 +46,7 @@ def horizon(period: float, bandwidth: float = BANDWIDTH) -> Horizon:
     return Horizon(stretch * times, rates * effects, best)
 
 
+@cache
 def _at_full_pace() -> Horizon:
     spans = np.linspace(*KNOT_SPANS)
     times = np.concatenate([[0.0], spans.cumsum()])

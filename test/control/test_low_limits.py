@@ -1,5 +1,7 @@
 """Limits far below the defaults make the robot slow, but neither unsteady nor stuck."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -34,6 +36,21 @@ def test_it_stays_near_the_path_of_a_leader_that_it_cannot_keep_up_with(body, na
     assert cdist(tips(rig), rig.skill.positions()).min(axis=1).max() < 0.1
     assert rig.reasons == {"none"}
     rig.assert_within_limits()
+
+
+@pytest.mark.parametrize("body", ["tip", "arm"])
+@pytest.mark.parametrize("seconds", [0.4, 0.8])
+@pytest.mark.parametrize("limits", [(0.02, 2.0), (0.15, 0.15), (0.5, 0.5), (4.0, 2.0)])
+def test_it_stays_near_the_path_when_limits_are_lowered_in_motion(body, seconds, limits):
+    rig = rig_of(body)
+    rig.run(seconds, to=seconds / 1.6)
+    lowered = dict(zip(("max_acceleration", "max_jerk"), limits))
+    rig.follower.settings = replace(rig.follower.settings, **lowered)
+    rig.run(1.6 - seconds, to=1.0)
+    while rig.miss() > 0.003:
+        assert rig.run(0.1).time < 15
+    assert cdist(tips(rig), rig.skill.positions()).min(axis=1).max() < 0.1
+    assert rig.reasons == {"none"}
 
 
 @pytest.mark.parametrize(("name", "limit"), OF_TIP)

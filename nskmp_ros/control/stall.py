@@ -1,0 +1,53 @@
+"""Noticing a robot that gets no nearer to its place, and saying why."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.body import Body, Tip
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.limits import Limits
+from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tuning import FINE, NEAR, PATIENCE
+from nskmp_ros.geometry.clearance import Clearance
+
+
+def least_move(limits: Limits) -> float:
+    """Return the metres or radians that count as progress. Low `limits` allow very little."""
+    return float(min(FINE, min(*limits.lowest, limits.angular_speed) * PATIENCE / 20))
+
+
+class Progress:
+    """When and where a robot last got on."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Start afresh, as the robot is not meant to be moving."""
+        self._since, self._pose = math.inf, np.zeros(0)
+
+    def has_stalled(self, tick: Tick, motion: Motion, error: float) -> bool:
+        """Take the `motion` of a robot that is `error` metres from its place."""
+        pose = np.concatenate([motion.joints, motion.orientation])
+        is_due = error >= NEAR and self._since <= tick.time
+        if not is_due or np.abs(pose - self._pose).max() > least_move(tick.limits):
+            self._since, self._pose = tick.time, pose
+        return tick.time > self._since + PATIENCE
+
+
+def stalled(body: Body, clearance: Clearance, joints: Array) -> Hold:
+    """Return the hold for a `body` that cannot get on from `joints`."""
+    hits, chain = clearance.near(joints[None], NEAR), body.world.chain[:-1]
+    room = np.minimum(joints - chain["lower"], chain["upper"] - joints)
+    cause = "its place on the path is out of reach"
+    if len(hits):
+        cause = clearance.describe(hits)
+    elif room.min() < 2 * NEAR:
+        cause = f"joint {body.joint_names[room.argmin()]} is at its limit"
+    reason = Reason.NO_PATH if isinstance(body, Tip) else Reason.ARM_BLOCKED
+    return Hold(reason, f"the robot cannot follow: {cause}")
