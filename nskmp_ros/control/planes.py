@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from nskmp_ros.compiled import allocating, inner
-from nskmp_ros.compiled.arrays import Matrix, OutIndices, OutMatrix, OutVector, Vector
+from nskmp_ros.compiled.arrays import Matrices, Matrix, OutIndices, OutMatrix, OutVector, Vector
 from nskmp_ros.control.sidestep import sidestep
-from nskmp_ros.control.tuning import DRIFT, FINE, GENTLE, MOMENT, ROOM
+from nskmp_ros.control.tuning import DRIFT, FINE, GENTLE, MOMENT, NEAR, ROOM
 from nskmp_ros.geometry.distances import (
+    CONTACT,
     ROUGH,
     Contact,
     Contacts,
@@ -19,9 +20,9 @@ from nskmp_ros.geometry.distances import (
     measure,
     near,
 )
-from nskmp_ros.geometry.kinematics import Frames
+from nskmp_ros.geometry.kinematics import Frames, forward
 from nskmp_ros.geometry.loops import dot
-from nskmp_ros.geometry.space import dot3, minus, norm, plus, point, scaled, store, unit
+from nskmp_ros.geometry.space import ORIGIN, dot3, minus, norm, plus, point, scaled, store, unit
 
 
 @inner
@@ -51,16 +52,34 @@ def _sidesteps(world: World, frames: Frames, times: Vector, contacts: Contacts) 
 
 
 @allocating
+def _is_clear(world: World, frames: Matrices, time: float, pair: Contact) -> bool:
+    """Return whether the link and the obstacle of a `pair` keep their margin at other `frames`."""
+    probe = np.empty(1, CONTACT)[0]
+    probe.link, probe.other = pair.link, pair.other
+    measure(world, frames, time, ORIGIN, ORIGIN, ROOM, ROUGH, probe)
+    return bool(probe.spare > 0.0)
+
+
+@allocating
 def separating_planes(
-    world: World, frames: Frames, guess: Matrix, times: Vector, delay: float, evades: bool
+    world: World,
+    frames: Frames,
+    guess: Matrix,
+    free: Matrix,
+    times: Vector,
+    delay: float,
+    evades: bool,
 ) -> tuple[OutIndices, OutMatrix, OutVector]:
     """Return the planes between the links and the obstacles, as knots, ways and bounds.
 
     Each asks that `way @ joints >= bound` at its knot. They are fitted to the joints `guess`
     (K + 1, J) and their `frames`, at `times` plus `delay`. Unless the robot `evades`, standing
     still meets them all.
+
+    After the first third of the knots, no plane shuts out `free` joints (K + 1, J) that are clear
+    of its obstacle. A plan that had gone round the other side would otherwise stay caught there.
     """
-    later = np.empty(len(times))
+    later, free_frames = np.empty(len(times)), forward(world.chain, free)
     for k in range(len(times)):
         later[k] = times[k] + delay
     contacts = near(world, frames, later, ROOM, ROUGH, True)
@@ -89,6 +108,9 @@ def separating_planes(
         way = ways[count]
         gap_gradient(world, frames[k], contact, way)
         bound = wanted - contact.spare + dot(way, guess[k])
+        if 3 * k >= len(times) and not norm(move) and bound - dot(way, free[k]) > NEAR:
+            if _is_clear(world, free_frames[k], later[k], contact):
+                continue
         knots[count], bounds[count] = k, bound if evades else min(bound, dot(way, guess[0]))
         count += 1
     return knots[:count], ways[:count], bounds[:count]

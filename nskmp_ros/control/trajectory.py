@@ -139,7 +139,8 @@ def plan_trajectory(
     """
     times, frames, way = horizon.times, forward(world.chain, guess), np.empty(guess.shape[1])
     jacobians, size = tip_jacobians(world.chain, frames), len(way) * (len(times) - 1)
-    knots, ways, floors = separating_planes(world, frames, guess, times, delay, evades)
+    free = np.ascontiguousarray(best[:, 0])
+    knots, ways, floors = separating_planes(world, frames, guess, free, times, delay, evades)
     matrix, bounds, used = np.empty((_MOST_ROWS, size)), np.empty(_MOST_ROWS), np.zeros(1, np.intp)
     program = _Program(matrix, bounds, used, np.zeros(size), best.copy(), horizon.effects)
     for _ in range(_ROUNDS):

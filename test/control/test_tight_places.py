@@ -159,3 +159,16 @@ def test_a_detour_from_inside_a_margin_still_ends_at_the_goal(line, phase):
     rig.run(1.0, to=1.0)
     rig.run(2.0)
     assert rig.miss() < 0.0025 and rig.last.reason == "none"
+
+
+@pytest.mark.parametrize("seed", [20, 27, 129, 130])
+def test_a_plan_that_passed_a_ball_on_the_other_side_than_the_detour_is_not_caught_there(seed):
+    rig, rng = Rig("letter"), np.random.default_rng(seed)
+    row = rng.integers(10, 60)
+    rig.follower.execute(2.0)
+    while rig.tick().phase < row / 99:
+        assert rig.time < 5
+    centers = rig.nominal[rng.integers(row + 10, 90, 3)] + rng.normal(0, 0.008, (3, 3)) * (1, 1, 0)
+    rig.see(*[Sphere(center, 0.015) for center in centers])
+    rig.finish(7.0)
+    assert "no_path" not in rig.reasons
