@@ -19,7 +19,6 @@ from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import (
     GENTLE,
-    MOMENTUM,
     MOST_TURN,
     OFFERING,
     RESTING,
@@ -46,14 +45,14 @@ class Meeting:
     """
 
     def __init__(self, skill: Skill) -> None:
-        self._duration, self._size = skill.duration, skill.inputs.shape[1]
+        self._size = skill.inputs.shape[1]
         self._hands = np.pad(skill.inputs, ((0, 0), (0, 3 - self._size)))
         self._way = self._hands[-1] - self._hands[0]
         self._start: Array | None = None
         # Where the hand is expected to end, and the point of what it holds that will be taken.
         self._end: Array | None = None
         self._grip: Array | None = None
-        self._row = self._finishing = self.standoff = 0.0
+        self._row = self._fastest = self._finishing = self.standoff = 0.0
         self.is_lined_up = self._is_closing_in = False
 
     def keep_out(self, body: Body, hand: Array, settings: Settings) -> list[Obstacle]:
@@ -122,9 +121,10 @@ class Meeting:
     def _update(self, hand: Array, speed: float, covered: float, seconds: float) -> None:
         """Move the hand's start until it sets off, and then note how much it will leave undone."""
         assert self._start is not None
+        self._fastest = max(self._fastest, speed) if covered else 0.0
         if covered > SETTING_OFF:
-            left = (1 - covered) * length(self._way) + TINY
-            undone = 1 - MOMENTUM * self._duration * max(speed - RESTING, 0.0) / left
+            # A reach peaks at about twice its mean speed. Below that mean, the hand is stopping.
+            undone = 1 - max(speed - RESTING, 0.0) / (self._fastest / 2 + TINY)
             self._finishing = max(self._finishing, undone)
             return
         # A hand that waits here starts here, and the robot goes back to its own start.

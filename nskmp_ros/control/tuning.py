@@ -45,8 +45,6 @@ HURRY = 1.3
 #: A hand that stops before the first share of its way has not set off. One that stops after the
 #: second is offering, and a robot that meets it finishes its own reach.
 SETTING_OFF, OFFERING = 0.3, 0.5
-#: A hand is expected to go on for this share of the demonstrations' time at its present speed.
-MOMENTUM = 0.25
 #: The most that a hand may be turned from the demonstrations, in radians.
 MOST_TURN = math.pi / 2
 #: What a hand holds out is taken to be this many metres thick. Once it is held by one end, it may

@@ -46,6 +46,20 @@ def test_it_waits_where_it_is_until_the_hand_sets_off_from_where_that_is():
     assert np.linalg.norm(rig.targets - home, axis=1).max() < 1e-6 and not rig.follower.has_met
 
 
+@pytest.mark.parametrize("seconds", [1.2, 1.5, 3.0, 4.5])
+def test_it_does_not_reach_past_its_end_and_back_away_again_at_any_pace(seconds):
+    rig = Rig("offers")
+    hands = rig.skill.inputs
+    arcs = np.cumsum([0, *np.linalg.norm(np.diff(hands, axis=0), axis=1)])
+    for t in np.linspace(0, 1, round(100 * seconds)):
+        least_jerk = t**3 * (10 - 15 * t + 6 * t**2)
+        rig.phase = np.interp(least_jerk * arcs[-1], arcs, np.linspace(0, 1, len(arcs)))
+        rig.tick()
+    rig.run(1)
+    way = (hands[-1] - hands[0]) / np.linalg.norm(hands[-1] - hands[0])
+    assert rig.follower.has_met and ((rig.robot - rig.targets) @ way).max() < 0.01
+
+
 def test_a_hand_that_stops_well_on_its_way_is_offering():
     rig = Rig("offers")
     offer(rig, to=0.55, seconds=1)
