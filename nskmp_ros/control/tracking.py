@@ -40,7 +40,8 @@ class Tracking:
         offset, probe = motion.joints - measured, LAG_PROBE * settings.max_lag
         error, tolerance = np.abs(offset).max(), LAG_TOLERANCE * settings.max_lag
         has_moved = self._place is None or np.abs(measured - self._place).max() > probe / 2
-        if has_moved or (error <= tolerance and not self.hold):
+        # A move during the retreat is kept until that ends: the robot may make no other.
+        if self.retreat is None and (has_moved or (error <= tolerance and not self.hold)):
             self._place, self._since = measured, time
         self.is_apart = error > tolerance or self.hold is not None
         self._resting = min(self._resting, time) if motion.at_rest else math.inf
@@ -53,13 +54,16 @@ class Tracking:
             and not (self.hold and has_moved and not self._has_retreated)
         )
         if self.retreat is not None:
-            self._has_retreated = np.abs(motion.stop.end - self.retreat).max() < probe / 3
+            is_there = np.abs(motion.stop.end - self.retreat).max() < probe / 3
+            self._has_retreated = is_there or is_settled
             self.retreat = None if self._has_retreated else self.retreat
         elif self.hold:
-            if has_moved and (self._has_retreated or error < tolerance):
+            is_due = has_stopped and not self._has_retreated
+            is_following = has_moved and (self._has_retreated or error < tolerance)
+            if is_following or (is_due and error <= probe):
                 self.hold, self._has_retreated = None, False
-            elif has_stopped and not self._has_retreated:
-                self.retreat = measured + offset * min(probe / error, 1.0)
+            elif is_due:
+                self._place, self.retreat = measured, measured + offset * probe / error
         elif error > tolerance:
             has_stopped &= self._is_stiff
             self.hold = self._falling_behind(measured, motion, settings.max_lag, has_stopped)

@@ -55,6 +55,18 @@ def test_the_command_returns_to_a_stopped_arm_and_goes_on_from_there():
     rig.assert_within_limits()
 
 
+@pytest.mark.parametrize("seconds", np.arange(0.1, 1.3, 0.1).round(1))
+def test_an_arm_goes_on_whenever_it_follows_again(seconds):
+    """Also while the command is still on its way back to it."""
+    rig = Rig()
+    rig.run(0.3, to=0.2)
+    rig.arm_moves = False
+    rig.run(seconds, to=0.2 + 0.65 * seconds)
+    rig.arm_moves = True
+    rig.run(1.0, to=1.0)
+    assert rig.run(2.5).reason == "none" and rig.miss() < 0.005
+
+
 def test_the_command_stays_with_a_paused_arm_that_is_guided_by_hand():
     rig = Rig()
     rig.run(0.5, to=0.3)
