@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pytest
 
 from nskmp_ros import learn
 from nskmp_ros.control import Follower, Settings
@@ -87,3 +88,9 @@ class Rig:
         assert accelerations.max() <= settings.max_acceleration + 1e-6
         jerks = np.linalg.norm(np.diff(velocities, 2, axis=0), axis=1) * 1e4
         assert jerks.max() <= settings.max_jerk + 1e-3
+
+
+def rig_of(body, *arguments, **settings):
+    """Return the rig of a "tip" or of an "arm". Without the arm's libraries, skip the test."""
+    make = Rig if body == "tip" else pytest.importorskip("test.arm.rig").Rig
+    return make(*arguments, **settings)

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros import Sphere
 
-from .rig import Rig
+from .rig import Rig, rig_of
 
 #: From the giver's hand to the taker's in the synthetic offers, in the hand's frame.
 BATON = np.array([0.4, 0.12, 0.0])
@@ -101,7 +101,7 @@ def test_a_hand_unlike_any_demonstration_is_a_hold(offset, yaw, words):
 
 
 def test_a_hand_beyond_the_arms_reach_is_a_hold_that_ends_when_it_comes_nearer():
-    rig = pytest.importorskip("test.arm.rig").Rig("offers")
+    rig = rig_of("arm", "offers")
     rig.run(1.5, to=1)
     for rig.leader_offset in np.linspace((0, 0, 0), (-0.05, -0.22, 0.18), 100):
         rig.tick()
@@ -115,7 +115,7 @@ def test_a_hand_beyond_the_arms_reach_is_a_hold_that_ends_when_it_comes_nearer()
 @pytest.mark.parametrize("body", ["tip", "arm"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_timed_skill_ends_at_a_goal_that_is_moved_on_the_way(body, seed):
-    rig = (Rig if body == "tip" else pytest.importorskip("test.arm.rig").Rig)("pouring")
+    rig = rig_of(body, "pouring")
     random, follower = np.random.default_rng(seed), rig.follower
     shift, axis = (each / np.linalg.norm(each) for each in random.normal(size=(2, 3)))
     position, turn = rig.skill.positions()[-1], Rotation.from_quat(rig.skill.orientations()[-1])

@@ -8,11 +8,7 @@ import pytest
 from nskmp_ros import InputError, Sphere, learn
 from nskmp_ros.teaching.synthetic import synthetic_handovers
 
-from .rig import Rig
-
-
-def make_rig(body, **settings):
-    return (Rig if body == "tip" else pytest.importorskip("test.arm.rig").Rig)(**settings)
+from .rig import Rig, rig_of
 
 
 def gap(rig, point):
@@ -26,7 +22,7 @@ def gap(rig, point):
 @pytest.mark.parametrize("body", ["tip", "arm"])
 @pytest.mark.parametrize("start", [1.0, 1.6, 2.3])
 def test_it_is_at_rest_before_a_person_who_walks_at_it_arrives(body, start):
-    rig, way = make_rig(body), np.array([-0.6, -0.8, 0.0])
+    rig, way = rig_of(body), np.array([-0.6, -0.8, 0.0])
     point, seen = rig.skill.positions()[60] + start * way, None
     rig.follower.see_person(0.0, [point])
     for tick in range(300):
