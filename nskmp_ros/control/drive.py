@@ -14,7 +14,6 @@ from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.shield import shield
 from nskmp_ros.control.stall import Progress, least_move, stalled
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tracking import Tracking
 from nskmp_ros.control.trajectory import plan_trajectory
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, tip_jacobians
@@ -30,14 +29,13 @@ class Drive:
         motion: The commanded state.
         origin: The state (4, J) from which the last step began, or None if it was the first.
         seconds: How long that step was.
-        tracking: Whether the robot follows.
     """
 
     def __init__(self, body: Body, joints: Array, orientation: Array) -> None:
         self._body, self._is_tip = body, isinstance(body, Tip)
         self.motion = self._moved(Phases.resting(joints), orientation, np.zeros(3))
         self.origin: Array | None = None
-        self.seconds, self.tracking = 0.0, Tracking(body, is_stiff=not self._is_tip)
+        self.seconds = 0.0
         self._planned: Array | None = None
         self._settings: Settings | None = None
         self._progress = Progress()
@@ -90,10 +88,10 @@ class Drive:
         self._advance(tick, step, None if hold else orientation)
         return stalled(self._body, self._clearance, joints) if is_stalled else hold
 
-    def stop(self, tick: Tick, hold: Hold | None) -> Hold | None:
-        """Brake, and return the `hold`. If the robot has stopped elsewhere, go back to it."""
+    def stop(self, tick: Tick, hold: Hold | None, retreat: Array | None = None) -> Hold | None:
+        """Brake, and return the `hold`. For a robot that does not follow, go to `retreat` (J,)."""
         step, planned = self.motion.stop, None
-        if (retreat := self.tracking.retreat) is not None:
+        if retreat is not None:
             # The robot does not make this motion, so no obstacle is in its way.
             reference = np.tile(retreat, (len(tick.times), 1))
             step, _, planned = self._plan(tick, Clearance(self._body), reference)

@@ -89,7 +89,7 @@ class Follower:
     @property
     def has_met(self) -> bool:
         """Whether the leader rests at the end of its way, and the robot at its own."""
-        if (drive := self.drive) is None or drive.tracking.is_apart:
+        if (drive := self.drive) is None or self._pipeline.tracking.is_apart:
             return False
         return self._pipeline.mode.is_offered and self._steering.is_at_aim(drive.motion, FINE)
 
@@ -201,7 +201,7 @@ class Follower:
     def release(self, reason: Reason) -> None:
         """Lift a hold, if it is in place. A robot that has left its target goes on from there."""
         was_held, drive = self._inputs.holds.pop(reason, None) is not None, self.drive
-        if was_held and drive and drive.motion.at_rest and drive.tracking.is_apart:
+        if was_held and drive and drive.motion.at_rest and self._pipeline.tracking.is_apart:
             self.reset()
 
     def execute(self, duration: float | None = None) -> None:

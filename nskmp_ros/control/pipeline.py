@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nskmp_ros.control.body import Body
+from nskmp_ros.control.body import Body, Tip
 from nskmp_ros.control.command import Command, Hold, Reason, State
 from nskmp_ros.control.drive import Drive
 from nskmp_ros.control.inputs import Inputs
@@ -14,6 +14,7 @@ from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import Steering
 from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tracking import Tracking
 from nskmp_ros.control.tuning import EXACT, NEAR, ROOM, STRETCH
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 
@@ -23,12 +24,14 @@ class Pipeline:
 
     Attributes:
         inputs, mode, steering: Give the first fault, the reference, and the route with its detour.
+        tracking: Says whether the robot follows.
         drive: Plans the trajectory and shields it. It is None while nothing is commanded.
     """
 
     def __init__(self, body: Body, inputs: Inputs, steering: Steering) -> None:
         self.body, self.inputs, self.steering = body, inputs, steering
         self.mode = Mode(steering.course.skill)
+        self.tracking = Tracking(body, is_stiff=not isinstance(body, Tip))
         self.drive: Drive | None = None
 
     def step(self, time: float, settings: Settings) -> Command:
@@ -40,10 +43,10 @@ class Pipeline:
         if (drive := self.drive) is None:
             return self._waiting(time, inputs.fault(settings) or steering.unfit)
         tick = drive.begin(time, elapsed, settings, self.obstacles(settings), inputs.known.revision)
-        fault = inputs.fault(settings) or drive.tracking.hold or steering.unfit
+        fault = inputs.fault(settings) or self.tracking.hold or steering.unfit
         aim = fault or self.mode.aim(steering.route, inputs, tick)
         if not isinstance(aim, Aim):
-            return self._command(tick, drive, drive.stop(tick, aim))
+            return self._command(tick, drive, drive.stop(tick, aim, self.tracking.retreat))
         hold = self._travel(tick, aim, drive)
         if (meeting := self.mode.meeting) and self.mode.execution is None:
             is_stuck = hold is not None and drive.motion.at_rest
@@ -98,8 +101,8 @@ class Pipeline:
             return
         is_known = not robot.is_silent(self.inputs.time, settings)
         if drive is not None:
-            drive.tracking.update(robot.seen, robot.joints, drive.motion, settings)
-            is_lost = not is_known or drive.tracking.is_displaced
+            self.tracking.update(robot.seen, robot.joints, drive.motion, settings)
+            is_lost = not is_known or self.tracking.is_displaced
             # A robot or simulation that restarts elsewhere must not rush to an old target.
             if self.inputs.has_jumped:
                 is_lost |= np.abs(robot.joints - drive.motion.joints).max() > ROOM
@@ -107,6 +110,7 @@ class Pipeline:
                 self.reset()
         if self.drive is None and is_known:
             self.drive = Drive(self.body, robot.joints, robot.orientation)
+            self.tracking.restart(robot.seen, robot.joints)
             self._rejoin(self.drive.motion, settings)
 
     def _rejoin(self, motion: Motion, settings: Settings) -> None:

@@ -1,19 +1,55 @@
-"""Whether the robot follows its commands, and where they go if it does not."""
+"""Whether the robot follows its commands, and where they go if it does not.
+
+A robot that falls behind is waited for. If it does not come, the command retreats to it, and stays
+with it wherever it is guided. Once it stands, the command moves one joint a little. That is the
+probe: a robot that answers it is following again.
+"""
 
 from __future__ import annotations
 
 import math
+from enum import Enum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import LAG_PROBE, LAG_TOLERANCE, MOMENT
+from nskmp_ros.control.tuning import LAG_PROBE, LAG_TOLERANCE, MOMENT, NEAR, RETRY
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.vectors import lengths
+
+_Stage = Enum("_Stage", "FOLLOWING WAITING RETREATING PROBING")
+
+
+class _Readings:
+    """What the measured joints have been doing, whatever their noise.
+
+    Attributes:
+        steady: The joints without that noise.
+        moved: When those last changed.
+        gained: When each joint last made good a tenth of its distance from the command.
+    """
+
+    def __init__(self, time: float, joints: Array) -> None:
+        self.steady = self._place = self._marks = joints
+        self._time = self.moved = time
+        self.gained = np.full(len(joints), time)
+
+    def see(
+        self, time: float, joints: Array, offset: Array, is_off: NDArray[np.bool_], least: float
+    ) -> None:
+        """Take `joints` that lack `offset` to their command. A move counts from `least` on."""
+        seconds, self._time = max(time - self._time, 0.0), time
+        self.steady = self.steady - math.expm1(-seconds / RETRY) * (joints - self.steady)
+        if np.abs(self.steady - self._place).max() > least or time < self.moved:
+            self._place, self.moved = self.steady, time
+        has_gained = ~is_off | ((joints - self._marks) * offset > 0) | (time < self.gained)
+        self._marks = np.where(has_gained, joints + offset / 10, self._marks)
+        self.gained[has_gained] = time
 
 
 class Tracking:
@@ -21,52 +57,68 @@ class Tracking:
 
     Attributes:
         hold: Set from when the robot falls behind or stops until it follows again.
-        retreat: The joints beside the stopped robot to which the command is going back, if it is.
+        retreat: The joints beside the robot to which the command is going, if it is not there.
         is_apart: Whether the robot is not where it is told to be.
         is_displaced: Whether the robot has left a command that is at rest, as if guided by hand.
     """
 
     def __init__(self, body: Body, is_stiff: bool) -> None:
         """A body that `is_stiff` is expected to reach its commands, as a joint controller does."""
-        self._body, self._is_stiff = body, is_stiff
+        self._body, self._is_stiff, self._resting = body, is_stiff, math.inf
+        # How far each joint stands from its command, though it follows.
+        self._sag = np.zeros(len(body.joint_names))
+        self.restart(-math.inf, self._sag)
+
+    def restart(self, time: float, measured: Array) -> None:
+        """Begin with a command at the joints that were `measured` at `time`."""
+        self._stage, self._readings = _Stage.FOLLOWING, _Readings(time, measured)
         self.hold: Hold | None = None
         self.retreat: Array | None = None
-        self.is_apart = self.is_displaced = self._has_retreated = False
-        self._place: Array | None = None
-        self._since, self._resting = math.inf, -math.inf
+        self.is_apart = self.is_displaced = False
 
     def update(self, time: float, measured: Array, motion: Motion, settings: Settings) -> None:
         """Take the joints that were `measured` at `time`."""
-        offset, probe = motion.joints - measured, LAG_PROBE * settings.max_lag
-        error, tolerance = np.abs(offset).max(), LAG_TOLERANCE * settings.max_lag
-        has_moved = self._place is None or np.abs(measured - self._place).max() > probe / 2
-        # A move during the retreat is kept until that ends: the robot may make no other.
-        if self.retreat is None and (has_moved or (error <= tolerance and not self.hold)):
-            self._place, self._since = measured, time
-        self.is_apart = error > tolerance or self.hold is not None
+        offset, readings, most = motion.joints - measured, self._readings, settings.max_lag
+        is_off = np.abs(offset) > LAG_TOLERANCE * most + self._sag
+        readings.see(time, measured, offset, is_off, LAG_PROBE * most / 2)
         self._resting = min(self._resting, time) if motion.at_rest else math.inf
         patience = MOMENT + settings.command_delay
-        has_stopped, is_settled = time > self._since + patience, time > self._resting + 2 * patience
-        # A compliant robot sags, and would sink on if its target went after it.
-        self.is_displaced = (
-            error > (tolerance if self._is_stiff else settings.max_lag)
-            and is_settled
-            and not (self.hold and has_moved and not self._has_retreated)
-        )
-        if self.retreat is not None:
-            is_there = np.abs(motion.stop.end - self.retreat).max() < probe / 3
-            self._has_retreated = is_there or is_settled
-            self.retreat = None if self._has_retreated else self.retreat
-        elif self.hold:
-            is_due = has_stopped and not self._has_retreated
-            is_following = has_moved and (self._has_retreated or error < tolerance)
-            if is_following or (is_due and error <= probe):
-                self.hold, self._has_retreated = None, False
-            elif is_due:
-                self._place, self.retreat = measured, measured + offset * probe / error
-        elif error > tolerance:
-            has_stopped &= self._is_stiff
-            self.hold = self._falling_behind(measured, motion, settings.max_lag, has_stopped)
+        has_stopped, is_still = time - patience > np.array([readings.gained.min(), readings.moved])
+        if self._stage in (_Stage.RETREATING, _Stage.PROBING):
+            self._stay_beside(motion, most, is_still)
+        elif not is_off.any():
+            self._stage, self.hold = _Stage.FOLLOWING, None
+            self._sag = np.minimum(self._sag, np.abs(offset)) if is_still else self._sag
+        elif self._stage is _Stage.FOLLOWING:
+            self.hold = self._falling_behind(measured, motion, most, has_stopped and self._is_stiff)
+            self._stage = _Stage.WAITING if self.hold else _Stage.FOLLOWING
+            is_settled = time > self._resting + 2 * patience
+            self.is_displaced = is_settled and (self._is_stiff or self.hold is not None)
+        elif has_stopped:
+            self._joint, self._abandoned = np.abs(offset).argmax(), motion.joints
+            self._go_beside(_Stage.RETREATING, measured)
+        self.is_apart = bool(self.hold or is_off.any())
+
+    def _stay_beside(self, motion: Motion, max_lag: float, is_still: bool) -> None:
+        steady, joint, probe = self._readings.steady, self._joint, LAG_PROBE * max_lag
+        # A compliant robot sags, and would sink on if its command went after it.
+        room = max_lag / 3 if self._is_stiff else max_lag
+        moves, offsets = np.abs(steady - self._found), np.abs(steady - motion.joints)
+        if self.retreat is not None and np.abs(motion.stop.end - self.retreat).max() < probe / 4:
+            self.retreat = None
+        if moves.max() > room:
+            self._go_beside(_Stage.RETREATING, steady)
+        elif is_still and self._stage is _Stage.RETREATING:
+            ahead = math.copysign(probe, self._abandoned[joint] - steady[joint])
+            self._go_beside(_Stage.PROBING, steady, ahead)
+        elif is_still and self.retreat is None and moves[joint] > probe / 2:
+            self._stage, self.hold, self._sag = _Stage.FOLLOWING, None, offsets
+
+    def _go_beside(self, stage: _Stage, found: Array, ahead: float = 0.0) -> None:
+        """Send the command to where the robot was `found`, and `ahead` with the probed joint."""
+        self._stage, self._found, chain = stage, found, self._body.world.chain[:-1]
+        wanted = found + ahead * (np.arange(len(found)) == self._joint)
+        self.retreat = np.clip(wanted, chain["lower"] + NEAR, chain["upper"] - NEAR)
 
     def _falling_behind(
         self, measured: Array, motion: Motion, limit: float, has_stopped: bool

@@ -33,7 +33,7 @@ SIGNIFICANT = 4.0
 #: After a glitch, this many seconds of good data must pass before the robot moves again.
 SETTLE_TIME = 0.3
 #: A robot that stands may be the first share of `max_lag` from its command. The command for one
-#: that does not follow waits the second share from it, to see when it does again.
+#: that does not follow moves a joint by the second share, to see when it does again.
 LAG_TOLERANCE, LAG_PROBE = 0.13, 0.025
 
 # Reference

@@ -41,18 +41,77 @@ def test_a_link_that_falls_behind_is_noticed_while_the_tip_keeps_up():
     assert rig.tick().reason == "robot_lagging" and "panda_link" in rig.last.detail
 
 
-def test_the_command_returns_to_a_stopped_arm_and_goes_on_from_there():
-    rig = Rig()
-    rig.run(0.5, to=0.3)
+def drive(rig, seconds, respond, noise=0.0):
+    """Let the arm `respond` to its joints and a late command. Return its gap at each tick."""
+    random, joints, gaps = np.random.default_rng(0), rig.joints, []
     rig.arm_moves = False
-    rig.run(1.5, to=1.0)
-    for _ in range(200):
-        assert np.abs(rig.tick().joints - rig.joints).max() < 0.02
-        assert rig.last.reason == "robot_lagging"
-    rig.arm_moves, rig.commands = True, []
-    rig.run(3.0)
+    for _ in range(round(100 * seconds)):
+        joints = respond(joints, rig.commands[-3].joints)
+        rig.joints = joints + random.normal(0.0, noise, 7)
+        gaps.append(np.abs(rig.run(0.01, to=min(rig.phase + 0.005, 1.0)).joints - joints).max())
+    rig.joints = joints
+    return np.array(gaps)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.001, 0.002])
+@pytest.mark.parametrize("stuck", [range(7), [3]])
+def test_the_command_returns_to_a_stopped_arm_and_goes_on_from_there(stuck, noise):
+    rig, is_stuck = Rig(), np.isin(range(7), stuck)
+    rig.run(0.5, to=0.3)
+    gaps = drive(rig, 4.0, lambda joints, command: np.where(is_stuck, joints, command), noise)
+    assert gaps.max() < 0.3 and gaps[150:].max() < 0.01
+    assert {command.reason for command in rig.commands[-250:]} == {"robot_lagging"}
+    drive(rig, 3.0, lambda joints, command: command, noise)
     assert rig.miss() < 0.005
     rig.assert_within_limits()
+
+
+@pytest.mark.parametrize("joint", [0, 3, 5])
+def test_the_command_stays_with_an_arm_that_is_guided_away_while_it_follows(joint):
+    rig = Rig()
+    rig.run(0.5, to=0.3)
+    gaps = drive(rig, 3.0, lambda joints, _: joints + 0.001 * np.eye(7)[joint])
+    assert gaps[150:].max() < 0.1
+    assert drive(rig, 2.0, lambda joints, _: joints)[100:].max() < 0.01
+    assert {command.reason for command in rig.commands[-400:]} == {"robot_lagging"}
+    drive(rig, 3.0, lambda _, command: command)
+    assert rig.miss() < 0.005
+    rig.assert_within_limits()
+
+
+@pytest.mark.parametrize("beyond", [-0.01, 0.0, 0.03])
+def test_an_arm_that_was_left_at_the_end_of_a_range_goes_on(beyond):
+    rig = Rig()
+    rig.run(0.5, to=0.3)
+    end = np.append(rig.joints[:6], rig.robot.upper[6] + beyond)
+    drive(rig, 5.0, lambda joints, _: joints + np.clip(end - joints, -0.01, 0.01))
+    assert rig.last.state == "holding" and np.abs(rig.last.joints - end).max() < 0.05
+    drive(rig, 6.0, lambda _, command: command)
+    assert rig.last.reason == "none" and rig.miss() < 0.005
+
+
+@pytest.mark.parametrize("sag", [0.015, 0.025, 0.04])
+@pytest.mark.parametrize("is_paused", [False, True])
+def test_the_command_does_not_sink_after_an_arm_that_sags(sag, is_paused):
+    rig = Rig()
+    if is_paused:
+        rig.follower.hold(Reason.PAUSED)
+    start = rig.run(0.03).joints
+    drive(rig, 6.0, lambda _, command: command + sag * np.eye(7)[1])
+    if is_paused:
+        assert np.abs(rig.last.joints - start).max() < 0.09
+        assert np.ptp([command.joints for command in rig.commands[-300:]], axis=0).max() == 0
+    else:
+        assert rig.miss() < 0.005
+        assert {command.reason for command in rig.commands[-300:]} == {"none"}
+
+
+def test_a_slow_arm_is_waited_for_and_not_led_back():
+    rig = Rig()
+    rig.run(0.1)
+    drive(rig, 6.0, lambda joints, command: joints + np.clip(command - joints, -0.002, 0.002))
+    left = [np.linalg.norm(command.position - rig.last.position) for command in rig.commands]
+    assert rig.miss() < 0.005 and (left - np.minimum.accumulate(left)).max() < 0.01
 
 
 @pytest.mark.parametrize("seconds", np.arange(0.1, 1.3, 0.1).round(1))
