@@ -89,6 +89,7 @@ class Pipeline:
             return drive.stop(tick, reference)
         hold = drive.track(slowed, reference, steering.orientation, steering.error)
         is_settled = not steering.route.row or self.inputs.goal.is_settled
+        is_settled &= not self.tracking.is_on_its_way
         has_arrived = is_settled and steering.is_in_place(drive.motion, EXACT)
         if self.mode.played(steering.route, tick.seconds, has_arrived):
             steering.restart()
@@ -101,7 +102,8 @@ class Pipeline:
             return
         is_known = not robot.is_silent(self.inputs.time, settings)
         if drive is not None:
-            self.tracking.update(robot.seen, robot.joints, drive.motion, settings)
+            scenery = self.inputs.scenery(settings)
+            self.tracking.update(robot.seen, robot.joints, drive.motion, settings, scenery)
             is_lost = not is_known or self.tracking.is_displaced
             # A robot or simulation that restarts elsewhere must not rush to an old target.
             if self.inputs.has_jumped:

@@ -14,15 +14,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.body import Body
+from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import LAG_PROBE, LAG_TOLERANCE, MOMENT, NEAR, RETRY
+from nskmp_ros.control.tuning import LAG_PROBE, LAG_TOLERANCE, MOMENT, NEAR, PATIENCE, RETRY
 from nskmp_ros.geometry.kinematics import forward
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import lengths
 
 _Stage = Enum("_Stage", "FOLLOWING WAITING RETREATING PROBING")
+#: Friction may hide a probe. One that is not answered grows this many times, after as many seconds.
+_WIDER = 4.0
 
 
 class _Readings:
@@ -59,6 +62,7 @@ class Tracking:
         hold: Set from when the robot falls behind or stops until it follows again.
         retreat: The joints beside the robot to which the command is going, if it is not there.
         is_apart: Whether the robot is not where it is told to be.
+        is_on_its_way: Whether it has yet to get there. A compliant robot never quite does.
         is_displaced: Whether the robot has left a command that is at rest, as if guided by hand.
     """
 
@@ -74,10 +78,17 @@ class Tracking:
         self._stage, self._readings = _Stage.FOLLOWING, _Readings(time, measured)
         self.hold: Hold | None = None
         self.retreat: Array | None = None
-        self.is_apart = self.is_displaced = False
+        self.is_apart = self.is_on_its_way = self.is_displaced = False
 
-    def update(self, time: float, measured: Array, motion: Motion, settings: Settings) -> None:
-        """Take the joints that were `measured` at `time`."""
+    def update(
+        self,
+        time: float,
+        measured: Array,
+        motion: Motion,
+        settings: Settings,
+        obstacles: ObstacleSet,
+    ) -> None:
+        """Take the joints that were `measured` at `time`, among `obstacles`."""
         offset, readings, most = motion.joints - measured, self._readings, settings.max_lag
         is_off = np.abs(offset) > LAG_TOLERANCE * most + self._sag
         readings.see(time, measured, offset, is_off, LAG_PROBE * most / 2)
@@ -85,34 +96,39 @@ class Tracking:
         patience = MOMENT + settings.command_delay
         has_stopped, is_still = time - patience > np.array([readings.gained.min(), readings.moved])
         if self._stage in (_Stage.RETREATING, _Stage.PROBING):
-            self._stay_beside(motion, most, is_still)
+            self._stay_beside(time, motion, most, is_still)
         elif not is_off.any():
             self._stage, self.hold = _Stage.FOLLOWING, None
             self._sag = np.minimum(self._sag, np.abs(offset)) if is_still else self._sag
         elif self._stage is _Stage.FOLLOWING:
-            self.hold = self._falling_behind(measured, motion, most, has_stopped and self._is_stiff)
-            self._stage = _Stage.WAITING if self.hold else _Stage.FOLLOWING
-            is_settled = time > self._resting + 2 * patience
-            self.is_displaced = is_settled and (self._is_stiff or self.hold is not None)
+            if cause := self._cause(measured, motion, most, obstacles, has_stopped):
+                self._stage, self.hold = _Stage.WAITING, Hold(Reason.ROBOT_LAGGING, cause)
+            is_settled = time > self._resting + 2 * patience and not self.is_apart
+            self.is_displaced = is_settled and self._is_stiff
         elif has_stopped:
             self._joint, self._abandoned = np.abs(offset).argmax(), motion.joints
             self._go_beside(_Stage.RETREATING, measured)
         self.is_apart = bool(self.hold or is_off.any())
+        self.is_on_its_way = self.is_apart and (self._is_stiff or not is_still)
 
-    def _stay_beside(self, motion: Motion, max_lag: float, is_still: bool) -> None:
+    def _stay_beside(self, time: float, motion: Motion, max_lag: float, is_still: bool) -> None:
         steady, joint, probe = self._readings.steady, self._joint, LAG_PROBE * max_lag
         # A compliant robot sags, and would sink on if its command went after it.
         room = max_lag / 3 if self._is_stiff else max_lag
         moves, offsets = np.abs(steady - self._found), np.abs(steady - motion.joints)
         if self.retreat is not None and np.abs(motion.stop.end - self.retreat).max() < probe / 4:
             self.retreat = None
+        ahead = math.copysign(probe, self._abandoned[joint] - steady[joint])
         if moves.max() > room:
             self._go_beside(_Stage.RETREATING, steady)
         elif is_still and self._stage is _Stage.RETREATING:
-            ahead = math.copysign(probe, self._abandoned[joint] - steady[joint])
             self._go_beside(_Stage.PROBING, steady, ahead)
+            self._widening = time + _WIDER * PATIENCE
         elif is_still and self.retreat is None and moves[joint] > probe / 2:
             self._stage, self.hold, self._sag = _Stage.FOLLOWING, None, offsets
+        elif is_still and time > self._widening:
+            self._go_beside(_Stage.PROBING, self._found, _WIDER * ahead)
+            self._widening = math.inf
 
     def _go_beside(self, stage: _Stage, found: Array, ahead: float = 0.0) -> None:
         """Send the command to where the robot was `found`, and `ahead` with the probed joint."""
@@ -120,16 +136,31 @@ class Tracking:
         wanted = found + ahead * (np.arange(len(found)) == self._joint)
         self.retreat = np.clip(wanted, chain["lower"] + NEAR, chain["upper"] - NEAR)
 
-    def _falling_behind(
-        self, measured: Array, motion: Motion, limit: float, has_stopped: bool
-    ) -> Hold | None:
+    def _cause(
+        self,
+        measured: Array,
+        motion: Motion,
+        limit: float,
+        obstacles: ObstacleSet,
+        has_stopped: bool,
+    ) -> str | None:
+        """Return why the command must wait for a robot that is not at it, if it must."""
         hulls, ends = self._body.world.solids, np.array([measured, motion.joints])
         (change,) = np.diff(forward(self._body.world.chain, ends)[:, hulls["body"]], axis=0)
         lags = lengths(change[:, 3] + np.einsum("hi,hij->hj", hulls["pose"][:, 3], change[:, :3]))
-        name, is_far = self._body.link_names[lags.argmax()], lags.max() > limit
-        cause = f"fell more than {limit:g} m behind" if is_far else "has stopped short of"
-        return (
-            Hold(Reason.ROBOT_LAGGING, f"{name} {cause} its target")
-            if is_far or has_stopped
-            else None
+        name = self._body.link_names[lags.argmax()]
+        if lags.max() > limit:
+            return f"{name} fell more than {limit:g} m behind its target"
+        if has_stopped and self._is_stiff:
+            return f"{name} has stopped short of its target"
+        if not len(obstacles := obstacles.still):
+            return None
+        # A slow robot heads straight for where the command will rest, and may use half the margin.
+        clearance, ends[1] = (
+            clearance_of(self._body, obstacles, -obstacles.margin / 2),
+            motion.stop.end,
         )
+        if len(clearance.along(ends)):
+            if len(hits := clearance.allowing(clearance.near(ends, 0.0)).along(ends)):
+                return f"the robot is cutting a corner, where {clearance.describe(hits)}"
+        return None

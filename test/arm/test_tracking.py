@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from nskmp_ros import Sphere
 from nskmp_ros.arm.inverse import Task, reach
 from nskmp_ros.control import Reason
 from test.arm.arms import READY
@@ -104,6 +105,54 @@ def test_the_command_does_not_sink_after_an_arm_that_sags(sag, is_paused):
     else:
         assert rig.miss() < 0.005
         assert {command.reason for command in rig.commands[-300:]} == {"none"}
+
+
+@pytest.mark.parametrize("friction", [0.004, 0.01])
+def test_an_arm_that_ignores_small_errors_goes_on_after_a_stop(friction):
+    rig = Rig()
+    rig.run(0.5, to=0.3)
+    assert drive(rig, 2.0, lambda joints, _: joints)[-1] < 0.01
+    gaps = drive(rig, 7.0, lambda at, command: command + np.clip(at - command, -friction, friction))
+    assert gaps[:200].max() < 0.02 and rig.last.reason == "none" and rig.miss() < 0.005
+
+
+def slowed(speed):
+    """Return the response of an arm that keeps its direction, and no joint above `speed`."""
+    return lambda at, to: at + (to - at) * min(1, speed / 100 / (np.abs(to - at).max() + 1e-12))
+
+
+@pytest.mark.parametrize("speed", [0.2, 0.3])
+def test_a_skill_is_finished_only_once_a_slow_arm_has_arrived(speed):
+    rig = Rig("carrying")
+    rig.follower.execute()
+    rig.run(0.1)
+    while not rig.follower.execution.finished:
+        (gap,) = drive(rig, 0.01, slowed(speed))
+        assert rig.time < 30
+    assert gap < 0.025
+    drive(rig, 2.0, slowed(speed))
+    assert np.linalg.norm(rig.last.position - rig.skill.positions()[-1]) < 0.002
+
+
+def test_a_paused_arm_that_is_still_catching_up_is_not_taken_to_be_guided():
+    rig = Rig()
+    rig.run(0.1)
+    drive(rig, 1.0, slowed(0.2))
+    rig.follower.hold(Reason.PAUSED)
+    assert drive(rig, 3.0, slowed(0.2))[-1] < 1e-6
+    rig.assert_within_limits()
+
+
+@pytest.mark.parametrize("speed", [0.1, 0.2, 0.3])
+def test_a_slow_arm_does_not_cut_the_corner_of_a_detour(speed):
+    rig = Rig("carrying")
+    rig.see(ball := Sphere(rig.skill.positions()[50], 0.04))
+    rig.judge.place([ball])
+    rig.follower.execute()
+    rig.run(0.1)
+    while not rig.follower.execution.finished:
+        drive(rig, 0.03, slowed(speed))
+        assert rig.judge.gap(rig.joints) > 0.005 and rig.time < 60
 
 
 def test_a_slow_arm_is_waited_for_and_not_led_back():
