@@ -39,7 +39,8 @@ class Detours:
         Only an obstacle that stands still can stop it. The trajectory dodges those that move.
         """
         time, obstacles, route = tick.time, tick.obstacles, _keeping_via_points(route)
-        route = _eased(route, obstacles.still, tick.seconds) if is_on_route else route
+        if is_on_route and tick.settings.evade:
+            route = _eased(route, obstacles.still, tick.seconds)
         is_quick = route.body.solver(tick.settings) == "direct"
         self._some_left = bool(route.plan) and (self._some_left or len(obstacles) < self._count)
         self._count, news = len(obstacles), (tick.revision, route.plan, route.is_going_back)
@@ -77,16 +78,19 @@ class Detours:
         if len(hits := clearance.near(route.joints(), 0.0, with_itself=False)):
             if not is_on_route:
                 return Hold(Reason.NO_PATH, f"at its place on the path, {clearance.describe(hits)}")
+            if route.is_resting and not tick.settings.evade:
+                return route
             route = _from_the_robot(route, motion)
         bent, pose = None, lambda: Request.of(route, obstacles, solver=solver)
         if ended := self.search.run(tick, pose, motion.is_still, is_slow=solver != "direct"):
             request, plan = ended
             bent = request.applied(plan, route, obstacles)
             self.plan = plan if bent or not plan.ok else self.plan
+            if plan.ok and not (bent or request.is_urgent):
+                self.search.verdict = Hold(Reason.NO_PATH, "the way that was found is blocked")
         # A robot within a margin gets its plan once the trajectory has backed it out.
-        if bent or (
-            tick.settings.evade and self.search.verdict.reason is Reason.START_IN_COLLISION
-        ):
+        is_in_margin = len(clearance.near(motion.joints[None], -EXACT / 2, with_itself=False))
+        if bent or (tick.settings.evade and is_in_margin):
             self.search.drop()
             return bent or route
         return self.search.verdict
@@ -108,7 +112,7 @@ def _eased(route: Route, obstacles: ObstacleSet, seconds: float) -> Route:
     room by pushing the tip off its place.
     """
     is_redundant = route.postures.shape[1] > 3 and not route.course.is_in_joints
-    if abs(route.aim.rows[-1] - route.row) > 1 or not len(obstacles) or not is_redundant:
+    if not route.is_resting or not len(obstacles) or not is_redundant:
         return route
     joints, clearance = route.joints(), clearance_of(route.body, obstacles, FINE)
     if not len(hits := clearance.near(joints, 0.0, with_itself=False)):

@@ -58,6 +58,11 @@ class Route(NamedTuple):
         return bool(self.aim.rows[-1] < self.row - 0.5)
 
     @property
+    def is_resting(self) -> bool:
+        """Whether the robot is to stay at its place."""
+        return bool(abs(self.aim.rows[-1] - self.row) <= 1)
+
+    @property
     def phase(self) -> float:
         """How far along the skill the robot is, from 0 to 1."""
         share = self.row / self.course.last

@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.body import Body, Tip
+from nskmp_ros.control.body import Body, Tip, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.route import Route
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import FINE, NEAR, PATIENCE
 from nskmp_ros.geometry.clearance import Clearance
@@ -40,6 +41,32 @@ class Progress:
         return tick.time > self._since + PATIENCE
 
 
+class Obstruction:
+    """Notices moving obstacles that stay between a robot and its place.
+
+    One that sways there, or whose velocity is noise, would have the robot dodge it for ever.
+    """
+
+    def __init__(self) -> None:
+        self._since = math.inf
+
+    def waiting(self, tick: Tick, route: Route, motion: Motion) -> Array | Hold | None:
+        """Return None until it has waited long. Then return a hold, or the joints to dodge from."""
+        joints, clearance = motion.joints, clearance_of(route.body, tick.obstacles)
+        hits = clearance.along(np.vstack([joints, route.joints()]))
+        hits = hits[clearance.world.solids["velocity"][hits["other"]].any(axis=1)]
+        self._since = min(self._since, tick.time) if len(hits) else math.inf
+        if tick.time <= self._since + PATIENCE:
+            return None
+        # Only a real threat ends the hold, and not one that noise makes up.
+        closer = clearance_of(route.body, tick.obstacles, -tick.settings.margin / 2)
+        if tick.settings.evade and len(
+            closer.along(np.array([joints, joints]), tick.times[[0, -1]])
+        ):
+            return np.tile(joints, (len(tick.times), 1))
+        return _cannot_follow(route.body, clearance.describe(hits))
+
+
 def stalled(body: Body, clearance: Clearance, joints: Array) -> Hold:
     """Return the hold for a `body` that cannot get on from `joints`."""
     hits, chain = clearance.near(joints[None], NEAR), body.world.chain[:-1]
@@ -49,5 +76,9 @@ def stalled(body: Body, clearance: Clearance, joints: Array) -> Hold:
         cause = clearance.describe(hits)
     elif room.min() < 2 * NEAR:
         cause = f"joint {body.joint_names[room.argmin()]} is at its limit"
+    return _cannot_follow(body, cause)
+
+
+def _cannot_follow(body: Body, cause: str) -> Hold:
     reason = Reason.NO_PATH if isinstance(body, Tip) else Reason.ARM_BLOCKED
     return Hold(reason, f"the robot cannot follow: {cause}")

@@ -13,6 +13,7 @@ from nskmp_ros.control.pacing import along_transit, paced, route_clock
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.route import Route, laid, way_back, way_out
 from nskmp_ros.control.search import Search, Submit
+from nskmp_ros.control.stall import Obstruction
 from nskmp_ros.control.tick import Recent, Tick
 from nskmp_ros.control.transit import Transit, first_leg
 from nskmp_ros.control.tuning import AWAY, CRAWL, LATE, LEVER, NEAR, ROOM, SETTLED
@@ -38,6 +39,7 @@ class Steering:
     unfit: Hold | None
     _clock: Recent[Array]
     _transit: Array | None
+    _obstruction: Obstruction
 
     def __init__(
         self,
@@ -113,6 +115,11 @@ class Steering:
         bent = self.detours.update(tick, route, motion, self.error <= AWAY)
         if isinstance(bent, Hold):
             return bent
+        if self.error < NEAR or not tick.obstacles.moving:
+            self._obstruction = Obstruction()
+        elif (waiting := self._obstruction.waiting(tick, bent, motion)) is not None:
+            self.route = bent
+            return waiting
         # The further the robot is from its place, the more that place waits for it.
         share = min(max((AWAY - self.error) / (AWAY - ROOM), 0.0), 1.0)
         times = share * np.concatenate([[tick.seconds], tick.times])
@@ -129,6 +136,7 @@ class Steering:
         self.drop_searches()
         self.route, self.error, self.detours = route, 0.0, Detours(self._submit)
         self.unfit, self._transit, self._clock = None, None, Recent()
+        self._obstruction = Obstruction()
 
     def _approach(self, tick: Tick, motion: Motion, reference: Array) -> Array | Hold:
         """Return joints that lead to the start of `reference`, or itself if that is in sight."""

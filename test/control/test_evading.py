@@ -6,7 +6,7 @@ import pytest
 from nskmp_ros import Sphere
 from nskmp_ros.control import Reason
 
-from .rig import Rig
+from .rig import Rig, rig_of
 
 
 def throw(rig, at, velocity, distance):
@@ -92,3 +92,65 @@ def test_a_tip_that_was_moved_while_paused_sets_off_from_there():
     rig.run(2)
     assert rig.miss() < 1e-3
     rig.assert_within_limits()
+
+
+def sway(rig, center, seconds, amplitude, noise):
+    """Report a ball that circles `center` every two seconds, with `noise` on its velocity."""
+    random = np.random.default_rng(0)
+    for _ in range(round(seconds / 0.03)):
+        out = amplitude * np.array([np.cos(np.pi * rig.time), np.sin(np.pi * rig.time), 0])
+        velocity = np.cross((0, 0, np.pi), out) + random.normal(0, noise, 3)
+        rig.see(Sphere(center + out, 0.04, velocity).named("the cup"))
+        rig.run(0.03, to=min(rig.phase + 0.02, 1.0))
+
+
+@pytest.mark.parametrize(("body", "reason"), [("tip", "no_path"), ("arm", "arm_blocked")])
+@pytest.mark.parametrize(("amplitude", "noise"), [(0.0, 0.002), (0.0, 0.005), (0.01, 0.0)])
+def test_a_restless_obstacle_on_the_goal_is_waited_for(body, reason, amplitude, noise):
+    rig = rig_of(body)
+    sway(rig, rig.skill.positions()[-1], 9.0, amplitude, noise)
+    assert reason in {command.reason for command in rig.commands[:350]}
+    last = rig.commands[-300:]
+    assert np.mean([command.reason == reason for command in last]) > 0.9
+    assert any("the cup" in command.detail for command in last)
+    assert np.ptp([command.position for command in last], axis=0).max() < 0.005
+    rig.see()
+    assert rig.run(2.5).reason == "none" and rig.miss() < 0.002
+
+
+def test_a_tip_that_waits_for_one_obstacle_still_dodges_another():
+    rig = Rig()
+    sway(rig, goal := rig.nominal[-1], 4.0, 0.0, 0.002)
+    assert rig.last.reason == "no_path"
+    start, velocity = rig.robot + (0, 0, 0.6), np.array([0, 0, -0.4])
+    for seconds in np.arange(0, 3, 0.01):
+        ball = Sphere(start + seconds * velocity, 0.05, velocity)
+        rig.see(Sphere(goal, 0.04, (0.001, 0, 0)), ball)
+        assert ball.distance(rig.tick().position[None])[0] > 0.005
+
+
+def beside_a_link(model, seed, **settings):
+    """Return an arm at rest halfway, and a ball that is 1 cm from one of its links."""
+    rig = rig_of("arm", model=model, **settings)
+    rig.run(1.0, to=0.505)
+    rig.run(1.5)
+    center = rig.robot.frames(rig.joints[None])[4 + seed % 3, 0, :3, 3]
+    away = np.random.default_rng(seed).normal(size=3)
+    for distance in np.arange(0.4, 0.0, -0.001):
+        rig.judge.place([ball := Sphere(center + distance * away / np.linalg.norm(away), 0.05)])
+        if rig.judge.gap(rig.joints) < 0.011:
+            return rig, ball
+
+
+@pytest.mark.parametrize("model", ["Panda", "iiwa"])
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("evade", [True, False])
+def test_an_arm_backs_out_of_a_margin_only_if_it_may(model, seed, evade):
+    rig, ball = beside_a_link(model, seed, evade=evade)
+    before = rig.joints
+    rig.see(ball)
+    assert rig.run(3.0).reason != "planning"
+    if evade:
+        assert rig.judge.gap(rig.joints) > 0.0195
+    else:
+        assert np.abs(rig.joints - before).max() < 1e-3
