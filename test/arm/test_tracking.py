@@ -143,10 +143,10 @@ def test_a_paused_arm_that_is_still_catching_up_is_not_taken_to_be_guided():
     rig.assert_within_limits()
 
 
-@pytest.mark.parametrize("speed", [0.1, 0.2, 0.3])
+@pytest.mark.parametrize("speed", [0.15, 0.25, 0.35])
 def test_a_slow_arm_does_not_cut_the_corner_of_a_detour(speed):
     rig = Rig("carrying")
-    rig.see(ball := Sphere(rig.skill.positions()[50], 0.04))
+    rig.see(ball := Sphere(rig.skill.positions()[70], 0.04))
     rig.judge.place([ball])
     rig.follower.execute()
     rig.run(0.1)
