@@ -15,7 +15,7 @@ from nskmp_ros.control.route import Route, laid, way_back, way_out
 from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.stall import Obstruction
 from nskmp_ros.control.tick import Recent, Tick
-from nskmp_ros.control.transit import Transit, first_leg
+from nskmp_ros.control.transit import Transit
 from nskmp_ros.control.tuning import AWAY, CRAWL, LATE, LEVER, NEAR, ROOM, SETTLED
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -142,8 +142,7 @@ class Steering:
         """Return joints that lead to the start of `reference`, or itself if that is in sight."""
         body, kept, self._transit = self.route.body, self._transit, None
         transit = Transit(body, tick.obstacles.still, motion.joints, reference[0])
-        is_winding = (way := transit.straight()) is None
-        if way is not None:
+        if (way := transit.straight()) is not None:
             self._search.drop()
             if _distance(self.route, motion) <= ROOM:
                 return reference
@@ -154,7 +153,6 @@ class Steering:
             way = ended[1].path
             self._search.drop()
         self._transit = way
-        way = first_leg(way) if is_winding else way
         return along_transit(body, way, motion.speeds, tick.times, tick.limits)
 
 

@@ -20,7 +20,6 @@ from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, longest_move
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import locate
-from nskmp_ros.geometry.vectors import limited
 from nskmp_ros.planning import Plan, Status
 from nskmp_ros.planning.problem import Deadline
 from nskmp_ros.planning.rrt_connect import connect, tightened
@@ -91,8 +90,3 @@ class Transit:
         samples = _URGENT_SAMPLES if self.is_urgent else _SAMPLES
         way = connect(ends, (chain["lower"], chain["upper"]), self.is_clear, samples, deadline)
         return way if way is None or self.is_urgent else tightened(way, self.is_clear)
-
-
-def first_leg(way: Array) -> Array:
-    """Return `way` up to just round its first corner. To aim further would cut that corner."""
-    return np.vstack([way[:2], way[1] + limited(way[min(2, len(way) - 1)] - way[1], FINE)])
