@@ -82,28 +82,33 @@ class Drive:
         joints = self.motion.joints
         is_stalled = self._progress.has_stalled(tick, self.motion, error)
         step, hold, self._planned = self._plan(tick, self._clearance, reference)
-        end = joints if self._planned is None else self._planned[-1]
-        if is_stalled and np.abs(end - joints).max() < 2 * least_move(tick.limits):
+        planned = joints if self._planned is None else self._planned
+        if is_stalled and np.abs(planned - joints).max() < 2 * least_move(tick.limits):
             step, orientation = self.motion.stop, None
         self._advance(tick, step, None if hold else orientation)
         return stalled(self._body, self._clearance, joints) if is_stalled else hold
 
-    def stop(self, tick: Tick, hold: Hold | None, retreat: Array | None = None) -> Hold | None:
-        """Brake, and return the `hold`. For a robot that does not follow, go to `retreat` (J,)."""
-        step, planned = self.motion.stop, None
-        if retreat is not None:
-            # The robot does not make this motion, so no obstacle is in its way.
-            reference = np.tile(retreat, (len(tick.times), 1))
-            step, _, planned = self._plan(tick, Clearance(self._body), reference)
-        self._planned = planned
+    def stop(self, tick: Tick, hold: Hold | None) -> Hold | None:
+        """Brake, and return the `hold`."""
+        self._planned = None
         self._progress.reset()
-        self._advance(tick, step, None)
+        self._advance(tick, self.motion.stop, None)
         return hold
+
+    def retreat(self, tick: Tick, joints: Array) -> bool:
+        """Step straight towards `joints`, or brake and return False if something is in the way."""
+        reference = np.tile(joints, (len(tick.times), 1))
+        step, hold, self._planned = self._plan(tick, Clearance(self._body), reference)
+        self._advance(tick, step, None)
+        return hold is None
 
     def _plan(
         self, tick: Tick, clearance: Clearance, reference: Array
     ) -> tuple[Phases, Hold | None, Array | None]:
-        """Return the shield's verdict on the trajectory's first step, and its joints (K + 1, J)."""
+        """Return the shield's verdict on the trajectory's first step, and its joints (K + 1, J).
+
+        The trajectory avoids the obstacles of `clearance`. The shield knows them all.
+        """
         stop, evades, delay = self.motion.stop, tick.settings.evade, self.delay(tick.settings)
         knots, times = self._horizon, tick.times
         if self._planned is None:
@@ -115,7 +120,9 @@ class Drive:
         best = knots.best @ np.concatenate([stop.states[0, :3], reference[1:]])
         states = plan_trajectory(clearance.world, tick.limits, knots, best, guess, delay, evades)
         jerk, seconds = states[1, 3], tick.seconds
-        step, hold = shield(clearance, self._limits, stop, jerk, seconds, delay, tick.separation)
+        step, hold = shield(
+            self._clearance, self._limits, stop, jerk, seconds, delay, tick.separation
+        )
         # A plan that breaks the limits may be anywhere, and the next must not be fitted to it.
         return step, hold, None if step is stop and not hold else dense(states[:, 0])
 

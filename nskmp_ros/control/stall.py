@@ -48,7 +48,7 @@ class Obstruction:
     """
 
     def __init__(self) -> None:
-        self._since = math.inf
+        self._since = self._threatened = math.inf
 
     def waiting(self, tick: Tick, route: Route, motion: Motion) -> Array | Hold | None:
         """Return None until it has waited long. Then return a hold, or the joints to dodge from."""
@@ -60,9 +60,9 @@ class Obstruction:
             return None
         # Only a real threat ends the hold, and not one that noise makes up.
         closer = clearance_of(route.body, tick.obstacles, -tick.settings.margin / 2)
-        if tick.settings.evade and len(
-            closer.along(np.array([joints, joints]), tick.times[[0, -1]])
-        ):
+        if len(closer.along(np.array([joints, joints]), tick.times[[0, -1]])):
+            self._threatened = tick.time
+        if tick.settings.evade and 0 <= tick.time - self._threatened < PATIENCE:
             return np.tile(joints, (len(tick.times), 1))
         return _cannot_follow(route.body, clearance.describe(hits))
 

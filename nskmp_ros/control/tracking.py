@@ -1,14 +1,11 @@
-"""Whether the robot follows its commands, and where they go if it does not.
+"""Whether the robot follows its commands.
 
-A robot that falls behind is waited for. If it does not come, the command retreats to it, and stays
-with it wherever it is guided. Once it stands, the command moves one joint a little. That is the
-probe: a robot that answers it is following again.
+A robot that falls behind is waited for. If it does not come, a `Probe` leads the command.
 """
 
 from __future__ import annotations
 
 import math
-from enum import Enum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,15 +14,12 @@ from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.probe import Probe
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import LAG_PROBE, LAG_TOLERANCE, MOMENT, NEAR, PATIENCE, RETRY
+from nskmp_ros.control.tuning import FINE, LAG_TOLERANCE, MOMENT, NUDGE, RETRY
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import lengths
-
-_Stage = Enum("_Stage", "FOLLOWING WAITING RETREATING PROBING")
-#: Friction may hide a probe. One that is not answered grows this many times, after as many seconds.
-_WIDER = 4.0
 
 
 class _Readings:
@@ -42,13 +36,11 @@ class _Readings:
         self._time = self.moved = time
         self.gained = np.full(len(joints), time)
 
-    def see(
-        self, time: float, joints: Array, offset: Array, is_off: NDArray[np.bool_], least: float
-    ) -> None:
-        """Take `joints` that lack `offset` to their command. A move counts from `least` on."""
+    def see(self, time: float, joints: Array, offset: Array, is_off: NDArray[np.bool_]) -> None:
+        """Take `joints` that lack `offset` to their command, which counts where it `is_off`."""
         seconds, self._time = max(time - self._time, 0.0), time
         self.steady = self.steady - math.expm1(-seconds / RETRY) * (joints - self.steady)
-        if np.abs(self.steady - self._place).max() > least or time < self.moved:
+        if np.abs(self.steady - self._place).max() > FINE or time < self.moved:
             self._place, self.moved = self.steady, time
         has_gained = ~is_off | ((joints - self._marks) * offset > 0) | (time < self.gained)
         self._marks = np.where(has_gained, joints + offset / 10, self._marks)
@@ -63,7 +55,8 @@ class Tracking:
         retreat: The joints beside the robot to which the command is going, if it is not there.
         is_apart: Whether the robot is not where it is told to be.
         is_on_its_way: Whether it has yet to get there. A compliant robot never quite does.
-        is_displaced: Whether the robot has left a command that is at rest, as if guided by hand.
+        is_displaced: Whether the command must start again from the measured joints: they have left
+            it while it was at rest, as if guided by hand, or its retreat is cut off.
     """
 
     def __init__(self, body: Body, is_stiff: bool) -> None:
@@ -71,12 +64,18 @@ class Tracking:
         self._body, self._is_stiff, self._resting = body, is_stiff, math.inf
         # How far each joint stands from its command, though it follows.
         self._sag = np.zeros(len(body.joint_names))
+        self._probe: Probe | None = None
+        self.hold: Hold | None = None
+        self.is_displaced = False
         self.restart(-math.inf, self._sag)
 
     def restart(self, time: float, measured: Array) -> None:
         """Begin with a command at the joints that were `measured` at `time`."""
-        self._stage, self._readings = _Stage.FOLLOWING, _Readings(time, measured)
-        self.hold: Hold | None = None
+        if self._probe and self.is_displaced:
+            self._probe.turn_round(measured)
+        else:
+            self._probe = self.hold = None
+        self._readings = _Readings(time, measured)
         self.retreat: Array | None = None
         self.is_apart = self.is_on_its_way = self.is_displaced = False
 
@@ -87,54 +86,37 @@ class Tracking:
         motion: Motion,
         settings: Settings,
         obstacles: ObstacleSet,
+        is_paused: bool,
     ) -> None:
         """Take the joints that were `measured` at `time`, among `obstacles`."""
         offset, readings, most = motion.joints - measured, self._readings, settings.max_lag
         is_off = np.abs(offset) > LAG_TOLERANCE * most + self._sag
-        readings.see(time, measured, offset, is_off, LAG_PROBE * most / 2)
+        readings.see(time, measured, offset, is_off)
         self._resting = min(self._resting, time) if motion.at_rest else math.inf
         patience = MOMENT + settings.command_delay
         has_stopped, is_still = time - patience > np.array([readings.gained.min(), readings.moved])
-        if self._stage in (_Stage.RETREATING, _Stage.PROBING):
-            self._stay_beside(time, motion, most, is_still)
+        if self._probe:
+            # A robot that sags would sink on if its command went after it at once.
+            room = max(most / 3 if self._is_stiff else most, 2 * NUDGE)
+            waited = time - patience - max(readings.moved, self._resting)
+            if self._probe.is_answered(readings.steady, room, not is_paused, waited):
+                self._probe, self.hold, self._sag = None, None, np.abs(offset)
         elif not is_off.any():
-            self._stage, self.hold = _Stage.FOLLOWING, None
+            self.hold = None
             self._sag = np.minimum(self._sag, np.abs(offset)) if is_still else self._sag
-        elif self._stage is _Stage.FOLLOWING:
+        elif not self.hold:
             if cause := self._cause(measured, motion, most, obstacles, has_stopped):
-                self._stage, self.hold = _Stage.WAITING, Hold(Reason.ROBOT_LAGGING, cause)
+                self.hold = Hold(Reason.ROBOT_LAGGING, cause)
             is_settled = time > self._resting + 2 * patience and not self.is_apart
             self.is_displaced = is_settled and self._is_stiff
         elif has_stopped:
-            self._joint, self._abandoned = np.abs(offset).argmax(), motion.joints
-            self._go_beside(_Stage.RETREATING, measured)
+            self._probe = Probe(self._body, measured, motion.joints)
+        self.retreat = None
+        if self._probe and not self.is_displaced:
+            is_there = np.abs(motion.stop.end - self._probe.target).max() < FINE / 10
+            self.retreat = None if is_there else self._probe.target
         self.is_apart = bool(self.hold or is_off.any())
-        self.is_on_its_way = self.is_apart and (self._is_stiff or not is_still)
-
-    def _stay_beside(self, time: float, motion: Motion, max_lag: float, is_still: bool) -> None:
-        steady, joint, probe = self._readings.steady, self._joint, LAG_PROBE * max_lag
-        # A compliant robot sags, and would sink on if its command went after it.
-        room = max_lag / 3 if self._is_stiff else max_lag
-        moves, offsets = np.abs(steady - self._found), np.abs(steady - motion.joints)
-        if self.retreat is not None and np.abs(motion.stop.end - self.retreat).max() < probe / 4:
-            self.retreat = None
-        ahead = math.copysign(probe, self._abandoned[joint] - steady[joint])
-        if moves.max() > room:
-            self._go_beside(_Stage.RETREATING, steady)
-        elif is_still and self._stage is _Stage.RETREATING:
-            self._go_beside(_Stage.PROBING, steady, ahead)
-            self._widening = time + _WIDER * PATIENCE
-        elif is_still and self.retreat is None and moves[joint] > probe / 2:
-            self._stage, self.hold, self._sag = _Stage.FOLLOWING, None, offsets
-        elif is_still and time > self._widening:
-            self._go_beside(_Stage.PROBING, self._found, _WIDER * ahead)
-            self._widening = math.inf
-
-    def _go_beside(self, stage: _Stage, found: Array, ahead: float = 0.0) -> None:
-        """Send the command to where the robot was `found`, and `ahead` with the probed joint."""
-        self._stage, self._found, chain = stage, found, self._body.world.chain[:-1]
-        wanted = found + ahead * (np.arange(len(found)) == self._joint)
-        self.retreat = np.clip(wanted, chain["lower"] + NEAR, chain["upper"] - NEAR)
+        self.is_on_its_way = self.is_apart and bool(self._is_stiff or self.hold or not is_still)
 
     def _cause(
         self,

@@ -32,9 +32,10 @@ FILTER_BANDWIDTH = 40.0
 SIGNIFICANT = 4.0
 #: After a glitch, this many seconds of good data must pass before the robot moves again.
 SETTLE_TIME = 0.3
-#: A robot that stands may be the first share of `max_lag` from its command. The command for one
-#: that does not follow moves a joint by the second share, to see when it does again.
-LAG_TOLERANCE, LAG_PROBE = 0.13, 0.025
+#: A robot that stands may be this share of `max_lag` from its command.
+LAG_TOLERANCE = 0.13
+#: The radians or metres by which a joint is moved to test whether it follows again.
+NUDGE = 0.015
 
 # Reference
 

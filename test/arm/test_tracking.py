@@ -54,13 +54,13 @@ def drive(rig, seconds, respond, noise=0.0):
     return np.array(gaps)
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.001, 0.002])
+@pytest.mark.parametrize("noise", [0.0, 0.001, 0.003])
 @pytest.mark.parametrize("stuck", [range(7), [3]])
 def test_the_command_returns_to_a_stopped_arm_and_goes_on_from_there(stuck, noise):
     rig, is_stuck = Rig(), np.isin(range(7), stuck)
     rig.run(0.5, to=0.3)
     gaps = drive(rig, 4.0, lambda joints, command: np.where(is_stuck, joints, command), noise)
-    assert gaps.max() < 0.3 and gaps[150:].max() < 0.01
+    assert gaps.max() < 0.3 and gaps[150:].max() < (0.025 if noise else 0.01)
     assert {command.reason for command in rig.commands[-250:]} == {"robot_lagging"}
     drive(rig, 3.0, lambda joints, command: command, noise)
     assert rig.miss() < 0.005
@@ -78,6 +78,15 @@ def test_the_command_stays_with_an_arm_that_is_guided_away_while_it_follows(join
     drive(rig, 3.0, lambda _, command: command)
     assert rig.miss() < 0.005
     rig.assert_within_limits()
+
+
+@pytest.mark.parametrize("sway", [0.003, 0.006])
+def test_a_hand_that_holds_the_arm_is_not_taken_for_an_answer(sway):
+    rig = Rig()
+    rig.run(0.5, to=0.3)
+    start = rig.joints
+    gaps = drive(rig, 12.0, lambda *_: start + sway * np.sin(2 * rig.time + np.arange(7)))
+    assert gaps[150:].max() < 0.035
 
 
 @pytest.mark.parametrize("beyond", [-0.01, 0.0, 0.03])

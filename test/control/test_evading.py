@@ -5,6 +5,7 @@ import pytest
 
 from nskmp_ros import Sphere
 from nskmp_ros.control import Reason
+from nskmp_ros.geometry.vectors import limited
 
 from .rig import Rig, rig_of
 
@@ -154,3 +155,29 @@ def test_an_arm_backs_out_of_a_margin_only_if_it_may(model, seed, evade):
         assert rig.judge.gap(rig.joints) > 0.0195
     else:
         assert np.abs(rig.joints - before).max() < 1e-3
+
+
+@pytest.mark.parametrize("seconds", [5.0, 5.4, 5.8, 6.2])
+def test_a_tip_dodges_the_obstacle_that_it_was_waiting_for(seconds):
+    rig, velocity = Rig(), np.zeros(3)
+    center = rig.nominal[-1].copy()
+    while rig.time < seconds + 1.0:
+        if rig.time < seconds:
+            velocity, way = np.array([0, 0, 0.08 * np.cos(4 * rig.time)]), rig.robot - center
+        else:
+            velocity = velocity + limited(0.3 * way / np.linalg.norm(way) - velocity, 0.02)
+        center = center + 0.01 * velocity
+        rig.see(ball := Sphere(center, 0.04, velocity))
+        rig.run(0.01, to=min(rig.time / 2, 1.0))
+        assert ball.distance(rig.robot[None])[0] > 0.005
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tip_goes_on_from_a_place_that_is_within_a_margin(seed):
+    rig = Rig()
+    rig.run(1.0, to=0.405)
+    away = np.random.default_rng(seed).normal(size=3)
+    rig.see(Sphere(rig.run(0.6).position + 0.05 * away / np.linalg.norm(away), 0.04))
+    rig.run(1.0)
+    rig.run(1.2, to=1.0)
+    assert rig.run(2.0).reason == "none" and rig.miss() < 0.002

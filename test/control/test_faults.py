@@ -152,3 +152,37 @@ def test_a_clock_that_goes_back_before_the_robot_is_known_is_no_fault():
     rig.run(1.0)
     rig.time, rig.robot_speaks, rig.leader_speaks = 0.0, True, True
     assert rig.tick().state == "following" and "time_jumped" not in rig.reasons
+
+
+@pytest.mark.parametrize("seconds", [0.4, 0.5, 0.6, 0.7])
+@pytest.mark.parametrize("row", [35, 45])
+def test_the_way_back_to_a_stopped_robot_never_leads_through_an_obstacle(seconds, row):
+    """The robot may follow again at any time."""
+    rig = Rig()
+    rig.see(ball := Sphere(rig.nominal[50], 0.02))
+    while rig.last.phase < row / 100 if rig.commands else True:
+        rig.run(0.01, to=rig.phase + 0.008)
+    rig.robot_moves = False
+    rig.run(seconds, to=min(rig.phase + 0.8 * seconds, 1.0))
+    rig.robot_moves = True
+    rig.run(1.0, to=1.0)
+    assert rig.run(3.5).reason == "none" and rig.miss() < 0.002
+    assert rig.clearance(ball) > 0.0195
+
+
+def test_a_paused_robot_that_has_stopped_is_not_probed():
+    rig = Rig()
+    rig.run(0.6, to=0.3)
+    rig.robot_moves = False
+    assert rig.run(2.0, to=1.0).reason == "robot_lagging"
+    rig.follower.hold(Reason.PAUSED)
+    rig.run(7.0)
+    assert np.linalg.norm(rig.targets[-600:] - rig.robot, axis=1).max() < 0.001
+
+
+def test_a_simulation_that_restarts_nearby_is_led_on_from_there():
+    rig = Rig()
+    rig.run(1.0, to=0.3)
+    rig.run(1.0)
+    rig.time, rig.robot_moves, rig.robot = 0.0, False, rig.robot + (0, 0, 0.08)
+    assert np.linalg.norm(rig.run(0.28).position - rig.robot) < 1e-3
