@@ -157,10 +157,11 @@ def test_an_arm_backs_out_of_a_margin_only_if_it_may(model, seed, evade):
         assert np.abs(rig.joints - before).max() < 1e-3
 
 
-@pytest.mark.parametrize("seconds", [5.0, 5.4, 5.8, 6.2])
+@pytest.mark.parametrize("seconds", [5.0, 5.4, 5.7, 6.2])
 def test_a_tip_dodges_the_obstacle_that_it_was_waiting_for(seconds):
-    rig, velocity = Rig(), np.zeros(3)
+    rig, velocity = Rig("letter"), np.zeros(3)
     center = rig.nominal[-1].copy()
+    rig.follower.execute()
     while rig.time < seconds + 1.0:
         if rig.time < seconds:
             velocity, way = np.array([0, 0, 0.08 * np.cos(4 * rig.time)]), rig.robot - center
@@ -168,7 +169,7 @@ def test_a_tip_dodges_the_obstacle_that_it_was_waiting_for(seconds):
             velocity = velocity + limited(0.3 * way / np.linalg.norm(way) - velocity, 0.02)
         center = center + 0.01 * velocity
         rig.see(ball := Sphere(center, 0.04, velocity))
-        rig.run(0.01, to=min(rig.time / 2, 1.0))
+        rig.tick()
         assert ball.distance(rig.robot[None])[0] > 0.005
 
 
