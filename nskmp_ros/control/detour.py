@@ -89,11 +89,14 @@ class Detours:
             if plan.ok and not (bent or request.is_urgent):
                 self.search.verdict = Hold(Reason.NO_PATH, "the way that was found is blocked")
         # A robot within a margin gets its plan once the trajectory has backed it out.
-        is_in_margin = len(clearance.near(motion.joints[None], -EXACT / 2, with_itself=False))
-        if bent or (tick.settings.evade and is_in_margin):
+        verdict, evades = self.search.verdict, tick.settings.evade
+        if bent or (evades and verdict.reason is Reason.START_IN_COLLISION):
             self.search.drop()
             return bent or route
-        return self.search.verdict
+        if evades and verdict.reason is not Reason.PLANNING:
+            if len(clearance.near(motion.joints[None], -EXACT / 2, with_itself=False)):
+                return route
+        return verdict
 
 
 def _from_the_robot(route: Route, motion: Motion) -> Route:
