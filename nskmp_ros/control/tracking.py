@@ -16,7 +16,7 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.probe import Probe
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import FINE, LAG_TOLERANCE, MOMENT, NUDGE, RETRY
+from nskmp_ros.control.tuning import CRAWL, FINE, LAG_TOLERANCE, MOMENT, NUDGE, RETRY
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import lengths
@@ -91,7 +91,9 @@ class Tracking:
         """Take the joints that were `measured` at `time`, among `obstacles`."""
         offset, readings, most = motion.joints - measured, self._readings, settings.max_lag
         is_off = np.abs(offset) > LAG_TOLERANCE * most + self._sag
-        readings.see(time, measured, offset, is_off)
+        # A joint that is ahead of its command is not left behind by it.
+        is_ahead = np.sign(offset) * motion.speeds < -CRAWL
+        readings.see(time, measured, offset, is_off & ~is_ahead)
         self._resting = min(self._resting, time) if motion.at_rest else math.inf
         patience = MOMENT + settings.command_delay
         has_stopped, is_still = time - patience > np.array([readings.gained.min(), readings.moved])

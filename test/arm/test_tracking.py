@@ -231,3 +231,15 @@ def test_each_step_begins_on_the_last_commands_trajectory():
         assert np.allclose(origin[1:3], point[1:3], rtol=0, atol=1e-12)
     rig.follower.reset()
     assert rig.tick().origin is None
+
+
+@pytest.mark.parametrize("lead", [0.01, 0.03])
+def test_an_arm_that_is_a_little_ahead_of_its_command_is_not_held(lead):
+    """A controller that feeds the velocity forward may be."""
+    rig = Rig("carrying", joints=READY + np.eye(7)[0] * 2)
+    rig.follower.execute()
+    rig.arm_moves = False
+    while not rig.follower.execution.finished:
+        command = rig.tick()
+        rig.joints = command.joints + lead * command.joint_velocities
+        assert command.reason == "none" and rig.time < 15
