@@ -44,10 +44,10 @@ class Pipeline:
             return self._waiting(time, inputs.fault(settings) or steering.unfit)
         tick = drive.begin(time, elapsed, settings, self.obstacles(settings), inputs.known.revision)
         fault = inputs.fault(settings) or self.tracking.hold or steering.unfit
-        aim = fault or self.mode.aim(steering.route, inputs, tick)
         if (retreat := self.tracking.retreat) is not None:
             self.tracking.is_displaced = not drive.retreat(tick, retreat)
             return self._command(tick, drive, fault)
+        aim = fault or self.mode.aim(steering.route, inputs, tick)
         if not isinstance(aim, Aim):
             return self._command(tick, drive, drive.stop(tick, aim))
         hold = self._travel(tick, aim, drive)
@@ -105,8 +105,10 @@ class Pipeline:
             return
         is_known = not robot.is_silent(self.inputs.time, settings)
         if drive is not None:
-            known = settings, self.inputs.scenery(settings), bool(self.inputs.holds)
-            self.tracking.update(robot.seen, robot.joints, drive.motion, *known)
+            scenery, is_paused = self.inputs.scenery(settings), bool(self.inputs.holds)
+            self.tracking.update(
+                robot.seen, robot.joints, drive.motion, settings, scenery, is_paused
+            )
             is_lost = not is_known or self.tracking.is_displaced
             # A robot or simulation that restarts elsewhere must not rush to an old target.
             if self.inputs.has_jumped:

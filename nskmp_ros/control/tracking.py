@@ -137,14 +137,18 @@ class Tracking:
             return f"{name} fell more than {limit:g} m behind its target"
         if has_stopped and self._is_stiff:
             return f"{name} has stopped short of its target"
-        if not len(obstacles := obstacles.still):
+        return self._cut_corner(np.array([measured, motion.stop.end]), obstacles.still)
+
+    def _cut_corner(self, line: Array, obstacles: ObstacleSet) -> str | None:
+        """Return what a slow robot meets on its straight `line` to where the command will rest.
+
+        It may use half the margin.
+        """
+        if not len(obstacles):
             return None
-        # A slow robot heads straight for where the command will rest, and may use half the margin.
-        clearance, ends[1] = (
-            clearance_of(self._body, obstacles, -obstacles.margin / 2),
-            motion.stop.end,
-        )
-        if len(clearance.along(ends)):
-            if len(hits := clearance.allowing(clearance.near(ends, 0.0)).along(ends)):
-                return f"the robot is cutting a corner, where {clearance.describe(hits)}"
-        return None
+        clearance = clearance_of(self._body, obstacles, -obstacles.margin / 2)
+        if len(hits := clearance.along(line)):
+            hits = clearance.allowing(clearance.near(line, 0.0)).along(line)
+        if not len(hits):
+            return None
+        return f"the robot is cutting a corner, where {clearance.describe(hits)}"

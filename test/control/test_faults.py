@@ -160,7 +160,7 @@ def test_the_way_back_to_a_stopped_robot_never_leads_through_an_obstacle(seconds
     """The robot may follow again at any time."""
     rig = Rig()
     rig.see(ball := Sphere(rig.nominal[50], 0.02))
-    while rig.last.phase < row / 100 if rig.commands else True:
+    while not rig.commands or rig.last.phase < row / 100:
         rig.run(0.01, to=rig.phase + 0.008)
     rig.robot_moves = False
     rig.run(seconds, to=min(rig.phase + 0.8 * seconds, 1.0))
