@@ -172,8 +172,7 @@ class Follower:
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
     ) -> None:
         """Take the pose at which a timed skill ends, from now until another skill is loaded."""
-        number("time", time)
-        self._inputs.goal.see(position, orientation)
+        self._inputs.goal.see(number("time", time), position, orientation)
 
     def see_person(self, time: float, points: ArrayLike) -> None:
         """Take the points (P, 3) of everyone nearby. From then on, they must keep coming."""

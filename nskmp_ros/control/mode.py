@@ -46,7 +46,7 @@ class Mode:
             is_following = self._follows(course, tick.settings)
             return self._follow(course, inputs, tick) if is_following else None
         aim = self.playback.aim(course, route.row, tick.times)
-        return aim if course.is_way_back else inputs.goal.applied(aim, course, tick.seconds)
+        return aim if course.is_way_back else inputs.goal.applied(aim, course, tick)
 
     def played(self, route: Route, seconds: float, has_arrived: bool) -> bool:
         """Move the clock on for a robot on `route`, and return whether it has played to the end."""

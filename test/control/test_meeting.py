@@ -132,6 +132,36 @@ def test_a_timed_skill_ends_at_a_goal_that_is_moved_on_the_way(body, seed):
     rig.assert_within_limits()
 
 
+@pytest.mark.parametrize("body", ["tip", "arm"])
+@pytest.mark.parametrize("is_repeated", [False, True])
+def test_a_noisy_goal_is_reached_more_exactly_than_it_is_seen(body, is_repeated):
+    rig, random = rig_of(body, "pouring"), np.random.default_rng(0)
+    position, turn = rig.skill.positions()[-1], Rotation.from_quat(rig.skill.orientations()[-1])
+    rig.follower.execute(4.0)
+    for tick in range(650):
+        position = position + (tick == 150) * np.array([0.05, -0.1, 0.0])
+        if tick % 3 == 0:
+            tilted = Rotation.from_rotvec(random.normal(0, 0.02, 3)) * turn
+            seen = position + random.normal(0, 0.01, 3), random.choice([-1, 1]) * tilted.as_quat()
+        if tick % 3 == 0 or is_repeated:
+            rig.follower.see_goal(rig.time, *seen)
+        rig.tick()
+    assert rig.follower.execution.finished
+    assert np.linalg.norm(rig.last.position - position) < 0.006
+    assert (Rotation.from_quat(rig.last.orientation) * turn.inv()).magnitude() < 0.02
+
+
+def test_goals_that_were_given_one_by_one_are_not_taken_for_noise():
+    rig, random = Rig("letter"), np.random.default_rng(0)
+    for _ in range(12):
+        rig.run(0.6)
+        goal = rig.nominal[-1] + random.uniform(-0.05, 0.05, 3) * (1, 1, 0)
+        rig.follower.see_goal(rig.time, goal)
+    rig.follower.execute(0.1)
+    rig.finish()
+    assert np.linalg.norm(rig.robot - goal) < 0.001
+
+
 def test_a_goal_is_reached_round_an_obstacle_and_a_bad_one_is_a_hold():
     rig = Rig("letter")
     goal = rig.nominal[-1] + (0.1, -0.1, 0.0)
