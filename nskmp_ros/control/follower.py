@@ -28,7 +28,7 @@ from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import Steering
-from nskmp_ros.control.tuning import FINE, NEAR
+from nskmp_ros.control.tuning import NEAR
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.quaternions import conjugate, rotate
 from nskmp_ros.geometry.vectors import length
@@ -89,9 +89,8 @@ class Follower:
     @property
     def has_met(self) -> bool:
         """Whether the leader rests at the end of its way, and the robot at its own."""
-        if (drive := self.drive) is None or self._pipeline.tracking.is_apart:
-            return False
-        return self._pipeline.mode.is_offered and self._steering.is_at_aim(drive.motion, FINE)
+        motion, pipeline = self.motion, self._pipeline
+        return bool(motion and pipeline.is_at_the_hand(motion) and not pipeline.tracking.is_apart)
 
     @property
     def route(self) -> Route:

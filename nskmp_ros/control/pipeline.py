@@ -15,7 +15,7 @@ from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.steering import Steering
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tracking import Tracking
-from nskmp_ros.control.tuning import EXACT, NEAR, ROOM, STRETCH
+from nskmp_ros.control.tuning import EXACT, FINE, NEAR, ROOM, STRETCH
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 
 
@@ -63,6 +63,10 @@ class Pipeline:
         people = self.inputs.person.balls(settings).shapes
         return self.inputs.scenery(settings).including([*people, *others])
 
+    def is_at_the_hand(self, motion: Motion) -> bool:
+        """Return whether the leader rests at the end of its way, and a `motion` at its own."""
+        return self.mode.is_offered and self.steering.is_at_aim(motion, FINE)
+
     def reset(self) -> None:
         """Forget the motion: the next target starts at the robot's measured state."""
         self.drive = None
@@ -87,7 +91,8 @@ class Pipeline:
         slowed = self.inputs.person.slowing(tick, self.body, motion.joints, delay)
         if isinstance(slowed, Hold):
             return drive.stop(tick, slowed)
-        reference = drive.contact(tick) or steering.steer(slowed, aim, motion)
+        reference = drive.contact(tick) or self._short_of_the_hand(motion)
+        reference = reference or steering.steer(slowed, aim, motion)
         if isinstance(reference, Hold):
             return drive.stop(tick, reference)
         hold = drive.track(slowed, reference, steering.orientation, steering.error)
@@ -97,6 +102,13 @@ class Pipeline:
         if self.mode.played(steering.route, tick.seconds, has_arrived):
             steering.restart()
         return hold
+
+    def _short_of_the_hand(self, motion: Motion) -> Hold | None:
+        """Return a hold if a handover would grip now, but a compliant tip rests elsewhere."""
+        is_short = self.tracking.is_apart and not self.tracking.is_on_its_way
+        if is_short and self.mode.follows and self.is_at_the_hand(motion):
+            return Hold(Reason.ROBOT_LAGGING, "the robot rests too far from its target to grip")
+        return None
 
     def _read_robot(self, settings: Settings) -> None:
         """Start the target at the measured state, and withdraw it once that cannot be known."""

@@ -138,6 +138,17 @@ def test_a_robot_that_is_lost_and_found_on_its_way_back_goes_on_home():
     assert rig.until("done") == "SUCCESS" and rig.is_home
 
 
+def test_a_tip_that_sags_too_far_to_grip_says_so_and_grips_once_it_is_there():
+    rig = Cycle()
+    rig.robot_moves = False
+    for rig.phase in np.linspace(0, 4, 600).clip(0, 1):
+        rig.robot = rig.tick().position - (0, 0, 0.035 * rig.phase)
+    assert {(c.state, c.reason) for c in rig.commands[-200:]} == {("holding", "robot_lagging")}
+    assert "grip" in rig.last.detail and rig.opening == 1
+    rig.robot_moves = True
+    assert rig.until("done") == "SUCCESS"
+
+
 def test_a_timed_skill_has_no_handover():
     with pytest.raises(InputError, match="no leader"):
         Handover(0.0, Rig("letter").follower, Gripper())
