@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nskmp_ros.control.body import clearance_of
+from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.request import Request
@@ -88,15 +88,18 @@ class Detours:
             self.plan = plan if bent or not plan.ok else self.plan
             if plan.ok and not (bent or request.is_urgent):
                 self.search.verdict = Hold(Reason.NO_PATH, "the way that was found is blocked")
-        # A robot within a margin gets its plan once the trajectory has backed it out.
-        verdict, evades = self.search.verdict, tick.settings.evade
-        if bent or (evades and verdict.reason is Reason.START_IN_COLLISION):
+        verdict = self.search.verdict
+        if bent or (tick.settings.evade and verdict.reason is Reason.START_IN_COLLISION):
             self.search.drop()
-            return bent or route
-        if evades and verdict.reason is not Reason.PLANNING:
-            if len(clearance.near(motion.joints[None], -EXACT / 2, with_itself=False)):
-                return route
+            # A box's margin has sharp corners for the planner. The trajectory leads out of those.
+            return bent or (verdict if is_in_margin(route.body, obstacles, motion) else route)
         return verdict
+
+
+def is_in_margin(body: Body, obstacles: ObstacleSet, motion: Motion) -> bool:
+    """Return whether a `body` in `motion` has less room than every plan keeps."""
+    clearance = clearance_of(body, obstacles, EXACT)
+    return len(clearance.near(motion.joints[None], 0.0, with_itself=False)) > 0
 
 
 def _from_the_robot(route: Route, motion: Motion) -> Route:

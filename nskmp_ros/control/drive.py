@@ -19,6 +19,7 @@ from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, tip_jacobians
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import points_at
+from nskmp_ros.geometry.proof import RESOLUTION
 from nskmp_ros.geometry.quaternions import from_axes
 
 
@@ -65,10 +66,10 @@ class Drive:
 
     def contact(self, tick: Tick) -> Hold | None:
         """Return a hold if an obstacle touches a link, or is in the margin of a tip that stays."""
-        hits = self._clearance.near(self.motion.joints[None], -self._body.skin, with_itself=False)
-        if tick.settings.evade or not self._is_tip:
-            hits = hits[hits["gap"] <= 0] if len(hits) else hits
-        if not len(hits):
+        hits = self._clearance.near(self.motion.joints[None], 0.0, with_itself=False)
+        stays = self._is_tip and not tick.settings.evade
+        least = max(stays * tick.settings.margin, RESOLUTION)
+        if not len(hits) or not len(hits := hits[hits["gap"] < least]):
             return None
         return Hold(Reason.START_IN_COLLISION, f"{self._clearance.describe(hits)} for the margin")
 

@@ -7,7 +7,7 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.detour import Detours
+from nskmp_ros.control.detour import Detours, is_in_margin
 from nskmp_ros.control.motion import Motion, turn_between
 from nskmp_ros.control.pacing import along_transit, paced, route_clock
 from nskmp_ros.control.reference import Aim
@@ -98,7 +98,19 @@ class Steering:
         )
 
     def steer(self, tick: Tick, aim: Aim, motion: Motion) -> Array | Hold:
-        """Return the joints (K + 1, J) to track over the horizon, or why the robot must stop."""
+        """Return the joints (K + 1, J) to track over the horizon, or why the robot must stop.
+
+        One that finds no way from within a margin first stays, so that the trajectory backs it out.
+        """
+        found = self._reference(tick, aim, motion)
+        has_no_way = isinstance(found, Hold) and found.reason is not Reason.PLANNING
+        may_evade = has_no_way and tick.settings.evade
+        if not (may_evade and is_in_margin(self.route.body, tick.obstacles.still, motion)):
+            return found
+        self.error = max(self.error, NEAR)  # If it cannot get out, that is a stall.
+        return np.tile(motion.joints, (len(tick.times), 1))
+
+    def _reference(self, tick: Tick, aim: Aim, motion: Motion) -> Array | Hold:
         before, route = self.route.aim.rows[0], self.route._replace(aim=aim)
         turns = route.course.orientations(np.array([route.row]), aim.turns)
         self.orientation = wanted = None if turns is None else turns[0]

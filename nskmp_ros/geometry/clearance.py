@@ -26,7 +26,7 @@ from nskmp_ros.geometry.packed import (
     SPHERE,
     VELOCITY,
 )
-from nskmp_ros.geometry.proof import prove
+from nskmp_ros.geometry.proof import RESOLUTION, prove
 from nskmp_ros.geometry.space import cross, dot3, minus, plus, point, store, unit
 
 #: The name of the link that stands for what a gripper holds.
@@ -80,11 +80,13 @@ class Clearance:
         return self._in(World(*self.world[:-1], needed))
 
     def allowing(self, contacts: Contacts) -> Clearance:
-        """Return the same pairs, where those of `contacts` may stay as near as they already are."""
-        needed, allowed = (
-            self.world.needed.copy(),
-            np.maximum(contacts["gap"] - 2 * TOLERANCE, self.robot.skin),
-        )
+        """Return the same pairs, where those of `contacts` may stay as near as they already are.
+
+        None may enter the skin. One that is in it can leave, unless it as good as touches.
+        """
+        needed, gaps = self.world.needed.copy(), contacts["gap"]
+        least = np.where(gaps < self.robot.skin, RESOLUTION, self.robot.skin)
+        allowed = np.maximum(gaps - 2 * TOLERANCE, least)
         np.minimum.at(needed, (contacts["link"], contacts["other"]), allowed)
         return self.needing(needed)
 

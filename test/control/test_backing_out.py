@@ -1,0 +1,78 @@
+"""A robot that finds itself within an obstacle's margin, and may or may not have a way on."""
+
+import numpy as np
+import pytest
+
+from nskmp_ros import Box, Sphere
+from nskmp_ros.control import Reason
+
+from .rig import Rig, rig_of
+
+
+def paused_on_its_way(body, name, duration=3.0, **settings):
+    rig = rig_of(body, name, **settings)
+    rig.follower.execute(duration)
+    while rig.tick().phase < 0.3:
+        assert rig.time < 15
+    rig.follower.hold(Reason.PAUSED)
+    rig.run(0.6)
+    rig.follower.release(Reason.PAUSED)
+    return rig
+
+
+def ball_beside_the_arm(rig, side, gap):
+    """Bring a ball up to the hand from one `side`, until PyBullet measures that `gap`."""
+    center = rig.last.position + (0, 0, 0.1) + 0.3 * np.array(side)
+    for _ in range(50):
+        rig.judge.place([ball := Sphere(center, 0.03)])
+        center = center - (rig.judge.gap(rig.joints) - gap) * np.array(side)
+    return ball
+
+
+@pytest.mark.parametrize("side", [(1, 0, 0), (0, 1, 0), (0, -1, 0)])
+@pytest.mark.parametrize("margin", [0.0, 0.02])
+def test_an_arm_leaves_an_obstacle_that_it_all_but_touches(side, margin):
+    rig = paused_on_its_way("arm", "carrying", margin=margin)
+    rig.see(ball_beside_the_arm(rig, side, 0.0002))
+    rig.finish(10.0)
+    assert rig.least_gap() > 0.0001
+    rig.assert_within_limits()
+
+
+@pytest.mark.parametrize("evade", [True, False])
+def test_an_arm_with_no_way_on_backs_out_if_it_may_and_then_says_why_it_waits(evade):
+    rig = paused_on_its_way("arm", "carrying", evade=evade)
+    ball, phase = ball_beside_the_arm(rig, (1, 0, 0), 0.008), rig.last.phase
+    rig.see(ball, Sphere(rig.skill.positions()[-1], 0.03))
+    command = rig.run(2.0)
+    assert (command.state, command.reason, command.phase) == ("holding", "goal_in_collision", phase)
+    rig.judge.place([ball])
+    gap = rig.judge.gap(rig.joints)
+    assert gap > 0.02 if evade else gap == pytest.approx(0.008, abs=1e-4)
+    rig.see(ball)
+    rig.finish(10.0)
+
+
+@pytest.mark.parametrize("room", [0.008, 0.015, 0.0205])
+@pytest.mark.parametrize("duration", [4.0, 20.0])
+def test_a_tip_that_cannot_back_out_says_so_and_skips_none_of_its_skill(room, duration):
+    rig = paused_on_its_way("tip", "pouring", duration)
+    faces, phase = [(axis, sign) for axis in np.eye(3) for sign in (-1, 1)], rig.last.phase
+    rig.see(*[Box(rig.robot + (room + 0.005) * s * axis, 0.09 - 0.08 * axis) for axis, s in faces])
+    rig.run(4.0)
+    assert {(c.reason, c.phase) for c in rig.commands[-250:]} == {("no_path", phase)}
+    rig.see()
+    assert rig.run(0.5).reason == "none" and rig.last.phase > phase
+
+
+def test_a_tip_goes_on_from_beside_the_corner_of_a_box():
+    """There it has its margin, but is inside the box that has grown by the margin."""
+    rig = Rig()
+    rig.run(1.0, to=0.3)
+    rig.run(0.5)
+    onward = np.sign(rig.nominal[-1] - rig.robot)
+    rig.see(box := Box(rig.robot + 0.035 * onward, [0.04] * 3))
+    rig.commands.clear()
+    rig.run(1.0, to=1.0)
+    rig.run(2.0)
+    assert rig.miss() < 0.002 and rig.clearance(box) >= 0.02
