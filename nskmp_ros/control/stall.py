@@ -13,8 +13,9 @@ from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import FINE, NEAR, PATIENCE
+from nskmp_ros.control.tuning import FINE, MOMENT, NEAR, PATIENCE, SETTLED
 from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.vectors import length
 
 
 def least_move(limits: Limits) -> float:
@@ -39,6 +40,27 @@ class Progress:
         if not is_due or np.abs(pose - self._pose).max() > least_move(tick.limits):
             self._since, self._pose = tick.time, pose
         return tick.time > self._since + PATIENCE
+
+
+class Settling:
+    """Notices a robot that is as near to its place as it will get, as beside a noisy obstacle."""
+
+    def __init__(self) -> None:
+        self._place, self._least, self._idle = np.full(3, math.inf), math.inf, 0.0
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the place has stood for a moment, in which the robot came no nearer."""
+        return self._idle > MOMENT
+
+    def see(self, seconds: float, place: Array, error: float) -> None:
+        """Take the `error` from a `place` (3,), some `seconds` after the last."""
+        if length(place - self._place) > FINE:
+            self._place, self._least = place, math.inf
+        has_gained = error < self._least - SETTLED * MOMENT
+        self._least, self._idle = (
+            (error, 0.0) if has_gained else (self._least, self._idle + seconds)
+        )
 
 
 class Obstruction:

@@ -13,10 +13,10 @@ from nskmp_ros.control.pacing import along_transit, paced, route_clock
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.route import Route, laid, way_back, way_out
 from nskmp_ros.control.search import Search, Submit
-from nskmp_ros.control.stall import Obstruction
+from nskmp_ros.control.stall import Obstruction, Settling
 from nskmp_ros.control.tick import Recent, Tick
 from nskmp_ros.control.transit import Transit
-from nskmp_ros.control.tuning import AWAY, CRAWL, LATE, LEVER, NEAR, ROOM, SETTLED
+from nskmp_ros.control.tuning import AWAY, CRAWL, LATE, LEVER, NEAR, ROOM
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
@@ -40,6 +40,7 @@ class Steering:
     _clock: Recent[Array]
     _transit: Array | None
     _obstruction: Obstruction
+    _settling: Settling
 
     def __init__(
         self,
@@ -86,8 +87,8 @@ class Steering:
 
     def is_in_place(self, motion: Motion, tolerance: float) -> bool:
         """Return whether a robot in `motion` has come to its place, within `tolerance` metres."""
-        speed = length(motion.velocity)
-        return speed < CRAWL and self.error < (NEAR if speed < SETTLED else tolerance)
+        is_near = self.error < (NEAR if self._settling.is_over else tolerance)
+        return is_near and length(motion.velocity) < CRAWL
 
     def is_at_aim(self, motion: Motion, tolerance: float) -> bool:
         """Return whether that place is also its aim, and its joints have all but stopped."""
@@ -112,10 +113,11 @@ class Steering:
 
     def _reference(self, tick: Tick, aim: Aim, motion: Motion) -> Array | Hold:
         before, route = self.route.aim.rows[0], self.route._replace(aim=aim)
-        turns = route.course.orientations(np.array([route.row]), aim.turns)
+        (place,), turns = route.poses()
         self.orientation = wanted = None if turns is None else turns[0]
         turn = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
         self.error = max(_distance(route, motion), LEVER * turn)
+        self._settling.see(tick.seconds, place, self.error)
         is_off_route = self.error > AWAY or self._transit is not None
         if not is_off_route and (across := _cutting_across(tick, route, motion)):
             route, is_off_route = across, True
@@ -148,7 +150,7 @@ class Steering:
         self.drop_searches()
         self.route, self.error, self.detours = route, 0.0, Detours(self._submit)
         self.unfit, self._transit, self._clock = None, None, Recent()
-        self._obstruction = Obstruction()
+        self._obstruction, self._settling = Obstruction(), Settling()
 
     def _approach(self, tick: Tick, motion: Motion, reference: Array) -> Array | Hold:
         """Return joints that lead to the start of `reference`, or itself if that is in sight."""

@@ -80,6 +80,20 @@ def test_a_timed_skill_ends_beside_an_obstacle_that_barely_leaves_room():
     assert np.linalg.norm(rig.robot - goal) < 0.005 and rig.clearance(ball) >= 0.02
 
 
+@pytest.mark.parametrize("noise", [0.001, 0.003])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_timed_skill_ends_though_a_noisy_obstacle_keeps_nudging_the_robot(noise, seed):
+    rig, random = Rig("letter"), np.random.default_rng(seed)
+    goal, angle = rig.nominal[-1], random.uniform(0, 2 * np.pi)
+    center = goal + 0.041 * np.array([np.cos(angle), np.sin(angle), 0])
+    rig.follower.execute(1.5)
+    while not rig.follower.execution.finished:
+        rig.see(Sphere(center + random.normal(0, noise, 3), 0.02))
+        assert rig.run(0.03).time < 15
+    assert sum(command.phase > 0.99 for command in rig.commands) < 150
+    assert np.linalg.norm(rig.robot - goal) < 0.011
+
+
 def test_a_tip_that_was_moved_while_paused_sets_off_from_there():
     rig = Rig()
     rig.run(0.6, to=0.4)
