@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from nskmp_ros.control import Follower, Settings
+from nskmp_ros.control.follower import is_arm
 from nskmp_ros.control.limits import joint_limits, restricted
 from nskmp_ros.control.limits_file import read_joint_limits
 from nskmp_ros.errors import FileError, InputError
@@ -93,7 +94,7 @@ def make_follower(
     values: Mapping[str, Any],
     submit: Callable[..., Any] | None = None,
     robot: Any = None,
-) -> Any:
+) -> Follower:
     """Return a `Follower`, or an `ArmFollower` for `robot` or the one that the parameters name."""
     robot = robot or make_robot(values, skill)
     settings = limiter(values, robot)(read_settings(values))
@@ -108,7 +109,10 @@ def make_follower(
 
 
 def make_senses(
-    follower: Any, values: Mapping[str, Any], locate: Locate | None, submit: Submit | None = None
+    follower: Follower,
+    values: Mapping[str, Any],
+    locate: Locate | None,
+    submit: Submit | None = None,
 ) -> Senses:
     """Return what feeds messages to `follower`."""
     senses = Senses(
@@ -117,7 +121,7 @@ def make_senses(
     senses.leader_frame, senses.goal_frame = values["leader_frame"], values["goal_frame"]
     senses.is_base_given = has_base(values)
     if namespace := values["touch.namespace"]:
-        if not hasattr(follower, "robot"):
+        if not is_arm(follower):
             raise InputError("parameter touch.namespace needs the parameter robot")
         links = tuple(values["touch.links"].replace(",", " ").split())
         follower.robot.check_links(links)

@@ -7,10 +7,11 @@ from nskmp_ros.errors import SetupError
 if not (find_spec("pinocchio") and find_spec("coal")):
     raise SetupError("the whole arm needs Pinocchio 3.4 or newer: pip install pin")
 
-from nskmp_ros.arm.follower import ArmCommand, ArmFollower
+from nskmp_ros.arm.follower import ArmFollower
 from nskmp_ros.arm.nominal import nominal_joints
 from nskmp_ros.arm.problem import ArmPlan
 from nskmp_ros.arm.replanning import replan_arm
 from nskmp_ros.arm.robot import Robot
+from nskmp_ros.control.command import ArmCommand
 
 __all__ = ["ArmCommand", "ArmFollower", "ArmPlan", "Robot", "nominal_joints", "replan_arm"]

@@ -25,6 +25,7 @@ from nskmp_ros.control.body import Start, clearance_of
 from nskmp_ros.control.course import Course
 from nskmp_ros.control.limits import Limits, joint_limits
 from nskmp_ros.control.tuning import LEVER
+from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import timing
 from nskmp_ros.geometry.quaternions import to_matrices
@@ -87,6 +88,11 @@ class Arm:
             mendable.append(Status.GOAL_IN_COLLISION)  # The goal may have another posture.
         is_open = request.is_urgent and plan.status in mendable
         return replace(plan, status=Status.NO_PATH) if is_open else plan
+
+    def joints(self, plan: Plan) -> Array:
+        if not isinstance(plan, ArmPlan):
+            raise InputError("a whole arm cannot follow a plan for a tip alone")
+        return plan.joints
 
     def _bend_tool(
         self, request: Request, clearance: Clearance, cancelled: Callable[[], bool] | None

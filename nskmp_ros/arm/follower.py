@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,8 @@ from numpy.typing import ArrayLike
 from nskmp_ros.arm.body import Arm
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array, number
-from nskmp_ros.control import Command, Follower, Request, Settings
+from nskmp_ros.control import Follower, Request, Settings
+from nskmp_ros.control.command import ArmCommand
 from nskmp_ros.control.poses import RobotInput
 from nskmp_ros.control.search import Submit
 from nskmp_ros.control.stream import TrajectoryPoint
@@ -25,23 +25,6 @@ _OUTSIDE = 0.2
 #: A joint that carries the arm and is not driven may read this far from its rest.
 _AT_REST = 0.01
 _DEFAULTS = Settings()
-
-
-@dataclass(frozen=True, eq=False)
-class ArmCommand(Command):
-    """A `Command` whose pose is that of `joints` (J,), which are None whenever the position is.
-
-    Attributes:
-        points: These joints one period from now, then braking to rest on a way that is clear. The
-            jerk between two points is constant.
-        origin: The point from which the joints came, or None if they start at the measured ones.
-    """
-
-    joint_names: tuple[str, ...] = ()
-    joints: Array | None = None
-    joint_velocities: Array | None = None
-    points: tuple[TrajectoryPoint, ...] = ()
-    origin: TrajectoryPoint | None = None
 
 
 class JointInput(RobotInput):

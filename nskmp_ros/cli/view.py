@@ -18,7 +18,10 @@ from nskmp_ros.assembly import make_follower, read_skill
 from nskmp_ros.checks import integer
 from nskmp_ros.cli.planner_options import add_planner_options, given_parameters
 from nskmp_ros.cli.robot_options import add_robot_options, robot_values
+from nskmp_ros.control import Command
+from nskmp_ros.control.follower import is_arm
 from nskmp_ros.errors import InputError
+from nskmp_ros.perception import Senses
 from nskmp_ros.replay.parameters import complete
 from nskmp_ros.robot_parameters import has_base, make_robot
 from nskmp_ros.skills import Skill, load_skill
@@ -134,13 +137,13 @@ def _recording(arguments: argparse.Namespace) -> Show:
     snapshots: list[Snapshot] = []
     ticks, robot = 0, None
 
-    def observe(senses: Any, command: Any) -> None:
+    def observe(senses: Senses, command: Command) -> None:
         nonlocal ticks, robot
         if ticks % stride == 0:
             snapshots.append(
                 Snapshot.after(command, senses.follower, senses.leader, senses.obstacles)
             )
-        ticks, robot = ticks + 1, getattr(senses.follower, "robot", None)
+        ticks, robot = ticks + 1, senses.follower.robot if is_arm(senses.follower) else None
 
     options = {"namespace": arguments.namespace, "ideal_robot": arguments.ideal_robot}
     replay(

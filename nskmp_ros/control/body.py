@@ -72,6 +72,9 @@ class Body(Linkage, Protocol):
     def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
         """Solve `request`, keeping `slack` beyond the margin."""
 
+    def joints(self, plan: Plan) -> Array:
+        """Return the joints (M, J) of a `plan` that `bend` has made."""
+
 
 class Tip:
     """A tip alone. It is a point on three sliding joints, which are its x, y and z."""
@@ -116,6 +119,9 @@ class Tip:
     def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
         problem = request.problem(slack)
         return solve(problem, request.solver, request.via_points, request.time_limit, cancelled)
+
+    def joints(self, plan: Plan) -> Array:
+        return plan.path
 
 
 def clearance_of(body: Body, obstacles: ObstacleSet, slack: float = 0.0) -> Clearance:

@@ -7,6 +7,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from nskmp_ros.checks import Array
+from nskmp_ros.control.stream import TrajectoryPoint
 from nskmp_ros.planning import Plan
 
 
@@ -105,3 +106,20 @@ class Command:
     plan: Plan | None = None
     is_first: bool = field(default=False, kw_only=True)
     extras: dict[str, float] = field(default_factory=dict, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class ArmCommand(Command):
+    """A `Command` whose pose is that of `joints` (J,), which are None whenever the position is.
+
+    Attributes:
+        points: These joints one period from now, then braking to rest on a way that is clear. The
+            jerk between two points is constant.
+        origin: The point from which the joints came, or None if they start at the measured ones.
+    """
+
+    joint_names: tuple[str, ...] = ()
+    joints: Array | None = None
+    joint_velocities: Array | None = None
+    points: tuple[TrajectoryPoint, ...] = ()
+    origin: TrajectoryPoint | None = None

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +37,9 @@ from nskmp_ros.planning import Obstacle, Plan, ViaPoint
 from nskmp_ros.planning.replanning import check_solver
 from nskmp_ros.planning.via_points import NO_VIA_POINTS, place
 from nskmp_ros.skills import Skill
+
+if TYPE_CHECKING:
+    from nskmp_ros.arm import ArmFollower
 
 _DEFAULTS = Settings()
 
@@ -300,3 +304,8 @@ class Follower:
         if (motion := self.motion) is None or length(motion.position - place) < NEAR:
             return None
         return motion.position
+
+
+def is_arm(follower: Follower) -> TypeGuard[ArmFollower]:
+    """Return whether it moves a whole arm. Unlike `ArmFollower`, this needs no Pinocchio."""
+    return not isinstance(follower.body, Tip)

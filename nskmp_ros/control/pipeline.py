@@ -91,8 +91,8 @@ class Pipeline:
         slowed = self.inputs.person.slowing(tick, self.body, motion.joints, delay)
         if isinstance(slowed, Hold):
             return drive.stop(tick, slowed)
-        reference = drive.contact(tick) or self._short_of_the_hand(motion)
-        reference = reference or steering.steer(slowed, aim, motion)
+        hold = drive.contact(tick) or self._short_of_the_hand(motion)
+        reference = hold or steering.steer(slowed, aim, motion)
         if isinstance(reference, Hold):
             return drive.stop(tick, reference)
         hold = drive.track(slowed, reference, steering.orientation, steering.error)

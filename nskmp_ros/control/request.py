@@ -118,7 +118,7 @@ class Request:
         rows, shifts = self.rows[1:].astype(int), route.aim.joint_shifts
         detour, postures = route.detour.copy(), route.postures + shifts
         detour[rows] = plan.path[-len(rows) :] - self.unbent[1:]
-        postures[rows] = getattr(plan, "joints", plan.path)[-len(rows) :]
+        postures[rows] = self.body.joints(plan)[-len(rows) :]
         added = {int(self.rows[k]): at for k, at in place(self.via_points, self.problem()).items()}
         route = route._replace(detour=detour, postures=postures - shifts, plan=plan)
         for slack in _SLACKS:

@@ -35,6 +35,7 @@ class Steering:
     """
 
     route: Route
+    error: float
     orientation: Array | None = None
     unfit: Hold | None
     _clock: Recent[Array]

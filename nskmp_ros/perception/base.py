@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from nskmp_ros.geometry.transforms import FrameError, Transform
 from nskmp_ros.perception.frames import Locate, find_frame
+
+if TYPE_CHECKING:
+    from nskmp_ros.arm import ArmFollower, Robot
 
 #: Two poses of a base agree within these metres and radians.
 _NEAR, _ALIGNED = 0.005, 0.005
 
 
-def find_base(robot: Any, frame: str, locate: Locate | None) -> tuple[str, Transform] | None:
+def find_base(robot: Robot, frame: str, locate: Locate | None) -> tuple[str, Transform] | None:
     """Return a link of the base that TF knows, and the root's pose that follows from it."""
     for link, in_root in robot.base_links.items() if locate else ():
         if link.lstrip("/") != frame:  # That link would say nothing.
@@ -23,7 +26,7 @@ def find_base(robot: Any, frame: str, locate: Locate | None) -> tuple[str, Trans
 
 
 def follow_base(
-    follower: Any, frame: str, locate: Locate | None, is_given: bool
+    follower: ArmFollower, frame: str, locate: Locate | None, is_given: bool
 ) -> FrameError | None:
     """Move the arm's base to where TF has it, unless it `is_given`. Return why to hold, if so."""
     if (found := find_base(robot := follower.robot, frame, locate)) is None:

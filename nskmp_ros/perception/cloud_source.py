@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from nskmp_ros.control import Follower
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.geometry.transforms import Message
@@ -64,7 +65,7 @@ class CloudSource:
         if self.heard is not None:
             self.heard -= jump
 
-    def update(self, time: float, follower: Any, posture: Posture) -> bool:
+    def update(self, time: float, follower: Follower, posture: Posture) -> bool:
         """Start and collect the filtering. Return whether there is a new result."""
         if not self._notes or time - self._notes[-1][0] > 0.9 * _INTERVAL:
             self._notes.append((time, posture))
@@ -81,7 +82,7 @@ class CloudSource:
         self.heard = self._came
         return True
 
-    def _start(self, cloud: Message, follower: Any) -> None:
+    def _start(self, cloud: Message, follower: Follower) -> None:
         stamp = seconds(cloud.header.stamp)
         pose = find_frame(cloud.header.frame_id, stamp, self.frame, self.locate)
         # A stamp from another clock, or none, says nothing about when the cloud was taken.

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import load_kernels
-from nskmp_ros.control import Command, Reason
+from nskmp_ros.control import Command, Follower, Reason
+from nskmp_ros.control.follower import is_arm
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.transforms import FrameError, Message, Transform
@@ -40,7 +41,7 @@ class Senses:
 
     def __init__(
         self,
-        follower: Any,
+        follower: Follower,
         frame: str,
         locate: Locate | None = None,
         cloud: CloudSettings | None = None,
@@ -124,9 +125,10 @@ class Senses:
         self._tip = position if _is_usable(position) else self._tip
 
     def see_joints(self, time: float, message: Message) -> None:
-        """Take a `JointState`, for a follower that has a robot."""
+        """Take a `JointState`. A tip alone ignores it."""
         self._advance(time)
-        self.follower.see_joints(time, message.name, message.position)
+        if is_arm(self.follower):
+            self.follower.see_joints(time, message.name, message.position)
 
     def see_markers(self, time: float, message: Message) -> None:
         """Take a `MarkerArray`."""
@@ -177,7 +179,7 @@ class Senses:
 
     def _follow_frames(self, time: float) -> None:
         follower, is_timed = self.follower, self.follower.skill.is_timed
-        if self.locate and self.is_base_given is not None and hasattr(follower, "robot"):
+        if self.locate and self.is_base_given is not None and is_arm(follower):
             self.report(
                 "the base", follow_base(follower, self.frame, self.locate, self.is_base_given)
             )
@@ -219,9 +221,10 @@ class Senses:
         self._time = time
 
     def _posture(self) -> Posture | None:
-        if (robot := getattr(self.follower, "robot", None)) is None:
+        if not is_arm(follower := self.follower):
             return None if self._tip is None else Posture(self._tip, self.leader)
-        if (joints := self.follower.measured_joints) is None:
+        robot, joints = follower.robot, follower.measured_joints
+        if joints is None:
             return None
         return Posture(robot.tips(joints[None]).positions[0], self.leader, robot, joints)
 

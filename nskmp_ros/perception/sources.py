@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
 
+from nskmp_ros.control import Follower
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.transforms import Message
@@ -60,7 +60,7 @@ class Sources:
             camera.rewind(jump)
 
     def update(
-        self, time: float, follower: Any, posture: Posture | None, settings: CloudSettings
+        self, time: float, follower: Follower, posture: Posture | None, settings: CloudSettings
     ) -> bool:
         """Go on to `time`, and return whether there is news since the last call of `obstacles`."""
         has_news = False

@@ -10,6 +10,8 @@ from typing import Any
 
 from nskmp_ros.assembly import make_follower, make_senses
 from nskmp_ros.control import Command
+from nskmp_ros.control.command import ArmCommand
+from nskmp_ros.control.follower import is_arm
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.tf_buffer import TfBuffer
 from nskmp_ros.geometry.transforms import Message
@@ -158,10 +160,11 @@ def _measure(senses: Senses, time: float, arrivals: Arrivals) -> None:
         senses.see_joints(time, message)
 
 
-def _obey(senses: Senses, time: float, command: Any) -> None:
+def _obey(senses: Senses, time: float, command: Command) -> None:
+    assert command.position is not None
     senses.see_position(time, command.position, command.orientation)
-    if getattr(command, "joints", None) is not None:
-        senses.follower.see_joints(time, command.joint_names, command.joints)
+    if is_arm(senses.follower) and isinstance(command, ArmCommand) and command.joints is not None:
+        senses.follower.see_joints(time, command.joint_names, command.joints.tolist())
 
 
 def _perceive(senses: Senses, time: float, arrivals: Arrivals, clouds: Sequence[str]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.control import Command, Reason, Settings, State
+from nskmp_ros.control.command import ArmCommand
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.vectors import length, lengths
 
@@ -175,8 +176,8 @@ class Judge:
                 if (distance := float(shape.distance(shape.nearest(step))[0])) < worst.value:
                     worst.value, worst.time, worst.link = distance, time, ""
 
-    def _measure_links(self, time: float, command: Any, obstacles: Sequence[Obstacle]) -> None:
-        if self._links is None:
+    def _measure_links(self, time: float, command: Command, obstacles: Sequence[Obstacle]) -> None:
+        if self._links is None or not isinstance(command, ArmCommand) or command.joints is None:
             return
         start = command.joints if self._joints is None else self._joints
         self._joints, report, limits = command.joints, self.report, self._settings.workspace

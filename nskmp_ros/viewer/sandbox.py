@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from itertools import count
-from typing import Any
 
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.control import Follower
+from nskmp_ros.control.command import ArmCommand
+from nskmp_ros.control.follower import is_arm
 from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.vectors import length, limited
 from nskmp_ros.planning import Box, Obstacle, Sphere
@@ -47,7 +49,7 @@ class Sandbox:
         obstacles: Each shape and its place, by a number that is never used again.
     """
 
-    def __init__(self, follower: Any, joints: Array | None) -> None:
+    def __init__(self, follower: Follower, joints: Array | None) -> None:
         self.follower, skill = follower, follower.skill
         self._hands = np.pad(skill.inputs, ((0, 0), (0, 3 - skill.inputs.shape[1])))
         self.handle = Dragged(follower.nominal[-1] if skill.is_timed else self._hands[0])
@@ -98,14 +100,13 @@ class Sandbox:
             for shape, place in self.obstacles.values()
         )
         follower.see_obstacles(self.time, self._shapes)
-        if self._joints is None:
-            follower.see_robot(self.time, *self._pose)
-        else:
-            follower.see_joints(self.time, follower.robot.joint_names, self._joints)
+        follower.see_robot(self.time, *self._pose)
+        if is_arm(follower) and self._joints is not None:
+            follower.see_joints(self.time, follower.robot.joint_names, self._joints.tolist())
         self._command = command = follower.step(self.time)
         if command.position is not None:
             self._pose = command.position, command.orientation
-            self._joints = getattr(command, "joints", None)
+            self._joints = command.joints if isinstance(command, ArmCommand) else None
 
     def snapshot(self) -> Snapshot:
         """Return what there is to see now."""

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nskmp_ros.checks import Array
+from nskmp_ros.control import Command, Follower
+from nskmp_ros.control.command import ArmCommand
 from nskmp_ros.planning import Obstacle
 
 
@@ -25,11 +27,10 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def after(
-        cls, command: Any, follower: Any, hand: Array | None, obstacles: Sequence[Obstacle]
+        cls, command: Command, follower: Follower, hand: Array | None, obstacles: Sequence[Obstacle]
     ) -> Snapshot:
         """Return what a `follower` is doing, which has just given `command`."""
         words = command.state.value, command.reason.value, command.detail
-        path = follower.path.astype(np.float32)
-        return cls(
-            *words, command.position, getattr(command, "joints", None), hand, path, obstacles
-        )
+        path: Any = follower.path.astype(np.float32)  # A replay keeps every snapshot.
+        joints = command.joints if isinstance(command, ArmCommand) else None
+        return cls(*words, command.position, joints, hand, path, obstacles)

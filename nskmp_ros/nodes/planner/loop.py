@@ -20,6 +20,8 @@ from nskmp_ros.assembly import (
     read_skill,
 )
 from nskmp_ros.control import Command, Handover, Reason, State
+from nskmp_ros.control.command import ArmCommand
+from nskmp_ros.control.follower import is_arm
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.parameters import overrides
@@ -85,7 +87,8 @@ class ControlLoop:
             if (robot := read_robot(node, values, skill)) and not is_base_given:
                 robot = placed_by_tf(node, robot, self._frames)
             self.follower = make_follower(skill, values, lambda job: self.worker.submit(job), robot)
-            self._limit, guard = limiter(values, robot), robot and ClockGuard(self.follower)
+            self._limit = limiter(values, robot)
+            guard = ClockGuard(self.follower) if is_arm(self.follower) else None
             self.worker: Worker = own(Worker())
             clouds = ThreadPoolExecutor(1, thread_name_prefix="cloud")
             parts.callback(clouds.shutdown)
@@ -172,7 +175,8 @@ class ControlLoop:
     def _is_moving(self) -> bool:
         if (command := self.command) is None or command.position is None:
             return False
-        return bool(getattr(command, "joint_velocities", command.velocity).any())
+        speeds = command.joint_velocities if isinstance(command, ArmCommand) else command.velocity
+        return speeds is not None and bool(speeds.any())
 
     def _tick(self) -> None:
         self._advance(self._due(now(self._node)))

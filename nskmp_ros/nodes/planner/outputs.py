@@ -11,6 +11,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from nskmp_ros.control.command import ArmCommand, Command
 from nskmp_ros.control.stream import JointStream, StreamPoint
 from nskmp_ros.nodes.conversions import to_header, to_pose_stamped
 from nskmp_ros.nodes.newest import Unattended
@@ -44,7 +45,7 @@ class Outputs:
             error = FrameError(f"the target: {lost}")
         senses.report("target frame", error)
 
-    def publish(self, command: Any) -> None:
+    def publish(self, command: Command) -> None:
         """Send a command, unless it has no target."""
         if command.position is None or self._into_frame is None:
             return
@@ -52,8 +53,9 @@ class Outputs:
         self._targets.publish(
             to_pose_stamped(command.time, self._frame, pose.position, pose.quaternion)
         )
-        if self._guard:
-            self._publish_joints(command, self._guard)
+        if self._guard and isinstance(command, ArmCommand) and command.joints is not None:
+            self._positions.publish(Float64MultiArray(data=command.joints.tolist()))
+            self._publish_trajectory(command, self._guard)
         if extras := command.extras:
             header, values = to_header(command.time, ""), list(extras.values())
             self._extras.publish(JointState(header=header, name=list(extras), position=values))
@@ -69,8 +71,7 @@ class Outputs:
         self._publishers.append(publisher)
         return publisher
 
-    def _publish_joints(self, command: Any, guard: ClockGuard) -> None:
-        self._positions.publish(Float64MultiArray(data=command.joints.tolist()))
+    def _publish_trajectory(self, command: ArmCommand, guard: ClockGuard) -> None:
         if guard.is_holding:
             self._stream.reset()
             # A zero stamp means "from now", on any clock.
