@@ -70,7 +70,11 @@ def shield(
             nearest = clearance.near(before, 0.0, pace * (then + delay))
             allowed, struck = clearance.allowing(nearest), nearest[pace * nearest["gap"] < 0]
             allowed.world.needed[:, struck["other"]] = -np.inf
-            if len(hits := allowed.along(joints, pace * (times + delay))):
+            hits = allowed.along(joints, pace * (times + delay))
+            if not (len(hits) or pace):
+                # The proof's tolerance would add up from step to step.
+                hits = clearance.keeping_skin(nearest).near(joints, 0.0)
+            if len(hits):
                 return stop, Hold(Reason.TOO_CLOSE, f"braking: {clearance.describe(hits)}")
     return step, None
 

@@ -82,12 +82,18 @@ class Clearance:
     def allowing(self, contacts: Contacts) -> Clearance:
         """Return the same pairs, where those of `contacts` may stay as near as they already are.
 
-        None may enter the skin. One that is in it can leave, unless it as good as touches.
+        One that is outside the skin keeps that. One within it can leave, unless it all but touches.
         """
         needed, gaps = self.world.needed.copy(), contacts["gap"]
         least = np.where(gaps < self.robot.skin, RESOLUTION, self.robot.skin)
         allowed = np.maximum(gaps - 2 * TOLERANCE, least)
         np.minimum.at(needed, (contacts["link"], contacts["other"]), allowed)
+        return self.needing(needed)
+
+    def keeping_skin(self, contacts: Contacts) -> Clearance:
+        """Return the same pairs with only the skin to keep, or as much as `contacts` have of it."""
+        needed = np.minimum(self.world.needed, self.robot.skin)
+        np.minimum.at(needed, (contacts["link"], contacts["other"]), contacts["gap"] - 1e-9)
         return self.needing(needed)
 
     def near(
