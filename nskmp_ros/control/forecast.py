@@ -49,17 +49,19 @@ class Forecast:
         return ratio / (1 + ratio)
 
 
-def steady_mean(samples: Array) -> Array:
+def steady_mean(samples: Array, most_noise: Array) -> Array:
     """Return the mean of as many of the first `samples` (N, D) as differ only by their noise.
 
     It takes more of them while the confidence intervals of all the means so far intersect. The
-    noise is measured on second differences, which motion hardly has.
+    noise is measured on fourth differences, which motion hardly has. Scatter beyond `most_noise`
+    (D,) counts as motion.
     """
     if len(samples) < 8:  # Too few to tell noise from moves.
         return np.asarray(samples[0])
-    # For noise of one unit, that median is 1.65.
-    noise = np.median(np.abs(np.diff(samples, 2, axis=0)), axis=0) / 1.65
+    # For noise of one unit, that median is 5.6.
+    noise = np.median(np.abs(np.diff(samples, 4, axis=0)), axis=0) / 5.6
+    noise *= (noise < most_noise).all()
     counts = np.arange(1.0, len(samples) + 1)[:, None]
-    means, spread = samples.cumsum(axis=0) / counts, SIGNIFICANT / 2 * noise / np.sqrt(counts)
+    means, spread = samples.cumsum(axis=0) / counts, 2.5 * noise / np.sqrt(counts)
     agree = np.maximum.accumulate(means - spread) <= np.minimum.accumulate(means + spread)
     return np.asarray(means[agree.all(axis=1)][-1])

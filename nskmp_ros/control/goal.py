@@ -19,8 +19,8 @@ from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import FINE, LEVER, MOMENT, PATIENCE
 from nskmp_ros.geometry.vectors import length
 
-#: The most poses that are averaged.
-_MOST_POSES = 100
+#: The most poses that are averaged, and their most noise: 1.5 cm, and 5° as a quaternion.
+_MOST_POSES, _MOST_NOISE = 100, np.repeat([0.015, 0.044], [3, 4])
 
 
 class Goal:
@@ -50,7 +50,7 @@ class Goal:
         if not self._poses or (new != self._poses[0]).any():  # TF repeats its last pose.
             self._end_stream(time)
             self._poses.appendleft(new)
-            self._mean, self._changed = steady_mean(np.array(self._poses)), time
+            self._mean, self._changed = steady_mean(np.array(self._poses), _MOST_NOISE), time
 
     def applied(self, aim: Aim, course: Course, tick: Tick) -> Aim | Hold:
         """Return `aim` ending at the goal, which it has had one more `tick` to go after."""

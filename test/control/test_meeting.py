@@ -151,6 +151,16 @@ def test_a_noisy_goal_is_reached_more_exactly_than_it_is_seen(body, is_repeated)
     assert (Rotation.from_quat(rig.last.orientation) * turn.inv()).magnitude() < 0.02
 
 
+def test_a_skill_does_not_end_between_two_objects_that_a_detector_confuses():
+    rig, random = Rig("letter"), np.random.default_rng(0)
+    goals = rig.nominal[-1] + np.array([[0.05, 0, 0], [-0.05, 0, 0]])
+    rig.follower.execute(2.0)
+    for _ in range(200):
+        rig.follower.see_goal(rig.time, random.choice(goals) + random.normal(0, 0.001, 3))
+        rig.run(0.03)
+    assert not rig.follower.execution.finished
+
+
 def test_goals_that_were_given_one_by_one_are_not_taken_for_noise():
     rig, random = Rig("letter"), np.random.default_rng(0)
     for _ in range(12):
