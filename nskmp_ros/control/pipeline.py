@@ -91,24 +91,22 @@ class Pipeline:
         slowed = self.inputs.person.slowing(tick, self.body, motion.joints, delay)
         if isinstance(slowed, Hold):
             return drive.stop(tick, slowed)
-        hold = drive.contact(tick) or self._short_of_the_hand(motion)
-        reference = hold or steering.steer(slowed, aim, motion)
+        reference = drive.contact(tick) or steering.steer(slowed, aim, motion)
         if isinstance(reference, Hold):
             return drive.stop(tick, reference)
-        hold = drive.track(slowed, reference, steering.orientation, steering.error)
+        # A handover does not grip with a tip that sags, and that is a stall too.
+        is_short = self.tracking.is_apart and self.mode.follows and self.is_at_the_hand(motion)
+        hold = drive.track(
+            slowed, reference, steering.orientation, NEAR if is_short else steering.error
+        )
+        if hold and is_short:
+            return Hold(Reason.ROBOT_LAGGING, "the robot rests too far from its target to grip")
         is_settled = not steering.route.row or self.inputs.goal.is_settled
         is_settled &= not self.tracking.is_on_its_way
         has_arrived = is_settled and steering.is_in_place(drive.motion, EXACT)
         if self.mode.played(steering.route, tick.seconds, has_arrived):
             steering.restart()
         return hold
-
-    def _short_of_the_hand(self, motion: Motion) -> Hold | None:
-        """Return a hold if a handover would grip now, but a compliant tip rests elsewhere."""
-        is_short = self.tracking.is_apart and not self.tracking.is_on_its_way
-        if is_short and self.mode.follows and self.is_at_the_hand(motion):
-            return Hold(Reason.ROBOT_LAGGING, "the robot rests too far from its target to grip")
-        return None
 
     def _read_robot(self, settings: Settings) -> None:
         """Start the target at the measured state, and withdraw it once that cannot be known."""

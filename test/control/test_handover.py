@@ -145,6 +145,10 @@ def test_a_tip_that_sags_too_far_to_grip_says_so_and_grips_once_it_is_there():
         rig.robot = rig.tick().position - (0, 0, 0.035 * rig.phase)
     assert {(c.state, c.reason) for c in rig.commands[-200:]} == {("holding", "robot_lagging")}
     assert "grip" in rig.last.detail and rig.opening == 1
+    held = rig.last.position
+    for rig.leader_offset in np.linspace(0, [0.06, 0, 0], 200):
+        rig.robot = rig.tick().position - (0, 0, 0.035)
+    assert np.linalg.norm(rig.last.position - held) > 0.05
     rig.robot_moves = True
     assert rig.until("done") == "SUCCESS"
 
