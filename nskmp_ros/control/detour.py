@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
-from nskmp_ros.control.body import Body, clearance_of
+from nskmp_ros.control.body import clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Search, Submit
+from nskmp_ros.control.stall import margin_depth
 from nskmp_ros.control.tick import Cooldown, Recent, Tick
 from nskmp_ros.control.tuning import EXACT, FINE, GENTLE, LEVER, MOMENT, NEAR, PATIENCE, RETRY
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -92,14 +93,9 @@ class Detours:
         if bent or (tick.settings.evade and verdict.reason is Reason.START_IN_COLLISION):
             self.search.drop()
             # A box's margin has sharp corners for the planner. The trajectory leads out of those.
-            return bent or (verdict if is_in_margin(route.body, obstacles, motion) else route)
+            is_inside = margin_depth(route.body, obstacles, motion.joints) > 0
+            return bent or (verdict if is_inside else route)
         return verdict
-
-
-def is_in_margin(body: Body, obstacles: ObstacleSet, motion: Motion) -> bool:
-    """Return whether a `body` in `motion` has less room than every plan keeps."""
-    clearance = clearance_of(body, obstacles, EXACT)
-    return len(clearance.near(motion.joints[None], 0.0, with_itself=False)) > 0
 
 
 def _from_the_robot(route: Route, motion: Motion) -> Route:

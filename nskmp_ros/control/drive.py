@@ -68,7 +68,7 @@ class Drive:
         """Return a hold if an obstacle touches a link, or is in the margin of a tip that stays."""
         hits = self._clearance.near(self.motion.joints[None], 0.0, with_itself=False)
         stays = self._is_tip and not tick.settings.evade
-        least = max(stays * tick.settings.margin, RESOLUTION)
+        least = max(stays * tick.settings.margin - 1e-9, RESOLUTION)
         if not len(hits) or not len(hits := hits[hits["gap"] < least]):
             return None
         return Hold(Reason.START_IN_COLLISION, f"{self._clearance.describe(hits)} for the margin")

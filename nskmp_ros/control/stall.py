@@ -13,14 +13,21 @@ from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import FINE, MOMENT, NEAR, PATIENCE, SETTLED
+from nskmp_ros.control.tuning import EXACT, FINE, NEAR, PATIENCE
 from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
 
 
-def least_move(limits: Limits) -> float:
+def least_move(limits: Limits, most: float = FINE) -> float:
     """Return the metres or radians that count as progress. Low `limits` allow very little."""
-    return float(min(FINE, min(*limits.lowest, limits.angular_speed) * PATIENCE / 20))
+    return float(min(most, min(*limits.lowest, limits.angular_speed) * PATIENCE / 20))
+
+
+def margin_depth(body: Body, obstacles: ObstacleSet, joints: Array) -> float:
+    """Return the metres that a `body` at `joints` lacks to the room that every plan keeps."""
+    hits = clearance_of(body, obstacles, EXACT).near(joints[None], 0.0, with_itself=False)
+    return float(-hits["spare"].min(initial=0.0))
 
 
 class Progress:
@@ -37,30 +44,55 @@ class Progress:
         """Take the `motion` of a robot that is `error` metres from its place."""
         pose = np.concatenate([motion.joints, motion.orientation])
         is_due = error >= NEAR and self._since <= tick.time
-        if not is_due or np.abs(pose - self._pose).max() > least_move(tick.limits):
+        if not is_due or np.abs(pose - self._pose).max() > least_move(tick.limits, NEAR):
             self._since, self._pose = tick.time, pose
         return tick.time > self._since + PATIENCE
+
+
+class _Record:
+    """The least that a distance has been, which noise soon stops bettering.
+
+    Attributes:
+        age: The seconds for which it has stood.
+    """
+
+    def __init__(self) -> None:
+        self._least, self.age = math.inf, 0.0
+
+    def see(self, seconds: float, distance: float, gain: float) -> None:
+        """Take the `distance` some `seconds` later. It must be less by `gain` to count."""
+        self.age += seconds
+        if distance < self._least - gain:
+            self._least, self.age = distance, 0.0
 
 
 class Settling:
     """Notices a robot that is as near to its place as it will get, as beside a noisy obstacle."""
 
     def __init__(self) -> None:
-        self._place, self._least, self._idle = np.full(3, math.inf), math.inf, 0.0
+        self._place, self._nearest, self.is_over = np.full(3, math.inf), _Record(), False
 
-    @property
-    def is_over(self) -> bool:
-        """Whether the place has stood for a moment, in which the robot came no nearer."""
-        return self._idle > MOMENT
-
-    def see(self, seconds: float, place: Array, error: float) -> None:
-        """Take the `error` from a `place` (3,), some `seconds` after the last."""
+    def see(self, tick: Tick, place: Array, error: float) -> None:
+        """Take the `error` from a `place` (3,)."""
         if length(place - self._place) > FINE:
-            self._place, self._least = place, math.inf
-        has_gained = error < self._least - SETTLED * MOMENT
-        self._least, self._idle = (
-            (error, 0.0) if has_gained else (self._least, self._idle + seconds)
-        )
+            self._place, self._nearest = place, _Record()
+        self._nearest.see(tick.seconds, error, least_move(tick.limits, EXACT))
+        self.is_over = self._nearest.age > tick.times[-1] / 2  # An overshoot is over by then.
+
+
+class Escape:
+    """Notices when a robot that backs out of a margin gains no more room."""
+
+    def __init__(self) -> None:
+        self._depth = _Record()
+
+    def is_under_way(self, tick: Tick, body: Body, joints: Array) -> bool:
+        """Return whether a `body` at `joints` is within a margin, and has lately gained room."""
+        if not (depth := margin_depth(body, tick.obstacles.still, joints)):
+            self._depth = _Record()
+            return False
+        self._depth.see(tick.seconds, depth, least_move(tick.limits))
+        return self._depth.age < PATIENCE
 
 
 class Obstruction:

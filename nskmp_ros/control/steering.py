@@ -7,16 +7,16 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.detour import Detours, is_in_margin
+from nskmp_ros.control.detour import Detours
 from nskmp_ros.control.motion import Motion, turn_between
 from nskmp_ros.control.pacing import along_transit, paced, route_clock
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.route import Route, laid, way_back, way_out
 from nskmp_ros.control.search import Search, Submit
-from nskmp_ros.control.stall import Obstruction, Settling
+from nskmp_ros.control.stall import Escape, Obstruction, Settling
 from nskmp_ros.control.tick import Recent, Tick
 from nskmp_ros.control.transit import Transit
-from nskmp_ros.control.tuning import AWAY, CRAWL, LATE, LEVER, NEAR, ROOM
+from nskmp_ros.control.tuning import AWAY, CRAWL, LATE, LEVER, NEAR, ROOM, SETTLED
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
@@ -42,6 +42,7 @@ class Steering:
     _transit: Array | None
     _obstruction: Obstruction
     _settling: Settling
+    _escape: Escape
 
     def __init__(
         self,
@@ -88,8 +89,9 @@ class Steering:
 
     def is_in_place(self, motion: Motion, tolerance: float) -> bool:
         """Return whether a robot in `motion` has come to its place, within `tolerance` metres."""
-        is_near = self.error < (NEAR if self._settling.is_over else tolerance)
-        return is_near and length(motion.velocity) < CRAWL
+        speed = length(motion.velocity)
+        is_settled = self._settling.is_over or speed < SETTLED
+        return speed < CRAWL and self.error < (NEAR if is_settled else tolerance)
 
     def is_at_aim(self, motion: Motion, tolerance: float) -> bool:
         """Return whether that place is also its aim, and its joints have all but stopped."""
@@ -105,12 +107,12 @@ class Steering:
         One that finds no way from within a margin first stays, so that the trajectory backs it out.
         """
         found = self._reference(tick, aim, motion)
-        has_no_way = isinstance(found, Hold) and found.reason is not Reason.PLANNING
-        may_evade = has_no_way and tick.settings.evade
-        if not (may_evade and is_in_margin(self.route.body, tick.obstacles.still, motion)):
-            return found
-        self.error = max(self.error, NEAR)  # If it cannot get out, that is a stall.
-        return np.tile(motion.joints, (len(tick.times), 1))
+        if not isinstance(found, Hold):
+            self._escape = Escape()
+        elif found.reason is not Reason.PLANNING and tick.settings.evade:
+            if self._escape.is_under_way(tick, self.route.body, motion.joints):
+                return np.tile(motion.joints, (len(tick.times), 1))
+        return found
 
     def _reference(self, tick: Tick, aim: Aim, motion: Motion) -> Array | Hold:
         before, route = self.route.aim.rows[0], self.route._replace(aim=aim)
@@ -118,7 +120,7 @@ class Steering:
         self.orientation = wanted = None if turns is None else turns[0]
         turn = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
         self.error = max(_distance(route, motion), LEVER * turn)
-        self._settling.see(tick.seconds, place, self.error)
+        self._settling.see(tick, place, self.error)
         is_off_route = self.error > AWAY or self._transit is not None
         if not is_off_route and (across := _cutting_across(tick, route, motion)):
             route, is_off_route = across, True
@@ -151,7 +153,7 @@ class Steering:
         self.drop_searches()
         self.route, self.error, self.detours = route, 0.0, Detours(self._submit)
         self.unfit, self._transit, self._clock = None, None, Recent()
-        self._obstruction, self._settling = Obstruction(), Settling()
+        self._obstruction, self._settling, self._escape = Obstruction(), Settling(), Escape()
 
     def _approach(self, tick: Tick, motion: Motion, reference: Array) -> Array | Hold:
         """Return joints that lead to the start of `reference`, or itself if that is in sight."""

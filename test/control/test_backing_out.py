@@ -20,9 +20,9 @@ def paused_on_its_way(body, name, duration=3.0, **settings):
     return rig
 
 
-def ball_beside_the_arm(rig, side, gap):
-    """Bring a ball up to the hand from one `side`, until PyBullet measures that `gap`."""
-    center = rig.last.position + (0, 0, 0.1) + 0.3 * np.array(side)
+def ball_beside_the_arm(rig, side, gap, at=None):
+    """Bring a ball up from one `side`, to the hand by default, until PyBullet has that `gap`."""
+    center = (rig.last.position + (0, 0, 0.1) if at is None else at) + 0.3 * np.array(side)
     for _ in range(50):
         rig.judge.place([ball := Sphere(center, 0.03)])
         center = center - (rig.judge.gap(rig.joints) - gap) * np.array(side)
@@ -37,6 +37,28 @@ def test_an_arm_leaves_an_obstacle_that_it_all_but_touches(side, margin):
     rig.finish(10.0)
     assert rig.least_gap() > 0.0001
     rig.assert_within_limits()
+
+
+@pytest.mark.parametrize("gap", [0.0002, 0.0007, 0.0015])
+def test_a_link_that_cannot_leave_an_obstacle_does_not_creep_into_it(gap):
+    rig = paused_on_its_way("arm", "carrying")
+    rig.see(ball_beside_the_arm(rig, (-1, 0, 0), gap, at=np.array([0, 0, 0.25])))
+    rig.commands, rig.known = [], []
+    assert rig.run(3.0).state == "holding"
+    # PyBullet pads a mesh by 1 mm, so the skin of 2 mm is 1 mm here.
+    assert rig.least_gap() > min(gap, 0.001) - 0.00005
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.001, 0.002])
+def test_an_arm_that_gains_no_room_beside_a_noisy_obstacle_says_why(noise):
+    rig, random = rig_of("arm"), np.random.default_rng(0)
+    rig.run(1.0, to=0.3)
+    ball = ball_beside_the_arm(rig, (0, 1, 0), 0.011, at=rig.robot.base_position + (0, 0, 0.25))
+    for _ in range(300):
+        rig.see(ball.moved(random.normal(0, noise, 3)))
+        rig.run(0.03, to=min(rig.phase + 0.01, 1.0))
+    assert rig.miss() > 0.015
+    assert np.mean([command.reason == "none" for command in rig.commands[-300:]]) < 0.5
 
 
 @pytest.mark.parametrize("evade", [True, False])
@@ -60,7 +82,7 @@ def test_a_tip_that_cannot_back_out_says_so_and_skips_none_of_its_skill(room, du
     faces, phase = [(axis, sign) for axis in np.eye(3) for sign in (-1, 1)], rig.last.phase
     rig.see(*[Box(rig.robot + (room + 0.005) * s * axis, 0.09 - 0.08 * axis) for axis, s in faces])
     rig.run(4.0)
-    assert {(c.reason, c.phase) for c in rig.commands[-250:]} == {("no_path", phase)}
+    assert {(c.reason, c.phase) for c in rig.commands[-250:]} == {("start_in_collision", phase)}
     rig.see()
     assert rig.run(0.5).reason == "none" and rig.last.phase > phase
 

@@ -5,6 +5,7 @@ from scipy.spatial.transform import Rotation
 from nskmp_ros import Demonstration, InputError, Sphere, learn
 from nskmp_ros.control import Follower
 from nskmp_ros.geometry.polylines import locate
+from nskmp_ros.planning import HalfSpace
 
 from .rig import Rig, skill
 
@@ -61,6 +62,24 @@ def test_an_execution_waits_for_a_blocked_goal_and_can_be_cancelled_and_repeated
     rig.follower.execute(2.0)
     rig.finish()
     rig.assert_within_limits()
+
+
+@pytest.mark.parametrize("rate", [10.0, 15.0])
+@pytest.mark.parametrize("name", ["letter", "pouring"])
+def test_at_a_low_rate_a_skill_does_not_end_while_the_robot_overshoots(name, rate):
+    rig = Rig(name, rate=rate)
+    rig.follower.execute(2.0)
+    while not rig.follower.execution.finished:
+        assert rig.tick(1 / rate).time < 20
+    assert np.linalg.norm(rig.robot - rig.nominal[-1]) < 0.001
+
+
+@pytest.mark.parametrize("height", [0.0, 0.1, 0.73])
+def test_a_letter_is_drawn_on_the_workspaces_floor(height):
+    floor = HalfSpace([0, 0, height], [0, 0, 1])
+    rig = Rig("letter", robot=[0.1, 0.1, height], evade=False, workspace=[floor])
+    rig.follower.execute(2.0)
+    rig.finish(6.0)
 
 
 def test_only_a_timed_skill_is_executed():
