@@ -60,7 +60,8 @@ def steady_mean(samples: Array, most_noise: Array) -> Array:
         return np.asarray(samples[0])
     # For noise of one unit, that median is 5.6.
     noise = np.median(np.abs(np.diff(samples, 4, axis=0)), axis=0) / 5.6
-    noise *= (noise < most_noise).all()
+    if (noise >= most_noise).any():
+        return np.asarray(samples[0])
     counts = np.arange(1.0, len(samples) + 1)[:, None]
     means, spread = samples.cumsum(axis=0) / counts, 2.5 * noise / np.sqrt(counts)
     agree = np.maximum.accumulate(means - spread) <= np.minimum.accumulate(means + spread)

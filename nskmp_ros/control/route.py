@@ -103,10 +103,10 @@ class Route(NamedTuple):
             return False
         (rows, times), clearance = self.ahead(), clearance_of(self.body, obstacles, slack)
         clearance.world.needed[:, : len(clearance.world.needed)] = -np.inf
-        hits = clearance.along(joints := self.joints(rows), times)
-        if len(hits) and not is_strict:
-            hits = clearance.allowing(clearance.near(joints[:1], 0.0)).along(joints, times)
-        return len(hits) > 0
+        joints = self.joints(rows)
+        if is_strict:
+            return len(clearance.along(joints, times)) > 0
+        return len(clearance.nearer_than(joints[:1], joints, times)) > 0
 
     def faded(self, kept: float | Array) -> Route:
         """Return it with a share of its detour `kept`, which may differ from row to row (N, 1)."""

@@ -119,7 +119,7 @@ class Steering:
         (place,), turns = route.poses()
         self.orientation = wanted = None if turns is None else turns[0]
         turn = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
-        self.error = max(_distance(route, motion), LEVER * turn)
+        self.error = max(_distance(route, place, motion), LEVER * turn)
         self._settling.see(tick, place, self.error)
         is_off_route = self.error > AWAY or self._transit is not None
         if not is_off_route and (across := _cutting_across(tick, route, motion)):
@@ -161,7 +161,7 @@ class Steering:
         transit = Transit(body, tick.obstacles.still, motion.joints, reference[0])
         if (way := transit.straight()) is not None:
             self._search.drop()
-            if _distance(self.route, motion) <= ROOM:
+            if _distance(self.route, self.route.poses()[0][0], motion) <= ROOM:
                 return reference
         elif kept is None or (way := transit.resumed(kept)) is None:
             ended = self._search.run(tick, lambda: transit, motion.is_still)
@@ -173,10 +173,10 @@ class Steering:
         return along_transit(body, way, motion.speeds, tick.times, tick.limits)
 
 
-def _distance(route: Route, motion: Motion) -> float:
-    """Return the metres from a robot in `motion` to its place: of its tip, or of its posture."""
+def _distance(route: Route, place: Array, motion: Motion) -> float:
+    """Return the metres from a robot in `motion` to its `place`: of its tip, or of its posture."""
     posture = np.abs(route.joints()[0] - motion.joints).max()
-    return max(length(route.poses()[0][0] - motion.position), LEVER * posture)
+    return max(length(place - motion.position), LEVER * posture)
 
 
 def _cutting_across(tick: Tick, route: Route, motion: Motion) -> Route | None:

@@ -147,8 +147,6 @@ class Tracking:
         if not len(obstacles):
             return None
         clearance = clearance_of(self._body, obstacles, -obstacles.margin / 2)
-        if len(hits := clearance.along(line)):
-            hits = clearance.allowing(clearance.near(line, 0.0)).along(line)
-        if not len(hits):
+        if not len(hits := clearance.nearer_than(line, line)):
             return None
         return f"the robot is cutting a corner, where {clearance.describe(hits)}"

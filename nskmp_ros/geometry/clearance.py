@@ -107,6 +107,11 @@ class Clearance:
         """Return some pairs that come too near on the straight lines through `joints`, if any."""
         return prove(self.world, *self._posed(joints, times))
 
+    def nearer_than(self, given: Array, joints: Array, times: Array | None = None) -> Contacts:
+        """Return the same, but a pair may come as near as it is in the postures `given` (G, J)."""
+        hits = self.along(joints, times)
+        return self.allowing(self.near(given, 0.0)).along(joints, times) if len(hits) else hits
+
     def spare(self, contacts: Contacts) -> Array:
         """Return by how much each gap is wider than these pairs need it to be."""
         return np.asarray(contacts["gap"] - self.world.needed[contacts["link"], contacts["other"]])
