@@ -39,7 +39,7 @@ class Drive:
         self.seconds = 0.0
         self._planned: Array | None = None
         self._settings: Settings | None = None
-        self._progress = Progress()
+        self.progress = Progress()
 
     def begin(
         self, time: float, elapsed: float, settings: Settings, obstacles: ObstacleSet, revision: int
@@ -81,7 +81,8 @@ class Drive:
         A tip alone also turns towards `orientation`.
         """
         joints = self.motion.joints
-        is_stalled = self._progress.has_stalled(tick, self.motion, error)
+        self.progress.update(tick, self.motion, error)
+        is_stalled = self.progress.is_stalled
         step, hold, self._planned = self._plan(tick, self._clearance, reference)
         planned = joints if self._planned is None else self._planned
         if is_stalled and np.abs(planned - joints).max() < 2 * least_move(tick.limits):
@@ -92,7 +93,7 @@ class Drive:
     def stop(self, tick: Tick, hold: Hold | None) -> Hold | None:
         """Brake, and return the `hold`."""
         self._planned = None
-        self._progress.reset()
+        self.progress = Progress()
         self._advance(tick, self.motion.stop, None)
         return hold
 

@@ -65,7 +65,7 @@ class Pipeline:
 
     def is_at_the_hand(self, motion: Motion) -> bool:
         """Return whether the leader rests at the end of its way, and a `motion` at its own."""
-        return self.mode.is_offered and self.steering.is_at_aim(motion, FINE)
+        return self.mode.is_offered and self.steering.is_at_aim(motion, self._tolerance(FINE))
 
     def reset(self) -> None:
         """Forget the motion: the next target starts at the robot's measured state."""
@@ -103,10 +103,13 @@ class Pipeline:
             return Hold(Reason.ROBOT_LAGGING, "the robot rests too far from its target to grip")
         is_settled = not steering.route.row or self.inputs.goal.is_settled
         is_settled &= not self.tracking.is_on_its_way
-        has_arrived = is_settled and steering.is_in_place(drive.motion, EXACT)
+        has_arrived = is_settled and steering.is_in_place(drive.motion, self._tolerance(EXACT))
         if self.mode.played(steering.route, tick.seconds, has_arrived):
             steering.restart()
         return hold
+
+    def _tolerance(self, wanted: float) -> float:
+        return NEAR if self.drive and self.drive.progress.is_settled else wanted
 
     def _read_robot(self, settings: Settings) -> None:
         """Start the target at the measured state, and withdraw it once that cannot be known."""

@@ -12,11 +12,10 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route import Route
-from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tick import Stopwatch, Tick
 from nskmp_ros.control.tuning import EXACT, FINE, NEAR, PATIENCE
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.geometry.vectors import length
 
 
 def least_move(limits: Limits, most: float = FINE) -> float:
@@ -31,68 +30,26 @@ def margin_depth(body: Body, obstacles: ObstacleSet, joints: Array) -> float:
 
 
 class Progress:
-    """When and where a robot last got on."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        """Start afresh, as the robot is not meant to be moving."""
-        self._since, self._pose = math.inf, np.zeros(0)
-
-    def has_stalled(self, tick: Tick, motion: Motion, error: float) -> bool:
-        """Take the `motion` of a robot that is `error` metres from its place."""
-        pose = np.concatenate([motion.joints, motion.orientation])
-        is_due = error >= NEAR and self._since <= tick.time
-        if not is_due or np.abs(pose - self._pose).max() > least_move(tick.limits, NEAR):
-            self._since, self._pose = tick.time, pose
-        return tick.time > self._since + PATIENCE
-
-
-class _Record:
-    """The least that a distance has been, which noise soon stops bettering.
+    """Notices a robot that has stopped getting anywhere.
 
     Attributes:
-        age: The seconds for which it has stood.
+        is_settled: Whether it has stayed in one place for longer than an overshoot lasts.
+        is_stalled: Whether it has done so for long, away from where it should be.
     """
 
     def __init__(self) -> None:
-        self._least, self.age = math.inf, 0.0
+        self._pose: Array | float = math.inf
+        self._still, self._away = Stopwatch(), Stopwatch()
+        self.is_settled = self.is_stalled = False
 
-    def see(self, seconds: float, distance: float, gain: float) -> None:
-        """Take the `distance` some `seconds` later. It must be less by `gain` to count."""
-        self.age += seconds
-        if distance < self._least - gain:
-            self._least, self.age = distance, 0.0
-
-
-class Settling:
-    """Notices a robot that is as near to its place as it will get, as beside a noisy obstacle."""
-
-    def __init__(self) -> None:
-        self._place, self._nearest, self.is_over = np.full(3, math.inf), _Record(), False
-
-    def see(self, tick: Tick, place: Array, error: float) -> None:
-        """Take the `error` from a `place` (3,)."""
-        if length(place - self._place) > FINE:
-            self._place, self._nearest = place, _Record()
-        self._nearest.see(tick.seconds, error, least_move(tick.limits, EXACT))
-        self.is_over = self._nearest.age > tick.times[-1] / 2  # An overshoot is over by then.
-
-
-class Escape:
-    """Notices when a robot that backs out of a margin gains no more room."""
-
-    def __init__(self) -> None:
-        self._depth = _Record()
-
-    def is_under_way(self, tick: Tick, body: Body, joints: Array) -> bool:
-        """Return whether a `body` at `joints` is within a margin, and has lately gained room."""
-        if not (depth := margin_depth(body, tick.obstacles.still, joints)):
-            self._depth = _Record()
-            return False
-        self._depth.see(tick.seconds, depth, least_move(tick.limits))
-        return self._depth.age < PATIENCE
+    def update(self, tick: Tick, motion: Motion, error: float) -> None:
+        """Take the `motion` of a robot that is `error` metres from its place."""
+        pose = np.concatenate([motion.joints, motion.orientation])
+        if has_moved := np.abs(pose - self._pose).max() > least_move(tick.limits, NEAR):
+            self._pose = pose
+        still = self._still.read(tick.time, not has_moved)
+        self.is_settled = still > tick.times[-1] / 2
+        self.is_stalled = min(still, self._away.read(tick.time, error >= NEAR)) > PATIENCE
 
 
 class Obstruction:

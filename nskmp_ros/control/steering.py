@@ -13,10 +13,10 @@ from nskmp_ros.control.pacing import along_transit, paced, route_clock
 from nskmp_ros.control.reference import Aim
 from nskmp_ros.control.route import Route, laid, way_back, way_out
 from nskmp_ros.control.search import Search, Submit
-from nskmp_ros.control.stall import Escape, Obstruction, Settling
-from nskmp_ros.control.tick import Recent, Tick
+from nskmp_ros.control.stall import Obstruction, margin_depth
+from nskmp_ros.control.tick import Recent, Stopwatch, Tick
 from nskmp_ros.control.transit import Transit
-from nskmp_ros.control.tuning import AWAY, CRAWL, LATE, LEVER, NEAR, ROOM, SETTLED
+from nskmp_ros.control.tuning import AWAY, CRAWL, LATE, LEVER, NEAR, ROOM
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
@@ -41,8 +41,7 @@ class Steering:
     _clock: Recent[Array]
     _transit: Array | None
     _obstruction: Obstruction
-    _settling: Settling
-    _escape: Escape
+    _escape: Stopwatch
 
     def __init__(
         self,
@@ -89,9 +88,7 @@ class Steering:
 
     def is_in_place(self, motion: Motion, tolerance: float) -> bool:
         """Return whether a robot in `motion` has come to its place, within `tolerance` metres."""
-        speed = length(motion.velocity)
-        is_settled = self._settling.is_over or speed < SETTLED
-        return speed < CRAWL and self.error < (NEAR if is_settled else tolerance)
+        return length(motion.velocity) < CRAWL and self.error < tolerance
 
     def is_at_aim(self, motion: Motion, tolerance: float) -> bool:
         """Return whether that place is also its aim, and its joints have all but stopped."""
@@ -107,11 +104,12 @@ class Steering:
         One that finds no way from within a margin first stays, so that the trajectory backs it out.
         """
         found = self._reference(tick, aim, motion)
-        if not isinstance(found, Hold):
-            self._escape = Escape()
-        elif found.reason is not Reason.PLANNING and tick.settings.evade:
-            if self._escape.is_under_way(tick, self.route.body, motion.joints):
-                return np.tile(motion.joints, (len(tick.times), 1))
+        route, joints = self.route, motion.joints
+        is_blocked = isinstance(found, Hold) and found.reason is not Reason.PLANNING
+        is_inside = is_blocked and margin_depth(route.body, tick.obstacles.still, joints) > 0
+        seconds = self._escape.read(tick.time, is_inside)
+        if is_inside and tick.settings.evade and seconds < tick.times[-1]:
+            return np.tile(joints, (len(tick.times), 1))
         return found
 
     def _reference(self, tick: Tick, aim: Aim, motion: Motion) -> Array | Hold:
@@ -120,7 +118,6 @@ class Steering:
         self.orientation = wanted = None if turns is None else turns[0]
         turn = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
         self.error = max(_distance(route, place, motion), LEVER * turn)
-        self._settling.see(tick, place, self.error)
         is_off_route = self.error > AWAY or self._transit is not None
         if not is_off_route and (across := _cutting_across(tick, route, motion)):
             route, is_off_route = across, True
@@ -153,7 +150,7 @@ class Steering:
         self.drop_searches()
         self.route, self.error, self.detours = route, 0.0, Detours(self._submit)
         self.unfit, self._transit, self._clock = None, None, Recent()
-        self._obstruction, self._settling, self._escape = Obstruction(), Settling(), Escape()
+        self._obstruction, self._escape = Obstruction(), Stopwatch()
 
     def _approach(self, tick: Tick, motion: Motion, reference: Array) -> Array | Hold:
         """Return joints that lead to the start of `reference`, or itself if that is in sight."""

@@ -28,6 +28,20 @@ class Recent(Generic[_Value]):
         return kept[2]
 
 
+class Stopwatch:
+    """Measures for how long a value, such as a condition, has stayed the same."""
+
+    def __init__(self) -> None:
+        self._value: object = None
+        self._start = math.inf
+
+    def read(self, time: float, value: object) -> float:
+        """Return the seconds since `value` last changed, or 0 while it is false."""
+        self._start = min(self._start, time) if value and value == self._value else time
+        self._value = value
+        return time - self._start
+
+
 class Cooldown:
     """Lets something happen no more than once in some `seconds`."""
 
