@@ -13,7 +13,7 @@ from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.search import Search, Submit
 from nskmp_ros.control.stall import margin_depth
-from nskmp_ros.control.tick import Cooldown, Recent, Tick
+from nskmp_ros.control.tick import Cooldown, Recent, Stopwatch, Tick
 from nskmp_ros.control.tuning import EXACT, FINE, GENTLE, LEVER, MOMENT, NEAR, PATIENCE, RETRY
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import point_at
@@ -30,7 +30,7 @@ class Detours:
     def __init__(self, submit: Submit | None) -> None:
         self.plan: Plan | None = None
         self.search = Search[Request](submit)
-        self._count, self._some_left = 0, False
+        self._count, self._some_left, self._blocked = 0, False, Stopwatch()
         self._renewal, self._dodge = Cooldown(PATIENCE), Cooldown(RETRY)
         self._is_needed, self._is_blocked = Recent[bool](), Recent[bool]()
 
@@ -57,8 +57,12 @@ class Detours:
             self._some_left = False
             return self._try(route.afresh(), obstacles) or route
         slack = (route.slack or NEAR) / 8
-        if self._is_blocked.get(time, news, lambda: route.is_blocked(obstacles.still, slack)):
-            return self._searching(tick, route, motion, is_on_route)
+        is_blocked = self._is_blocked.get(
+            time, news, lambda: route.is_blocked(obstacles.still, slack)
+        )
+        is_brief = self._blocked.read(time, is_blocked) < MOMENT
+        if is_blocked:
+            return self._searching(tick, route, motion, is_on_route, is_brief)
         self.search.drop()
         if obstacles.moving and is_quick and self._dodge.start(time):
             if route.is_blocked(obstacles, 0.0):
@@ -72,7 +76,7 @@ class Detours:
         return bent
 
     def _searching(
-        self, tick: Tick, route: Route, motion: Motion, is_on_route: bool
+        self, tick: Tick, route: Route, motion: Motion, is_on_route: bool, is_brief: bool
     ) -> Route | Hold:
         obstacles, solver = tick.obstacles.still, route.body.solver(tick.settings)
         clearance = clearance_of(route.body, obstacles, EXACT)
@@ -95,7 +99,8 @@ class Detours:
             # A box's margin has sharp corners for the planner. The trajectory leads out of those.
             is_inside = margin_depth(route.body, obstacles, motion.joints) > 0
             return bent or (verdict if is_inside else route)
-        return verdict
+        # Noise may block a route for a frame or two, which is no reason to stop and go.
+        return route if is_brief and not (len(hits) or motion.is_still) else verdict
 
 
 def _from_the_robot(route: Route, motion: Motion) -> Route:

@@ -196,3 +196,17 @@ def test_a_tip_goes_on_from_a_place_that_is_within_a_margin(seed):
     rig.run(1.0)
     rig.run(1.2, to=1.0)
     assert rig.run(2.0).reason == "none" and rig.miss() < 0.002
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_obstacle_beside_the_goal_does_not_make_the_robot_stop_and_go(seed):
+    """Its margin covers the goal in about one frame of four."""
+    rig, random = Rig("letter"), np.random.default_rng(seed)
+    onward = rig.nominal[-1] - rig.nominal[-8]
+    center = rig.nominal[-1] + 0.043 * onward / np.linalg.norm(onward)
+    rig.follower.execute(2.0)
+    rig.run(0.3)
+    while rig.last.phase < 0.9:
+        rig.see(Sphere(center + random.normal(0, 0.003, 3), 0.02))
+        assert rig.run(0.03).time < 5
+    assert rig.reasons == {"none"}
