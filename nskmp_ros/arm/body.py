@@ -22,9 +22,9 @@ from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control import Request, Settings
 from nskmp_ros.control.body import Start, clearance_of
-from nskmp_ros.control.course import Course
 from nskmp_ros.control.limits import Limits, joint_limits
-from nskmp_ros.control.tuning import LEVER
+from nskmp_ros.control.skill_path import SkillPath
+from nskmp_ros.control.tuning import METRES_PER_RADIAN
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import timing
@@ -36,6 +36,8 @@ from nskmp_ros.skills import Skill
 
 class Arm:
     """The links and joints of a `robot`."""
+
+    is_arm = True
 
     def __init__(self, robot: Robot) -> None:
         self.joint_names, self.skin = robot.joint_names, robot.skin
@@ -60,24 +62,24 @@ class Arm:
     def solver(self, settings: Settings) -> str:
         return "direct"
 
-    def course(self, skill: Skill) -> Course:
-        return Course(skill, taught_joints(skill, self.robot))
+    def skill_path(self, skill: Skill) -> SkillPath:
+        return SkillPath(skill, taught_joints(skill, self.robot))
 
-    def postures(self, course: Course, path: Array, start: Start | None) -> Array:
-        if (taught := course.joints) is not None:
+    def joint_path(self, path: SkillPath, positions: Array, start: Start | None) -> Array:
+        if (taught := path.joints) is not None:
             return taught if start is None else wound_near(taught, start.joints, self.robot)
         if start is not None:
-            task = Task(path, _matrices(course.orientations(course.rows)))
+            task = Task(positions, _matrices(path.orientations(path.rows)))
             return joints_from(self.robot, task, *start)
-        if course.planar:  # It has no postures until the tip's height is known.
-            return np.zeros((len(path), len(self.robot.lower)))
-        return np.array(nominal_joints(course.skill, self.robot))
+        if path.is_planar:  # It has no postures until the tip's height is known.
+            return np.zeros((len(positions), len(self.robot.lower)))
+        return np.array(nominal_joints(path.skill, self.robot))
 
     def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
         return reach(self.world.chain, guesses, Task(positions, _matrices(orientations)), 1e-5)[0]
 
     def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
-        clearance, joints = clearance_of(self, request.obstacles, slack), request.postures
+        clearance, joints = clearance_of(self, request.obstacles, slack), request.joints
         clearance = clearance.allowing(clearance.near(joints[:1], 0.0))
         mendable = [Status.TIMEOUT]  # What a longer search may yet mend.
         if request.is_in_joints:
@@ -89,7 +91,7 @@ class Arm:
         is_open = request.is_urgent and plan.status in mendable
         return replace(plan, status=Status.NO_PATH) if is_open else plan
 
-    def joints(self, plan: Plan) -> Array:
+    def joints_of(self, plan: Plan) -> Array:
         if not isinstance(plan, ArmPlan):
             raise InputError("a whole arm cannot follow a plan for a tip alone")
         return plan.joints
@@ -97,10 +99,13 @@ class Arm:
     def _bend_tool(
         self, request: Request, clearance: Clearance, cancelled: Callable[[], bool] | None
     ) -> ArmPlan:
-        joints, rotations = request.postures, _matrices(request.orientations)
+        joints, rotations = request.joints, _matrices(request.orientations)
         is_tight = bool(len(self.world.pieces) and len(clearance.filled_in().near(joints[:1], 0.0)))
         # A wrist that turns far makes the arm late, so in motion it would rather bend the path.
-        heading, bend = heading_at(self.robot, joints[-1]), LEVER / 2 if request.is_urgent else BEND
+        heading, bend = (
+            heading_at(self.robot, joints[-1]),
+            METRES_PER_RADIAN / 2 if request.is_urgent else BEND,
+        )
         problem = ArmProblem(
             request.problem(), clearance, joints, rotations, request.is_urgent, heading, bend=bend
         )

@@ -13,8 +13,8 @@ from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array, number
 from nskmp_ros.control import Follower, Request, Settings
 from nskmp_ros.control.command import ArmCommand
-from nskmp_ros.control.poses import RobotInput
-from nskmp_ros.control.search import Submit
+from nskmp_ros.control.detour.search import Submit
+from nskmp_ros.control.inputs.poses import RobotInput
 from nskmp_ros.control.stream import TrajectoryPoint
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning import Obstacle, ViaPoint
@@ -143,22 +143,22 @@ class ArmFollower(Follower):
             if (wound := self.robot.wound_to(joints)) is not self.robot:
                 self._arm.use(wound)
                 self.reset()
-        fields, names, drive = vars(super().step(time)), self.robot.joint_names, self.drive
-        if drive is None:
+        fields, names = vars(super().step(time)), self.robot.joint_names
+        if (motion := self.motion) is None:
             return ArmCommand(**fields, joint_names=names)
-        (states, times), period = drive.motion.stop, 1 / self.settings.rate
-        states, origin = states.copy(), drive.origin
-        # A phase that lasts no time has no point of its own.
+        states, times, period = motion.stop.states.copy(), motion.stop.times, 1 / self.settings.rate
+        # A segment that lasts no time has no point of its own.
         kept = np.append(times[:-1] < times[1:] - 1e-6, True)
         points = [
             TrajectoryPoint(period + at, *state[:3])
             for at, state in zip(times[kept].tolist(), states[kept])
         ]
+        origin = motion.origin and TrajectoryPoint(period - motion.origin[0], *motion.origin[1][:3])
         return ArmCommand(
             **fields,
             joint_names=names,
             joints=states[0, 0],
             joint_velocities=states[0, 1],
             points=tuple(points),
-            origin=None if origin is None else TrajectoryPoint(period - drive.seconds, *origin[:3]),
+            origin=origin,
         )

@@ -20,7 +20,7 @@ from nskmp_ros.arm.robot import Robot
 from nskmp_ros.arm.solving import failed_plan, solve_arm
 from nskmp_ros.arm.taught import taught_joints, wound_near
 from nskmp_ros.checks import Array, integer, number, positive
-from nskmp_ros.control.transit import Transit
+from nskmp_ros.control.detour.approach import Approach
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -130,7 +130,7 @@ def _from_posture(
     plan = solve(robot, clearance, posture)
     if not plan.ok or np.abs(plan.joints[0] - posture).max() < 0.01:
         return plan
-    way = Transit(Arm(robot), obstacles, posture, plan.joints[0], time_limit=time_limit).solve()
+    way = Approach(Arm(robot), obstacles, posture, plan.joints[0], time_limit=time_limit).solve()
     if not way.ok:
         return failed_plan(clearance, start, way.status, way.reason, plan.seconds + way.seconds)
     return replace(plan, approach=way.path, seconds=plan.seconds + way.seconds)

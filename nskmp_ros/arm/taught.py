@@ -8,7 +8,7 @@ import numpy as np
 
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array
-from nskmp_ros.control.course import TaughtJoints
+from nskmp_ros.control.skill_path import TaughtJoints
 from nskmp_ros.errors import InputError
 from nskmp_ros.skills import Skill
 

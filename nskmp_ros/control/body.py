@@ -10,9 +10,10 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import dense
-from nskmp_ros.control.course import Course
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.skill_path import SkillPath
+from nskmp_ros.control.tuning import GOAL_TOLERANCE
 from nskmp_ros.geometry.clearance import Clearance, Linkage
 from nskmp_ros.geometry.convex import SOLID
 from nskmp_ros.geometry.distances import World
@@ -23,7 +24,7 @@ from nskmp_ros.planning import Obstacle, Plan
 from nskmp_ros.planning.replanning import solve
 
 if TYPE_CHECKING:
-    from nskmp_ros.control.request import Request
+    from nskmp_ros.control.detour.request import Request
     from nskmp_ros.skills import Skill
 
 
@@ -38,9 +39,12 @@ class Body(Linkage, Protocol):
     """Links with J joints. Orientations are quaternions (K, 4), or None if the tool may turn.
 
     Attributes:
-        gripper_links: Those that may come as near to a hand as they like.
+        is_arm: Whether it is a whole arm. Such a one is commanded in joints, which decide the
+            tool's orientation. It is expected to reach them, `command_delay` later.
+        gripper_links: The links that may come as near to a hand as they like.
     """
 
+    is_arm: bool
     gripper_links: tuple[str, ...]
 
     @property
@@ -56,11 +60,11 @@ class Body(Linkage, Protocol):
     def solver(self, settings: Settings) -> str:
         """Return the solver that replans for it, which is that of `settings` if it can be."""
 
-    def course(self, skill: Skill) -> Course:
-        """Return a skill as it drives it, or raise `InputError`."""
+    def skill_path(self, skill: Skill) -> SkillPath:
+        """Return the path that it would drive for a `skill`, or raise `InputError`."""
 
-    def postures(self, course: Course, path: Array, start: Start | None) -> Array:
-        """Return joints (N, J) that take the tip along a course's `path`, to suit its `start`.
+    def joint_path(self, path: SkillPath, positions: Array, start: Start | None) -> Array:
+        """Return joints (N, J) that take the tip through a path's `positions`, to suit its `start`.
 
         Raises:
             InputError: If there are none.
@@ -72,7 +76,7 @@ class Body(Linkage, Protocol):
     def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
         """Solve `request`, keeping `slack` beyond the margin."""
 
-    def joints(self, plan: Plan) -> Array:
+    def joints_of(self, plan: Plan) -> Array:
         """Return the joints (M, J) of a `plan` that `bend` has made."""
 
 
@@ -80,7 +84,7 @@ class Tip:
     """A tip alone. It is a point on three sliding joints, which are its x, y and z."""
 
     link_names: tuple[str, ...] = ("the robot",)
-    gripper_links = link_names
+    is_arm, gripper_links = False, link_names
     joint_names: tuple[str, ...] = ("x", "y", "z")
     base_position, tool_axes = np.zeros(3), np.eye(3)[[2, 0]]
     skin, headroom = RESOLUTION, np.array([np.inf])
@@ -107,11 +111,11 @@ class Tip:
     def solver(self, settings: Settings) -> str:
         return settings.solver
 
-    def course(self, skill: Skill) -> Course:
-        return Course(skill)
+    def skill_path(self, skill: Skill) -> SkillPath:
+        return SkillPath(skill)
 
-    def postures(self, course: Course, path: Array, start: Start | None) -> Array:
-        return path
+    def joint_path(self, path: SkillPath, positions: Array, start: Start | None) -> Array:
+        return positions
 
     def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
         return dense(positions)
@@ -120,7 +124,7 @@ class Tip:
         problem = request.problem(slack)
         return solve(problem, request.solver, request.via_points, request.time_limit, cancelled)
 
-    def joints(self, plan: Plan) -> Array:
+    def joints_of(self, plan: Plan) -> Array:
         return plan.path
 
 
@@ -133,9 +137,15 @@ def clearance_of(body: Body, obstacles: ObstacleSet, slack: float = 0.0) -> Clea
     return clearance.needing(needed)
 
 
+def margin_depth(body: Body, obstacles: ObstacleSet, joints: Array) -> float:
+    """Return the metres that a `body` at `joints` lacks to the clearance that every plan keeps."""
+    hits = clearance_of(body, obstacles, GOAL_TOLERANCE).near(joints[None], 0.0, with_itself=False)
+    return float(-hits["spare"].min(initial=0.0))
+
+
 @lru_cache(maxsize=2)
 def _in_motion(robot: Linkage, obstacles: ObstacleSet) -> Clearance:
-    """Each step of a tick asks for the same."""
+    """Return the gaps without slack. It is cached, since each step of a tick asks for it."""
     clearance = Clearance(robot, obstacles)
     # The base cannot be moved out of the way, and a camera sees the table that it stands on.
     clearance.world.needed[robot.world.solids["body"] == 0] = -np.inf

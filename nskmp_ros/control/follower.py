@@ -16,20 +16,16 @@ from nskmp_ros.checks import Array, number, positive
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.control.body import Body, Tip
 from nskmp_ros.control.command import Command, Execution, Reason
-from nskmp_ros.control.drive import Drive
-from nskmp_ros.control.goal import Goal
+from nskmp_ros.control.detour.request import Request
+from nskmp_ros.control.detour.search import Submit
 from nskmp_ros.control.inputs import Inputs
-from nskmp_ros.control.known_obstacles import KnownObstacles
-from nskmp_ros.control.mode import Mode
+from nskmp_ros.control.inputs.obstacles import ObstacleInput
+from nskmp_ros.control.inputs.poses import RobotInput
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.pipeline import Pipeline
-from nskmp_ros.control.poses import LeaderInput, RobotInput
-from nskmp_ros.control.request import Request
 from nskmp_ros.control.route import Route
-from nskmp_ros.control.search import Submit
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.steering import Steering
-from nskmp_ros.control.tuning import NEAR
+from nskmp_ros.control.tuning import COARSE_TOLERANCE
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.quaternions import conjugate, rotate
 from nskmp_ros.geometry.vectors import length
@@ -68,48 +64,40 @@ class Follower:
     ) -> None:
         load_kernels()
         self.settings, self.body = settings, body or Tip()
-        self._submit, self._inputs, self._revision = submit, Inputs(state or RobotInput()), 0
-        steering = Steering(self.body, skill, submit, None, self._inputs.scenery(settings))
-        self._inputs.leader = LeaderInput(steering.course.signal_units)
-        self._pipeline = Pipeline(self.body, self._inputs, steering)
+        self._inputs = Inputs(state or RobotInput())
+        self._pipeline = Pipeline(self.body, self._inputs, skill, settings, submit)
         self._last: Command | None = None
-        self._announced = self.route
+        self._announced, self._revision = self.route, 0
 
     @property
-    def drive(self) -> Drive | None:
-        """What moves the commanded state, or None while nothing is commanded."""
-        return self._pipeline.drive
-
-    @property
-    def surroundings(self) -> KnownObstacles:
+    def surroundings(self) -> ObstacleInput:
         """The obstacles that it has been told of."""
-        return self._inputs.known
+        return self._inputs.obstacles
 
     @property
     def execution(self) -> Execution | None:
         """How far `execute` or `go_back` has got, or None if it was not called or was cancelled."""
-        return self._pipeline.mode.execution
+        return self._pipeline.references.execution
 
     @property
     def has_met(self) -> bool:
-        """Whether the leader rests at the end of its way, and the robot at its own."""
-        motion, pipeline = self.motion, self._pipeline
-        return bool(motion and pipeline.is_at_the_hand(motion) and not pipeline.tracking.is_apart)
+        """Whether the leader rests at the end of its path, and the robot at the end of its own."""
+        return self._pipeline.is_at_the_hand and not self._pipeline.tracking.is_apart
 
     @property
     def route(self) -> Route:
         """The skill's path with its detour."""
-        return self._steering.route
+        return self._pipeline.planner.route
 
     @property
     def motion(self) -> Motion | None:
         """The commanded state, or None while nothing is commanded."""
-        return None if self.drive is None else self.drive.motion
+        return self._pipeline.motion
 
     @property
     def skill(self) -> Skill:
         """The skill in use."""
-        return self.route.course.skill
+        return self.route.path.skill
 
     @property
     def nominal(self) -> Array:
@@ -126,35 +114,28 @@ class Follower:
         """A number that changes whenever the plan does."""
         old, new = self._announced, self.route
         is_same = old.nominal is new.nominal and old.plan is new.plan
-        if not is_same or np.abs(new.detour - old.detour).max() > NEAR:
+        if not is_same or np.abs(new.detour - old.detour).max() > COARSE_TOLERANCE:
             self._announced, self._revision = new, self._revision + 1
         return self._revision
 
     @property
     def path(self) -> Array:
         """The way ahead, (M, 3), from the robot on."""
-        way = self.route.poses(self.route.ahead()[0])[0]
+        ahead = self.route.poses_at(self.route.ahead()[0])[0]
         if self.motion is None:
-            return way
-        return np.vstack([self.motion.position, way[self._away_from(way[0]) is None :]])
+            return ahead
+        return np.vstack([self.motion.position, ahead[self._away_from(ahead[0]) is None :]])
 
     def load(self, skill: Skill) -> None:
         """Change to another skill without a jump. If it cannot be driven, nothing changes."""
-        inputs, pipeline = self._inputs, self._pipeline
-        scenery = inputs.scenery(self.settings)
-        steering = Steering(self.body, skill, self._submit, self.motion, scenery)
-        self._steering.drop_searches()
-        pipeline.steering, pipeline.mode, inputs.goal = steering, Mode(skill), Goal()
-        if steering.course.signal_units is not None or inputs.leader.units is not None:
-            inputs.leader = LeaderInput(steering.course.signal_units)
+        self._pipeline.load(skill, self.settings)
 
     def reset(self, *, anew: bool = False) -> None:
         """Forget the motion: the next target starts at the robot's measured pose.
 
         A skill that is under way goes on from its place, unless it is to be laid `anew`.
         """
-        self._steering.is_laid &= not anew
-        self._pipeline.reset()
+        self._pipeline.reset(anew)
         self._last = None
 
     def see_leader(
@@ -185,7 +166,7 @@ class Follower:
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
     ) -> None:
         """Take the robot's measured pose. A whole arm ignores it: its joints say where it is."""
-        if isinstance(self.body, Tip):
+        if not self.body.is_arm:
             self._inputs.robot.see_pose(number("time", time), position, orientation)
 
     def see_obstacles(self, time: float, obstacles: Sequence[Obstacle]) -> None:
@@ -202,8 +183,8 @@ class Follower:
 
     def release(self, reason: Reason) -> None:
         """Lift a hold, if it is in place. A robot that has left its target goes on from there."""
-        was_held, drive = self._inputs.holds.pop(reason, None) is not None, self.drive
-        if was_held and drive and drive.motion.at_rest and self._pipeline.tracking.is_apart:
+        was_held, motion = self._inputs.holds.pop(reason, None) is not None, self.motion
+        if was_held and motion and motion.at_rest and self._pipeline.tracking.is_apart:
             self.reset()
 
     def execute(self, duration: float | None = None) -> None:
@@ -214,15 +195,11 @@ class Follower:
         if not self.skill.is_timed:
             raise InputError("this skill follows a leader: only a time-driven one can be executed")
         duration = self.skill.duration if duration is None else positive("duration", duration)
-        if self.route.row > 0:
-            self._steering.restart()
-        if (motion := self.motion) is not None and not self.route.course.planar:
-            self._steering.lay(motion, self._inputs.scenery(self.settings))
-        self._pipeline.mode.play(self.route.course.last / duration)
+        self._pipeline.play(duration, self.settings)
 
     def cancel_execution(self) -> None:
         """Brake, and go back to being idle."""
-        self._pipeline.stop_playing(self._pipeline.mode.follows)
+        self._pipeline.stop_playing(self._pipeline.references.follows)
 
     def follow(self) -> None:
         """Follow the leader, whatever the setting `autofollow` says."""
@@ -234,7 +211,7 @@ class Follower:
 
     def go_back(self) -> None:
         """Return to where the robot set off, and stand by there. `execution` says when it has."""
-        if self.skill.is_timed or self.route.course.is_in_joints:
+        if self.skill.is_timed or self.route.path.is_in_joints:
             raise InputError("only a skill that follows a leader with a tool can go back")
         self._pipeline.go_back()
 
@@ -248,7 +225,7 @@ class Follower:
     def carry(self, shape: Obstacle | None) -> None:
         """Count `shape`, in the tip's frame, as part of a whole arm. None is an empty gripper."""
         self.body.carry(shape)
-        self._steering.drop_searches()
+        self._pipeline.planner.drop_searches()
 
     def request(
         self,
@@ -261,14 +238,14 @@ class Follower:
         settings, added, route = self.settings, tuple(obstacles), self.route
         if len(self.surroundings) + len(added) > settings.max_obstacles:
             raise LimitError(f"the obstacles would be past the limit of {settings.max_obstacles}")
-        if via_points and route.course.is_in_joints:
+        if via_points and route.path.is_in_joints:
             raise InputError(NO_VIA_POINTS)
         if via_points and route.is_going_back:
             raise InputError("via-points cannot be added while the leader is going back")
-        # A request asks for the way to the goal, whichever way the leader is moving.
-        aim = route.aim._replace(rows=np.maximum(route.aim.rows, route.row))
+        # A request asks for the path to the goal, whichever way the leader is moving.
+        onward = route.reference._replace(rows=np.maximum(route.reference.rows, route.row))
         request = Request.of(
-            route._replace(aim=aim).afresh(),
+            route._replace(reference=onward).unbent_ahead(),
             self._pipeline.obstacles(self.settings).including(added),
             via_points=tuple(via_points),
             solver=check_solver(solver or self.body.solver(settings)),
@@ -276,16 +253,15 @@ class Follower:
             added=added,
         )
         place(request.via_points, request.problem())
-        return replace(
-            request, origin=self._away_from(request.way[0]) if isinstance(self.body, Tip) else None
-        )
+        origin = None if self.body.is_arm else self._away_from(request.positions[0])
+        return replace(request, origin=origin)
 
     def adopt(self, request: Request, plan: Plan) -> bool:
         """Follow `plan` and keep the request's obstacles, unless it is blocked or out of date."""
         known = self._pipeline.obstacles(self.settings).including(request.added)
         if (route := request.applied(plan, self.route, known)) is None:
             return False
-        self._steering.route = route
+        self._pipeline.planner.route = route
         self.surroundings.added += request.added
         return True
 
@@ -295,17 +271,13 @@ class Follower:
             self._last = self._pipeline.step(time, self.settings)
         return self._last
 
-    @property
-    def _steering(self) -> Steering:
-        return self._pipeline.steering
-
     def _away_from(self, place: Array) -> Array | None:
         """Return the robot's position, if it is known and is not at `place`."""
-        if (motion := self.motion) is None or length(motion.position - place) < NEAR:
+        if (motion := self.motion) is None or length(motion.position - place) < COARSE_TOLERANCE:
             return None
         return motion.position
 
 
 def is_arm(follower: Follower) -> TypeGuard[ArmFollower]:
     """Return whether it moves a whole arm. Unlike `ArmFollower`, this needs no Pinocchio."""
-    return not isinstance(follower.body, Tip)
+    return follower.body.is_arm

@@ -9,7 +9,7 @@ from nskmp_ros.checks import number
 from nskmp_ros.control.command import Command, Reason, Word
 from nskmp_ros.control.follower import Follower
 from nskmp_ros.control.gripper import Gripper
-from nskmp_ros.control.tuning import DROOP, STRETCH
+from nskmp_ros.control.tuning import OBJECT_DROOP, SHORT_PHASE
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Obstacle, bar
 from nskmp_ros.geometry.vectors import length
@@ -83,7 +83,7 @@ class Handover:
     ) -> None:
         if follower.skill.is_timed:
             raise InputError("the skill is played by the clock, and has no leader to meet")
-        if follower.route.course.is_in_joints:
+        if follower.route.path.is_in_joints:
             raise InputError("the skill was taught in joints, and a handover needs that of a tool")
         self._follower, self._gripper, self._task = follower, gripper, Task(task)
         self._held, self._width = held, number("the object's width", width, 1e-3, 1.0)
@@ -125,7 +125,7 @@ class Handover:
 
     def _reach(self, command: Command) -> None:
         time, follower, gripper = command.time, self._follower, self._gripper
-        self.stage = Stage.REACHING if command.phase > STRETCH else Stage.WAITING
+        self.stage = Stage.REACHING if command.phase > SHORT_PHASE else Stage.WAITING
         if self._left <= 0:
             self._go_back(Result("TIMEOUT", "no hand came to rest within reach in time"))
         elif command.reason is not Reason.NONE or gripper.is_moving(time):
@@ -147,7 +147,7 @@ class Handover:
         if (hand := self._follower.to_leader()) is None:
             return None
         self._rigid = bar(0 * hand, hand, self._width, self._width)
-        return bar(0 * hand, hand, self._width, self._width + DROOP * length(hand))
+        return bar(0 * hand, hand, self._width, self._width + OBJECT_DROOP * length(hand))
 
     def _open_empty(self, time: float) -> None:
         # Something may have been put into it while the robot held.

@@ -10,7 +10,7 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled.arrays import OutMatrix
 from nskmp_ros.control.settings import JOINT_LIMITS, Settings
-from nskmp_ros.control.tuning import BANDWIDTH, NEAR
+from nskmp_ros.control.tuning import BANDWIDTH, COARSE_TOLERANCE
 from nskmp_ros.errors import InputError
 
 #: In rad/s² and rad/s³, or metres for a slide. A Panda's lowest are 7.5 and 3,750.
@@ -44,7 +44,7 @@ class Limits(NamedTuple):
     @property
     def bandwidth(self) -> float:
         """How quickly to track, in rad/s. Asking for more than the limits give would overshoot."""
-        _, acceleration, jerk = self.lowest / NEAR
+        _, acceleration, jerk = self.lowest / COARSE_TOLERANCE
         return float(min(BANDWIDTH, acceleration ** (1 / 2), jerk ** (1 / 3)))
 
     def usable(self) -> Limits:

@@ -10,13 +10,13 @@ import numpy as np
 from nskmp_ros.checks import Array
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, Vector
-from nskmp_ros.control.tuning import BANDWIDTH, CRAWL
+from nskmp_ros.control.tuning import BANDWIDTH, STILL_SPEED
 from nskmp_ros.geometry.quaternions import conjugate, product
 from nskmp_ros.geometry.vectors import length, limited
 
 
-class Phases(NamedTuple):
-    """A motion with constant jerk in each of P phases, after which it rests.
+class JerkProfile(NamedTuple):
+    """A motion with constant jerk in each of P segments, after which it rests.
 
     Attributes:
         states: Position, velocity, acceleration and jerk at the start of each, and at the end of
@@ -28,7 +28,7 @@ class Phases(NamedTuple):
     times: Array
 
     @classmethod
-    def resting(cls, joints: Array) -> Phases:
+    def resting(cls, joints: Array) -> JerkProfile:
         """Return no motion at all, at `joints` (J,)."""
         states = np.zeros((1, 4, len(joints)))
         states[0, 0] = joints
@@ -39,9 +39,9 @@ class Phases(NamedTuple):
         """Where the joints come to rest, (J,)."""
         return np.asarray(self.states[-1, 0])
 
-    def after(self, seconds: float) -> Phases:
+    def after(self, seconds: float) -> JerkProfile:
         """Return what is left of it after some `seconds`."""
-        return Phases(*_remainder(self.states, self.times, seconds))
+        return JerkProfile(*_remainder(self.states, self.times, seconds))
 
 
 class Motion(NamedTuple):
@@ -51,13 +51,16 @@ class Motion(NamedTuple):
         stop: The joints from now on, if they brake. The shield has passed it.
         position, velocity, orientation: The tip's.
         spin: The angular velocity of a tip alone, whose orientation no joints decide.
+        origin: The seconds of the step that led here, and the state (4, J) at which it began. It
+            is None for the first step from the measured joints.
     """
 
-    stop: Phases
+    stop: JerkProfile
     position: Array
     velocity: Array
     orientation: Array
     spin: Array
+    origin: tuple[float, Array] | None = None
 
     @property
     def joints(self) -> Array:
@@ -77,7 +80,7 @@ class Motion(NamedTuple):
     @property
     def is_still(self) -> bool:
         """Whether it is as good as at rest."""
-        return bool(np.abs(self.speeds).max() < CRAWL)
+        return bool(np.abs(self.speeds).max() < STILL_SPEED)
 
 
 @inner
@@ -95,7 +98,7 @@ def integrate(state: Matrix, seconds: float, later: OutMatrix) -> None:
 @kernel
 def _remainder(states: Matrices, times: Vector, seconds: float) -> tuple[Matrices, Vector]:
     first = 0
-    # Clocks count in nanoseconds or worse, so a phase that ends within a microsecond has ended.
+    # Clocks count in nanoseconds or worse, so a segment that ends within a microsecond has ended.
     while first < len(times) - 1 and times[first + 1] <= seconds + 1e-6:
         first += 1
     left, later = np.empty((len(times) - first, 4, states.shape[2])), np.zeros(len(times) - first)

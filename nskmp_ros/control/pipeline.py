@@ -4,163 +4,200 @@ from __future__ import annotations
 
 import numpy as np
 
-from nskmp_ros.control.body import Body, Tip
+from nskmp_ros.control.body import Body
 from nskmp_ros.control.command import Command, Hold, Reason, State
-from nskmp_ros.control.drive import Drive
+from nskmp_ros.control.detour.planner import LocalPlanner
+from nskmp_ros.control.detour.search import Submit
 from nskmp_ros.control.inputs import Inputs
-from nskmp_ros.control.mode import Mode
+from nskmp_ros.control.inputs.tracking import TrackingMonitor
 from nskmp_ros.control.motion import Motion
-from nskmp_ros.control.reference import Aim
+from nskmp_ros.control.reference import Reference
+from nskmp_ros.control.reference.generator import ReferenceGenerator
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.steering import Steering
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tracking import Tracking
-from nskmp_ros.control.tuning import EXACT, FINE, NEAR, ROOM, STRETCH
+from nskmp_ros.control.trajectory.generator import TrajectoryGenerator
+from nskmp_ros.control.tuning import (
+    COARSE_TOLERANCE,
+    FINE_TOLERANCE,
+    GOAL_TOLERANCE,
+    NEAR_DISTANCE,
+    SHORT_PHASE,
+)
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.skills import Skill
 
 
 class Pipeline:
-    """Holds the state of each step for a `body`, and runs them.
+    """Runs the steps for a `body`, and hands the result of each to the next.
 
     Attributes:
-        inputs, mode, steering: Give the first fault, the reference, and the route with its detour.
-        tracking: Says whether the robot follows.
-        drive: Plans the trajectory and shields it. It is None while nothing is commanded.
+        inputs, tracking: Step 1. They give a reason to hold, if there is one.
+        references: Step 2. It says where on the skill the robot should be.
+        planner: Step 3. It gives the joints that lead there round the obstacles.
+        trajectory: Steps 4 and 5. It moves the command, and is None while there is none.
     """
 
-    def __init__(self, body: Body, inputs: Inputs, steering: Steering) -> None:
-        self.body, self.inputs, self.steering = body, inputs, steering
-        self.mode = Mode(steering.course.skill)
-        self.tracking = Tracking(body, is_stiff=not isinstance(body, Tip))
-        self.drive: Drive | None = None
+    def __init__(
+        self, body: Body, inputs: Inputs, skill: Skill, settings: Settings, submit: Submit | None
+    ) -> None:
+        self.body, self.inputs, self._submit = body, inputs, submit
+        self.tracking = TrackingMonitor(body)
+        self.trajectory: TrajectoryGenerator | None = None
+        self._begin(skill, settings)
+
+    def _begin(self, skill: Skill, settings: Settings) -> None:
+        obstacles = self.inputs.known_obstacles(settings)
+        self.planner = LocalPlanner(self.body, skill, self._submit, self.motion, obstacles)
+        self.references = ReferenceGenerator(skill)
+        self._reference: Reference | None = None
+        self.inputs.change_skill(self.planner.path.leader.units)
+
+    @property
+    def motion(self) -> Motion | None:
+        """The commanded state, or None while nothing is commanded."""
+        return None if self.trajectory is None else self.trajectory.motion
+
+    @property
+    def is_at_the_hand(self) -> bool:
+        """Whether the leader rests at the end of its path, and the command has reached it."""
+        if not (self._reference and self._reference.is_offered and self.trajectory):
+            return False
+        tolerance = self.trajectory.progress.widen(FINE_TOLERANCE)
+        return self.planner.is_at_reference(self.trajectory.motion, tolerance)
 
     def step(self, time: float, settings: Settings) -> Command:
         """Return the target for `time`."""
-        inputs, steering = self.inputs, self.steering
-        elapsed = inputs.advance(time, settings, self.drive is not None)
+        inputs, self._reference = self.inputs, None
+        elapsed = inputs.advance(time, settings, is_commanding=self.trajectory is not None)
         self._read_robot(settings)
-        self.mode.is_offered = False
-        if (drive := self.drive) is None:
-            return self._waiting(time, inputs.fault(settings) or steering.unfit)
-        tick = drive.begin(time, elapsed, settings, self.obstacles(settings), inputs.known.revision)
-        fault = inputs.fault(settings) or self.tracking.hold or steering.unfit
+        if (trajectory := self.trajectory) is None:
+            return self._no_target(time, inputs.fault(settings) or self.planner.unfit)
+        obstacles = self.obstacles(settings)
+        tick = trajectory.begin(time, elapsed, settings, obstacles, inputs.obstacles.revision)
+        hold, motion = self._run_steps(tick, trajectory), trajectory.motion
+        if self._reference and self.references.meeting and self.references.execution is None:
+            is_there = self.planner.is_at_reference(motion, COARSE_TOLERANCE)
+            self.references.meeting.line_up(is_there or (hold is not None and motion.at_rest))
+        return self._target(tick, motion, hold)
+
+    def _run_steps(self, tick: Tick, trajectory: TrajectoryGenerator) -> Hold | None:
+        """Move the command by one tick. Any step may make it brake instead, and says why."""
+        inputs, planner, motion = self.inputs, self.planner, trajectory.motion
+        # 1. Inputs
+        fault = inputs.fault(tick.settings) or self.tracking.hold or planner.unfit
         if (retreat := self.tracking.retreat) is not None:
-            self.tracking.is_displaced = not drive.retreat(tick, retreat)
-            return self._command(tick, drive, fault)
-        aim = fault or self.mode.aim(steering.route, inputs, tick)
-        if not isinstance(aim, Aim):
-            return self._command(tick, drive, drive.stop(tick, aim))
-        hold = self._travel(tick, aim, drive)
-        if (meeting := self.mode.meeting) and self.mode.execution is None:
-            is_stuck = hold is not None and drive.motion.at_rest
-            meeting.is_lined_up = is_stuck or steering.is_at_aim(drive.motion, NEAR)
-        return self._command(tick, drive, hold)
+            if not trajectory.retreat(tick, retreat):
+                self.tracking.give_up_retreat()
+            return fault
+        # 2. Reference
+        reference = fault or self.references.update(tick, planner.route, inputs)
+        if not isinstance(reference, Reference):
+            return trajectory.stop(tick, reference)
+        self._reference = reference
+        slowed = inputs.person.slowed(tick, self.body, motion.joints)
+        if isinstance(slowed, Hold):
+            return trajectory.stop(tick, slowed)
+        # 3. Detour
+        setpoints = trajectory.contact(tick) or planner.update(slowed, reference, motion)
+        if isinstance(setpoints, Hold):
+            return trajectory.stop(tick, setpoints)
+        # 4. Trajectory and 5. Shield. A tip that sags too far for a handover to grip stalls too.
+        sags = self.tracking.is_apart and self.references.follows and self.is_at_the_hand
+        error = COARSE_TOLERANCE if sags else planner.error
+        if (hold := trajectory.track(slowed, setpoints, planner.orientation, error)) and sags:
+            return Hold(Reason.ROBOT_LAGGING, "the robot rests too far from its target to grip")
+        is_there = planner.is_at_place(trajectory.motion, trajectory.progress.widen(GOAL_TOLERANCE))
+        if self.references.advance(tick, planner.route, is_there and not self.tracking.is_en_route):
+            planner.restart()
+        return hold
+
+    def load(self, skill: Skill, settings: Settings) -> None:
+        """Change to another `skill`. On `InputError` nothing changes."""
+        old = self.planner
+        self._begin(skill, settings)
+        old.drop_searches()
+
+    def play(self, duration: float, settings: Settings) -> None:
+        """Play a timed skill from its start, over `duration` seconds."""
+        if self.planner.route.row > 0:
+            self.planner.restart()
+        if (motion := self.motion) is not None and not self.planner.path.is_planar:
+            self.planner.lay(motion, self.inputs.known_obstacles(settings))
+        self.references.play(self.planner.path.last / duration)
 
     def obstacles(self, settings: Settings) -> ObstacleSet:
         """Return all that the robot must now keep clear of, people too."""
-        hand, meeting = self.inputs.hand(settings), self.mode.meeting
+        inputs, meeting = self.inputs, self.references.meeting
+        hand, people = inputs.hand(settings), inputs.person.balls(settings).shapes
         others = meeting.keep_out(self.body, hand, settings) if meeting and hand is not None else []
-        people = self.inputs.person.balls(settings).shapes
-        return self.inputs.scenery(settings).including([*people, *others])
+        return inputs.known_obstacles(settings).including([*people, *others])
 
-    def is_at_the_hand(self, motion: Motion) -> bool:
-        """Return whether the leader rests at the end of its way, and a `motion` at its own."""
-        return self.mode.is_offered and self.steering.is_at_aim(motion, self._tolerance(FINE))
-
-    def reset(self) -> None:
-        """Forget the motion: the next target starts at the robot's measured state."""
-        self.drive = None
-        self.steering.drop_searches()
+    def reset(self, anew: bool = False) -> None:
+        """Start the next target at the measured state, and perhaps lay the route `anew` too."""
+        self.planner.is_laid &= not anew
+        self.trajectory = None
+        self.planner.drop_searches()
 
     def stop_playing(self, follows: bool | None) -> None:
         """End what is played by the clock. From now on, follow the leader if it `follows`."""
-        if self.mode.playback is not None:
-            self.steering.restart()
-        self.mode.playback = self.mode.execution = None
-        self.mode.follows, self.mode.is_offered = follows, False
+        if self.references.playback is not None:
+            self.planner.restart()
+        self.references.stop_playing(follows)
+        self._reference = None
 
     def go_back(self) -> None:
-        """Play the way from the robot to where it set off, and then follow no leader."""
+        """Play the path from the robot to where it set off, and then follow no leader."""
         self.stop_playing(follows=False)
-        shorter = 1.0 if self.drive is None else self.steering.turn_back(self.drive.motion)
-        self.mode.play(shorter * self.steering.course.pace)
-
-    def _travel(self, tick: Tick, aim: Aim, drive: Drive) -> Hold | None:
-        """Take one step towards `aim`. If that cannot be done, brake and return why."""
-        steering, motion, delay = self.steering, drive.motion, drive.delay(tick.settings)
-        slowed = self.inputs.person.slowing(tick, self.body, motion.joints, delay)
-        if isinstance(slowed, Hold):
-            return drive.stop(tick, slowed)
-        reference = drive.contact(tick) or steering.steer(slowed, aim, motion)
-        if isinstance(reference, Hold):
-            return drive.stop(tick, reference)
-        # A handover does not grip with a tip that sags, and that is a stall too.
-        is_short = self.tracking.is_apart and self.mode.follows and self.is_at_the_hand(motion)
-        hold = drive.track(
-            slowed, reference, steering.orientation, NEAR if is_short else steering.error
-        )
-        if hold and is_short:
-            return Hold(Reason.ROBOT_LAGGING, "the robot rests too far from its target to grip")
-        is_settled = not steering.route.row or self.inputs.goal.is_settled
-        is_settled &= not self.tracking.is_on_its_way
-        has_arrived = is_settled and steering.is_in_place(drive.motion, self._tolerance(EXACT))
-        if self.mode.played(steering.route, tick.seconds, has_arrived):
-            steering.restart()
-        return hold
-
-    def _tolerance(self, wanted: float) -> float:
-        return NEAR if self.drive and self.drive.progress.is_settled else wanted
+        shorter = 1.0 if self.motion is None else self.planner.turn_back(self.motion)
+        self.references.play(shorter * self.planner.path.pace)
 
     def _read_robot(self, settings: Settings) -> None:
-        """Start the target at the measured state, and withdraw it once that cannot be known."""
-        robot, drive = self.inputs.robot, self.drive
+        """Start the command at the measured state, and withdraw it once that cannot be known."""
+        inputs, robot = self.inputs, self.inputs.robot
         if robot.joints is None:
             return
-        is_known = not robot.is_silent(self.inputs.time, settings)
-        if drive is not None:
-            scenery, is_paused = self.inputs.scenery(settings), bool(self.inputs.holds)
-            self.tracking.update(
-                robot.seen, robot.joints, drive.motion, settings, scenery, is_paused
-            )
+        is_known = not robot.is_silent(inputs.time, settings)
+        if (motion := self.motion) is not None:
+            obstacles, is_paused = inputs.known_obstacles(settings), bool(inputs.holds)
+            self.tracking.update(robot.seen, robot.joints, motion, settings, obstacles, is_paused)
             is_lost = not is_known or self.tracking.is_displaced
             # A robot or simulation that restarts elsewhere must not rush to an old target.
-            if self.inputs.has_jumped:
-                is_lost |= np.abs(robot.joints - drive.motion.joints).max() > ROOM
-            if is_lost and drive.motion.at_rest:
+            if inputs.has_jumped:
+                is_lost |= np.abs(robot.joints - motion.joints).max() > NEAR_DISTANCE
+            if is_lost and motion.at_rest:
                 self.reset()
-        if self.drive is None and is_known:
-            self.drive = Drive(self.body, robot.joints, robot.orientation)
+        if self.trajectory is None and is_known:
+            self.trajectory = TrajectoryGenerator(self.body, robot.joints, robot.orientation)
             self.tracking.restart(robot.seen, robot.joints)
-            self._rejoin(self.drive.motion, settings)
+            self._rejoin(self.trajectory.motion, settings)
 
     def _rejoin(self, motion: Motion, settings: Settings) -> None:
         """Lay the route for a robot that was just found, unless it is partway through a skill."""
-        course, row = self.steering.course, self.steering.route.row
-        is_playing = self.mode.playback is not None
-        if course.is_timed:
+        path, row = self.planner.path, self.planner.route.row
+        is_playing = self.references.playback is not None
+        if path.is_timed:
             is_under_way = is_playing and row > 0
         else:
-            is_under_way = is_playing or (course.skill.meets and row > STRETCH * course.last)
-        if not (self.steering.is_laid and is_under_way):
-            self.steering.lay(motion, self.inputs.scenery(settings))
-        if is_playing and not course.is_timed:
+            is_under_way = is_playing or (path.skill.meets and row > SHORT_PHASE * path.last)
+        if not (self.planner.is_laid and is_under_way):
+            self.planner.lay(motion, self.inputs.known_obstacles(settings))
+        if is_playing and not path.is_timed:
             self.go_back()
 
-    def _waiting(self, time: float, hold: Hold | None) -> Command:
+    def _no_target(self, time: float, hold: Hold | None) -> Command:
         robot, (reason, detail) = self.inputs.robot, hold or Hold(Reason.NONE)
         state = State.WAITING if robot.joints is None else State.HOLDING
         still = np.zeros(3), robot.orientation.copy()
-        return Command(time, None, *still, state, reason, detail, self.steering.route.phase)
+        return Command(time, None, *still, state, reason, detail, self.planner.route.phase)
 
-    def _command(self, tick: Tick, drive: Drive, hold: Hold | None) -> Command:
-        motion, route, detours = drive.motion, self.steering.route, self.steering.detours
+    def _target(self, tick: Tick, motion: Motion, hold: Hold | None) -> Command:
+        route, plan = self.planner.route, self.planner.take_plan()
         held = State.HOLDING if motion.at_rest else State.BRAKING
-        state = held if hold else self.mode.state(route.course, motion, tick.settings)
-        is_played = state in (State.EXECUTING, State.FOLLOWING) and not route.course.is_way_back
-        extras = route.course.extras_at(route.row) if is_played else {}
+        state = held if hold else self.references.state(motion, tick.settings)
+        is_played = state in (State.EXECUTING, State.FOLLOWING) and not route.path.is_return
+        extras = route.path.extras_at(route.row) if is_played else {}
         pose = motion.position.copy(), motion.velocity.copy(), motion.orientation.copy()
-        status, is_first = (state, *(hold or Hold(Reason.NONE))), drive.origin is None
-        plan, detours.plan = detours.plan, None
+        status, is_first = (state, *(hold or Hold(Reason.NONE))), motion.origin is None
         return Command(
             tick.time, *pose, *status, route.phase, plan, is_first=is_first, extras=extras
         )

@@ -1,4 +1,4 @@
-"""What every step of one tick is told, and what may be kept from the ticks before."""
+"""What every step of one tick is told, and the timers that count from tick to tick."""
 
 from __future__ import annotations
 
@@ -9,67 +9,67 @@ from typing import Generic, NamedTuple, TypeVar
 from nskmp_ros.checks import Array
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import RETRY
+from nskmp_ros.control.tuning import RECHECK_TIME
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 
 _Value = TypeVar("_Value")
 
 
-class Recent(Generic[_Value]):
-    """Keeps an answer that changes slowly, so that not every tick pays for it."""
-
-    def __init__(self) -> None:
-        self._kept: tuple[float, object, _Value] | None = None
-
-    def get(self, time: float, news: object, work_out: Callable[[], _Value]) -> _Value:
-        """Return the last answer, or a new one if that is old or had other `news`."""
-        if not (kept := self._kept) or kept[1] != news or not 0 <= time - kept[0] < RETRY:
-            kept = self._kept = time, news, work_out()
-        return kept[2]
-
-
-class Stopwatch:
-    """Measures for how long a value, such as a condition, has stayed the same."""
-
-    def __init__(self) -> None:
-        self._value: object = None
-        self._start = math.inf
-
-    def read(self, time: float, value: object) -> float:
-        """Return the seconds since `value` last changed, or 0 while it is false."""
-        self._start = min(self._start, time) if value and value == self._value else time
-        self._value = value
-        return time - self._start
-
-
-class Cooldown:
-    """Lets something happen no more than once in some `seconds`."""
-
-    def __init__(self, seconds: float) -> None:
-        self._seconds, self.began = seconds, -math.inf
-
-    def start(self, time: float) -> bool:
-        """Begin again at `time` if the last one is over, and return whether it was."""
-        if is_over := not self.began <= time < self.began + self._seconds:
-            self.began = time
-        return is_over
-
-
 class Tick(NamedTuple):
-    """One step of the follower, which stands for `seconds` and ends at `time`.
+    """One control period, which lasts `seconds` and ends at `time`.
 
     Attributes:
-        times: The seconds from the step's start to each knot of the horizon.
-        limits: What to plan for, which a person nearby lowers.
-        separation: The metres that such a person is from the robot, at worst.
-        revision: A number that changes with every word of obstacles, and with the settings.
+        times: The seconds from its start to each knot of the horizon, (K + 1,).
+        delay: The seconds from a command until the robot carries it out.
+        limits: The limits to plan for, which a person nearby lowers.
+        revision: A number that changes whenever obstacles are reported or the settings change.
+        separation: The least metres that a person may now be from the robot.
     """
 
     time: float
     seconds: float
     times: Array
+    delay: float
     settings: Settings
     limits: Limits
     obstacles: ObstacleSet
     revision: int
     separation: float = math.inf
+
+
+class Stopwatch:
+    """Measures for how long a condition has held without a break."""
+
+    def __init__(self) -> None:
+        self._start = math.inf
+
+    def read(self, time: float, condition: bool) -> float:
+        """Return the seconds for which `condition` has been true at `time`, or 0 if it is false."""
+        self._start = min(self._start, time) if condition else math.inf
+        return max(time - self._start, 0.0)
+
+
+class Throttle:
+    """Lets something happen no more than once in some `seconds`. It last did at `began`."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self.began = seconds, -math.inf
+
+    def allows(self, time: float) -> bool:
+        """Return whether it may happen at `time`, and if so take it that it does."""
+        if is_due := not self.began <= time < self.began + self._seconds:
+            self.began = time
+        return is_due
+
+
+class TimedCache(Generic[_Value]):
+    """Keeps a value that changes slowly, so that not every tick pays for computing it."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[float, object, _Value] | None = None
+
+    def get(self, time: float, key: object, compute: Callable[[], _Value]) -> _Value:
+        """Return the last value, or a new one if that is old or had another `key`."""
+        if not (kept := self._kept) or kept[1] != key or not 0 <= time - kept[0] < RECHECK_TIME:
+            kept = self._kept = time, key, compute()
+        return kept[2]

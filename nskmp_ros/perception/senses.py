@@ -86,13 +86,13 @@ class Senses:
         if len(values) != len(names):
             cause = f"the leader's signal has {len(values)} values for {listing(names, 12)}"
             follower.reject_leader(time, cause)
-        elif follower.route.course.signal_units is not None:
+        elif follower.route.path.leader.units is not None:
             follower.see_leader(time, values)
         else:
             self._see_leader(time, np.append(values, 0.0)[:3], None)
 
     def _see_leader(self, time: float, position: Array, orientation: Array | None) -> None:
-        if self.follower.route.course.signal_units is not None:
+        if self.follower.route.path.leader.units is not None:
             return
         self.follower.see_leader(time, position, orientation)
         self.leader = position if _is_usable(position) else self.leader

@@ -111,7 +111,7 @@ def replay(
             elif recorded:
                 _measure(senses, time, arrivals)
             else:
-                senses.see_position(time, follower.route.course.nominal[0])
+                senses.see_position(time, follower.route.path.nominal[0])
             _perceive(senses, time, arrivals, clouds)
             command = senses.step(time)
             judge.see((tick - start) / 1e9, command, senses.obstacles)

@@ -79,11 +79,11 @@ def test_once_the_obstacle_has_left_the_posture_relaxes():
     rig.see(Sphere(rig.joint_at(50, 6), 0.04))
     rig.run(0.1)
     route = rig.follower.route
-    assert np.abs(route.postures - route.comfortable).max() > 0.05
+    assert np.abs(route.joints - route.nominal_joints).max() > 0.05
     rig.see()
     rig.run(3.5)
     route = rig.follower.route
-    assert np.abs(route.postures - route.comfortable).max() < 0.002 and rig.follower.plan is None
+    assert np.abs(route.joints - route.nominal_joints).max() < 0.002 and rig.follower.plan is None
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ class Rig:
     def __init__(self, name="handovers", robot=None, submit=None, **settings):
         self.skill = skill(name) if isinstance(name, str) else name
         self.follower = Follower(self.skill, Settings(**settings), submit)
-        self.nominal = self.follower.route.course.nominal
+        self.nominal = self.follower.route.path.nominal
         self.robot = np.array(self.nominal[0] if robot is None else robot)
         self.orientation = np.array([0.0, 0.0, 0.0, 1.0])
         if name == "offers":

@@ -59,7 +59,7 @@ def assert_tip_within(rig, limits):
 
 def stop_of(rig):
     """Where the tip would go if it were paused now."""
-    shared = {id(rig.follower.route.course): rig.follower.route.course}
+    shared = {id(rig.follower.route.path): rig.follower.route.path}
     twin = copy.deepcopy(rig.follower, shared)
     twin.hold(Reason.PAUSED)
     path = [rig.robot]

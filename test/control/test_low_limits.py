@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from nskmp_ros import Sphere
-from nskmp_ros.control.horizon import horizon
+from nskmp_ros.control.trajectory.horizon import horizon
 
 from .rig import Rig, rig_of
 
@@ -95,4 +95,4 @@ def test_a_lower_bandwidth_gives_the_same_motion_in_slow_motion():
     quick, slow = horizon(0.01, 16.0), horizon(0.01, 4.0)
     slowed = np.concatenate([state[:3] / (1, 4, 16), state[3:]])
     assert slow.times == pytest.approx(4 * quick.times)
-    assert np.allclose(slow.best @ slowed * (1, 4, 16, 64), quick.best @ state)
+    assert np.allclose(slow.optimum @ slowed * (1, 4, 16, 64), quick.optimum @ state)

@@ -65,9 +65,9 @@ class Display:
         self._node.destroy_publisher(self._markers)
 
     def _skill_markers(self) -> list[Marker]:
-        nominal, course = self._follower.nominal, self._follower.route.course
+        nominal, path = self._follower.nominal, self._follower.route.path
         if self._background[0] is not nominal:
-            markers = skill_markers(self._frame, nominal, course.covariances)
+            markers = skill_markers(self._frame, nominal, path.covariances)
             self._background = nominal, markers
         return self._background[1]
 

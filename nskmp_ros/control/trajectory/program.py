@@ -1,4 +1,4 @@
-"""The trajectory: one quadratic program over jerk, which tracks the reference and ends at rest.
+"""The trajectory: one quadratic program over jerk, which tracks the setpoints and ends at rest.
 
 It keeps within the limits, and beyond planes that separate each link from where each obstacle
 will be. Every constraint is soft, so there is always an answer, and backing out of a margin or
@@ -22,25 +22,25 @@ from nskmp_ros.compiled.arrays import (
     OutVector,
     Vector,
 )
-from nskmp_ros.control.horizon import Horizon
 from nskmp_ros.control.limits import Limits
-from nskmp_ros.control.planes import separating_planes
-from nskmp_ros.control.shield import load
-from nskmp_ros.control.tuning import NEAR, PLANNED_SHARES
+from nskmp_ros.control.trajectory.horizon import Horizon
+from nskmp_ros.control.trajectory.planes import separating_planes
+from nskmp_ros.control.trajectory.shield import limit_share
+from nskmp_ros.control.tuning import COARSE_TOLERANCE, PLANNED_SHARES
 from nskmp_ros.geometry.distances import World
 from nskmp_ros.geometry.kinematics import Chain, forward, tip_jacobians
 from nskmp_ros.geometry.loops import add, assign, clear, dot
 from nskmp_ros.planning.least_norm import least_norm
 
 #: The shortfall that costs one unit of jerk: as a share of a limit, or in metres or radians.
-_GIVE = 1e-4
+_SOFTNESS = 1e-4
 #: A constraint that is broken by less than this many times that is left out.
 _TOLERANCE = 5.0
 _ROUNDS, _MOST_ROWS = 5, 200
 
 
 class _Program(NamedTuple):
-    """Constraints `matrix @ change >= bounds` on the `change` (J, K) from the best weights.
+    """Constraints `matrix @ change >= bounds` on the `change` (J, K) from the optimal weights.
 
     The first `used[0]` of them are in use. `states` (K + 1, 4, J) is the motion with that change.
     """
@@ -54,63 +54,63 @@ class _Program(NamedTuple):
 
 
 @inner
-def _require(program: _Program, effect: Vector, way: Vector, shortfall: float) -> None:
-    """Ask that a quantity grow by `shortfall` along `way` (J,). A joint's weights have `effect`."""
+def _require(program: _Program, effect: Vector, slope: Vector, shortfall: float) -> None:
+    """Require a quantity to grow by `shortfall`. It is `slope` (J,) times each joint's `effect`."""
     count = program.used[0]
-    if shortfall > _TOLERANCE * _GIVE and count < _MOST_ROWS:
+    if shortfall > _TOLERANCE * _SOFTNESS and count < _MOST_ROWS:
         row = program.matrix[count]
-        for j in range(len(way)):
-            assign(row[j * len(effect) :], way[j] / _GIVE, effect)
-        program.bounds[count] = shortfall / _GIVE + dot(row, program.change)
+        for j in range(len(slope)):
+            assign(row[j * len(effect) :], slope[j] / _SOFTNESS, effect)
+        program.bounds[count] = shortfall / _SOFTNESS + dot(row, program.change)
         program.used[0] += 1
 
 
 @inner
 def _require_joint_limits(
-    program: _Program, chain: Chain, limits: Limits, knot: int, way: OutVector
+    program: _Program, chain: Chain, limits: Limits, knot: int, slope: OutVector
 ) -> None:
     state, effects = program.states[knot], program.effects[knot]
-    for j in range(len(way)):
-        clear(way)
+    for j in range(len(slope)):
+        clear(slope)
         below, above = chain[j].lower - state[0, j], state[0, j] - chain[j].upper
-        way[j] = 1.0 if below > above else -1.0
-        _require(program, effects[0], way, max(below, above) + NEAR)
+        slope[j] = 1.0 if below > above else -1.0
+        _require(program, effects[0], slope, max(below, above) + COARSE_TOLERANCE)
         for order in range(1, 4):
             value, limit = state[order, j], limits.joints[order - 1, j]
-            way[j] = -math.copysign(1.0 / limit, value)
-            _require(program, effects[order], way, abs(value) / limit - PLANNED_SHARES[order - 1])
+            slope[j] = -math.copysign(1.0 / limit, value)
+            _require(program, effects[order], slope, abs(value) / limit - PLANNED_SHARES[order - 1])
 
 
 @inner
 def _require_tip_limits(
-    program: _Program, limits: Limits, knot: int, jacobians: Matrices, span: float, way: OutVector
+    program: _Program, limits: Limits, knot: int, jacobians: Matrices, span: float, slope: OutVector
 ) -> None:
     """Limit the tip's speed, acceleration, jerk and turning, each along its present direction."""
     state, effects = program.states[knot], program.effects[knot]
     for kind in range(4):
         order, rows = (kind + 1, jacobians[knot, :3]) if kind < 3 else (1, jacobians[knot, 3:])
         limit, square = limits.tip[kind] if kind < 3 else limits.angular_speed, 1e-300
-        clear(way)
+        clear(slope)
         for i in range(3):
             value = dot(state[order], rows[i])
             if kind == 1:  # The tip also accelerates because its Jacobian changes.
                 value += (dot(state[1], rows[i]) - dot(state[1], jacobians[knot - 1, i])) / span
-            add(way, -value, rows[i])
+            add(slope, -value, rows[i])
             square += value * value
         size = math.sqrt(square)
-        assign(way, 1.0 / (size * limit), way)
-        _require(program, effects[order], way, size / limit - PLANNED_SHARES[order - 1])
+        assign(slope, 1.0 / (size * limit), slope)
+        _require(program, effects[order], slope, size / limit - PLANNED_SHARES[order - 1])
 
 
 @allocating
-def _solve(program: _Program, best: Matrices) -> None:
-    """Meet the constraints with the least change from the `best` states."""
-    count, knots = program.used[0], len(best) - 1
+def _solve(program: _Program, free: Matrices) -> None:
+    """Meet the constraints with the least change from the `free` states."""
+    count, knots = program.used[0], len(free) - 1
     _, change, pushes = least_norm(program.matrix[:count], program.bounds[:count], 1.0)
     assign(program.change, 1.0, change)
-    for knot, order, j in np.ndindex(best.shape):
+    for knot, order, j in np.ndindex(free.shape):
         moved = dot(program.effects[knot, order], change[j * knots :])
-        program.states[knot, order, j] = best[knot, order, j] + moved
+        program.states[knot, order, j] = free[knot, order, j] + moved
     if count > _MOST_ROWS // 2:  # Make room: drop those that the solution meets by itself.
         program.used[0] = 0
         for row in range(count):
@@ -124,7 +124,7 @@ def plan_trajectory(
     world: World,
     limits: Limits,
     horizon: Horizon,
-    best: Matrices,
+    free: Matrices,
     guess: Matrix,
     delay: float,
     evades: bool,
@@ -132,29 +132,28 @@ def plan_trajectory(
     """Return the state (4, J) at each of the horizon's times. The second has the next jerk.
 
     Args:
-        best: The same states if nothing were in the way.
+        free: The same states if nothing were in the way.
         guess: The joints where the last plan had them, (K + 1, J). The planes are fitted to these.
         delay: The seconds until the robot is where the plan begins.
         evades: Whether planes may push the robot from where it stands.
     """
-    times, frames, way = horizon.times, forward(world.chain, guess), np.empty(guess.shape[1])
-    jacobians, size = tip_jacobians(world.chain, frames), len(way) * (len(times) - 1)
-    free = np.ascontiguousarray(best[:, 0])
-    knots, ways, floors = separating_planes(world, frames, guess, free, times, delay, evades)
+    times, frames, slope = horizon.times, forward(world.chain, guess), np.empty(guess.shape[1])
+    jacobians, size = tip_jacobians(world.chain, frames), len(slope) * (len(times) - 1)
+    knots, slopes, floors = separating_planes(world, frames, guess, free, times, delay, evades)
     matrix, bounds, used = np.empty((_MOST_ROWS, size)), np.empty(_MOST_ROWS), np.zeros(1, np.intp)
-    program = _Program(matrix, bounds, used, np.zeros(size), best.copy(), horizon.effects)
+    program = _Program(matrix, bounds, used, np.zeros(size), free.copy(), horizon.effects)
     for _ in range(_ROUNDS):
         before = used[0]
         for knot in range(1, len(times)):
             span = times[knot] - times[knot - 1]
-            _require_joint_limits(program, world.chain, limits, knot, way)
-            _require_tip_limits(program, limits, knot, jacobians, span, way)
+            _require_joint_limits(program, world.chain, limits, knot, slope)
+            _require_tip_limits(program, limits, knot, jacobians, span, slope)
         for c, knot in enumerate(knots):
-            reached = dot(ways[c], program.states[knot, 0])
-            _require(program, horizon.effects[knot, 0], ways[c], floors[c] - reached)
+            reached = dot(slopes[c], program.states[knot, 0])
+            _require(program, horizon.effects[knot, 0], slopes[c], floors[c] - reached)
         if used[0] == before:
             break
-        _solve(program, best)
+        _solve(program, free)
     jerk, share = program.states[1, 3], PLANNED_SHARES[2]
-    assign(jerk, share / max(load(limits, 2, jacobians[0], jerk), share), jerk)
+    assign(jerk, share / max(limit_share(limits, 2, jacobians[0], jerk), share), jerk)
     return program.states

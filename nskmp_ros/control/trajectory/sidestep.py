@@ -12,7 +12,7 @@ import numpy as np
 
 from nskmp_ros.compiled import allocating, inner
 from nskmp_ros.compiled.arrays import Matrices, OutVector
-from nskmp_ros.control.tuning import AWAY, PATIENCE
+from nskmp_ros.control.tuning import FAR_DISTANCE, PATIENCE
 from nskmp_ros.geometry.distances import (
     CONTACT,
     FAR,
@@ -38,12 +38,12 @@ def sidestep(
     of it costs less.
     """
     velocity, probe = point(world.solids[threat.other].velocity), np.empty(1, CONTACT)[0]
-    links, count, way = np.empty(len(world.needed), np.intp), 0, np.empty(len(world.chain) - 1)
+    links, count, gradient = np.empty(len(world.needed), np.intp), 0, np.empty(len(world.chain) - 1)
     probe.other, ahead = threat.other, unit(velocity)
     for link in range(len(links)):
         links[count] = probe.link = link
-        measure(world, frames, time, ORIGIN, ORIGIN, AWAY, ROUGH, probe)
-        count += probe.spare < AWAY - 1e-12
+        measure(world, frames, time, ORIGIN, ORIGIN, FAR_DISTANCE, ROUGH, probe)
+        count += probe.spare < FAR_DISTANCE - 1e-12
     level = unit(cross(ahead, (0.0, 0.0, 1.0) if abs(ahead[2]) < 0.9 else (1.0, 0.0, 0.0)))
     best, least = ORIGIN, math.inf
     for k in range(-1, 8):
@@ -54,7 +54,7 @@ def sidestep(
         depth, cost = 0.0, 0.0
         for index in range(count):
             probe.link = links[index]
-            short, mobility = _shortfall(world, frames, time, side, probe, way)
+            short, mobility = _shortfall(world, frames, time, side, probe, gradient)
             depth, cost = max(depth, short), max(cost, (short + extra) / mobility)
         for index in range(len(contacts)):
             other = contacts[index]
@@ -68,9 +68,9 @@ def sidestep(
 
 @inner
 def _shortfall(
-    world: World, frames: Matrices, time: float, side: Point, probe: Contact, way: OutVector
+    world: World, frames: Matrices, time: float, side: Point, probe: Contact, gradient: OutVector
 ) -> tuple[float, float]:
     """Return how far a link must move to lie on that `side`, and how far a radian moves it."""
     measure(world, frames, time, scaled(FAR / 200, side), side, math.inf, ROUGH, probe)
-    gap_gradient(world, frames, probe, way)
-    return -probe.spare, math.sqrt(dot(way, way)) + 1e-9
+    gap_gradient(world, frames, probe, gradient)
+    return -probe.spare, math.sqrt(dot(gradient, gradient)) + 1e-9

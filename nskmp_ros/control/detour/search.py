@@ -8,23 +8,23 @@ from dataclasses import replace
 from typing import Generic, TypeVar
 
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.request import Request
-from nskmp_ros.control.tick import Cooldown, Tick
-from nskmp_ros.control.transit import Transit
-from nskmp_ros.control.tuning import PATIENCE, RETRY
+from nskmp_ros.control.detour.approach import Approach
+from nskmp_ros.control.detour.request import Request
+from nskmp_ros.control.tick import Throttle, Tick
+from nskmp_ros.control.tuning import PATIENCE, RECHECK_TIME
 from nskmp_ros.planning import Plan, Status
 
 #: Runs a search elsewhere, like `Executor.submit`.
 Submit = Callable[[Callable[[], Plan]], "Future[Plan]"]
-_Question = TypeVar("_Question", Request, Transit)
+_Question = TypeVar("_Question", Request, Approach)
 _SEARCHING = Hold(Reason.PLANNING, "searching for a way round an obstacle")
 
 
 class Search(Generic[_Question]):
-    """The attempts to answer one question, a `Request` or a `Transit`.
+    """The attempts to answer one question, a `Request` or an `Approach`.
 
     Attributes:
-        verdict: Why the robot cannot go on while there is no answer.
+        hold: Why the robot cannot go on while there is no answer.
     """
 
     def __init__(self, submit: Submit | None) -> None:
@@ -36,8 +36,8 @@ class Search(Generic[_Question]):
         """End the search, because it has its answer or none is wanted any more."""
         if self._pending is not None:
             self._pending[1].cancel()
-        self._pending, self.verdict = None, _SEARCHING
-        self._short, self._full = Cooldown(RETRY), Cooldown(PATIENCE)
+        self._pending, self.hold = None, _SEARCHING
+        self._short, self._full = Throttle(RECHECK_TIME), Throttle(PATIENCE)
 
     def run(
         self, tick: Tick, pose: Callable[[], _Question], at_rest: bool, is_slow: bool = False
@@ -56,14 +56,14 @@ class Search(Generic[_Question]):
             (question, future), self._pending, self._full.began = self._pending, None, tick.time
             if future.cancelled() or future.exception() is not None:
                 cause = "it was cancelled" if future.cancelled() else future.exception()
-                self.verdict = Hold(Reason.NO_PATH, f"the search failed: {cause}")
+                self.hold = Hold(Reason.NO_PATH, f"the search failed: {cause}")
                 return None
             plan = future.result()
-        elif not is_slow and self._short.start(tick.time):
+        elif not is_slow and self._short.allows(tick.time):
             question = replace(pose(), is_urgent=True)
             if (plan := question.solve()).status is Status.NO_PATH:
                 return None  # That a short search found nothing does not say that there is no way.
-        elif at_rest and self._full.start(tick.time):
+        elif at_rest and self._full.allows(tick.time):
             question = replace(pose(), time_limit=tick.settings.time_limit)
             if self._submit is not None:
                 self._pending = question, self._submit(question.solve)
@@ -72,5 +72,5 @@ class Search(Generic[_Question]):
         else:
             return None
         if not plan.ok:
-            self.verdict = Hold.after(plan)
+            self.hold = Hold.after(plan)
         return question, plan

@@ -17,19 +17,19 @@ _AT_REST = 1e4
 
 
 class Horizon(NamedTuple):
-    """A joint's jerk over K spans, as weights whose cost is their squared change from the best.
+    """A joint's jerk over K spans, as weights whose cost is their squared change from the optimum.
 
     Attributes:
         times: The seconds from now to each knot, with now as the first, (K + 1,).
         effects: How the weights move position, velocity and acceleration at each knot, and the
             jerk before it, (K + 1, 4, K).
-        best: The same quantities with the best weights, as multiples of the present position,
-            velocity and acceleration and of the reference at each later knot, (K + 1, 4, 3 + K).
+        optimum: The same quantities with the optimal weights, as multiples of the present position,
+            velocity and acceleration and of the setpoint at each later knot, (K + 1, 4, 3 + K).
     """
 
     times: OutVector
     effects: OutMatrices
-    best: OutMatrices
+    optimum: OutMatrices
 
 
 @lru_cache(maxsize=8)
@@ -39,11 +39,11 @@ def horizon(period: float, bandwidth: float = BANDWIDTH) -> Horizon:
     If either is slow, it is the same program in slow motion.
     """
     stretch = max(1.5 * period / KNOT_SPANS[0], BANDWIDTH / bandwidth)
-    times, effects, best = _at_full_pace()
+    times, effects, optimum = _at_full_pace()
     rates = stretch ** -np.arange(4.0)[:, None]
-    best = rates * best
-    best[..., :3] /= rates[:3, 0]
-    return Horizon(stretch * times, rates * effects, best)
+    optimum = rates * optimum
+    optimum[..., :3] /= rates[:3, 0]
+    return Horizon(stretch * times, rates * effects, optimum)
 
 
 @cache
@@ -56,7 +56,7 @@ def _at_full_pace() -> Horizon:
     coasting = np.zeros((count + 1, 4, 3 + count))
     for order, given in combinations_with_replacement(range(3), 2):
         coasting[:, order, given] = times ** (given - order) / math.factorial(given - order)
-    # What costs: missing the reference at each knot, and any velocity or acceleration at the last.
+    # What costs: missing the setpoint at each knot, and any velocity or acceleration at the last.
     moved, missed = (np.vstack([each[1:, 0], each[-1, 1:3]]) for each in (effects, -coasting))
     missed[:count, 3:] = np.eye(count)
     costs = np.concatenate([BANDWIDTH**6 * spans, np.square([_AT_REST, _AT_REST / BANDWIDTH])])

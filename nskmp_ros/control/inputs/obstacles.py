@@ -12,12 +12,12 @@ from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle
 
 
-class KnownObstacles:
+class ObstacleInput:
     """Sensed obstacles, those that requests added, and the workspace's limits.
 
     Attributes:
-        revision: A number that changes whenever `at` has had news.
-        seen: The time of the sensed ones.
+        revision: A number that changes whenever `at` builds the set anew.
+        seen: The time at which the sensed ones were seen.
     """
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class KnownObstacles:
             raise InputError("the follower's obstacles must be shapes in three dimensions")
         self.sensed, self.seen = obstacles, time
 
-    def hold(self, time: float, settings: Settings) -> Hold | None:
+    def fault(self, time: float, settings: Settings) -> Hold | None:
         """Return why the obstacles cannot be relied on now, if they cannot."""
         if (count := len(self)) > settings.max_obstacles:
             detail = f"{count} obstacles are past the limit of {settings.max_obstacles}"

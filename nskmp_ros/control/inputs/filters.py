@@ -1,4 +1,4 @@
-"""Where a tracked point is and how it moves, from its noisy positions."""
+"""Filters for a tracker's noisy poses."""
 
 from __future__ import annotations
 
@@ -7,21 +7,27 @@ import math
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.tuning import BANDWIDTH, EXACT, FILTER_BANDWIDTH, RETRY, SIGNIFICANT
+from nskmp_ros.control.tuning import (
+    BANDWIDTH,
+    FILTER_BANDWIDTH,
+    GOAL_TOLERANCE,
+    NOISE_GATE,
+    RECHECK_TIME,
+)
 from nskmp_ros.geometry.vectors import length
 
 
-class Forecast:
-    """An alpha-beta filter that stands still while it sees nothing but the tracker's noise.
+class AlphaBetaFilter:
+    """Estimates a position and a velocity, and stands still while it sees nothing but noise.
 
     Attributes:
-        position, velocity: The estimate at the last pose, each shaped like it.
+        position, velocity: The estimate at the time of the last position, each shaped like it.
     """
 
     def __init__(self, time: float, position: Array) -> None:
         self.position = self._filtered = position
         self.velocity = self._rate = self._miss = np.zeros_like(position)
-        self._time, self._noise = time, EXACT
+        self._time, self._noise = time, GOAL_TOLERANCE
 
     def see(self, time: float, position: Array) -> None:
         """Take a position that is later than the last."""
@@ -35,7 +41,7 @@ class Forecast:
         # A running median of how the miss changes, which motion hardly does. For noise of one
         # unit an axis, it is about 2.4.
         is_noisier, self._miss = length(miss - self._miss) > 2.4 * self._noise, miss
-        step = 1 + min(seconds / RETRY, 1.0)
+        step = 1 + min(seconds / RECHECK_TIME, 1.0)
         self._noise = max(self._noise * step if is_noisier else self._noise / step, 1e-6)
         offset = self._filtered - self.position
         # A velocity counts if it covers that much while the robot responds.
@@ -45,7 +51,7 @@ class Forecast:
 
     def _significance(self, move: Array) -> float:
         """Return nearly 0 for a move that noise explains, and nearly 1 for a longer one."""
-        ratio = (length(move) / (SIGNIFICANT * self._noise)) ** 8
+        ratio = (length(move) / (NOISE_GATE * self._noise)) ** 8
         return ratio / (1 + ratio)
 
 

@@ -1,4 +1,4 @@
-"""The way to the route from anywhere else, for every link.
+"""The approach: how the robot gets onto its route from anywhere else, for every link.
 
 Nothing was demonstrated there, so it is the tip's straight line if that is clear, and otherwise
 a path of the joints from RRT-Connect.
@@ -15,7 +15,7 @@ import numpy as np
 
 from nskmp_ros.checks import Array
 from nskmp_ros.control.body import Body, clearance_of
-from nskmp_ros.control.tuning import FINE, ROOM
+from nskmp_ros.control.tuning import FINE_TOLERANCE, NEAR_DISTANCE
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, longest_move
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -31,8 +31,8 @@ _LINE = np.linspace(0.0, 1.0, 20)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
-class Transit:
-    """The question how `body` gets from the joints `start` to `goal`. A plan's path is joints."""
+class Approach:
+    """The problem of moving `body` from the joints `start` to `goal`. Its plan's path is joints."""
 
     body: Body
     obstacles: ObstacleSet
@@ -42,7 +42,7 @@ class Transit:
     time_limit: float | None = None
 
     def straight(self) -> Array | None:
-        """Return the joints (M, J) on the tip's straight line, or on their own, if it is clear."""
+        """Return waypoints (M, J) on a clear straight line: of the tip, or else of the joints."""
         ends = np.array([self.start, self.goal])
         tips = forward(self.body.world.chain, ends)[:, -1, 3]
         even = ends[0] + _LINE * (ends[1] - ends[0])
@@ -50,43 +50,44 @@ class Transit:
         is_smooth = longest_move(line, line[1:]) <= 3 * longest_move(even, even[1:])
         return line if is_smooth and self.is_clear(line) else even if self.is_clear(ends) else None
 
-    def resumed(self, way: Array) -> Array | None:
-        """Return what is left of an earlier `way`, led on to the goal, if that is still clear."""
-        ahead = int(locate(way, self.start, 0.0, ROOM)[0]) + 1
+    def resumed(self, waypoints: Array) -> Array | None:
+        """Return what is left of earlier `waypoints`, led on to the goal, if it is still clear."""
+        ahead = int(locate(waypoints, self.start, 0.0, NEAR_DISTANCE)[0]) + 1
         for first in (ahead + 1, ahead):
-            if self.is_clear(left := np.vstack([self.start, way[first:-1], self.goal]), 0.0):
+            if self.is_clear(left := np.vstack([self.start, waypoints[first:-1], self.goal]), 0.0):
                 return left
         return None
 
-    def is_clear(self, way: Array, slack: float = FINE) -> bool:
-        """Return whether `way` keeps `slack`, or else as much room as its ends have."""
-        return not len((self._roomy if slack else self._clearance(0.0)).along(way))
+    def is_clear(self, waypoints: Array, slack: float = FINE_TOLERANCE) -> bool:
+        """Return whether `waypoints` keep `slack`, or else as much room as their ends have."""
+        return not len((self._roomy if slack else self._clearance(0.0)).along(waypoints))
 
     def solve(self, cancelled: Callable[[], bool] | None = None) -> Plan:
-        """Return a clear way, or why there is none."""
+        """Return clear waypoints, or why there are none."""
         deadline = Deadline(self.time_limit or math.inf, cancelled)
         clearance, goal = clearance_of(self.body, self.obstacles), self.goal[None]
         if len(hits := clearance.near(goal, -self.obstacles.margin / 2)):
             cause = f"at its place there, {clearance.describe(hits)}"
-        elif (way := self.straight()) is not None or (way := self._search(deadline)) is not None:
-            return Plan(Status.OK, way, seconds=deadline.elapsed)
+        elif (waypoints := self._search(deadline)) is not None:
+            return Plan(Status.OK, waypoints, seconds=deadline.elapsed)
         else:
             hits = self._roomy.along(np.array([self.start, self.goal]))
             cause = f"{clearance.describe(hits)}, and no way round was found"
-        return Plan(
-            Status.NO_PATH, goal[:0], 0, f"cannot reach the path: {cause}", deadline.elapsed
-        )
+        reason = f"cannot reach the path: {cause}"
+        return Plan(Status.NO_PATH, goal[:0], 0, reason, deadline.elapsed)
 
     @cached_property
     def _roomy(self) -> Clearance:
-        return self._clearance(FINE)
+        return self._clearance(FINE_TOLERANCE)
 
     def _clearance(self, slack: float) -> Clearance:
         clearance = clearance_of(self.body, self.obstacles, slack)
         return clearance.allowing(clearance.near(np.array([self.start, self.goal]), 0.0))
 
     def _search(self, deadline: Deadline) -> Array | None:
+        if (line := self.straight()) is not None:
+            return line
         chain, ends = self.body.world.chain[:-1], np.array([self.start, self.goal])
         samples = _URGENT_SAMPLES if self.is_urgent else _SAMPLES
-        way = connect(ends, (chain["lower"], chain["upper"]), self.is_clear, samples, deadline)
-        return way if way is None or self.is_urgent else tightened(way, self.is_clear)
+        found = connect(ends, (chain["lower"], chain["upper"]), self.is_clear, samples, deadline)
+        return found if found is None or self.is_urgent else tightened(found, self.is_clear)

@@ -1,4 +1,4 @@
-"""Whether the leader's and the robot's poses can be trusted."""
+"""The leader's and the robot's newest poses, and whether they can be trusted."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from nskmp_ros.checks import Array, numbers
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.forecast import Forecast
+from nskmp_ros.control.inputs.filters import AlphaBetaFilter
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import AWAY, MOMENT, RESTING, SETTLE_TIME
+from nskmp_ros.control.tuning import FADE_TIME, FAR_DISTANCE, HAND_REST_SPEED, SETTLE_TIME
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.vectors import length
 
@@ -41,7 +41,7 @@ def usable_pose(
 
 
 class LeaderInput:
-    """The leader's last good position, and the `forecast` from those before it.
+    """The leader's last good position, and the filter's `estimate` of where it is going.
 
     A signal counts as a position once each of its channels is divided by its `units`.
     """
@@ -49,8 +49,8 @@ class LeaderInput:
     def __init__(self, units: Array | None = None) -> None:
         self.units, self._word = units, "pose" if units is None else "signal"
         self.position: Array | None = None
-        self.forecast: Forecast | None = None
-        self._turning: Forecast | None = None
+        self.estimate: AlphaBetaFilter | None = None
+        self._turning: AlphaBetaFilter | None = None
         self._seen = self._moved = -math.inf
         self._glitch: tuple[float, Hold] | None = None
 
@@ -63,7 +63,7 @@ class LeaderInput:
     @property
     def is_resting(self) -> bool:
         """Whether it has neither moved nor turned for a moment."""
-        return self._seen > self._moved + MOMENT
+        return self._seen > self._moved + FADE_TIME
 
     def see(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None, settings: Settings
@@ -81,20 +81,20 @@ class LeaderInput:
         if self.position is not None and time >= self._seen:
             step = length(now - self.position)
             # A short step is never a jump, since two poses may arrive together.
-            if step > AWAY + settings.max_leader_speed * (time - self._seen):
+            if step > FAR_DISTANCE + settings.max_leader_speed * (time - self._seen):
                 size = f" {step:.2f} m" if self.units is None else ""
                 self._glitch = time, Hold(Reason.LEADER_JUMPED, f"the leader jumped{size}")
-                self.forecast = None
-        if self.forecast is None or not 0 <= time - self._seen <= settings.leader_timeout:
-            self.forecast, self._turning, self._moved = Forecast(time, now), None, time
-        self.forecast.see(time, now)
-        self.position, self._seen, speed = now, time, length(self.forecast.velocity)
-        self._turning = None if turn is None else self._turning or Forecast(time, turn)
+                self.estimate = None
+        if self.estimate is None or not 0 <= time - self._seen <= settings.leader_timeout:
+            self.estimate, self._turning, self._moved = AlphaBetaFilter(time, now), None, time
+        self.estimate.see(time, now)
+        self.position, self._seen, speed = now, time, length(self.estimate.velocity)
+        self._turning = None if turn is None else self._turning or AlphaBetaFilter(time, turn)
         if self._turning is not None and turn is not None:
             self._turning.see(time, turn * math.copysign(1.0, turn @ self._turning.position))
             # A quaternion moves as a point does that is half a metre from the axis.
             speed = max(speed, length(self._turning.velocity))
-        self._moved = time if speed > RESTING else self._moved
+        self._moved = time if speed > HAND_REST_SPEED else self._moved
 
     def reject(self, time: float, cause: str) -> None:
         """Hold for a message that cannot be used."""
@@ -104,7 +104,7 @@ class LeaderInput:
         """Return whether a good pose has come within the timeout."""
         return time <= self._seen + settings.leader_timeout
 
-    def hold(self, time: float, settings: Settings) -> Hold | None:
+    def fault(self, time: float, settings: Settings) -> Hold | None:
         """Return why the leader cannot be followed now, if it cannot."""
         if self._glitch is not None and time < self._glitch[0] + SETTLE_TIME:
             return self._glitch[1]
@@ -148,7 +148,7 @@ class RobotInput:
         """Return whether no good state has come within the timeout."""
         return time > self.seen + settings.follower_timeout
 
-    def hold(self, time: float, settings: Settings) -> Hold | None:
+    def fault(self, time: float, settings: Settings) -> Hold | None:
         """Return why the robot cannot be led on now, if it cannot."""
         if not self.is_invalid and not self.is_silent(time, settings):
             return None

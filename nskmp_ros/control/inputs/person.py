@@ -16,7 +16,7 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import REACTION
+from nskmp_ros.control.tuning import REACTION_TIME
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Sphere
@@ -31,7 +31,7 @@ _SHARES = np.linspace(0.05, 1.0, 20)
 _FAR = 10.0
 
 
-class Person:
+class PersonInput:
     """The last body points that were seen. Until there are any, nobody is known to be there."""
 
     def __init__(self) -> None:
@@ -52,7 +52,7 @@ class Person:
         else:
             self._points, self.seen = found.reshape(-1, 3), time
 
-    def hold(self, time: float, settings: Settings) -> Hold | None:
+    def fault(self, time: float, settings: Settings) -> Hold | None:
         """Return why the person's place is not known now, if it is not."""
         if -math.inf < self.seen + (timeout := settings.person_timeout) < time:
             return self._fault or Hold(Reason.PERSON_UNKNOWN, f"no body points for {timeout:g} s")
@@ -66,14 +66,14 @@ class Person:
             self._built = points, radius, ObstacleSet(balls, 3)
         return self._built[2]
 
-    def slowing(self, tick: Tick, body: Body, joints: Array, delay: float) -> Tick | Hold:
+    def slowed(self, tick: Tick, body: Body, joints: Array) -> Tick | Hold:
         """Return `tick` with speeds from which a body at `joints` stops before the person comes."""
         if not len(self._points):
             return tick
         clearance, limits = clearance_of(body, self.balls(tick.settings)), tick.limits
         gap = float(clearance.near(joints[None], _FAR, with_itself=False)["gap"].min(initial=_FAR))
         speed, acceleration, jerk = limits.tip
-        seconds = _SHARES * limits.braking_time + acceleration / jerk + REACTION + delay
+        seconds = _SHARES * limits.braking_time + acceleration / jerk + REACTION_TIME + tick.delay
         if not len(safe := _SHARES[(WALKING + _SHARES * speed) * seconds <= gap]):
             return Hold(Reason.PERSON_NEAR, f"a person is {max(gap, 0.0):.2f} m from the robot")
         share, least = float(safe[-1]), gap - WALKING * max(tick.time - self.seen, 0.0)

@@ -20,9 +20,10 @@ from nskmp_ros.compiled.arrays import (
     dense,
 )
 from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.inputs.person import WALKING
 from nskmp_ros.control.limits import Limits
-from nskmp_ros.control.motion import Phases, integrate
-from nskmp_ros.control.person import WALKING
+from nskmp_ros.control.motion import JerkProfile, integrate
+from nskmp_ros.control.tick import Tick
 from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import Chain, forward, place_bodies, tip_jacobian
 from nskmp_ros.geometry.loops import add, assign, clear, dot
@@ -31,47 +32,40 @@ from nskmp_ros.geometry.space import ORIGIN, minus, norm, plus, point
 
 #: The shares of the limits with which a stop is tried. On a curve the tip needs the rest to turn.
 _BRAKING = (0.95, 0.7, 0.45)
-#: A motion is looked at this often, in seconds, but no more than this many times in one phase.
+#: A motion is looked at this often, in seconds, but no more than this many times in one segment.
 _INTERVAL, _MOST_SAMPLES = 0.01, 64
 
 
 def shield(
-    clearance: Clearance,
-    limits: Limits,
-    stop: Phases,
-    jerk: Vector,
-    seconds: float,
-    delay: float,
-    separation: float,
-) -> tuple[Phases, Hold | None]:
-    """Return a step at `jerk` from the start of `stop` and its own, or else `stop` and why.
+    tick: Tick, clearance: Clearance, limits: Limits, stop: JerkProfile, jerk: Vector
+) -> tuple[JerkProfile, Hold | None]:
+    """Return one tick at `jerk` (J,) with a new stop after it, or else the last `stop` and why.
 
-    A link that the last `stop` brings within its margin may come just as near, and no nearer. If an
-    obstacle would strike the robot on that stop, the step need only keep off where it is now. The
-    robot carries the step out `delay` seconds from now, and must be at rest before a person who is
-    `separation` metres away can have walked up to it.
+    A link that the last stop brings within its margin may come just as near, and no nearer. If an
+    obstacle would strike the robot on that stop, the step need only keep off where it is now.
+    The robot must also be at rest before a person can have walked up to it.
     """
-    step = Phases(*_step_and_stop(clearance.world.chain, limits, stop.states[0], jerk, seconds))
+    chain = clearance.world.chain
+    step = JerkProfile(*_step_and_stop(chain, limits, stop.states[0], jerk, tick.seconds))
     if len(step.times) == 1:
         return stop, None  # To brake for a limit is part of following.
     joints, times = _samples(*step, 0.0)
-    if separation < math.inf:
-        world, turns = clearance.world, np.abs(np.diff(joints, axis=0))
-        hulls, frames = world.solids[: len(world.levers)], forward(world.chain, joints)
-        travel = travels(hulls, world.levers, frames, dense(turns.T)).sum(axis=1).max()
-        if not travel + WALKING * (times[-1] + delay) <= separation:
-            return stop, Hold(
-                Reason.PERSON_NEAR, "braking: a person could reach the robot in motion"
-            )
+    if tick.separation < math.inf:
+        world, turns = clearance.world, dense(np.abs(np.diff(joints, axis=0)).T)
+        hulls, frames = world.solids[: len(world.levers)], forward(chain, joints)
+        travel = travels(hulls, world.levers, frames, turns).sum(axis=1).max()
+        if not travel + WALKING * (times[-1] + tick.delay) <= tick.separation:
+            detail = "braking: a person could reach the robot in motion"
+            return stop, Hold(Reason.PERSON_NEAR, detail)
     # A moving obstacle may also stop where it is, so both futures must be clear.
-    for pace in (0.0, 1.0) if clearance.obstacles.moving else (0.0,):
-        if len(hits := clearance.along(joints, pace * (times + delay))):
-            before, then = _samples(*stop, times[-1])
-            nearest = clearance.near(before, 0.0, pace * (then + delay))
-            allowed, struck = clearance.allowing(nearest), nearest[pace * nearest["gap"] < 0]
+    for goes_on in (False, True) if clearance.obstacles.moving else (False,):
+        if len(hits := clearance.along(joints, goes_on * (times + tick.delay))):
+            last_stop, then = _samples(*stop, times[-1])
+            nearest = clearance.near(last_stop, 0.0, goes_on * (then + tick.delay))
+            allowed, struck = clearance.allowing(nearest), nearest[goes_on * nearest["gap"] < 0]
             allowed.world.needed[:, struck["other"]] = -np.inf
-            hits = allowed.along(joints, pace * (times + delay))
-            if not (len(hits) or pace):
+            hits = allowed.along(joints, goes_on * (times + tick.delay))
+            if not (len(hits) or goes_on):
                 # The proof's tolerance would add up from step to step.
                 hits = clearance.keeping_skin(nearest).near(joints, 0.0)
             if len(hits):
@@ -80,7 +74,7 @@ def shield(
 
 
 @inner
-def load(limits: Limits, order: int, jacobian: Matrix, values: Vector) -> float:
+def limit_share(limits: Limits, order: int, jacobian: Matrix, values: Vector) -> float:
     """Return the largest share of its limit that the joints' speed, acceleration or jerk takes.
 
     `order` is 0, 1 or 2 for these. The tip's share is what its `jacobian` makes of `values`.
@@ -98,20 +92,20 @@ def _brake(
 ) -> None:
     """Write the stop from `states[0]`: turn the acceleration round, keep it, and let it go.
 
-    Its phases last whole intervals, so that they end on ticks.
+    Its segments last whole intervals, so that they end on ticks.
     """
     velocity, acceleration, jerk = states[0, 1], states[0, 2], states[0, 3]
     braking, turn, release, keep = states[3, 3], _INTERVAL, _INTERVAL, 0.0
     for attempt in range(8):
         assign(braking, -1.0, velocity)
         add(braking, -turn / 2, acceleration)
-        keep = max(load(limits, 1, jacobian, braking) / share - (turn + release) / 2, 0.0)
+        keep = max(limit_share(limits, 1, jacobian, braking) / share - (turn + release) / 2, 0.0)
         keep = _INTERVAL * math.ceil(keep / _INTERVAL)
         assign(braking, 1.0 / (keep + (turn + release) / 2), braking)
         assign(jerk, 1.0 / turn, braking)
         add(jerk, -1.0 / turn, acceleration)
-        turning = load(limits, 2, jacobian, jerk) / share
-        releasing = load(limits, 2, jacobian, braking) / (share * release)
+        turning = limit_share(limits, 2, jacobian, jerk) / share
+        releasing = limit_share(limits, 2, jacobian, braking) / (share * release)
         if max(turning, releasing) <= 1.0 or attempt == 7:
             break
         turn = _INTERVAL * math.ceil(turn * max(turning, 1.0) / _INTERVAL - 1e-9)
@@ -174,7 +168,7 @@ def _pieces(seconds: float) -> int:
 def _step_and_stop(
     chain: Chain, limits: Limits, state: Matrix, jerk: Vector, seconds: float
 ) -> tuple[Matrices, Vector]:
-    """Return the `Phases` of a step and the quickest stop within the limits, or else no phase."""
+    """Return a step and the quickest stop within the limits as a `JerkProfile`, or an empty one."""
     size = len(jerk)
     states, times = np.empty((5, 4, size)), np.zeros(5)
     frames, jacobian, at_step = np.empty((size + 2, 4, 3)), np.empty((6, size)), np.empty((3, size))
@@ -188,11 +182,11 @@ def _step_and_stop(
     for share in _BRAKING:
         _brake(limits, at_step, share, states[1:], times[1:])
         is_within = times[4] < math.inf
-        for phase in range(4):
-            count = _pieces(times[phase + 1] - times[phase])
+        for segment in range(4):
+            count = _pieces(times[segment + 1] - times[segment])
             for k in range(count + 1 if count and is_within else 0):
-                span = (times[phase + 1] - times[phase]) / count
-                integrate(states[phase], k * span, sample)
+                span = (times[segment + 1] - times[segment]) / count
+                integrate(states[segment], k * span, sample)
                 is_within &= _is_within(
                     chain, limits, state[0], sample, span, work, frames, jacobian
                 )
@@ -203,18 +197,18 @@ def _step_and_stop(
 
 @kernel
 def _samples(states: Matrices, times: Vector, until: float) -> tuple[Matrix, Vector]:
-    """Return postures along some `Phases` and their times, resting at the end `until` then."""
+    """Return postures along a `JerkProfile` and their times, resting at the end `until` then."""
     resting = _pieces(until - times[-1])
     most = (len(times) - 1) * _MOST_SAMPLES + resting + 1
     joints, moments = np.empty((most, states.shape[2])), np.empty(most)
     later, count = np.empty(states.shape[1:]), 0
-    for phase in range(len(times)):
-        span = (times[phase + 1] if phase + 1 < len(times) else until) - times[phase]
+    for segment in range(len(times)):
+        span = (times[segment + 1] if segment + 1 < len(times) else until) - times[segment]
         pieces = _pieces(span)
-        for k in range(pieces + (phase + 1 == len(times))):
+        for k in range(pieces + (segment + 1 == len(times))):
             seconds = span * k / max(pieces, 1)
-            integrate(states[phase], seconds, later)
+            integrate(states[segment], seconds, later)
             assign(joints[count], 1.0, later[0])
-            moments[count] = times[phase] + seconds
+            moments[count] = times[segment] + seconds
             count += 1
     return joints[:count], moments[:count]

@@ -1,0 +1,168 @@
+"""When NS-KMP bends a route that is blocked, and how the detour fades once it is not needed."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from nskmp_ros.control.body import clearance_of, margin_depth
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.detour.request import Request
+from nskmp_ros.control.detour.search import Search
+from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.route import Route
+from nskmp_ros.control.tick import Stopwatch, Throttle, Tick, TimedCache
+from nskmp_ros.control.tuning import (
+    COARSE_TOLERANCE,
+    FADE_TIME,
+    FINE_TOLERANCE,
+    GENTLE_SPEED,
+    GOAL_TOLERANCE,
+    METRES_PER_RADIAN,
+    PATIENCE,
+    RECHECK_TIME,
+)
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.polylines import point_at
+from nskmp_ros.geometry.vectors import TINY, length, limited
+from nskmp_ros.planning import Plan
+
+#: A share of a gradient that is short enough to be linear.
+_SMALL = 0.03
+
+
+class Replanner:
+    """Decides when to replan one route. `plan` is the last result, whether or not it succeeded."""
+
+    def __init__(self, search: Search[Request]) -> None:
+        self.plan: Plan | None = None
+        self._search, self._count, self._has_lost_obstacle = search, 0, False
+        self._renewal, self._dodge = Throttle(PATIENCE), Throttle(RECHECK_TIME)
+        self._is_needed, self._is_blocked = TimedCache[bool](), TimedCache[bool]()
+        self._blockage = Stopwatch()
+
+    def update(self, tick: Tick, route: Route, motion: Motion, is_on_route: bool) -> Route | Hold:
+        """Return the route to follow now, or why the robot must stop.
+
+        Only an obstacle that stands still can stop it. The trajectory dodges those that move.
+        """
+        time, obstacles, route = tick.time, tick.obstacles, _keeping_via_points(route)
+        if is_on_route and tick.settings.evade:
+            route = _making_room(route, obstacles.still, tick.seconds)
+        is_quick = route.body.solver(tick.settings) == "direct"
+        self._has_lost_obstacle |= len(obstacles) < self._count
+        self._has_lost_obstacle &= route.plan is not None
+        self._count, key = len(obstacles), (tick.revision, route.plan, route.is_going_back)
+        is_bent = route.joints is not route.nominal_joints and not route.via_points
+        if is_bent and not self._is_needed.get(
+            time, key, lambda: route.scaled(0.0).is_blocked(obstacles, FINE_TOLERANCE, True)
+        ):
+            self._search.drop()
+            return _faded(route, tick.seconds)
+        if self._has_lost_obstacle and is_quick and self._renewal.allows(time):
+            # Fading cannot undo one part of a detour while another obstacle needs the rest.
+            # A detector's count flickers, so this is not done often.
+            self._has_lost_obstacle = False
+            return self._try_quickly(route.unbent_ahead(), obstacles) or route
+        slack = (route.slack or COARSE_TOLERANCE) / 8
+        blocked = self._is_blocked.get(time, key, lambda: route.is_blocked(obstacles.still, slack))
+        seconds = self._blockage.read(time, blocked)
+        if blocked:
+            return self._replan(tick, route, motion, is_on_route, is_brief=seconds < FADE_TIME)
+        self._search.drop()
+        if obstacles.moving and is_quick and self._dodge.allows(time):
+            if route.is_blocked(obstacles, 0.0):
+                return self._try_quickly(route, obstacles) or route
+        return route
+
+    def _try_quickly(self, route: Route, obstacles: ObstacleSet) -> Route | None:
+        """Return the route that a short search gives, if it gives one. Its failure is no hold."""
+        request = Request.of(route, obstacles, is_urgent=True)
+        bent = request.applied(request.solve(), route, obstacles)
+        self.plan = bent.plan if bent else self.plan
+        return bent
+
+    def _replan(
+        self, tick: Tick, route: Route, motion: Motion, is_on_route: bool, is_brief: bool
+    ) -> Route | Hold:
+        """Go on searching for a detour round the still obstacles that block a `route`."""
+        obstacles, solver = tick.obstacles.still, route.body.solver(tick.settings)
+        clearance, search = clearance_of(route.body, obstacles, GOAL_TOLERANCE), self._search
+        if len(hits := clearance.near(route.joints_at(), 0.0, with_itself=False)):
+            if not is_on_route:
+                return Hold(Reason.NO_PATH, f"at its place on the path, {clearance.describe(hits)}")
+            if route.is_resting and not tick.settings.evade:
+                return route
+            route = _from_the_robot(route, motion)
+        pose = partial(Request.of, route, obstacles, solver=solver)
+        if ended := search.run(tick, pose, motion.is_still, is_slow=solver != "direct"):
+            request, plan = ended
+            if bent := request.applied(plan, route, obstacles):
+                self.plan = plan
+                search.drop()
+                return bent
+            if not plan.ok:
+                self.plan = plan
+            elif not request.is_urgent:
+                search.hold = Hold(Reason.NO_PATH, "the way that was found is blocked")
+        if (hold := search.hold).reason is Reason.START_IN_COLLISION and tick.settings.evade:
+            search.drop()
+            # A box's margin has sharp corners for the planner. The trajectory leads out of those.
+            return hold if margin_depth(route.body, obstacles, motion.joints) > 0 else route
+        # Noise may block a route for a frame or two, which is no reason to stop and go.
+        return route if is_brief and not (len(hits) or motion.is_still) else hold
+
+
+def _from_the_robot(route: Route, motion: Motion) -> Route:
+    """Return a route bent to start where the robot is. Its end stays."""
+    end, row = route.ahead()[0][-1], route.row
+    taper = np.minimum(np.abs(route.path.rows - end) / (abs(row - end) + TINY), 1.0)
+    offset = motion.position - route.poses_at()[0][0]
+    change = motion.joints - point_at(route.joints + route.reference.joint_shifts, row)
+    return route.pushed(route.bump(row) * taper[:, None], offset, change)
+
+
+def _making_room(route: Route, obstacles: ObstacleSet, seconds: float) -> Route:
+    """Return a route on which a resting arm swings its spare joints away from an obstacle.
+
+    No detour can change the posture that it starts in. Without this, the trajectory would make
+    room by pushing the tip off its place.
+    """
+    is_redundant = route.joints.shape[1] > 3 and not route.path.is_in_joints
+    if not route.is_resting or not len(obstacles) or not is_redundant:
+        return route
+    joints, clearance = route.joints_at(), clearance_of(route.body, obstacles, FINE_TOLERANCE)
+    if not len(hits := clearance.near(joints, 0.0, with_itself=False)):
+        return route
+    away = clearance.gradients(joints, hits[[hits["spare"].argmin()]])
+    # What is left of a small step along that gradient, once the tool is back in its pose.
+    (swing,) = (route.body.reach(joints + _SMALL * away, *route.poses_at()) - joints) / _SMALL
+    if length(swing) < METRES_PER_RADIAN / 10:  # It would swing far, and gain hardly any room.
+        return route
+    most = GENTLE_SPEED / METRES_PER_RADIAN * seconds
+    return route.pushed(route.bump(route.row), 0.0, limited(swing, most))
+
+
+def _faded(route: Route, seconds: float) -> Route:
+    """Return a route whose detour has faded for some `seconds`, at no more than a gentle speed."""
+    most = METRES_PER_RADIAN * np.abs(route.joints - route.nominal_joints).max() + TINY
+    kept = math.exp(-seconds / max(FADE_TIME, most / GENTLE_SPEED))
+    if kept * max(np.abs(route.detour).max(), most) > 1e-4:
+        return route.scaled(kept)
+    return route._replace(
+        detour=0 * route.detour, joints=route.nominal_joints, plan=None, slack=0.0
+    )
+
+
+def _keeping_via_points(route: Route) -> Route:
+    """Keep the via-points ahead in place as the leader's shift changes, and drop the others."""
+    if not route.via_points:
+        return route
+    kept = {
+        k: at for k, at in route.via_points.items() if k > route.row and not route.is_going_back
+    }
+    for row, target in kept.items():
+        route = route.pushed(route.bump(row), target - route.poses_at(np.array([float(row)]))[0][0])
+    return route._replace(via_points=kept)

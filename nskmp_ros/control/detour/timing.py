@@ -1,0 +1,76 @@
+"""Time parameterisation: how fast a route or an approach can be travelled within the limits."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.control.body import Body
+from nskmp_ros.control.limits import Limits
+from nskmp_ros.control.route import Route
+from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tuning import BEND_SHARE, PLANNED_SHARES
+from nskmp_ros.geometry.kinematics import forward
+from nskmp_ros.geometry.polylines import points_at
+from nskmp_ros.geometry.vectors import TINY, lengths
+
+
+def earliest_times(route: Route, limits: Limits) -> Array:
+    """Return the earliest time at which each row of a `route` can be reached, (N,)."""
+    tips, joints = route.nominal + route.detour, route.joints
+    seconds = _least_seconds(route.body, tips, joints, limits)
+    seconds = np.maximum(seconds, route.path.turns / (PLANNED_SHARES[0] * limits.angular_speed))
+    if route.path.is_timed or route.via_points:
+        seconds = np.maximum(seconds, _seconds_in_bends(tips, joints, limits))
+    return np.concatenate([[0.0], seconds.cumsum()])
+
+
+def reachable_rows(route: Route, rows: Array, times: Array, earliest: Array) -> Array:
+    """Return the wanted `rows`, held back to what the route's `earliest` times allow by `times`."""
+    every = route.path.rows
+    now, wanted = np.interp(route.row, every, earliest), np.interp(rows, every, earliest)
+    allowed = np.minimum(np.maximum(wanted, now - times), now + times)
+    return np.asarray(np.interp(allowed, earliest, every))
+
+
+def sample_approach(body: Body, joints: Array, speeds: Array, tick: Tick) -> Array:
+    """Return the setpoints through waypoints `joints` (M, J), for joints that have `speeds` now."""
+    tips, limits = forward(body.world.chain, joints)[:, -1, 3], tick.limits
+    seconds = _least_seconds(body, tips, joints, limits)
+    clock, step = np.cumsum([0.0, *seconds]), joints[1] - joints[0]
+    pace, covered = max(seconds[0] * (speeds @ step) / (step @ step + TINY), 0.0), [0.0]
+    # The seconds to full pace. With no acceleration to spare, the joints would leave the line.
+    ramp = (_shares(tips, joints, limits, order=2) / seconds).max() / min(PLANNED_SHARES)
+    ramp += 1 / limits.bandwidth
+    for span in np.diff(tick.times):
+        braking = math.sqrt(2 * max(clock[-1] - covered[-1], 0.0) / ramp)
+        before, pace = min(pace, 1.0), min(pace + span / ramp, 1.0, braking)
+        covered.append(covered[-1] + span * (before + pace) / 2)
+    return points_at(joints, np.interp(covered, clock, np.arange(len(joints))))
+
+
+def _least_seconds(body: Body, tips: Array, joints: Array, limits: Limits) -> Array:
+    """Return how long each step of the `tips` (M, 3) and their `joints` (M, J) takes at least."""
+    axes = forward(body.world.chain, joints)[:, -1, :3].reshape(-1, 9)
+    turning = lengths(axes[1:] - axes[:-1]) / (math.sqrt(2) * limits.angular_speed)
+    return np.maximum(_shares(tips, joints, limits, order=1), turning) / PLANNED_SHARES[0] + 1e-9
+
+
+def _seconds_in_bends(tips: Array, joints: Array, limits: Limits) -> Array:
+    """Return the same for a motion that slows down enough to keep its shape, and ends at rest."""
+    bends = _shares(np.diff(tips, axis=0), np.diff(joints, axis=0), limits, order=2)
+    # Squared rows a second, and then what speeding up and braking leave of them.
+    squares = np.pad(BEND_SHARE / (bends + TINY), 1)
+    gains = np.cumsum([0.0, *2 * BEND_SHARE / (_shares(tips, joints, limits, order=2) + 1e-6)])
+    squares = np.minimum.accumulate(squares - gains) + gains
+    squares = np.minimum.accumulate((squares + gains)[::-1])[::-1] - gains
+    paces = np.sqrt(np.maximum(squares, TINY))
+    return np.asarray(2 / (paces[1:] + paces[:-1]))
+
+
+def _shares(tips: Array, joints: Array, limits: Limits, order: int) -> Array:
+    """Return each step between rows over the tightest limit on the derivative of this `order`."""
+    of_joints = (np.abs(np.diff(joints, axis=0)) / limits.joints[order - 1]).max(axis=1)
+    return np.maximum(lengths(np.diff(tips, axis=0)) / limits.tip[order - 1], of_joints)

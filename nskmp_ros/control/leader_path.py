@@ -1,0 +1,67 @@
+"""The leader's demonstrated path: where on it a leader is, and where it will be."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.control.tuning import (
+    FADE_TIME,
+    FAR_DISTANCE,
+    NEAR_DISTANCE,
+    SHORT_PHASE,
+    SIGNAL_SPAN,
+)
+from nskmp_ros.geometry.polylines import locate, points_at
+from nskmp_ros.geometry.vectors import TINY, length, lengths
+from nskmp_ros.skills import Skill
+from nskmp_ros.skills.parts import is_led_by_signal
+
+
+class LeaderPath:
+    """The inputs of a `skill`, in N rows. A signal is scaled, and then counts as a position.
+
+    Attributes:
+        units: What each channel of such a signal is divided by, or None for a position.
+        reach: How far from this path a leader may be, after that scaling.
+    """
+
+    def __init__(self, skill: Skill) -> None:
+        self.units, self.reach, inputs = None, skill.reach, skill.inputs
+        if is_led_by_signal(skill):
+            span = np.linalg.norm(np.ptp(inputs / skill.input_scales, axis=0))
+            self.units = skill.input_scales * span / SIGNAL_SPAN
+            self.reach = float(skill.reach * skill.input_scales[0] / self.units[0])
+            inputs = inputs / self.units
+        self._points, self._rows = dense(inputs), np.arange(float(len(inputs)))
+        self._arcs = np.cumsum([0.0, *lengths(np.diff(inputs, axis=0)) + 1e-12])
+
+    def locate(self, position: Array, near: float) -> tuple[float, float]:
+        """Return the nearest row to a leader that was `near` a row, and its distance from it."""
+        return locate(self._points, position[: self._points.shape[1]], near, NEAR_DISTANCE)
+
+    def forecast(self, row: float, velocity: Array, times: Array) -> Array:
+        """Return the rows at `times` (K,) of a leader that coasts along the path from `row`."""
+        arc, stretch = np.interp(row, self._rows, self._arcs), SHORT_PHASE * self._arcs[-1]
+        # Near its ends the path's own steps are too short to have a direction.
+        around = np.interp([arc - stretch, arc + stretch], self._arcs, self._rows)
+        before, after = points_at(self._points, around)
+        speed = (after - before) @ velocity[: len(after)] / (length(after - before) + TINY)
+        return np.asarray(np.interp(arc + speed * coasting(times), self._arcs, self._rows))
+
+    def skips_loop(self, before: float, after: float) -> bool:
+        """Return whether a leader that went from one row to another left out a loop of the path."""
+        low, high = sorted((round(before), round(after)))
+        chord = length(self._points[high] - self._points[low])
+        return bool(self._arcs[high] - self._arcs[low] > FAR_DISTANCE + 2 * chord)
+
+    def as_input(self, position: Array) -> Array:
+        """Return a leader's `position` as the skill takes it, (1, I)."""
+        given = position[None, : self._points.shape[1]]
+        return given if self.units is None else given * self.units
+
+
+def coasting(times: Array) -> Array:
+    """Return how far a leader gets by `times` for each unit of its speed, as that fades."""
+    return np.asarray(-FADE_TIME * np.expm1(-times / FADE_TIME))

@@ -1,0 +1,132 @@
+"""Moves the commanded state by one tick: along a trajectory that the shield passes, or to rest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nskmp_ros.checks import Array
+from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.control.body import Body, clearance_of
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.motion import JerkProfile, Motion, turned
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.stall import ProgressChecker, explain_stall, least_move
+from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.trajectory.horizon import horizon
+from nskmp_ros.control.trajectory.program import plan_trajectory
+from nskmp_ros.control.trajectory.shield import shield
+from nskmp_ros.control.tuning import FINE_TOLERANCE
+from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.kinematics import forward, tip_jacobians
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.polylines import points_at
+from nskmp_ros.geometry.proof import RESOLUTION
+from nskmp_ros.geometry.quaternions import from_axes
+
+
+class TrajectoryGenerator:
+    """Commands a `body` from rest at `joints`. Each tick calls `begin`, and then one way to move.
+
+    Attributes:
+        motion: The commanded state.
+        progress: Says whether the robot has settled or stalled.
+    """
+
+    def __init__(self, body: Body, joints: Array, orientation: Array) -> None:
+        self._body, self.progress = body, ProgressChecker()
+        self.motion = self._motion(JerkProfile.resting(joints), orientation, np.zeros(3))
+        self._planned: Array | None = None
+        self._settings: Settings | None = None
+
+    def begin(
+        self, time: float, elapsed: float, settings: Settings, obstacles: ObstacleSet, revision: int
+    ) -> Tick:
+        """Return the tick at `time`. One that is very late finds the robot well into its stop."""
+        period, seconds, is_arm = 1 / settings.rate, max(elapsed, 1e-6), self._body.is_arm
+        self._is_first, knots = self._settings is None, horizon(period).times
+        if seconds > knots[1] + 1e-6 or self._is_first:
+            seconds, stop = period, self.motion.stop.after(min(elapsed - period, 1e9))
+            if not is_arm and elapsed > knots[2]:  # A tip's target was sent without the stop.
+                stop = JerkProfile.resting(self.motion.joints)
+            spin = self.motion.spin * (len(stop.times) > 1)
+            self.motion = self._motion(stop, self.motion.orientation, spin)
+        if settings is not self._settings:
+            self._settings, self._limits = settings, self._body.limits(settings).usable()
+            self._horizon = horizon(period, self._limits.bandwidth)
+        self._clearance = clearance_of(self._body, obstacles)
+        times, delay = self._horizon.times, settings.command_delay if is_arm else 0.0
+        return Tick(time, seconds, times, delay, settings, self._limits, obstacles, revision)
+
+    def contact(self, tick: Tick) -> Hold | None:
+        """Return a hold if an obstacle touches a link, or is in the margin of a tip that stays."""
+        hits = self._clearance.near(self.motion.joints[None], 0.0, with_itself=False)
+        stays = not (self._body.is_arm or tick.settings.evade)
+        least = max(stays * tick.settings.margin - 1e-9, RESOLUTION)
+        if not len(hits) or not len(hits := hits[hits["gap"] < least]):
+            return None
+        return Hold(Reason.START_IN_COLLISION, f"{self._clearance.describe(hits)} for the margin")
+
+    def track(
+        self, tick: Tick, setpoints: Array, orientation: Array | None, error: float
+    ) -> Hold | None:
+        """Step along `setpoints` (K + 1, J), which are `error` metres away, or say why not.
+
+        A tip alone also turns towards `orientation`. A robot that has stalled stands still, until
+        its trajectory leads somewhere again.
+        """
+        joints = self.motion.joints
+        step, hold = self._plan(tick, self._clearance, setpoints)
+        if self.progress.has_stalled(tick, self.motion, error):
+            hold, planned = explain_stall(self._body, self._clearance, joints), self._planned
+            least = 2 * least_move(tick.limits, FINE_TOLERANCE)
+            if planned is None or np.abs(planned - joints).max() < least:
+                step = self.motion.stop
+        self._advance(tick, step, None if step is self.motion.stop and hold else orientation)
+        return hold
+
+    def stop(self, tick: Tick, hold: Hold | None) -> Hold | None:
+        """Brake, and return the `hold`."""
+        self._planned, self.progress = None, ProgressChecker()
+        self._advance(tick, self.motion.stop, None)
+        return hold
+
+    def retreat(self, tick: Tick, joints: Array) -> bool:
+        """Step straight towards `joints`, or brake and return False if something is in the way."""
+        step, hold = self._plan(tick, Clearance(self._body), np.tile(joints, (len(tick.times), 1)))
+        self._advance(tick, step, None)
+        return hold is None
+
+    def _plan(
+        self, tick: Tick, avoided: Clearance, setpoints: Array
+    ) -> tuple[JerkProfile, Hold | None]:
+        """Plan a trajectory round what is `avoided`, and return the shield's verdict on it."""
+        stop, times = self.motion.stop, tick.times
+        if self._planned is None:
+            guess = np.array([stop.after(time).states[0, 0] for time in times])
+        else:
+            later = np.interp(times + tick.seconds, times, np.arange(len(times)))
+            guess = points_at(self._planned, later)
+        guess[0] = self.motion.joints
+        free = self._horizon.optimum @ np.concatenate([stop.states[0, :3], setpoints[1:]])
+        states = plan_trajectory(
+            avoided.world, tick.limits, self._horizon, free, guess, tick.delay, tick.settings.evade
+        )
+        step, hold = shield(tick, self._clearance, self._limits, stop, jerk=states[1, 3])
+        # A plan that breaks the limits may be anywhere, and the next must not be fitted to it.
+        self._planned = None if step is stop and not hold else dense(states[:, 0])
+        return step, hold
+
+    def _advance(self, tick: Tick, step: JerkProfile, orientation: Array | None) -> None:
+        wanted, limit = None if self._body.is_arm else orientation, tick.settings.max_angular_speed
+        turn = turned(self.motion, wanted, tick.seconds, limit)
+        origin = None if self._is_first else (tick.seconds, self.motion.stop.states[0])
+        self.motion = self._motion(step.after(tick.seconds), *turn)._replace(origin=origin)
+
+    def _motion(self, stop: JerkProfile, orientation: Array, spin: Array) -> Motion:
+        joints, velocities = stop.states[0, :2]
+        if not self._body.is_arm:
+            return Motion(stop, joints, velocities, orientation, spin)
+        chain = self._body.world.chain
+        frames = forward(chain, joints[None])
+        velocity = tip_jacobians(chain, frames)[0, :3] @ velocities
+        return Motion(stop, frames[0, -1, 3], velocity, from_axes(frames[0, -1, :3]), spin)
