@@ -182,3 +182,14 @@ def test_a_goal_is_reached_round_an_obstacle_and_a_bad_one_is_a_hold():
     rig.see(ball := Sphere(rig.nominal[70] + (0.075, -0.075, 0), 0.02))
     rig.finish()
     assert np.linalg.norm(rig.robot - goal) < 0.005 and rig.clearance(ball) >= 0.02
+
+
+def test_an_obstacle_on_the_taught_end_does_not_hold_a_skill_whose_goal_is_elsewhere():
+    rig = Rig("pouring")
+    rig.follower.see_goal(0.0, goal := rig.nominal[-1] + (0.0, 0.0, 0.15))
+    rig.see(Sphere(rig.nominal[-1], 0.03))
+    for _ in range(2):
+        rig.follower.execute(2.0)
+        rig.finish()
+        assert np.linalg.norm(rig.robot - goal) < 0.005
+    assert rig.reasons == {"none"}

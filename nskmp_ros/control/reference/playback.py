@@ -47,14 +47,16 @@ class Playback:
         wanted[0, : 3 - path.is_planar] = (pose[:3] - end)[: 3 - path.is_planar]
         if pose[3:].any() and usual is not None:
             wanted[1] = turn_between(usual[0], pose[3:])
-        self._change -= math.expm1(-tick.seconds / FADE_TIME) * (wanted - self._change)
+        # The start does not move with the goal, so there the end may go to it at once.
+        share = -math.expm1(-tick.seconds / FADE_TIME) if route.row else 1.0
+        self._change += share * (wanted - self._change)
         shift, turn = wanted - self._change
         self._is_at_goal = max(length(shift), METRES_PER_RADIAN * length(turn)) < FINE_TOLERANCE
         return Reference(rows, pace, *moved_end(path, end, *self._change))
 
     def advance(self, tick: Tick, route: Route, has_arrived: bool) -> bool:
         """Move the clock on, and return whether the robot `has_arrived` at the very end."""
-        has_arrived = has_arrived and (self._is_at_goal or not route.row)
+        has_arrived = has_arrived and self._is_at_goal
         if self._due is not None or has_arrived:
             # A robot that was kept for long does not make up for all of it.
             due = min(self._due or 0.0, route.row + self._pace * PATIENCE)
