@@ -281,3 +281,31 @@ def test_an_arm_whose_posture_cannot_make_room_does_not_wander():
     rig.run(4.0)
     assert 0.015 < rig.least_gap() < 0.023
     assert np.ptp([command.joints for command in rig.commands[50:]], axis=0).max() < 0.1
+
+
+def test_an_arm_that_a_detour_has_made_late_cuts_across_to_a_quick_hand(data):
+    taught, givers = (
+        load_demonstrations(data / f"handover/{n}.csv") for n in ("five", "strangers")
+    )
+    meeting = learn(taught)
+    arm, delays = Robot(*set_stage(meeting).robot.values()), []
+
+    def play(hands, obstacles=()):
+        follower, tips = ArmFollower(meeting, arm), []
+        joints = nominal_joints(meeting, arm)[0]
+        for tick, hand in enumerate(np.pad(hands, ((20, 200), (0, 0)), "edge")):
+            follower.see_obstacles(tick / 100, obstacles if tick >= 20 else ())
+            follower.see_leader(tick / 100, hand)
+            follower.see_joints(tick / 100, arm.joint_names, joints)
+            joints = (command := follower.step(tick / 100)).joints
+            tips.append(command.position)
+        return np.array(tips)
+
+    for giver in givers[::3]:
+        free = play(hands := write_script(meeting, giver, cube=False).leader)
+        room = np.linalg.norm(free[:, None] - free[[0, -1]], axis=2).min(axis=1)
+        bent = play(hands, [Box(free[room.argmax()], [0.058] * 3)])
+        away = [np.linalg.norm(tips - free[-1], axis=1) > 0.02 for tips in (free, bent)]
+        if room.max() > 0.13:
+            delays.append(np.diff([np.flatnonzero(each)[-1] for each in away]) / 100)
+    assert len(delays) >= 10 and np.mean(delays) < 0.1

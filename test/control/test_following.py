@@ -219,3 +219,20 @@ def test_a_flickering_obstacle_count_costs_one_replan_a_second():
         rig.tick()
         plans.append(rig.follower.plan)
     assert len(set(plans)) == 1 + 3
+
+
+def test_a_slow_search_whose_plan_was_blocked_meanwhile_says_so_and_searches_again():
+    jobs = []
+
+    def submit(job):
+        jobs.append((job, Future()))
+        return jobs[-1][1]
+
+    rig = Rig(submit=submit, solver="tpe", time_limit=60.0)
+    rig.see(ball := Sphere(rig.nominal[55], 0.04))
+    rig.run(0.1)
+    ((job, future),) = jobs
+    future.set_result(plan := job())
+    rig.see(ball, Sphere(plan.path[55], 0.01))
+    assert (rig.tick().reason, rig.last.detail) == ("no_path", "the way that was found is blocked")
+    assert rig.run(1.1).state == "holding" and len(jobs) == 2
