@@ -41,7 +41,7 @@ class Pipeline:
         self, body: Body, inputs: Inputs, skill: Skill, settings: Settings, submit: Submit | None
     ) -> None:
         self.body, self.inputs, self._submit = body, inputs, submit
-        self.tracking = TrackingMonitor(body)
+        self.tracking, self._is_person_near = TrackingMonitor(body), False
         self.trajectory: TrajectoryGenerator | None = None
         self._begin(skill, settings)
 
@@ -85,6 +85,8 @@ class Pipeline:
         inputs, planner, motion = self.inputs, self.planner, trajectory.motion
         # 1. Inputs
         fault = inputs.fault(tick.settings) or self.tracking.hold or planner.unfit
+        slowed = inputs.person.slowed(tick, self.body, motion.joints)
+        self._is_person_near = isinstance(slowed, Hold)
         if (retreat := self.tracking.retreat) is not None:
             if not trajectory.retreat(tick, retreat):
                 self.tracking.give_up_retreat()
@@ -94,7 +96,6 @@ class Pipeline:
         if not isinstance(reference, Reference):
             return trajectory.stop(tick, reference)
         self._reference = reference
-        slowed = inputs.person.slowed(tick, self.body, motion.joints)
         if isinstance(slowed, Hold):
             return trajectory.stop(tick, slowed)
         # 3. Detour
@@ -158,8 +159,9 @@ class Pipeline:
             return
         is_known = not robot.is_silent(inputs.time, settings)
         if (motion := self.motion) is not None:
-            obstacles, is_paused = inputs.known_obstacles(settings), bool(inputs.holds)
-            self.tracking.update(robot.seen, robot.joints, motion, settings, obstacles, is_paused)
+            obstacles = inputs.known_obstacles(settings)
+            may_probe = not (inputs.fault(settings) or self._is_person_near)
+            self.tracking.update(robot.seen, robot.joints, motion, settings, obstacles, may_probe)
             is_lost = not is_known or self.tracking.is_displaced
             # A robot or simulation that restarts elsewhere must not rush to an old target.
             if inputs.has_jumped:

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from nskmp_ros.checks import Array
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
@@ -35,6 +37,10 @@ class Tick(NamedTuple):
     obstacles: ObstacleSet
     revision: int
     separation: float = math.inf
+
+    def staying_at(self, joints: Array) -> Array:
+        """Return the setpoints (K + 1, J) that keep `joints` over the horizon."""
+        return np.tile(joints, (len(self.times), 1))
 
 
 class Stopwatch:

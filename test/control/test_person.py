@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from nskmp_ros import InputError, Sphere, learn
 from nskmp_ros.teaching.synthetic import synthetic_handovers
@@ -89,3 +90,16 @@ def test_no_link_but_the_fingers_comes_within_the_set_distance_of_the_hand(dista
         assert rig.follower.has_met and np.linalg.norm(rig.last.position - hand) < 0.003
     else:
         assert rig.last.state == "holding" and "the leader's hand" in rig.last.detail
+
+
+def test_a_person_nearby_slows_the_tools_turning_too():
+    tops = []
+    for distance in (0.5, 5.0):
+        rig = Rig("pouring")
+        rig.follower.execute(0.5)
+        while not rig.follower.execution.finished:
+            rig.follower.see_person(rig.time, [rig.robot + (0, 0, distance)])
+            assert rig.tick().time < 60
+        turns = Rotation.from_quat([command.orientation for command in rig.commands])
+        tops.append(100 * (turns[1:] * turns[:-1].inv()).magnitude().max())
+    assert tops[0] < 0.5 and tops[1] > 1.4

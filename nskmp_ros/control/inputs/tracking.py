@@ -78,7 +78,7 @@ class TrackingMonitor:
         motion: Motion,
         settings: Settings,
         obstacles: ObstacleSet,
-        is_paused: bool,
+        may_probe: bool,
     ) -> None:
         """Take the joints that were `measured` at `time`, and the commanded `motion`."""
         error, readings, is_arm = motion.joints - measured, self._readings, self._body.is_arm
@@ -93,7 +93,7 @@ class TrackingMonitor:
             # A robot that sags would sink on if its command went after it at once.
             leeway = max(settings.max_lag / (3 if is_arm else 1), 2 * PROBE_STEP)
             waited = min(rested, stood) - response
-            if self._probe.is_answered(readings.smoothed, leeway, is_paused, waited):
+            if self._probe.is_answered(readings.smoothed, leeway, may_probe, waited):
                 self._probe, self.hold, self._sag = None, None, np.abs(error)
         elif not is_off.any():
             self.hold = None
@@ -182,18 +182,18 @@ class _Probe:
         self._direction = -self._direction
         self._begin(_Stage.RETREATING, joints, joints)
 
-    def is_answered(self, joints: Array, leeway: float, is_paused: bool, waited: float) -> bool:
+    def is_answered(self, joints: Array, leeway: float, may_probe: bool, waited: float) -> bool:
         """Take the robot's smoothed `joints`, and return whether it follows again.
 
         Args:
             leeway: How far the robot may move before the command goes after it.
-            is_paused: If so, the command stays at the robot.
+            may_probe: If not, the command stays at the robot.
             waited: The seconds for which both have stood, beyond those that a response takes.
         """
         moved, stage, ahead = joints - self._found, self._stage, self._direction
-        if np.abs(moved).max() > leeway or (is_paused and stage is not _Stage.RETREATING):
+        if np.abs(moved).max() > leeway or not (may_probe or stage is _Stage.RETREATING):
             self._begin(_Stage.RETREATING, joints, joints)
-        elif waited < 0 or is_paused:
+        elif waited < 0 or not may_probe:
             pass
         elif stage is _Stage.WAITING:
             if np.abs(joints - self.target).max() < FINE_TOLERANCE / 4 < np.abs(moved).max():

@@ -92,7 +92,7 @@ class TrajectoryGenerator:
 
     def retreat(self, tick: Tick, joints: Array) -> bool:
         """Step straight towards `joints`, or brake and return False if something is in the way."""
-        step, hold = self._plan(tick, Clearance(self._body), np.tile(joints, (len(tick.times), 1)))
+        step, hold = self._plan(tick, Clearance(self._body), tick.staying_at(joints))
         self._advance(tick, step, None)
         return hold is None
 
@@ -117,7 +117,7 @@ class TrajectoryGenerator:
         return step, hold
 
     def _advance(self, tick: Tick, step: JerkProfile, orientation: Array | None) -> None:
-        wanted, limit = None if self._body.is_arm else orientation, tick.settings.max_angular_speed
+        wanted, limit = None if self._body.is_arm else orientation, tick.limits.angular_speed
         turn = turned(self.motion, wanted, tick.seconds, limit)
         origin = None if self._is_first else (tick.seconds, self.motion.stop.states[0])
         self.motion = self._motion(step.after(tick.seconds), *turn)._replace(origin=origin)
