@@ -16,7 +16,7 @@ from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.control.tuning import GOAL_TOLERANCE
 from nskmp_ros.geometry.clearance import Clearance, Linkage
 from nskmp_ros.geometry.convex import SOLID
-from nskmp_ros.geometry.distances import World
+from nskmp_ros.geometry.distances import Contacts, World
 from nskmp_ros.geometry.kinematics import JOINT
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.proof import RESOLUTION
@@ -137,10 +137,9 @@ def clearance_of(body: Body, obstacles: ObstacleSet, slack: float = 0.0) -> Clea
     return clearance.needing(needed)
 
 
-def margin_depth(body: Body, obstacles: ObstacleSet, joints: Array) -> float:
-    """Return the metres that a `body` at `joints` lacks to the clearance that every plan keeps."""
-    hits = clearance_of(body, obstacles, GOAL_TOLERANCE).near(joints[None], 0.0, with_itself=False)
-    return float(-hits["spare"].min(initial=0.0))
+def intrusions(body: Body, obstacles: ObstacleSet, joints: Array) -> Contacts:
+    """Return the links at `joints` that are nearer to an obstacle than any plan may be."""
+    return clearance_of(body, obstacles, GOAL_TOLERANCE).near(joints[None], 0.0, with_itself=False)
 
 
 @lru_cache(maxsize=2)

@@ -13,8 +13,9 @@ from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.tick import Stopwatch, Tick
-from nskmp_ros.control.tuning import COARSE_TOLERANCE, PATIENCE
+from nskmp_ros.control.tuning import COARSE_TOLERANCE, FINE_TOLERANCE, PATIENCE
 from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.geometry.distances import Contacts
 
 
 class ProgressChecker:
@@ -36,6 +37,29 @@ class ProgressChecker:
     def widen(self, tolerance: float) -> float:
         """Return a `tolerance` for arriving, or a wider one once the robot gets no nearer."""
         return COARSE_TOLERANCE if self._is_settled else tolerance
+
+
+class EscapeChecker:
+    """Notices when a robot that backs out of a margin gains no more room."""
+
+    def __init__(self) -> None:
+        self._least_depth, self._seconds = math.inf, 0.0
+        self._count = 0  # The obstacles within whose margins it gave up.
+
+    def is_under_way(self, tick: Tick, intrusions: Contacts) -> bool:
+        """Return whether a robot has `intrusions` into a margin, and has lately gained room.
+
+        One that gave up tries again once it is within the margins of fewer obstacles.
+        """
+        depth, count = -intrusions["spare"].sum(), len(set(intrusions["other"]))
+        has_gained = depth < self._least_depth - least_move(tick.limits, FINE_TOLERANCE)
+        self._seconds += tick.seconds
+        if not count or has_gained or count < self._count:
+            self._least_depth, self._seconds, self._count = depth or math.inf, 0.0, 0
+        if self._seconds < tick.times[-1]:
+            return count > 0
+        self._count = self._count or count
+        return False
 
 
 class ObstructionChecker:
@@ -66,7 +90,7 @@ class ObstructionChecker:
         if len(closer.along(np.array([joints, joints]), tick.times[[0, -1]])):
             self._threatened = tick.time
         if tick.settings.evade and 0 <= tick.time - self._threatened < PATIENCE:
-            return np.tile(joints, (len(tick.times), 1))
+            return tick.staying_at(joints)
         return _cannot_follow(body, clearance.describe(hits))
 
 

@@ -1,5 +1,7 @@
 """A robot that finds itself within an obstacle's margin, and may or may not have a way on."""
 
+from concurrent.futures import Future
+
 import numpy as np
 import pytest
 
@@ -98,3 +100,50 @@ def test_a_tip_goes_on_from_beside_the_corner_of_a_box():
     rig.run(1.0, to=1.0)
     rig.run(2.0)
     assert rig.miss() < 0.002 and rig.clearance(box) >= 0.02
+
+
+def above(rig, gap, side=1):
+    """Return a ball of 3 cm radius that is `gap` above the tip, or below it."""
+    return Sphere(rig.robot + (0, 0, side * (0.03 + gap)), 0.03)
+
+
+@pytest.mark.parametrize(("speed", "margin"), [(0.03, 0.05), (0.01, 0.02)])
+def test_a_slow_tip_backs_out_for_as_long_as_that_takes(speed, margin):
+    rig = Rig(max_speed=speed, margin=margin)
+    rig.run(0.5)
+    rig.see(ball := above(rig, 0.005))
+    assert rig.run(4.0).reason == "none" and ball.distance(rig.robot[None])[0] >= margin
+
+
+@pytest.mark.parametrize("trouble", ["paused", "touched", "wedged"])
+def test_a_tip_that_was_kept_from_backing_out_does_so_afterwards(trouble):
+    rig = Rig()
+    rig.run(0.5)
+    rig.see(ball := above(rig, 0.005))
+    rig.run(0.02)
+    if trouble == "paused":
+        rig.follower.hold(Reason.PAUSED)
+    elif trouble == "touched":
+        rig.see(ball, above(rig, -0.002, side=-1))
+    else:
+        rig.see(*[Box(rig.robot + (0, 0, height), (2, 2, 0.1)) for height in (0.06, -0.06)])
+    assert rig.run(2.0).state == "holding"
+    rig.follower.release(Reason.PAUSED)
+    rig.see(ball)
+    assert rig.run(2.0).reason == "none" and ball.distance(rig.robot[None])[0] >= 0.02
+
+
+def test_a_trapped_tip_says_so_with_a_slow_solver_too():
+    jobs = []
+
+    def submit(job):
+        jobs.append(future := Future())
+        future.set_result(job())
+        return future
+
+    rig = Rig(submit=submit, solver="tpe")
+    rig.run(0.3)
+    rig.see(*[Box(rig.robot + (0, 0, height), (2, 2, 0.1)) for height in (0.06, -0.06)])
+    rig.run(3.0)
+    assert {command.reason for command in rig.commands[-150:]} == {"start_in_collision"}
+    assert len(jobs) <= 4

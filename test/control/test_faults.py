@@ -186,3 +186,27 @@ def test_a_simulation_that_restarts_nearby_is_led_on_from_there():
     rig.run(1.0)
     rig.time, rig.robot_moves, rig.robot = 0.0, False, rig.robot + (0, 0, 0.08)
     assert np.linalg.norm(rig.run(0.28).position - rig.robot) < 1e-3
+
+
+@pytest.mark.parametrize("why", ["a person is near", "the obstacles are stale"])
+def test_a_stopped_robot_is_not_probed_while_it_may_not_move(why):
+    rig = Rig()
+    rig.run(0.6, to=0.3)
+    rig.robot_moves = False
+    assert rig.run(2.0, to=1.0).reason == "robot_lagging"
+    if why == "the obstacles are stale":
+        rig.follower.settings = replace(rig.follower.settings, obstacle_timeout=0.1)
+    for _ in range(70):
+        rig.follower.see_person(rig.time, [rig.robot + (0, 0, 0.15)] * (why == "a person is near"))
+        rig.run(0.1)
+    assert np.linalg.norm(rig.targets[-600:] - rig.robot, axis=1).max() < 0.001
+
+
+@pytest.mark.parametrize("evade", [True, False])
+def test_it_brakes_at_once_for_an_obstacle_on_the_goal(evade):
+    rig = Rig("letter", evade=evade)
+    rig.follower.execute(2.0)
+    while rig.tick().phase < 0.7:
+        assert rig.time < 5
+    rig.see(Sphere(rig.nominal[-1], 0.03))
+    assert (rig.tick().state, rig.run(1.0).reason) == ("braking", "goal_in_collision")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nskmp_ros.checks import Array
-from nskmp_ros.control.body import Body, clearance_of, margin_depth
+from nskmp_ros.control.body import Body, clearance_of, intrusions
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.detour.approach import Approach
 from nskmp_ros.control.detour.replanner import Replanner
@@ -15,8 +15,8 @@ from nskmp_ros.control.detour.timing import earliest_times, reachable_rows, samp
 from nskmp_ros.control.motion import Motion, turn_between
 from nskmp_ros.control.reference import Reference
 from nskmp_ros.control.route import Route, new_route, outward_route, return_route
-from nskmp_ros.control.stall import ObstructionChecker
-from nskmp_ros.control.tick import Stopwatch, Tick, TimedCache
+from nskmp_ros.control.stall import EscapeChecker, ObstructionChecker
+from nskmp_ros.control.tick import Tick, TimedCache
 from nskmp_ros.control.tuning import (
     COARSE_TOLERANCE,
     FAR_DISTANCE,
@@ -63,7 +63,7 @@ class LocalPlanner:
         self.route, self.error = route, 0.0
         self.unfit: Hold | None = None
         self._replanner, self._times = Replanner(self._detour_search), TimedCache[Array]()
-        self._obstruction, self._trapped = ObstructionChecker(), Stopwatch()
+        self._obstruction, self._escape = ObstructionChecker(), EscapeChecker()
         self._waypoints: Array | None = None
 
     def lay(self, motion: Motion, obstacles: ObstacleSet) -> None:
@@ -114,17 +114,15 @@ class LocalPlanner:
     def update(self, tick: Tick, reference: Reference, motion: Motion) -> Array | Hold:
         """Return the setpoints, which are the joints (K + 1, J) to track, or why there are none.
 
-        A robot that finds no detour from within a margin is first told to stay for one horizon,
-        in which the trajectory backs it out.
+        A robot that has none within a margin is first told to stay, so that it is backed out.
         """
         setpoints = self._setpoints(tick, reference, motion)
-        has_failed = isinstance(setpoints, Hold) and setpoints.reason is not Reason.PLANNING
-        is_trapped = (
-            has_failed and margin_depth(self._body, tick.obstacles.still, motion.joints) > 0
-        )
-        seconds = self._trapped.read(tick.time, is_trapped)
-        if is_trapped and tick.settings.evade and seconds < tick.times[-1]:
-            return np.tile(motion.joints, (len(tick.times), 1))
+        if not isinstance(setpoints, Hold):
+            self._escape = EscapeChecker()
+        elif setpoints.reason is not Reason.PLANNING and tick.settings.evade:
+            hits = intrusions(self._body, tick.obstacles.still, motion.joints)
+            if self._escape.is_under_way(tick, hits):
+                return tick.staying_at(motion.joints)
         return setpoints
 
     def _setpoints(self, tick: Tick, reference: Reference, motion: Motion) -> Array | Hold:

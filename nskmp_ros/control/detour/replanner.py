@@ -7,19 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from nskmp_ros.control.body import clearance_of, margin_depth
+from nskmp_ros.control.body import clearance_of, intrusions
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.detour.request import Request
 from nskmp_ros.control.detour.search import Search
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route import Route
-from nskmp_ros.control.tick import Stopwatch, Throttle, Tick, TimedCache
+from nskmp_ros.control.tick import Throttle, Tick, TimedCache
 from nskmp_ros.control.tuning import (
     COARSE_TOLERANCE,
     FADE_TIME,
     FINE_TOLERANCE,
     GENTLE_SPEED,
-    GOAL_TOLERANCE,
     METRES_PER_RADIAN,
     PATIENCE,
     RECHECK_TIME,
@@ -41,7 +40,6 @@ class Replanner:
         self._search, self._count, self._has_lost_obstacle = search, 0, False
         self._renewal, self._dodge = Throttle(PATIENCE), Throttle(RECHECK_TIME)
         self._is_needed, self._is_blocked = TimedCache[bool](), TimedCache[bool]()
-        self._blockage = Stopwatch()
 
     def update(self, tick: Tick, route: Route, motion: Motion, is_on_route: bool) -> Route | Hold:
         """Return the route to follow now, or why the robot must stop.
@@ -67,10 +65,8 @@ class Replanner:
             self._has_lost_obstacle = False
             return self._try_quickly(route.unbent_ahead(), obstacles) or route
         slack = (route.slack or COARSE_TOLERANCE) / 8
-        blocked = self._is_blocked.get(time, key, lambda: route.is_blocked(obstacles.still, slack))
-        seconds = self._blockage.read(time, blocked)
-        if blocked:
-            return self._replan(tick, route, motion, is_on_route, is_brief=seconds < FADE_TIME)
+        if self._is_blocked.get(time, key, lambda: route.is_blocked(obstacles.still, slack)):
+            return self._replan(tick, route, motion, is_on_route)
         self._search.drop()
         if obstacles.moving and is_quick and self._dodge.allows(time):
             if route.is_blocked(obstacles, 0.0):
@@ -84,15 +80,14 @@ class Replanner:
         self.plan = bent.plan if bent else self.plan
         return bent
 
-    def _replan(
-        self, tick: Tick, route: Route, motion: Motion, is_on_route: bool, is_brief: bool
-    ) -> Route | Hold:
+    def _replan(self, tick: Tick, route: Route, motion: Motion, is_on_route: bool) -> Route | Hold:
         """Go on searching for a detour round the still obstacles that block a `route`."""
         obstacles, solver = tick.obstacles.still, route.body.solver(tick.settings)
-        clearance, search = clearance_of(route.body, obstacles, GOAL_TOLERANCE), self._search
-        if len(hits := clearance.near(route.joints_at(), 0.0, with_itself=False)):
+        search = self._search
+        if len(hits := intrusions(route.body, obstacles, route.joints_at()[0])):
             if not is_on_route:
-                return Hold(Reason.NO_PATH, f"at its place on the path, {clearance.describe(hits)}")
+                cause = clearance_of(route.body, obstacles).describe(hits)
+                return Hold(Reason.NO_PATH, f"at its place on the path, {cause}")
             if route.is_resting and not tick.settings.evade:
                 return route
             route = _from_the_robot(route, motion)
@@ -107,12 +102,16 @@ class Replanner:
                 self.plan = plan
             elif not request.is_urgent:
                 search.hold = Hold(Reason.NO_PATH, "the way that was found is blocked")
-        if (hold := search.hold).reason is Reason.START_IN_COLLISION and tick.settings.evade:
-            search.drop()
-            # A box's margin has sharp corners for the planner. The trajectory leads out of those.
-            return hold if margin_depth(route.body, obstacles, motion.joints) > 0 else route
-        # Noise may block a route for a frame or two, which is no reason to stop and go.
-        return route if is_brief and not (len(hits) or motion.is_still) else hold
+        if search.hold.reason is Reason.START_IN_COLLISION and tick.settings.evade:
+            # The solver's margin round a box has square corners, so it may object to a clear start.
+            if not len(intrusions(route.body, obstacles, motion.joints)):
+                search.drop()
+                return route
+        # Noise may put a route slightly into a margin for a frame or two. That needs no stop.
+        is_brief = search.seconds < FADE_TIME and not (len(hits) or motion.is_still)
+        if is_brief and not route.is_blocked(obstacles, -obstacles.margin / 2):
+            return route
+        return search.hold
 
 
 def _from_the_robot(route: Route, motion: Motion) -> Route:

@@ -25,6 +25,7 @@ class Search(Generic[_Question]):
 
     Attributes:
         hold: Why the robot cannot go on while there is no answer.
+        seconds: For how long it has been run.
     """
 
     def __init__(self, submit: Submit | None) -> None:
@@ -36,7 +37,7 @@ class Search(Generic[_Question]):
         """End the search, because it has its answer or none is wanted any more."""
         if self._pending is not None:
             self._pending[1].cancel()
-        self._pending, self.hold = None, _SEARCHING
+        self._pending, self.hold, self.seconds = None, _SEARCHING, 0.0
         self._short, self._full = Throttle(RECHECK_TIME), Throttle(PATIENCE)
 
     def run(
@@ -50,6 +51,7 @@ class Search(Generic[_Question]):
                 start where the robot then is.
             is_slow: Whether the solver has no short search.
         """
+        self.seconds += tick.seconds
         if self._pending is not None:
             if not self._pending[1].done():
                 return None
