@@ -59,9 +59,6 @@ class Arm:
     def limits(self, settings: Settings) -> Limits:
         return Limits.of(settings, joint_limits(settings, self.robot.max_speeds))
 
-    def solver(self, settings: Settings) -> str:
-        return "direct"
-
     def skill_path(self, skill: Skill) -> SkillPath:
         return SkillPath(skill, taught_joints(skill, self.robot))
 
@@ -81,15 +78,15 @@ class Arm:
     def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
         clearance, joints = clearance_of(self, request.obstacles, slack), request.joints
         clearance = clearance.allowing(clearance.near(joints[:1], 0.0))
-        mendable = [Status.TIMEOUT]  # What a longer search may yet mend.
+        inconclusive = [Status.TIMEOUT]  # After these, a longer search may still succeed.
         if request.is_in_joints:
             bent = JointProblem(request.space, joints, request.times, clearance, request.is_urgent)
             plan = solve_joints(bent, Deadline(request.time_limit or math.inf, cancelled))
         else:
             plan = self._bend_tool(request, clearance, cancelled)
-            mendable.append(Status.GOAL_IN_COLLISION)  # The goal may have another posture.
-        is_open = request.is_urgent and plan.status in mendable
-        return replace(plan, status=Status.NO_PATH) if is_open else plan
+            inconclusive.append(Status.GOAL_IN_COLLISION)  # The goal may have another posture.
+        needs_full_search = request.is_urgent and plan.status in inconclusive
+        return replace(plan, status=Status.NO_PATH) if needs_full_search else plan
 
     def joints_of(self, plan: Plan) -> Array:
         if not isinstance(plan, ArmPlan):
@@ -102,15 +99,13 @@ class Arm:
         joints, rotations = request.joints, _matrices(request.orientations)
         is_tight = bool(len(self.world.pieces) and len(clearance.filled_in().near(joints[:1], 0.0)))
         # A wrist that turns far makes the arm late, so in motion it would rather bend the path.
-        heading, bend = (
-            heading_at(self.robot, joints[-1]),
-            METRES_PER_RADIAN / 2 if request.is_urgent else BEND,
-        )
+        bend = METRES_PER_RADIAN / 2 if request.is_urgent else BEND
+        heading = heading_at(self.robot, joints[-1])
         problem = ArmProblem(
             request.problem(), clearance, joints, rotations, request.is_urgent, heading, bend=bend
         )
         plan = solve_arm(problem, request.via_points, request.time_limit, cancelled, is_tight)
-        if not (plan.ok and request.is_free):
+        if not (plan.ok and request.prefers_shortest):
             return plan
         taut = pulled_taut(plan.joints, rotations, clearance)
         path, times = self.robot.tips(taut).positions, timing(self.world.chain, taut, plan.times)

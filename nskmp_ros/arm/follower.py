@@ -11,13 +11,11 @@ from numpy.typing import ArrayLike
 from nskmp_ros.arm.body import Arm
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array, number
-from nskmp_ros.control import Follower, Request, Settings
+from nskmp_ros.control import Follower, Settings
 from nskmp_ros.control.command import ArmCommand
 from nskmp_ros.control.detour.search import Submit
 from nskmp_ros.control.inputs.poses import RobotInput
 from nskmp_ros.control.stream import TrajectoryPoint
-from nskmp_ros.errors import InputError
-from nskmp_ros.planning import Obstacle, ViaPoint
 from nskmp_ros.skills import Skill
 
 #: A joint that reads this far outside its range, in radians, belongs to another arm or unit.
@@ -123,19 +121,6 @@ class ArmFollower(Follower):
         """Take the base to stand at another pose, and start again from the measured joints."""
         self._arm.use(self.robot.placed(position, orientation))
         self.reset(anew=True)
-
-    def request(
-        self,
-        obstacles: Sequence[Obstacle] = (),
-        via_points: Sequence[ViaPoint] = (),
-        solver: str | None = None,
-        time_limit: float | None = None,
-    ) -> Request:
-        if solver == "tpe":
-            raise InputError("a whole arm is planned by the direct solver only")
-        if self.measured_joints is None:
-            raise InputError("the arm cannot replan before its joints are known")
-        return super().request(obstacles, via_points, solver, time_limit)
 
     def step(self, time: float) -> ArmCommand:
         """Return the joints for `time`."""

@@ -57,9 +57,6 @@ class Body(Linkage, Protocol):
     def limits(self, settings: Settings) -> Limits:
         """Return the limits that `settings` put on it."""
 
-    def solver(self, settings: Settings) -> str:
-        """Return the solver that replans for it, which is that of `settings` if it can be."""
-
     def skill_path(self, skill: Skill) -> SkillPath:
         """Return the path that it would drive for a `skill`, or raise `InputError`."""
 
@@ -108,9 +105,6 @@ class Tip:
     def limits(self, settings: Settings) -> Limits:
         return Limits.of(settings, np.full((3, 3), np.inf))
 
-    def solver(self, settings: Settings) -> str:
-        return settings.solver
-
     def skill_path(self, skill: Skill) -> SkillPath:
         return SkillPath(skill)
 
@@ -126,6 +120,11 @@ class Tip:
 
     def joints_of(self, plan: Plan) -> Array:
         return plan.path
+
+
+def solver_for(body: Body, settings: Settings) -> str:
+    """Return the solver that replans for a `body`. A whole arm has only the direct one."""
+    return "direct" if body.is_arm else settings.solver
 
 
 def clearance_of(body: Body, obstacles: ObstacleSet, slack: float = 0.0) -> Clearance:

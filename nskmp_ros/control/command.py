@@ -75,7 +75,7 @@ class Hold(NamedTuple):
 
 @dataclass(frozen=True)
 class Execution:
-    """How far a timed skill has been played, from 0 to 1."""
+    """How far a timed skill, or the way back from a handover, has been played: from 0 to 1."""
 
     progress: float
     finished: bool

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from nskmp_ros.checks import Array, number, positive
 from nskmp_ros.compiled import load_kernels
-from nskmp_ros.control.body import Body, Tip
+from nskmp_ros.control.body import Body, Tip, solver_for
 from nskmp_ros.control.command import Command, Execution, Reason
 from nskmp_ros.control.detour.request import Request
 from nskmp_ros.control.detour.search import Submit
@@ -82,7 +82,7 @@ class Follower:
     @property
     def has_met(self) -> bool:
         """Whether the leader rests at the end of its path, and the robot at the end of its own."""
-        return self._pipeline.is_at_the_hand and not self._pipeline.tracking.is_apart
+        return self._pipeline.is_at_the_hand and not self._pipeline.tracking.is_off_target
 
     @property
     def route(self) -> Route:
@@ -101,7 +101,7 @@ class Follower:
 
     @property
     def nominal(self) -> Array:
-        """The demonstrated path, (N, 3)."""
+        """The route without its detour, (N, 3). A handover's starts at the robot, or leads back."""
         return self.route.nominal
 
     @property
@@ -184,7 +184,7 @@ class Follower:
     def release(self, reason: Reason) -> None:
         """Lift a hold, if it is in place. A robot that has left its target goes on from there."""
         was_held, motion = self._inputs.holds.pop(reason, None) is not None, self.motion
-        if was_held and motion and motion.at_rest and self._pipeline.tracking.is_apart:
+        if was_held and motion and motion.at_rest and self._pipeline.tracking.is_off_target:
             self.reset()
 
     def execute(self, duration: float | None = None) -> None:
@@ -236,11 +236,15 @@ class Follower:
     ) -> Request:
         """Pose a replan against the known obstacles and these. Nothing changes until `adopt`."""
         settings, added, route = self.settings, tuple(obstacles), self.route
+        if self.body.is_arm and solver == "tpe":
+            raise InputError("a whole arm is planned by the direct solver only")
+        if self.body.is_arm and self._inputs.robot.joints is None:
+            raise InputError("the arm cannot replan before its joints are known")
         if len(self.surroundings) + len(added) > settings.max_obstacles:
             raise LimitError(f"the obstacles would be past the limit of {settings.max_obstacles}")
         if via_points and route.path.is_in_joints:
             raise InputError(NO_VIA_POINTS)
-        if via_points and route.is_going_back:
+        if via_points and route.is_reversing:
             raise InputError("via-points cannot be added while the leader is going back")
         # A request asks for the path to the goal, whichever way the leader is moving.
         onward = route.reference._replace(rows=np.maximum(route.reference.rows, route.row))
@@ -248,7 +252,7 @@ class Follower:
             route._replace(reference=onward).unbent_ahead(),
             self._pipeline.obstacles(self.settings).including(added),
             via_points=tuple(via_points),
-            solver=check_solver(solver or self.body.solver(settings)),
+            solver=check_solver(solver or solver_for(self.body, settings)),
             time_limit=positive("time_limit", time_limit or settings.time_limit),
             added=added,
         )

@@ -71,7 +71,7 @@ class Pipeline:
         elapsed = inputs.advance(time, settings, is_commanding=self.trajectory is not None)
         self._read_robot(settings)
         if (trajectory := self.trajectory) is None:
-            return self._no_target(time, inputs.fault(settings) or self.planner.unfit)
+            return self._no_target(time, inputs.fault(settings) or self.planner.route_fault)
         obstacles = self.obstacles(settings)
         tick = trajectory.begin(time, elapsed, settings, obstacles, inputs.obstacles.revision)
         hold, motion = self._run_steps(tick, trajectory), trajectory.motion
@@ -84,7 +84,7 @@ class Pipeline:
         """Move the command by one tick. Any step may make it brake instead, and says why."""
         inputs, planner, motion = self.inputs, self.planner, trajectory.motion
         # 1. Inputs
-        fault = inputs.fault(tick.settings) or self.tracking.hold or planner.unfit
+        fault = inputs.fault(tick.settings) or self.tracking.hold or planner.route_fault
         slowed = inputs.person.slowed(tick, self.body, motion.joints)
         self._is_person_near = isinstance(slowed, Hold)
         if (retreat := self.tracking.retreat) is not None:
@@ -102,8 +102,9 @@ class Pipeline:
         setpoints = trajectory.contact(tick) or planner.update(slowed, reference, motion)
         if isinstance(setpoints, Hold):
             return trajectory.stop(tick, setpoints)
-        # 4. Trajectory and 5. Shield. A tip that sags too far for a handover to grip stalls too.
-        sags = self.tracking.is_apart and self.references.follows and self.is_at_the_hand
+        # 4. Trajectory and 5. Shield. A command that has reached the hand while the measured tip
+        # has not counts as short of its place, so that it is reported as a stall.
+        sags = self.tracking.is_off_target and self.references.follows and self.is_at_the_hand
         error = COARSE_TOLERANCE if sags else planner.error
         if (hold := trajectory.track(slowed, setpoints, planner.orientation, error)) and sags:
             return Hold(Reason.ROBOT_LAGGING, "the robot rests too far from its target to grip")
@@ -135,7 +136,7 @@ class Pipeline:
 
     def reset(self, anew: bool = False) -> None:
         """Start the next target at the measured state, and perhaps lay the route `anew` too."""
-        self.planner.is_laid &= not anew
+        self.planner.is_fitted &= not anew
         self.trajectory = None
         self.planner.drop_searches()
 
@@ -162,7 +163,7 @@ class Pipeline:
             obstacles = inputs.known_obstacles(settings)
             may_probe = not (inputs.fault(settings) or self._is_person_near)
             self.tracking.update(robot.seen, robot.joints, motion, settings, obstacles, may_probe)
-            is_lost = not is_known or self.tracking.is_displaced
+            is_lost = not is_known or self.tracking.must_restart
             # A robot or simulation that restarts elsewhere must not rush to an old target.
             if inputs.has_jumped:
                 is_lost |= np.abs(robot.joints - motion.joints).max() > NEAR_DISTANCE
@@ -181,7 +182,7 @@ class Pipeline:
             is_under_way = is_playing and row > 0
         else:
             is_under_way = is_playing or (path.skill.meets and row > SHORT_PHASE * path.last)
-        if not (self.planner.is_laid and is_under_way):
+        if not (self.planner.is_fitted and is_under_way):
             self.planner.lay(motion, self.inputs.known_obstacles(settings))
         if is_playing and not path.is_timed:
             self.go_back()

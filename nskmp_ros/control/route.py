@@ -53,7 +53,7 @@ class Route(NamedTuple):
     via_points: Mapping[int, Array] = {}
 
     @property
-    def is_going_back(self) -> bool:
+    def is_reversing(self) -> bool:
         """Whether the robot is heading for the start."""
         return bool(self.reference.rows[-1] < self.row - 0.5)
 
@@ -70,7 +70,7 @@ class Route(NamedTuple):
 
     def ahead(self) -> tuple[Array, Array]:
         """Return the robot's row and every whole one ahead, and the seconds until each, (M,)."""
-        if self.is_going_back:
+        if self.is_reversing:
             rows = self.path.rows[int(np.ceil(self.row)) :: -1].copy()
         else:
             rows = self.path.rows[min(int(self.row), self.path.last - 1) :].copy()
@@ -115,6 +115,7 @@ class Route(NamedTuple):
 
     def unbent_ahead(self) -> Route:
         """Return it with only as much of its detour as the robot's position and velocity need."""
+        # A bump that is a little too high is flat round the robot's row, which keeps the slope.
         return self if self.via_points else self.scaled(np.minimum(1.07 * self.bump(self.row), 1.0))
 
     def pushed(self, shares: Array, offset: Array | float, change: Array | float = 0.0) -> Route:

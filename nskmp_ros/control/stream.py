@@ -85,9 +85,8 @@ class JointStream:
 
 
 def _seat(first: TrajectoryPoint) -> TrajectoryPoint:
-    """Return the rest from which `first` was reached, at constant jerk or else constant speed."""
-    seconds = first.time / 3 if len(first.accelerations) else first.time
-    return first.at_rest(0.0, first.positions - seconds * first.velocities)
+    """Return the rest from which `first` was reached at constant jerk."""
+    return first.at_rest(0.0, first.positions - first.time / 3 * first.velocities)
 
 
 def _nanoseconds(seconds: float) -> int:

@@ -1,7 +1,7 @@
 """The follower's tuned values. Those that users set are in `settings.py`.
 
-They trade lateness, smoothness and clearance against one another. No check of the shield depends
-on them. The steps share their scales, so that they agree on what counts as near or slow.
+They trade lateness, smoothness and clearance against one another. None of them can loosen a check
+of the shield. The steps share their scales, so that they agree on what counts as near or slow.
 """
 
 import math

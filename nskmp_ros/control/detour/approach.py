@@ -1,7 +1,7 @@
 """The approach: how the robot gets onto its route from anywhere else, for every link.
 
-Nothing was demonstrated there, so it is the tip's straight line if that is clear, and otherwise
-a path of the joints from RRT-Connect.
+Nothing was demonstrated there, so it is a straight line of the tip or of the joints if one is
+clear, and otherwise a path of the joints from RRT-Connect.
 """
 
 from __future__ import annotations

@@ -39,8 +39,8 @@ class LocalPlanner:
         path: The skill's path, as it was taught.
         route, error: The present route, and the metres from the robot to its place on it.
         orientation: The tool's quaternion at that place, if the skill has one.
-        is_laid: Whether the route was laid for where the robot was found.
-        unfit: Why no route suits where it was found, if none does.
+        is_fitted: Whether the route was laid for where the robot was found.
+        route_fault: Why no route suits where it was found, if none does.
     """
 
     def __init__(
@@ -51,7 +51,7 @@ class LocalPlanner:
         motion: Motion | None,
         obstacles: ObstacleSet,
     ) -> None:
-        self.path, self.is_laid = body.skill_path(skill), motion is not None
+        self.path, self.is_fitted = body.skill_path(skill), motion is not None
         self.orientation: Array | None = None
         self._body, self._outward = body, outward_route(body, self.path, motion, obstacles)
         self._detour_search = Search[Request](submit)
@@ -61,7 +61,7 @@ class LocalPlanner:
     def _begin(self, route: Route) -> None:
         self.drop_searches()
         self.route, self.error = route, 0.0
-        self.unfit: Hold | None = None
+        self.route_fault: Hold | None = None
         self._replanner, self._times = Replanner(self._detour_search), TimedCache[Array]()
         self._obstruction, self._escape = ObstructionChecker(), EscapeChecker()
         self._waypoints: Array | None = None
@@ -71,9 +71,9 @@ class LocalPlanner:
         try:
             route = self._outward = outward_route(self._body, self.path, motion, obstacles)
         except InputError as error:
-            self.unfit = Hold(Reason.ARM_BLOCKED, f"from the arm's present posture, {error}")
+            self.route_fault = Hold(Reason.ARM_BLOCKED, f"from the arm's present posture, {error}")
             return
-        self.is_laid, self.unfit = True, None
+        self.is_fitted, self.route_fault = True, None
         # A plan that was adopted before still fits, if its joints do.
         change = np.abs(route.nominal_joints - self.route.nominal_joints).max()
         if self.route.plan is None or change > NEAR_DISTANCE:
@@ -170,7 +170,7 @@ class LocalPlanner:
         return route.joints_at(rows[1:], share * reference.drift)
 
     def _approach(self, tick: Tick, motion: Motion, setpoints: Array) -> Array | Hold:
-        """Return joints that lead to the first of `setpoints`, or those if that is close by."""
+        """Return setpoints that lead onto the route, or its own `setpoints` once it is in reach."""
         kept, self._waypoints, search = self._waypoints, None, self._approach_search
         approach = Approach(self._body, tick.obstacles.still, motion.joints, setpoints[0])
         if (waypoints := approach.straight()) is not None:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from nskmp_ros.control.body import clearance_of, intrusions
+from nskmp_ros.control.body import clearance_of, intrusions, solver_for
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.detour.request import Request
 from nskmp_ros.control.detour.search import Search
@@ -28,8 +28,8 @@ from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.vectors import TINY, length, limited
 from nskmp_ros.planning import Plan
 
-#: A share of a gradient that is short enough to be linear.
-_SMALL = 0.03
+#: The step along a gap's gradient with which its effect on the joints is differenced.
+_DIFFERENCE_STEP = 0.03
 
 
 class Replanner:
@@ -37,7 +37,8 @@ class Replanner:
 
     def __init__(self, search: Search[Request]) -> None:
         self.plan: Plan | None = None
-        self._search, self._count, self._has_lost_obstacle = search, 0, False
+        self._search, self._obstacle_count = search, 0
+        self._is_outdated = False  # Whether an obstacle has gone since the detour was planned.
         self._renewal, self._dodge = Throttle(PATIENCE), Throttle(RECHECK_TIME)
         self._is_needed, self._is_blocked = TimedCache[bool](), TimedCache[bool]()
 
@@ -49,20 +50,20 @@ class Replanner:
         time, obstacles, route = tick.time, tick.obstacles, _keeping_via_points(route)
         if is_on_route and tick.settings.evade:
             route = _making_room(route, obstacles.still, tick.seconds)
-        is_quick = route.body.solver(tick.settings) == "direct"
-        self._has_lost_obstacle |= len(obstacles) < self._count
-        self._has_lost_obstacle &= route.plan is not None
-        self._count, key = len(obstacles), (tick.revision, route.plan, route.is_going_back)
+        is_quick = solver_for(route.body, tick.settings) == "direct"
+        self._is_outdated |= len(obstacles) < self._obstacle_count
+        self._is_outdated &= route.plan is not None
+        self._obstacle_count, key = len(obstacles), (tick.revision, route.plan, route.is_reversing)
         is_bent = route.joints is not route.nominal_joints and not route.via_points
         if is_bent and not self._is_needed.get(
             time, key, lambda: route.scaled(0.0).is_blocked(obstacles, FINE_TOLERANCE, True)
         ):
             self._search.drop()
             return _faded(route, tick.seconds)
-        if self._has_lost_obstacle and is_quick and self._renewal.allows(time):
+        if self._is_outdated and is_quick and self._renewal.allows(time):
             # Fading cannot undo one part of a detour while another obstacle needs the rest.
             # A detector's count flickers, so this is not done often.
-            self._has_lost_obstacle = False
+            self._is_outdated = False
             return self._try_quickly(route.unbent_ahead(), obstacles) or route
         slack = (route.slack or COARSE_TOLERANCE) / 8
         if self._is_blocked.get(time, key, lambda: route.is_blocked(obstacles.still, slack)):
@@ -82,7 +83,7 @@ class Replanner:
 
     def _replan(self, tick: Tick, route: Route, motion: Motion, is_on_route: bool) -> Route | Hold:
         """Go on searching for a detour round the still obstacles that block a `route`."""
-        obstacles, solver = tick.obstacles.still, route.body.solver(tick.settings)
+        obstacles, solver = tick.obstacles.still, solver_for(route.body, tick.settings)
         search = self._search
         if len(hits := intrusions(route.body, obstacles, route.joints_at()[0])):
             if not is_on_route:
@@ -91,8 +92,8 @@ class Replanner:
             if route.is_resting and not tick.settings.evade:
                 return route
             route = _from_the_robot(route, motion)
-        pose = partial(Request.of, route, obstacles, solver=solver)
-        if ended := search.run(tick, pose, motion.is_still, is_slow=solver != "direct"):
+        make_problem = partial(Request.of, route, obstacles, solver=solver)
+        if ended := search.run(tick, make_problem, motion.is_still, is_slow=solver != "direct"):
             request, plan = ended
             if bent := request.applied(plan, route, obstacles):
                 self.plan = plan
@@ -137,7 +138,8 @@ def _making_room(route: Route, obstacles: ObstacleSet, seconds: float) -> Route:
         return route
     away = clearance.gradients(joints, hits[[hits["spare"].argmin()]])
     # What is left of a small step along that gradient, once the tool is back in its pose.
-    (swing,) = (route.body.reach(joints + _SMALL * away, *route.poses_at()) - joints) / _SMALL
+    stepped = route.body.reach(joints + _DIFFERENCE_STEP * away, *route.poses_at())
+    (swing,) = (stepped - joints) / _DIFFERENCE_STEP
     if length(swing) < METRES_PER_RADIAN / 10:  # It would swing far, and gain hardly any room.
         return route
     most = GENTLE_SPEED / METRES_PER_RADIAN * seconds
@@ -159,9 +161,7 @@ def _keeping_via_points(route: Route) -> Route:
     """Keep the via-points ahead in place as the leader's shift changes, and drop the others."""
     if not route.via_points:
         return route
-    kept = {
-        k: at for k, at in route.via_points.items() if k > route.row and not route.is_going_back
-    }
+    kept = {k: at for k, at in route.via_points.items() if k > route.row and not route.is_reversing}
     for row, target in kept.items():
         route = route.pushed(route.bump(row), target - route.poses_at(np.array([float(row)]))[0][0])
     return route._replace(via_points=kept)

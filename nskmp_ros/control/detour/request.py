@@ -44,7 +44,7 @@ class Request:
         origin: Where a tip alone is, if it has yet to reach the route. The plan then starts there.
         is_urgent: Whether to search no longer than a control loop can wait.
         is_in_joints: Whether `space` is that of the joints, and not of the tip.
-        is_free: Whether the route was never demonstrated and is yet to begin, so that the
+        prefers_shortest: Whether the route was never demonstrated and is yet to begin, so that the
             shortest detour is the best.
     """
 
@@ -66,7 +66,7 @@ class Request:
     origin: Array | None = None
     is_urgent: bool = False
     is_in_joints: bool = False
-    is_free: bool = False
+    prefers_shortest: bool = False
 
     @classmethod
     def of(cls, route: Route, obstacles: ObstacleSet, **options: Any) -> Request:
@@ -78,9 +78,9 @@ class Request:
         fixed = np.flatnonzero(np.isin(rows[2:], [*route.via_points])) + 2
         is_tied = route.via_points or options.get("via_points") or obstacles.moving
         is_free = path.is_return and route.row < SHORT_PHASE * path.last and not is_tied
-        options.update(route_number=route.number, is_in_joints=path.is_in_joints, is_free=is_free)
+        options.update(route_number=route.number, is_in_joints=path.is_in_joints)
         ahead = rows, positions, joints, orientations, unbent, times, fixed
-        return cls(route.body, space, *ahead, obstacles, **options)
+        return cls(route.body, space, *ahead, obstacles, prefers_shortest=is_free, **options)
 
     def problem(self, slack: float = 0.0) -> Problem:
         """Return the tip's problem, with `slack` beyond the margin."""

@@ -16,12 +16,12 @@ from nskmp_ros.planning import Plan, Status
 
 #: Runs a search elsewhere, like `Executor.submit`.
 Submit = Callable[[Callable[[], Plan]], "Future[Plan]"]
-_Question = TypeVar("_Question", Request, Approach)
+_Problem = TypeVar("_Problem", Request, Approach)
 _SEARCHING = Hold(Reason.PLANNING, "searching for a way round an obstacle")
 
 
-class Search(Generic[_Question]):
-    """The attempts to answer one question, a `Request` or an `Approach`.
+class Search(Generic[_Problem]):
+    """The attempts to solve one problem, a `Request` or an `Approach`.
 
     Attributes:
         hold: Why the robot cannot go on while there is no answer.
@@ -30,7 +30,7 @@ class Search(Generic[_Question]):
 
     def __init__(self, submit: Submit | None) -> None:
         self._submit = submit
-        self._pending: tuple[_Question, Future[Plan]] | None = None
+        self._pending: tuple[_Problem, Future[Plan]] | None = None
         self.drop()
 
     def drop(self) -> None:
@@ -41,13 +41,17 @@ class Search(Generic[_Question]):
         self._short, self._full = Throttle(RECHECK_TIME), Throttle(PATIENCE)
 
     def run(
-        self, tick: Tick, pose: Callable[[], _Question], at_rest: bool, is_slow: bool = False
-    ) -> tuple[_Question, Plan] | None:
-        """Go on searching, and return the question and its plan whenever a search has ended.
+        self,
+        tick: Tick,
+        make_problem: Callable[[], _Problem],
+        is_still: bool,
+        is_slow: bool = False,
+    ) -> tuple[_Problem, Plan] | None:
+        """Go on searching, and return the problem and its plan whenever a search has ended.
 
         Args:
-            pose: Makes the question.
-            at_rest: Whether the robot stands. A full search takes many ticks, and its plan must
+            make_problem: Is called only when a search begins.
+            is_still: Whether the robot stands. A full search takes many ticks, and its plan must
                 start where the robot then is.
             is_slow: Whether the solver has no short search.
         """
@@ -55,24 +59,24 @@ class Search(Generic[_Question]):
         if self._pending is not None:
             if not self._pending[1].done():
                 return None
-            (question, future), self._pending, self._full.began = self._pending, None, tick.time
+            (problem, future), self._pending, self._full.began = self._pending, None, tick.time
             if future.cancelled() or future.exception() is not None:
                 cause = "it was cancelled" if future.cancelled() else future.exception()
                 self.hold = Hold(Reason.NO_PATH, f"the search failed: {cause}")
                 return None
             plan = future.result()
         elif not is_slow and self._short.allows(tick.time):
-            question = replace(pose(), is_urgent=True)
-            if (plan := question.solve()).status is Status.NO_PATH:
+            problem = replace(make_problem(), is_urgent=True)
+            if (plan := problem.solve()).status is Status.NO_PATH:
                 return None  # That a short search found nothing does not say that there is no way.
-        elif at_rest and self._full.allows(tick.time):
-            question = replace(pose(), time_limit=tick.settings.time_limit)
+        elif is_still and self._full.allows(tick.time):
+            problem = replace(make_problem(), time_limit=tick.settings.time_limit)
             if self._submit is not None:
-                self._pending = question, self._submit(question.solve)
+                self._pending = problem, self._submit(problem.solve)
                 return None
-            plan = question.solve()
+            plan = problem.solve()
         else:
             return None
         if not plan.ok:
             self.hold = Hold.after(plan)
-        return question, plan
+        return problem, plan

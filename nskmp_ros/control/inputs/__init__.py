@@ -55,7 +55,10 @@ class Inputs:
         return 1 / settings.rate
 
     def fault(self, settings: Settings) -> Hold | None:
-        """Return the first reason why the robot may not move at all, if there is one."""
+        """Return the first reason why the robot may not move at all, if there is one.
+
+        The leader and the goal are checked in step 2, and only while one of them is followed.
+        """
         for reason, detail in self.holds.items():
             return Hold(reason, detail)
         if self.has_jumped:

@@ -44,7 +44,7 @@ class AlphaBetaFilter:
         step = 1 + min(seconds / RECHECK_TIME, 1.0)
         self._noise = max(self._noise * step if is_noisier else self._noise / step, 1e-6)
         offset = self._filtered - self.position
-        # A velocity counts if it covers that much while the robot responds.
+        # A velocity is judged by the distance that it covers in the tracking's response time.
         moved, moving = (self._significance(each) for each in (offset, self._rate / BANDWIDTH))
         self.position = self.position + max(moved, moving) * offset
         self.velocity = moving * self._rate

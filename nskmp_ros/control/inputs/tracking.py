@@ -43,9 +43,9 @@ class TrackingMonitor:
     Attributes:
         hold: Set from when the robot falls behind or stops until it follows again.
         retreat: The joints beside the robot to which the command must go, if it is not there.
-        is_apart: Whether the robot is not where it is told to be.
+        is_off_target: Whether the robot is not where it is told to be.
         is_en_route: Whether it is also still expected to get there.
-        is_displaced: Whether the command must start again from the measured joints.
+        must_restart: Whether the command must start again from the measured joints.
     """
 
     def __init__(self, body: Body) -> None:
@@ -54,22 +54,22 @@ class TrackingMonitor:
         self._sag = np.zeros(len(body.joint_names))
         self._probe: _Probe | None = None
         self.hold: Hold | None = None
-        self.is_displaced = False
+        self.must_restart = False
         self.restart(-math.inf, self._sag)
 
     def restart(self, time: float, measured: Array) -> None:
         """Begin with a command at the joints that were `measured` at `time`."""
-        if self._probe and self.is_displaced:
+        if self._probe and self.must_restart:
             self._probe.turn_round(measured)
         else:
             self._probe = self.hold = None
         self._readings = _Readings(time, measured)
         self.retreat: Array | None = None
-        self.is_apart = self.is_en_route = self.is_displaced = False
+        self.is_off_target = self.is_en_route = self.must_restart = False
 
     def give_up_retreat(self) -> None:
         """Note that an obstacle lies between the command and the robot."""
-        self.is_displaced = True
+        self.must_restart = True
 
     def update(
         self,
@@ -102,15 +102,15 @@ class TrackingMonitor:
             cause = self._cause(measured, motion, settings.max_lag, obstacles, has_stopped)
             self.hold = Hold(Reason.ROBOT_LAGGING, cause) if cause else None
             # An arm that had reached a resting command, and then leaves it, is guided by hand.
-            self.is_displaced = is_arm and rested > 2 * response and not self.is_apart
+            self.must_restart = is_arm and rested > 2 * response and not self.is_off_target
         elif has_stopped:
             self._probe = _Probe(self._body, measured, motion.joints)
         self.retreat = None
-        if self._probe and not self.is_displaced:
+        if self._probe and not self.must_restart:
             is_there = np.abs(motion.stop.end - self._probe.target).max() < FINE_TOLERANCE / 10
             self.retreat = None if is_there else self._probe.target
-        self.is_apart = bool(self.hold or is_off.any())
-        self.is_en_route = self.is_apart and bool(is_arm or self.hold or not is_still)
+        self.is_off_target = bool(self.hold or is_off.any())
+        self.is_en_route = self.is_off_target and bool(is_arm or self.hold or not is_still)
 
     def _cause(
         self, measured: Array, motion: Motion, max_lag: float, obstacles: ObstacleSet, stopped: bool

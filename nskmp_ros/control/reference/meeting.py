@@ -94,11 +94,12 @@ class Meeting:
             self._start = self._near_start(hand)
         expected = starting_at(self._hands, self._start, path.weights)
         self._row = locate(dense(expected), hand, self._row, NEAR_DISTANCE)[0]
-        # The hand over the horizon, and its shares of the way: as they are, and as they count.
+        # Forecast the hand, and the share of its way that it will have covered.
         hands = hand + np.outer(coasting(tick.times), velocity)
         rows = path.leader.forecast(self._row, velocity, tick.times)
         covered = np.interp(rows, path.rows, path.weights)
         self._update(hand, length(velocity), covered[0], tick.seconds)
+        # The robot makes up what a hand that is stopping past halfway leaves undone.
         offering = np.clip((covered - START_SHARE) / (OFFER_SHARE - START_SHARE), 0.0, 1.0)
         covered += self._finishing * offering**2 * (3 - 2 * offering) * (1 - covered)
         rows = np.interp(covered, path.weights, path.rows)
@@ -137,7 +138,7 @@ class Meeting:
         self._finishing = 0.0
 
     def _near_start(self, hand: Array) -> Array:
-        """Return `hand`, moved along the way to where the demonstrations had not set off."""
+        """Return `hand`, moved along the way until it is within `START_SHARE` of the start."""
         along = float((hand - self._hands[0]) @ self._chord / (self._chord @ self._chord + TINY))
         return np.asarray(hand - (along - min(max(along, -START_SHARE), START_SHARE)) * self._chord)
 

@@ -55,7 +55,10 @@ class Playback:
         return Reference(rows, pace, *moved_end(path, end, *self._change))
 
     def advance(self, tick: Tick, route: Route, has_arrived: bool) -> bool:
-        """Move the clock on, and return whether the robot `has_arrived` at the very end."""
+        """Move the clock on, and return whether the skill has ended.
+
+        The clock starts, and the skill ends, only once the robot `has_arrived` at its place.
+        """
         has_arrived = has_arrived and self._is_at_goal
         if self._due is not None or has_arrived:
             # A robot that was kept for long does not make up for all of it.

@@ -41,7 +41,7 @@ class TrajectoryGenerator:
     def begin(
         self, time: float, elapsed: float, settings: Settings, obstacles: ObstacleSet, revision: int
     ) -> Tick:
-        """Return the tick at `time`. One that is very late finds the robot well into its stop."""
+        """Return the tick at `time`. If it is very late, first move the state along its stop."""
         period, seconds, is_arm = 1 / settings.rate, max(elapsed, 1e-6), self._body.is_arm
         self._is_first, knots = self._settings is None, horizon(period).times
         if seconds > knots[1] + 1e-6 or self._is_first:
@@ -69,7 +69,7 @@ class TrajectoryGenerator:
     def track(
         self, tick: Tick, setpoints: Array, orientation: Array | None, error: float
     ) -> Hold | None:
-        """Step along `setpoints` (K + 1, J), which are `error` metres away, or say why not.
+        """Step along `setpoints` (K + 1, J), or say why not. The robot is `error` metres off.
 
         A tip alone also turns towards `orientation`. A robot that has stalled stands still, until
         its trajectory leads somewhere again.

@@ -19,6 +19,8 @@ _AT_REST = 1e4
 class Horizon(NamedTuple):
     """A joint's jerk over K spans, as weights whose cost is their squared change from the optimum.
 
+    The weights are the jerks, whitened by the cost. So the program is a least-norm problem.
+
     Attributes:
         times: The seconds from now to each knot, with now as the first, (K + 1,).
         effects: How the weights move position, velocity and acceleration at each knot, and the

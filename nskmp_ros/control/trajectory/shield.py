@@ -90,33 +90,34 @@ def limit_share(limits: Limits, order: int, jacobian: Matrix, values: Vector) ->
 def _brake(
     limits: Limits, jacobian: Matrix, share: float, states: OutMatrices, times: OutVector
 ) -> None:
-    """Write the stop from `states[0]`: turn the acceleration round, keep it, and let it go.
+    """Write the stop from `states[0]`: ramp the acceleration to braking, hold it, and ramp it off.
 
     Its segments last whole intervals, so that they end on ticks.
     """
     velocity, acceleration, jerk = states[0, 1], states[0, 2], states[0, 3]
-    braking, turn, release, keep = states[3, 3], _INTERVAL, _INTERVAL, 0.0
+    braking, ramp_up, ramp_down, plateau = states[3, 3], _INTERVAL, _INTERVAL, 0.0
     for attempt in range(8):
         assign(braking, -1.0, velocity)
-        add(braking, -turn / 2, acceleration)
-        keep = max(limit_share(limits, 1, jacobian, braking) / share - (turn + release) / 2, 0.0)
-        keep = _INTERVAL * math.ceil(keep / _INTERVAL)
-        assign(braking, 1.0 / (keep + (turn + release) / 2), braking)
-        assign(jerk, 1.0 / turn, braking)
-        add(jerk, -1.0 / turn, acceleration)
-        turning = limit_share(limits, 2, jacobian, jerk) / share
-        releasing = limit_share(limits, 2, jacobian, braking) / (share * release)
-        if max(turning, releasing) <= 1.0 or attempt == 7:
+        add(braking, -ramp_up / 2, acceleration)
+        ramps = (ramp_up + ramp_down) / 2
+        plateau = max(limit_share(limits, 1, jacobian, braking) / share - ramps, 0.0)
+        plateau = _INTERVAL * math.ceil(plateau / _INTERVAL)
+        assign(braking, 1.0 / (plateau + ramps), braking)
+        assign(jerk, 1.0 / ramp_up, braking)
+        add(jerk, -1.0 / ramp_up, acceleration)
+        load_up = limit_share(limits, 2, jacobian, jerk) / share
+        load_down = limit_share(limits, 2, jacobian, braking) / (share * ramp_down)
+        if max(load_up, load_down) <= 1.0 or attempt == 7:
             break
-        turn = _INTERVAL * math.ceil(turn * max(turning, 1.0) / _INTERVAL - 1e-9)
-        release = _INTERVAL * math.ceil(release * max(releasing, 1.0) / _INTERVAL - 1e-9)
-    times[1], times[2] = times[0] + turn, times[0] + turn + keep
-    times[3] = times[2] + release
-    integrate(states[0], turn, states[1])
+        ramp_up = _INTERVAL * math.ceil(ramp_up * max(load_up, 1.0) / _INTERVAL - 1e-9)
+        ramp_down = _INTERVAL * math.ceil(ramp_down * max(load_down, 1.0) / _INTERVAL - 1e-9)
+    times[1], times[2] = times[0] + ramp_up, times[0] + ramp_up + plateau
+    times[3] = times[2] + ramp_down
+    integrate(states[0], ramp_up, states[1])
     clear(states[1, 3])
-    integrate(states[1], keep, states[2])
-    assign(states[2, 3], -1.0 / release, states[2, 2])
-    integrate(states[2], release, states[3])
+    integrate(states[1], plateau, states[2])
+    assign(states[2, 3], -1.0 / ramp_down, states[2, 2])
+    integrate(states[2], ramp_down, states[3])
     for order in range(1, 4):
         clear(states[3, order])
 
