@@ -210,3 +210,15 @@ def test_a_noisy_obstacle_beside_the_goal_does_not_make_the_robot_stop_and_go(se
         rig.see(Sphere(center + random.normal(0, 0.003, 3), 0.02))
         assert rig.run(0.03).time < 5
     assert rig.reasons == {"none"}
+
+
+def test_a_robot_that_brakes_for_a_blocked_route_does_not_set_off_while_it_stays_blocked():
+    rig = Rig("letter")
+    onward = rig.nominal[-1] - rig.nominal[-8]
+    rig.follower.execute(2.0)
+    rig.run(1.0)
+    rig.commands.clear()
+    for gap in (0.002, 0.017, 0.002, 0.017):
+        rig.see(Sphere(rig.nominal[-1] + (0.02 + gap) * onward / np.linalg.norm(onward), 0.02))
+        rig.run(0.03)
+    assert rig.reasons == {"goal_in_collision"}

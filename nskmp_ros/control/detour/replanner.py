@@ -112,6 +112,7 @@ class Replanner:
         is_brief = search.seconds < FADE_TIME and not (len(hits) or motion.is_still)
         if is_brief and not route.is_blocked(obstacles, -obstacles.margin / 2):
             return route
+        search.seconds = math.inf  # A robot that has begun to brake does not set off on it again.
         return search.hold
 
 
