@@ -60,7 +60,7 @@ class Settings:
     )
     solver: str = _setting("direct", "The solver for replans: direct or tpe.")
     time_limit: float = _setting(
-        2.0, "Longest full search for a detour or an approach, in s.", 0.001, 3600.0
+        2.0, "Longest search for a request, or while the robot holds, in s.", 0.001, 3600.0
     )
     max_obstacles: int = _setting(500, "Hold while there are more obstacles than this.", 1, 5000)
     predict_motion: bool = _setting(True, "Avoid moving obstacles where they will be.")

@@ -109,10 +109,10 @@ class Replanner:
                 search.drop()
                 return route
         # Noise may put a route slightly into a margin for a frame or two. That needs no stop.
-        is_brief = search.seconds < FADE_TIME and not (len(hits) or motion.is_still)
+        is_brief = search.grace > 0 and not (len(hits) or motion.is_still)
         if is_brief and not route.is_blocked(obstacles, -obstacles.margin / 2):
             return route
-        search.seconds = math.inf  # A robot that has begun to brake does not set off on it again.
+        search.grace = 0.0  # A robot that has begun to brake does not set off on it again.
         return search.hold
 
 

@@ -77,10 +77,11 @@ class Request:
         unbent = positions - points_at(route.detour, rows)
         fixed = np.flatnonzero(np.isin(rows[2:], [*route.via_points])) + 2
         is_tied = route.via_points or options.get("via_points") or obstacles.moving
-        is_free = path.is_return and route.row < SHORT_PHASE * path.last and not is_tied
+        prefers_shortest = path.is_return and route.row < SHORT_PHASE * path.last and not is_tied
         options.update(route_number=route.number, is_in_joints=path.is_in_joints)
+        options.update(prefers_shortest=prefers_shortest)
         ahead = rows, positions, joints, orientations, unbent, times, fixed
-        return cls(route.body, space, *ahead, obstacles, prefers_shortest=is_free, **options)
+        return cls(route.body, space, *ahead, obstacles, **options)
 
     def problem(self, slack: float = 0.0) -> Problem:
         """Return the tip's problem, with `slack` beyond the margin."""

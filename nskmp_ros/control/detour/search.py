@@ -11,7 +11,7 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.detour.approach import Approach
 from nskmp_ros.control.detour.request import Request
 from nskmp_ros.control.tick import Throttle, Tick
-from nskmp_ros.control.tuning import PATIENCE, RECHECK_TIME
+from nskmp_ros.control.tuning import FADE_TIME, PATIENCE, RECHECK_TIME
 from nskmp_ros.planning import Plan, Status
 
 #: Runs a search elsewhere, like `Executor.submit`.
@@ -25,7 +25,7 @@ class Search(Generic[_Problem]):
 
     Attributes:
         hold: Why the robot cannot go on while there is no answer.
-        seconds: For how long it has been run.
+        grace: The seconds for which a moving robot may still go on without one.
     """
 
     def __init__(self, submit: Submit | None) -> None:
@@ -37,7 +37,7 @@ class Search(Generic[_Problem]):
         """End the search, because it has its answer or none is wanted any more."""
         if self._pending is not None:
             self._pending[1].cancel()
-        self._pending, self.hold, self.seconds = None, _SEARCHING, 0.0
+        self._pending, self.hold, self.grace = None, _SEARCHING, FADE_TIME
         self._short, self._full = Throttle(RECHECK_TIME), Throttle(PATIENCE)
 
     def run(
@@ -55,7 +55,7 @@ class Search(Generic[_Problem]):
                 start where the robot then is.
             is_slow: Whether the solver has no short search.
         """
-        self.seconds += tick.seconds
+        self.grace -= tick.seconds
         if self._pending is not None:
             if not self._pending[1].done():
                 return None
