@@ -1,16 +1,11 @@
 """`python -m nskmp_ros.compiled` compiles every kernel now, so that no later start has to."""
 
-import importlib
 import sys
-from contextlib import suppress
 
-from nskmp_ros.compiled import load_kernels
-from nskmp_ros.errors import NskmpError, SetupError
+from nskmp_ros.compiled.kernels import load_every_kernel
+from nskmp_ros.errors import NskmpError
 
-importlib.import_module("nskmp_ros.perception")
-with suppress(SetupError):  # Without Pinocchio there is no whole arm to plan for.
-    importlib.import_module("nskmp_ros.arm")
 try:
-    load_kernels()
+    load_every_kernel()
 except NskmpError as error:
     sys.exit(f"nskmp: {error}")

@@ -17,7 +17,6 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,19 +25,19 @@ import numpy as np
 from nskmp_ros.errors import FileError
 from nskmp_ros.files import atomic_write
 
-COMPILING = "Compiling the planner's kernels; this takes up to a minute"
 _HERE = Path(__file__).resolve().parent
 
 
 @contextmanager
 def cached_code(
-    module: str, sources: Mapping[str, str], before_compiling: Callable[[], None]
+    module: str, sources: Mapping[str, str], before_compiling: Callable[[bool], None]
 ) -> Iterator[None]:
     """Let Numba find the cached kernels of `module` within the block, and keep what it compiles.
 
     Args:
         sources: What the code is made from: the paths of files, and any other text.
-        before_compiling: Called if they are not cached, and can be.
+        before_compiling: Called if they are not cached, before this process compiles them or waits
+            for another that does. Its argument says whether they can be kept.
     """
     config: Any = importlib.import_module("numba.core.config")
     name, digest = f"{module}.{_digest(str(_HERE), sys.prefix)[:8]}.zip", _fingerprint(sources)
@@ -48,14 +47,12 @@ def cached_code(
             if _restore(name, digest, scratch):
                 yield
                 return
-            with _writable_folder(module) as folder:
+            with _writable_folder(module, lambda: before_compiling(True)) as folder:
                 # Another process may have compiled them while this one waited for the folder.
                 if _restore(name, digest, scratch):
                     yield
                     return
-                _announce(folder)
-                if folder is not None:
-                    before_compiling()
+                before_compiling(folder is not None)
                 yield
                 if folder is not None:
                     _store(folder / name, digest, Path(scratch))
@@ -117,7 +114,7 @@ def _store(path: Path, digest: bytes, scratch: Path) -> None:
 
 
 @contextmanager
-def _writable_folder(module: str) -> Iterator[Path | None]:
+def _writable_folder(module: str, before_waiting: Callable[[], None]) -> Iterator[Path | None]:
     """Yield the first folder that can be written, once no other process is compiling `module`."""
     for folder in folders():
         try:
@@ -131,16 +128,10 @@ def _writable_folder(module: str) -> Iterator[Path | None]:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                _announce(folder)
+                before_waiting()
                 fcntl.flock(lock, fcntl.LOCK_EX)
             except OSError:
                 pass  # A file system without locks: each process compiles for itself.
             yield folder
         return
     yield None
-
-
-@cache
-def _announce(folder: Path | None) -> None:
-    kept = "at every start: set NSKMP_CACHE to a writable folder" if folder is None else "once"
-    print(f"{COMPILING}, {kept}.", file=sys.stderr, flush=True)

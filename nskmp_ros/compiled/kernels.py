@@ -13,11 +13,13 @@ import inspect
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property, update_wrapper
 from operator import attrgetter
+from pathlib import Path
 from subprocess import DEVNULL
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
@@ -25,6 +27,7 @@ import numpy as np
 
 from nskmp_ros.compiled.cache import cached_code
 from nskmp_ros.errors import SetupError
+from nskmp_ros.progress import progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -89,21 +92,29 @@ class Kernel:
     def _load_and_run(self, *arguments: Any) -> Any:
         if not self._is_for_python:
             raise TypeError(f"only kernels can call {self.function.__name__}")
-        _load(self.function.__module__)
+        _load([self.function.__module__])
         return self._run(*arguments)
 
-    def sources(self, found: dict[str, str]) -> dict[str, str]:
-        """Add the files and constants that its machine code is made from to `found`."""
-        module = inspect.getmodule(self.function)
-        name = f"{self.function.__module__}.{self.function.__name__}"
-        if name not in found:
-            found[name] = repr([*map(_numba_type, self._annotations)])
-            found[self.function.__module__] = inspect.getfile(self.function)
-            for used in self.function.__code__.co_names:
-                if isinstance(value := getattr(module, used, None), Kernel):
-                    value.sources(found)
-                elif isinstance(value, (int, float, tuple, np.dtype)):
-                    found[f"{name}.{used}"] = repr(value)
+    def callees(self, found: set[Kernel]) -> set[Kernel]:
+        """Add it, and every kernel that it calls directly or not, to `found`."""
+        if self not in found:
+            found.add(self)
+            for name in self.function.__code__.co_names:
+                if isinstance(value := self.function.__globals__.get(name), Kernel):
+                    value.callees(found)
+        return found
+
+    def sources(self) -> dict[str, str]:
+        """Return the file, the signature and the constants that its own code is made from."""
+        function = self.function
+        name = f"{function.__module__}.{function.__name__}"
+        found = {
+            name: repr([*map(_numba_type, self._annotations)]),
+            function.__module__: inspect.getfile(function),
+        }
+        for used in function.__code__.co_names:
+            if isinstance(value := function.__globals__.get(used), (int, float, tuple, np.dtype)):
+                found[f"{name}.{used}"] = repr(value)
         return found
 
 
@@ -136,47 +147,93 @@ def load_kernels() -> None:
 
     They come from the cache. What is not in it is compiled, with a message.
     """
+    # Two processes compile from the two ends. They should meet in the geometry, whose modules are
+    # quick for either, since both have had to compile the functions in them.
+    _load(sorted(_unloaded, key=lambda module: (".arm." in module, ".geometry." in module)))
+
+
+def load_every_kernel() -> None:
+    """Import every module that has kernels, and load them."""
+    importlib.import_module("nskmp_ros.perception")
+    with suppress(SetupError):  # Without Pinocchio there is no whole arm to plan for.
+        importlib.import_module("nskmp_ros.arm")
+    load_kernels()
+
+
+def _reachable(kernels: list[Kernel]) -> set[Kernel]:
+    """Return `kernels`, and all that they call."""
+    found: set[Kernel] = set()
+    for each in kernels:
+        each.callees(found)
+    return found
+
+
+def _load(modules: list[str]) -> None:
     with _lock, ExitStack() as stack:
-        share_work = cache(lambda: stack.enter_context(_second_compiler(list(_unloaded))))
-        for module in list(_unloaded):
-            _load(module, share_work)
+        # Numba makes many objects, and collecting them takes a tenth of its time.
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+
+        @cache
+        def before_compiling(can_keep: bool) -> None:
+            stack.enter_context(
+                _compiling([each for each in modules if each in _unloaded], can_keep)
+            )
+
+        for module in modules:
+            if kernels := _unloaded.get(module):
+                _load_module(module, kernels, before_compiling)
+                del _unloaded[module]
+
+
+def _load_module(
+    module: str, kernels: list[Kernel], before_compiling: Callable[[bool], None]
+) -> None:
+    _require_numba()
+    sources: dict[str, str] = {}
+    for each in _reachable(kernels):
+        sources |= each.sources()
+    with cached_code(module, sources, before_compiling):
+        for each in kernels:
+            each._run = each.dispatcher
 
 
 @contextmanager
-def _second_compiler(modules: list[str]) -> Iterator[None]:
-    """Compile `modules` into the cache from the last on, in a process of its own."""
-    if len(modules) < 2 or (os.cpu_count() or 1) < 2:
-        yield
-        return
+def _compiling(modules: list[str], can_keep: bool) -> Iterator[None]:
+    """Show progress while `modules` are compiled, and share the work if the cache `can_keep` it."""
+    note = "once" if can_keep else "at every start: set NSKMP_CACHE to a writable folder"
+    with ExitStack() as stack:
+        log = Path(stack.enter_context(tempfile.NamedTemporaryFile()).name)
+        if can_keep and len(modules) > 1 and (os.cpu_count() or 1) > 1:
+            stack.enter_context(_second_compiler(modules, log))
+
+        def state() -> str:
+            theirs = log.read_text().split()
+            done = sum(each in theirs or each not in _unloaded for each in modules)
+            return f"{done} of {len(modules)} modules"
+
+        with progress("Compiling the planner's kernels", state, note):
+            yield
+
+
+@contextmanager
+def _second_compiler(modules: list[str], log: Path) -> Iterator[None]:
+    """Compile `modules` into the cache from the last on, in a process that names each in `log`."""
     script = (
-        f"import sys; sys.path = {sys.path!r}; from {__name__} import _load;"
-        f"import {', '.join(modules)}; [_load(each) for each in {modules[::-1]}]"
+        f"import sys; sys.path = {sys.path!r}; from {__name__} import _load\n"
+        f"import {', '.join(modules)}\n"
+        f"for each in {modules[::-1]}: _load([each]); print(each, flush=True)"
     )
     command = [sys.executable, "-c", script]
-    with subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL) as process:
+    with (
+        log.open("w") as output,
+        subprocess.Popen(command, stdin=DEVNULL, stdout=output, stderr=DEVNULL) as process,
+    ):
         try:
             yield
         finally:
             process.kill()
-
-
-def _load(module: str, before_compiling: Callable[[], None] = lambda: None) -> None:
-    with _lock, ExitStack() as stack:
-        if not (kernels := _unloaded.get(module)):
-            return
-        if (
-            gc.isenabled()
-        ):  # Numba makes many objects, and collecting them takes a tenth of its time.
-            gc.disable()
-            stack.callback(gc.enable)
-        _require_numba()
-        sources: dict[str, str] = {}
-        for each in kernels:
-            each.sources(sources)
-        with cached_code(module, sources, before_compiling):
-            for each in kernels:
-                each._run = each.dispatcher
-        del _unloaded[module]
 
 
 def _require_numba() -> None:

@@ -60,7 +60,8 @@ class Installation:
         printed, said = process.communicate(timeout=120)
         assert process.returncode == 0, said
         answer, misses = printed.split()
-        assert said.startswith("Compiling") and said.count("\n") == 1 if said else misses == "0"
+        assert said or misses == "0"
+        assert all(line.startswith("Compiling") for line in said.splitlines())
         return float(answer), misses == "1"
 
     def edit(self, name, old, new):
@@ -92,6 +93,7 @@ def test_a_damaged_cache_is_made_anew(installed):
     assert installed.ask() == (41, False)
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_moves_to_the_temporary_folder(installed):
     installed.cache = installed.folder / "caller.py/cache"
     assert [installed.ask(), installed.ask()] == [(41, True), (41, False)]
@@ -102,6 +104,7 @@ def test_a_cache_that_cannot_be_written_moves_to_the_temporary_folder(installed)
     assert [installed.ask(), installed.ask()] == [(41, True), (41, True)]
 
 
+@pytest.mark.slow
 def test_a_cache_is_read_without_being_written(installed):
     installed.ask()
     (installed.cache / "caller.lock").unlink()
