@@ -5,3 +5,4 @@
     play_leader: true
     drop_cube: true
     solid_obstacles: false
+    planner_rate: 100.0  # Hz

@@ -31,7 +31,10 @@ def start(context):
         "window": given["window"] == "true",
         "leader_file": read_path(context, "leader_file"),
     }
-    return [launching.launch_node(context, name, each) for name, each in parameters.items()]
+    return [
+        launching.launch_node(context, name, values, is_handover=True)
+        for name, values in parameters.items()
+    ]
 
 
 def arguments():

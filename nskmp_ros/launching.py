@@ -83,10 +83,21 @@ def read_path(context: Any, name: str) -> str:
     return path and os.path.abspath(path)
 
 
-def launch_node(context: Any, name: str, values: Mapping[str, Any]) -> Any:
-    """Return a node whose end ends the launch, set by config/, `params_file`, then `values`."""
+def launch_node(
+    context: Any, name: str, values: Mapping[str, Any], is_handover: bool = False
+) -> Any:
+    """Return a node whose end ends the launch, set by config/, `params_file`, then `values`.
+
+    A node of the simulated handover also reads config/handover.yaml. Unless the argument
+    use_sim_time asks for `/clock`, it keeps that clock in its namespace, out of others' way.
+    """
     given = context.launch_configurations
-    files = [str(share_folder() / "config" / f"{name}.yaml"), read_path(context, "params_file")]
+    configs = [name, "handover"] if is_handover else [name]
+    files = [str(share_folder() / "config" / f"{each}.yaml") for each in configs]
+    files.append(read_path(context, "params_file"))
+    remappings = [(topic, given[key]) for key, topic in TOPICS.items() if given.get(key)]
+    if is_handover and not given.get("use_sim_time"):
+        remappings.append(("/clock", "clock"))
     chosen = {key: _typed(value) for key, value in values.items() if value not in ("", (), [])}
     if given.get("use_sim_time"):
         chosen["use_sim_time"] = given["use_sim_time"].lower() == "true"
@@ -96,7 +107,7 @@ def launch_node(context: Any, name: str, values: Mapping[str, Any]) -> Any:
         name=name,
         namespace=given["namespace"],
         parameters=[*filter(None, files), chosen],
-        remappings=[(topic, given[key]) for key, topic in TOPICS.items() if given.get(key)],
+        remappings=remappings,
         output="screen",
         on_exit=end_launch,
     )

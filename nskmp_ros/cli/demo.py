@@ -20,10 +20,10 @@ from nskmp_ros.files import atomic_write
 from nskmp_ros.robot_parameters import make_robot
 
 if TYPE_CHECKING:
-    from nskmp_ros.skills import Skill
+    from nskmp_ros.teaching.demonstration import Demonstration
 
-#: Seconds for the nodes to start and find each other, on the slowest machine.
-_START_UP = 90.0
+#: Simulated seconds beyond the leader's motion: to find each other, grip, and go back.
+_SPARE_TIME = 90.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,23 +56,28 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: ExitStack) -> int:
-    from nskmp_ros.interfaces import require_interfaces
+    from nskmp_ros.first_run import preparing
     from nskmp_ros.replay import BagWriter
 
     recording = stack.enter_context(ExitStack())
     bag = recording.enter_context(BagWriter(arguments.record)) if arguments.record else None
-    robot = make_robot(own := with_absolute_paths(robot_values(arguments)))
-    skill = _learn(arguments.demos)
-    skill.save(skill_file := folder / "skill.npz")
+    own = with_absolute_paths(robot_values(arguments))
+    demonstrations = _read(arguments.demos)
+    with preparing():
+        from nskmp_ros.sim.parameters import handover_parameters, handover_stage
+        from nskmp_ros.sim.picture import draw_handover
+        from nskmp_ros.sim.script import load_script
+        from nskmp_ros.sim.world import PERIOD
+        from nskmp_ros.teaching.learning import learn
 
-    from nskmp_ros.sim.parameters import handover_parameters, handover_stage
-    from nskmp_ros.sim.picture import draw_handover
-    from nskmp_ros.sim.script import load_script
-    from nskmp_ros.sim.world import PERIOD
-
-    leader = arguments.leader or arguments.demos or ""
-    # The bridge reads the same, but bad input should be refused before anything starts.
-    script, stage = load_script(skill, leader, seed), handover_stage(skill, robot)
+        robot = make_robot(own)
+        kind = "recorded" if arguments.demos else "synthetic"
+        _tell(f"learning from {len(demonstrations)} {kind} demonstrations")
+        skill = learn(demonstrations, meet=True)
+        skill.save(skill_file := folder / "skill.npz")
+        leader = arguments.leader or arguments.demos or ""
+        # The bridge reads the same, but bad input should be refused before any node starts.
+        script, stage = load_script(skill, leader, seed), handover_stage(skill, robot)
     whole_arm = not arguments.cartesian and _has_pinocchio()
     parameters = handover_parameters(str(skill_file), "arm" if whole_arm else "cartesian", own)
     parameters["bridge"] |= {
@@ -80,13 +85,11 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
         "seed": seed,
         "window": arguments.window,
     }
-    require_interfaces()
 
     from nskmp_ros.nodes.demo.processes import write_parameters
     from nskmp_ros.nodes.demo.running import run_nodes
 
-    _tell("starting the planner and the bridge")
-    deadline = _START_UP + 10 * (PERIOD * len(script.leader) + 5)
+    deadline = PERIOD * len(script.leader) + _SPARE_TIME
     outcome, observer = run_nodes(parameters, folder, bool(bag), deadline)
     source = f"recorded, {Path(arguments.demos).name}" if arguments.demos else "synthetic"
     mode = "the whole arm" if whole_arm else "the tip alone"
@@ -116,16 +119,14 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
     )
 
 
-def _learn(demos: str | None) -> Skill:
-    from nskmp_ros.teaching.learning import learn
+def _read(demos: str | None) -> list[Demonstration]:
     from nskmp_ros.teaching.loading import load_demonstrations
     from nskmp_ros.teaching.synthetic import synthetic_offers
 
     found = synthetic_offers() if demos is None else load_demonstrations(demos)
     if len(found[0].input_names) != 3:
         raise FileError(demos or "", "a handover needs the columns leader_x, leader_y and leader_z")
-    _tell(f"learning from {len(found)} {'recorded' if demos else 'synthetic'} demonstrations")
-    return learn(found, meet=True)
+    return found
 
 
 def _has_pinocchio() -> bool:

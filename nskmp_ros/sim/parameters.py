@@ -42,7 +42,7 @@ def handover_parameters(
         stage = handover_stage(load_skill(skill), make_robot(own)).robot
         planner |= own | {name: stage[name] for name in BASE} if own else stage
     gripper = {"gripper.time": GRIP_TIME} | ({} if own else {"gripper.joint": FINGER_NAMES[0]})
-    return {
-        "planner": {"skill": skill, **gripper, **planner},
-        "bridge": {"skill": skill, "control": "joints" if mode == "arm" else "pose", **own},
-    }
+    bridge = {"skill": skill, "control": "joints" if mode == "arm" else "pose", **own}
+    if "rate" in given:
+        bridge["planner_rate"] = given["rate"]
+    return {"planner": {"skill": skill, **gripper, **planner}, "bridge": bridge}

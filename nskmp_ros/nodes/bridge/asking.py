@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from typing import Any
 
 from rclpy.action import ActionClient
@@ -25,20 +24,21 @@ class Request:
     def __init__(self, node: Node) -> None:
         self._client = ActionClient(node, Handover, "handover")
         self.is_heard = self._is_gripping = False
-        self._last_word = -math.inf
+        self._time = self._last_word = -math.inf
 
     @property
     def is_pending(self) -> bool:
         """Whether there is a planner to ask, which has not answered yet."""
         return not self.is_heard and bool(self._client.server_is_ready())
 
-    def renew(self) -> None:
-        """Send the goal, unless it is being worked on."""
-        is_silent = time.monotonic() > self._last_word + _SILENCE
+    def renew(self, time: float) -> None:
+        """Send the goal, unless it is being worked on. `time` is that of the bridge's clock."""
+        self._time = time
+        is_silent = time > self._last_word + _SILENCE
         if is_silent and not self._is_gripping and self._client.server_is_ready():
-            self._last_word = time.monotonic()
+            self._last_word = time
             self._client.send_goal_async(Handover.Goal(task=Handover.Goal.TAKE), self._hear)
 
     def _hear(self, message: Any) -> None:
-        self.is_heard, self._last_word = True, time.monotonic()
+        self.is_heard, self._last_word = True, self._time
         self._is_gripping |= message.feedback.stage in ("gripping", "returning")

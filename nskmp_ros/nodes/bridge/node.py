@@ -22,6 +22,7 @@ from nskmp_ros.nodes import conversions, qos
 from nskmp_ros.nodes.bridge.asking import Request
 from nskmp_ros.nodes.bridge.controllers import JointController, PoseController
 from nskmp_ros.nodes.bridge.depth_camera import DepthCamera
+from nskmp_ros.nodes.bridge.lockstep import SLOW, Lockstep
 from nskmp_ros.nodes.bridge.parameters import DECLARATIONS, read_scene
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.parameters import declare
@@ -38,6 +39,8 @@ from nskmp_ros.skills import load_skill
 _CATCH_UP = 3
 #: Seconds that a planner has to notice a restarted robot, before a far command is obeyed.
 _SETTLING = 0.5
+#: Below this share of real time, the simulation's pace gets a warning.
+_USUAL_PACE = 0.85
 
 
 class BridgeNode(Node):
@@ -84,6 +87,13 @@ class BridgeNode(Node):
         )
         self.create_subscription(Float64MultiArray, "gripper_positions", self._on_grip, 1)
         self.create_subscription(JointState, "extras", self._on_extras, 1)
+        self._lockstep: Lockstep | None = None
+        # The time of the last state that was published, and the contacts of one that has to wait.
+        self._published = 0.0
+        self._unpublished: list[Any] | None = None
+        if self._simulated_clock and values["planner_rate"]:
+            self._lockstep = Lockstep(values["planner_rate"])
+            self.create_subscription(PoseStamped, "follower/target", self._on_answer, 1)
         steady_timer(self, PERIOD, self._tick)
         steady_timer(self, 0.5, self._keep_house)
         self.get_logger().info(f"the follower is ready for {controller.topic}")
@@ -113,7 +123,13 @@ class BridgeNode(Node):
             text = f"rejected a command on {self._controller.topic}: {error}"
             self.get_logger().error(printable(text), throttle_duration_sec=1.0)
         else:
-            self._first_command = min(self._first_command, time.monotonic())
+            self._first_command = min(self._first_command, self._now())
+
+    def _on_answer(self, target: PoseStamped) -> None:
+        assert self._lockstep
+        self._lockstep.hear(conversions.to_seconds(target.header.stamp), self._published)
+        if self._unpublished is not None:
+            self._tick()
 
     def _on_grip(self, message: Float64MultiArray) -> None:
         if len(message.data) != len(FINGER_NAMES) or not math.isfinite(sum(message.data)):
@@ -128,25 +144,45 @@ class BridgeNode(Node):
     def _tick(self) -> None:
         if self._window and not self._window.show(self._world):
             raise SystemExit(0)  # Somebody closed the window.
-        self._read_obstacles()
-        now = time.monotonic()
-        periods = min(max(round((now - self._due) / PERIOD), 1), _CATCH_UP)
-        self._due = max(self._due + periods * PERIOD, now - PERIOD)
-        contacts = {}
-        for behind in reversed(range(periods)):
-            for contact in self._step(0.0 if self._simulated_clock else behind * PERIOD):
-                contacts[contact.link, contact.other] = contact
-        self._publish_state(list(contacts.values()))
+        # The next period is simulated while the planner works, and published once it has answered.
+        if self._unpublished is None:
+            self._unpublished = self._simulate(self._periods_due(time.monotonic()))
+        if self._lockstep and self._lockstep.must_wait(self._published, time.monotonic()):
+            return
+        contacts, self._unpublished = self._unpublished, None
+        self._publish_state(contacts)
         if self._camera:
             self._camera.update(self._now(), self._world)
         if self._handover and self._engaged:
-            self._request.renew()
+            self._request.renew(self._now())
             self._handover.is_asked = self._request.is_heard
         if self._handover and self._handover.outcome and not self._announced:
             self._announce(self._handover.outcome)
 
+    def _periods_due(self, wall: float) -> int:
+        """Return how many periods to simulate at the real time `wall`."""
+        most = 1 if self._lockstep and self._lockstep.has_planner else _CATCH_UP
+        periods = min(max(round((wall - self._due) / PERIOD), 1), most)
+        self._due = max(self._due + periods * PERIOD, wall - PERIOD)
+        return periods
+
+    def _simulate(self, periods: int) -> list[Any]:
+        """Step the world, and return each pair of bodies' last contact."""
+        self._read_obstacles()
+        contacts = {}
+        for behind in reversed(range(periods)):
+            for contact in self._step(0.0 if self._simulated_clock else behind * PERIOD):
+                contacts[contact.link, contact.other] = contact
+        return list(contacts.values())
+
     def _keep_house(self) -> None:
         self._obstacles.refresh()
+        if self._unpublished is not None:
+            self._publish_clock()  # It is heard by best effort, and may have been missed.
+        pace = self._lockstep.pace(self._now(), time.monotonic()) if self._lockstep else None
+        if pace is not None and pace < _USUAL_PACE:
+            text = f"{SLOW}: the simulation waits for the planner, at {pace:.0%} of real time"
+            self.get_logger().warning(text, throttle_duration_sec=10.0)
         # As a detector would, so that a restarted planner does not wait for the history.
         if self._handover and self._handover.obstacles:
             self._publish_cube()
@@ -165,7 +201,7 @@ class BridgeNode(Node):
         now, handover = self._now() - behind, self._handover
         self._show_obstacles()
         # A planner that outlived the last bridge still commands the place where that robot was.
-        if not self._engaged and (waited := time.monotonic() - self._first_command) >= 0:
+        if not self._engaged and (waited := self._now() - self._first_command) >= 0:
             self._engaged = waited > _SETTLING or self._controller.is_near(now)
         if self._engaged:
             self._controller.drive(now)
@@ -205,8 +241,6 @@ class BridgeNode(Node):
 
     def _publish_state(self, contacts: list[Any]) -> None:
         header = conversions.to_header(self._now(), self._frame)
-        if self._simulated_clock:
-            self._simulated_clock.publish(Clock(clock=header.stamp))
         arm = self._world.follower
         position, velocity, effort = (values.tolist() for values in self._measure())
         names = list(arm.state_names)
@@ -230,6 +264,12 @@ class BridgeNode(Node):
             for contact in contacts
         ]
         self._contacts.publish(Contacts(header=header, contacts=touches))
+        self._published = self._now()
+        self._publish_clock()  # Last, so that the tick that it sets off finds this state.
+
+    def _publish_clock(self) -> None:
+        if self._simulated_clock:
+            self._simulated_clock.publish(Clock(clock=conversions.to_time(self._published)))
 
     def _announce(self, outcome: Outcome) -> None:
         self._announced = True

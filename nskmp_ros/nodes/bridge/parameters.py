@@ -29,6 +29,12 @@ DECLARATIONS = [
         ),
         Declaration("lag", 0.0, "How late the arm follows joint_trajectory, in s.", (0.0, 1.0)),
         Declaration("joint_noise", 0.0, "Deviation of the measured joints, in rad.", (0.0, 0.1)),
+        Declaration(
+            "planner_rate",
+            0.0,
+            "With use_sim_time, the planner's rate: the clock waits for each tick. 0 is no wait.",
+            (0.0, 1000.0),
+        ),
         Declaration("solid_obstacles", False, "Whether obstacles stop the arm or are only felt."),
         Declaration("window", False, "Whether to open PyBullet's window."),
         Declaration("play_leader", False, "Whether a second arm hands a box over."),

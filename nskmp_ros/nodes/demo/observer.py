@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from contextlib import ExitStack
+from typing import Any
 
 import rclpy
 from geometry_msgs.msg import PoseStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import MarkerArray
@@ -44,21 +47,55 @@ class Observer(ExitStack):
             for topic, (kind, qos) in _RECORDED.items()
             if record
         }
-        self._messages: list[tuple[int, str, bytes]] = []
+        self._messages: list[tuple[str, bytes]] = []
         self.status = Status()
         #: The seconds that each replan took, as far as a status told of it.
         self.replan_times: list[float] = []
+        self._first_stamp = 0.0
+        self._last_advance = time.monotonic()
+
+    @property
+    def simulated(self) -> float:
+        """The simulated seconds for which the planner has been heard."""
+        return to_seconds(self.status.header.stamp) - self._first_stamp
+
+    @property
+    def standstill(self) -> float:
+        """The real seconds since the planner's clock was last seen to advance."""
+        return time.monotonic() - self._last_advance
+
+    def summary(self) -> str:
+        """Return in words what the planner is doing."""
+        status = self.status
+        if not self._first_stamp:
+            return "the nodes are starting"
+        cause = f" ({status.reason}: {status.detail})" if status.detail else ""
+        return f"{self.simulated:.1f} s simulated, {status.state}{cause}"
 
     def poll(self) -> None:
+        """Take in what has been published since the last call."""
         while taken := take(self._status):
-            if taken[0].replans != self.status.replans:
-                self.replan_times.append(to_seconds(taken[0].planning_time))
-            self.status = taken[0]
+            status = taken[0]
+            if status.replans != self.status.replans:
+                self.replan_times.append(to_seconds(status.planning_time))
+            if status.header.stamp != self.status.header.stamp:
+                self._last_advance = time.monotonic()
+            self._first_stamp = self._first_stamp or to_seconds(status.header.stamp)
+            self.status = status
         for topic, subscription in self._recorded.items():
             while taken := take(subscription, raw=True):
-                self._messages.append((taken[1]["source_timestamp"], topic, taken[0]))
+                self._messages.append((topic, taken[0]))
 
     def write(self, bag: BagWriter) -> None:
-        """Write what was heard, at the times when it was sent, without the namespace."""
-        for time, topic, data in sorted(self._messages):
-            bag.write(f"/{topic}", time, data, type_name(_RECORDED[topic][0]))
+        """Write what was heard, at its simulated times, without the namespace."""
+        stamped = [
+            (_nanoseconds(deserialize_message(data, _RECORDED[topic][0])), topic, data)
+            for topic, data in self._messages
+        ]
+        for stamp, topic, data in sorted(stamped, key=lambda each: each[0]):
+            bag.write(f"/{topic}", stamp, data, type_name(_RECORDED[topic][0]))
+
+
+def _nanoseconds(message: Any) -> int:
+    stamp = (message.markers[0] if isinstance(message, MarkerArray) else message).header.stamp
+    return int(stamp.sec * 10**9 + stamp.nanosec)

@@ -51,7 +51,7 @@ def write_parameters(path: Path, name: str, values: Mapping[str, Any]) -> None:
 
 
 class NodeProcess:
-    """The node `name`, set by its file in config/ and then by `values`. It logs into `folder`."""
+    """The node `name`, set by its files in config/ and then by `values`. It logs into `folder`."""
 
     def __init__(self, name: str, namespace: str, values: Mapping[str, Any], folder: Path) -> None:
         self.name, self._log = name, folder / f"{name}.log"
@@ -59,7 +59,9 @@ class NodeProcess:
         write_parameters(chosen, name, values)
         script = f"from nskmp_ros.executables import {name}_node as main; raise SystemExit(main())"
         command = [sys.executable, "-c", script, "--ros-args", "-r", f"__ns:={namespace}"]
-        command += ["--params-file", str(chosen)]
+        command += ["-r", "/clock:=clock"]  # Another demo may have drawn the same domain.
+        for file in (share_folder() / "config" / "handover.yaml", chosen):
+            command += ["--params-file", str(file)]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 command,
@@ -67,13 +69,17 @@ class NodeProcess:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+                preexec_fn=end_with_parent,
             )
 
     @property
+    def lines(self) -> list[str]:
+        """What it has printed so far."""
+        return self._log.read_text(errors="replace").strip().splitlines()
+
+    @property
     def last_words(self) -> str:
-        lines = self._log.read_text(errors="replace").strip().splitlines()
-        return lines[-1] if lines else "it printed nothing"
+        return lines[-1] if (lines := self.lines) else "it printed nothing"
 
     def close(self) -> None:
         self.process.terminate()
@@ -83,5 +89,7 @@ class NodeProcess:
         self.process.wait()
 
 
-def _end_with_parent() -> None:
-    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
+def end_with_parent() -> None:
+    """Have Linux end this process when the one that started it ends, however that happens."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
