@@ -50,7 +50,7 @@ def shield(
     if len(step.times) == 1:
         return stop, None  # To brake for a limit is part of following.
     joints, times = _samples(*step, 0.0)
-    if tick.separation < math.inf:
+    if tick.separation != math.inf:
         world, turns = clearance.world, dense(np.abs(np.diff(joints, axis=0)).T)
         hulls, frames = world.solids[: len(world.levers)], forward(chain, joints)
         travel = travels(hulls, world.levers, frames, turns).sum(axis=1).max()
