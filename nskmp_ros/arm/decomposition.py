@@ -8,6 +8,7 @@ share of every triangle.
 from __future__ import annotations
 
 import itertools
+from functools import lru_cache
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -95,8 +96,15 @@ class _Part(NamedTuple):
 def convex_parts(triangles: Array) -> list[Array]:
     """Return sets of points (Q, 3) whose hulls hold the mesh of `triangles` (T, 3, 3).
 
-    There are none if the mesh's own hull fits it well.
+    There are none if the mesh's own hull fits it well. The latest answers are kept, since a robot
+    is built again for each skill that moves other joints, and whenever a node is configured.
     """
+    return [points.copy() for points in _cut_up(dense(triangles).tobytes())]
+
+
+@lru_cache(maxsize=64)
+def _cut_up(mesh: bytes) -> list[Array]:
+    triangles = np.frombuffer(mesh).reshape(-1, 3, 3)
     if np.median(np.ptp(triangles, axis=(0, 1))) < CONCAVE:
         return []
     grid = _Grid(triangles)
