@@ -8,6 +8,8 @@ VENV ?= .venv
 DATA ?= ../shared/data
 # What `make test-humble` runs on.
 PYTHON310 ?= $(firstword $(wildcard $(shell pyenv root 2>/dev/null)/versions/3.10*/bin/python) python3.10)
+# The processes that run tests.
+JOBS ?= auto
 
 # A sourced ROS installation is used as it is; without one, ROS comes as wheels.
 EXTRAS ?= $(if $(ROS_DISTRO),sim,ros)
@@ -15,56 +17,85 @@ VENV_OPTIONS ?= $(if $(ROS_DISTRO),--system-site-packages)
 # Its messages are compiled against its own NumPy, which pip must therefore not replace.
 PINS ?= $(if $(ROS_DISTRO),numpy==$(shell $(PYTHON) -c "import numpy; print(numpy.__version__)"))
 BIN = $(VENV)/bin
-PIP = $(BIN)/python -m pip install --quiet --prefer-binary --disable-pip-version-check
+PYTEST = $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 # An environment of its own must not see the libraries of a sourced ROS installation.
 UNSOURCED = env -u ROS_DISTRO -u AMENT_PREFIX_PATH -u CMAKE_PREFIX_PATH -u PYTHONPATH -u LD_LIBRARY_PATH
 
+# uv installs several times faster than pip. But it does not read pip's settings, count the system's
+# packages as installed, or prefer an older wheel to a newer source.
+OWN_INDEX = $(eval OWN_INDEX := $$(shell $(BIN)/python -m pip config list \
+	| grep -E '\.(index-url|no-index)='))$(OWN_INDEX)
+INSTALLER ?= $(if $(PINS)$(OWN_INDEX),pip,uv)
+with_pip = $(BIN)/python -m pip install --prefer-binary --disable-pip-version-check
+with_uv = { test -x $(BIN)/uv || $(with_pip) --quiet uv; } && $(BIN)/uv pip install --python $(BIN)/python
+
+# The demo needs the readers of containers only for recordings that are not CSV files.
+RECORDINGS = $(filter --demos=% --leader=%,\
+	$(subst --demos ,--demos=,$(subst --leader ,--leader=,$(strip $(ARGS)))))
+CONTAINERS = $(if $(filter-out %.csv,$(RECORDINGS)),+formats)
+EVERY_FEATURE = $(EXTRAS)+view+formats
+
 # The ROS wheels of a calling Python mark their library path as set, which it is not for ours.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# uv leaves each module's bytecode to its first import, so that must be allowed to keep it.
+unexport PYTHONDONTWRITEBYTECODE
 
-# Two runs of pip must not share an environment.
+# Two installers must not share an environment.
 .NOTPARALLEL:
-.PHONY: demo view test test-jazzy test-humble lint bench install clean
+.PHONY: demo view test test-all test-jazzy test-humble lint bench install clean
 
-demo: install
+demo: $(VENV)/with-$(EXTRAS)$(CONTAINERS)
 	$(BIN)/nskmp demo $(ARGS)
 
 view: install
 	$(BIN)/nskmp view $(ARGS)
 
-test: install $(VENV)/with-test $(VENV)/with-bench
-	$(BIN)/python -m pytest $(ARGS)
+test: $(VENV)/with-$(EVERY_FEATURE)+test
+	$(BIN)/python -m nskmp_ros.first_run
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: $(VENV)/with-$(EVERY_FEATURE)+test+bench
+	$(BIN)/python -m nskmp_ros.first_run
+	$(PYTEST) $(ARGS)
 
 test-jazzy:
 	$(UNSOURCED) $(MAKE) test VENV=.venv-jazzy EXTRAS=jazzy
 
 # The core, on the Python, NumPy and SciPy that Humble has. Tests that need ROS skip.
+test-humble: override VENV = .venv-humble
 test-humble:
-	$(UNSOURCED) $(MAKE) .venv-humble/with-sim .venv-humble/with-test VENV=.venv-humble \
+	$(UNSOURCED) $(MAKE) $(VENV)/with-sim+test VENV=$(VENV) \
 		PYTHON=$(PYTHON310) PINS="numpy==1.21.5 scipy==1.8.0"
-	$(UNSOURCED) .venv-humble/bin/python -m nskmp_ros.compiled
-	$(UNSOURCED) .venv-humble/bin/python -m pytest --ignore test/nodes $(ARGS)
+	$(UNSOURCED) $(BIN)/python -m nskmp_ros.compiled
+	$(UNSOURCED) $(PYTEST) --ignore test/nodes $(ARGS)
 
-lint: $(VENV)/with-$(EXTRAS) $(VENV)/with-view $(VENV)/with-lint
+lint: $(VENV)/with-$(EXTRAS)+view+lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: install $(VENV)/with-bench
+bench: $(VENV)/with-$(EVERY_FEATURE)+bench
+	$(BIN)/python -m nskmp_ros.first_run
 	$(BIN)/python -m benchmarks --data "$(DATA)" $(ARGS)
 
-install: $(VENV)/with-$(EXTRAS) $(VENV)/with-view $(VENV)/with-formats
-	$(BIN)/python -m nskmp_ros.interfaces
-	$(BIN)/python -m nskmp_ros.compiled
+install: $(VENV)/with-$(EVERY_FEATURE)
+	$(BIN)/python -m nskmp_ros.first_run
 
 clean:
 	rm -rf .venv .venv-jazzy .venv-humble build dist *.egg-info
 
 $(BIN)/pip:
-	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	@echo "Making the virtual environment $(VENV)."
+	@$(PYTHON) -m venv --without-pip $(VENV_OPTIONS) $(VENV)
+	@# The system's pip does this in a third of the time, if there is one that is new enough.
+	@$(PYTHON) -m pip --python $(BIN)/python install --quiet --no-compile --ignore-installed pip uv \
+		2>/dev/null || $(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
 	@$(BIN)/python -c "$(HAS_WHEELS)" || echo "PyBullet has no wheel for $$($(BIN)/python -V): \
-pip compiles it in silence, for 10 minutes or more. Python 3.11 would need no compiling."
+it is compiled, for 10 minutes or more. Python 3.11 would need no compiling."
 
+# Installs the package with some extras, which have + between them, in one pass.
+comma = ,
 $(VENV)/with-%: setup.cfg setup.py | $(BIN)/pip
-	$(PIP) --editable ".[$*]" $(PINS)
+	@echo "Installing nskmp_ros[$(subst +,$(comma),$*)] into $(VENV), with $(INSTALLER)."
+	@$(with_$(INSTALLER)) --editable ".[$(subst +,$(comma),$*)]" $(PINS)
 	@touch $@

@@ -16,7 +16,7 @@ from PIL import Image
 from benchmarks.harness import progress, run, say
 from nskmp_ros.cli import view
 from nskmp_ros.viewer.page import Page
-from test.viewer.browser import chromium, opened
+from test.viewer.browser import chromium, launched, opened
 
 #: The seconds between frames, and the frames of the whole.
 PERIOD, FRAMES = 0.1, 64
@@ -35,7 +35,7 @@ def measure(arguments: argparse.Namespace) -> None:
         page.show(controls.advance(PERIOD))
         ((_, ball),) = controls.sandbox.obstacles.values()
         start, end = ball.target, controls.sandbox.follower.nominal[-1]
-        with opened(page.url, 880, 470) as browser:
+        with launched() as window, opened(window, page.url, 880, 470) as browser:
             time.sleep(3)  # The meshes arrive after the state.
             for frame in progress(range(3 if arguments.quick else FRAMES), "Frames"):
                 if frame in (OUT, BACK):

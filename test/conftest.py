@@ -1,5 +1,6 @@
 import os
 import signal
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,25 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # A shell's background job ignores Ctrl-C, and so would every process that a test stops with it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# The cores go to tests that run side by side. Idle BLAS threads would spin on them.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as slow those cases of a sweep that `make test` leaves out.
+
+    Tests that start processes are the longest, and go first so that no core ends up alone.
+    """
+    items.sort(key=lambda item: not {"nodes", "viewer"} & set(item.path.parts))
+    cases = Counter()
+    for item in items:
+        if sweep := item.get_closest_marker("sweep"):
+            number = cases[item.function]
+            cases[item.function] += 1
+            if number % sweep.kwargs.get("every", number + 1):
+                item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ from benchmarks.oracle_model import ArmModel
 from nskmp_ros import learn
 from nskmp_ros.arm import Robot
 from nskmp_ros.teaching import synthetic
+from test.taught import synthetic_skill
 
 MODELS = tuple(ROBOTS)
 #: A Panda's usual posture.
@@ -71,7 +72,7 @@ def gantry(folder, text=GANTRY, tip="point"):
 def skill(name="carrying"):
     """A synthetic skill. "carrying" is the pouring path with the tool free to turn."""
     if name != "carrying":
-        return learn(getattr(synthetic, f"synthetic_{name}")(), meet=name == "offers")
+        return synthetic_skill(name, name == "offers")
     return learn(
         [
             replace(each, outputs=each.outputs[:, :3], output_names=each.output_names[:3])

@@ -12,6 +12,16 @@ from test.arm.arms import judge, oracle, robot, skill
 
 #: A base from which the synthetic handover is within reach.
 BESIDE = (0.3, 0.6, -0.4), (0.0, 0.0, -(0.5**0.5), 0.5**0.5)
+#: Each joint's lowest and highest position and its top speed, from the URDF, soft limits included.
+IIWA_RANGE = np.array([2.96706, 2.094396, 2.96706, 2.094396, 2.96706, 2.094396, 3.054327])
+URDF_LIMITS = {
+    "Panda": (
+        np.array([-2.8973, -1.7628, -2.8973, -3.0718, -2.8973, -0.0175, -2.8973]),
+        np.array([2.8973, 1.7628, 2.8973, -0.0698, 2.8973, 3.7525, 2.8973]),
+        np.array([2.175, 2.175, 2.175, 2.175, 2.61, 2.61, 2.61]),
+    ),
+    "iiwa": (-IIWA_RANGE, IIWA_RANGE, np.full(7, 10.0)),
+}
 
 
 class Rig:
@@ -92,26 +102,26 @@ class Rig:
             motion = Motion(meshes.model, joints, 0.01 * np.arange(len(joints)))
             assert (nearest := meshes.to_obstacles(motion, obstacles)).is_clear, nearest
 
-    def assert_within_limits(self):
-        settings, arm = self.follower.settings, self.robot
+    def assert_within_limits(
+        self, max_acceleration=4.0, max_jerk=100.0, max_joint_acceleration=7.0, max_joint_jerk=250.0
+    ):
+        """The defaults are the documented ones. A test that sets a limit gives it here too."""
+        lower, upper, max_speeds = URDF_LIMITS[self._arm[0]]
         commands = [command for command in self.commands if command.joints is not None]
         joints, tips = (np.array([getattr(c, n) for c in commands]) for n in ("joints", "position"))
-        assert ((joints >= arm.lower) & (joints <= arm.upper)).all()
-        assert (100 * np.abs(np.diff(joints, axis=0)) <= arm.max_speeds).all()
-        assert 1e4 * np.abs(np.diff(joints, 2, axis=0)).max() <= 7 + 1e-6
-        assert np.allclose(arm.tips(joints).positions, tips)
-        assert (
-            100 * np.linalg.norm(np.diff(tips, axis=0), axis=1).max() <= settings.max_speed + 1e-9
-        )
-        accelerations = 1e4 * np.linalg.norm(np.diff(tips, 2, axis=0), axis=1)
-        assert accelerations.max() <= settings.max_acceleration + 1e-6
+        assert ((joints >= lower) & (joints <= upper)).all()
+        assert np.allclose(self.robot.tips(joints).positions, tips)
+        for order, limit in enumerate([max_speeds, max_joint_acceleration, max_joint_jerk], 1):
+            assert (100**order * np.abs(np.diff(joints, order, axis=0)) <= limit + 1e-6).all()
+        for order, limit in enumerate([1.0, max_acceleration, max_jerk], 1):
+            assert 100**order * np.linalg.norm(np.diff(tips, order, axis=0), axis=1).max() <= limit
         turns = np.array([command.orientation for command in commands])
         cosines = np.minimum(np.abs((turns[1:] * turns[:-1]).sum(axis=1)), 1.0)
-        assert 200 * np.arccos(cosines).max() <= settings.max_angular_speed + 1e-4
+        assert 200 * np.arccos(cosines).max() <= 1.5 + 1e-4
         for command in commands:
             times = [round(1e9 * point.time) for point in command.points]
             assert times[0] > 0 and (np.diff(times) > 0).all()
             assert not command.points[-1].velocities.any()
             assert (command.points[0].positions == command.joints).all()
             end = command.points[-1].positions
-            assert ((end >= arm.lower) & (end <= arm.upper)).all()
+            assert ((end >= lower) & (end <= upper)).all()

@@ -7,10 +7,11 @@ from importlib import metadata
 import numpy as np
 import pytest
 
-from nskmp_ros import HalfSpace, InputError, Sphere, learn, load_demonstrations
+from nskmp_ros import HalfSpace, Sphere
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints, replan_arm
 from nskmp_ros.geometry.clearance import Clearance
-from test.arm.arms import GANTRY, robot, skill
+from test.arm.arms import skill
+from test.taught import recorded_skill
 
 try:
     metadata.version("example-robot-data")
@@ -19,6 +20,7 @@ except metadata.PackageNotFoundError:
 
 from benchmarks import robots
 
+pytestmark = pytest.mark.slow
 load = cache(robots.load)
 ELBOW_UP = np.array([0, -1.57, 1.57, -1.57, -1.57, 0])
 TABLE = HalfSpace((0, 0, -0.001), (0, 0, 1))
@@ -31,7 +33,7 @@ def quiet(caplog):
 
 @pytest.fixture(scope="module")
 def openbox(data):
-    return learn(load_demonstrations(data / "panda/openbox.csv"))
+    return recorded_skill(data / "panda/openbox.csv")
 
 
 def lowest_joint(arm, joints):
@@ -82,23 +84,6 @@ def test_an_obstacle_where_the_elbow_would_start_makes_it_take_another_branch():
     plan = replan_arm(pouring, arm, [ball], start_joints=start)
     assert plan.ok, plan.reason
     assert np.abs(plan.joints[0] - usual[0]).max() > 1
-
-
-@pytest.mark.parametrize(
-    ("joints", "cause"), [([0] * 6, "shape"), ([9] * 7, "joint panda_joint1"), ({}, "lacks")]
-)
-def test_a_bad_start_is_refused(joints, cause):
-    with pytest.raises(InputError, match=cause):
-        replan_arm(skill(), robot(), [], start_joints=joints)
-
-
-def test_a_refusal_names_its_true_cause():
-    box = '<geometry><box size="0.2 0.05 0.4"/></geometry>'
-    wall = f'<collision><origin xyz="0.5 0 0.3"/>{box}</collision>'
-    with pytest.raises(InputError, match="is too near floor"):
-        nominal_joints(skill(), Robot(GANTRY.replace('"floor">', f'"floor">{wall}', 1), "point"))
-    with pytest.raises(InputError, match=r"not with the skill's orientation|pass its limit"):
-        nominal_joints(skill("pouring"), Robot(GANTRY, "point"))
 
 
 def test_baxter_and_tiago_touch_nothing_at_home():

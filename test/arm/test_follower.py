@@ -4,16 +4,16 @@ from concurrent.futures import Future
 import numpy as np
 import pytest
 
-from nskmp_ros import learn, load_demonstrations
+from nskmp_ros import load_demonstrations
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints, solver
 from nskmp_ros.errors import InputError
 from nskmp_ros.planning import Box, HalfSpace, Sphere, ViaPoint
 from nskmp_ros.sim.handover import run_handover
 from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.stage import set_stage
-from nskmp_ros.teaching.synthetic import synthetic_offers
 from test.arm.arms import MODELS, READY, robot, skill
 from test.arm.rig import Rig
+from test.taught import recorded_skill, synthetic_skill
 
 
 def test_nothing_is_commanded_until_every_joint_is_known_and_then_it_starts_there():
@@ -244,9 +244,10 @@ def test_an_arm_that_cannot_get_to_the_start_says_so_within_two_seconds():
     assert command.state == "holding" and "panda_" in command.detail
 
 
+@pytest.mark.slow
 def test_a_free_tool_keeps_its_heading_when_the_elbow_swings_round_the_cube(data):
-    taught, givers = (load_demonstrations(data / f"handover/{n}.csv") for n in ("five", "fifty"))
-    stage, rolls = set_stage(meeting := learn(taught)), []
+    givers = load_demonstrations(data / "handover/fifty.csv")
+    stage, rolls = set_stage(meeting := recorded_skill(data / "handover/five.csv")), []
     follower = ArmFollower(meeting, Robot(*stage.robot.values()))
     script = write_script(meeting, givers[11], 11)
     outcome = run_handover(follower, stage, script, lambda c: rolls.append(c.joints[-1]))
@@ -254,6 +255,7 @@ def test_a_free_tool_keeps_its_heading_when_the_elbow_swings_round_the_cube(data
     assert np.ptp(rolls[: outcome.grasped]) < 1.0
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize("aside", [0.02, -0.02])
 def test_at_its_goal_the_arm_makes_room_with_its_posture_and_not_with_its_tip(side, aside):
@@ -273,7 +275,7 @@ def test_at_its_goal_the_arm_makes_room_with_its_posture_and_not_with_its_tip(si
 
 
 def test_an_arm_whose_posture_cannot_make_room_does_not_wander():
-    rig = Rig(learn(synthetic_offers()))
+    rig = Rig(synthetic_skill("offers"))
     rig.run(0.5)
     tip = rig.robot.tips(rig.joints[None])
     # The tool's orientation is taught, so no swing of the elbow moves the hand from this ball.
@@ -283,11 +285,10 @@ def test_an_arm_whose_posture_cannot_make_room_does_not_wander():
     assert np.ptp([command.joints for command in rig.commands[50:]], axis=0).max() < 0.1
 
 
+@pytest.mark.slow
 def test_an_arm_that_a_detour_has_made_late_cuts_across_to_a_quick_hand(data):
-    taught, givers = (
-        load_demonstrations(data / f"handover/{n}.csv") for n in ("five", "strangers")
-    )
-    meeting = learn(taught)
+    meeting = recorded_skill(data / "handover/five.csv")
+    givers = load_demonstrations(data / "handover/strangers.csv")
     arm, delays = Robot(*set_stage(meeting).robot.values()), []
 
     def play(hands, obstacles=()):

@@ -96,6 +96,7 @@ def line(start, end):
     )
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("name", ARMS)
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6))
@@ -120,6 +121,7 @@ def test_a_concave_link_is_followed_where_its_hull_would_stand_far_out():
     assert in_hull.mean() < 0.4
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10**6))
 @example(204)  # One part lies wholly inside.
@@ -191,6 +193,7 @@ def test_a_collada_mesh_has_the_size_that_pybullet_gives_it():
     assert np.ptp(ours.vertices, axis=0) == pytest.approx(theirs, rel=0.01) and theirs.min() > 0
 
 
+@pytest.mark.slow
 def test_baxters_arm_is_clear_of_its_concave_torso_at_home():
     try:
         files = metadata.files("example-robot-data")

@@ -3,10 +3,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks.arm_world import ROBOTS
-from nskmp_ros.arm import Robot, nominal_joints
+from nskmp_ros.arm import Robot, nominal_joints, replan_arm
 from nskmp_ros.arm.inverse import Task, reach
 from nskmp_ros.errors import InputError
-from test.arm.arms import MODELS, judge, robot, skill
+from test.arm.arms import GANTRY, MODELS, judge, robot, skill
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -53,3 +53,20 @@ def test_the_error_of_an_orientation_is_its_angle_and_a_step_lessens_it(angle):
     task = Task(tip.positions.copy(), np.ascontiguousarray(turn.as_matrix() @ tip.rotations))
     before, after = (reach(chain, joints, task, 0.0, steps)[1][0] for steps in (0, 1))
     assert before == pytest.approx(0.2 * angle, abs=1e-12) and after <= 0.95 * before + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("joints", "cause"), [([0] * 6, "shape"), ([9] * 7, "joint panda_joint1"), ({}, "lacks")]
+)
+def test_a_bad_start_is_refused(joints, cause):
+    with pytest.raises(InputError, match=cause):
+        replan_arm(skill(), robot(), [], start_joints=joints)
+
+
+def test_a_refusal_names_its_true_cause():
+    box = '<geometry><box size="0.2 0.05 0.4"/></geometry>'
+    wall = f'<collision><origin xyz="0.5 0 0.3"/>{box}</collision>'
+    with pytest.raises(InputError, match="is too near floor"):
+        nominal_joints(skill(), Robot(GANTRY.replace('"floor">', f'"floor">{wall}', 1), "point"))
+    with pytest.raises(InputError, match=r"not with the skill's orientation|pass its limit"):
+        nominal_joints(skill("pouring"), Robot(GANTRY, "point"))

@@ -13,6 +13,7 @@ from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere, ViaPoint
 from test.arm.arms import MODELS, gantry, judge, robot, skill
+from test.taught import recorded_skill
 
 
 def joint_at(row, body, name="carrying", model="Panda"):
@@ -50,6 +51,7 @@ def test_balls_on_the_elbow_forearm_and_wrist_are_passed(model):
     assert np.mean(shares) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_same_on_the_real_panda_tasks(data):
     files = [data / f"panda/{task}.csv" for task in ("openbox", "pouring")]
     motions = [learn(load_demonstrations(f, outputs=o)) for f, o in zip(files, (None, list("xyz")))]
@@ -57,7 +59,7 @@ def test_the_same_on_the_real_panda_tasks(data):
 
 
 def test_an_elbow_that_swings_over_the_shoulder_gets_past_a_ball_there(data):
-    motion = learn(load_demonstrations(data / "panda/pouring.csv"))
+    motion = recorded_skill(data / "panda/pouring.csv")
     nominal = nominal_joints(motion, robot())
     ball = Sphere(robot().frames(nominal)[4, 27, :3, 3], 0.04)
     plan = replan_arm(motion, robot(), [ball])

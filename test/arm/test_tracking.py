@@ -54,6 +54,7 @@ def drive(rig, seconds, respond, noise=0.0):
     return np.array(gaps)
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("noise", [0.0, 0.001, 0.003])
 @pytest.mark.parametrize("stuck", [range(7), [3]])
 def test_the_command_returns_to_a_stopped_arm_and_goes_on_from_there(stuck, noise):
@@ -67,6 +68,7 @@ def test_the_command_returns_to_a_stopped_arm_and_goes_on_from_there(stuck, nois
     rig.assert_within_limits()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("joint", [0, 3, 5])
 def test_the_command_stays_with_an_arm_that_is_guided_away_while_it_follows(joint):
     rig = Rig()
@@ -89,6 +91,7 @@ def test_a_hand_that_holds_the_arm_is_not_taken_for_an_answer(sway):
     assert gaps[150:].max() < 0.035
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("beyond", [-0.01, 0.0, 0.03])
 def test_an_arm_that_was_left_at_the_end_of_a_range_goes_on(beyond):
     rig = Rig()
@@ -100,6 +103,7 @@ def test_an_arm_that_was_left_at_the_end_of_a_range_goes_on(beyond):
     assert rig.last.reason == "none" and rig.miss() < 0.005
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("sag", [0.015, 0.025, 0.04])
 @pytest.mark.parametrize("is_paused", [False, True])
 def test_the_command_does_not_sink_after_an_arm_that_sags(sag, is_paused):
@@ -152,6 +156,7 @@ def test_a_paused_arm_that_is_still_catching_up_is_not_taken_to_be_guided():
     rig.assert_within_limits()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("speed", [0.15, 0.25, 0.35])
 def test_a_slow_arm_does_not_cut_the_corner_of_a_detour(speed):
     rig = Rig("carrying")
@@ -172,6 +177,7 @@ def test_a_slow_arm_is_waited_for_and_not_led_back():
     assert rig.miss() < 0.005 and (left - np.minimum.accumulate(left)).max() < 0.01
 
 
+@pytest.mark.sweep(every=6)
 @pytest.mark.parametrize("seconds", np.arange(0.1, 1.3, 0.1).round(1))
 def test_an_arm_goes_on_whenever_it_follows_again(seconds):
     """Also while the command is still on its way back to it."""

@@ -9,6 +9,8 @@ from benchmarks.arm_clutter import cluttered_scenes  # noqa: E402
 from nskmp_ros.arm import nominal_joints  # noqa: E402
 from test.arm.arms import judge, robot, skill  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_detour_ignores_the_rows_and_measures_the_distance():
     nominal = nominal_joints(skill(), robot())

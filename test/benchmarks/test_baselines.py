@@ -46,6 +46,7 @@ def test_refitting_with_a_references_via_point_gives_the_references_path(letter_
     assert path == pytest.approx(bent.predict(), abs=0.01 * moved)
 
 
+@pytest.mark.slow
 def test_lc_ns_kmp_is_set_up_to_compute_the_same_path(letter_model):
     pytest.importorskip("lc_ns_kmp", reason="the peer lc-ns-kmp is not installed")
     from benchmarks.baselines.lc_ns import ConstrainedKMP
@@ -55,6 +56,7 @@ def test_lc_ns_kmp_is_set_up_to_compute_the_same_path(letter_model):
     assert path == pytest.approx(ours, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_promp_follows_the_demonstrations_and_passes_its_via_points(letter, letter_model):
     pytest.importorskip(
         "movement_primitives", reason="the peer movement-primitives is not installed"
@@ -68,6 +70,7 @@ def test_promp_follows_the_demonstrations_and_passes_its_via_points(letter, lett
     assert path[[30, 70]] == pytest.approx(points, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_ompl_joins_the_robot_to_the_path_and_never_clips():
     pytest.importorskip("ompl", reason="the peer ompl is not installed")
     from benchmarks.baselines import rrt

@@ -7,6 +7,7 @@ from benchmarks.scoring import product
 from nskmp_ros.sim.stage import set_stage
 
 
+@pytest.mark.slow
 def test_the_simulation_tells_a_detour_from_driving_through_the_cube(handover_model):
     stage, scene = set_stage(handover_model.skill), draw_cubes(handover_model, 1, 0)[0]
     detour = product(handover_model.skill, margin=MARGIN)(scene).path

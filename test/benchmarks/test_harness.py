@@ -80,6 +80,7 @@ def test_bad_arguments_get_one_line(words, cause, tmp_path):
     assert cause in done.stderr
 
 
+@pytest.mark.slow
 def test_a_benchmark_that_lacks_its_data_fails_the_run(tmp_path):
     done = python("benchmarks", "--data", tmp_path, "handovers")
     assert done.returncode == 1

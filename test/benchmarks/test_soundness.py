@@ -70,6 +70,7 @@ def faults(where, obstacles=(), start=0, margin=0.0, **changes):
     return where.oracle.judge(plan, where.skill, joints, obstacles, start, margin).faults
 
 
+@pytest.mark.slow
 def test_a_seeded_sample_has_no_false_ok():
     answers = [answer(0, index) for index in range(120)]
     assert [each for each in answers if each.faults] == []
@@ -78,6 +79,7 @@ def test_a_seeded_sample_has_no_false_ok():
     assert sum(each.spare < 0.003 for each in answers) >= 10
 
 
+@pytest.mark.slow
 def test_scenes_repeat_and_have_every_kind_of_obstacle():
     assert repr(draw_scene(3, 7).obstacles) == repr(draw_scene(3, 7).obstacles)
     assert repr(draw_scene(3, 7).obstacles) != repr(draw_scene(4, 7).obstacles)

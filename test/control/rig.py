@@ -1,19 +1,15 @@
 """A follower with an ideal robot, and checks on the targets that it gave."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
-from nskmp_ros import learn
 from nskmp_ros.control import Follower, Settings
 from nskmp_ros.geometry.polylines import point_at
-from nskmp_ros.teaching import synthetic
+from test.taught import synthetic_skill
 
 
-@cache
 def skill(name):
-    return learn(getattr(synthetic, f"synthetic_{name}")(), meet=name == "offers")
+    return synthetic_skill(name, name == "offers")
 
 
 class Rig:
@@ -80,14 +76,14 @@ class Rig:
     def clearance(self, obstacle):
         return obstacle.distance(self.targets).min()
 
-    def assert_within_limits(self):
-        settings = self.follower.settings
+    def assert_within_limits(self, max_speed=1.0, max_acceleration=4.0, max_jerk=100.0):
+        """The defaults are the documented ones. A test that sets a limit gives it here too."""
         velocities = np.diff(self.targets, axis=0) * 100
-        assert np.linalg.norm(velocities, axis=1).max() <= settings.max_speed + 1e-9
+        assert np.linalg.norm(velocities, axis=1).max() <= max_speed + 1e-9
         accelerations = np.linalg.norm(np.diff(velocities, axis=0), axis=1) * 100
-        assert accelerations.max() <= settings.max_acceleration + 1e-6
+        assert accelerations.max() <= max_acceleration + 1e-6
         jerks = np.linalg.norm(np.diff(velocities, 2, axis=0), axis=1) * 1e4
-        assert jerks.max() <= settings.max_jerk + 1e-3
+        assert jerks.max() <= max_jerk + 1e-3
 
 
 def rig_of(body, *arguments, **settings):

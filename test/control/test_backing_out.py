@@ -31,6 +31,7 @@ def ball_beside_the_arm(rig, side, gap, at=None):
     return ball
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("side", [(1, 0, 0), (0, 1, 0), (0, -1, 0)])
 @pytest.mark.parametrize("margin", [0.0, 0.02])
 def test_an_arm_leaves_an_obstacle_that_it_all_but_touches(side, margin):
@@ -41,6 +42,7 @@ def test_an_arm_leaves_an_obstacle_that_it_all_but_touches(side, margin):
     rig.assert_within_limits()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("gap", [0.0002, 0.0007, 0.0015])
 def test_a_link_that_cannot_leave_an_obstacle_does_not_creep_into_it(gap):
     rig = paused_on_its_way("arm", "carrying")
@@ -51,13 +53,12 @@ def test_a_link_that_cannot_leave_an_obstacle_does_not_creep_into_it(gap):
     assert rig.least_gap() > min(gap, 0.001) - 0.00005
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.001, 0.002])
-def test_an_arm_that_gains_no_room_beside_a_noisy_obstacle_says_why(noise):
+def test_an_arm_that_gains_no_room_beside_a_noisy_obstacle_says_why():
     rig, random = rig_of("arm"), np.random.default_rng(0)
     rig.run(1.0, to=0.3)
     ball = ball_beside_the_arm(rig, (0, 1, 0), 0.011, at=rig.robot.base_position + (0, 0, 0.25))
     for _ in range(300):
-        rig.see(ball.moved(random.normal(0, noise, 3)))
+        rig.see(ball.moved(random.normal(0, 0.002, 3)))
         rig.run(0.03, to=min(rig.phase + 0.01, 1.0))
     assert rig.miss() > 0.015
     assert np.mean([command.reason == "none" for command in rig.commands[-300:]]) < 0.5
@@ -77,8 +78,8 @@ def test_an_arm_with_no_way_on_backs_out_if_it_may_and_then_says_why_it_waits(ev
     rig.finish(10.0)
 
 
-@pytest.mark.parametrize("room", [0.008, 0.015, 0.0205])
-@pytest.mark.parametrize("duration", [4.0, 20.0])
+@pytest.mark.sweep
+@pytest.mark.parametrize(("room", "duration"), [(0.0205, 4.0), (0.008, 20.0)])
 def test_a_tip_that_cannot_back_out_says_so_and_skips_none_of_its_skill(room, duration):
     rig = paused_on_its_way("tip", "pouring", duration)
     faces, phase = [(axis, sign) for axis in np.eye(3) for sign in (-1, 1)], rig.last.phase

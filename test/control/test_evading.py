@@ -80,6 +80,7 @@ def test_a_timed_skill_ends_beside_an_obstacle_that_barely_leaves_room():
     assert np.linalg.norm(rig.robot - goal) < 0.005 and rig.clearance(ball) >= 0.02
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("noise", [0.001, 0.003])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_timed_skill_ends_though_a_noisy_obstacle_keeps_nudging_the_robot(noise, seed):
@@ -119,6 +120,7 @@ def sway(rig, center, seconds, amplitude, noise):
         rig.run(0.03, to=min(rig.phase + 0.02, 1.0))
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize(("body", "reason"), [("tip", "no_path"), ("arm", "arm_blocked")])
 @pytest.mark.parametrize(("amplitude", "noise"), [(0.0, 0.002), (0.0, 0.005), (0.01, 0.0)])
 def test_a_restless_obstacle_on_the_goal_is_waited_for(body, reason, amplitude, noise):
@@ -157,6 +159,7 @@ def beside_a_link(model, seed, **settings):
             return rig, ball
 
 
+@pytest.mark.sweep(every=9)
 @pytest.mark.parametrize("model", ["Panda", "iiwa"])
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("evade", [True, False])
@@ -171,6 +174,7 @@ def test_an_arm_backs_out_of_a_margin_only_if_it_may(model, seed, evade):
         assert np.abs(rig.joints - before).max() < 1e-3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seconds", [5.0, 5.4, 5.7, 6.2])
 def test_a_tip_dodges_the_obstacle_that_it_was_waiting_for(seconds):
     rig, velocity = Rig("letter"), np.zeros(3)
@@ -187,6 +191,7 @@ def test_a_tip_dodges_the_obstacle_that_it_was_waiting_for(seconds):
         assert ball.distance(rig.robot[None])[0] > 0.005
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(6))
 def test_a_tip_goes_on_from_a_place_that_is_within_a_margin(seed):
     rig = Rig()

@@ -31,7 +31,7 @@ def test_a_duration_too_short_for_the_limits_costs_time_and_not_shape():
     rig.finish()
     misses = [locate(rig.nominal, c.position, 99 * c.phase, 0.02)[1] for c in rig.commands[:-1]]
     assert max(misses) < 0.006
-    rig.assert_within_limits()
+    rig.assert_within_limits(max_speed=0.5)
 
 
 def test_orientation_is_carried_within_the_angular_limit_round_an_obstacle():

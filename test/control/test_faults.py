@@ -154,6 +154,7 @@ def test_a_clock_that_goes_back_before_the_robot_is_known_is_no_fault():
     assert rig.tick().state == "following" and "time_jumped" not in rig.reasons
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seconds", [0.4, 0.5, 0.6, 0.7])
 @pytest.mark.parametrize("row", [35, 45])
 def test_the_way_back_to_a_stopped_robot_never_leads_through_an_obstacle(seconds, row):

@@ -69,9 +69,11 @@ def stop_of(rig):
     return np.array(path)
 
 
-@settings(max_examples=20, phases=UNSHRUNK)
-@given(SEEDS, st.sampled_from(LIMITS), st.sampled_from([0, 0.02]))
-def test_a_tip_keeps_its_limits_and_enters_no_obstacle_known_in_time(seed, limits, margin):
+@pytest.mark.sweep
+@pytest.mark.parametrize("limits", LIMITS)
+@settings(max_examples=5, phases=UNSHRUNK)
+@given(SEEDS, st.sampled_from([0, 0.02]))
+def test_a_tip_keeps_its_limits_and_enters_no_obstacle_known_in_time(limits, seed, margin):
     rig, rng, present = Rig(**options(limits, margin)), np.random.default_rng(seed), []
     rig.tick()
     for _ in range(10):
@@ -88,6 +90,7 @@ def test_a_tip_keeps_its_limits_and_enters_no_obstacle_known_in_time(seed, limit
     assert_tip_within(rig, limits)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["Panda", "iiwa"])
 @settings(max_examples=5, phases=UNSHRUNK)
 @given(SEEDS, st.sampled_from(LIMITS), st.sampled_from([0, 0.02]))

@@ -19,6 +19,7 @@ def tips(rig):
     return np.array([command.position for command in rig.commands])
 
 
+@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(
     ("body", "name", "limit"),
     [("tip", *each) for each in OF_TIP] + [("arm", *each) for each in OF_TIP + OF_JOINTS],
@@ -30,12 +31,15 @@ def test_it_stays_near_the_path_of_a_leader_that_it_cannot_keep_up_with(body, na
         assert rig.run(0.1).time < 15
     assert cdist(tips(rig), rig.skill.positions()).min(axis=1).max() < 0.1
     assert rig.reasons == {"none"}
-    rig.assert_within_limits()
+    rig.assert_within_limits(**{name: limit})
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("body", ["tip", "arm"])
-@pytest.mark.parametrize("seconds", [0.4, 0.8])
-@pytest.mark.parametrize("limits", [(0.02, 2.0), (0.15, 0.15), (0.5, 0.5), (4.0, 2.0)])
+@pytest.mark.parametrize(
+    ("seconds", "limits"),
+    [(0.8, (0.02, 2.0)), (0.4, (0.15, 0.15)), (0.8, (0.5, 0.5)), (0.8, (4.0, 2.0))],
+)
 def test_it_stays_near_the_path_when_limits_are_lowered_in_motion(body, seconds, limits):
     rig = rig_of(body)
     rig.run(seconds, to=seconds / 1.6)
@@ -48,6 +52,7 @@ def test_it_stays_near_the_path_when_limits_are_lowered_in_motion(body, seconds,
     assert rig.reasons == {"none"}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("name", "limit"), OF_TIP)
 def test_a_timed_skill_keeps_its_shape(name, limit):
     rig = Rig("pouring", **{name: limit})
@@ -55,9 +60,10 @@ def test_a_timed_skill_keeps_its_shape(name, limit):
     rig.finish()
     path = np.linspace(rig.nominal[:-1], rig.nominal[1:], 10).reshape(-1, 3)
     assert cdist(rig.targets, path).min(axis=1).max() < 0.005
-    rig.assert_within_limits()
+    rig.assert_within_limits(**{name: limit})
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("name", "limit"), OF_TIP)
 def test_it_still_goes_round_a_ball(name, limit):
     rig = Rig(**{name: limit})

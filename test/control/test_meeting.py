@@ -112,6 +112,7 @@ def test_a_hand_beyond_the_arms_reach_is_a_hold_that_ends_when_it_comes_nearer()
     rig.assert_within_limits()
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("body", ["tip", "arm"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_timed_skill_ends_at_a_goal_that_is_moved_on_the_way(body, seed):
@@ -132,6 +133,7 @@ def test_a_timed_skill_ends_at_a_goal_that_is_moved_on_the_way(body, seed):
     rig.assert_within_limits()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("body", ["tip", "arm"])
 @pytest.mark.parametrize("is_repeated", [False, True])
 def test_a_noisy_goal_is_reached_more_exactly_than_it_is_seen(body, is_repeated):

@@ -86,13 +86,11 @@ def test_lowering_the_acceleration_limit_does_not_let_the_robot_coast_through_a_
     rig = Rig(line, workspace=[wall])
     rig.run(0.6, to=0.7)
     assert rig.last.velocity[0] > 0.5
-    settings = rig.follower.settings
-    rig.follower.settings = replace(settings, max_acceleration=0.1)
+    rig.follower.settings = replace(rig.follower.settings, max_acceleration=0.1)
     if pauses:
         rig.follower.hold(Reason.PAUSED)
     rig.run(3)
     assert rig.clearance(wall) >= 0
-    rig.follower.settings = settings
     rig.assert_within_limits()
 
 

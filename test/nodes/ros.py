@@ -15,20 +15,24 @@ from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from nskmp_ros.nodes.demo.processes import end_with_parent
+
 #: Seconds that any one wait may take. Only a failing test waits this long.
-DEADLINE = 60.0
+DEADLINE = 120.0
 LOCAL_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 if os.environ.get("ROS_DISTRO") == "humble":
     LOCAL_ONLY["ROS_LOCALHOST_ONLY"] = "1"
+#: Makes a bridge the clock of a planner that has `use_sim_time`.
+IN_LOCKSTEP = {"use_sim_time": True, "planner_rate": 100}
 
 
-def wait_until(condition, what="", deadline=DEADLINE):
+def wait_until(condition, what="", deadline=DEADLINE, pause=lambda: time.sleep(0.005)):
     """Return the first true value of `condition()`. `what` is text, or makes it on failure."""
     end = time.monotonic() + deadline
     while not (value := condition()):
         if time.monotonic() > end:
             raise AssertionError(f"waited {deadline:g} s for {what() if callable(what) else what}")
-        time.sleep(0.005)
+        pause()
     return value
 
 
@@ -63,6 +67,7 @@ class Process:
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
+                preexec_fn=end_with_parent,
             )
         self._watchdog = threading.Timer(lifetime, self.kill)
         self._watchdog.daemon = True
@@ -99,9 +104,12 @@ class Process:
 
 
 class Graph(ExitStack):
-    """A domain of its own on this host. `node` is the probe, which spins in a thread."""
+    """A domain of its own on this host. `node` is the probe, which spins in a thread.
 
-    def __init__(self, folder, discovery=LOCAL_ONLY):
+    If it `is_simulated`, its planners run on its `clock`, which advances only while a test waits.
+    """
+
+    def __init__(self, folder, discovery=LOCAL_ONLY, is_simulated=False):
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
 
@@ -124,6 +132,21 @@ class Graph(ExitStack):
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
         self.callback(self._stop_spinning)
+        self.clock = None
+        if is_simulated:
+            from test.nodes.clock import SimulatedClock
+
+            self.clock = SimulatedClock(self)
+
+    def now(self):
+        """Return the graph's time, in seconds."""
+        return self.clock.time if self.clock else time.time()
+
+    def every(self, seconds, callback):
+        """Call a function periodically, by the graph's time. Return a timer that has `cancel`."""
+        if self.clock:
+            return self.clock.every(seconds, callback)
+        return self.inside(self.node.create_timer, seconds, callback)
 
     def _spin(self):
         while self._spinning:
@@ -157,13 +180,20 @@ class Graph(ExitStack):
 
     def start(self, node, namespace="", *, prefix=(), environment=None, lifetime=300.0, **values):
         """Start "planner", "bridge" or "recorder" with parameter values."""
+        if self.clock and node == "planner":
+            values["use_sim_time"] = True
         command = [*prefix, *node_command(node, namespace, **values)]
         return self.spawn(*command, environment=environment, lifetime=lifetime)
 
-    def listen(self, kind, topic, qos=100):
-        """Return a list that grows with the topic's messages."""
+    def listen(self, kind, topic, qos=100, then=lambda message: None):
+        """Return a list that grows with the topic's messages. `then` is called with each."""
         messages = []
-        self.inside(self.node.create_subscription, kind, topic, lambda m: messages.append(m), qos)
+
+        def hear(message):
+            messages.append(message)
+            then(message)
+
+        self.inside(self.node.create_subscription, kind, topic, hear, qos)
         return messages
 
     def publisher(self, kind, topic, qos=10, matched=1):
@@ -200,6 +230,8 @@ class Graph(ExitStack):
             outputs = (f"--- {p.log}\n{p.output[-3000:]}" for p in self.processes)
             return "\n".join((what() if callable(what) else what, *outputs))
 
+        if self.clock:
+            return wait_until(condition, story, deadline, self.clock.step)
         return wait_until(condition, story, deadline)
 
 

@@ -29,8 +29,8 @@ from nskmp_ros.sim.handover import Outcome
 from nskmp_ros.sim.panda import JOINT_NAMES
 from nskmp_ros.sim.parameters import MODES, handover_parameters
 from nskmp_ros.sim.world import PERIOD
-from nskmp_ros.teaching.learning import learn
-from nskmp_ros.teaching.synthetic import synthetic_handovers
+from test.nodes.ros import IN_LOCKSTEP
+from test.taught import synthetic_skill
 
 TILTED = np.array([0.96, 0.0, 0.28, 0.0])
 
@@ -95,6 +95,7 @@ def test_it_plays_trajectories_on_its_own_clock_and_rejects_bad_ones(graph):
     assert bridge.stop(signal.SIGTERM) == 0 and "Traceback" not in bridge.output
 
 
+@pytest.mark.slow
 def test_the_arm_lags_and_its_joints_are_noisy_as_the_parameters_say(graph):
     states = graph.listen(JointState, "joint_states")
     graph.start("bridge", control="joints", use_sim_time=True, lag=0.1, joint_noise=0.001)
@@ -127,6 +128,7 @@ def test_a_fresh_bridge_does_not_leap_at_a_target_meant_for_the_last_one(graph):
     assert to_seconds(moved.header.stamp) - sent > 0.45
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
@@ -142,15 +144,19 @@ def test_bad_parameters_end_it_with_one_message(graph, values, cause):
     assert cause in bridge.output.splitlines()[-1] and "Traceback" not in bridge.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("victim", ["bridge", "planner"])
 def test_the_handover_completes_though_a_node_is_killed_half_way(graph, tmp_path, victim, mode):
     if mode == "arm":
         pytest.importorskip("pinocchio")
-    learn(synthetic_handovers()).save(skill := tmp_path / "skill.npz")
+    synthetic_skill("handovers").save(skill := tmp_path / "skill.npz")
     report = tmp_path / "report.json"
     values = handover_parameters(str(skill), mode)
     values["bridge"] |= {"play_leader": True, "report": report}
+    if victim == "planner":  # A bridge that is killed would take simulated time with it.
+        values["bridge"] |= IN_LOCKSTEP
+        values["planner"] |= {"use_sim_time": True}
     statuses = graph.listen(Status, "status", LATCHED)
     nodes = {name: graph.start(name, **values[name]) for name in values}
     graph.wait(lambda: statuses and statuses[-1].replans, "the cube")

@@ -1,8 +1,11 @@
 """`nskmp demo`: planner and bridge together, as processes of their own."""
 
+import os
 import re
 import signal
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -27,6 +30,10 @@ def finish(graph, process):
     return printed(process)
 
 
+def command_line(pid):
+    return Path("/proc", pid, "cmdline").read_bytes()
+
+
 def children(process):
     pid = process.popen.pid
     return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
@@ -43,6 +50,7 @@ def test_the_demo_keeps_the_whole_arm_clear_and_records_a_bag_that_replays(graph
     assert main(["replay", str(bag / "skill.npz"), str(bag)]) == 0
 
 
+@pytest.mark.slow
 def test_the_demo_runs_on_real_people_with_the_tip_alone(graph, data, tmp_path):
     bag = tmp_path / "bag"
     options = ("--cartesian", "--record", bag, "--picture", tmp_path / "demo.png")
@@ -52,6 +60,22 @@ def test_the_demo_runs_on_real_people_with_the_tip_alone(graph, data, tmp_path):
     assert main(["replay", str(bag / "skill.npz"), str(bag)]) == 0
 
 
+@pytest.mark.slow
+def test_with_a_starved_planner_the_demo_slows_down_says_so_and_succeeds(graph, tmp_path):
+    demo = graph.spawn(*DEMO, "--picture", tmp_path / "demo.png")
+    graph.wait(lambda: "Running the handover" in demo.output, "the nodes")
+    graph.wait(lambda: "s simulated" in demo.output, "the handover")
+    planner = next(int(pid) for pid in children(demo) if b"planner_node" in command_line(pid))
+    with suppress(ProcessLookupError):  # Real time is the subject: it gets a sixth of that.
+        while "slow or busy" not in demo.output and demo.running:
+            os.kill(planner, signal.SIGSTOP)
+            time.sleep(0.5)
+            os.kill(planner, signal.SIGCONT)
+            time.sleep(0.1)
+    assert finish(graph, demo)["handover"] == "completed" and "of real time" in demo.output
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 130), (signal.SIGKILL, -9)])
 def test_no_node_outlives_the_demo(graph, tmp_path, number, status):
     words = (*DEMO, "--cartesian", "--picture", tmp_path / "demo.png")
@@ -104,6 +128,7 @@ def test_the_demo_stays_on_this_host_and_off_the_users_domain():
     assert isolate({"ROS_DISTRO": "humble"})["ROS_LOCALHOST_ONLY"] == "1"
 
 
+@pytest.mark.slow
 def test_the_demo_runs_with_the_users_own_robot(graph, tmp_path):
     pytest.importorskip("pinocchio")
     from benchmarks.arm_world import ROBOTS

@@ -17,11 +17,13 @@ from nskmp_ros.cli.main import main
 from nskmp_ros.nodes.conversions import to_header
 from nskmp_ros.teaching.synthetic import synthetic_pouring
 from test.arm.twins import JOINTS, URDF, takes
+from test.nodes.ros import IN_LOCKSTEP
 from test.nodes.test_recorder import Bench
 
 NAMES = [*JOINTS[3:], *JOINTS[:3], "left_finger_joint"]
 
 
+@pytest.mark.slow
 def test_recorded_joints_are_learned_and_executed(graph, tmp_path):
     from nskmp_interfaces.action import Execute
     from nskmp_interfaces.msg import Status
@@ -40,8 +42,8 @@ def test_recorded_joints_are_learned_and_executed(graph, tmp_path):
 
     (tmp_path / "twins.urdf").write_text(URDF)
     files = {"skill": tmp_path / "skill.npz", "robot": tmp_path / "twins.urdf"}
-    graph.start("bridge", control="joints", **files)
-    graph.start("planner", **files)
+    graph.start("bridge", control="joints", **files, **IN_LOCKSTEP)
+    graph.start("planner", **files, use_sim_time=True)
     states, statuses = graph.listen(JointState, "joint_states"), graph.listen(Status, "status")
     graph.wait(lambda: statuses and statuses[-1].state == "idle", "the planner to be ready")
     client = graph.action(Execute, "execute")
@@ -65,8 +67,8 @@ def test_a_signal_leads_and_one_of_another_length_is_a_hold(graph, tmp_path):
 
     shown = [replace(e, inputs=signal(e), input_names=tuple("abcd")) for e in synthetic_pouring()]
     (skill := learn(shown)).save(tmp_path / "skill.npz")
-    graph.start("bridge", skill=tmp_path / "skill.npz")
-    graph.start("planner", skill=tmp_path / "skill.npz")
+    graph.start("bridge", skill=tmp_path / "skill.npz", **IN_LOCKSTEP)
+    graph.start("planner", skill=tmp_path / "skill.npz", use_sim_time=True)
     publisher = graph.publisher(Float32MultiArray, "leader/signal")
     targets, statuses = graph.listen(PoseStamped, "follower/target"), graph.listen(Status, "status")
 

@@ -12,8 +12,7 @@ from rcl_interfaces.srv import GetParameters
 from nskmp_interfaces.msg import Status
 from nskmp_ros.nodes.qos import LATCHED
 from nskmp_ros.share import share_folder
-from nskmp_ros.teaching.learning import learn
-from nskmp_ros.teaching.synthetic import synthetic_handovers
+from test.taught import synthetic_skill
 
 ROS2 = "import sys; from ros2cli.cli import main; sys.exit(main())"
 
@@ -25,7 +24,7 @@ def launch(graph, name, **arguments):
 
 
 def test_the_planner_takes_its_skill_namespace_parameters_and_clock(graph, tmp_path):
-    learn(synthetic_handovers()).save(skill := tmp_path / "a skill.npz")
+    synthetic_skill("handovers").save(skill := tmp_path / "a skill.npz")
     (file := tmp_path / "mine.yaml").write_text("/**: {ros__parameters: {margin: 0.07}}")
     statuses = graph.listen(Status, "left/status", LATCHED)
     process = launch(
@@ -55,7 +54,7 @@ def test_a_missing_parameter_file_stops_the_launch(graph):
 
 
 def test_a_parameter_is_an_argument_and_no_default_overrides_a_file(graph, tmp_path):
-    learn(synthetic_handovers()).save(skill := tmp_path / "skill.npz")
+    synthetic_skill("handovers").save(skill := tmp_path / "skill.npz")
     (file := tmp_path / "mine.yaml").write_text("/**: {ros__parameters: {use_sim_time: true}}")
     given = {"max_speed": 0.1, "max_velocity": 0.2, "clouds": "[a, b]", "leader_topic": "/hand"}
     process = launch(graph, "planner", skill=skill, params_file=file, **given)

@@ -15,7 +15,7 @@ from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
 from nskmp_interfaces.msg import Status
-from nskmp_ros import learn, load_demonstrations
+from nskmp_ros import load_demonstrations
 from nskmp_ros.control import Settings
 from nskmp_ros.nodes.qos import LATCHED
 from nskmp_ros.perception import read_pose
@@ -23,6 +23,7 @@ from nskmp_ros.share import share_folder
 from nskmp_ros.sim.script import write_script
 from test.nodes.ros import wait_until
 from test.replay import bags
+from test.taught import recorded_skill
 
 #: Metres between the live and the offline target for one stamp. See docs/replay.md.
 TOLERANCE = 0.01
@@ -81,8 +82,9 @@ def assert_agree(live, offline, cube):
     assert cube.distance(np.array([*live.values()])).min() >= Settings().margin - 1e-6
 
 
+@pytest.mark.slow
 def test_a_real_handover_agrees_with_its_offline_replay(graph, data, tmp_path):
-    skill = learn(load_demonstrations(data / "handover" / "five.csv"))
+    skill = recorded_skill(data / "handover" / "five.csv")
     unseen = load_demonstrations(data / "handover" / "fifty.csv")[0]
     script = write_script(skill, unseen, cube=False, speed=0.5)
     cube = bags.cube_on(script.nominal)
@@ -94,6 +96,7 @@ def test_a_real_handover_agrees_with_its_offline_replay(graph, data, tmp_path):
     assert_agree(Player(graph, skill, tmp_path).play(bag), offline, cube)
 
 
+@pytest.mark.slow
 def test_each_lap_of_a_looped_bag_agrees_with_the_offline_replay(graph, tmp_path):
     # The rest at the start outlasts the hold that follows a jump in time.
     leader = np.pad(bags.hand(), [(50, 0), (0, 0)], mode="edge")

@@ -19,6 +19,7 @@ assert all("dispatcher" in vars(each) for each in (grid._count_points, merging._
 """
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "made", ["CloudFilter()", "Senses(SimpleNamespace(settings=Settings()), 'world')"]
 )

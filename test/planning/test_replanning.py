@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros import Box, HalfSpace, InputError, LimitError, Sphere, ViaPoint, learn, replan
+from nskmp_ros import Box, HalfSpace, InputError, LimitError, Sphere, ViaPoint, replan
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle
 from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.planning.problem import Problem
 from nskmp_ros.planning.replanning import solve
-from nskmp_ros.teaching.synthetic import synthetic_handovers
+from test.taught import synthetic_skill
 
 from .scenes import assert_sound, clearance, loop, scene
 
@@ -183,7 +183,7 @@ def test_too_many_obstacles_are_refused():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_wall_of_touching_boxes_is_passed_like_one_box(seed):
-    skill, rng = learn(synthetic_handovers()), np.random.default_rng(seed)
+    skill, rng = synthetic_skill("handovers"), np.random.default_rng(seed)
     nominal = skill.positions()
     heading = nominal[53] - nominal[47]
     heading = heading / np.linalg.norm(heading) + rng.normal(0, 0.3, 3)

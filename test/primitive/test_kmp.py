@@ -60,6 +60,7 @@ def test_references_are_the_papers(model, count):
     assert_allclose(bent.predict(s), expected, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_it_agrees_with_lc_ns_kmp():
     library = pytest.importorskip("lc_ns_kmp", reason="lc-ns-kmp is not installed")
     s, means, covariances = reference()

@@ -93,6 +93,7 @@ def bag(request, tmp_path_factory):
     return path, file, file.read_bytes()
 
 
+@pytest.mark.sweep
 @given(st.lists(st.tuples(st.integers(0, 10**6), st.binary(min_size=1, max_size=8)), max_size=4))
 def test_damaged_bags(bag, overwrites):
     path, file, content = bag

@@ -2,18 +2,16 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from nskmp_ros.teaching.learning import learn
-from nskmp_ros.teaching.synthetic import synthetic_handovers
-
 pytest.importorskip("pybullet")
 
 from nskmp_ros.sim.stage import Stage, set_stage
 from nskmp_ros.sim.world import World
+from test.taught import synthetic_skill
 
 
 @pytest.fixture(scope="package")
 def skill():
-    return learn(synthetic_handovers())
+    return synthetic_skill("handovers")
 
 
 @pytest.fixture(scope="package")

@@ -14,6 +14,7 @@ from nskmp_ros.sim.tracker import Tracker
 from nskmp_ros.teaching.learning import learn
 from nskmp_ros.teaching.loading import load_demonstrations
 from nskmp_ros.teaching.synthetic import synthetic_handovers, synthetic_offers
+from test.taught import recorded_skill, synthetic_skill
 
 
 class Blind:
@@ -62,6 +63,7 @@ def test_the_follower_goes_round_the_cube_takes_the_box_and_brings_it_back(outco
     assert np.linalg.norm(carried) > 0.3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("offset", [(0, 0.06, 0), (0, 0, -0.05), (-0.07, -0.02, 0)])
 def test_the_box_is_where_the_recorded_taker_went_whatever_the_skill_says(skill, stage, offset):
     (person,) = synthetic_handovers(1, seed=3)
@@ -70,6 +72,7 @@ def test_the_box_is_where_the_recorded_taker_went_whatever_the_skill_says(skill,
     assert outcome.error > 0.035 and not outcome.handed_over and outcome.brought_back is False
 
 
+@pytest.mark.slow
 def test_a_turned_box_is_taken_only_by_a_skill_that_knows_its_orientation():
     people, giver = synthetic_offers(), synthetic_offers(2, seed=1, spread=0.1)[1]
     blind = [replace(each, leader_orientations=None) for each in people]
@@ -85,7 +88,7 @@ def test_the_box_is_brought_back_to_a_start_close_to_the_cube():
     pytest.importorskip("pinocchio")
     from nskmp_ros import arm
 
-    skill = learn(synthetic_offers())
+    skill = synthetic_skill("offers")
     stage, script = set_stage(skill), write_script(skill, synthetic_offers(100, 1, 0.1)[9], 9)
     follower = arm.ArmFollower(skill, arm.Robot(*stage.robot.values()))
     outcome = run_handover(follower, stage, script)
@@ -99,6 +102,7 @@ def test_the_tracker_is_late_and_noisy_as_it_is_told():
     assert np.abs(errors.mean(axis=0)).max() < 3e-4 and errors.std() == pytest.approx(0.002, 0.1)
 
 
+@pytest.mark.slow
 def test_a_trial_is_the_same_every_time(skill, stage, outcome):
     assert run_handover(Follower(skill), stage, write_script(skill)).path == outcome.path
 
@@ -118,6 +122,7 @@ def test_missing_the_box_fails(skill, stage):
     assert outcome.summary()["handover"] == "FAILED"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("heading", "origin", "shift"),
     [
@@ -141,8 +146,9 @@ def test_the_arms_are_placed_for_any_pair_of_people(heading, origin, shift):
     assert outcome.succeeded and outcome.error < 0.002 and outcome.contacts == []
 
 
+@pytest.mark.slow
 def test_real_people_hand_over(data):
-    skill = learn(load_demonstrations(data / "handover" / "five.csv"))
+    skill = recorded_skill(data / "handover" / "five.csv")
     stage = set_stage(skill)
     for seed, person in enumerate(load_demonstrations(data / "handover" / "fifty.csv")[:3]):
         assert run_handover(Follower(skill), stage, write_script(skill, person, seed)).succeeded

@@ -1,19 +1,18 @@
 import pytest
 
-from nskmp_ros import learn
-from nskmp_ros.teaching.synthetic import synthetic_handovers, synthetic_letter, synthetic_pouring
+from test.taught import synthetic_skill
 
 
 @pytest.fixture(scope="session")
 def letter():
-    return learn(synthetic_letter())
+    return synthetic_skill("letter")
 
 
 @pytest.fixture(scope="session")
 def pouring():
-    return learn(synthetic_pouring())
+    return synthetic_skill("pouring")
 
 
 @pytest.fixture(scope="session")
 def handover():
-    return learn(synthetic_handovers())
+    return synthetic_skill("handovers")

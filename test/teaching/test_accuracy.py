@@ -42,6 +42,7 @@ def test_five_handovers_predict_the_other_fifty(handovers):
     assert np.sqrt(np.mean(distances**2)) < 0.058 and distances.max() < 0.25
 
 
+@pytest.mark.sweep(every=8)
 @pytest.mark.parametrize("count", [1, 2, 3, *[5] * 12, 20])
 def test_any_split_of_the_handovers_keeps_up_with_the_lookup(handovers, count, request):
     order = np.random.default_rng(list(request.node.name.encode())).permutation(55)
@@ -62,6 +63,7 @@ def test_timed_tasks_keep_up_with_the_lookup(data, task):
     assert ratio(demonstrations[::2], demonstrations[1::2]) < 1.15
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("task", [*TASKS, "handover/five", "handover/fifty"])
 def test_ordinary_recordings_raise_no_warning(data, task, caplog):
     demonstrations = load_demonstrations(data / f"{task}.csv")

@@ -33,6 +33,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_teaching_guide_makes_a_skill_pictures_and_a_detour(folder):
     skill = load_skill(folder / "pour.npz")
     assert load_skill(folder / "pour_aligned.npz").training.alignment == "dtw"
@@ -43,6 +44,7 @@ def test_the_teaching_guide_makes_a_skill_pictures_and_a_detour(folder):
         assert (folder / name).read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_teaching_guide_ends_with_the_arm_at_the_goal(graph, folder, monkeypatch):  # noqa: F811
     import yaml
     from geometry_msgs.msg import PoseStamped
@@ -55,7 +57,10 @@ def test_the_teaching_guide_ends_with_the_arm_at_the_goal(graph, folder, monkeyp
     *nodes, send_goal = map(shlex.split, blocks("teaching.md", "sh")[-1].splitlines())
     for _, _, _, executable, *arguments in nodes:
         script = f"import sys, nskmp_ros.executables as e; sys.exit(e.{executable}())"
-        graph.spawn(sys.executable, "-c", script, *arguments)
+        clock = ["-p", "use_sim_time:=true"]
+        if executable == "bridge_node":
+            clock += ["-p", "planner_rate:=100"]
+        graph.spawn(sys.executable, "-c", script, *arguments, *clock)
     poses = graph.listen(PoseStamped, "follower/pose", qos_profile_sensor_data)
     statuses = graph.listen(Status, "status")
     graph.wait(lambda: statuses and statuses[-1].state == "idle", "the planner to be ready")

@@ -40,6 +40,7 @@ def test_the_nominal_path_is_smooth_and_has_the_demonstrations_ends(make, caplog
     assert skill.synthetic and not caplog.messages
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("make", [synthetic_handovers, synthetic_letter])
 @pytest.mark.parametrize(("unit", "origin"), [(1000, 0), (1e-3, 0), (1, 5000)])
 def test_the_result_depends_on_neither_unit_nor_origin(make, unit, origin):
@@ -143,6 +144,7 @@ def test_a_leader_that_cannot_tell_what_to_do_is_reported(caplog):
         learn([Demonstration(TIMES, ARC, ("x", "y"), np.ones((120, 2)), ("a", "b"))])
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("spoil", [lambda p: p[::-1], lambda p: p + 0.1, lambda p: p * [-1, 1]])
 @pytest.mark.parametrize("count", [3, 6])
 def test_a_stray_demonstration_is_pointed_out(caplog, spoil, count):

@@ -1,7 +1,7 @@
 """Headless Chromium, kept to this host. The tests and the README's animation share it."""
 
 import shutil
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 _FLAGS = [
     "--use-angle=swiftshader",
@@ -9,6 +9,10 @@ _FLAGS = [
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+_FEWER_FRAMES = """
+window.requestAnimationFrame = (draw) => setTimeout(() => draw(performance.now()), %d);
+window.cancelAnimationFrame = clearTimeout;
+"""
 
 
 def chromium():
@@ -16,13 +20,27 @@ def chromium():
 
 
 @contextmanager
-def opened(url, width=900, height=520):
-    """Yield Playwright's page, once it shows a state. Its `errors` are those of its scripts."""
+def launched():
+    """Yield Playwright's browser. Its pages share the shaders that it has compiled."""
     from playwright.sync_api import sync_playwright
 
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium(), args=_FLAGS)
-        page = browser.new_page(viewport={"width": width, "height": height})
+    with (
+        sync_playwright() as playwright,
+        closing(playwright.chromium.launch(executable_path=chromium(), args=_FLAGS)) as browser,
+    ):
+        yield browser.new_context()
+
+
+@contextmanager
+def opened(browser, url, width=900, height=520, frame_rate=None):
+    """Yield Playwright's page, once it shows a state. Its `errors` are those of its scripts.
+
+    WebGL runs in software, and takes every core unless a `frame_rate` holds it back.
+    """
+    with closing(browser.new_page()) as page:
+        page.set_viewport_size({"width": width, "height": height})
+        if frame_rate:
+            page.add_init_script(_FEWER_FRAMES % (1000 / frame_rate))
         page.set_default_timeout(120_000)
         page.errors = []
         page.on("pageerror", lambda error: page.errors.append(error))
@@ -30,7 +48,4 @@ def opened(url, width=900, height=520):
         page.wait_for_selector("#state")
         # The notice that WebGL runs in software would cover the scene.
         page.add_style_tag(content=".mantine-Notifications-root {display: none}")
-        try:
-            yield page
-        finally:
-            browser.close()
+        yield page

@@ -21,15 +21,21 @@ pytest.importorskip("playwright")
 needs_browser = pytest.mark.skipif(not browser.chromium(), reason="Chromium is not installed")
 
 
+@pytest.fixture(scope="module")
+def chromium():
+    with browser.launched() as launched:
+        yield launched
+
+
 @contextmanager
-def viewing(folder, *words, environment=os.environ):
+def viewing(chromium, folder, *words, environment=os.environ):
     command = [sys.executable, "-m", "nskmp_ros", "view", "--port", "0", *words]
     process = Process(command, environment, folder / "view.log", 600)
     try:
         wait_until(lambda: "open http" in process.output or not process.running, "the page", 180)
         assert process.running, process.output
         url = re.search(r"http://127\.0\.0\.1:\d+", process.output)[0]
-        with browser.opened(url) as page:
+        with browser.opened(chromium, url, frame_rate=1) as page:
             yield page
             assert not page.errors
         assert process.stop() == 0 and "Traceback" not in process.output
@@ -48,14 +54,14 @@ def obstacle(red, green, blue):
 
 
 def until(page, condition):
-    wait_until(condition, lambda: page.inner_text("body"), 60)
+    wait_until(condition, lambda: page.inner_text("body"))
 
 
 @needs_browser
-def test_things_are_added_dragged_and_removed_and_names_stay_text(tmp_path):
+def test_things_are_added_dragged_and_removed_and_names_stay_text(chromium, tmp_path):
     name = "<img src=x onerror=alert(1)>**{a}**.npz"
     skill("handovers").save(tmp_path / name)
-    with viewing(tmp_path, tmp_path / name) as page:
+    with viewing(chromium, tmp_path, tmp_path / name) as page:
         assert name in page.inner_text("body") and not page.query_selector("img[src=x]")
         assert page.inner_text("#state") == "following" and len(pixels(page, obstacle)) < 100
         page.get_by_role("button", name="Add a ball").click()
@@ -75,10 +81,11 @@ def test_things_are_added_dragged_and_removed_and_names_stay_text(tmp_path):
         assert "from its demonstrated path" in page.inner_text("#detail")
 
 
+@pytest.mark.slow
 @needs_browser
-def test_with_no_arguments_it_shows_the_synthetic_handover_and_its_robot(tmp_path):
+def test_with_no_arguments_it_shows_the_synthetic_handover_and_its_robot(chromium, tmp_path):
     pytest.importorskip("pinocchio")
-    with viewing(tmp_path) as page:
+    with viewing(chromium, tmp_path) as page:
         assert "a handover (synthetic)" in page.inner_text("body")
         until(
             page, lambda: len(pixels(page, lambda r, g, b: (r < 110) & (g < 110) & (b < 110))) > 200
@@ -86,13 +93,14 @@ def test_with_no_arguments_it_shows_the_synthetic_handover_and_its_robot(tmp_pat
         assert len(pixels(page, lambda r, g, b: (r > 200) & (r > g + 50) & (g > b + 50))) > 100
 
 
+@pytest.mark.slow
 @needs_browser
-def test_a_bag_is_played_with_a_slider(tmp_path):
+def test_a_bag_is_played_with_a_slider(chromium, tmp_path):
     events = [
         each for each in bags.handover() if not 150 < each[0] < 250 or each[1] != "/leader/pose"
     ]
     bags.skill().save(file := tmp_path / "skill.npz")
-    with viewing(tmp_path, file, bags.write(tmp_path / "bag", events)) as page:
+    with viewing(chromium, tmp_path, file, bags.write(tmp_path / "bag", events)) as page:
         page.get_by_role("checkbox").uncheck()
         for time, state in (("2.3", "holding: leader_stale"), ("3.4", "following")):
             page.locator("input[inputmode]").fill(time)
@@ -100,8 +108,9 @@ def test_a_bag_is_played_with_a_slider(tmp_path):
         assert len(pixels(page, obstacle)) > 300
 
 
+@pytest.mark.slow
 @needs_browser
-def test_a_running_planner_is_watched_and_never_commanded(tmp_path):
+def test_a_running_planner_is_watched_and_never_commanded(chromium, tmp_path):
     pytest.importorskip("nskmp_interfaces.msg")
     from test.nodes.planner.rig import Rig, along, ball
 
@@ -111,7 +120,7 @@ def test_a_running_planner_is_watched_and_never_commanded(tmp_path):
             graph, skill("handovers"), file, "left", leader_timeout=60.0, follower_timeout=60.0
         ).ready()
         with viewing(
-            tmp_path, "--watch", "--namespace", "left", environment=graph.environment
+            chromium, tmp_path, "--watch", "--namespace", "left", environment=graph.environment
         ) as page:
             rig.put(ball(along(rig.nominal, 0.5), 0.04), count=1)
             assert rig.trigger("pause").success
@@ -133,3 +142,22 @@ def test_bad_input_is_one_line(capsys, words, cause):
     assert main(["view", *words]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+def test_a_bag_is_played_to_the_page(tmp_path, monkeypatch):
+    from nskmp_ros.viewer.page import Page
+
+    shown, show = [], Page.show
+
+    def record(page, snapshot):
+        show(page, snapshot)
+        shown.append(snapshot)
+        assert len(shown) < 1000
+        if snapshot.obstacles and snapshot.tip[0] < bags.skill().positions()[30, 0]:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Page, "show", record)
+    bags.skill().save(file := tmp_path / "skill.npz")
+    bag = bags.write(tmp_path / "bag", bags.handover())
+    assert main(["view", str(file), str(bag), "--port", "0"]) == 0
+    assert shown[-1].state == "following" and shown[-1].hand is not None

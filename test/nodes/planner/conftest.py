@@ -2,9 +2,8 @@ from typing import NamedTuple
 
 import pytest
 
-from nskmp_ros.teaching import synthetic
-from nskmp_ros.teaching.learning import learn
 from test.nodes.ros import Graph
+from test.taught import synthetic_skill
 
 pytest.importorskip("rclpy")
 pytest.importorskip("nskmp_interfaces.msg")
@@ -15,32 +14,46 @@ class Saved(NamedTuple):
     file: object
 
 
-def _saved(folders, demonstrations):
-    skill, file = learn(demonstrations, meet=False), folders.mktemp("skill") / "skill.npz"
+def _saved(folders, name):
+    skill, file = synthetic_skill(name, False), folders.mktemp("skill") / "skill.npz"
     skill.save(file)
     return Saved(skill, file)
 
 
 @pytest.fixture(scope="session")
 def handover(tmp_path_factory):
-    return _saved(tmp_path_factory, synthetic.synthetic_handovers())
+    return _saved(tmp_path_factory, "handovers")
 
 
 @pytest.fixture(scope="session")
 def pouring(tmp_path_factory):
-    return _saved(tmp_path_factory, synthetic.synthetic_pouring())
+    return _saved(tmp_path_factory, "pouring")
 
 
 @pytest.fixture(scope="session")
 def letter(tmp_path_factory):
-    return _saved(tmp_path_factory, synthetic.synthetic_letter())
+    return _saved(tmp_path_factory, "letter")
+
+
+@pytest.fixture
+def graph(tmp_path):
+    """A private graph on simulated time."""
+    with Graph(tmp_path, is_simulated=True) as graph:
+        yield graph
+
+
+@pytest.fixture
+def plain_graph(tmp_path):
+    """One that publishes no clock: it runs on the bridge's, or on real time."""
+    with Graph(tmp_path) as graph:
+        yield graph
 
 
 @pytest.fixture(scope="module")
 def shared_rig(tmp_path_factory, handover):
     from test.nodes.planner.rig import Rig
 
-    with Graph(tmp_path_factory.mktemp("graph")) as graph:
+    with Graph(tmp_path_factory.mktemp("graph"), is_simulated=True) as graph:
         yield Rig(graph, *handover).ready()
 
 

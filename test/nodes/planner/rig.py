@@ -1,7 +1,5 @@
 """A planner with the world around it: a leader, and a robot that goes where it is told."""
 
-import time
-
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, Vector3
@@ -92,20 +90,31 @@ class Rig:
         self.graph, self.skill, self.namespace = graph, skill, namespace
         self.values = {"skill": file, **values}
         self.nominal = np.pad(skill.positions(), ((0, 0), (0, 3 - skill.positions().shape[1])))
-        self.clock, self.process = time.time, None
-        self.targets = graph.listen(PoseStamped, self.name("follower/target"), 1000)
+        self.clock, self.process = graph.now, None
+        self._pacer = graph.clock and graph.clock.pacer()
+        self.targets = graph.listen(
+            PoseStamped, self.name("follower/target"), 1000, self._on_target
+        )
         self._take_places()
-        self.statuses = graph.listen(Status, self.name("status"), HISTORY)
+        self.statuses = graph.listen(Status, self.name("status"), HISTORY, self._on_status)
         self.diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
         self._leader, self._robot = (
             graph.publisher(PoseStamped, self.name(topic), qos_profile_sensor_data, matched=0)
             for topic in ("leader/pose", "follower/pose")
         )
         self.obstacles = graph.publisher(MarkerArray, self.name("obstacles"), obstacle_qos, 0)
-        self._last_beat, self._beats = time.monotonic(), 0
-        graph.inside(graph.node.create_timer, 0.02, self._beat)
+        self._last_beat, self._beats = graph.now(), 0
+        graph.every(0.02, self._beat)
         if start:
             self.start()
+
+    def _on_target(self, target):
+        if self._pacer:
+            self._pacer.hear_target(target)
+
+    def _on_status(self, status):
+        if self._pacer:
+            self._pacer.hear_status(status)
 
     def _take_places(self):
         self.phase = self.destination = 0.0
@@ -154,6 +163,13 @@ class Rig:
         values = {**PATIENT, **self.values}
         self.process = self.graph.start("planner", self.namespace, **options, **values)
 
+    def kill(self):
+        """End the planner's process, with no warning."""
+        self.process.kill()
+        self.process = None
+        if self._pacer:
+            self._pacer.forget()
+
     def ready(self):
         """Wait until the planner commands and listens for obstacles."""
         self.wait(lambda: self.obstacles.get_subscription_count() and self.targets, "targets")
@@ -161,8 +177,8 @@ class Rig:
         return self
 
     def _beat(self):
-        elapsed, self._last_beat = time.monotonic() - self._last_beat, time.monotonic()
-        stride = self.pace * min(elapsed, 0.04)
+        elapsed, self._last_beat = self.clock() - self._last_beat, self.clock()
+        stride = self.pace * np.clip(elapsed, 0.0, 0.04)
         self.phase += float(np.clip(self.destination - self.phase, -stride, stride))
         if self.leader_speaks:
             leader = along(self.skill.inputs, self.phase) + self.leader_offset
@@ -258,7 +274,10 @@ class Rig:
         """Set parameters together, and return the result."""
         parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
         service = self.name("planner/set_parameters_atomically")
-        return self.graph.call(SetParametersAtomically, service, parameters=parameters).result
+        result = self.graph.call(SetParametersAtomically, service, parameters=parameters).result
+        if self._pacer and result.successful and "rate" in values:
+            self._pacer.period = 1 / values["rate"]
+        return result
 
     def transition(self, label):
         """Ask for a lifecycle transition, and return whether it succeeded."""

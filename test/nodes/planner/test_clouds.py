@@ -24,13 +24,14 @@ def cloud(points, width, height):
 
 
 def show(rig, publisher, message, condition):
-    camera = rig.graph.inside(rig.graph.node.create_timer, 0.2, lambda: publisher.publish(message))
+    camera = rig.graph.every(0.2, lambda: publisher.publish(message))
     try:
         rig.wait(condition, "the cloud's effect")
     finally:
         camera.cancel()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("qos", "size"), [(RELIABLE, (640, 480)), (NEWEST, (40, 30))])
 def test_a_cloud_is_avoided(rig, qos, size):
     directions = np.random.default_rng(0).normal(size=(1000, 3))

@@ -14,7 +14,7 @@ Result = Execute.Result
 
 @pytest.fixture(scope="module")
 def shared_rig(tmp_path_factory, pouring):
-    with Graph(tmp_path_factory.mktemp("graph")) as graph:
+    with Graph(tmp_path_factory.mktemp("graph"), is_simulated=True) as graph:
         yield Rig(graph, *pouring).ready()
 
 

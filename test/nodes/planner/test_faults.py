@@ -19,6 +19,7 @@ def test_targets_start_at_the_robot_and_follow_the_leader(rig):
     assert_smooth(rig.targets)
 
 
+@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(
     ("reason", "fault", "cure"),
     [
@@ -50,6 +51,7 @@ def test_a_leader_that_jumps(rig):
     assert_smooth(rig.targets)
 
 
+@pytest.mark.slow
 def test_a_leader_that_stops_half_way_and_goes_back(rig):
     rig.walk(0.5)
     rig.wait(lambda: np.ptp(positions(rig.ticks(10)), axis=0).max() < 1e-4, "rest")
@@ -80,6 +82,7 @@ def test_an_obstacle_on_the_way_is_avoided_and_the_path_relaxes_when_it_leaves(r
     assert_smooth(rig.targets)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("reason", "phase"), [("start_in_collision", 0.0), ("goal_in_collision", 1.0)]
 )
@@ -124,12 +127,13 @@ def test_an_obstacle_source_that_goes_silent(rig):
     assert rig.set(obstacle_timeout=0.3).successful
     rig.destination = 1.0
     rig.expect_hold("obstacles_stale")
-    heartbeat = rig.graph.inside(rig.graph.node.create_timer, 0.05, rig.put)
+    heartbeat = rig.graph.every(0.05, rig.put)
     rig.walk()
     heartbeat.cancel()
     assert_smooth(rig.targets)
 
 
+@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(
     ("reason", "detail", "marker"),
     [
@@ -188,6 +192,7 @@ def test_the_robot_brakes_before_a_huge_message_is_read(rig):
     assert_smooth(rig.targets)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("topic", ["leader/pose", "follower/pose"])
 def test_poses_that_are_cut_short_do_no_harm(rig, topic):
     publisher = rig.graph.publisher(PoseStamped, topic)

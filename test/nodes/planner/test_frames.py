@@ -1,6 +1,5 @@
 """Other frames: through TF where tf2_msgs is installed, and refused by name elsewhere."""
 
-import time
 from importlib.util import find_spec
 
 import numpy as np
@@ -60,11 +59,7 @@ def test_targets_and_markers_in_the_robots_base_frame(graph, handover):
 @needs_tf
 def test_a_leader_in_a_frame_that_stops_being_published(rig):
     publisher = rig.graph.publisher(type(transform("mocap")), "/tf")
-    broadcast = rig.graph.inside(
-        rig.graph.node.create_timer,
-        0.02,
-        lambda: publisher.publish(transform("mocap", rig.clock())),
-    )
+    broadcast = rig.graph.every(0.02, lambda: publisher.publish(transform("mocap", rig.clock())))
     rig.graph.inside(vars(rig).update, {"leader_frame": "mocap", "leader_offset": -ORIGIN})
     rig.walk(0.5)
     broadcast.cancel()
@@ -85,13 +80,13 @@ def test_the_leader_and_the_goal_may_be_frames(graph, handover, pouring):
 
     def broadcast():
         for name, place in places.items():
-            message = transform(name, time.time(), pouring.skill.orientations()[-1])
+            message = transform(name, graph.now(), pouring.skill.orientations()[-1])
             message.transforms[0].transform.translation = Vector3(
                 **dict(zip("xyz", place.tolist()))
             )
             publisher.publish(message)
 
-    graph.inside(graph.node.create_timer, 0.02, broadcast)
+    graph.every(0.02, broadcast)
     left = Rig(graph, *handover, "left", leader_frame="hand", transform_timeout=5.0)
     left.leader_speaks = False
     left.ready().reach(handover.skill.positions([places["hand"]])[0])

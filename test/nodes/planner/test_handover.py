@@ -9,11 +9,10 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from nskmp_interfaces.action import Execute, Handover
-from nskmp_ros import learn
 from nskmp_ros.nodes.conversions import to_pose, to_pose_stamped
 from nskmp_ros.nodes.qos import LATCHED
-from nskmp_ros.teaching.synthetic import synthetic_handovers
 from test.nodes.planner.rig import Rig
+from test.taught import synthetic_skill
 
 Goal, Result = Handover.Goal, Handover.Result
 
@@ -24,7 +23,7 @@ class Fingers:
     def __init__(self, graph):
         self.commands = graph.listen(Float64MultiArray, "gripper_positions")
         self._states = graph.publisher(JointState, "joint_states", matched=0)
-        graph.inside(graph.node.create_timer, 0.02, self._report)
+        graph.every(0.02, self._report)
 
     @property
     def position(self):
@@ -35,7 +34,7 @@ class Fingers:
 
 
 def test_it_takes_refuses_is_preempted_and_cancelled_and_gives(graph, tmp_path):
-    (skill := learn(synthetic_handovers())).save(file := tmp_path / "skill.npz")
+    (skill := synthetic_skill("handovers")).save(file := tmp_path / "skill.npz")
     gripper = {"gripper.joint": "finger", "gripper.time": 0.4}
     rig = Rig(graph, skill, file, autofollow=False, **gripper).ready()
     client, stages = graph.action(Handover, "handover"), []
@@ -87,13 +86,11 @@ def test_a_timed_skill_ends_at_a_goal_that_was_latched_before_the_planner_began(
 def test_body_points_hold_the_robot_while_they_are_near_or_missing(graph, handover):
     rig = Rig(graph, *handover, person_timeout=1.0).ready()
     people, points = graph.publisher(PoseArray, "person"), [to_pose(rig.robot + (0, 0, 0.2))]
-    timer = graph.inside(
-        graph.node.create_timer, 0.03, lambda: people.publish(PoseArray(poses=points[:]))
-    )
+    timer = graph.every(0.03, lambda: people.publish(PoseArray(poses=points[:])))
     rig.expect_hold("person_near", "0.10 m")
     points.clear()
     rig.expect("none")
-    graph.inside(timer.cancel)
+    timer.cancel()
     rig.expect_hold("person_unknown")
 
 
@@ -107,7 +104,7 @@ def test_the_gripper_may_be_an_action_of_control_msgs(graph, tmp_path):
         return kind.Result()
 
     graph.inside(ActionServer, graph.node, kind, "grip", serve)
-    (skill := learn(synthetic_handovers())).save(file := tmp_path / "skill.npz")
+    (skill := synthetic_skill("handovers")).save(file := tmp_path / "skill.npz")
     gripper = {"gripper.action": "grip", "gripper.max_effort": 20.0, "gripper.time": 0.2}
     rig = Rig(graph, skill, file, autofollow=False, **gripper).ready()
     rig.wait(lambda: graph.node.count_subscribers("grip/_action/status"), "the client")

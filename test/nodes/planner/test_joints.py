@@ -1,7 +1,5 @@
 """The planner's joint outputs, with an arm that goes where `joint_positions` says."""
 
-import time
-
 import numpy as np
 import pytest
 from sensor_msgs.msg import JointState
@@ -28,7 +26,8 @@ class Arm:
         self.positions = graph.listen(Float64MultiArray, "joint_positions")
         self.trajectories = graph.listen(JointTrajectory, "joint_trajectory")
         self._states = graph.publisher(JointState, "joint_states", matched=0)
-        graph.inside(graph.node.create_timer, 0.01, self._report)
+        self._now = graph.now
+        graph.every(0.01, self._report)
         self.rig = Rig(graph, *handover, **given, **values)
 
     @property
@@ -37,7 +36,7 @@ class Arm:
 
     def _report(self):
         state = JointState(name=self.robot.joint_names, position=self.joints.tolist())
-        state.header, state.velocity = to_header(time.time() + self.offset, ""), [0.2] * 7
+        state.header, state.velocity = to_header(self._now() + self.offset, ""), [0.2] * 7
         self._states.publish(state)
         self._states.publish(JointState(header=to_header(5.0, ""), name=["jaw"], position=[0.0]))
 
@@ -46,6 +45,7 @@ def untimed(trajectories):
     return [each for each in list(trajectories) if not to_seconds(each.header.stamp)]
 
 
+@pytest.mark.slow
 def test_an_arm_on_another_clock_is_never_set_off(graph, handover):
     arm = Arm(graph, handover, offset=-3600.0)
     arm.rig.destination = 1.0

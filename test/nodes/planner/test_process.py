@@ -1,6 +1,5 @@
 """Starting, ending and restarting the planner, and its lifecycle."""
 
-import itertools
 import signal
 import sys
 from dataclasses import replace
@@ -8,13 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
-from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
 from nskmp_interfaces.action import Execute, Replan
-from nskmp_ros.nodes.conversions import to_time
 from nskmp_ros.nodes.qos import LATCHED
 from test.nodes.planner.rig import Rig, along, assert_smooth, ball, clearance, positions, stamps
+from test.nodes.ros import wait_until
 
 
 def assert_at_rest(targets):
@@ -45,10 +43,10 @@ def test_the_lifecycle_gates_everything(graph, handover, tmp_path):
     assert rig.transition("activate")
     rig.ready().set_off()
     assert rig.transition("deactivate")
-    replied = rig.clock()
     rig.expect("inactive")
-    rig.beats(10)
-    assert stamps(rig.targets)[-1] <= replied
+    count = len(rig.targets)
+    rig.beats(25)
+    assert len(rig.targets) == count
     assert_at_rest(rig.targets)
     assert_smooth(rig.targets)
 
@@ -64,6 +62,7 @@ def test_the_lifecycle_gates_everything(graph, handover, tmp_path):
     assert "Traceback" not in rig.process.output
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_brakes_ends_goals_and_gives_status_0(graph, pouring, number):
     rig, feedback = Rig(graph, *pouring).ready(), []
@@ -83,8 +82,7 @@ def test_a_killed_planner_restarts_from_the_robot_and_knows_latched_obstacles(gr
     center = along(rig.nominal, 0.7)
     rig.put(ball(center, 0.03), count=1)
     rig.set_off(0.3)
-    rig.process.kill()
-    rig.process = None
+    rig.kill()
     rig.beats(5)
     rig.statuses.clear()
     rig.robot_speaks, known = False, len(rig.targets)
@@ -99,6 +97,7 @@ def test_a_killed_planner_restarts_from_the_robot_and_knows_latched_obstacles(gr
     assert_smooth(rig.targets[known:])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("count", [1, 0])
 def test_the_first_move_waits_for_a_latched_publisher(graph, handover, count):
     rig = Rig(graph, *handover, obstacle_qos=LATCHED, start=False)
@@ -112,17 +111,12 @@ def test_the_first_move_waits_for_a_latched_publisher(graph, handover, count):
 
 
 def test_time_jumps_backwards(graph, handover):
-    rig = Rig(graph, *handover, use_sim_time=True)
-    rig.expect("robot_unknown", "/clock")
-    clock, ticks, start = graph.publisher(Clock, "/clock"), itertools.count(), [1000.0]
-
-    def tick():
-        clock.publish(Clock(clock=to_time(start[0] + 0.01 * next(ticks))))
-
-    graph.inside(graph.node.create_timer, 0.01, tick)
+    rig = Rig(graph, *handover)
+    wait_until(lambda: "/clock is silent" in rig.status.detail)  # Only the graph's waits tick.
+    assert rig.status.reason == "robot_unknown"
     rig.ready().pace = 0.3
     rig.set_off()
-    start[0] = 500.0
+    graph.clock.offset = -500.0
     rig.wait(lambda: "time_jumped" in {status.reason for status in rig.statuses}, "the jump")
     rig.wait(lambda: "time_jumped" in str(rig.diagnostics), "the jump on /diagnostics")
     rig.walk()
@@ -132,6 +126,7 @@ def test_time_jumps_backwards(graph, handover):
     assert_smooth(rig.targets[jump:])
 
 
+@pytest.mark.slow
 def test_two_namespaces_do_not_disturb_each_other(graph, handover):
     strays = graph.listen(PoseStamped, "/follower/target")
     left, right = (Rig(graph, *handover, name) for name in ("left", "right"))
@@ -148,7 +143,11 @@ def test_two_namespaces_do_not_disturb_each_other(graph, handover):
     assert not strays
 
 
-def test_a_bad_start_is_one_line_and_status_2(graph, handover, tmp_path):
+@pytest.mark.sweep
+@pytest.mark.parametrize(
+    "cause", ["'mocap'", "parameter skill", "missing.npz", "max_speed", "robot and tip"]
+)
+def test_a_bad_start_is_one_line_and_status_2(graph, handover, tmp_path, cause):
     elsewhere, file = tmp_path / "elsewhere.npz", handover.file
     replace(handover.skill, frame="mocap").save(elsewhere)
     cases = {
@@ -158,11 +157,10 @@ def test_a_bad_start_is_one_line_and_status_2(graph, handover, tmp_path):
         "max_speed": {"skill": file, "max_speed": -1},
         "robot and tip": {"skill": file, "tip": "hand"},
     }
-    processes = {cause: graph.start("planner", **values) for cause, values in cases.items()}
-    for cause, process in processes.items():
-        assert process.wait() == 2
-        (line,) = process.output.splitlines()
-        assert line.startswith("planner_node: ") and cause in line
+    process = graph.start("planner", **cases[cause])
+    assert process.wait() == 2
+    (line,) = process.output.splitlines()
+    assert line.startswith("planner_node: ") and cause in line
 
 
 def test_missing_interfaces_get_the_command_that_builds_them(graph):

@@ -39,6 +39,7 @@ def test_an_empty_goal_plans_round_the_known_obstacles(rig, client):
     assert path[[0, -1]] == pytest.approx(rig.nominal[[0, -1]], abs=0.01)
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("solver", ["direct", "tpe"])
 @pytest.mark.parametrize("dry_run", [False, True])
 def test_a_plan_round_a_goals_obstacle_is_followed_unless_dry(rig, client, solver, dry_run):

@@ -8,6 +8,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from nskmp_interfaces.srv import LoadSkill
 from nskmp_ros.nodes.conversions import from_point, to_duration
 from nskmp_ros.nodes.qos import LATCHED, NEWEST
+from nskmp_ros.nodes.watcher import Watcher
 from nskmp_ros.share import share_folder
 from test.nodes.planner.rig import along, assert_smooth, ball, clearance, positions, stamps
 
@@ -177,3 +178,19 @@ def test_the_rviz_layout_shows_topics_that_the_planner_has(shared_rig):
     for display in displays:
         (kind,) = topics["/" + display["Topic"]["Value"]]
         assert kind.rpartition("/")[2].startswith(display["Class"].rpartition("/")[2])
+
+
+def test_the_viewers_watcher_sees_the_planner_and_commands_nothing(rig, handover, monkeypatch):
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(rig.graph.domain))
+    with Watcher("", {}, {}) as watcher:
+        assert watcher.values["skill"] == str(handover.file) and rig.trigger("pause").success
+
+        def seen():
+            rig.put(ball((0, 0, 5), 0.1))
+            snapshot = watcher.advance(0.0)
+            return snapshot.reason == "paused" and snapshot.obstacles and snapshot.tip is not None
+
+        rig.wait(seen, "the pause, the ball and the tip")
+        assert watcher.advance(0.0).tip == pytest.approx(rig.nominal[0], abs=0.005)
+        published = rig.graph.node.get_publisher_names_and_types_by_node("viewer", "/")
+        assert {name for name, _ in published} <= {"/parameter_events"}

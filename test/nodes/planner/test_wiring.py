@@ -31,6 +31,7 @@ except BaseException:
 """
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("kind", "topic", "reason"),
     [
@@ -55,6 +56,7 @@ def test_a_leader_of_a_wrong_type_is_named_in_the_hold_and_the_log(rig):
     stranger.stop()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", [PointStamped, Odometry])
 def test_the_leader_is_heard_in_the_type_that_is_published(graph, handover, kind):
     rig = Rig(graph, *handover, start=False)
@@ -66,7 +68,7 @@ def test_the_leader_is_heard_in_the_type_that_is_published(graph, handover, kind
     else:
         message.point = to_point(place)
     leader = graph.publisher(kind, "leader/pose", matched=0)
-    graph.inside(graph.node.create_timer, 0.02, lambda: leader.publish(message))
+    graph.every(0.02, lambda: leader.publish(message))
     rig.start()
     rig.ready().reach(handover.skill.positions([place])[0])
 
@@ -111,7 +113,8 @@ def test_ctrl_c_while_it_starts_is_quiet(graph, handover, seconds):
     assert process.stop(signal.SIGINT) == 0 and "Traceback" not in process.output
 
 
-def test_the_robot_comes_from_its_topic_and_the_bridge_simulates_it(graph, tmp_path):
+def test_the_robot_comes_from_its_topic_and_the_bridge_simulates_it(plain_graph, tmp_path):
+    graph = plain_graph
     pytest.importorskip("pinocchio")
     from nskmp_interfaces.action import Execute
     from test.arm.arms import GANTRY, skill
@@ -123,9 +126,10 @@ def test_the_robot_comes_from_its_topic_and_the_bridge_simulates_it(graph, tmp_p
     (urdf := tmp_path / "my arm.urdf").write_text(strong)
     script = "from nskmp_ros.executables import bridge_node as main; raise SystemExit(main())"
     words = ["control:=joints", "camera.rate:=1", "camera.width:=40", "camera.height:=30"]
+    words += ["use_sim_time:=true", "planner_rate:=100"]
     words = ["--ros-args", "-r", "cloud:=depth", *(w for each in words for w in ("-p", each))]
     graph.spawn(sys.executable, "-c", script, "--robot", urdf, "--tip", "point", *words)
-    graph.start("planner", skill=file, tip="point", follower_timeout=2.0)
+    graph.start("planner", skill=file, tip="point", use_sim_time=True)
     poses = graph.listen(PoseStamped, "follower/pose")
     graph.wait(lambda: statuses and statuses[-1].state == "idle", "the planner")
     goal = graph.result(
@@ -138,6 +142,7 @@ def test_the_robot_comes_from_its_topic_and_the_bridge_simulates_it(graph, tmp_p
         ),
         "the tip",
     )
+    graph.wait(lambda: clouds, "a cloud")
     heights = np.frombuffer(clouds[-1].data, "<f4").reshape(30, 40, 3)[..., 2]
     assert np.nanmin(heights) == pytest.approx(-0.12, abs=0.02) and np.nanmax(heights) > 0.3
 

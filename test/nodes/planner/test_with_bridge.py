@@ -17,11 +17,15 @@ from nskmp_interfaces.msg import Contacts
 from nskmp_ros.nodes.conversions import to_seconds
 from nskmp_ros.nodes.qos import NEWEST
 from test.nodes.planner.rig import Rig, along, assert_smooth, ball, clearance, positions
+from test.nodes.ros import IN_LOCKSTEP
 
 pytest.importorskip("pybullet")
 
 
-def test_the_bridge_is_killed_and_restarted(graph, handover):
+@pytest.mark.slow
+def test_the_bridge_is_killed_and_restarted(plain_graph, handover):
+    """In real time, which goes on while the robot is gone."""
+    graph = plain_graph
     rig, poses = (
         Rig(graph, *handover, start=False),
         # A pose that this process missed would look like a leap.
@@ -46,11 +50,12 @@ def test_the_bridge_is_killed_and_restarted(graph, handover):
     assert (bridge.stop(), rig.process.stop()) == (0, 0)
 
 
-def test_the_whole_arm_is_driven_by_joint_trajectories(graph, pouring):
+def test_the_whole_arm_is_driven_by_joint_trajectories(plain_graph, pouring):
     from nskmp_ros.sim.stage import set_stage
 
     pytest.importorskip("pinocchio")
-    rig = Rig(graph, *pouring, start=False, margin=0.005, **set_stage(pouring.skill).robot)
+    graph, arm = plain_graph, set_stage(pouring.skill).robot
+    rig = Rig(graph, *pouring, start=False, margin=0.005, use_sim_time=True, **arm)
     rig.robot_speaks = False
     rig.start()
     rig.expect("robot_unknown")
@@ -59,7 +64,7 @@ def test_the_whole_arm_is_driven_by_joint_trajectories(graph, pouring):
         graph.listen(PoseStamped, "follower/pose", NEWEST),
         graph.listen(Contacts, "contacts"),
     )
-    bridge = graph.start("bridge", skill=pouring.file, control="joints")
+    bridge = graph.start("bridge", skill=pouring.file, control="joints", **IN_LOCKSTEP)
     center = along(rig.nominal, 0.42) - (0.0, 0.0, 0.015)
     rig.ready().put(ball(center, 0.02), count=1)
     assert clearance(rig.nominal, center, 0.02) < 0
@@ -79,6 +84,7 @@ def test_the_whole_arm_is_driven_by_joint_trajectories(graph, pouring):
         assert not any(trajectory.points[-1].velocities)
 
 
+@pytest.mark.slow
 def test_the_link_between_two_hosts_is_cut_and_restored(handover, tmp_path):
     if not all(map(shutil.which, ("ip", "nsenter", "unshare"))):
         pytest.skip("network namespaces need iproute2 and util-linux")

@@ -1,0 +1,18 @@
+"""Skills that tests share. Each is learned once a process, and none is ever changed."""
+
+from functools import cache
+
+from nskmp_ros import learn, load_demonstrations
+from nskmp_ros.teaching import synthetic
+
+
+@cache
+def synthetic_skill(name, meet=None):
+    """Return what `learn` makes of `synthetic_<name>()`."""
+    return learn(getattr(synthetic, f"synthetic_{name}")(), meet=meet)
+
+
+@cache
+def recorded_skill(file):
+    """Return what `learn` makes of a file of recordings."""
+    return learn(load_demonstrations(file))
