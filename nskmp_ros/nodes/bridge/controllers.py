@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from trajectory_msgs.msg import JointTrajectory
 
@@ -45,18 +47,22 @@ class JointController:
 
     Args:
         measure: Returns the joint state as the sensors report it.
-        lag: The time constant with which the arm follows the trajectory, in seconds.
+        values: The bridge's parameters, of which some may change at any time.
     """
 
     message, topic = JointTrajectory, "joint_trajectory"
 
     def __init__(
-        self, arm: SimulatedArm, measure: Callable[[], tuple[Array, ...]], lag: float
+        self, arm: SimulatedArm, measure: Callable[[], tuple[Array, ...]], values: Mapping[str, Any]
     ) -> None:
         self._arm, self._trajectory = arm, Trajectory.resting(arm.joints)
-        self._measure, self._lag, self._lagged = measure, lag, arm.joints
+        self._measure, self._values, self._lagged = measure, values, arm.joints
+        # The trajectory has its own clock, which was at `_played` when the bridge's was `_now`.
+        self._played = self._now = 0.0
 
     def accept(self, now: float, trajectory: JointTrajectory) -> None:
+        if not self._values["controller_active"]:
+            return
         points = [
             Waypoint(
                 to_seconds(point.time_from_start),
@@ -73,14 +79,27 @@ class JointController:
         self._trajectory = Trajectory.received(
             now, (positions, velocities), trajectory.joint_names, points, start, joints
         )
+        self._played = self._now = now  # However far speed scaling had set it back.
 
     def is_near(self, now: float) -> bool:
         # A little ahead, since a trajectory may lead on from where the arm is.
         return math.dist(self._trajectory.sample(now + 0.05)[0], self._arm.joints) < 0.05
 
     def drive(self, now: float) -> None:
-        here, there = (self._trajectory.sample(time)[0] for time in (now, now + PERIOD))
-        if self._lag:
+        values, joints = self._values, self._arm.joints
+        scaling = values["speed_scaling"] / 100
+        self._played += (now - self._now) * scaling
+        self._now = now
+        here = self._trajectory.sample(self._played)[0]
+        there = self._trajectory.sample(self._played + PERIOD * scaling)[0]
+        is_playing = self._played < self._trajectory.times[-1]
+        is_astray = is_playing and 0 < values["path_tolerance"] < np.abs(here - joints).max()
+        if is_astray or not values["controller_active"]:
+            self._trajectory = Trajectory.resting(joints)
+            here = there = self._lagged = joints
+        if values["protective_stop"]:
+            here = there = self._lagged = joints
+        elif lag := values["lag"]:
             here = self._lagged
-            self._lagged = there = here + (there - here) * PERIOD / (self._lag + PERIOD)
+            self._lagged = there = here + (there - here) * PERIOD / (lag + PERIOD)
         self._arm.track(here, (there - here) / PERIOD)

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import ColorRGBA, Float64MultiArray
+from std_msgs.msg import ColorRGBA, Float64, Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from nskmp_interfaces.msg import Contact, Contacts
@@ -62,7 +62,7 @@ class BridgeNode(Node):
         self._controller = (
             PoseController(arm, self._frame)
             if values["control"] == "pose"
-            else JointController(arm, self._measure, values["lag"])
+            else JointController(arm, self._measure, values)
         )
         self._home, self._first_command, self._engaged = arm.joints, math.inf, False
         self._book = MarkerBook(self._frame)
@@ -72,6 +72,7 @@ class BridgeNode(Node):
         self._pose = self.create_publisher(PoseStamped, "follower/pose", qos.RELIABLE)
         self._joints = self.create_publisher(JointState, "joint_states", qos.RELIABLE)
         self._contacts = self.create_publisher(Contacts, "contacts", qos.RELIABLE)
+        self._scaling = self.create_publisher(Float64, "speed_scaling", qos.RELIABLE)
         self._simulated_clock = None
         if self.get_parameter("use_sim_time").value:
             self._simulated_clock = self.create_publisher(Clock, "/clock", qos.RELIABLE)
@@ -88,11 +89,13 @@ class BridgeNode(Node):
         self.create_subscription(Float64MultiArray, "gripper_positions", self._on_grip, 1)
         self.create_subscription(JointState, "extras", self._on_extras, 1)
         self._lockstep: Lockstep | None = None
+        self._has_planner = False
         # The time of the last state that was published, and the contacts of one that has to wait.
         self._published = 0.0
         self._unpublished: list[Any] | None = None
         if self._simulated_clock and values["planner_rate"]:
             self._lockstep = Lockstep(values["planner_rate"])
+        if self._lockstep or self._handover:
             self.create_subscription(PoseStamped, "follower/target", self._on_answer, 1)
         steady_timer(self, PERIOD, self._tick)
         steady_timer(self, 0.5, self._keep_house)
@@ -126,8 +129,10 @@ class BridgeNode(Node):
             self._first_command = min(self._first_command, self._now())
 
     def _on_answer(self, target: PoseStamped) -> None:
-        assert self._lockstep
-        self._lockstep.hear(conversions.to_seconds(target.header.stamp), self._published)
+        """Hear that a planner is there. An idle one sends targets, and no joint commands."""
+        self._has_planner = True
+        if self._lockstep:
+            self._lockstep.hear(conversions.to_seconds(target.header.stamp), self._published)
         if self._unpublished is not None:
             self._tick()
 
@@ -153,7 +158,7 @@ class BridgeNode(Node):
         self._publish_state(contacts)
         if self._camera:
             self._camera.update(self._now(), self._world)
-        if self._handover and self._engaged:
+        if self._handover and (self._engaged or self._has_planner):
             self._request.renew(self._now())
             self._handover.is_asked = self._request.is_heard
         if self._handover and self._handover.outcome and not self._announced:
@@ -249,6 +254,7 @@ class BridgeNode(Node):
                 header=header, name=names, position=position, velocity=velocity, effort=effort
             )
         )
+        self._scaling.publish(Float64(data=self._values["speed_scaling"]))
         self._pose.publish(PoseStamped(header=header, pose=conversions.to_pose(*arm.pose())))
         if self._handover:
             hand = conversions.to_pose(*self._handover.leader)

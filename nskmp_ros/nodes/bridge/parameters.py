@@ -1,4 +1,4 @@
-"""The bridge's parameters, and the scene that they describe. All are fixed at start-up."""
+"""The bridge's parameters, and the scene that they describe."""
 
 from __future__ import annotations
 
@@ -16,7 +16,19 @@ from nskmp_ros.sim.stage import Stage, set_stage
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import tool_part
 
-DECLARATIONS = [
+#: With `control: joints`, these disturb the controller and the arm, and may be set at any time.
+_DISTURBANCES = [
+    Declaration("controller_active", True, "If not, it ignores trajectories and the arm stands."),
+    Declaration("protective_stop", False, "Whether the arm stands, whatever it is told."),
+    Declaration("speed_scaling", 100.0, "The speed slider, in percent.", (0.0, 100.0)),
+    Declaration(
+        "path_tolerance",
+        0.0,
+        "The controller holds at the arm once a joint is this many rad off. 0 is never.",
+        (0.0, 10.0),
+    ),
+]
+DECLARATIONS = _DISTURBANCES + [
     replace(declaration, read_only=True)
     for declaration in (
         Declaration("skill", "", "The skill to place the arms for; without one, at the origin."),
