@@ -4,7 +4,9 @@ project(nskmp_interfaces)
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 
-set(dependencies action_msgs builtin_interfaces geometry_msgs nav_msgs std_msgs visualization_msgs)
+set(dependencies
+  action_msgs builtin_interfaces geometry_msgs nav_msgs std_msgs trajectory_msgs visualization_msgs
+)
 foreach(dependency IN LISTS dependencies)
   find_package(${dependency} REQUIRED)
 endforeach()
@@ -18,6 +20,7 @@ endif()
 rosidl_generate_interfaces(${PROJECT_NAME}
   action/Execute.action
   action/Handover.action
+  action/PlanTrajectory.action
   action/Replan.action
   msg/Contact.msg
   msg/Contacts.msg

@@ -42,6 +42,7 @@ GRIPPER: Mapping[str, Any] = {
     "gripper.closed": (0.0, 0.0),
     "gripper.time": 0.8,
     "gripper.joint": "",
+    "gripper.tolerance": 0.015,
     "gripper.action": "",
     "gripper.max_effort": 0.0,
     "gripper.object_width": 0.04,

@@ -12,6 +12,16 @@ from nskmp_ros.arm.nominal import nominal_joints
 from nskmp_ros.arm.problem import ArmPlan
 from nskmp_ros.arm.replanning import replan_arm
 from nskmp_ros.arm.robot import Robot
+from nskmp_ros.arm.trajectory import ArmTrajectory, plan_trajectory
 from nskmp_ros.control.command import ArmCommand
 
-__all__ = ["ArmCommand", "ArmFollower", "ArmPlan", "Robot", "nominal_joints", "replan_arm"]
+__all__ = [
+    "ArmCommand",
+    "ArmFollower",
+    "ArmPlan",
+    "ArmTrajectory",
+    "Robot",
+    "nominal_joints",
+    "plan_trajectory",
+    "replan_arm",
+]

@@ -2,84 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nskmp_ros.arm.body import Arm
+from nskmp_ros.arm.joint_input import JointInput
 from nskmp_ros.arm.robot import Robot
 from nskmp_ros.checks import Array, number
 from nskmp_ros.control import Follower, Settings
-from nskmp_ros.control.command import ArmCommand
+from nskmp_ros.control.command import ArmCommand, Hold, Reason
 from nskmp_ros.control.detour.search import Submit
-from nskmp_ros.control.inputs.poses import RobotInput
 from nskmp_ros.control.stream import TrajectoryPoint
+from nskmp_ros.planning import Obstacle
 from nskmp_ros.skills import Skill
 
-#: A joint that reads this far outside its range, in radians, belongs to another arm or unit.
-_OUTSIDE = 0.2
-#: A joint that carries the arm and is not driven may read this far from its rest.
-_AT_REST = 0.01
 _DEFAULTS = Settings()
-
-
-class JointInput(RobotInput):
-    """Gathers an arm's joints from messages that may each hold only some of them."""
-
-    def __init__(self, robot: Robot) -> None:
-        super().__init__()
-        self._robot, spare = robot, np.where(robot.is_endless, 1e6, _OUTSIDE)
-        self._low, self._high = robot.lower - spare, robot.upper + spare
-        self._readings: dict[str, tuple[float, float]] = {}
-        self._astray: dict[str, float] = {}
-
-    def see(self, time: float, names: Sequence[str], positions: Sequence[float]) -> None:
-        """Take some joints. A value that is missing, NaN or far outside its range is a fault."""
-        robot = self._robot
-        values = positions if len(positions) == len(names) else [math.nan] * len(names)
-        if len(positions):
-            self._readings.update(
-                {n: (time, v) for n, v in zip(names, values) if n in robot.joint_names}
-            )
-            for name, value in zip(names, values) if robot.resting else ():
-                self._astray.pop(name, None)
-                if name in robot.resting and not abs(value - robot.resting[name]) <= _AT_REST:
-                    self._astray[name] = value
-        if len(self._readings) == len(robot.joint_names):
-            times, joints = np.array(
-                [self._readings[name] for name in robot.joint_names], float
-            ).T.copy()
-            is_within = ((joints > self._low) & (joints < self._high)).all()
-            self.is_invalid = bool(self._astray) or not is_within
-            if not self.is_invalid:
-                self.joints, self.seen = self._unwrapped(joints), times.min()
-
-    def _unwrapped(self, joints: Array) -> Array:
-        """Take out the whole turn by which some drivers wrap a continuous joint at ±π."""
-        if self.joints is None or not self._robot.is_endless.any():
-            return joints
-        turns = np.round((joints - self.joints) / math.tau)
-        is_wrap = self._robot.is_endless & (
-            np.abs(joints - math.tau * turns - self.joints) < _OUTSIDE
-        )
-        return np.asarray(joints - math.tau * turns * is_wrap)
-
-    def cause(self, time: float, settings: Settings) -> str:
-        timeout, robot = settings.follower_timeout, self._robot
-        for name, value in self._astray.items():
-            rest = robot.resting[name]
-            return f"joint {name} reads {value:.3g}, and must stand at {rest:.3g} for this skill"
-        for j, (name, low, high) in enumerate(zip(robot.joint_names, robot.lower, robot.upper)):
-            if name not in self._readings:
-                return f"no position of joint {name} has arrived"
-            seen, value = self._readings[name]
-            if not self._low[j] < value < self._high[j]:
-                return f"joint {name} reads {value:.3g}, and its range is {low:.3g} to {high:.3g}"
-            if not seen <= time <= seen + timeout:
-                return f"no position of joint {name} for {timeout:g} s"
-        return "the joints are not known"
 
 
 class ArmFollower(Follower):
@@ -110,35 +49,75 @@ class ArmFollower(Follower):
         """The last whole posture that was seen, (J,), or None."""
         return self._joints.joints
 
-    def see_joints(self, time: float, names: Sequence[str], positions: Sequence[float]) -> None:
+    @property
+    def goal(self) -> tuple[Array, Array] | None:
+        """The position and quaternion at which a timed skill now ends, if one was given."""
+        pose = self._inputs.goal.pose(self._inputs.time)
+        return None if pose is None else (pose[:3], pose[3:])
+
+    def known_shapes(self) -> tuple[Obstacle, ...]:
+        """Return every obstacle that it knows of, and a ball round each body point."""
+        people = self._inputs.person.balls(self.settings).shapes
+        return (*self.surroundings.sensed, *self.surroundings.added, *people)
+
+    def doubt_about_start(self) -> str:
+        """Return why a trajectory cannot be planned from the measured joints, or "" if one can."""
+        inputs, settings = self._inputs, self.settings
+        for source in (inputs.robot, inputs.obstacles, inputs.person):
+            if fault := source.fault(inputs.time, settings):
+                return fault.detail
+        if not inputs.goal.is_valid:
+            return "the goal's pose is not finite"
+        return "" if self._pipeline.supervisor.is_robot_still else "the arm is not standing still"
+
+    def see_joints(
+        self, time: float, names: Sequence[str], positions: Sequence[float], stamp: float = 0.0
+    ) -> None:
         """Take measured joints, in any order. A message may hold some of them, and others too.
 
         A value that is missing, NaN or far outside its range is no error, but a reason to hold.
+        So is one that has changed faster than the joint can. `stamp` helps to judge that: it is the
+        time of measuring on any clock, or 0.
         """
-        self._joints.see(number("time", time), names, positions)
+        self._joints.see(number("time", time), names, positions, stamp)
+
+    def see_speed_scaling(self, percent: float) -> None:
+        """Take the speed at which the controller plays. Below 100, or as NaN, it is a hold."""
+        self._inputs.speed_scaling = float(percent)
+
+    def halt(self, reason: Reason, detail: str = "") -> None:
+        """Hold until `reason` is released, and brake from the measured state and not on the stop.
+
+        That is for a controller that may have misplaced the commands in time.
+        """
+        if reason not in self._inputs.holds and self._pipeline.supervisor.is_engaged:
+            self._pipeline.supervisor.halt(Hold(reason, detail))
+        self.hold(reason, detail)
 
     def place_base(self, position: ArrayLike, orientation: ArrayLike) -> None:
         """Take the base to stand at another pose, and start again from the measured joints."""
         self._arm.use(self.robot.placed(position, orientation))
-        self.reset(anew=True)
+        self._pipeline.reset(anew=True)
 
     def step(self, time: float) -> ArmCommand:
         """Return the joints for `time`."""
         if (joints := self._joints.joints) is not None and (not self.motion or self.motion.at_rest):
             if (wound := self.robot.wound_to(joints)) is not self.robot:
                 self._arm.use(wound)
-                self.reset()
+                self._pipeline.reset()
         fields, names = vars(super().step(time)), self.robot.joint_names
-        if (motion := self.motion) is None:
+        if (motion := self.motion) is None or (trajectory := self._pipeline.trajectory) is None:
             return ArmCommand(**fields, joint_names=names)
-        states, times, period = motion.stop.states.copy(), motion.stop.times, 1 / self.settings.rate
+        halt_time = self._pipeline.halt_time
+        lead = trajectory.lead if halt_time is None else halt_time
+        states, times = motion.stop.states.copy(), motion.stop.times
         # A segment that lasts no time has no point of its own.
         kept = np.append(times[:-1] < times[1:] - 1e-6, True)
         points = [
-            TrajectoryPoint(period + at, *state[:3])
+            TrajectoryPoint(lead + at, *state[:3])
             for at, state in zip(times[kept].tolist(), states[kept])
         ]
-        origin = motion.origin and TrajectoryPoint(period - motion.origin[0], *motion.origin[1][:3])
+        origin = motion.origin and TrajectoryPoint(lead - motion.origin[0], *motion.origin[1][:3])
         return ArmCommand(
             **fields,
             joint_names=names,
@@ -146,4 +125,6 @@ class ArmFollower(Follower):
             joint_velocities=states[0, 1],
             points=tuple(points),
             origin=origin,
+            delay=trajectory.delay,
+            is_halt=halt_time is not None,
         )

@@ -23,6 +23,7 @@ COMMANDS = {
     "plot": "draw a skill, or a scene with its plan",
     "predict": "print a skill's path as CSV",
     "replan": "bend a skill around the obstacles of each scene",
+    "trajectory": "plan one whole joint trajectory for a timed skill",
     "replay": "run a bag through the follower, without ROS",
     "view": "show a skill, a bag or a running planner in a browser",
     "demo": "run the simulated handover over ROS 2",

@@ -14,13 +14,23 @@ from nskmp_ros.replay.parameters import read_parameters, read_value
 _BESIDE = "planner.yaml"
 
 
-def add_planner_options(parser: argparse.ArgumentParser) -> None:
-    """Declare them, for a command that has the argument `bag`."""
+def add_parameter_options(parser: argparse.ArgumentParser, default: str = "") -> None:
+    """Declare those that set parameters. `default` ends the help of --params-file."""
     add = parser.add_argument
-    pairs: dict[str, Any] = {"type": _assignment, "action": "append", "default": []}
-    add("--params-file", metavar="YAML", help=f"the planner's (default: BAG/{_BESIDE}, if there)")
-    add("-p", "--param", metavar="NAME:=VALUE", help="a parameter, such as margin:=0.05", **pairs)
-    add("-r", "--remap", metavar="INPUT:=TOPIC", help="such as leader/pose:=/mocap/hand", **pairs)
+    add("--params-file", metavar="YAML", help=f"the planner's{default}")
+    add(
+        "-p", "--param", metavar="NAME:=VALUE", help="a parameter, such as margin:=0.05", **_pairs()
+    )
+    parser.set_defaults(bag=None, namespace=None)
+
+
+def add_planner_options(parser: argparse.ArgumentParser) -> None:
+    """Declare them all, for a command that has the argument `bag`."""
+    add = parser.add_argument
+    add_parameter_options(parser, f" (default: BAG/{_BESIDE}, if there)")
+    add(
+        "-r", "--remap", metavar="INPUT:=TOPIC", help="such as leader/pose:=/mocap/hand", **_pairs()
+    )
     add("--namespace", help="of the planner's topics, if the bag has several")
     add("--ideal-robot", action="store_true", help="put the robot at each target, not as recorded")
 
@@ -33,6 +43,10 @@ def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
         print(f"Using the parameters in {printable(file)}.", file=sys.stderr)
     given = read_parameters(file, arguments.namespace) if file else {}
     return given | {name: read_value(name, text) for name, text in arguments.param}
+
+
+def _pairs() -> dict[str, Any]:
+    return {"type": _assignment, "action": "append", "default": []}
 
 
 def _assignment(text: str) -> tuple[str, str]:

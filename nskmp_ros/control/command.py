@@ -58,6 +58,11 @@ class Reason(Word):
     GOAL_INVALID = "goal_invalid"
     PERSON_UNKNOWN = "person_unknown"
     PERSON_NEAR = "person_near"
+    ROBOT_STOPPED = "robot_stopped"
+    ROBOT_JUMPED = "robot_jumped"
+    SPEED_SCALED = "speed_scaled"
+    LOOP_LATE = "loop_late"
+    AWAITING_LEADER = "awaiting_leader"
 
 
 class Hold(NamedTuple):
@@ -92,7 +97,9 @@ class Command:
         plan: The plan made in this tick, if one was, whether or not it succeeded.
         is_first: Whether it starts from the measured state, and not from the command before it.
         extras: The skill's other columns at that phase, such as a gripper, by name. There are none
-            unless it is being played or followed, so nothing else ever opens a gripper.
+            unless the robot is playing on through the skill, so nothing else ever opens a gripper.
+        is_driving: Whether an arm's controller should be given this command. If not, the arm is
+            at rest, on its last stop or in other hands, and must be sent nothing.
     """
 
     time: float
@@ -106,6 +113,7 @@ class Command:
     plan: Plan | None = None
     is_first: bool = field(default=False, kw_only=True)
     extras: dict[str, float] = field(default_factory=dict, kw_only=True)
+    is_driving: bool = field(default=True, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +124,9 @@ class ArmCommand(Command):
         points: These joints one period from now, then braking to rest on a way that is clear. The
             jerk between two points is constant.
         origin: The point from which the joints came, or None if they start at the measured ones.
+        delay: The seconds by which a controller should play the points late.
+        is_halt: Whether the arm is to brake from its measured state to the one point, whose time
+            counts from now. The controller must drop whatever it is playing.
     """
 
     joint_names: tuple[str, ...] = ()
@@ -123,3 +134,5 @@ class ArmCommand(Command):
     joint_velocities: Array | None = None
     points: tuple[TrajectoryPoint, ...] = ()
     origin: TrajectoryPoint | None = None
+    delay: float = 0.0
+    is_halt: bool = False

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from nskmp_ros.checks import Array, number, positive
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.control.body import Body, Tip, solver_for
-from nskmp_ros.control.command import Command, Execution, Reason
+from nskmp_ros.control.command import Command, Execution, Hold, Reason
 from nskmp_ros.control.detour.request import Request
 from nskmp_ros.control.detour.search import Submit
 from nskmp_ros.control.inputs import Inputs
@@ -25,10 +25,10 @@ from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.pipeline import Pipeline
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.control.tuning import COARSE_TOLERANCE
+from nskmp_ros.control.tuning import COARSE_TOLERANCE, NEAR_DISTANCE, START_SHARE
 from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.quaternions import conjugate, rotate
-from nskmp_ros.geometry.vectors import length
+from nskmp_ros.geometry.vectors import TINY, length
 from nskmp_ros.planning import Obstacle, Plan, ViaPoint
 from nskmp_ros.planning.replanning import check_solver
 from nskmp_ros.planning.via_points import NO_VIA_POINTS, place
@@ -68,6 +68,8 @@ class Follower:
         self._pipeline = Pipeline(self.body, self._inputs, skill, settings, submit)
         self._last: Command | None = None
         self._announced, self._revision = self.route, 0
+        self._has_set_off = False
+        self._load: Obstacle | None = None
 
     @property
     def surroundings(self) -> ObstacleInput:
@@ -82,7 +84,7 @@ class Follower:
     @property
     def has_met(self) -> bool:
         """Whether the leader rests at the end of its path, and the robot at the end of its own."""
-        return self._pipeline.is_at_the_hand and not self._pipeline.tracking.is_off_target
+        return self._pipeline.is_at_the_hand and not self._pipeline.is_off_target
 
     @property
     def route(self) -> Route:
@@ -129,14 +131,31 @@ class Follower:
     def load(self, skill: Skill) -> None:
         """Change to another skill without a jump. If it cannot be driven, nothing changes."""
         self._pipeline.load(skill, self.settings)
+        self._has_set_off = False
 
     def reset(self, *, anew: bool = False) -> None:
         """Forget the motion: the next target starts at the robot's measured pose.
 
-        A skill that is under way goes on from its place, unless it is to be laid `anew`.
+        A skill that is under way goes on from its place, unless it is to be laid `anew`. The
+        caller vouches that the robot stands and may move, so this also does what `resume` does.
         """
+        self._pipeline.supervisor.forget()
+        self._inputs.robot.expect_jump()
         self._pipeline.reset(anew)
         self._last = None
+
+    def note_unsent(self, cause: str) -> None:
+        """Say that the last command may not have reached the robot, and why.
+
+        An arm is left to the stop that its controller has, and goes on from rest. A tip alone goes
+        on from its measured pose.
+        """
+        if self.body.is_arm:
+            self._pipeline.let_coast(
+                Hold(Reason.LOOP_LATE, f"{cause}: waiting for the arm to stop")
+            )
+        else:
+            self._pipeline.reset()
 
     def see_leader(
         self, time: float, position: ArrayLike, orientation: ArrayLike | None = None
@@ -182,10 +201,14 @@ class Follower:
         self._inputs.holds[reason] = detail
 
     def release(self, reason: Reason) -> None:
-        """Lift a hold, if it is in place. A robot that has left its target goes on from there."""
-        was_held, motion = self._inputs.holds.pop(reason, None) is not None, self.motion
-        if was_held and motion and motion.at_rest and self._pipeline.tracking.is_off_target:
-            self.reset()
+        """Lift a hold, if it is in place. For `PAUSED` and `ROBOT_STOPPED`, see `resume`."""
+        self._inputs.holds.pop(reason, None)
+        if reason in (Reason.PAUSED, Reason.ROBOT_STOPPED):
+            self._pipeline.supervisor.resume()
+
+    def resume(self) -> None:
+        """End a pause, and take back a robot that had stopped following, from where it stands."""
+        self.release(Reason.PAUSED)
 
     def execute(self, duration: float | None = None) -> None:
         """Go to the start of a timed skill and play it over `duration`, or at its own pace.
@@ -201,13 +224,37 @@ class Follower:
         """Brake, and go back to being idle."""
         self._pipeline.stop_playing(self._pipeline.references.follows)
 
-    def follow(self) -> None:
-        """Follow the leader, whatever the setting `autofollow` says."""
-        self._pipeline.stop_playing(follows=True)
+    def follow(self, *, to_give: bool = False) -> None:
+        """Follow the leader, whatever the setting `autofollow` says.
 
-    def stand_by(self) -> None:
-        """Brake, and be idle until `follow` is called or a skill is loaded."""
+        If it is `to_give` something, a hand whose pose has frozen is never met.
+        """
+        self._pipeline.stop_playing(follows=True)
+        self._pipeline.references.is_giving = to_give
+        self._has_set_off = True
+
+    def stand_by(self, *, keep_robot: bool = False) -> None:
+        """Brake, and be idle until `follow` is called or a skill is loaded.
+
+        An idle follower leaves the robot to others, unless it is to `keep_robot`.
+        """
         self._pipeline.stop_playing(follows=False)
+        self._pipeline.keeps_robot = keep_robot
+
+    def knows_home(self, is_loaded: bool = False) -> bool:
+        """Return whether `go_back` leads to where the robot really set off.
+
+        A restarted follower may first see the robot on its way. So until `follow` is called, the
+        place where it found the robot counts only if that is early in the skill, or at its very
+        start for a robot that `is_loaded`.
+        """
+        planner = self._pipeline.planner
+        start, end = planner.path.nominal[[0, -1]]
+        offset = (planner.home - start) * (1, 1, not planner.path.is_planar)
+        if self._has_set_off or length(offset) < NEAR_DISTANCE:
+            return True
+        progress = offset @ (end - start) / (length(end - start) ** 2 + TINY)
+        return not is_loaded and bool(progress < START_SHARE)
 
     def go_back(self) -> None:
         """Return to where the robot set off, and stand by there. `execution` says when it has."""
@@ -222,9 +269,15 @@ class Follower:
             return None
         return np.array(rotate(conjugate(motion.orientation), hand - motion.position))
 
+    @property
+    def carried(self) -> Obstacle | None:
+        """What it was last told to `carry`."""
+        return self._load
+
     def carry(self, shape: Obstacle | None) -> None:
         """Count `shape`, in the tip's frame, as part of a whole arm. None is an empty gripper."""
         self.body.carry(shape)
+        self._load = shape
         self._pipeline.planner.drop_searches()
 
     def request(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from nskmp_ros.checks import number
 
-#: Fingers within this share of their stroke from either end have reached it.
-_AT_END = 0.06
+#: Fingers that were told to open, and are within this share of their stroke from the end, are open.
+_OPENED = 0.06
 #: A reading that is older than this many seconds tells nothing.
 _FRESH = 1.0
 
@@ -21,14 +21,18 @@ class Gripper:
         is_measured: Whether `see` is called. If not, every command is taken to succeed.
         is_closed: What it was last told, or None if it has not been told anything.
         told: When that was.
+        tolerance: The share of their stroke by which empty fingers may miss either end. Anything
+            further in counts as a load, so that no thin or wide object is dropped.
     """
 
     seconds: float = 0.8
     is_measured: bool = False
     is_closed: bool | None = None
+    tolerance: float = 0.015
 
     def __post_init__(self) -> None:
         self.seconds = number("the gripper's time", self.seconds, 0.05, 60.0)
+        self.tolerance = number("the gripper's tolerance", self.tolerance, 0.0, 0.4)
         self.told, self._seen, self._opening = -math.inf, -math.inf, math.nan
 
     def see(self, time: float, opening: float) -> None:
@@ -51,11 +55,14 @@ class Gripper:
     @property
     def is_open(self) -> bool:
         """Whether the fingers are as far apart as they go."""
-        return self._opening > 1 - _AT_END if self.is_measured else not self.is_closed
+        if not self.is_measured:
+            return not self.is_closed
+        short = max(_OPENED, self.tolerance) if self.is_closed is False else self.tolerance
+        return self._opening > 1 - short
 
     @property
     def is_holding(self) -> bool | None:
         """Whether something keeps the fingers apart, or None if that is not known."""
         if self.is_measured:
-            return _AT_END < self._opening < 1 - _AT_END
+            return self._opening > self.tolerance and not self.is_open
         return self.is_closed

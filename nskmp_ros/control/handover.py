@@ -9,6 +9,7 @@ from nskmp_ros.checks import number
 from nskmp_ros.control.command import Command, Reason, Word
 from nskmp_ros.control.follower import Follower
 from nskmp_ros.control.gripper import Gripper
+from nskmp_ros.control.load import unknown_load
 from nskmp_ros.control.tuning import OBJECT_DROOP, SHORT_PHASE
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Obstacle, bar
@@ -40,10 +41,12 @@ class Result(NamedTuple):
     message: str = ""
 
 
-def refusal(time: float, task: Task, gripper: Gripper) -> Result | None:
-    """Return why a `task` cannot begin with this gripper, if it cannot."""
+def refusal(time: float, task: Task, follower: Follower, gripper: Gripper) -> Result | None:
+    """Return why a `task` cannot begin, if it cannot."""
     if task is Task.RETURN:
-        return None
+        cause = "the robot was first seen away from the skill's start, so its home is not known"
+        is_known = follower.knows_home(is_loaded=bool(gripper.is_holding))
+        return None if is_known else Result("NOT_READY", cause)
     if not gripper.is_known(time):
         return Result("NOT_READY", "the gripper's joint has no fresh position")
     if gripper.is_moving(time) and gripper.is_closed:
@@ -91,15 +94,17 @@ class Handover:
         self._time, self.stage, self.result = time, Stage.WAITING, Result()
         self._must_open = self._task is Task.TAKE
         self._rigid: Obstacle | None = None
-        if refused := refusal(time, self._task, gripper):
+        if refused := refusal(time, self._task, follower, gripper):
             self.stage, self.result = Stage.DONE, refused
             return
         if held is not None or self._task is Task.TAKE:
             follower.carry(None if self._task is Task.TAKE else held)
+        elif gripper.is_holding is not False and follower.carried is None:
+            follower.carry(unknown_load(follower, self._width))
         if self._task is Task.RETURN:
             self._go_back(Result())
         else:
-            follower.follow()
+            follower.follow(to_give=self._task is Task.GIVE)
 
     def cancel(self) -> None:
         """Brake and stay. The gripper is left as it is."""
@@ -128,7 +133,7 @@ class Handover:
         self.stage = Stage.REACHING if command.phase > SHORT_PHASE else Stage.WAITING
         if self._left <= 0:
             self._go_back(Result("TIMEOUT", "no hand came to rest within reach in time"))
-        elif command.reason is not Reason.NONE or gripper.is_moving(time):
+        elif command.reason not in (Reason.NONE, Reason.AWAITING_LEADER) or gripper.is_moving(time):
             return
         elif self._must_open:
             self._open_empty(time)
@@ -136,7 +141,7 @@ class Handover:
             if self._task is Task.TAKE and not gripper.is_open:
                 self._go_back(Result("GRIPPER_FAILED", "the gripper did not open"))
                 return
-            follower.stand_by()
+            follower.stand_by(keep_robot=True)
             gripper.command(time, self._task is Task.TAKE)
             self.stage = Stage.GRIPPING
             if self._task is Task.TAKE:
@@ -151,7 +156,7 @@ class Handover:
 
     def _open_empty(self, time: float) -> None:
         # Something may have been put into it while the robot held.
-        if refused := refusal(time, self._task, self._gripper):
+        if refused := refusal(time, self._task, self._follower, self._gripper):
             self._go_back(refused)
         else:
             self._gripper.command(time, False)
@@ -162,6 +167,7 @@ class Handover:
         if not gripper.is_known(time) or gripper.is_open == is_taking:
             # Both partners may have hold of the object, so the robot stays where it is.
             cause = f"the gripper was not seen to {'close' if is_taking else 'open'}"
+            self._follower.stand_by()
             self.stage, self.result = Stage.DONE, Result("GRIPPER_FAILED", cause)
         elif is_taking and gripper.is_holding:
             self._go_back(Result())

@@ -66,7 +66,7 @@ class Settings:
     predict_motion: bool = _setting(True, "Avoid moving obstacles where they will be.")
     workspace: tuple[HalfSpace, ...] = ()
     command_delay: float = _setting(
-        0.03, "How much later the joint trajectory plays each command, in s.", 0.0, 0.5
+        0.08, "How much later the joint trajectory plays each command, in s.", 0.0, 0.5
     )
     max_joint_speed: tuple[float, ...] = _setting(
         (), "Speed limit of all joints or of each, in rad/s. Empty is the URDF's."
@@ -90,6 +90,10 @@ class Settings:
     person_timeout: float = _setting(
         0.25, "Hold after this long without body points, once any came, in s.", 0.001, 3600.0
     )
+    joint_tolerance: float = _setting(
+        0.06, "A joint this near to where it should be is following, in rad.", 0.001, 10.0
+    )
+    auto_resume: bool = _setting(False, "Try a robot that stopped following again every 3 s.")
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -100,7 +104,7 @@ class Settings:
         for name in JOINT_LIMITS:
             object.__setattr__(self, name, _positives(name, getattr(self, name)))
         check_solver(self.solver)
-        for name in ("predict_motion", "evade", "autofollow"):
+        for name in ("predict_motion", "evade", "autofollow", "auto_resume"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, got {value!r}")
         object.__setattr__(self, "workspace", tuple(self.workspace))

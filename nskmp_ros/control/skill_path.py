@@ -42,6 +42,7 @@ class SkillPath:
         joints: The taught joints (N, J), or None.
         space: The null space in which NS-KMP bends it.
         leader: The leader's path, row for row.
+        extras: The skill's other columns, such as a gripper, each (N,) by name.
         rows, last: The numbers of its N rows, and the last.
         pace: The rows a second at which it was demonstrated.
         is_timed, is_return: Whether the clock plays it, and whether it leads back from a leader.
@@ -55,7 +56,7 @@ class SkillPath:
         if not taught:
             check_tool(part)
         check_leader(skill)
-        self.leader, self._extras = LeaderPath(skill), extras(skill, part)
+        self.leader, self.extras = LeaderPath(skill), extras(skill, part)
         self.is_in_joints, self.joints = taught is not None, taught.joints if taught else None
         self.nominal = taught.path if taught else part.positions()
         self.covariances = taught.covariances if taught else part.position_covariances
@@ -121,10 +122,6 @@ class SkillPath:
         """Return the rows a second of a leader that coasts through `rows`, and will go on."""
         pace = abs(rows[-1] - rows[0]) / FADE_TIME
         return float(min(max(pace, self.pace / 2), 2 * self.pace))
-
-    def extras_at(self, row: float) -> dict[str, float]:
-        """Return the skill's other columns, such as a gripper, at a fractional `row`."""
-        return {name: float(point_at(values, row)) for name, values in self._extras.items()}
 
     def orientations(self, rows: Array, turns: Array | None = None) -> Array | None:
         """Return the quaternions (K, 4) at `rows` after a reference's `turns`, if it has any."""

@@ -18,6 +18,8 @@ from nskmp_ros.checks import Array
 MAX_CLOCK_LAG = 0.05
 #: Points that are fewer nanoseconds apart are one point, whose time was rounded in two ways.
 _SAME_TIME = 10_000
+#: A point at rest that is more nanoseconds old is from before a silence.
+_LONGEST_REST = 10**9
 
 
 class TrajectoryPoint(NamedTuple):
@@ -46,7 +48,7 @@ class JointStream:
 
     def __init__(self) -> None:
         self._sent: list[StreamPoint] = []
-        self._time, self._delay = 0, 0.0
+        self._time = 0
 
     def advance(
         self,
@@ -57,15 +59,12 @@ class JointStream:
     ) -> tuple[StreamPoint, ...]:
         """Return the message for an `ArmCommand`'s `time`, `origin` and `points`.
 
-        Every point is played `delay` seconds late. A new delay waits until the arm stands still,
-        since it would move the points that are already sent.
+        Every point is played `delay` seconds late.
         """
         now = _nanoseconds(time)
         sent = [] if origin is None or now < self._time else self._sent
-        if delay != self._delay and not any(point.state.velocities.any() for point in sent):
-            sent, self._delay = [], delay
         for state in (origin or _seat(points[0]), *points):
-            due = now + _nanoseconds(state.time + self._delay)
+            due = now + _nanoseconds(state.time + delay)
             while sent and sent[-1].due > due - _SAME_TIME:
                 sent.pop()
             sent.append(StreamPoint(due, state))
@@ -73,6 +72,9 @@ class JointStream:
         past = max(now - _nanoseconds(MAX_CLOCK_LAG), 1)
         while len(sent) > 1 and sent[1].due <= past:
             del sent[0]
+        first = sent[0].state
+        if len(sent) > 1 and sent[0].due < past - _LONGEST_REST and not first.velocities.any():
+            del sent[0]  # What was sent before a long silence says nothing of the present.
         if sent[0].due > past:
             first = sent[0].state
             sent.insert(0, StreamPoint(past, first.at_rest(0.0, first.positions)))

@@ -26,6 +26,8 @@ class Tick(NamedTuple):
         limits: The limits to plan for, which a person nearby lowers.
         revision: A number that changes whenever obstacles are reported or the settings change.
         separation: The least metres that a person may now be from the robot.
+        leaving: In place of that, the people whom the robot is leaving, with the gap that it must
+            keep from them as their margin.
     """
 
     time: float
@@ -37,6 +39,7 @@ class Tick(NamedTuple):
     obstacles: ObstacleSet
     revision: int
     separation: float = math.inf
+    leaving: ObstacleSet | None = None
 
     def staying_at(self, joints: Array) -> Array:
         """Return the setpoints (K + 1, J) that keep `joints` over the horizon."""

@@ -33,10 +33,6 @@ FILTER_BANDWIDTH = 40.0
 NOISE_GATE = 4.0
 #: After a glitch, this many seconds of good data must pass before the robot moves again.
 SETTLE_TIME = 0.3
-#: A robot that stands may be this share of `max_lag` from its command.
-LAG_TOLERANCE = 0.13
-#: The radians or metres by which a joint is moved to test whether it follows again.
-PROBE_STEP = 0.015
 
 # Reference
 
@@ -71,3 +67,7 @@ FORECAST_ERROR = 0.15
 #: Beside a person, the seconds that are planned for beyond braking itself: the age of the body
 #: points, a tick, and the time in which the braking sets in and ends.
 REACTION_TIME = 0.13
+#: The speed at which a robot leaves a person who is too near, in m/s.
+LEAVING_SPEED = 0.2
+#: The metres by which it may meanwhile come nearer than it has been.
+LEAVING_SLACK = 0.01

@@ -38,14 +38,16 @@ class ObstacleTopic:
         self._subscriptions = [self._subscribe(qos) for qos in (_RELIABLE, _BEST_EFFORT)]
         self._seen: dict[tuple[int, int], QoSProfile] = {}
         self._behind_since: float | None = None
+        self._worked_before = 0.0
         self._held: bytes | None = None
+        self._is_held_up = False
         self._history_due = -math.inf
         self._store = _typestore()
 
     @property
     def is_held_up(self) -> bool:
         """Whether `take` has stopped at a message that is larger than it was allowed to read."""
-        return self._held is not None
+        return self._is_held_up
 
     @property
     def awaits_history(self) -> bool:
@@ -57,6 +59,11 @@ class ObstacleTopic:
         """Seconds for which `take` has been leaving messages unread."""
         return 0.0 if self._behind_since is None else time.monotonic() - self._behind_since
 
+    @property
+    def processor_share(self) -> float:
+        """The share of a processor that this thread has had during that `lag`."""
+        return (time.thread_time() - self._worked_before) / max(self.lag, 1e-3)
+
     def refresh(self) -> None:
         """Look for latched publishers. Asking every publisher for history makes others warn."""
         if self._subscriptions[0].qos_profile is _LATCHED:
@@ -67,20 +74,25 @@ class ObstacleTopic:
             self._history_due = time.monotonic() + _HISTORY_WAIT
 
     def take(self, budget: float, largest: float = math.inf) -> Iterator[Any]:
-        """Yield waiting messages, in order, for about `budget` seconds including the caller's.
+        """Yield waiting messages, in order, for `budget` seconds of its and the caller's work.
 
         They have a `MarkerArray`'s attributes. One that cannot be decoded raises `InputError`.
         One of more than `largest` bytes, and all after it, wait for a call that allows it.
         """
-        began = time.monotonic()
+        began = time.thread_time()
+        self._is_held_up = False
         while data := self._held or self._next():
-            self._held = data if len(data) > largest else None
-            if self._held:
+            self._held = data
+            if len(data) > largest:
+                self._is_held_up = True
                 return
+            if time.thread_time() - began > budget:
+                if self._behind_since is None:
+                    self._behind_since = time.monotonic()
+                    self._worked_before = time.thread_time()
+                return
+            self._held = None
             yield self._decode(data)
-            if time.monotonic() - began > budget:
-                self._behind_since = self._behind_since or began
-                return
         self._behind_since = None
 
     def close(self) -> None:

@@ -7,12 +7,13 @@ from nskmp_ros.geometry.transforms import FrameError, Transform
 from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
 from nskmp_ros.perception.frames import Locate, read_pose
 from nskmp_ros.perception.markers import MarkerBook, read_obstacles
-from nskmp_ros.perception.senses import Senses, StaleError
+from nskmp_ros.perception.senses import LateError, Senses, StaleError
 
 __all__ = [
     "CloudFilter",
     "CloudSettings",
     "FrameError",
+    "LateError",
     "Locate",
     "MarkerBook",
     "Posture",

@@ -32,6 +32,10 @@ class StaleError(InputError):
     """Obstacles that should have arrived, and have not."""
 
 
+class LateError(InputError):
+    """Obstacles that are unread, because the loop is starved of processor time."""
+
+
 class Senses:
     """Feeds messages to `follower`, in `frame`, and holds it while one cannot be used.
 
@@ -128,7 +132,13 @@ class Senses:
         """Take a `JointState`. A tip alone ignores it."""
         self._advance(time)
         if is_arm(self.follower):
-            self.follower.see_joints(time, message.name, message.position)
+            stamp = seconds(message.header.stamp) if hasattr(message, "header") else 0.0
+            self.follower.see_joints(time, message.name, message.position, stamp)
+
+    def see_speed_scaling(self, time: float, message: Message) -> None:
+        """Take a `Float64` with the controller's speed in percent. A tip alone ignores it."""
+        if is_arm(self.follower):
+            self.follower.see_speed_scaling(message.data)
 
     def see_markers(self, time: float, message: Message) -> None:
         """Take a `MarkerArray`."""
@@ -251,6 +261,8 @@ def _is_usable(position: Array) -> bool:
 def _reason(error: InputError) -> Reason:
     if isinstance(error, FrameError):
         return Reason.FRAME_UNKNOWN
+    if isinstance(error, LateError):
+        return Reason.LOOP_LATE
     if isinstance(error, StaleError):
         return Reason.OBSTACLES_STALE
     return Reason.TOO_MANY_OBSTACLES if isinstance(error, LimitError) else Reason.OBSTACLE_INVALID

@@ -54,79 +54,26 @@ def drive(rig, seconds, respond, noise=0.0):
     return np.array(gaps)
 
 
-@pytest.mark.sweep(every=5)
-@pytest.mark.parametrize("noise", [0.0, 0.001, 0.003])
-@pytest.mark.parametrize("stuck", [range(7), [3]])
-def test_the_command_returns_to_a_stopped_arm_and_goes_on_from_there(stuck, noise):
-    rig, is_stuck = Rig(), np.isin(range(7), stuck)
-    rig.run(0.5, to=0.3)
-    gaps = drive(rig, 4.0, lambda joints, command: np.where(is_stuck, joints, command), noise)
-    assert gaps.max() < 0.3 and gaps[150:].max() < (0.025 if noise else 0.01)
-    assert {command.reason for command in rig.commands[-250:]} == {"robot_lagging"}
-    drive(rig, 3.0, lambda joints, command: command, noise)
-    assert rig.miss() < 0.005
-    rig.assert_within_limits()
-
-
-@pytest.mark.sweep
-@pytest.mark.parametrize("joint", [0, 3, 5])
-def test_the_command_stays_with_an_arm_that_is_guided_away_while_it_follows(joint):
-    rig = Rig()
-    rig.run(0.5, to=0.3)
-    gaps = drive(rig, 3.0, lambda joints, _: joints + 0.001 * np.eye(7)[joint])
-    assert gaps[150:].max() < 0.1
-    assert drive(rig, 2.0, lambda joints, _: joints)[100:].max() < 0.01
-    assert {command.reason for command in rig.commands[-400:]} == {"robot_lagging"}
-    drive(rig, 3.0, lambda _, command: command)
-    assert rig.miss() < 0.005
-    rig.assert_within_limits()
-
-
-@pytest.mark.parametrize("sway", [0.003, 0.006])
-def test_a_hand_that_holds_the_arm_is_not_taken_for_an_answer(sway):
-    rig = Rig()
-    rig.run(0.5, to=0.3)
-    start = rig.joints
-    gaps = drive(rig, 12.0, lambda *_: start + sway * np.sin(2 * rig.time + np.arange(7)))
-    assert gaps[150:].max() < 0.035
-
-
 @pytest.mark.sweep
 @pytest.mark.parametrize("beyond", [-0.01, 0.0, 0.03])
 def test_an_arm_that_was_left_at_the_end_of_a_range_goes_on(beyond):
     rig = Rig()
     rig.run(0.5, to=0.3)
     end = np.append(rig.joints[:6], rig.robot.upper[6] + beyond)
-    drive(rig, 5.0, lambda joints, _: joints + np.clip(end - joints, -0.01, 0.01))
-    assert rig.last.state == "holding" and np.abs(rig.last.joints - end).max() < 0.05
-    drive(rig, 6.0, lambda _, command: command)
+    drive(rig, 3.6, lambda joints, _: joints + np.clip(end - joints, -0.01, 0.01))
+    assert rig.last.reason == "robot_stopped"
+    rig.follower.resume()
+    assert np.abs(rig.run(0.03).joints - end).max() < 0.005
+    drive(rig, 4.0, lambda _, command: command)
     assert rig.last.reason == "none" and rig.miss() < 0.005
 
 
-@pytest.mark.sweep(every=5)
-@pytest.mark.parametrize("sag", [0.015, 0.025, 0.04])
-@pytest.mark.parametrize("is_paused", [False, True])
-def test_the_command_does_not_sink_after_an_arm_that_sags(sag, is_paused):
-    rig = Rig()
-    if is_paused:
-        rig.follower.hold(Reason.PAUSED)
-    start = rig.run(0.03).joints
-    drive(rig, 6.0, lambda _, command: command + sag * np.eye(7)[1])
-    if is_paused:
-        assert np.abs(rig.last.joints - start).max() < 0.09
-        assert np.ptp([command.joints for command in rig.commands[-300:]], axis=0).max() == 0
-    else:
-        assert rig.miss() < 0.005
-        assert {command.reason for command in rig.commands[-300:]} == {"none"}
-
-
-@pytest.mark.parametrize("friction", [0.004, 0.01])
-def test_an_arm_that_ignores_small_errors_goes_on_after_a_stop(friction):
+@pytest.mark.parametrize("friction", [0.004, 0.03])
+def test_an_arm_that_ignores_small_errors_is_following(friction):
     rig = Rig()
     rig.run(0.5, to=0.3)
-    assert drive(rig, 2.0, lambda joints, _: joints)[-1] < 0.01
-    gaps = drive(rig, 7.0, lambda at, command: command + np.clip(at - command, -friction, friction))
-    assert gaps[:200].max() < 0.02 and rig.last.reason == "none" and rig.miss() < 0.005
+    drive(rig, 3.0, lambda at, command: command + np.clip(at - command, -friction, friction))
+    assert rig.reasons == {"none"} and rig.miss() < 0.005
 
 
 def slowed(speed):
@@ -177,36 +124,6 @@ def test_a_slow_arm_is_waited_for_and_not_led_back():
     assert rig.miss() < 0.005 and (left - np.minimum.accumulate(left)).max() < 0.01
 
 
-@pytest.mark.sweep(every=6)
-@pytest.mark.parametrize("seconds", np.arange(0.1, 1.3, 0.1).round(1))
-def test_an_arm_goes_on_whenever_it_follows_again(seconds):
-    """Also while the command is still on its way back to it."""
-    rig = Rig()
-    rig.run(0.3, to=0.2)
-    rig.arm_moves = False
-    rig.run(seconds, to=0.2 + 0.65 * seconds)
-    rig.arm_moves = True
-    rig.run(1.0, to=1.0)
-    assert rig.run(2.5).reason == "none" and rig.miss() < 0.005
-
-
-def test_the_command_stays_with_a_paused_arm_that_is_guided_by_hand():
-    rig = Rig()
-    rig.run(0.5, to=0.3)
-    rig.follower.hold(Reason.PAUSED)
-    rig.run(1.0)
-    rig.arm_moves = False
-    for _ in range(150):
-        rig.joints = rig.joints + 0.003 * np.eye(7)[0]
-        assert np.abs(rig.tick().joints - rig.joints).max() < 0.03
-    rig.follower.release(Reason.PAUSED)
-    assert np.abs(rig.tick().joints - rig.joints).max() < 0.025
-    rig.arm_moves, rig.commands = True, []
-    rig.run(2.0)
-    assert rig.miss() < 0.005
-    rig.assert_within_limits()
-
-
 def test_an_arm_that_is_only_late_is_not_held():
     rig = Rig(max_lag=1.0)
     rig.run(0.2)
@@ -249,3 +166,13 @@ def test_an_arm_that_is_a_little_ahead_of_its_command_is_not_held(lead):
         command = rig.tick()
         rig.joints = command.joints + lead * command.joint_velocities
         assert command.reason == "none" and rig.time < 15
+
+
+@pytest.mark.parametrize(("stamped", "reason"), [(0.2, "none"), (0.01, "robot_jumped")])
+def test_a_long_step_between_readings_is_a_jump_unless_their_stamps_allow_it(stamped, reason):
+    """A planner that is stalled as it reads gets a much later reading for the same tick."""
+    follower, names = (rig := Rig("carrying")).follower, rig.robot.joint_names
+    for time in (0.0, 0.01, 0.02):
+        follower.see_joints(time, names, READY, stamp=50 + time)
+    follower.see_joints(0.03, names, READY + 0.3 * np.eye(7)[0], stamp=50.02 + stamped)
+    assert follower.step(0.03).reason == reason

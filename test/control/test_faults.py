@@ -9,7 +9,7 @@ import pytest
 from nskmp_ros import Box, Sphere
 from nskmp_ros.control import Reason
 
-from .rig import Rig
+from .rig import Rig, rig_of
 
 
 def cage(center):
@@ -22,7 +22,7 @@ FAULTS = {
     "leader_invalid": lambda rig: setattr(rig, "leader_offset", np.full(3, np.nan)),
     "leader_out_of_range": lambda rig: setattr(rig, "leader_offset", np.array([0, 0, 3.0])),
     "robot_stale": lambda rig: setattr(rig, "robot_speaks", False),
-    "robot_lagging": lambda rig: setattr(rig, "robot_moves", False),
+    "robot_stopped": lambda rig: setattr(rig, "robot_moves", False),
     "start_in_collision": lambda rig: rig.see(Sphere(rig.robot, 0.1)),
     "goal_in_collision": lambda rig: rig.see(Sphere(rig.nominal[-1], 0.03)),
     "no_path": lambda rig: rig.see(*cage(rig.nominal[-1])),
@@ -46,6 +46,8 @@ def test_a_fault_stops_the_robot_until_it_has_passed(reason):
     rig.leader_offset = np.zeros(3)
     rig.see()
     rig.follower.release(Reason.PAUSED)
+    if reason == "robot_stopped":  # The target has been put at the robot.
+        rig.commands.clear()
     rig.run(1, to=1)
     assert rig.run(2).state == "following"
     assert rig.miss() < 1e-3
@@ -71,15 +73,17 @@ def test_a_silent_obstacle_source_is_a_fault_only_with_a_timeout():
     assert rig.run(0.2).reason == "obstacles_stale"
 
 
-def test_a_robot_that_restarts_elsewhere_is_led_on_from_there():
+def test_a_robot_that_restarts_elsewhere_is_led_on_from_there_once_it_is_resumed():
     rig = Rig()
     rig.run(1, to=0.8)
     rig.robot_speaks = False
     assert rig.run(1.5).position is None
     rig.robot, rig.robot_speaks = rig.nominal[0], True
     rig.commands.clear()
+    assert rig.run(2).reason == "robot_stopped"
+    assert np.linalg.norm(rig.targets - rig.nominal[0], axis=1).max() < 1e-3
+    rig.follower.resume()
     rig.run(2)
-    assert np.linalg.norm(rig.targets[0] - rig.nominal[0]) < 1e-3
     assert rig.miss() < 1e-3
     rig.assert_within_limits()
 
@@ -154,53 +158,12 @@ def test_a_clock_that_goes_back_before_the_robot_is_known_is_no_fault():
     assert rig.tick().state == "following" and "time_jumped" not in rig.reasons
 
 
-@pytest.mark.sweep
-@pytest.mark.parametrize("seconds", [0.4, 0.5, 0.6, 0.7])
-@pytest.mark.parametrize("row", [35, 45])
-def test_the_way_back_to_a_stopped_robot_never_leads_through_an_obstacle(seconds, row):
-    """The robot may follow again at any time."""
-    rig = Rig()
-    rig.see(ball := Sphere(rig.nominal[50], 0.02))
-    while not rig.commands or rig.last.phase < row / 100:
-        rig.run(0.01, to=rig.phase + 0.008)
-    rig.robot_moves = False
-    rig.run(seconds, to=min(rig.phase + 0.8 * seconds, 1.0))
-    rig.robot_moves = True
-    rig.run(1.0, to=1.0)
-    assert rig.run(3.5).reason == "none" and rig.miss() < 0.002
-    assert rig.clearance(ball) > 0.0195
-
-
-def test_a_paused_robot_that_has_stopped_is_not_probed():
-    rig = Rig()
-    rig.run(0.6, to=0.3)
-    rig.robot_moves = False
-    assert rig.run(2.0, to=1.0).reason == "robot_lagging"
-    rig.follower.hold(Reason.PAUSED)
-    rig.run(7.0)
-    assert np.linalg.norm(rig.targets[-600:] - rig.robot, axis=1).max() < 0.001
-
-
 def test_a_simulation_that_restarts_nearby_is_led_on_from_there():
     rig = Rig()
     rig.run(1.0, to=0.3)
     rig.run(1.0)
     rig.time, rig.robot_moves, rig.robot = 0.0, False, rig.robot + (0, 0, 0.08)
     assert np.linalg.norm(rig.run(0.28).position - rig.robot) < 1e-3
-
-
-@pytest.mark.parametrize("why", ["a person is near", "the obstacles are stale"])
-def test_a_stopped_robot_is_not_probed_while_it_may_not_move(why):
-    rig = Rig()
-    rig.run(0.6, to=0.3)
-    rig.robot_moves = False
-    assert rig.run(2.0, to=1.0).reason == "robot_lagging"
-    if why == "the obstacles are stale":
-        rig.follower.settings = replace(rig.follower.settings, obstacle_timeout=0.1)
-    for _ in range(70):
-        rig.follower.see_person(rig.time, [rig.robot + (0, 0, 0.15)] * (why == "a person is near"))
-        rig.run(0.1)
-    assert np.linalg.norm(rig.targets[-600:] - rig.robot, axis=1).max() < 0.001
 
 
 @pytest.mark.parametrize("evade", [True, False])
@@ -211,3 +174,41 @@ def test_it_brakes_at_once_for_an_obstacle_on_the_goal(evade):
         assert rig.time < 5
     rig.see(Sphere(rig.nominal[-1], 0.03))
     assert (rig.tick().state, rig.run(1.0).reason) == ("braking", "goal_in_collision")
+
+
+@pytest.mark.parametrize("auto_resume", [False, True])
+def test_a_tip_that_has_stopped_is_neither_probed_nor_followed_and_waits_for_resume(auto_resume):
+    rig = Rig(auto_resume=auto_resume)
+    rig.run(0.6, to=0.3)
+    rig.robot_moves, stopped = False, rig.robot
+    assert rig.run(1.5, to=1.0).reason == "robot_stopped"
+    rig.commands.clear()
+    for rig.robot in np.linspace(stopped, stopped + (0, 0, 0.05), 100):
+        rig.tick()
+    assert np.abs(rig.targets - stopped).max() == 0
+    rig.robot_moves = True
+    assert (rig.run(4.0).reason == "none" and rig.miss() < 0.002) == auto_resume
+
+
+@pytest.mark.parametrize("body", ["tip", "arm"])
+def test_stepped_every_31_ms_it_arrives_and_names_the_lateness(body):
+    rig = rig_of(body)
+    for rig.phase in np.linspace(0, 2.5, 130).clip(0, 1):
+        rig.tick(0.031)
+    assert rig.miss() < 0.002 and rig.reasons == {"none"}
+    assert rig.last.detail == "the loop is late: it ticks every 31 ms, and its rate asks for 10 ms"
+
+
+@pytest.mark.parametrize("body", ["tip", "arm"])
+@pytest.mark.parametrize("speed", [0.02, 0.2])
+def test_lowering_the_speed_limit_does_not_back_the_robot_up(body, speed):
+    rig = rig_of(body)
+    rig.run(0.7, to=0.5)
+    assert np.linalg.norm(rig.last.velocity) > 0.4
+    rig.follower.settings = replace(rig.follower.settings, max_speed=speed)
+    rig.commands.clear()
+    rig.run(0.7, to=1.0)
+    rig.run(0.5)
+    left = np.array([np.linalg.norm(c.position - rig.skill.positions()[-1]) for c in rig.commands])
+    assert (left - np.minimum.accumulate(left)).max() < 0.0005
+    assert speed / 2 < np.linalg.norm(rig.last.velocity) <= speed

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nskmp_ros import InputError
-from nskmp_ros.control import Gripper, Handover, Reason
+from nskmp_ros.control import Follower, Gripper, Handover, Reason
 
 from .rig import Rig
 
@@ -156,3 +156,73 @@ def test_a_tip_that_sags_too_far_to_grip_says_so_and_grips_once_it_is_there():
 def test_a_timed_skill_has_no_handover():
     with pytest.raises(InputError, match="no leader"):
         Handover(0.0, Rig("letter").follower, Gripper())
+
+
+@pytest.mark.parametrize("between", [0.05, 0.95])
+def test_a_thin_or_a_wide_object_is_held_and_the_next_take_does_not_drop_it(between):
+    rig = Cycle(between=between)
+    rig.run(1.5, to=1)
+    assert rig.until("done") == "SUCCESS"
+    rig.begin("take")
+    assert rig.until("done") == "ALREADY_HOLDING" and rig.run(0.5) and rig.opening == between
+
+
+@pytest.mark.parametrize(("phase", "noise"), [(0.65, 0.0), (0.65, 0.001), (1.0, 0.001)])
+def test_a_tracker_that_freezes_is_no_hand_to_give_to(phase, noise):
+    rig, random = Cycle("give", opening=0.4), np.random.default_rng(0)
+    for rig.phase in np.linspace(0, phase, round(150 * phase)):
+        rig.leader_offset = random.normal(0, noise, 3)
+        rig.tick()
+    assert rig.run(4.0).reason == "awaiting_leader" and "frozen" in rig.last.detail
+    assert rig.opening == 0.4 and rig.handover.stage == "reaching"
+    while rig.handover.stage == "reaching":
+        rig.leader_offset = random.normal(0, noise, 3)
+        assert rig.run(0.01, to=min(rig.phase + 0.007, 1.0)).time < 10
+    assert rig.until("done") == "SUCCESS" and rig.opening == 1
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "frequency", "noise"), [(0.01, 1.0, 0.0), (0.003, 8.0, 0.0), (0.0, 0.0, 0.003)]
+)
+def test_it_takes_from_a_hand_that_sways_or_trembles(amplitude, frequency, noise):
+    rig, random = Cycle(), np.random.default_rng(0)
+    while rig.handover.stage != "gripping":
+        sway = amplitude * np.sin(2 * np.pi * frequency * rig.time + np.arange(3))
+        rig.leader_offset = sway + random.normal(0, noise, 3)
+        assert rig.run(0.01, to=min(rig.phase + 0.007, 1.0)).time < 5
+    assert np.linalg.norm(rig.robot - rig.skill.positions()[-1]) < 0.008
+
+
+@pytest.mark.parametrize(
+    ("phase", "radius", "words"), [(0.1, 0.0, "to reach out"), (1.0, 0.03, "to come to rest")]
+)
+def test_a_long_wait_says_what_is_awaited(phase, radius, words):
+    rig = Cycle()
+    rig.run(1.5, to=phase)
+    for angle in np.linspace(0, 4 * np.pi, 300):
+        rig.leader_offset = radius * np.array([0, np.sin(angle), np.cos(angle) - 1])
+        rig.tick()
+    assert (rig.last.state, rig.last.reason) == ("following", "awaiting_leader")
+    assert words in rig.last.detail
+
+
+@pytest.mark.parametrize(("row", "opening"), [(90, 0.4), (90, 1.0), (30, 0.4)])
+def test_a_restarted_follower_claims_no_return_to_a_home_that_it_does_not_know(row, opening):
+    rig = Cycle("return", opening=opening)
+    rig.follower, rig.robot = Follower(rig.skill, rig.follower.settings), rig.nominal[row]
+    rig.run(0.1)
+    rig.begin("return")
+    assert rig.until("done") == "NOT_READY" and "home is not known" in rig.handover.result.message
+
+
+def test_a_cancelled_return_keeps_its_home_through_a_reset():
+    rig = Cycle()
+    rig.run(1.5, to=1)
+    rig.until("returning")
+    rig.run(0.5)
+    rig.handover.cancel()
+    rig.run(0.5)
+    rig.follower.reset()
+    rig.run(0.1)
+    rig.begin("return")
+    assert not rig.is_home and rig.until("done") == "SUCCESS" and rig.is_home

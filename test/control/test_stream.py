@@ -69,17 +69,6 @@ def test_without_an_origin_nothing_of_the_old_stream_is_left():
     assert all(point.state.positions == 2.0 for point in message)
 
 
-def test_a_new_delay_waits_for_rest():
-    stream = JointStream()
-    for tick, command in enumerate(commands(100.0)):
-        message = stream.advance(*command, 0.03 if tick < 20 else 0.2)
-    assert message[-1].due == 100_920_000_000
-    end = message[-1].state._replace(time=0.0)
-    for time in (101.0, 101.1, 101.2):
-        message = stream.advance(time, end, [end._replace(time=PERIOD)], 0.2)
-    assert message[-1].due == 101_410_000_000
-
-
 @pytest.mark.parametrize("time", [0.0, 100.58])
 def test_a_clock_that_goes_back_replays_nothing_and_gives_no_zero_stamp(time):
     stream = JointStream()

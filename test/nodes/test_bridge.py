@@ -10,8 +10,11 @@ pytest.importorskip("rclpy")
 pytest.importorskip("pybullet")
 
 from geometry_msgs.msg import PoseStamped, Vector3
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -95,6 +98,48 @@ def test_it_plays_trajectories_on_its_own_clock_and_rejects_bad_ones(graph):
     assert bridge.stop(signal.SIGTERM) == 0 and "Traceback" not in bridge.output
 
 
+def test_it_is_disturbed_as_a_real_controller_is(graph):
+    states, sliders = (
+        graph.listen(JointState, "joint_states"),
+        graph.listen(Float64, "speed_scaling"),
+    )
+    graph.start("bridge", control="joints", use_sim_time=True, path_tolerance=0.2)
+    commands = graph.publisher(JointTrajectory, "joint_trajectory")
+    graph.wait(lambda: states, "a state")
+
+    def set_to(**values):
+        parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
+        reply = graph.call(SetParameters, "bridge/set_parameters", parameters=parameters)
+        assert all(each.successful for each in reply.results)
+
+    def run(seconds):
+        end = to_seconds(states[-1].header.stamp) + seconds
+        graph.wait(lambda: to_seconds(states[-1].header.stamp) > end, "the time")
+        return states[-1].position[0]
+
+    def turn(angle, seconds):
+        goal = [angle, *states[-1].position[1:7]]
+        point = JointTrajectoryPoint(positions=goal, time_from_start=to_duration(seconds))
+        commands.publish(JointTrajectory(joint_names=list(JOINT_NAMES), points=[point]))
+
+    set_to(speed_scaling=25.0)
+    turn(0.1, 0.1)
+    assert run(1.2) == pytest.approx(0.1, abs=0.002) and sliders[-1].data == 25
+    # It is between 0.01 and 0.09 for 0.32 s, where the trajectory has it so for 0.08 s.
+    between = [to_seconds(s.header.stamp) for s in list(states) if 0.01 < s.position[0] < 0.09]
+    assert 0.25 < np.ptp(between) < 0.36
+    set_to(speed_scaling=100.0, protective_stop=True)
+    turn(0.6, 0.3)
+    run(0.8)
+    set_to(protective_stop=False)  # The controller has given up, and holds at the arm.
+    assert run(0.3) == pytest.approx(0.1, abs=0.002)
+    set_to(controller_active=False)
+    turn(0.2, 0.1)
+    run(0.5)
+    set_to(controller_active=True)
+    assert run(0.3) == pytest.approx(0.1, abs=0.002)
+
+
 @pytest.mark.slow
 def test_the_arm_lags_and_its_joints_are_noisy_as_the_parameters_say(graph):
     states = graph.listen(JointState, "joint_states")
@@ -154,6 +199,7 @@ def test_the_handover_completes_though_a_node_is_killed_half_way(graph, tmp_path
     report = tmp_path / "report.json"
     values = handover_parameters(str(skill), mode)
     values["bridge"] |= {"play_leader": True, "report": report}
+    values["planner"]["auto_resume"] = True  # A new bridge's arm is back at its start.
     if victim == "planner":  # A bridge that is killed would take simulated time with it.
         values["bridge"] |= IN_LOCKSTEP
         values["planner"] |= {"use_sim_time": True}

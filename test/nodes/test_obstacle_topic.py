@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 pytest.importorskip("rclpy")
@@ -45,3 +47,21 @@ def test_latched_history_does_not_undo_later_edits(graph):
     graph.inside(topic.refresh)
     read(graph, topic, numbers, 2)
     assert numbers == [1, 2]
+
+
+def test_being_starved_of_the_processor_does_not_use_up_the_time_for_reading(graph):
+    topic, numbers = graph.inside(ObstacleTopic, graph.node, "obstacles"), []
+    publisher = graph.publisher(MarkerArray, "obstacles", RELIABLE, matched=2)
+    publisher.publish(edit(0))
+    read(graph, topic, numbers, 0)
+
+    def read_while_starved():
+        for message in topic.take(0.05):
+            time.sleep(0.1)
+            numbers.append(message.markers[0].id)
+        assert topic.lag == 0
+        return numbers[-1] == 3
+
+    for number in (1, 2, 3):
+        publisher.publish(edit(number))
+    graph.wait(read_while_starved, "the edits")

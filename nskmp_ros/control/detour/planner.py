@@ -23,6 +23,7 @@ from nskmp_ros.control.tuning import (
     LATE_PHASE,
     METRES_PER_RADIAN,
     NEAR_DISTANCE,
+    PLANNED_SHARES,
     STILL_SPEED,
 )
 from nskmp_ros.errors import InputError
@@ -84,6 +85,11 @@ class LocalPlanner:
         route = self._outward
         self._begin(new_route(self._body, route.path, route.nominal, route.nominal_joints))
 
+    @property
+    def home(self) -> Array:
+        """Where the outward route begins, (3,)."""
+        return np.asarray(self._outward.nominal[0])
+
     def turn_back(self, motion: Motion) -> float:
         """Head back to the start. Return how many times shorter that is than the whole route."""
         self._begin(return_route(self._outward, self.route.row, motion))
@@ -133,7 +139,7 @@ class LocalPlanner:
         self.route = route
         if (waiting := self._obstruction.check(tick, route, motion, self.error)) is not None:
             return waiting
-        setpoints = self._advance(tick)
+        setpoints = self._advance(tick, motion)
         is_stuck = self.error > NEAR_DISTANCE / 2 and length(motion.velocity) < STILL_SPEED
         return self._approach(tick, motion, setpoints) if is_off_route or is_stuck else setpoints
 
@@ -154,12 +160,15 @@ class LocalPlanner:
         self.route = route
         return is_off_route
 
-    def _advance(self, tick: Tick) -> Array:
+    def _advance(self, tick: Tick, motion: Motion) -> Array:
         """Move the robot's place on by one tick, and return the joints from there on."""
         route, reference = self.route, self.route.reference
         # The further the robot is from its place, the more that place waits for it.
         share = min(max((FAR_DISTANCE - self.error) / (FAR_DISTANCE - NEAR_DISTANCE), 0.0), 1.0)
         times = share * np.concatenate([[tick.seconds], tick.times])
+        # A robot above a limit that was just lowered would overtake its place, and then back up.
+        if (excess := tick.limits.speed_share(motion.velocity, motion.speeds)) > 1:
+            times = times + share * (excess / PLANNED_SHARES[0] - 1) * tick.seconds
         due = np.concatenate(
             [[np.interp(tick.seconds, tick.times, reference.rows)], reference.rows]
         )

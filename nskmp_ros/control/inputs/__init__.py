@@ -14,6 +14,9 @@ from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tuning import SETTLE_TIME
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 
+#: A speed scaling of this many percent is 100, but for rounding.
+_FULL_SPEED = 99.9
+
 
 class Inputs:
     """The newest of each input.
@@ -21,6 +24,7 @@ class Inputs:
     Attributes:
         time: The time of the last step.
         holds: The reasons for which the caller holds the robot, each with its detail.
+        speed_scaling: The percentage of full speed at which the arm's controller plays.
     """
 
     def __init__(self, robot: RobotInput) -> None:
@@ -28,6 +32,18 @@ class Inputs:
         self.obstacles, self.person = ObstacleInput(), PersonInput()
         self.holds: dict[Reason, str] = {}
         self.time = self._jumped = -math.inf
+        self.speed_scaling = 100.0
+
+    @property
+    def slider(self) -> Hold | None:
+        """The hold for a controller that does not play at full speed, if it does not."""
+        if self.speed_scaling >= _FULL_SPEED:
+            return None
+        detail = (
+            f"the controller plays at {self.speed_scaling:.0f}% of full speed, which a stream "
+            "cannot follow: set the slider to 100% and lower max_speed, or use plan_trajectory"
+        )
+        return Hold(Reason.SPEED_SCALED, detail)
 
     @property
     def has_jumped(self) -> bool:
@@ -50,6 +66,7 @@ class Inputs:
             return elapsed
         self._jumped = time if is_commanding else -math.inf
         self.leader.rewind(time)
+        self.robot.expect_jump()
         for each in (self.robot, self.obstacles, self.person):
             each.seen = min(each.seen, time)
         return 1 / settings.rate
@@ -65,6 +82,7 @@ class Inputs:
             return Hold(Reason.TIME_JUMPED, "the clock went backwards")
         return (
             self.robot.fault(self.time, settings)
+            or self.slider
             or self.obstacles.fault(self.time, settings)
             or self.person.fault(self.time, settings)
         )

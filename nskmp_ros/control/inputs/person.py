@@ -16,7 +16,7 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import REACTION_TIME
+from nskmp_ros.control.tuning import LEAVING_SLACK, LEAVING_SPEED, REACTION_TIME
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Sphere
@@ -38,6 +38,7 @@ class PersonInput:
         self._points, self.seen = np.empty((0, 3)), -math.inf
         self._fault: Hold | None = None
         self._built: tuple[Array, float, ObstacleSet] | None = None
+        self._least_gap = 0.0  # What a robot that is leaving must keep from the person.
 
     def see(self, time: float, points: ArrayLike) -> None:
         """Take points (P, 3). None at all say that nobody is there."""
@@ -66,17 +67,34 @@ class PersonInput:
             self._built = points, radius, ObstacleSet(balls, 3)
         return self._built[2]
 
-    def slowed(self, tick: Tick, body: Body, joints: Array) -> Tick | Hold:
-        """Return `tick` with speeds from which a body at `joints` stops before the person comes."""
+    def slowed(self, tick: Tick, body: Body, joints: Array, may_leave: bool) -> Tick | Hold:
+        """Return `tick` with speeds from which a body at `joints` stops before the person comes.
+
+        Where there are none, a robot that `may_leave` goes on slowly, and no nearer. Otherwise it
+        could never get away from the person whose hand it has met.
+        """
         if not len(self._points):
             return tick
-        clearance, limits = clearance_of(body, self.balls(tick.settings)), tick.limits
-        gap = float(clearance.near(joints[None], _FAR, with_itself=False)["gap"].min(initial=_FAR))
+        balls, limits = self.balls(tick.settings), tick.limits
+        gaps = clearance_of(body, balls).near(joints[None], _FAR, with_itself=False)["gap"]
+        gap = float(gaps.min(initial=_FAR))
         speed, acceleration, jerk = limits.tip
         seconds = _SHARES * limits.braking_time + acceleration / jerk + REACTION_TIME + tick.delay
-        if not len(safe := _SHARES[(WALKING + _SHARES * speed) * seconds <= gap]):
+        share = float(_SHARES[(WALKING + _SHARES * speed) * seconds <= gap].max(initial=0.0))
+        self._least_gap = min(max(self._least_gap, gap - LEAVING_SLACK), gap)
+        leaving_share = min(LEAVING_SPEED / speed, 1.0)
+        if may_leave and share < leaving_share:
+            people = balls.with_margin(max(self._least_gap - body.skin - 1e-6, 0.0))
+            return tick._replace(limits=_scaled(limits, leaving_share), leaving=people)
+        self._least_gap = 0.0
+        if not share:
             return Hold(Reason.PERSON_NEAR, f"a person is {max(gap, 0.0):.2f} m from the robot")
-        share, least = float(safe[-1]), gap - WALKING * max(tick.time - self.seen, 0.0)
-        of_joints, of_tip = limits.joints * [[share], [1], [1]], (share * speed, acceleration, jerk)
-        limits = Limits(of_joints, of_tip, share * limits.angular_speed)
-        return tick._replace(limits=limits, separation=least)
+        separation = gap - WALKING * max(tick.time - self.seen, 0.0)
+        return tick._replace(limits=_scaled(limits, share), separation=separation)
+
+
+def _scaled(limits: Limits, share: float) -> Limits:
+    """Return `limits` with a `share` of each speed."""
+    speed, acceleration, jerk = limits.tip
+    of_joints = limits.joints * [[share], [1], [1]]
+    return Limits(of_joints, (share * speed, acceleration, jerk), share * limits.angular_speed)

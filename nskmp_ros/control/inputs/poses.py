@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from nskmp_ros.checks import Array, numbers
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.inputs.filters import AlphaBetaFilter
+from nskmp_ros.control.inputs.repeats import Repeats
+from nskmp_ros.control.inputs.sway import Sway
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tuning import FADE_TIME, FAR_DISTANCE, HAND_REST_SPEED, SETTLE_TIME
 from nskmp_ros.errors import InputError
@@ -44,6 +46,10 @@ class LeaderInput:
     """The leader's last good position, and the filter's `estimate` of where it is going.
 
     A signal counts as a position once each of its channels is divided by its `units`.
+
+    Attributes:
+        sway: Tells whether it stays in one place without ever being at rest.
+        repeats: Tells whether its tracker has frozen.
     """
 
     def __init__(self, units: Array | None = None) -> None:
@@ -53,6 +59,8 @@ class LeaderInput:
         self._turning: AlphaBetaFilter | None = None
         self._seen = self._moved = -math.inf
         self._glitch: tuple[float, Hold] | None = None
+        self.sway = Sway()
+        self.repeats = Repeats()
 
     @property
     def orientation(self) -> Array | None:
@@ -87,7 +95,9 @@ class LeaderInput:
                 self.estimate = None
         if self.estimate is None or not 0 <= time - self._seen <= settings.leader_timeout:
             self.estimate, self._turning, self._moved = AlphaBetaFilter(time, now), None, time
+            self.sway = Sway()
         self.estimate.see(time, now)
+        self.repeats.see(time, now)
         self.position, self._seen, speed = now, time, length(self.estimate.velocity)
         self._turning = None if turn is None else self._turning or AlphaBetaFilter(time, turn)
         if self._turning is not None and turn is not None:
@@ -95,6 +105,8 @@ class LeaderInput:
             # A quaternion moves as a point does that is half a metre from the axis.
             speed = max(speed, length(self._turning.velocity))
         self._moved = time if speed > HAND_REST_SPEED else self._moved
+        turn = np.empty(0) if self._turning is None else self._turning.position
+        self.sway.see(time, np.concatenate([self.estimate.position, turn]), self._moved == time)
 
     def reject(self, time: float, cause: str) -> None:
         """Hold for a message that cannot be used."""
@@ -129,12 +141,17 @@ class RobotInput:
         joints, seen: Its joints (J,), which for a tip alone are its position, and their time.
         orientation: That of a tip alone.
         is_invalid: Whether the newest state was no good.
+        jump: Set while its readings cannot be trusted, because they moved faster than it can.
     """
 
     def __init__(self) -> None:
         self.joints: Array | None = None
         self.orientation = np.array([0.0, 0.0, 0.0, 1.0])
         self.seen, self.is_invalid = -math.inf, False
+        self.jump: Hold | None = None
+
+    def expect_jump(self) -> None:
+        """Allow that the robot has been put elsewhere, as a simulated one can be."""
 
     def see_pose(self, time: float, position: ArrayLike, orientation: ArrayLike | None) -> None:
         """Take a tip's pose, which may be NaN. A zero quaternion keeps the last orientation."""
@@ -151,7 +168,7 @@ class RobotInput:
     def fault(self, time: float, settings: Settings) -> Hold | None:
         """Return why the robot cannot be led on now, if it cannot."""
         if not self.is_invalid and not self.is_silent(time, settings):
-            return None
+            return self.jump
         reason = Reason.ROBOT_UNKNOWN if self.joints is None else Reason.ROBOT_STALE
         return Hold(reason, self.cause(time, settings))
 

@@ -12,12 +12,14 @@ from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.reference import Reference
 from nskmp_ros.control.reference.meeting import Meeting
 from nskmp_ros.control.reference.playback import Playback
+from nskmp_ros.control.reference.waiting import Waiting
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import OFFER_SHARE, SHORT_PHASE
 from nskmp_ros.geometry.polylines import point_at
+from nskmp_ros.geometry.vectors import length
 from nskmp_ros.skills import Skill
 
 
@@ -28,6 +30,8 @@ class ReferenceGenerator:
         follows: Whether to follow the leader, or None to leave that to the setting `autofollow`.
         playback, execution: What is being played by the clock, and how far the last one got.
         meeting: The leader's progress, if the skill meets it.
+        awaited: What a handover has long been waiting for, as of the last `update`.
+        is_giving: Whether the gripper will open at the hand, so that no frozen pose may count.
     """
 
     def __init__(self, skill: Skill) -> None:
@@ -36,6 +40,9 @@ class ReferenceGenerator:
         self.execution: Execution | None = None
         self.meeting = Meeting(skill) if skill.meets else None
         self._skill, self._row, self._is_out_of_range = skill, 0.0, False
+        self.awaited: Hold | None = None
+        self.is_giving = False
+        self._waiting = Waiting()
 
     def play(self, pace: float) -> None:
         """Play the route at `pace` rows a second."""
@@ -45,9 +52,12 @@ class ReferenceGenerator:
     def stop_playing(self, follows: bool | None) -> None:
         """End any playback. From now on, follow the leader if it `follows`."""
         self.playback, self.execution, self.follows = None, None, follows
+        self.is_giving = False
+        self._waiting = Waiting()
 
     def update(self, tick: Tick, route: Route, inputs: Inputs) -> Reference | Hold | None:
         """Return the reference of a robot on `route`, or why it must stop, or None if it idles."""
+        self.awaited = None
         if self.playback is not None:
             return self.playback.reference(tick, route, inputs.goal)
         if self._is_following(tick.settings):
@@ -81,20 +91,34 @@ class ReferenceGenerator:
         if hold := self._out_of_range(path, leader.estimate):
             self.meeting = self.meeting and Meeting(self._skill)
             return hold
+        estimate, orientation, is_resting = leader.estimate, leader.orientation, leader.is_resting
+        if self.follows and (middle := leader.sway.middle()) is not None:
+            # A handover heads for the middle of a sway, since it could never stand still after it.
+            position, turn = np.split(middle, [len(estimate.position)])
+            estimate, is_resting = AlphaBetaFilter(tick.time, position), True
+            orientation = turn / length(turn) if len(turn) else None
+        is_frozen = self.is_giving and self._is_frozen(path, leader)
+        is_resting = is_resting and not is_frozen
         if meeting := self.meeting:
             standoff = bool(self.follows) * tick.settings.standoff
-            meeting.keep_back(standoff, leader.is_resting, tick.seconds)
-            reference = meeting.reference(tick, path, leader.estimate, leader.orientation)
+            meeting.keep_back(standoff, is_resting, tick.seconds)
+            reference = meeting.reference(tick, path, estimate, orientation)
         else:
-            reference = self._skills_answer(tick, path, leader.estimate)
+            reference = self._skills_answer(tick, path, estimate)
         if isinstance(reference, Hold):
             return reference
         self._row = float(reference.rows[0])
         share = float(point_at(path.weights, self._row))
-        is_at_end = (
-            share > 1 - SHORT_PHASE and not meeting.standoff if meeting else share > OFFER_SHARE
-        )
-        return reference._replace(is_offered=leader.is_resting and is_at_end)
+        is_at_end = share > (1 - SHORT_PHASE if meeting else OFFER_SHARE)
+        if self.follows:
+            self.awaited = self._waiting.update(tick.time, share, is_resting, is_at_end, is_frozen)
+        is_closed_in = not (meeting and meeting.standoff)
+        return reference._replace(is_offered=is_resting and is_at_end and is_closed_in)
+
+    def _is_frozen(self, path: SkillPath, leader: LeaderInput) -> bool:
+        assert leader.position is not None
+        covered = point_at(path.weights, path.leader.locate(leader.position, self._row)[0])
+        return leader.repeats.is_frozen(has_arrived=bool(covered > 1 - SHORT_PHASE))
 
     def _out_of_range(self, path: SkillPath, leader: AlphaBetaFilter) -> Hold | None:
         """Return a hold if the leader is where nothing was demonstrated."""

@@ -11,17 +11,19 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import JerkProfile, Motion, turned
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.stall import ProgressChecker, explain_stall, least_move
-from nskmp_ros.control.tick import Tick
+from nskmp_ros.control.tick import Stopwatch, Tick
 from nskmp_ros.control.trajectory.horizon import horizon
 from nskmp_ros.control.trajectory.program import plan_trajectory
 from nskmp_ros.control.trajectory.shield import shield
 from nskmp_ros.control.tuning import FINE_TOLERANCE
-from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import forward, tip_jacobians
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import points_at
 from nskmp_ros.geometry.proof import RESOLUTION
 from nskmp_ros.geometry.quaternions import from_axes
+
+#: Joints that are slower than this, in rad/s, make no step when their timeline is shifted.
+_STANDSTILL = 1e-5
 
 
 class TrajectoryGenerator:
@@ -30,6 +32,9 @@ class TrajectoryGenerator:
     Attributes:
         motion: The commanded state.
         progress: Says whether the robot has settled or stalled.
+        lead, delay: A command is due `lead` seconds after its tick, and is played `delay` seconds
+            later still. Changing either would shift what was already sent, so they take on the
+            period and `command_delay` only at a standstill.
     """
 
     def __init__(self, body: Body, joints: Array, orientation: Array) -> None:
@@ -37,24 +42,48 @@ class TrajectoryGenerator:
         self.motion = self._motion(JerkProfile.resting(joints), orientation, np.zeros(3))
         self._planned: Array | None = None
         self._settings: Settings | None = None
+        self._period = self.lead = self.delay = 0.0
+        self._standing = Stopwatch()
+
+    @property
+    def committed(self) -> float:
+        """The seconds after a tick for which its command is certain to be what is played."""
+        return max(self.lead + self.delay, horizon(self.lead).times[1])
 
     def begin(
-        self, time: float, elapsed: float, settings: Settings, obstacles: ObstacleSet, revision: int
+        self,
+        time: float,
+        elapsed: float,
+        period: float,
+        settings: Settings,
+        obstacles: ObstacleSet,
+        revision: int,
     ) -> Tick:
-        """Return the tick at `time`. If it is very late, first move the state along its stop."""
-        period, seconds, is_arm = 1 / settings.rate, max(elapsed, 1e-6), self._body.is_arm
+        """Return the tick at `time`. If it is very late, first move the state along its stop.
+
+        Args:
+            elapsed: The seconds since the last tick.
+            period: The seconds that are expected between ticks.
+        """
+        seconds, is_arm = max(elapsed, 1e-6), self._body.is_arm
         self._is_first, knots = self._settings is None, horizon(period).times
+        is_standing = np.abs(self.motion.speeds).max() < _STANDSTILL
+        if self._standing.read(time, is_standing) > self.lead + self.delay or self._is_first:
+            self.lead = period
+            self.delay = settings.command_delay if is_arm else 0.0
         if seconds > knots[1] + 1e-6 or self._is_first:
             seconds, stop = period, self.motion.stop.after(min(elapsed - period, 1e9))
             if not is_arm and elapsed > knots[2]:  # A tip's target was sent without the stop.
                 stop = JerkProfile.resting(self.motion.joints)
             spin = self.motion.spin * (len(stop.times) > 1)
             self.motion = self._motion(stop, self.motion.orientation, spin)
-        if settings is not self._settings:
+        if settings is not self._settings or period != self._period:
             self._settings, self._limits = settings, self._body.limits(settings).usable()
+            self._period = period
             self._horizon = horizon(period, self._limits.bandwidth)
         self._clearance = clearance_of(self._body, obstacles)
-        times, delay = self._horizon.times, settings.command_delay if is_arm else 0.0
+        delay = self.delay + max(self.lead - period, 0.0) if is_arm else 0.0
+        times = self._horizon.times
         return Tick(time, seconds, times, delay, settings, self._limits, obstacles, revision)
 
     def contact(self, tick: Tick) -> Hold | None:
@@ -75,7 +104,7 @@ class TrajectoryGenerator:
         its trajectory leads somewhere again.
         """
         joints = self.motion.joints
-        step, hold = self._plan(tick, self._clearance, setpoints)
+        step, hold = self._plan(tick, setpoints)
         if self.progress.has_stalled(tick, self.motion, error):
             hold, planned = explain_stall(self._body, self._clearance, joints), self._planned
             least = 2 * least_move(tick.limits, FINE_TOLERANCE)
@@ -90,16 +119,8 @@ class TrajectoryGenerator:
         self._advance(tick, self.motion.stop, None)
         return hold
 
-    def retreat(self, tick: Tick, joints: Array) -> bool:
-        """Step straight towards `joints`, or brake and return False if something is in the way."""
-        step, hold = self._plan(tick, Clearance(self._body), tick.staying_at(joints))
-        self._advance(tick, step, None)
-        return hold is None
-
-    def _plan(
-        self, tick: Tick, avoided: Clearance, setpoints: Array
-    ) -> tuple[JerkProfile, Hold | None]:
-        """Plan a trajectory round what is `avoided`, and return the shield's verdict on it."""
+    def _plan(self, tick: Tick, setpoints: Array) -> tuple[JerkProfile, Hold | None]:
+        """Plan a trajectory round the obstacles, and return the shield's verdict on it."""
         stop, times = self.motion.stop, tick.times
         if self._planned is None:
             guess = np.array([stop.after(time).states[0, 0] for time in times])
@@ -108,8 +129,9 @@ class TrajectoryGenerator:
             guess = points_at(self._planned, later)
         guess[0] = self.motion.joints
         free = self._horizon.optimum @ np.concatenate([stop.states[0, :3], setpoints[1:]])
+        world = self._clearance.world
         states = plan_trajectory(
-            avoided.world, tick.limits, self._horizon, free, guess, tick.delay, tick.settings.evade
+            world, tick.limits, self._horizon, free, guess, tick.delay, tick.settings.evade
         )
         step, hold = shield(tick, self._clearance, self._limits, stop, jerk=states[1, 3])
         # A plan that breaks the limits may be anywhere, and the next must not be fitted to it.

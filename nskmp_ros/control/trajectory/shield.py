@@ -1,6 +1,7 @@
 """The shield: a step is taken only if it, and the stop after it, are clear and within the limits.
 
-Safety rests on this check alone. A step that fails leaves the robot on the last stop that passed.
+A step that fails leaves the robot on the last stop that passed. This makes the command safe,
+whatever the steps before it do. That the robot plays the command is for `supervisor.py` to see to.
 """
 
 from __future__ import annotations
@@ -43,7 +44,8 @@ def shield(
 
     A link that the last stop brings within its margin may come just as near, and no nearer. If an
     obstacle would strike the robot on that stop, the step need only keep off where it is now.
-    The robot must also be at rest before a person can have walked up to it.
+    The robot must also be at rest before a person can have walked up to it, unless it is leaving
+    them, and then it may come no nearer.
     """
     chain = clearance.world.chain
     step = JerkProfile(*_step_and_stop(chain, limits, stop.states[0], jerk, tick.seconds))
@@ -57,6 +59,10 @@ def shield(
         if not travel + WALKING * (times[-1] + tick.delay) <= tick.separation:
             detail = "braking: a person could reach the robot in motion"
             return stop, Hold(Reason.PERSON_NEAR, detail)
+    if tick.leaving and len(
+        Clearance(clearance.robot, tick.leaving).near(joints, 0.0, None, False)
+    ):
+        return stop, Hold(Reason.PERSON_NEAR, "braking: the way on leads nearer to a person")
     # A moving obstacle may also stop where it is, so both futures must be clear.
     for goes_on in (False, True) if clearance.obstacles.moving else (False,):
         if len(hits := clearance.along(joints, goes_on * (times + tick.delay))):

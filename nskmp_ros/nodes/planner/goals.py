@@ -2,17 +2,32 @@
 
 from __future__ import annotations
 
+import math
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
 from rclpy.task import Future
 
+from nskmp_ros.control import Reason
 from nskmp_ros.errors import InputError, printable
+from nskmp_ros.nodes.conversions import to_duration
 from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.planner.reports import Reports
+from nskmp_ros.nodes.planner.worker import Search
 from nskmp_ros.nodes.running import describe
+
+_SEARCH_FEEDBACK_PERIOD = 0.1
+#: While one of these holds, the planner does not know all obstacles.
+_BLIND = (
+    Reason.OBSTACLE_INVALID,
+    Reason.TOO_MANY_OBSTACLES,
+    Reason.FRAME_UNKNOWN,
+    Reason.LOOP_LATE,
+)
 
 
 class GoalEnded(Exception):
@@ -82,6 +97,27 @@ class GoalServer(ABC):
             raise ending
         if goal.is_cancel_requested:
             raise GoalEnded("CANCELED", "the goal was canceled")
+
+    def _require_sight(self, loop: ControlLoop, clock: float) -> None:
+        """Raise `GoalEnded` if no plan can be called clear, since some obstacle is not known."""
+        for reason, detail in loop.senses.reasons_to_hold(clock).items():
+            if reason in _BLIND:
+                raise GoalEnded("NOT_READY", detail)
+
+    async def _in_worker(
+        self, loop: ControlLoop, goal: Any, search: Search, feedback: Callable[[Any], Any]
+    ) -> Any:
+        """Return the result of a slow `search`. `feedback` makes a message of the elapsed time."""
+        future, began, told = loop.worker.submit(search), time.monotonic(), -math.inf
+        try:
+            while not future.done():
+                if (elapsed := time.monotonic() - began) - told >= _SEARCH_FEEDBACK_PERIOD:
+                    told = elapsed
+                    goal.publish_feedback(feedback(to_duration(elapsed)))
+                await self._next_tick(goal)
+        finally:
+            future.cancel()
+        return future.result()
 
     def _review(self, _: Any) -> GoalResponse:
         if self.loop is not None:

@@ -30,7 +30,9 @@ class GripperDriver:
                 "the parameters gripper.open and gripper.closed must have a position for each "
                 f"joint, and differ in the first: got {list(self._open)} and {list(self._closed)}"
             )
-        self.gripper = Gripper(values["gripper.time"], is_measured=bool(self._joint))
+        self.gripper = Gripper(
+            values["gripper.time"], bool(self._joint), tolerance=values["gripper.tolerance"]
+        )
         self._effort, self._asked = values["gripper.max_effort"], -float("inf")
         self._action = _gripper_action(node, values["gripper.action"])
         self._states = (

@@ -63,7 +63,7 @@ class HandoverServer(GoalServer):
             raise InputError("the skill is played by the clock, and has no leader to meet")
         if task is not Task.RETURN and (absence := loop.gripper.absence):
             raise GoalEnded("NOT_READY", absence)
-        if refused := refusal(loop.time, task, gripper):
+        if refused := refusal(loop.time, task, loop.follower, gripper):
             raise GoalEnded(*refused)
         self._claim(goal)
         loop.handover = Handover(

@@ -19,7 +19,7 @@ from geometry_msgs.msg import (
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import JointState, PointCloud2
-from std_msgs.msg import Float32MultiArray, Float64MultiArray
+from std_msgs.msg import Float32MultiArray, Float64, Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from nskmp_ros.control import Reason
@@ -30,10 +30,12 @@ from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.running import describe
 from nskmp_ros.nodes.wiring import wrong_publisher
-from nskmp_ros.perception import Senses, StaleError
+from nskmp_ros.perception import LateError, Senses, StaleError
 
 #: Seconds that obstacles may go on arriving faster than they are read before the robot holds.
 _LONGEST_LAG = 0.25
+#: A loop that is behind reads for half of each period. With less of a processor it is starved.
+_STARVED = 0.4
 #: More bytes than this for each allowed obstacle take so long to read that the robot stops first.
 _BYTES_PER_OBSTACLE, _ALWAYS_READ = 400, 200_000
 #: Within its first seconds of motion, the robot stops for latched obstacles that it has missed.
@@ -111,9 +113,14 @@ class Inputs:
         except Exception as error:
             # Nothing tells what was lost, so only clear_obstacles ends this hold.
             senses.report("unreadable markers", InputError(describe(error)))
-        backlog = None
+        backlog: InputError | None = None
         if topic.is_held_up:
             backlog = LimitError("a message of obstacles is too large to read in motion")
+        elif topic.lag > _LONGEST_LAG and (share := topic.processor_share) < _STARVED:
+            backlog = LateError(
+                f"the loop is late: with {share:.0%} of a processor, obstacles arrive faster than "
+                "they can be read"
+            )
         elif topic.lag > _LONGEST_LAG:
             backlog = LimitError("obstacles arrive faster than they can be read")
         senses.report("unread markers", backlog)
@@ -162,6 +169,7 @@ def _inputs(senses: Senses, is_arm: bool, clouds: Sequence[str]) -> list[_Input]
         _Input("joint_states", [JointState], senses.see_joints, _JOINT_QUEUE)
         if is_arm
         else _Input("follower/pose", [PoseStamped], senses.see_robot),
+        *[_Input("speed_scaling", [Float64], senses.see_speed_scaling, may_latch=True)] * is_arm,
         _Input("leader/pose", LEADERS, senses.see_leader),
         _Input("leader/signal", SIGNALS, senses.see_signal),
         _Input("goal/pose", [PoseStamped], senses.see_goal, may_latch=True),

@@ -22,6 +22,7 @@ from nskmp_ros.assembly import (
 from nskmp_ros.control import Command, Handover, Reason, State
 from nskmp_ros.control.command import ArmCommand
 from nskmp_ros.control.follower import is_arm
+from nskmp_ros.control.load import LoadWatch
 from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.parameters import overrides
@@ -95,8 +96,9 @@ class ControlLoop:
             self.senses = make_senses(self.follower, values, self._frames.locate, clouds.submit)
             self.senses.is_base_given = is_base_given
             self.gripper: GripperDriver = own(GripperDriver(node, values))
+            self._load = LoadWatch(self.follower, self.gripper.gripper, self.object_width)
             self._inputs: Inputs = own(Inputs(node, self.senses, guard, values["clouds"]))
-            self._outputs: Outputs = own(Outputs(node, self.senses, target_frame, guard))
+            self._outputs: Outputs = own(Outputs(node, self.senses, target_frame))
             self._display: Display = own(Display(node, self.follower, self.frame))
             self._timer = node.create_timer(self.period, self._tick)
             parts.callback(lambda: node.destroy_timer(self._timer))
@@ -201,6 +203,8 @@ class ControlLoop:
             self._reports.obstacles = len(self.follower.surroundings)
             if not self._commanding:
                 return
+            if self.handover is None:
+                self._load.update(clock)
             self._outputs.locate()
             self.command = command = self.senses.step(clock)
             self._outputs.publish(command)
@@ -208,10 +212,9 @@ class ControlLoop:
                 self.handover.step(command)
             self.gripper.write(clock)
         except Exception as error:
-            # The motion's state cannot be trusted, so the next target starts at the robot.
             self.command = None
             self._reports.update(State.HOLDING.value, INTERNAL_ERROR, describe(error))
-            self.follower.reset()
+            self.follower.note_unsent("an error ended a tick")
             return
         if command.plan is not None and command.plan.ok:
             self.count(command.plan)

@@ -18,6 +18,7 @@ from nskmp_ros.nodes.planner.executing import ExecuteServer
 from nskmp_ros.nodes.planner.handing_over import HandoverServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.planner.parameters import CONFIGURATION, DECLARATIONS
+from nskmp_ros.nodes.planner.planning_trajectory import PlanTrajectoryServer
 from nskmp_ros.nodes.planner.replanning import ReplanServer
 from nskmp_ros.nodes.planner.reports import Reports
 from nskmp_ros.nodes.planner.services import Services
@@ -42,7 +43,8 @@ class Planner(LifecycleNode):
         self._reports = Reports(self)
         self._reports.frame = self._values["frame"]
         moving = ExecuteServer(self, self._reports), HandoverServer(self, self._reports)
-        self._servers = (ReplanServer(self, self._reports), *moving)
+        planning = ReplanServer(self, self._reports), PlanTrajectoryServer(self, self._reports)
+        self._servers = (*planning, *moving)
         Services(self, lambda: self._loop, moving)
         self._failure = ""
         steady_timer(self, _HOUSEKEEPING_PERIOD, self._keep_house)

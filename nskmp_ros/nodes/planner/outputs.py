@@ -7,32 +7,36 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from nskmp_ros.control.command import ArmCommand, Command
+from nskmp_ros.control.follower import is_arm
 from nskmp_ros.control.stream import JointStream, StreamPoint
-from nskmp_ros.nodes.conversions import to_header, to_pose_stamped
+from nskmp_ros.nodes.conversions import now, to_header, to_pose_stamped
 from nskmp_ros.nodes.newest import Unattended
-from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.qos import RELIABLE
 from nskmp_ros.perception import FrameError, Senses, Transform
 from nskmp_ros.perception.frames import find_frame
 
+#: However short `command_delay` is, a message may take this many seconds before it is stale.
+_LEAST_ALLOWANCE = 0.03
+
 
 class Outputs:
-    """Publishes commands, with targets in `frame`. An arm has a `guard`."""
+    """Publishes commands, with targets in `frame`."""
 
-    def __init__(self, node: Node, senses: Senses, frame: str, guard: ClockGuard | None) -> None:
+    def __init__(self, node: Node, senses: Senses, frame: str) -> None:
         self._node, self._senses, self._frame = node, senses, frame
         self._into_frame: Transform | None = None
-        self._guard, self._stream = guard, JointStream()
+        self._stream = JointStream()
         self._publishers: list[Any] = []
         self._targets = self._advertise(PoseStamped, "follower/target")
         self._extras = self._advertise(JointState, "extras")
         self._extra_positions = self._advertise(Float64MultiArray, "extra_positions")
-        if guard:
+        if is_arm(senses.follower):
             self._trajectories = self._advertise(JointTrajectory, "joint_trajectory")
             self._positions = self._advertise(Float64MultiArray, "joint_positions")
 
@@ -50,12 +54,11 @@ class Outputs:
         if command.position is None or self._into_frame is None:
             return
         pose = self._into_frame @ Transform.of(command.position, command.orientation)
+        if isinstance(command, ArmCommand) and command.is_driving:
+            self._publish_joints(command)
         self._targets.publish(
             to_pose_stamped(command.time, self._frame, pose.position, pose.quaternion)
         )
-        if self._guard and isinstance(command, ArmCommand) and command.joints is not None:
-            self._positions.publish(Float64MultiArray(data=command.joints.tolist()))
-            self._publish_trajectory(command, self._guard)
         if extras := command.extras:
             header, values = to_header(command.time, ""), list(extras.values())
             self._extras.publish(JointState(header=header, name=list(extras), position=values))
@@ -71,22 +74,35 @@ class Outputs:
         self._publishers.append(publisher)
         return publisher
 
-    def _publish_trajectory(self, command: ArmCommand, guard: ClockGuard) -> None:
-        if guard.is_holding:
+    def _publish_joints(self, command: ArmCommand) -> None:
+        assert command.joints is not None
+        if command.is_halt:
             self._stream.reset()
+            (end,) = command.points
             # A zero stamp means "from now", on any clock.
-            stamp, points = 0, guard.message(command)
+            stamp = 0
+            points: tuple[StreamPoint, ...] = (StreamPoint(round(1e9 * end.time), end),)
         else:
-            delay = self._senses.follower.settings.command_delay
-            points = self._stream.advance(command.time, command.origin, command.points, delay)
+            points = self._stream.advance(
+                command.time, command.origin, command.points, command.delay
+            )
             stamp = points[0].due
-        if points:
-            self._trajectories.publish(_to_trajectory(command.joint_names, stamp, points))
+        # As bytes, so that as little as possible lies between the check and the wire.
+        message = serialize_message(to_trajectory(command.joint_names, stamp, points))
+        # From here on the controller plays the last message's stop, and this one would be a jump.
+        parting = command.time + (command.origin.time if command.origin else 0.0)
+        lateness = now(self._node) - parting
+        if lateness > max(command.delay, _LEAST_ALLOWANCE) and not command.is_halt:
+            self._senses.follower.note_unsent(f"a command was {1e3 * lateness:.0f} ms late")
+            return
+        self._trajectories.publish(message)
+        self._positions.publish(Float64MultiArray(data=command.joints.tolist()))
 
 
-def _to_trajectory(
+def to_trajectory(
     names: Sequence[str], stamp: int, points: Sequence[StreamPoint]
 ) -> JointTrajectory:
+    """Return a message whose `stamp`, like the times at which `points` are due, is in ns."""
     message = JointTrajectory(joint_names=list(names))
     message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
     for due, state in points:

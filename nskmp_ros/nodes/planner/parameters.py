@@ -44,6 +44,11 @@ CONFIGURATION = (
     _described("gripper.closed", "The same when it is closed on nothing.", takes_number=True),
     _described("gripper.time", "The longest that it takes to close, in s.", range=(0.05, 60.0)),
     _described("gripper.joint", "Its first joint in joint_states. Empty: it is not measured."),
+    _described(
+        "gripper.tolerance",
+        "The share of its stroke by which it may miss either end, when it is empty.",
+        range=(0.0, 0.4),
+    ),
     _described("gripper.action", "A control_msgs GripperCommand action to send it goals on."),
     _described("gripper.max_effort", "The effort in those goals.", range=(0.0, 1e6)),
     _described("gripper.object_width", "The thickness of what it takes, in m.", range=(0.001, 1.0)),

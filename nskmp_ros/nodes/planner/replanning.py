@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +9,7 @@ from rclpy.node import Node
 
 from nskmp_interfaces.action import Replan
 from nskmp_ros.checks import number
-from nskmp_ros.control import Reason, Request
+from nskmp_ros.control import Request
 from nskmp_ros.nodes.conversions import IDENTITY, from_point, now, to_duration, to_path
 from nskmp_ros.nodes.planner.goals import GoalEnded, GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
@@ -19,11 +17,8 @@ from nskmp_ros.nodes.planner.reports import Reports
 from nskmp_ros.perception import read_obstacles
 from nskmp_ros.planning import Plan, Status, ViaPoint
 
-_FEEDBACK_PERIOD = 0.1
 _LONGEST = 3600.0
 _MOST_VIA_POINTS = 100
-#: While one of these holds, the planner does not know all obstacles.
-_BLIND = (Reason.OBSTACLE_INVALID, Reason.TOO_MANY_OBSTACLES, Reason.FRAME_UNKNOWN)
 
 
 class ReplanServer(GoalServer):
@@ -48,9 +43,7 @@ class ReplanServer(GoalServer):
 
     def _pose(self, loop: ControlLoop, asked: Any) -> Request:
         senses, clock = loop.senses, loop.catch_up()
-        for reason, detail in senses.reasons_to_hold(clock).items():
-            if reason in _BLIND:
-                raise GoalEnded("NOT_READY", detail)
+        self._require_sight(loop, clock)
         number("the number of via-points", len(asked.via_points), 0, _MOST_VIA_POINTS)
         limit = loop.follower.settings.max_obstacles
         request: Request = loop.follower.request(
@@ -62,17 +55,10 @@ class ReplanServer(GoalServer):
         return request
 
     async def _search(self, loop: ControlLoop, goal: Any, request: Request) -> Plan:
-        search, began, told = loop.worker.submit(request.solve), time.monotonic(), -math.inf
-        try:
-            while not search.done():
-                if (elapsed := time.monotonic() - began) - told >= _FEEDBACK_PERIOD:
-                    told = elapsed
-                    feedback = Replan.Feedback(solver=request.solver, elapsed=to_duration(elapsed))
-                    goal.publish_feedback(feedback)
-                await self._next_tick(goal)
-        finally:
-            search.cancel()
-        plan: Plan = search.result()
+        def feedback(elapsed: Any) -> Any:
+            return Replan.Feedback(solver=request.solver, elapsed=elapsed)
+
+        plan: Plan = await self._in_worker(loop, goal, request.solve, feedback)
         return plan
 
 

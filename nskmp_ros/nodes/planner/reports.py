@@ -38,7 +38,7 @@ class Reports:
             DiagnosticArray, "/diagnostics", RELIABLE, callback_group=Unattended()
         )
         self._status_time = self._diagnostics_time = self._log_time = -math.inf
-        self._logged = Reason.INACTIVE.value
+        self._logged = Reason.INACTIVE.value, True
         self.condition = ("", "", "")
         self.frame = self.skill = self.last_goal = ""
         self.phase = self.planning_time = 0.0
@@ -68,8 +68,9 @@ class Reports:
         if clock - self._diagnostics_time >= _DIAGNOSTICS_PERIOD:
             self._diagnostics_time = clock
             self._diagnostics.publish(self._to_diagnostics(status))
-        if status.reason != self._logged and clock - self._log_time >= _LOG_PERIOD:
-            self._logged, self._log_time = status.reason, clock
+        news = status.reason, bool(status.detail)
+        if news != self._logged and clock - self._log_time >= _LOG_PERIOD:
+            self._logged, self._log_time = news, clock
             self._node.get_logger().info(_summary(status))
 
     def _to_status(self) -> Status:
@@ -102,6 +103,5 @@ class Reports:
 
 
 def _summary(status: Status) -> str:
-    if status.reason == Reason.NONE.value:
-        return str(status.state)
-    return ": ".join(filter(None, (status.state, status.reason, status.detail)))
+    reason = "" if status.reason == Reason.NONE.value else status.reason
+    return ": ".join(filter(None, (status.state, reason, status.detail)))

@@ -34,7 +34,7 @@ class Services:
         self._reader = ThreadPoolExecutor(1, thread_name_prefix="skill")
         paused = (Reason.PAUSED, "until the resume service is called")
         self._offer("pause", "paused", lambda loop: loop.follower.hold(*paused))
-        self._offer("resume", "resumed", lambda loop: loop.follower.release(Reason.PAUSED))
+        self._offer("resume", "resumed", lambda loop: loop.follower.resume())
         self._offer("clear_obstacles", "cleared", ControlLoop.clear_obstacles)
         # A group of its own, so that the control loop's timer fires while the file is read.
         group = MutuallyExclusiveCallbackGroup()

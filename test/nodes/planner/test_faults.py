@@ -61,12 +61,16 @@ def test_a_leader_that_stops_half_way_and_goes_back(rig):
     assert_smooth(rig.targets)
 
 
-def test_a_robot_that_lags(rig):
+def test_a_robot_that_stops_waits_for_resume(rig):
     assert rig.set(max_lag=0.1).successful
     rig.robot_obeys, rig.destination = False, 1.0
-    rig.expect_hold("robot_lagging")
-    assert np.linalg.norm(rig.target - rig.robot) < 0.25
+    rig.expect_hold("robot_stopped", "resume")
+    assert np.linalg.norm(rig.target - rig.robot) < 1e-6
     rig.robot_obeys = True
+    rig.beats(25)
+    rig.expect_hold("robot_stopped")
+    rig.graph.inside(lambda: (rig.targets.clear(), vars(rig).update(_obeyed=0)))
+    assert rig.trigger("resume").success
     rig.walk()
     assert_smooth(rig.targets)
 
@@ -172,7 +176,10 @@ def test_a_flood_of_markers_is_a_reason_to_hold(rig):
         rig.graph.node.create_timer, 0.003, lambda: rig.obstacles.publish(data)
     )
     try:
-        rig.expect("too_many_obstacles", "faster")
+        rig.wait(lambda: "faster than they can be read" in rig.status.detail, "the hold")
+        assert rig.status.reason == (
+            "loop_late" if "late" in rig.status.detail else "too_many_obstacles"
+        )
     finally:
         flood.cancel()
     rig.walk()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from nskmp_ros.nodes.conversions import to_header, to_seconds
@@ -22,6 +22,7 @@ class Arm:
 
         given = set_stage(handover.skill).robot
         self.robot, self.offset = Robot(*given.values()), offset
+        self.stuck_at = None
         self.start = nominal_joints(handover.skill, self.robot)[0]
         self.positions = graph.listen(Float64MultiArray, "joint_positions")
         self.trajectories = graph.listen(JointTrajectory, "joint_trajectory")
@@ -32,11 +33,13 @@ class Arm:
 
     @property
     def joints(self):
+        if self.stuck_at is not None:
+            return self.stuck_at
         return np.array(self.positions[-1].data) if self.positions else self.start
 
     def _report(self):
         state = JointState(name=self.robot.joint_names, position=self.joints.tolist())
-        state.header, state.velocity = to_header(self._now() + self.offset, ""), [0.2] * 7
+        state.header = to_header(self._now() + self.offset, "")
         self._states.publish(state)
         self._states.publish(JointState(header=to_header(5.0, ""), name=["jaw"], position=[0.0]))
 
@@ -56,7 +59,7 @@ def test_an_arm_on_another_clock_is_never_set_off(graph, handover):
     arm.rig.walk()
 
 
-def test_when_the_clocks_part_the_arm_is_stopped_and_held_without_stamps(graph, handover):
+def test_when_the_clocks_part_the_arm_gets_one_stop_without_a_stamp(graph, handover):
     arm = Arm(graph, handover)
     rig = arm.rig.ready()
     rig.pace = 0.3
@@ -64,15 +67,14 @@ def test_when_the_clocks_part_the_arm_is_stopped_and_held_without_stamps(graph, 
     arm.trajectories.clear()
     arm.offset = 2.0
     rig.expect_hold("clocks_disagree", "s ahead of the planner's clock")
-    rig.wait(lambda: len(untimed(arm.trajectories)) > 20, "a posture to keep")
-    (stop,), *holds = (each.points for each in untimed(arm.trajectories))
-    assert to_seconds(stop.time_from_start) == 0.25 and not any(stop.velocities)
-    # It ends where the measured 0.2 rad/s lead, from some posture on the way.
-    way = np.array([each.data for each in list(arm.positions)])
-    assert np.abs(way + 0.025 - stop.positions).max(axis=1).min() < 1e-9
-    for (point,) in holds:
-        assert to_seconds(point.time_from_start) == 0 and not any(point.velocities)
-        assert point.positions == pytest.approx(arm.joints, abs=1e-9)
+    rig.ticks(60)
+    (last,) = untimed(arm.trajectories)
+    (stop,) = last.points
+    assert last is arm.trajectories[-1] and not any(stop.velocities)
+    assert to_seconds(stop.time_from_start) >= 0.1
+    # It lies ahead of where the arm was, by about half its speed times that time.
+    before, then = (np.array(each.data) for each in arm.positions[-3:-1])
+    assert 2 < (stop.positions - then) @ (then - before) / np.sum((then - before) ** 2) < 12
 
     held, arm.offset = arm.joints, 0.0
     count = len(arm.trajectories)
@@ -91,4 +93,38 @@ def test_joint_limits_that_do_not_fit_the_arm_are_refused(graph, handover, tmp_p
     assert "read on configuring" in rig.set(joint_limits="other.yaml").reason
     assert rig.set(max_joint_jerk=[200.0] * 7, max_joint_acceleration=4).successful
     assert rig.set(max_joint_jerk=[]).successful
+    rig.walk()
+
+
+def test_the_arm_is_left_alone_for_a_slider_a_second_publisher_and_a_stop(graph, handover):
+    arm = Arm(graph, handover)
+    rig, slider = arm.rig.ready(), graph.publisher(Float64, "speed_scaling")
+
+    def assert_silent(reason, detail):
+        rig.expect_hold(reason, detail)
+        count = len(arm.trajectories), len(arm.positions)
+        rig.ticks(30)
+        assert (len(arm.trajectories), len(arm.positions)) == count
+
+    timer = graph.every(0.02, lambda: slider.publish(Float64(data=50.0)))
+    assert_silent("speed_scaled", "50%")
+    timer.cancel()
+    slider.publish(Float64(data=100.0))
+    rig.expect("none")
+
+    zeros = JointState(name=arm.robot.joint_names, position=[0.0] * 7)
+    impostor = graph.publisher(JointState, "joint_states")
+    timer = graph.every(0.1, lambda: impostor.publish(zeros))
+    assert_silent("robot_jumped", "second node")
+    timer.cancel()
+    rig.expect("none")
+
+    rig.set_off()
+    arm.stuck_at = arm.joints
+    assert_silent("robot_stopped", "resume")
+    (last,) = untimed(arm.trajectories)
+    assert last is arm.trajectories[-1]
+    assert last.points[0].positions == pytest.approx(arm.stuck_at, abs=1e-9)
+    arm.stuck_at = None
+    assert rig.trigger("resume").success
     rig.walk()

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from nskmp_interfaces.action import Execute, Handover, Replan
+from nskmp_interfaces.action import Execute, Handover, PlanTrajectory, Replan
 from nskmp_ros.control import Reason, State
 from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 from nskmp_ros.planning import Status
@@ -12,7 +12,7 @@ def test_every_parameter_state_reason_and_error_code_is_documented():
     text = (Path(__file__).parents[3] / "docs/ros.md").read_text()
     codes = {
         name
-        for result in (Replan.Result, Execute.Result, Handover.Result)
+        for result in (Replan.Result, Execute.Result, Handover.Result, PlanTrajectory.Result)
         for name in dir(result)
         if name.isupper() and isinstance(getattr(result, name), int)
     }

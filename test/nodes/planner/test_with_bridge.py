@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.qos import QoSProfile
 from trajectory_msgs.msg import JointTrajectory
 
-from nskmp_interfaces.action import Execute, Replan
+from nskmp_interfaces.action import Execute, PlanTrajectory, Replan
 from nskmp_interfaces.msg import Contacts
 from nskmp_ros.nodes.conversions import to_seconds
 from nskmp_ros.nodes.qos import NEWEST
@@ -43,7 +43,8 @@ def test_the_bridge_is_killed_and_restarted(plain_graph, handover):
     rig.robot_speaks = False
     poses.clear()
     bridge = graph.start("bridge", skill=handover.file)
-    rig.wait(lambda: poses, "the new robot")
+    rig.wait(lambda: poses and rig.status.reason != "robot_stale", "the new robot")
+    assert rig.trigger("resume").success
     rig.walk()
     rig.wait(lambda: np.linalg.norm(positions(poses[-1:]) - rig.nominal[-1]) < 0.02, "arrival")
     assert np.linalg.norm(np.diff(positions(poses), axis=0), axis=1).max() < 0.05
@@ -82,6 +83,20 @@ def test_the_whole_arm_is_driven_by_joint_trajectories(plain_graph, pouring):
         assert to_seconds(trajectory.header.stamp) > 0 and times[0] == 0
         assert np.diff(times).min() > 0 and times[-1] > 0.089
         assert not any(trajectory.points[-1].velocities)
+
+    # The same skill once more, as one trajectory that the idle planner lets the controller play.
+    client = graph.action(PlanTrajectory, "plan_trajectory")
+    blocked = rig.outcome(rig.send(client, duration=-1.0))[1]
+    assert blocked.error_code == blocked.INVALID_GOAL and not blocked.trajectory.points
+    rig.ticks(40)
+    _, result = rig.outcome(rig.send(client, duration=1.0))
+    assert result.error_code == result.SUCCESS, result.error_msg
+    poses.clear()
+    graph.publisher(JointTrajectory, "joint_trajectory").publish(result.trajectory)
+    rig.expect("robot_stopped")
+    rig.wait(lambda: np.linalg.norm(positions(poses[-1:]) - rig.nominal[0]) < 0.05, "the start")
+    rig.wait(lambda: np.linalg.norm(positions(poses[-1:]) - rig.nominal[-1]) < 0.01, "the end")
+    assert not any(message.contacts for message in contacts) and "rejected" not in bridge.output
 
 
 @pytest.mark.slow
