@@ -201,14 +201,15 @@ class Follower:
         self._inputs.holds[reason] = detail
 
     def release(self, reason: Reason) -> None:
-        """Lift a hold, if it is in place. For `PAUSED` and `ROBOT_STOPPED`, see `resume`."""
-        self._inputs.holds.pop(reason, None)
-        if reason in (Reason.PAUSED, Reason.ROBOT_STOPPED):
+        """Lift a hold, if it is in place. Ending a pause, or `ROBOT_STOPPED`, is a `resume`."""
+        was_held = self._inputs.holds.pop(reason, None) is not None
+        if reason is Reason.ROBOT_STOPPED or (reason is Reason.PAUSED and was_held):
             self._pipeline.supervisor.resume()
 
     def resume(self) -> None:
         """End a pause, and take back a robot that had stopped following, from where it stands."""
         self.release(Reason.PAUSED)
+        self.release(Reason.ROBOT_STOPPED)
 
     def execute(self, duration: float | None = None) -> None:
         """Go to the start of a timed skill and play it over `duration`, or at its own pace.

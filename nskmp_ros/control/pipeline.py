@@ -92,10 +92,10 @@ class Pipeline:
         self._supervise(elapsed, settings)
         command = self._move(time, elapsed, settings)
         if command.is_driving and self.halt_time is None:
+            # Only now is it known that the robot is to be driven, perhaps from a place it has left.
             if restart := supervisor.take_hold():
                 self._restart(restart, settings)
-                command = self._move(time, elapsed, settings)
-            elif not supervisor.may_drive:
+            if restart or not supervisor.may_drive:
                 command = self._move(time, elapsed, settings)
         supervisor.is_driving = command.is_driving and self.halt_time is None
         if supervisor.tracking and (motion := self.motion):

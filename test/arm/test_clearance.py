@@ -45,6 +45,7 @@ def coals_gap(arm, joints, link, obstacle):
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 def test_a_gap_is_never_more_than_coals_and_hardly_less(model):
     arm, random, ours, theirs = robot(model), np.random.default_rng(3), [], []

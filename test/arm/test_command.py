@@ -58,6 +58,7 @@ def test_bad_options_get_one_line(files, capfd, words, cause):
     assert out == "" and cause in err and err.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_a_scene_may_give_the_start_and_a_plot_shows_the_robot(files, tmp_path, capsys):
     start = [0.3, 0.2, 0.0, -1.0, 0.0, 1.0, 0.0]
     (tmp_path / "scenes.jsonl").write_text(json.dumps({"obstacles": [], "start_joints": start}))

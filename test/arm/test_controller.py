@@ -7,7 +7,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from nskmp_ros import HalfSpace
+from nskmp_ros import Box
 from nskmp_ros.control import Reason
 from test.arm.cell import Cell
 
@@ -49,7 +49,7 @@ def test_a_protective_stop_is_noticed_in_a_tenth_of_a_second_and_holds_until_res
     cell.assert_arrives_smoothly()
 
 
-@pytest.mark.sweep(every=3)
+@pytest.mark.sweep
 @pytest.mark.parametrize("noise", [0.003, 0.0])
 @pytest.mark.parametrize("stuck", [[3], range(7)])
 def test_one_stuck_joint_or_noise_does_not_hide_a_stop(stuck, noise):
@@ -61,6 +61,7 @@ def test_one_stuck_joint_or_noise_does_not_hide_a_stop(stuck, noise):
     assert cell.creep(1.0) < 0.02
 
 
+@pytest.mark.slow
 def test_with_auto_resume_it_tries_again_every_three_seconds():
     cell = under_way(auto_resume=True)
     cell.is_stuck[:] = True
@@ -119,12 +120,12 @@ def test_resume_waits_for_an_arm_that_is_still_being_moved():
     cell.assert_arrives_smoothly()
 
 
-@pytest.mark.sweep(every=3)
+@pytest.mark.sweep
 @pytest.mark.parametrize("sag", [0.054, 0.025])
 @pytest.mark.parametrize("is_paused", [True, False])
 def test_a_sagging_arm_is_not_driven_into_the_table(is_paused, sag):
     cell = at_rest()
-    cell.see(HalfSpace(cell.run(0.1).position - (0, 0, 0.06), (0, 0, 1)))
+    cell.see(table := Box(cell.last.position - (0, 0, 0.11), (0.2, 0.2, 0.1)))
     if is_paused:
         cell.follower.hold(Reason.PAUSED)
     start = cell.run(0.5).joints
@@ -132,7 +133,8 @@ def test_a_sagging_arm_is_not_driven_into_the_table(is_paused, sag):
         cell.tick()
     cell.run(3.0)
     assert np.abs(np.array(cell.played) - start).max() < 0.001
-    assert cell.reasons <= {"none", "paused"} and cell.least_gap() > 0.02
+    cell.judge.place([table])
+    assert cell.reasons <= {"none", "paused"} and 0 < cell.judge.gap(cell.true_joints) < 0.05
 
 
 def test_a_sagging_arm_follows_and_does_not_sink_from_pause_to_pause():
@@ -178,6 +180,7 @@ def test_a_command_that_was_not_sent_is_not_built_on():
     assert cell.reach(4.0).reason == "none" and cell.miss() < 0.005 and cell.top_acceleration() < 10
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("scaling", "reason"), [(0.5, "none"), (0.0, "robot_stopped")])
 def test_a_speed_slider_is_a_hold_that_says_what_to_do(scaling, reason):
     cell = under_way()
@@ -209,7 +212,8 @@ def test_a_second_publisher_is_a_hold_and_nothing_starts_from_its_values(offset)
     cell.assert_arrives_smoothly(5.0)
 
 
-@pytest.mark.parametrize("moved", [0.0, 0.5])
+@pytest.mark.sweep
+@pytest.mark.parametrize("moved", [0.5, 0.0])
 def test_an_arm_that_is_found_elsewhere_after_a_silence_waits_for_resume(moved):
     cell = under_way()
     cell.arm_speaks = False
@@ -223,7 +227,7 @@ def test_an_arm_that_is_found_elsewhere_after_a_silence_waits_for_resume(moved):
     cell.assert_arrives_smoothly()
 
 
-@pytest.mark.sweep(every=2)
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "change", [{"rate": 50}, {"rate": 200}, {"rate": 10}, {"command_delay": 0.2}]
 )
@@ -238,7 +242,7 @@ def test_the_rate_and_the_delay_change_in_motion_without_a_jump(change):
     assert cell.last.delay == change.get("command_delay", 0.08)
 
 
-@pytest.mark.sweep(every=2)
+@pytest.mark.sweep
 @pytest.mark.parametrize("interval", [0.0325, 0.06, 0.12])
 def test_a_loop_that_is_always_late_arrives_and_says_that_it_is_late(interval):
     cell = Cell()

@@ -31,6 +31,7 @@ def test_nothing_is_commanded_until_every_joint_is_known_and_then_it_starts_ther
     assert command.state == "idle" and len(command.points) == 1
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 def test_it_follows_a_leader_round_a_ball_that_only_the_wrist_would_hit(model):
     rig = Rig(model=model)
@@ -208,6 +209,7 @@ def test_a_skill_out_of_reach_is_refused_and_the_old_one_stays():
     rig.assert_within_limits()
 
 
+@pytest.mark.slow
 def test_a_simulated_handover_passes_the_cube_with_every_link():
     motion = skill("offers")
     stage = set_stage(motion)

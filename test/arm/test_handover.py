@@ -15,6 +15,7 @@ def onward(rig):
     return gap / np.linalg.norm(gap)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("is_followed", [False, True])
 def test_it_leaves_a_giver_whose_torso_is_close_slowly_and_coming_no_nearer(is_followed):
     rig, gripper = Rig("offers"), Gripper(0.3)

@@ -110,6 +110,7 @@ def test_every_vertex_and_face_is_inside_the_model_at_every_opening(name, seed):
     assert arm.robot.covers(joints, points).all()
 
 
+@pytest.mark.slow
 def test_a_concave_link_is_followed_where_its_hull_would_stand_far_out():
     arm, random = meshes("torso"), np.random.default_rng(0)
     surface = on_faces(arm.triangles(np.zeros(3)), 100_000, random)

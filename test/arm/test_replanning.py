@@ -45,6 +45,7 @@ def solved_share(motion, model, count):
     return solved / count
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 def test_balls_on_the_elbow_forearm_and_wrist_are_passed(model):
     shares = [solved_share(skill(name), model, 10) for name in ("carrying", "pouring")]

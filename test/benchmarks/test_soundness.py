@@ -89,6 +89,7 @@ def test_scenes_repeat_and_have_every_kind_of_obstacle():
     assert kinds == finite | {(HalfSpace, False)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ROBOTS)
 def test_a_plan_that_ignores_an_obstacle_is_caught(model):
     where = stage(model, "pouring")

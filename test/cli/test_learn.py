@@ -91,6 +91,7 @@ def test_bad_input_is_one_line_and_overwrites_nothing(
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(
     "pattern",
     [

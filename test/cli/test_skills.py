@@ -120,6 +120,7 @@ def test_names_stay_text(nskmp, skills, tmp_path):
     assert "broken{" in (tmp_path / "odd.svg").read_text()
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("name", ["letter", "pouring", "handover", "joints", "turns"])
 def test_every_kind_of_skill_is_described_and_drawn(nskmp, skills, tmp_path, name):
     assert "left-out error" in nskmp("inspect", skills / name).out

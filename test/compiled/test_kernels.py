@@ -81,6 +81,7 @@ def test_it_compiles_once_and_again_when_anything_that_it_holds_has_changed(inst
     assert installed.ask() == (62, True)
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_made_anew(installed):
     installed.ask()
     (archive,) = installed.cache.glob("*.zip")
@@ -112,6 +113,7 @@ def test_a_cache_is_read_without_being_written(installed):
     assert installed.ask() == (41, False) and installed.cache.stat().st_mtime_ns == before
 
 
+@pytest.mark.slow
 def test_of_processes_that_start_at_once_one_compiles(installed):
     processes = [installed.start() for _ in range(3)]
     assert sorted(map(installed.ask, processes)) == [(41, False), (41, False), (41, True)]
@@ -124,6 +126,7 @@ def run(script):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_neither_an_import_nor_the_help_nor_learning_imports_numba():
     run("""
         import contextlib, sys

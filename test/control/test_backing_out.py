@@ -53,6 +53,7 @@ def test_a_link_that_cannot_leave_an_obstacle_does_not_creep_into_it(gap):
     assert rig.least_gap() > min(gap, 0.001) - 0.00005
 
 
+@pytest.mark.slow
 def test_an_arm_that_gains_no_room_beside_a_noisy_obstacle_says_why():
     rig, random = rig_of("arm"), np.random.default_rng(0)
     rig.run(1.0, to=0.3)

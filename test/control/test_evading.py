@@ -34,6 +34,7 @@ def test_a_waiting_tip_lets_a_ball_pass_and_comes_back(velocity):
     rig.assert_within_limits()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("body", [6, 7])
 def test_a_waiting_arm_lets_a_ball_pass_its_wrist_and_comes_back(body):
     rig = pytest.importorskip("test.arm.rig").Rig()
@@ -120,7 +121,7 @@ def sway(rig, center, seconds, amplitude, noise):
         rig.run(0.03, to=min(rig.phase + 0.02, 1.0))
 
 
-@pytest.mark.sweep(every=5)
+@pytest.mark.sweep
 @pytest.mark.parametrize(("body", "reason"), [("tip", "no_path"), ("arm", "arm_blocked")])
 @pytest.mark.parametrize(("amplitude", "noise"), [(0.0, 0.002), (0.0, 0.005), (0.01, 0.0)])
 def test_a_restless_obstacle_on_the_goal_is_waited_for(body, reason, amplitude, noise):

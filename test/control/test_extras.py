@@ -71,6 +71,7 @@ def skill(request):
     return learn([with_gripper(each, request.param != "timed") for each in synthetic_pouring()])
 
 
+@pytest.mark.sweep(every=2)
 @pytest.mark.parametrize("trouble", ["stale", "reset", "abandoned"])
 def test_in_mid_carry_no_trouble_opens_it(skill, trouble):
     rig = Rig(skill)

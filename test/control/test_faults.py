@@ -45,7 +45,7 @@ def test_a_fault_stops_the_robot_until_it_has_passed(reason):
     rig.leader_speaks = rig.robot_speaks = rig.robot_moves = True
     rig.leader_offset = np.zeros(3)
     rig.see()
-    rig.follower.release(Reason.PAUSED)
+    rig.follower.resume()
     if reason == "robot_stopped":  # The target has been put at the robot.
         rig.commands.clear()
     rig.run(1, to=1)
@@ -187,6 +187,7 @@ def test_a_tip_that_has_stopped_is_neither_probed_nor_followed_and_waits_for_res
         rig.tick()
     assert np.abs(rig.targets - stopped).max() == 0
     rig.robot_moves = True
+    rig.follower.release(Reason.PAUSED)  # There is no pause to end, so this is no resume.
     assert (rig.run(4.0).reason == "none" and rig.miss() < 0.002) == auto_resume
 
 

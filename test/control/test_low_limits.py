@@ -19,7 +19,7 @@ def tips(rig):
     return np.array([command.position for command in rig.commands])
 
 
-@pytest.mark.sweep(every=4)
+@pytest.mark.sweep(every=8)
 @pytest.mark.parametrize(
     ("body", "name", "limit"),
     [("tip", *each) for each in OF_TIP] + [("arm", *each) for each in OF_TIP + OF_JOINTS],

@@ -68,6 +68,7 @@ def test_body_points_that_end_or_are_no_good_are_a_hold_and_none_at_all_are_not(
         rig.follower.see_person(0.0, [1, 2, 3])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("distance", [0.03, 0.1])
 def test_no_link_but_the_fingers_comes_within_the_set_distance_of_the_hand(distance):
     arms = pytest.importorskip("test.arm.rig")

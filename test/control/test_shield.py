@@ -28,10 +28,12 @@ def halting(position, velocity=0.0, acceleration=0.0):
     return JerkProfile(states, np.array([0.0, 1e-9]))
 
 
-def ask(stop, jerk, *obstacles, body=None, limits=TIP_LIMITS, person=np.inf, delay=0.0):
+def ask(
+    stop, jerk, *obstacles, body=None, limits=TIP_LIMITS, person=np.inf, delay=0.0, leaving=None
+):
     """Return the shield's answer for a tick of 10 ms, with a margin of 20 mm."""
     known = ObstacleSet(obstacles, 3, 0.02)
-    tick = Tick(0.0, 0.01, np.zeros(1), delay, Settings(), limits, known, 0, person)
+    tick = Tick(0.0, 0.01, np.zeros(1), delay, Settings(), limits, known, 0, person, leaving)
     jerk = np.broadcast_to(jerk, stop.states.shape[2:]).astype(float)
     return shield(tick, Clearance(body or Tip(), known), limits, stop, jerk)
 
@@ -173,6 +175,12 @@ def test_an_arm_does_not_fold_into_itself(panda, speed, expected):
 )
 def test_the_robot_rests_before_a_person_can_reach_it(distance, delay, expected):
     assert verdict(halting(0 * X, 0.5 * X), 0.0, person=distance, delay=delay) == expected
+
+
+@pytest.mark.parametrize(("speed", "expected"), [(-0.2, "passes"), (0.2, "person_near")])
+def test_a_robot_that_leaves_a_person_comes_no_nearer(speed, expected):
+    people = ObstacleSet([Sphere(0.3 * X, 0.1)], 3, 0.195)
+    assert verdict(halting(0 * X, speed * X), 0.0, leaving=people) == expected
 
 
 @pytest.mark.parametrize("seed", range(5))

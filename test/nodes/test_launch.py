@@ -37,13 +37,15 @@ def test_the_planner_takes_its_skill_namespace_parameters_and_clock(graph, tmp_p
     assert process.stop(signal.SIGINT) == 0 and "finished cleanly" in process.output
 
 
-@pytest.mark.parametrize(("mode", "use_sim_time"), [("arm", "false"), ("cartesian", "true")])
+@pytest.mark.parametrize(("mode", "use_sim_time"), [("arm", None), ("cartesian", "true")])
 def test_the_handover_completes(graph, mode, use_sim_time):
     if mode == "arm":
         pytest.importorskip("pinocchio")
-    process = launch(graph, "handover", mode=mode, namespace="cell", use_sim_time=use_sim_time)
+    clock = {"use_sim_time": use_sim_time} if use_sim_time else {}
+    process = launch(graph, "handover", mode=mode, namespace="cell", **clock)
     graph.wait(lambda: "handover error" in process.output or not process.running, "the score", 180)
     assert "handover: completed" in process.output
+    assert graph.node.count_publishers("/clock" if use_sim_time else "/cell/clock") == 1
     assert "touched" not in process.output.partition("link clearance")[0]
     assert process.stop(signal.SIGINT) == 0 and process.output.count("finished cleanly") == 2
 

@@ -21,7 +21,7 @@ CASES = [
 ]
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_judge_is_satisfied(data, case):
     judge = data.parent / "tools" / "judge_replans.py"

@@ -170,6 +170,7 @@ def test_a_container_that_is_cut_short_is_refused(tmp_path, make):
             load_demonstrations(path, follower="Toe" if make is c3d_file else None)
 
 
+@pytest.mark.slow
 def test_small_files_that_unpack_to_too_much_are_refused(tmp_path):
     with pytest.importorskip("h5py").File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("qpos", (10**9, 14), float, chunks=True)

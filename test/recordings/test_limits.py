@@ -55,6 +55,7 @@ GROWING = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("what", GROWING)
 @pytest.mark.parametrize("cost", [calls, peak_bytes])
 def test_ten_times_the_input_costs_about_ten_times_as_much(tmp_path, what, cost):

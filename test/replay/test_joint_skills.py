@@ -13,6 +13,7 @@ from test.arm.twins import JOINTS, URDF, takes
 from test.recordings.bags import BagMaker
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("is_led", [False, True])
 def test_both_arms_end_where_they_were_taught(tmp_path, is_led):
     def signal(times):

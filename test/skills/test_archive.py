@@ -146,6 +146,7 @@ def loads_or_is_refused(path):
 JSON = st.recursive(st.none() | st.booleans() | st.integers() | st.floats() | st.text(), st.lists)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(key=st.data(), value=JSON)
 def test_any_header_loads_or_is_refused(tmp_path_factory, key, value):

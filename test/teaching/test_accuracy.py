@@ -50,6 +50,7 @@ def test_any_split_of_the_handovers_keeps_up_with_the_lookup(handovers, count, r
     assert ratio(shuffled[:count], shuffled[count:]) < 1.15
 
 
+@pytest.mark.slow
 def test_other_people_keep_up_with_the_lookup(data, handovers):
     others = load_demonstrations(data / "handover/raw_120hz.csv")
     splits = [([*others[:i], *others[i + 1 :]], [others[i]]) for i in range(4)]
@@ -57,6 +58,7 @@ def test_other_people_keep_up_with_the_lookup(data, handovers):
         assert ratio(known, left_out) < 1.15
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("task", TASKS)
 def test_timed_tasks_keep_up_with_the_lookup(data, task):
     demonstrations = load_demonstrations(data / f"{task}.csv")

@@ -185,6 +185,7 @@ def test_a_flood_of_markers_is_a_reason_to_hold(rig):
     rig.walk()
 
 
+@pytest.mark.slow
 def test_the_robot_brakes_before_a_huge_message_is_read(rig):
     huge = serialize_message(MarkerArray(markers=[ball((0, 0, 5), 0.1, i) for i in range(2000)]))
     rig.pace = 0.2

@@ -84,7 +84,7 @@ def test_a_timed_skill_ends_at_a_goal_that_was_latched_before_the_planner_began(
 
 
 def test_body_points_hold_the_robot_while_they_are_near_or_missing(graph, handover):
-    rig = Rig(graph, *handover, person_timeout=1.0).ready()
+    rig = Rig(graph, *handover, person_timeout=0.5).ready()
     people, points = graph.publisher(PoseArray, "person"), [to_pose(rig.robot + (0, 0, 0.2))]
     timer = graph.every(0.03, lambda: people.publish(PoseArray(poses=points[:])))
     rig.expect_hold("person_near", "0.10 m")

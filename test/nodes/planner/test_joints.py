@@ -84,6 +84,7 @@ def test_when_the_clocks_part_the_arm_gets_one_stop_without_a_stamp(graph, hando
     assert arm.robot.tips(arm.joints[None]).positions[0] == pytest.approx(rig.target, abs=0.01)
 
 
+@pytest.mark.slow
 def test_joint_limits_that_do_not_fit_the_arm_are_refused(graph, handover, tmp_path):
     (file := tmp_path / "limits.yaml").write_text("joint_limits: {panda_joint1: {max_jerk: 90}}")
     rig = Arm(graph, handover, joint_limits=file, max_joint_speed=2).rig.ready()

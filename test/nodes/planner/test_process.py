@@ -97,7 +97,7 @@ def test_a_killed_planner_restarts_from_the_robot_and_knows_latched_obstacles(gr
     assert_smooth(rig.targets[known:])
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 0])
 def test_the_first_move_waits_for_a_latched_publisher(graph, handover, count):
     rig = Rig(graph, *handover, obstacle_qos=LATCHED, start=False)

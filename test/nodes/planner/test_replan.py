@@ -135,6 +135,7 @@ def test_deactivating_aborts_a_search_and_goals_are_then_rejected(rig, client):
     rig.wait(lambda: "rejected" in rig.status.last_goal, "the refusal on status")
 
 
+@pytest.mark.slow
 def test_the_search_process_is_replaced_when_it_dies(rig, client):
     feedback = []
     handle = search_in_vain(rig, client, feedback)

@@ -48,6 +48,7 @@ def test_a_publisher_of_a_wrong_type_is_a_hold_that_names_it(rig, kind, topic, r
     rig.expect("none")
 
 
+@pytest.mark.slow
 def test_a_leader_of_a_wrong_type_is_named_in_the_hold_and_the_log(rig):
     stranger = rig.graph.spawn(sys.executable, "-c", PUBLISHER, "geometry_msgs/Pose", "leader/pose")
     rig.leader_speaks = False
