@@ -42,5 +42,5 @@ class Repeats:
         """Return whether noise has ceased, or a hand that has not arrived has stopped dead."""
         if self._seen < self._changed + _REPEAT_TIME:
             return False
-        reversals = sum(before @ after < 0 for before, after in pairwise(self._steps))
+        reversals = sum(float(before @ after) < 0 for before, after in pairwise(self._steps))
         return reversals > 1 or (self._speed > HAND_REST_SPEED and not has_arrived)
