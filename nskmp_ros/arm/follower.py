@@ -55,6 +55,11 @@ class ArmFollower(Follower):
         pose = self._inputs.goal.pose(self._inputs.time)
         return None if pose is None else (pose[:3], pose[3:])
 
+    @property
+    def is_moving(self) -> bool:
+        """Whether the measured joints have yet to be seen standing still."""
+        return not self._pipeline.supervisor.is_robot_still
+
     def known_shapes(self) -> tuple[Obstacle, ...]:
         """Return every obstacle that it knows of, and a ball round each body point."""
         people = self._inputs.person.balls(self.settings).shapes
@@ -68,7 +73,7 @@ class ArmFollower(Follower):
                 return fault.detail
         if not inputs.goal.is_valid:
             return "the goal's pose is not finite"
-        return "" if self._pipeline.supervisor.is_robot_still else "the arm is not standing still"
+        return "the arm is not standing still" if self.is_moving else ""
 
     def see_joints(
         self, time: float, names: Sequence[str], positions: Sequence[float], stamp: float = 0.0

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rclpy.node import Node
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from nskmp_interfaces.action import PlanTrajectory
 from nskmp_ros.checks import Array, number
 from nskmp_ros.control import Settings
 from nskmp_ros.control.body import clearance_of
 from nskmp_ros.control.follower import is_arm
-from nskmp_ros.control.stream import StreamPoint, TrajectoryPoint
 from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.nodes.conversions import to_duration
 from nskmp_ros.nodes.planner.goals import GoalEnded, GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
-from nskmp_ros.nodes.planner.outputs import to_trajectory
 from nskmp_ros.nodes.planner.reports import Reports
 from nskmp_ros.perception import read_obstacles
 from nskmp_ros.planning import Obstacle
@@ -31,6 +30,8 @@ if TYPE_CHECKING:
 
 #: An arm that has moved by more radians than this is no longer at its trajectory's start.
 _START_TOLERANCE = 0.02
+#: The seconds for which a goal waits for the arm to stand still.
+_SETTLING_TIME = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,63 +73,73 @@ class PlanTrajectoryServer(GoalServer):
         if not follower.skill.is_timed:
             raise InputError("the skill follows a leader, and has no trajectory of its own")
         duration = number("duration", goal.request.duration, 0)
-        problem = self._pose(loop, follower, goal.request, duration or None)
+        self._require_sight(loop, loop.catch_up())
+        senses, most = loop.senses, follower.settings.max_obstacles
+        added = read_obstacles(goal.request.obstacles, senses.frame, senses.locate, most)
         self._claim(goal)
+        await self._await_standstill(loop, follower, goal)
+        problem = _Problem(
+            skill=follower.skill,
+            robot=follower.robot,
+            joints=self._start(loop, follower),
+            obstacles=(*follower.known_shapes(), *added),
+            settings=follower.settings,
+            duration=duration or None,
+            goal=follower.goal,
+        )
         trajectory: ArmTrajectory = await self._in_worker(
             loop, goal, problem.solve, lambda seconds: PlanTrajectory.Feedback(elapsed=seconds)
         )
         result.planning_time = to_duration(trajectory.seconds)
         if not trajectory.ok:
             raise GoalEnded(trajectory.status.name, trajectory.reason)
-        if change := _change(
-            problem, self._pose(loop, follower, goal.request, None), follower, trajectory
-        ):
+        if change := _change(problem, trajectory, follower, self._start(loop, follower)):
             raise GoalEnded("OUTDATED", f"{change} during the planning")
-        states = zip(trajectory.positions, trajectory.velocities, trajectory.accelerations)
-        result.trajectory = _message(trajectory.joint_names, trajectory.times, states)
-        if trajectory.extras:
-            rows = np.column_stack(list(trajectory.extras.values()))
-            only_positions = ((row, row[:0], row[:0]) for row in rows)
-            result.extras = _message(tuple(trajectory.extras), trajectory.times, only_positions)
+        result.trajectory = _message(
+            trajectory.joint_names,
+            trajectory.times,
+            positions=trajectory.positions,
+            velocities=trajectory.velocities,
+            accelerations=trajectory.accelerations,
+        )
+        if extras := trajectory.extras:
+            columns = np.column_stack(list(extras.values()))
+            result.extras = _message(tuple(extras), trajectory.times, positions=columns)
 
-    def _pose(
-        self, loop: ControlLoop, follower: ArmFollower, asked: Any, duration: float | None
-    ) -> _Problem:
-        senses, clock = loop.senses, loop.catch_up()
-        self._require_sight(loop, clock)
+    async def _await_standstill(self, loop: ControlLoop, follower: ArmFollower, goal: Any) -> None:
+        """Give an arm that has just arrived the time to settle, and to be seen standing."""
+        began = loop.time
+        while follower.is_moving and 0 <= loop.time - began < _SETTLING_TIME:
+            await self._next_tick(goal)
+
+    def _start(self, loop: ControlLoop, follower: ArmFollower) -> Array:
+        """Return the joints at which the arm stands, or raise `GoalEnded` if anything is in doubt."""
+        self._require_sight(loop, loop.catch_up())
         if doubt := follower.doubt_about_start():
             raise GoalEnded("NOT_READY", doubt)
-        added = read_obstacles(
-            asked.obstacles, senses.frame, senses.locate, follower.settings.max_obstacles
-        )
         assert follower.measured_joints is not None
-        return _Problem(
-            skill=follower.skill,
-            robot=follower.robot,
-            joints=follower.measured_joints,
-            obstacles=(*follower.known_shapes(), *added),
-            settings=follower.settings,
-            duration=duration,
-            goal=follower.goal,
-        )
+        return follower.measured_joints
 
 
-def _change(then: _Problem, now: _Problem, follower: ArmFollower, trajectory: ArmTrajectory) -> str:
-    """Return what has happened that the `trajectory` does not fit, or ""."""
-    if now.skill is not then.skill or now.robot is not then.robot:
+def _change(
+    problem: _Problem, trajectory: ArmTrajectory, follower: ArmFollower, joints: Array
+) -> str:
+    """Return what has happened since the `problem` was posed that its `trajectory` does not fit."""
+    if follower.skill is not problem.skill or follower.robot is not problem.robot:
         return "the skill, or the robot's base or load, changed"
-    if np.abs(now.joints - then.joints).max() > _START_TOLERANCE:
+    if np.abs(joints - problem.joints).max() > _START_TOLERANCE:
         return "the arm moved"
     # Noise moves obstacles a little all the time, and may take up half of the margin.
-    known = ObstacleSet(now.obstacles, 3, now.settings.margin / 2)
-    if len(clearance_of(follower.body, known).nearer_than(now.joints[None], trajectory.positions)):
+    known = ObstacleSet(follower.known_shapes(), 3, follower.settings.margin / 2)
+    if len(clearance_of(follower.body, known).nearer_than(joints[None], trajectory.positions)):
         return "an obstacle came into the way"
     return ""
 
 
-def _message(names: tuple[str, ...], times: Array, states: Any) -> Any:
-    points = [
-        StreamPoint(round(1e9 * time), TrajectoryPoint(time, *state))
-        for time, state in zip(times.tolist(), states)
-    ]
-    return to_trajectory(names, 0, points)
+def _message(names: tuple[str, ...], times: Array, **fields: Array) -> JointTrajectory:
+    """Return a trajectory whose points have these `fields`, each (K, J), at `times` (K,)."""
+    message = JointTrajectory(joint_names=list(names))
+    for index, time in enumerate(times.tolist()):
+        values = {name: rows[index].tolist() for name, rows in fields.items()}
+        message.points.append(JointTrajectoryPoint(time_from_start=to_duration(time), **values))
+    return message

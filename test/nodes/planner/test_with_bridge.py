@@ -88,8 +88,7 @@ def test_the_whole_arm_is_driven_by_joint_trajectories(plain_graph, pouring):
     client = graph.action(PlanTrajectory, "plan_trajectory")
     blocked = rig.outcome(rig.send(client, duration=-1.0))[1]
     assert blocked.error_code == blocked.INVALID_GOAL and not blocked.trajectory.points
-    rig.ticks(40)
-    _, result = rig.outcome(rig.send(client, duration=1.0))
+    _, result = rig.outcome(rig.send(client, duration=1.0))  # It waits until the arm has settled.
     assert result.error_code == result.SUCCESS, result.error_msg
     poses.clear()
     graph.publisher(JointTrajectory, "joint_trajectory").publish(result.trajectory)
