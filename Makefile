@@ -51,11 +51,11 @@ view: install
 	$(BIN)/nskmp view $(ARGS)
 
 test: $(VENV)/with-$(EVERY_FEATURE)+test
-	$(BIN)/python -m nskmp_ros.first_run
+	$(BIN)/python -m nskmp_ros.nodes.first_run
 	$(PYTEST) -m "not slow" $(ARGS)
 
 test-all: $(VENV)/with-$(EVERY_FEATURE)+test+bench
-	$(BIN)/python -m nskmp_ros.first_run
+	$(BIN)/python -m nskmp_ros.nodes.first_run
 	$(PYTEST) $(ARGS)
 
 test-jazzy:
@@ -75,11 +75,11 @@ lint: $(VENV)/with-$(EXTRAS)+view+lint
 	$(BIN)/mypy
 
 bench: $(VENV)/with-$(EVERY_FEATURE)+bench
-	$(BIN)/python -m nskmp_ros.first_run
+	$(BIN)/python -m nskmp_ros.nodes.first_run
 	$(BIN)/python -m benchmarks --data "$(DATA)" $(ARGS)
 
 install: $(VENV)/with-$(EVERY_FEATURE)
-	$(BIN)/python -m nskmp_ros.first_run
+	$(BIN)/python -m nskmp_ros.nodes.first_run
 
 clean:
 	rm -rf .venv .venv-jazzy .venv-humble build dist *.egg-info

@@ -36,7 +36,7 @@ from benchmarks.harness import (
     versions,
 )
 from nskmp_ros.arm import Robot, nominal_joints, replan_arm
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching.learning import learn
 from nskmp_ros.teaching.loading import load_demonstrations

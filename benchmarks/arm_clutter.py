@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from benchmarks.arm_world import ArmScene, Judge
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.planning import Box, Cylinder, Obstacle
 
 #: The thickness of boards, and the room that each thing leaves at the start and the goal, in m.

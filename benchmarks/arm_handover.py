@@ -25,7 +25,7 @@ from benchmarks.harness import Target, progress, run, say, table, targets
 from benchmarks.release import RELEASE, released
 from nskmp_ros import Demonstration, Skill, learn, load_demonstrations, load_skill
 from nskmp_ros.arm import ArmFollower, Robot
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.sim.handover import run_handover
 from nskmp_ros.sim.script import Script, write_script
 from nskmp_ros.sim.stage import Stage, set_stage

@@ -21,7 +21,7 @@ from benchmarks.oracle_obstacles import MovingSolid
 from benchmarks.oracle_solids import Gauge, Solid, hull
 from benchmarks.oracle_sweep import Approach, Sweep, doubtful
 from nskmp_ros.arm import ArmPlan
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.planning import HalfSpace, Obstacle
 from nskmp_ros.skills import Skill
 

@@ -15,8 +15,8 @@ import pybullet
 import pybullet_data
 
 from nskmp_ros.arm import ArmPlan, Robot
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.planning import Box, Cylinder, Obstacle, Sphere
 
 DATA = Path(pybullet_data.getDataPath())

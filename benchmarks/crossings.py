@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.harness import Target, progress, run, say, table, targets
 from nskmp_ros import Box, Sphere, learn, load_demonstrations
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control import Follower, Reason, Settings
 from nskmp_ros.perception import Senses
 from nskmp_ros.perception.shapes import Kind

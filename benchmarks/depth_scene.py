@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nskmp_ros import Box, Sphere
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from test.perception.depth import Studio
 
 WIDTH, HEIGHT = 640, 480

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 
 from benchmarks.geometry import Shape
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 INK, GREY, PALE = "#1f2733", "#6b7686", "#dfe6f0"
 ORANGE, BLUE, GREEN, GOLD = "#f2550a", "#2470cc", "#2a9d5c", "#d99a00"

@@ -22,8 +22,8 @@ from benchmarks.scenes import Scene
 from benchmarks.scoring import Answer, product
 from nskmp_ros import learn, load_demonstrations
 from nskmp_ros.arm import ArmFollower, Robot
-from nskmp_ros.checks import Array
-from nskmp_ros.files import atomic_write
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.files import atomic_write
 from nskmp_ros.sim.handover import run_handover
 from nskmp_ros.sim.picture import draw_handover
 from nskmp_ros.sim.script import write_script

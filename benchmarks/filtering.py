@@ -18,7 +18,7 @@ from benchmarks.depth_scene import HEIGHT, WIDTH, furnish, noisy_views
 from benchmarks.harness import Target, duration, interleave, run, say, targets
 from benchmarks.release import RELEASE, released
 from nskmp_ros import arm, learn, load_demonstrations, perception, planning
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.teaching.synthetic import synthetic_handovers
 from test.perception.depth import Studio
 from test.perception.messages import cloud

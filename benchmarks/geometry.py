@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 Mask = NDArray[np.bool_]
 

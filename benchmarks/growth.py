@@ -24,7 +24,7 @@ from benchmarks.harness import Target, duration, interleave, progress, run, say,
 from benchmarks.scenes import ROOM, Scene, draw_scenes
 from benchmarks.scoring import Score, product
 from nskmp_ros import KMP, Demonstration, LimitError, Skill, learn
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.planning.null_space import null_space
 
 Result = TypeVar("Result")

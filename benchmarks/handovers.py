@@ -22,7 +22,7 @@ from benchmarks.harness import interleave, progress, run, say, table, versions
 from benchmarks.scenes import Scene, draw_scenes
 from benchmarks.scoring import LEGEND, Answer, Method, compare, ordering, product
 from nskmp_ros import Box, load_demonstrations
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.sim.giver import PICKUP
 from nskmp_ros.sim.handover import Outcome, run_handover
 from nskmp_ros.sim.script import CUBE_DIAGONAL, Script

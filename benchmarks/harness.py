@@ -31,8 +31,8 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import NskmpError, printable
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import NskmpError, printable
 
 Case = TypeVar("Case")
 Result = TypeVar("Result")

@@ -19,7 +19,7 @@ from benchmarks.harness import duration, interleave, progress, run, say, table
 from benchmarks.robots import examples_folder
 from nskmp_ros import Skill, Sphere, learn, load_demonstrations
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints, replan_arm
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control import Settings
 from nskmp_ros.sim.arm import Model, Mount, SimulatedArm
 from nskmp_ros.sim.bullet import Bullet

@@ -26,7 +26,7 @@ from benchmarks.harness import (
     targets,
 )
 from benchmarks.live import handover_skill, private_graph, usage
-from nskmp_ros.errors import NskmpError
+from nskmp_ros.common.errors import NskmpError
 from nskmp_ros.skills import Skill
 
 PERIOD = 0.01

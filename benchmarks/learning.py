@@ -22,7 +22,7 @@ from scipy.spatial import cKDTree
 
 from benchmarks.harness import Target, duration, progress, run, say, table, targets, versions
 from nskmp_ros import Demonstration, learn, load_demonstrations
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.skills.quaternions import angles_between, without_flips
 from nskmp_ros.teaching.alignment import shape_distance
 from nskmp_ros.teaching.cleaning import clean

@@ -22,7 +22,7 @@ from benchmarks.harness import duration, interleave, mean_and_spread, run, say, 
 from benchmarks.scenes import Scene, draw_scenes
 from benchmarks.scoring import LEGEND, compare, ordering, product
 from nskmp_ros import load_demonstrations
-from nskmp_ros.checks import Array, integer
+from nskmp_ros.common.checks import Array, integer
 from nskmp_ros.teaching.demonstration import Demonstration
 
 RADIUS = 0.5

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from benchmarks.harness import default_environment
-from nskmp_ros.interfaces import require_interfaces
+from nskmp_ros.nodes.interfaces import require_interfaces
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching.learning import learn
 from nskmp_ros.teaching.loading import load_demonstrations

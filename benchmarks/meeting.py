@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 from benchmarks.harness import Target, progress, run, table, targets
 from benchmarks.learning import Demonstrations, Split, lookup, mean_demonstration, rms
 from nskmp_ros import learn, load_demonstrations
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.teaching.samples import resample
 
 #: From the giver's hand (T, 3) and the taker's start (3,) to the taker's hand (T, 3).

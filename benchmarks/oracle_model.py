@@ -19,7 +19,7 @@ import pinocchio
 from numpy.typing import ArrayLike, NDArray
 
 from benchmarks.oracle_solids import Solid, hull, mesh, primitive, read_triangles
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 Indices = NDArray[np.intp]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.oracle_model import pose
 from benchmarks.oracle_solids import Solid, primitive
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Obstacle, Sphere
 
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.oracle_solids import Gauge, Solid, is_buried
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 #: A hull with less than this to spare, in metres, is replaced by its parts. So any spare
 #: clearance below it is one of the real shapes.

@@ -29,8 +29,8 @@ from benchmarks.letters import CREDIT, RADIUS, Modulation, draw_modulations, fit
 from benchmarks.scenes import Scene, draw_scenes
 from benchmarks.scoring import Answer, Score, product
 from nskmp_ros import Skill, Sphere, learn, replan
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import FileError
 
 #: A turn is this many calls, so that no method is timed only on caches that another has emptied.
 TURN = 20

@@ -23,8 +23,8 @@ from scipy.spatial.transform import Rotation
 from benchmarks.harness import Target, progress, run, table, targets
 from nskmp_ros import Box, Demonstration, Skill, Sphere, learn
 from nskmp_ros.arm import ArmFollower, Robot
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.sim.arm import Mount, SimulatedArm
 from nskmp_ros.sim.bullet import Bullet
 from nskmp_ros.sim.placing import model_of, sweet_spot

@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.geometry import Ball, Cube, Shape
 from nskmp_ros import Box, Sphere
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import Obstacle
 
 #: How far ahead an obstacle appears, in phase. The paper's search looks 0.2 ahead.

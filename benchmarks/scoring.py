@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.harness import Timings, duration, figure, mean_and_spread, table
 from benchmarks.scenes import Scene
 from nskmp_ros import Skill, replan
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from benchmarks.arm_oracle import CLEARANCE, Oracle
 from benchmarks.oracle_model import ArmModel, Motion
 from benchmarks.oracle_solids import Solid
 from nskmp_ros.arm import Robot, nominal_joints
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Obstacle, Sphere
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching import synthetic

@@ -24,9 +24,9 @@ from benchmarks.harness import Target, duration, progress, run, say, table, targ
 from benchmarks.scenes import Scene, draw_scenes
 from nskmp_ros import Plan, Skill, Sphere, learn, load_demonstrations
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints
-from nskmp_ros.checks import Array
+from nskmp_ros.collision.clearance import Clearance
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control import Follower, Settings
-from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.sim.stage import set_stage
 from nskmp_ros.teaching.synthetic import synthetic_pouring

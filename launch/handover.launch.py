@@ -6,8 +6,8 @@ from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 from launch.logging import launch_config
 
-from nskmp_ros import launching
-from nskmp_ros.launching import argument, read_path
+from nskmp_ros.nodes import launching
+from nskmp_ros.nodes.launching import argument, read_path
 from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 from nskmp_ros.sim.parameters import MODES, handover_parameters
 

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 
-from nskmp_ros import launching
+from nskmp_ros.nodes import launching
 from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 
 

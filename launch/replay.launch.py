@@ -3,9 +3,9 @@
 from launch import LaunchDescription
 from launch.actions import ExecuteProcess, OpaqueFunction
 
-from nskmp_ros import launching
-from nskmp_ros.errors import InputError
-from nskmp_ros.launching import argument, read_path
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.nodes import launching
+from nskmp_ros.nodes.launching import argument, read_path
 from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 
 OUTPUTS = ("follower/target", "joint_trajectory", "joint_positions", "plan", "status", "markers")

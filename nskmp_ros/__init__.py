@@ -6,7 +6,7 @@ Its parts are imported when they are first used, so that a command can catch Ctr
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from nskmp_ros.errors import FileError, InputError, LimitError, NskmpError, SetupError
+from nskmp_ros.common.errors import FileError, InputError, LimitError, NskmpError, SetupError
 
 if TYPE_CHECKING:
     from nskmp_ros.planning import Box, Cylinder, HalfSpace, Plan, Sphere, Status, ViaPoint, replan

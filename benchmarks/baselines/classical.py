@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 #: The paper's hyperparameters, l and λ.
 LENGTH_SCALE = 0.125

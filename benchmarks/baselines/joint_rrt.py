@@ -12,9 +12,9 @@ from ompl import base, geometric
 
 from benchmarks.arm_world import ArmScene
 from nskmp_ros.arm import Robot
-from nskmp_ros.arm.robot import SKIN
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.planning import Box, Sphere
+from nskmp_ros.robot.model import SKIN
 
 #: OMPL checks a motion at postures this far apart, in radians: up to 2 cm of a link's travel.
 RESOLUTION = 0.02

@@ -6,7 +6,7 @@ import numpy as np
 from lc_ns_kmp import LC_NS_KMP
 
 from benchmarks.baselines.classical import LENGTH_SCALE, REGULARIZATION, Reference
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 
 class ConstrainedKMP:

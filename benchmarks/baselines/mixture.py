@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.mixture import GaussianMixture
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from scipy.interpolate import interp1d
 from benchmarks.baselines.classical import LENGTH_SCALE, REGULARIZATION, Reference, fit
 from benchmarks.baselines.mixture import Mixture
 from nskmp_ros import KMP, Skill, learn
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.skills.curve import Curve
 from nskmp_ros.teaching.demonstration import Demonstration
 

@@ -8,7 +8,7 @@ import numpy as np
 from movement_primitives.promp import ProMP
 
 from benchmarks.baselines.classical import VIA_VARIANCE
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 BASIS_FUNCTIONS = 20
 

@@ -8,7 +8,7 @@ import numpy as np
 from ompl import base, geometric, util
 
 from benchmarks.scenes import Scene
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 TIME_LIMIT = 1.0
 

@@ -19,7 +19,7 @@ from benchmarks.geometry import longest_step, passes
 from benchmarks.scenes import Scene
 from benchmarks.scoring import Answer, Method
 from nskmp_ros import KMP
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 PENALTY = 1000.0
 #: The paper's search has no end. Ours stops after this many paths, and the scene is unsolved.

@@ -13,11 +13,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nskmp_ros.checks import integer
-from nskmp_ros.cli.robot_options import add_robot_options, robot_values, with_absolute_paths
-from nskmp_ros.errors import FileError, printable
-from nskmp_ros.files import atomic_write
-from nskmp_ros.robot_parameters import make_robot
+from nskmp_ros.common.checks import integer
+from nskmp_ros.common.errors import FileError, printable
+from nskmp_ros.common.files import atomic_write
+from nskmp_ros.runtime.robot_options import add_robot_options, robot_values, with_absolute_paths
+from nskmp_ros.runtime.robot_parameters import make_robot
 
 if TYPE_CHECKING:
     from nskmp_ros.teaching.demonstration import Demonstration
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: ExitStack) -> int:
-    from nskmp_ros.first_run import preparing
+    from nskmp_ros.nodes.first_run import preparing
     from nskmp_ros.replay import BagWriter
 
     recording = stack.enter_context(ExitStack())

@@ -16,9 +16,9 @@ from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array
 from nskmp_ros.cli.shapes import faces, obstacle_faces, spread_points
-from nskmp_ros.errors import InputError, printable
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError, printable
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.scenes import Scene
 from nskmp_ros.skills import Skill
@@ -196,7 +196,7 @@ def _draw_space(
 
 def _draw_robot(axes: Any, skill: Skill, robot: Any, plan: Any) -> list[Array]:
     """Draw the collision model at the start, and faintly half-way and at the end."""
-    from nskmp_ros.arm import nominal_joints
+    from nskmp_ros.robot.nominal import nominal_joints
 
     joints = plan.joints if plan is not None and plan.ok else nominal_joints(skill, robot)
     frames, corners = robot.frames(joints[[0, len(joints) // 2, -1]]), []

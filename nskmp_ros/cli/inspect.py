@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from nskmp_ros.errors import printable
+from nskmp_ros.common.errors import printable
 from nskmp_ros.skills import Skill, load_skill
 
 _STRETCHES = 10

@@ -14,8 +14,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from nskmp_ros.errors import NskmpError, printable
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.errors import NskmpError, printable
+from nskmp_ros.common.logs import get_logger
 
 COMMANDS = {
     "learn": "learn a skill from recordings",

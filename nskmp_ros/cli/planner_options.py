@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from nskmp_ros.errors import printable
+from nskmp_ros.common.errors import printable
 from nskmp_ros.replay.parameters import read_parameters, read_value
 
 #: A bag's folder may hold the parameters with which it was recorded.

@@ -9,13 +9,13 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from nskmp_ros.checks import integer
-from nskmp_ros.cli.robot_options import add_robot_options, robot_values
-from nskmp_ros.errors import FileError, InputError, printable
-from nskmp_ros.files import atomic_write
+from nskmp_ros.common.checks import integer
+from nskmp_ros.common.errors import FileError, InputError, printable
+from nskmp_ros.common.files import atomic_write
 from nskmp_ros.planning import SOLVERS, Plan, replan
 from nskmp_ros.planning.scenes import Scene, read_scenes
-from nskmp_ros.robot_parameters import make_robot
+from nskmp_ros.runtime.robot_options import add_robot_options, robot_values
+from nskmp_ros.runtime.robot_parameters import make_robot
 from nskmp_ros.skills import Skill, load_skill
 
 _FORMATS = ("png", "svg", "pdf")
@@ -70,6 +70,6 @@ def _plan(skill: Skill, robot: Any, scene: Scene, solver: str) -> Plan:
         return replan(skill, **scene.for_a_tip(), solver=solver)
     if solver != "direct":
         raise InputError("a whole arm is planned by the direct solver only")
-    from nskmp_ros.arm import replan_arm
+    from nskmp_ros.planning.arm.replanning import replan_arm
 
     return replan_arm(skill, robot, **vars(scene))

@@ -9,10 +9,10 @@ import sys
 import numpy as np
 from scipy.spatial import cKDTree
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
-from nskmp_ros.logs import get_logger
-from nskmp_ros.recordings.names import as_cell
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import as_cell
 from nskmp_ros.skills import Skill, load_skill
 from nskmp_ros.teaching.loading import read_columns
 

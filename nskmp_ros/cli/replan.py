@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from nskmp_ros.cli.robot_options import add_robot_options, robot_values
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.planning import SOLVERS, Plan, replan
 from nskmp_ros.planning.scenes import Scene, read_scenes
-from nskmp_ros.robot_parameters import make_robot
+from nskmp_ros.runtime.robot_options import add_robot_options, robot_values
+from nskmp_ros.runtime.robot_parameters import make_robot
 from nskmp_ros.skills import Skill, load_skill
 
 if TYPE_CHECKING:
-    from nskmp_ros.arm import Robot
+    from nskmp_ros.robot.model import Robot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _arm_answer(
     skill: Skill, robot: Robot, scene: Scene, time_limit: float | None
 ) -> dict[str, Any]:
-    from nskmp_ros.arm import replan_arm
+    from nskmp_ros.planning.arm.replanning import replan_arm
 
     plan = replan_arm(skill, robot, **vars(scene), time_limit=time_limit)
     joints, times = plan.joints.tolist(), plan.times.tolist()

@@ -14,13 +14,13 @@ from dataclasses import asdict
 
 from tqdm import tqdm
 
-from nskmp_ros.assembly import read_settings, read_skill
-from nskmp_ros.checks import number
 from nskmp_ros.cli.planner_options import add_planner_options, given_parameters
-from nskmp_ros.control import Command, Reason
-from nskmp_ros.errors import printable
+from nskmp_ros.common.checks import number
+from nskmp_ros.common.errors import printable
+from nskmp_ros.control.command import Command, Reason
 from nskmp_ros.replay import BagWriter, Report, replay
 from nskmp_ros.replay.parameters import complete
+from nskmp_ros.runtime.assembly import read_settings, read_skill
 
 #: The text lists this many holds and replans; the JSON has them all.
 _LISTED = 10

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.obstacles import Box, Cylinder, HalfSpace, Obstacle
 
 

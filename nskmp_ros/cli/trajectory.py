@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from nskmp_ros.assembly import limiter, read_settings
 from nskmp_ros.cli.planner_options import add_parameter_options, given_parameters
-from nskmp_ros.cli.robot_options import add_robot_options, robot_values
-from nskmp_ros.errors import FileError, InputError, printable
+from nskmp_ros.common.errors import FileError, InputError, printable
 from nskmp_ros.planning.scenes import Scene, read_scenes
 from nskmp_ros.replay.parameters import complete
-from nskmp_ros.robot_parameters import make_robot
+from nskmp_ros.runtime.assembly import limiter, read_settings
+from nskmp_ros.runtime.robot_options import add_robot_options, robot_values
+from nskmp_ros.runtime.robot_parameters import make_robot
 from nskmp_ros.skills import Skill, load_skill
 
 if TYPE_CHECKING:
-    from nskmp_ros.arm import ArmTrajectory, Robot
+    from nskmp_ros.robot.model import Robot
+    from nskmp_ros.tasks.trajectory import ArmTrajectory
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
         values = complete(given_parameters(arguments) | robot_values(arguments, skill))
         if (robot := make_robot(values, skill)) is None:
             raise InputError("a trajectory of joints needs --robot")
-        from nskmp_ros.arm import plan_trajectory
+        from nskmp_ros.tasks.trajectory import plan_trajectory
 
         scene = _read_scene(arguments.scene, skill, robot) if arguments.scene else Scene(())
         start = arguments.start_joints or scene.start_joints

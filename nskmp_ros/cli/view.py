@@ -14,17 +14,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from nskmp_ros.assembly import make_follower, read_skill
-from nskmp_ros.checks import integer
 from nskmp_ros.cli.planner_options import add_planner_options, given_parameters
-from nskmp_ros.cli.robot_options import add_robot_options, robot_values
-from nskmp_ros.control import Command
-from nskmp_ros.control.follower import is_arm
-from nskmp_ros.errors import InputError
-from nskmp_ros.perception import Senses
+from nskmp_ros.common.checks import integer
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.control.command import Command
 from nskmp_ros.replay.parameters import complete
-from nskmp_ros.robot_parameters import has_base, make_robot
+from nskmp_ros.runtime.assembly import make_follower, read_skill
+from nskmp_ros.runtime.robot_options import add_robot_options, robot_values
+from nskmp_ros.runtime.robot_parameters import has_base, make_robot
+from nskmp_ros.runtime.senses import Senses
 from nskmp_ros.skills import Skill, load_skill
+from nskmp_ros.tasks.follower import is_arm
 
 if TYPE_CHECKING:
     from nskmp_ros.viewer.snapshot import Snapshot
@@ -92,7 +92,7 @@ def sandbox(arguments: argparse.Namespace) -> Show:
         skill, name, robot = _synthetic_handover(robot, has_base(values))
     follower = make_follower(skill, values, robot=robot)
     if robot is not None:
-        from nskmp_ros.arm import nominal_joints
+        from nskmp_ros.robot.nominal import nominal_joints
 
         joints = nominal_joints(skill, robot)[0]
 
@@ -161,7 +161,7 @@ def _recording(arguments: argparse.Namespace) -> Show:
 
 
 def _watching(arguments: argparse.Namespace, stack: ExitStack) -> Show:
-    from nskmp_ros.interfaces import require_interfaces
+    from nskmp_ros.nodes.interfaces import require_interfaces
 
     require_interfaces()
     from nskmp_ros.nodes.watcher import Watcher

@@ -2,8 +2,8 @@
 
 import sys
 
-from nskmp_ros.compiled.kernels import load_every_kernel
-from nskmp_ros.errors import NskmpError
+from nskmp_ros.common.errors import NskmpError
+from nskmp_ros.runtime.kernels import load_every_kernel
 
 try:
     load_every_kernel()

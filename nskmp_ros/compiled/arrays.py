@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 
 class Layout(NamedTuple):

@@ -22,8 +22,8 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.files import atomic_write
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.files import atomic_write
 
 _HERE = Path(__file__).resolve().parent
 

@@ -16,7 +16,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import cache, cached_property, update_wrapper
 from operator import attrgetter
 from pathlib import Path
@@ -25,9 +25,9 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type
 
 import numpy as np
 
+from nskmp_ros.common.errors import SetupError
+from nskmp_ros.common.progress import progress
 from nskmp_ros.compiled.cache import cached_code
-from nskmp_ros.errors import SetupError
-from nskmp_ros.progress import progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -41,6 +41,10 @@ _ALWAYS = {
 }
 #: A function with at most this many lines of code is written out wherever it is called.
 _SHORT = 16
+
+#: The packages whose kernels only a whole arm needs, and those whose functions all others call.
+_ARM = {"arm", "robot", "decomposition"}
+_SHARED = {"geometry", "collision"}
 
 _lock = threading.RLock()
 #: The kernels that Python may call and that are not loaded yet, by their module's name.
@@ -149,15 +153,11 @@ def load_kernels() -> None:
     """
     # Two processes compile from the two ends. They should meet in the geometry, whose modules are
     # quick for either, since both have had to compile the functions in them.
-    _load(sorted(_unloaded, key=lambda module: (".arm." in module, ".geometry." in module)))
+    _load(sorted(_unloaded, key=lambda module: (_is_of(module, _ARM), _is_of(module, _SHARED))))
 
 
-def load_every_kernel() -> None:
-    """Import every module that has kernels, and load them."""
-    importlib.import_module("nskmp_ros.perception")
-    with suppress(SetupError):  # Without Pinocchio there is no whole arm to plan for.
-        importlib.import_module("nskmp_ros.arm")
-    load_kernels()
+def _is_of(module: str, packages: set[str]) -> bool:
+    return not packages.isdisjoint(module.split("."))
 
 
 def _reachable(kernels: list[Kernel]) -> set[Kernel]:

@@ -1,10 +1,8 @@
 """The follower: time, leader and obstacles in, targets out. It owns no clock, thread or topic."""
 
+from nskmp_ros.common.exports import exported
 from nskmp_ros.control.command import Command, Execution, Reason, State
 from nskmp_ros.control.detour.request import Request
-from nskmp_ros.control.follower import Follower
-from nskmp_ros.control.gripper import Gripper
-from nskmp_ros.control.handover import Handover
 from nskmp_ros.control.settings import Settings
 
 __all__ = [
@@ -18,3 +16,7 @@ __all__ = [
     "Settings",
     "State",
 ]
+__getattr__ = exported(
+    __name__,
+    {"Follower": "tasks.follower", "Gripper": "tasks.gripper", "Handover": "tasks.handover"},
+)

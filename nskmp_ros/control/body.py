@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.collision import margins
+from nskmp_ros.collision.clearance import Clearance, Linkage
+from nskmp_ros.collision.convex import SOLID
+from nskmp_ros.collision.distances import Contacts, World
+from nskmp_ros.collision.proof import RESOLUTION
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.control.tuning import GOAL_TOLERANCE
-from nskmp_ros.geometry.clearance import Clearance, Linkage
-from nskmp_ros.geometry.convex import SOLID
-from nskmp_ros.geometry.distances import Contacts, World
 from nskmp_ros.geometry.kinematics import JOINT
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.geometry.proof import RESOLUTION
 from nskmp_ros.planning import Obstacle, Plan
-from nskmp_ros.planning.replanning import solve
+from nskmp_ros.planning.sampling.approach import Reaching
+from nskmp_ros.planning.tip.replanning import solve
 
 if TYPE_CHECKING:
     from nskmp_ros.control.detour.request import Request
@@ -48,7 +49,7 @@ class Body(Linkage, Protocol):
     gripper_links: tuple[str, ...]
 
     @property
-    def robot(self) -> Linkage:
+    def robot(self) -> Reaching:
         """Its links as they are now, in an object that never changes."""
 
     def carry(self, shape: Obstacle | None) -> None:
@@ -96,7 +97,7 @@ class Tip:
         self.world = World(chain, point, point[:0], no_vertices, np.ones((1, 3)), no_pairs)
 
     @property
-    def robot(self) -> Linkage:
+    def robot(self) -> Reaching:
         return self
 
     def carry(self, shape: Obstacle | None) -> None:
@@ -129,22 +130,9 @@ def solver_for(body: Body, settings: Settings) -> str:
 
 def clearance_of(body: Body, obstacles: ObstacleSet, slack: float = 0.0) -> Clearance:
     """Return the gaps that a body keeps in motion, with `slack` beyond the obstacles' margin."""
-    clearance = _in_motion(body.robot, obstacles)
-    needed = clearance.world.needed.copy()
-    from_obstacles = needed[:, len(needed) :]
-    np.minimum(from_obstacles + slack, body.headroom[:, None], out=from_obstacles)
-    return clearance.needing(needed)
+    return margins.clearance_of(body.robot, obstacles, slack)
 
 
 def intrusions(body: Body, obstacles: ObstacleSet, joints: Array) -> Contacts:
     """Return the links at `joints` that are nearer to an obstacle than any plan may be."""
     return clearance_of(body, obstacles, GOAL_TOLERANCE).near(joints[None], 0.0, with_itself=False)
-
-
-@lru_cache(maxsize=2)
-def _in_motion(robot: Linkage, obstacles: ObstacleSet) -> Clearance:
-    """Return the gaps without slack. It is cached, since each step of a tick asks for it."""
-    clearance = Clearance(robot, obstacles)
-    # The base cannot be moved out of the way, and a camera sees the table that it stands on.
-    clearance.world.needed[robot.world.solids["body"] == 0] = -np.inf
-    return clearance

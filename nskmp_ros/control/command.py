@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from nskmp_ros.checks import Array
-from nskmp_ros.control.stream import TrajectoryPoint
+import numpy as np
+
+from nskmp_ros.common.checks import Array
 from nskmp_ros.planning import Plan
 
 
@@ -114,6 +115,20 @@ class Command:
     is_first: bool = field(default=False, kw_only=True)
     extras: dict[str, float] = field(default_factory=dict, kw_only=True)
     is_driving: bool = field(default=True, kw_only=True)
+
+
+class TrajectoryPoint(NamedTuple):
+    """The joints' state, each (J,), `time` seconds after its command. `accelerations` may be ()."""
+
+    time: float
+    positions: Array
+    velocities: Array
+    accelerations: Array = np.empty(0)
+
+    def at_rest(self, time: float, positions: Array) -> TrajectoryPoint:
+        """Return a point with the same fields as this one, standing still at `positions`."""
+        rates = np.zeros_like(self.velocities), np.zeros_like(self.accelerations)
+        return TrajectoryPoint(time, positions, *rates)
 
 
 @dataclass(frozen=True, eq=False)

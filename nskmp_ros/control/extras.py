@@ -12,7 +12,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.polylines import points_at
 
 #: Two values of a column are alike if they differ by no more than this share of its range.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.tuning import (
     FADE_TIME,

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.compiled.arrays import OutMatrix
 from nskmp_ros.control.settings import JOINT_LIMITS, Settings
 from nskmp_ros.control.tuning import BANDWIDTH, COARSE_TOLERANCE
-from nskmp_ros.errors import InputError
 
 #: In rad/s² and rad/s³, or metres for a slide. A Panda's lowest are 7.5 and 3,750.
 DEFAULT_ACCELERATION, DEFAULT_JERK = 7.0, 250.0

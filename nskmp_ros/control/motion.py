@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, Vector
 from nskmp_ros.control.tuning import BANDWIDTH, STILL_SPEED

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.body import Body
 from nskmp_ros.control.cadence import Cadence
 from nskmp_ros.control.command import Command, Hold, Reason, State

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.body import Body, Start, clearance_of
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.reference import Reference
 from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.control.tuning import SHORT_PHASE
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import point_at, points_at

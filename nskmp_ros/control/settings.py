@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import integer, number, positive
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import integer, number, positive
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.planning import HalfSpace
-from nskmp_ros.planning.replanning import check_solver
+from nskmp_ros.planning.tip.replanning import check_solver
 
 #: The settings that hold no value, one for all joints, or one for each.
 JOINT_LIMITS = ("max_joint_speed", "max_joint_acceleration", "max_joint_jerk")

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import copy
-from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.leader_path import LeaderPath
 from nskmp_ros.control.motion import turn_between
@@ -18,20 +17,8 @@ from nskmp_ros.geometry.vectors import lengths, normalized
 from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.meeting import shares, starting_at
-from nskmp_ros.skills.parts import check_leader, check_tool, extras, tool_part
+from nskmp_ros.skills.parts import TaughtJoints, check_leader, check_tool, extras, tool_part
 from nskmp_ros.skills.quaternions import angles_between, without_flips
-
-
-class TaughtJoints(NamedTuple):
-    """The `part` of a skill that is a robot's `joints` (N, J), and what they make of its tip.
-
-    That is a `path` (N, 3) with `covariances` (N, 3, 3).
-    """
-
-    part: Skill
-    joints: Array
-    path: Array
-    covariances: Array
 
 
 class SkillPath:

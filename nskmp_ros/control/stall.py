@@ -6,7 +6,9 @@ import math
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.collision.clearance import Clearance
+from nskmp_ros.collision.distances import Contacts
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.limits import Limits
@@ -14,8 +16,6 @@ from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.tick import Stopwatch, Tick
 from nskmp_ros.control.tuning import COARSE_TOLERANCE, FINE_TOLERANCE, PATIENCE
-from nskmp_ros.geometry.clearance import Clearance
-from nskmp_ros.geometry.distances import Contacts
 
 
 class ProgressChecker:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.body import Body
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.inputs.readings import LEAST_MOVE, Readings

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tuning import RECHECK_TIME

@@ -12,7 +12,8 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import (
     Layout,
@@ -23,7 +24,6 @@ from nskmp_ros.compiled.arrays import (
     Vector,
     dense,
 )
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.space import (
     ORIGIN,
     Point,

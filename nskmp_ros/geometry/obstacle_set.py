@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.compiled.arrays import dense
-from nskmp_ros.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacles import HalfSpace, Obstacle
 from nskmp_ros.geometry.packed import AXES
 from nskmp_ros.geometry.segments import blocked_stretches, grow_and_move, top_speed

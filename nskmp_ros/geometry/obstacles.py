@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array, finite_array, finite_point, number, positive, unit_vector
+from nskmp_ros.common.checks import Array, finite_array, finite_point, number, positive, unit_vector
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.compiled.arrays import dense
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry import packed
 from nskmp_ros.geometry.segments import blocked_segments
 from nskmp_ros.geometry.vectors import normalized

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled import kernel
 from nskmp_ros.compiled.arrays import Matrix, OutMatrix, Vector
 from nskmp_ros.geometry.loops import add, assign, squared_distance

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 #: The 3 parts of a vector or the 4 of a quaternion: floats, or arrays of one shape.
 Parts = tuple[Any, ...]

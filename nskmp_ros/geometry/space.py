@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Annotated
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled import inner
 from nskmp_ros.compiled.arrays import Layout, Matrix, Vector
 

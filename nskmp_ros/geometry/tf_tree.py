@@ -7,9 +7,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from nskmp_ros.errors import printable
+from nskmp_ros.common.errors import printable
+from nskmp_ros.common.logs import get_logger
 from nskmp_ros.geometry.transforms import IDENTITY, FrameError, Message, Transform, Vector
-from nskmp_ros.logs import get_logger
 
 _log = get_logger(__name__)
 

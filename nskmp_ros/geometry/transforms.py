@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.quaternions import conjugate, product, rotate
 
 #: A ROS message from rclpy or from rosbags. Both have the same attributes.

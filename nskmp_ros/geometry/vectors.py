@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 #: Added to a divisor that may be zero.
 TINY = 1e-300

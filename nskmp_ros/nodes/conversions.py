@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rclpy.node import Node
 from std_msgs.msg import Header
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
 

@@ -18,10 +18,10 @@ from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from nskmp_ros.checks import integer, number, words
-from nskmp_ros.errors import InputError, NskmpError, printable
+from nskmp_ros.common.checks import integer, number, words
+from nskmp_ros.common.errors import InputError, NskmpError, printable
+from nskmp_ros.common.yaml_files import read_scalar
 from nskmp_ros.nodes.wiring import missed_files, unknown_parameter
-from nskmp_ros.yaml_files import read_scalar
 
 
 @dataclass(frozen=True)

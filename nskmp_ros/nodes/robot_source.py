@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from nskmp_ros.errors import InputError, printable
+from nskmp_ros.common.errors import InputError, printable
+from nskmp_ros.geometry.transforms import Transform
 from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.newest import subscribe_unattended, take
 from nskmp_ros.nodes.parameters import Declaration
 from nskmp_ros.nodes.qos import LATCHED
 from nskmp_ros.nodes.tf_listener import TfListener
 from nskmp_ros.nodes.wiring import wrong_publisher
-from nskmp_ros.perception import Transform
 from nskmp_ros.perception.base import find_base
-from nskmp_ros.robot_parameters import ROBOT, make_robot
+from nskmp_ros.runtime.robot_parameters import ROBOT, make_robot
 from nskmp_ros.skills import Skill
 
 _Found = TypeVar("_Found")

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from nskmp_ros.errors import InputError, NskmpError, SetupError, printable
+from nskmp_ros.common.errors import InputError, NskmpError, SetupError, printable
 
 if TYPE_CHECKING:
     from rclpy.executors import Executor

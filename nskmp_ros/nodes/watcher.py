@@ -16,8 +16,8 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
 from nskmp_interfaces.msg import Status
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.nodes.conversions import from_point, now
 from nskmp_ros.nodes.newest import Newest
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
@@ -25,7 +25,7 @@ from nskmp_ros.nodes.planner.inputs import LEADERS
 from nskmp_ros.nodes.robot_source import placed_by_tf, read_robot
 from nskmp_ros.nodes.tf_listener import TfListener
 from nskmp_ros.perception import MarkerBook, read_pose
-from nskmp_ros.robot_parameters import ROBOT, has_base
+from nskmp_ros.runtime.robot_parameters import ROBOT, has_base
 from nskmp_ros.viewer.snapshot import Snapshot
 
 #: Seconds to wait for the planner, and those after which its silence is shown.

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 from rclpy.node import Node
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.yaml_files import read_entries
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.yaml_files import read_entries
 
 #: Other stacks' words for ours.
 _SYNONYMS = {

@@ -3,11 +3,11 @@
 Messages are read by attribute, so rclpy's and rosbags' both fit, and nothing here imports ROS.
 """
 
+from nskmp_ros.common.exports import exported
 from nskmp_ros.geometry.transforms import FrameError, Transform
 from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
 from nskmp_ros.perception.frames import Locate, read_pose
 from nskmp_ros.perception.markers import MarkerBook, read_obstacles
-from nskmp_ros.perception.senses import LateError, Senses, StaleError
 
 __all__ = [
     "CloudFilter",
@@ -24,3 +24,6 @@ __all__ = [
     "read_obstacles",
     "read_pose",
 ]
+__getattr__ = exported(
+    __name__, dict.fromkeys(["LateError", "Senses", "StaleError"], "runtime.senses")
+)

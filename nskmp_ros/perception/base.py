@@ -10,7 +10,8 @@ from nskmp_ros.geometry.transforms import FrameError, Transform
 from nskmp_ros.perception.frames import Locate, find_frame
 
 if TYPE_CHECKING:
-    from nskmp_ros.arm import ArmFollower, Robot
+    from nskmp_ros.robot.model import Robot
+    from nskmp_ros.tasks.arm_follower import ArmFollower
 
 #: Two poses of a base agree within these metres and radians.
 _NEAR, _ALIGNED = 0.005, 0.005

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.control import Follower
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception.clouds import CloudFilter, CloudSettings, Posture, Surroundings
 from nskmp_ros.perception.frames import Locate, find_frame, seconds
+from nskmp_ros.tasks.follower import Follower
 
 #: Like `Executor.submit`.
 Submit = Callable[..., "Future[Any]"]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from nskmp_ros.checks import Array, integer, number
+from nskmp_ros.common.checks import Array, integer, number
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.geometry.obstacles import Box, HalfSpace, Mask
 from nskmp_ros.geometry.transforms import IDENTITY, Message, Transform
@@ -19,7 +19,7 @@ from nskmp_ros.perception.merging import cover
 from nskmp_ros.perception.points import read_points
 
 if TYPE_CHECKING:
-    from nskmp_ros.arm.robot import Robot
+    from nskmp_ros.robot.model import Robot
 
 #: While this share of a scene's cells is left, nothing is taken to have gone.
 _STEADY = 0.9

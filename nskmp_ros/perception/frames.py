@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.transforms import IDENTITY, FrameError, Message, Transform
 
 #: (frame, stamp in seconds or 0.0 for the latest) -> that frame's position and quaternion in

@@ -11,10 +11,10 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.compiled import inner, threaded_kernel
 from nskmp_ros.compiled.arrays import Layout
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.transforms import Transform
 
 #: Whole-number coordinates on the grid, (M, 3), or one key (M,) for each such triple.

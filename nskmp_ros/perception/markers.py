@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.common.errors import InputError, LimitError
+from nskmp_ros.common.logs import get_logger
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.transforms import FrameError, Message, Transform
-from nskmp_ros.logs import get_logger
 from nskmp_ros.perception.frames import Locate, find_frame, seconds
 from nskmp_ros.perception.shapes import Kind, Outline
 from nskmp_ros.perception.tracking import MEMORY, Track

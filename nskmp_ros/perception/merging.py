@@ -7,10 +7,10 @@ from typing import Annotated
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.compiled import inner, threaded_kernel
 from nskmp_ros.compiled.arrays import Layout, Matrix, OutVector, dense
-from nskmp_ros.errors import InputError
 from nskmp_ros.perception.grid import Cells
 
 _OutRows = Annotated[Cells, Layout(np.int64, 2, is_writable=True)]

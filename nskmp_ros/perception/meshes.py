@@ -6,8 +6,8 @@ import tempfile
 from functools import lru_cache
 from pathlib import Path
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError, SetupError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError, SetupError
 
 #: A larger file takes too long to read between two targets.
 MAX_BYTES = 20_000_000
@@ -20,8 +20,8 @@ def mesh_corners(resource: str, embedded: bytes) -> Array:
     It is the file `embedded` in the marker, or else the one on this host that `resource` names.
     """
     try:
-        from nskmp_ros.arm.links import read_mesh
-        from nskmp_ros.arm.packages import Packages
+        from nskmp_ros.robot.description.links import read_mesh
+        from nskmp_ros.robot.description.packages import Packages
     except SetupError:
         raise InputError("a MESH_RESOURCE needs Pinocchio: see docs/install.md") from None
     if not embedded and not resource.startswith(("package://", "file://", "/")):

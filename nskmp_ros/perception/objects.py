@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nskmp_ros.common.logs import get_logger
 from nskmp_ros.geometry.transforms import IDENTITY, Message, Transform
-from nskmp_ros.logs import get_logger
 from nskmp_ros.perception.markers import ADD, DELETEALL
 from nskmp_ros.perception.shapes import Kind
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.geometry.transforms import Message
 
 #: Above a 4K depth image.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import Box, Cylinder, Obstacle, Sphere
 from nskmp_ros.geometry.transforms import IDENTITY, Message, Transform, Vector
 from nskmp_ros.perception.meshes import mesh_corners

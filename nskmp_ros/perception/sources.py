@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from nskmp_ros.control import Follower
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception.cloud_source import CloudSource, Submit
@@ -14,6 +13,7 @@ from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import Locate
 from nskmp_ros.perception.markers import MarkerBook
 from nskmp_ros.perception.objects import CollisionObjects
+from nskmp_ros.tasks.follower import Follower
 
 #: MoveIt speaks only when something changes, so its silence means nothing.
 MOVEIT = "collision objects"

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.compiled.arrays import Matrices
 from nskmp_ros.geometry.vectors import longest, normalized

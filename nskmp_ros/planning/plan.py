@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.planning.references import References
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import Flags, Indices
 from nskmp_ros.geometry.loops import farthest
 from nskmp_ros.geometry.obstacle_set import Hits, ObstacleSet

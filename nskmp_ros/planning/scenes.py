@@ -8,19 +8,19 @@ import reprlib
 from dataclasses import MISSING, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from nskmp_ros.checks import Array, integer, number
-from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.common.checks import Array, integer, number
+from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.common.text import read_text
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
 from nskmp_ros.planning.null_space import null_space
 from nskmp_ros.planning.problem import Problem
-from nskmp_ros.planning.replanning import bent_part
+from nskmp_ros.planning.tip.replanning import bent_part
 from nskmp_ros.planning.via_points import NO_VIA_POINTS, ViaPoint, place
-from nskmp_ros.recordings.text import read_text
 from nskmp_ros.skills.parts import tool_part
 
 if TYPE_CHECKING:
-    from nskmp_ros.arm import Robot
+    from nskmp_ros.robot.model import Robot
     from nskmp_ros.skills import Skill
 
 SHAPES = {"sphere": Sphere, "box": Box, "cylinder": Cylinder, "half_space": HalfSpace}

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array, finite_array, integer
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array, finite_array, integer
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.vectors import lengths, longest
 from nskmp_ros.planning.problem import Detour, Problem
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from nskmp_ros.checks import Array, finite_array, positive
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array, finite_array, positive
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.primitive.kernel import Probes, gradient, gram, squared_exponential
 from nskmp_ros.primitive.posterior import Posterior, check_size
 

@@ -9,8 +9,8 @@ from scipy.linalg import block_diag, solve_triangular
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.primitive.kernel import Probes, gram, squared_exponential
 
 #: The most reference points times outputs, N·D. The factor then takes 800 MB.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.recordings import names as known
+from nskmp_ros.common import names as known
+from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.table import Table, check_size
 

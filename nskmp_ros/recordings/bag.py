@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nskmp_ros.errors import FileError, SetupError
-from nskmp_ros.recordings.names import listing
+from nskmp_ros.common.errors import FileError, SetupError
+from nskmp_ros.common.names import listing
 
 BAG_SUFFIXES = (".bag", ".db3", ".mcap")
 

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.names import POSITION, unit_named
+from nskmp_ros.common.text import read_bytes
 from nskmp_ros.recordings.arrays import table_of
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.libraries import library, reading
-from nskmp_ros.recordings.names import POSITION, unit_named
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.plain import plain_columns
 from nskmp_ros.recordings.table import check_size
-from nskmp_ros.recordings.text import read_bytes
 
 
 def read(path: str, options: Options) -> Iterator[Recording]:

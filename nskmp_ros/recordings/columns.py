@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import FileError
 
 Integers = NDArray[np.int64]
 

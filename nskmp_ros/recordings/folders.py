@@ -9,11 +9,11 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from nskmp_ros.errors import FileError, InputError
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import listing
 from nskmp_ros.recordings.bag import is_bag
 from nskmp_ros.recordings.formats import SUFFIXES, UNREAD, USUAL_SUFFIXES
-from nskmp_ros.recordings.names import listing
 from nskmp_ros.recordings.parquet import INFO
 
 logger = get_logger(__name__)

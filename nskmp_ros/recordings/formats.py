@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.bag import BAG_SUFFIXES, is_bag
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.options import Options

@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.text import read_text
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.libraries import check_unpacked
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.text import read_text
 from nskmp_ros.recordings.trees import recordings_in_tree
 
 _START, _SPACE = re.compile(r'\s*(\[\s*[{\[]|\{\s*")'), re.compile(r"\s*")

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from nskmp_ros.errors import FileError, NskmpError, SetupError
-from nskmp_ros.recordings.limits import MAX_DEMONSTRATIONS, MAX_FILE_BYTES, MAX_VALUES
+from nskmp_ros.common.errors import FileError, NskmpError, SetupError
+from nskmp_ros.common.text import MAX_FILE_BYTES
+from nskmp_ros.recordings.limits import MAX_DEMONSTRATIONS, MAX_VALUES
 
 
 def library(module: str, kind: str) -> Any:

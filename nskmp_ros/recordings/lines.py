@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from itertools import pairwise
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.limits import MAX_COLUMNS, MAX_ROWS
 
 #: The start of a comment. A spreadsheet's error, such as #N/A or #REF!, is a cell.

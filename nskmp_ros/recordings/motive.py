@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import POSE, POSITION, key, listing, split_unit, unit_named
 from nskmp_ros.recordings.columns import Clock, Column
-from nskmp_ros.recordings.names import POSE, POSITION, key, listing, split_unit, unit_named
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import cast, choose, finder
 from nskmp_ros.recordings.table import Table

@@ -6,9 +6,9 @@ import reprlib
 from dataclasses import dataclass
 from itertools import product
 
-from nskmp_ros.checks import number
-from nskmp_ros.errors import InputError
-from nskmp_ros.recordings.names import ANGLE_UNITS, LENGTH_UNITS, TIME_UNITS
+from nskmp_ros.common.checks import number
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.names import ANGLE_UNITS, LENGTH_UNITS, TIME_UNITS
 
 _EULER = ["".join(axes) for axes in product("xyz", repeat=3) if axes[0] != axes[1] != axes[2]]
 CHOICES = {

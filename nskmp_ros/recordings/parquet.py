@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.names import BOOKKEEPING, key
+from nskmp_ros.common.text import read_text
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.libraries import check_unpacked, library, reading
-from nskmp_ros.recordings.names import BOOKKEEPING, key
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.table import check_size
-from nskmp_ros.recordings.text import read_text
 from nskmp_ros.recordings.trees import recordings_in_tree
 
 #: Where a LeRobot dataset describes itself.

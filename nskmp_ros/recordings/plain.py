@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import FileError
-from nskmp_ros.logs import get_logger
-from nskmp_ros.recordings import names as known
+from nskmp_ros.common import names as known
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.logs import get_logger
 from nskmp_ros.recordings.cells import is_missing
 from nskmp_ros.recordings.columns import Clock, Column, Integers
 from nskmp_ros.recordings.options import Options

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from nskmp_ros.common.names import POSE, key, listing, standard_names
 from nskmp_ros.recordings.columns import SI, Clock, Column
-from nskmp_ros.recordings.names import POSE, key, listing, standard_names
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import cast, choose, finder
 from nskmp_ros.recordings.selection import has_columns

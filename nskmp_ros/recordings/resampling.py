@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nskmp_ros.checks import LARGEST, Array
+from nskmp_ros.common.checks import LARGEST, Array
+from nskmp_ros.common.names import quaternions_in
 from nskmp_ros.geometry.quaternions import slerp
 from nskmp_ros.recordings.columns import Integers
-from nskmp_ros.recordings.names import quaternions_in
 
 #: A silence is a gap once it is longer than both this many usual periods and this many seconds.
 GAP_PERIODS, GAP_SECONDS = 5, 0.1

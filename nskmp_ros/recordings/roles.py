@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import POSE, QUATERNION, axis_of, key, listing
 from nskmp_ros.recordings.columns import Column
-from nskmp_ros.recordings.names import POSE, QUATERNION, axis_of, key, listing
 from nskmp_ros.recordings.options import Options
 
 logger = get_logger(__name__)

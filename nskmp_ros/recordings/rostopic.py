@@ -11,11 +11,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.names import POSE, key, listing, standard_names
 from nskmp_ros.geometry.tf_tree import Sample
 from nskmp_ros.recordings.cells import is_missing, is_number
 from nskmp_ros.recordings.columns import Column
-from nskmp_ros.recordings.names import POSE, key, listing, standard_names
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import cast, choose, finder
 from nskmp_ros.recordings.selection import has_columns

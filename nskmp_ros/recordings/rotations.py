@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import POSITION, QUATERNION, axis_of, key, listing
 from nskmp_ros.recordings.columns import Column
-from nskmp_ros.recordings.names import POSITION, QUATERNION, axis_of, key, listing
 from nskmp_ros.recordings.options import Options
 
 logger = get_logger(__name__)

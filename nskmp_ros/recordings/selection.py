@@ -9,9 +9,9 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from nskmp_ros.checks import LARGEST
-from nskmp_ros.errors import FileError
-from nskmp_ros.recordings import names as known
+from nskmp_ros.common import names as known
+from nskmp_ros.common.checks import LARGEST
+from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.columns import Column
 from nskmp_ros.recordings.options import Options
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from nskmp_ros.recordings.names import ANGLE_UNITS, LENGTH_UNITS, axis_of, unit_named
+from nskmp_ros.common.names import ANGLE_UNITS, LENGTH_UNITS, axis_of, unit_named
 from nskmp_ros.recordings.table import Table
 
 _RATE = re.compile(

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import POSE
 from nskmp_ros.recordings.columns import SI, Clock, Column, Integers
 from nskmp_ros.recordings.limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES
-from nskmp_ros.recordings.names import POSE
 
 logger = get_logger(__name__)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from nskmp_ros.common.text import read_text
 from nskmp_ros.recordings import json_files
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.motive import is_motive, motive_columns
@@ -12,7 +13,6 @@ from nskmp_ros.recordings.plain import plain_columns
 from nskmp_ros.recordings.plotjuggler import is_plotjuggler, plotjuggler_columns
 from nskmp_ros.recordings.rostopic import is_rostopic, rostopic_columns
 from nskmp_ros.recordings.table import table_in
-from nskmp_ros.recordings.text import read_text
 from nskmp_ros.recordings.trc import trc_table
 from nskmp_ros.recordings.vectors import has_vectors, vector_recordings
 from nskmp_ros.recordings.vicon import vicon_table

@@ -10,10 +10,10 @@ from decimal import Decimal
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.names import TIME_UNITS
 from nskmp_ros.recordings.columns import Integers
-from nskmp_ros.recordings.names import TIME_UNITS
 from nskmp_ros.recordings.table import Table
 
 #: Seconds since 1970 in the years 2000 to 2100.

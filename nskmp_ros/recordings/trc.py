@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.recordings.names import LENGTH_UNITS, POSITION, listing, unit_named
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.names import LENGTH_UNITS, POSITION, listing, unit_named
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.table import Table, table_under
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.errors import FileError
-from nskmp_ros.recordings import names as known
+from nskmp_ros.common import names as known
+from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.arrays import AnyArray, is_time, tables_in
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.options import Options

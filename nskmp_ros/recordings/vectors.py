@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.arrays import AnyArray
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.options import Options

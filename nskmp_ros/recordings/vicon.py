@@ -6,8 +6,8 @@ import re
 from dataclasses import replace
 from itertools import takewhile
 
+from nskmp_ros.common.names import key, unit_named
 from nskmp_ros.recordings.layout import split
-from nskmp_ros.recordings.names import key, unit_named
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.table import Table, table_under
 

@@ -6,13 +6,13 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.text import read_bytes
 from nskmp_ros.recordings import tables
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.libraries import library, open_zip, reading
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.table import check_size
-from nskmp_ros.recordings.text import read_bytes
 
 
 def read(path: str, options: Options) -> Iterator[Recording]:

@@ -10,10 +10,10 @@ import coal
 import numpy as np
 import pinocchio
 
-from nskmp_ros.arm import Robot
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import Box, Cylinder, HalfSpace, Obstacle, Sphere
+from nskmp_ros.robot.model import Robot
 
 #: No point of a link moves more metres than this between two postures that are measured.
 _STRIDE = 0.005

@@ -8,12 +8,12 @@ import reprlib
 from collections.abc import Mapping
 from typing import Any
 
-from nskmp_ros.assembly import CLOUD, DEFAULTS, GRIPPER, read_cloud_settings, read_settings
-from nskmp_ros.checks import positive, words
+from nskmp_ros.common.checks import positive, words
+from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.yaml_files import line_of, read_entries, read_scalar
 from nskmp_ros.control.settings import JOINT_LIMITS
-from nskmp_ros.errors import FileError, InputError
-from nskmp_ros.logs import get_logger
-from nskmp_ros.yaml_files import line_of, read_entries, read_scalar
+from nskmp_ros.runtime.assembly import CLOUD, DEFAULTS, GRIPPER, read_cloud_settings, read_settings
 
 #: These mean something to the node alone.
 _IGNORED = {"autostart", "use_sim_time", "target_frame", *GRIPPER}

@@ -8,14 +8,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from nskmp_ros.assembly import make_follower, make_senses
-from nskmp_ros.control import Command
-from nskmp_ros.control.command import ArmCommand
-from nskmp_ros.control.follower import is_arm
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.control.command import ArmCommand, Command
 from nskmp_ros.geometry.tf_buffer import TfBuffer
 from nskmp_ros.geometry.transforms import Message
-from nskmp_ros.perception import Senses
 from nskmp_ros.perception.base import find_base
 from nskmp_ros.recordings.bag import Bag, open_bag
 from nskmp_ros.replay.parameters import complete
@@ -35,9 +31,12 @@ from nskmp_ros.replay.topics import (
     TF_STATIC,
     find_inputs,
 )
-from nskmp_ros.robot_parameters import has_base, make_robot
+from nskmp_ros.runtime.assembly import make_follower, make_senses
+from nskmp_ros.runtime.robot_parameters import has_base, make_robot
+from nskmp_ros.runtime.senses import Senses
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import is_led_by_signal
+from nskmp_ros.tasks.follower import is_arm
 
 #: A silence of more nanoseconds is cut short: some bags begin at time 0 and go on in the present.
 _LONGEST_SILENCE = 60 * 10**9

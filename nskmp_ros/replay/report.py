@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.control import Command, Reason, Settings, State
-from nskmp_ros.control.command import ArmCommand
+from nskmp_ros.common.checks import Array
+from nskmp_ros.control.command import ArmCommand, Command, Reason, State
+from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.vectors import length, lengths
 

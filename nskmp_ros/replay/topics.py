@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from nskmp_ros.errors import FileError, InputError
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.common.logs import get_logger
 from nskmp_ros.recordings.bag import Bag
 
 LEADER, ROBOT, MARKERS, CLOUD = "leader/pose", "follower/pose", "obstacles", "cloud"

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
-from nskmp_ros.errors import FileError, SetupError
+from nskmp_ros.common.errors import FileError, SetupError
 from nskmp_ros.geometry.transforms import Message
 
 POSE = "geometry_msgs/msg/PoseStamped"

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.quaternions import conjugate, product
 from nskmp_ros.sim.bullet import Bullet, BulletError, silenced
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from nskmp_ros.errors import SetupError
+from nskmp_ros.common.errors import SetupError
 
 
 @contextmanager

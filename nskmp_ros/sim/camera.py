@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import Array, finite_array, integer, number, unit_vector
+from nskmp_ros.common.checks import Array, finite_array, integer, number, unit_vector
 from nskmp_ros.sim.stage import Stage, direction
 from nskmp_ros.sim.world import World
 

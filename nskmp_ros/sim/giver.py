@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.geometry.quaternions import conjugate, multiply
 from nskmp_ros.geometry.transforms import Transform

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros import control
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.sim.giver import PICKUP, Giver
 from nskmp_ros.sim.outcome import Outcome
@@ -19,6 +18,9 @@ from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import Stage
 from nskmp_ros.sim.tracker import Tracker
 from nskmp_ros.sim.world import PERIOD, Contact, World
+from nskmp_ros.tasks import handover as handing
+from nskmp_ros.tasks.follower import Follower
+from nskmp_ros.tasks.gripper import Gripper
 
 #: The cube's name among the world's obstacles: its marker's namespace and id.
 CUBE = "cube/0"
@@ -149,10 +151,10 @@ def run_handover(
     """
     with closing(World(stage)) as world:
         handover, arm = Handover(world, script), world.follower
-        gripper, cycle = control.Gripper(GRIP_TIME, is_measured=True), None
-        if isinstance(follower, control.Follower):
+        gripper, cycle = Gripper(GRIP_TIME, is_measured=True), None
+        if isinstance(follower, Follower):
             gripper.see(0.0, arm.opening / OPENING)
-            cycle, handover.is_asked = control.Handover(0.0, follower, gripper), True
+            cycle, handover.is_asked = handing.Handover(0.0, follower, gripper), True
         hold, known, period = arm.joints, None, 0
         while handover.outcome is None:
             time = period * PERIOD

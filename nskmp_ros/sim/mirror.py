@@ -9,7 +9,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
-from nskmp_ros.errors import SetupError
+from nskmp_ros.common.errors import SetupError
 from nskmp_ros.sim.bullet import BulletError
 from nskmp_ros.sim.giver import Giver
 from nskmp_ros.sim.script import Script

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.errors import printable
-from nskmp_ros.files import atomic_write
+from nskmp_ros.common.errors import printable
+from nskmp_ros.common.files import atomic_write
 from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.sim.script import Script
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.sim.arm import Model, Mount, SimulatedArm
 from nskmp_ros.sim.bullet import Bullet
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from nskmp_ros.errors import InputError
-from nskmp_ros.robot_parameters import BASE, ROBOT, make_robot
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.runtime.robot_parameters import BASE, ROBOT, make_robot
 from nskmp_ros.sim.panda import FINGER_NAMES, GRIP_TIME
 from nskmp_ros.sim.stage import Stage, set_stage
 from nskmp_ros.skills import Skill, load_skill

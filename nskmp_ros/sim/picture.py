@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial.distance import cdist
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.sim.camera import Camera, overview
 from nskmp_ros.sim.giver import Giver
 from nskmp_ros.sim.handover import CUBE, Outcome

@@ -9,15 +9,15 @@ from itertools import product
 
 import numpy as np
 
-from nskmp_ros.arm import Robot, nominal_joints
-from nskmp_ros.arm.branches import best_joints
-from nskmp_ros.arm.inverse import Task
-from nskmp_ros.arm.nominal import task_of
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
-from nskmp_ros.geometry.clearance import Clearance
+from nskmp_ros.collision.clearance import Clearance
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Sphere
+from nskmp_ros.robot.branches import best_joints
+from nskmp_ros.robot.inverse import Task
+from nskmp_ros.robot.model import Robot
+from nskmp_ros.robot.nominal import nominal_joints, task_of
 from nskmp_ros.sim.arm import Model, Mount
 from nskmp_ros.sim.script import CUBE_DIAGONAL, cube_rows
 from nskmp_ros.sim.stage import BEYOND, Stage, direction, set_stage

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array, positive
+from nskmp_ros.common.checks import Array, positive
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.compiled.arrays import Indices
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.geometry.quaternions import multiply
 from nskmp_ros.geometry.vectors import lengths, longest, normalized, resample

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.sim.arm import Model, Mount
 from nskmp_ros.sim.bullet import Bullet
 from nskmp_ros.sim.panda import TIP, Panda, pointing_down, urdf_path

@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.quaternions import from_rotation_vectors, multiply
 from nskmp_ros.sim.world import PERIOD
 

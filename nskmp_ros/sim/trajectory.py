@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from nskmp_ros.checks import Array, finite_array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array, finite_array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.sim.panda import JOINT_NAMES
 
 _AT_REST = float(np.finfo(np.float32).eps)

@@ -7,7 +7,7 @@ import os
 import sys
 import time
 
-from nskmp_ros.errors import SetupError
+from nskmp_ros.common.errors import SetupError
 from nskmp_ros.sim.camera import overview
 from nskmp_ros.sim.mirror import Mirror
 from nskmp_ros.sim.script import Script

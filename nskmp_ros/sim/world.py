@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.obstacles import Box, Cylinder, Obstacle, Sphere
 from nskmp_ros.sim.bullet import Bullet
 from nskmp_ros.sim.own_robot import OwnArm

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import FileError
-from nskmp_ros.files import atomic_write
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.files import atomic_write
 
 FORMAT = "nskmp-skill"
 #: Version 2 adds `meets` and `leader_orientations`. Version 3 adds `input_scales`,

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.skills.curve import Curve
 

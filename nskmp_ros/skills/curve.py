@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from nskmp_ros.checks import Array, finite_array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array, finite_array
+from nskmp_ros.common.errors import InputError
 
 #: Queries are answered in blocks of this many kernel values, so memory stays flat.
 _BLOCK = 1_000_000

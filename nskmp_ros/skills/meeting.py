@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.quaternions import from_rotation_vectors, rotate
 from nskmp_ros.geometry.vectors import TINY, lengths, resample
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
-from nskmp_ros.recordings.names import POSITION, axis_of, key, listing
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.names import POSITION, axis_of, key, listing
 
 if TYPE_CHECKING:
     from nskmp_ros.skills.skill import Skill
@@ -103,3 +103,15 @@ def _check_extent(path: Array) -> None:
             f"the skill spans {extent:.3g} m, an extent that no arm has: if its recordings are not "
             "in metres, learn it again with --unit"
         )
+
+
+class TaughtJoints(NamedTuple):
+    """The `part` of a skill that is a robot's `joints` (N, J), and what they make of its tip.
+
+    That is a `path` (N, 3) with `covariances` (N, 3, 3).
+    """
+
+    part: Skill
+    joints: Array
+    path: Array
+    covariances: Array

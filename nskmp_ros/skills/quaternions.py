@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.quaternions import from_rotation_vectors, multiply
 
 _PARTS = ("qx", "qy", "qz", "qw")

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array, finite_array, number, positive, unit_vector
-from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.common.checks import Array, finite_array, number, positive, unit_vector
+from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.geometry.quaternions import multiply
 from nskmp_ros.geometry.vectors import resample
 from nskmp_ros.skills.archive import Path, read_archive, write_archive

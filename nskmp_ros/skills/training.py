@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nskmp_ros.checks import Array, finite_array, integer, number, positive
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array, finite_array, integer, number, positive
+from nskmp_ros.common.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.logs import get_logger
-from nskmp_ros.recordings.names import POSITION, axis_of, listing
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import POSITION, axis_of, listing
 from nskmp_ros.skills.quaternions import split_columns
 from nskmp_ros.teaching.demonstration import Demonstration
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import FileError
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import listing, quaternions_in
 from nskmp_ros.recordings.columns import Clock, Column, Integers
-from nskmp_ros.recordings.names import listing, quaternions_in
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.resampling import resample
 from nskmp_ros.recordings.selection import orientation_of, select

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import FileError
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.logs import get_logger
 from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.glitches import find_glitches

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.checks import LARGEST, Array, finite_array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import LARGEST, Array, finite_array
+from nskmp_ros.common.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

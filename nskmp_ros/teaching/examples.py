@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.recordings.names import axis_of
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.names import axis_of
 from nskmp_ros.skills.quaternions import from_tangent, split_columns, to_tangent
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.samples import gather, spread_rows

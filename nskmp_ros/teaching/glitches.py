@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 #: A leap is this many times the steps beside it, and this share of the signal's extent.
 _TIMES_USUAL, _SHARE = 5, 0.05

@@ -8,8 +8,8 @@ from itertools import groupby
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.recordings.names import axis_of
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.names import axis_of
 from nskmp_ros.skills.parts import is_position
 
 GRIPPER = re.compile("grip|finger|jaw", re.IGNORECASE)

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from nskmp_ros.checks import Array, integer, number, positive
-from nskmp_ros.errors import InputError
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.checks import Array, integer, number, positive
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.logs import get_logger
 from nskmp_ros.primitive.posterior import check_size
 from nskmp_ros.skills import meeting
 from nskmp_ros.skills.curve import Curve

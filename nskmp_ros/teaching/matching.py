@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Iterable
 from dataclasses import replace
 
-from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.skills.quaternions import split_columns
 from nskmp_ros.teaching.demonstration import Demonstration
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import POSITION, axis_of, listing
 from nskmp_ros.geometry.quaternions import from_rotation_vectors, multiply
 from nskmp_ros.geometry.vectors import lengths, normalized
-from nskmp_ros.logs import get_logger
-from nskmp_ros.recordings.names import POSITION, axis_of, listing
 from nskmp_ros.skills.meeting import shares, swing
 from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.cleaning import extent

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 _COMPONENTS = (8, 12, 18, 27, 40, 60, 90)
 #: The least spread that a skill claims, as a share of its extent.

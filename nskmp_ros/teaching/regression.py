@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.primitive import KMP
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.skills.curve import Curve

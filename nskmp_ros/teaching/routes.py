@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from nskmp_ros.checks import Array, integer
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array, integer
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import listing
 from nskmp_ros.geometry.vectors import lengths, resample
-from nskmp_ros.logs import get_logger
-from nskmp_ros.recordings.names import listing
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.samples import Samples, smooth
 

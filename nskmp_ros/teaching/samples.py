@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.vectors import resample
 from nskmp_ros.skills.quaternions import choose_base, split_columns, to_tangent
 from nskmp_ros.teaching.cleaning import extent

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.skills.curve import Curve
 from nskmp_ros.teaching.cleaning import extent

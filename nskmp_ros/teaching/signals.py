@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.skills.curve import Curve, compressed
 from nskmp_ros.teaching.regression import solve
 from nskmp_ros.teaching.samples import Samples, spread_rows

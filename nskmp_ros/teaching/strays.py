@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nskmp_ros.logs import get_logger
+from nskmp_ros.common.logs import get_logger
 from nskmp_ros.teaching.alignment import shape_distance, warp
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.samples import Samples, spread_rows

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.quaternions import multiply
 from nskmp_ros.geometry.vectors import normalized
 from nskmp_ros.teaching.demonstration import Demonstration

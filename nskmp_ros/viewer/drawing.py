@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.vectors import resample
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Obstacle
 from nskmp_ros.skills import Skill

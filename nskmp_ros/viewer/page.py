@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.errors import InputError, SetupError, printable
+from nskmp_ros.common.errors import InputError, SetupError, printable
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import is_led_by_signal, tool_part
 from nskmp_ros.viewer.drawing import COLORS, Drawing

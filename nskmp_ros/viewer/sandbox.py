@@ -6,13 +6,12 @@ from itertools import count
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.control import Follower
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.command import ArmCommand
-from nskmp_ros.control.follower import is_arm
 from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.vectors import length, limited
 from nskmp_ros.planning import Box, Obstacle, Sphere
+from nskmp_ros.tasks.follower import Follower, is_arm
 from nskmp_ros.viewer.snapshot import Snapshot
 
 #: A dragged thing goes after the mouse at this rate, in 1/s, and at most this fast, in m/s. A mouse

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array
-from nskmp_ros.control import Command, Follower
-from nskmp_ros.control.command import ArmCommand
+from nskmp_ros.common.checks import Array
+from nskmp_ros.control.command import ArmCommand, Command
 from nskmp_ros.planning import Obstacle
+from nskmp_ros.tasks.follower import Follower
 
 
 class Snapshot(NamedTuple):

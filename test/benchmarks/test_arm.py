@@ -7,7 +7,7 @@ for peer in ("ompl", "pinocchio", "pybullet"):
 from benchmarks.arm import OURS, RAW, SIMPLIFIED, detours, trials  # noqa: E402
 from benchmarks.arm_clutter import cluttered_scenes  # noqa: E402
 from nskmp_ros.arm import nominal_joints  # noqa: E402
-from test.arm.arms import judge, robot, skill  # noqa: E402
+from test.robot.arms import judge, robot, skill  # noqa: E402
 
 pytestmark = pytest.mark.slow
 

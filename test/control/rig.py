@@ -88,5 +88,5 @@ class Rig:
 
 def rig_of(body, *arguments, **settings):
     """Return the rig of a "tip" or of an "arm". Without the arm's libraries, skip the test."""
-    make = Rig if body == "tip" else pytest.importorskip("test.arm.rig").Rig
+    make = Rig if body == "tip" else pytest.importorskip("test.control.arm.rig").Rig
     return make(*arguments, **settings)

@@ -7,8 +7,7 @@ import pytest
 
 from nskmp_ros import Box, Sphere
 from nskmp_ros.control import Reason
-
-from .rig import Rig, rig_of
+from test.control.rig import Rig, rig_of
 
 
 def paused_on_its_way(body, name, duration=3.0, **settings):

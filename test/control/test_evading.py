@@ -6,8 +6,7 @@ import pytest
 from nskmp_ros import Sphere
 from nskmp_ros.control import Reason
 from nskmp_ros.geometry.vectors import limited
-
-from .rig import Rig, rig_of
+from test.control.rig import Rig, rig_of
 
 
 def throw(rig, at, velocity, distance):
@@ -37,7 +36,7 @@ def test_a_waiting_tip_lets_a_ball_pass_and_comes_back(velocity):
 @pytest.mark.sweep
 @pytest.mark.parametrize("body", [6, 7])
 def test_a_waiting_arm_lets_a_ball_pass_its_wrist_and_comes_back(body):
-    rig = pytest.importorskip("test.arm.rig").Rig()
+    rig = pytest.importorskip("test.control.arm.rig").Rig()
     place = rig.run(0.5).position
 
     def distance(ball):

@@ -8,8 +8,7 @@ import pytest
 from nskmp_ros import learn
 from nskmp_ros.control.extras import Extras
 from nskmp_ros.teaching.synthetic import synthetic_pouring
-
-from .rig import Rig
+from test.control.rig import Rig
 
 OPEN, SHUT = 1.0, 0.0
 PICK_AND_PLACE = np.repeat([OPEN, SHUT, OPEN], [30, 40, 30])

@@ -7,8 +7,7 @@ import pytest
 
 from nskmp_ros import Box, Cylinder, HalfSpace, InputError, Sphere, ViaPoint
 from nskmp_ros.control import Settings
-
-from .rig import Rig
+from test.control.rig import Rig
 
 
 def test_nothing_is_commanded_before_the_robot_is_known_and_then_from_where_it_is():

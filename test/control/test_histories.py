@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from nskmp_ros import Box, Cylinder, Sphere
 from nskmp_ros.control import Reason
-
-from .rig import Rig
+from test.control.rig import Rig
 
 SEEDS = st.integers(0, 2**32)
 # A seed has no simpler form, and each history takes a second.
@@ -95,7 +94,7 @@ def test_a_tip_keeps_its_limits_and_enters_no_obstacle_known_in_time(limits, see
 @settings(max_examples=5, phases=UNSHRUNK)
 @given(SEEDS, st.sampled_from(LIMITS), st.sampled_from([0, 0.02]))
 def test_an_arm_keeps_its_limits_and_enters_no_obstacle_known_in_time(model, seed, limits, margin):
-    arms = pytest.importorskip("test.arm.rig")
+    arms = pytest.importorskip("test.control.arm.rig")
     rig, rng = arms.Rig(model=model, **options(limits, margin)), np.random.default_rng(seed)
     rig.tick()
     for _ in range(8):

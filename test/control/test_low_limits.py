@@ -8,8 +8,7 @@ from scipy.spatial.distance import cdist
 
 from nskmp_ros import Sphere
 from nskmp_ros.control.trajectory.horizon import horizon
-
-from .rig import Rig, rig_of
+from test.control.rig import Rig, rig_of
 
 OF_TIP = [("max_jerk", 0.1), ("max_jerk", 3.0), ("max_acceleration", 0.05)]
 OF_JOINTS = [("max_joint_jerk", 1.0), ("max_joint_jerk", 5.0), ("max_joint_acceleration", 0.1)]

@@ -5,8 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros import Sphere
-
-from .rig import Rig, rig_of
+from test.control.rig import Rig, rig_of
 
 #: From the giver's hand to the taker's in the synthetic offers, in the hand's frame.
 BATON = np.array([0.4, 0.12, 0.0])

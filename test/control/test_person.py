@@ -8,8 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros import InputError, Sphere, learn
 from nskmp_ros.teaching.synthetic import synthetic_handovers
-
-from .rig import Rig, rig_of
+from test.control.rig import Rig, rig_of
 
 
 def gap(rig, point):
@@ -71,7 +70,7 @@ def test_body_points_that_end_or_are_no_good_are_a_hold_and_none_at_all_are_not(
 @pytest.mark.sweep
 @pytest.mark.parametrize("distance", [0.03, 0.1])
 def test_no_link_but_the_fingers_comes_within_the_set_distance_of_the_hand(distance):
-    arms = pytest.importorskip("test.arm.rig")
+    arms = pytest.importorskip("test.control.arm.rig")
     touching = [
         replace(each, inputs=each.inputs + each.outputs[-1] - each.inputs[-1])
         for each in synthetic_handovers(3)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from nskmp_ros import Box, HalfSpace, Sphere
+from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.control import Settings
 from nskmp_ros.control.body import Tip
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.motion import JerkProfile
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.trajectory.shield import shield
-from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 
 X = np.array([1.0, 0.0, 0.0])
@@ -53,7 +53,7 @@ def wall_at(x):
 
 @pytest.fixture(scope="module")
 def panda():
-    return pytest.importorskip("test.arm.arms").robot()
+    return pytest.importorskip("test.robot.arms").robot()
 
 
 def test_a_step_has_the_given_jerk_and_is_followed_by_a_stop():

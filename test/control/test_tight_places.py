@@ -8,8 +8,7 @@ import pytest
 from nskmp_ros import Box, Demonstration, InputError, Sphere, learn
 from nskmp_ros.control import Reason
 from nskmp_ros.planning import HalfSpace
-
-from .rig import Rig
+from test.control.rig import Rig
 
 TIMES = np.linspace(0, 3, 90)
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nskmp_ros import Box, Cylinder, HalfSpace, InputError, Sphere
+from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.control.body import Tip
-from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from test.planning.scenes import shape_at
 

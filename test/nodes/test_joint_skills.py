@@ -16,9 +16,9 @@ from nskmp_ros import learn
 from nskmp_ros.cli.main import main
 from nskmp_ros.nodes.conversions import to_header
 from nskmp_ros.teaching.synthetic import synthetic_pouring
-from test.arm.twins import JOINTS, URDF, takes
 from test.nodes.ros import IN_LOCKSTEP
 from test.nodes.test_recorder import Bench
+from test.robot.twins import JOINTS, URDF, takes
 
 NAMES = [*JOINTS[3:], *JOINTS[:3], "left_finger_joint"]
 

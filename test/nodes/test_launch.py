@@ -10,8 +10,8 @@ pytest.importorskip("launch_ros", reason="launch_ros cannot be imported: it has 
 from rcl_interfaces.srv import GetParameters
 
 from nskmp_interfaces.msg import Status
+from nskmp_ros.common.share import share_folder
 from nskmp_ros.nodes.qos import LATCHED
-from nskmp_ros.share import share_folder
 from test.taught import synthetic_skill
 
 ROS2 = "import sys; from ros2cli.cli import main; sys.exit(main())"

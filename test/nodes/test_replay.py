@@ -16,10 +16,10 @@ from visualization_msgs.msg import MarkerArray
 
 from nskmp_interfaces.msg import Status
 from nskmp_ros import load_demonstrations
+from nskmp_ros.common.share import share_folder
 from nskmp_ros.control import Settings
 from nskmp_ros.nodes.qos import LATCHED
 from nskmp_ros.perception import read_pose
-from nskmp_ros.share import share_folder
 from nskmp_ros.sim.script import write_script
 from test.nodes.ros import wait_until
 from test.replay import bags

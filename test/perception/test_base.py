@@ -11,7 +11,7 @@ pytest.importorskip("pinocchio")
 
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints
 from nskmp_ros.perception.base import find_base
-from test.arm.arms import GANTRY, robot, skill
+from test.robot.arms import GANTRY, robot, skill
 
 THERE = (0.0, 0.25, 0.0)
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.perception import CloudFilter, CloudSettings, Posture, Surroundings, Transform
 from test.perception.messages import cloud

@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.perception import Transform
 from nskmp_ros.perception.grid import occupied, unpack
 from nskmp_ros.perception.points import read_points

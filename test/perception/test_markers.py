@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.geometry.obstacles import Box, Cylinder, Sphere
 from nskmp_ros.perception import FrameError, MarkerBook, read_obstacles
 from nskmp_ros.perception.markers import DELETE, DELETEALL

@@ -19,7 +19,7 @@ from test.perception.messages import (
     tf,
 )
 from test.perception.test_clouds import block
-from test.perception.test_senses import Desk
+from test.runtime.test_senses import Desk
 
 # The fields are those of moveit_msgs and vision_msgs. test/nodes has the real types.
 ADD, REMOVE, APPEND, MOVE = b"\0", b"\1", b"\2", b"\3"

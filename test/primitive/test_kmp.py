@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from nskmp_ros.errors import InputError, LimitError
+from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.primitive import KMP, posterior
 
 L, LAMBDA = 0.125, 0.1

@@ -30,7 +30,7 @@ def calls(action):
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (path := tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(limits.MAX_FILE_BYTES + 1)
+        file.truncate(256 * 2**20 + 1)
     assert "limit of 256 MiB" in refusal(path)
     assert peak_bytes(lambda: refusal(path)) < 2**20
 

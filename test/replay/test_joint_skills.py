@@ -9,8 +9,8 @@ pytest.importorskip("pinocchio")
 
 from nskmp_ros import learn
 from nskmp_ros.replay import replay
-from test.arm.twins import JOINTS, URDF, takes
 from test.recordings.bags import BagMaker
+from test.robot.twins import JOINTS, URDF, takes
 
 
 @pytest.mark.sweep

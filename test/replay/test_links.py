@@ -9,9 +9,9 @@ from nskmp_ros.control import Settings
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere
 from nskmp_ros.replay.links import LinkGauge
 from nskmp_ros.sim.stage import set_stage
-from test.arm.arms import gantry
 from test.perception.messages import joint_state
 from test.replay import bags
+from test.robot.arms import gantry
 
 #: The gantry's upper arm then lies along x at a height of 0.4 m, and is 0.03 m in radius.
 STRAIGHT, ON_ITS_SIDE = np.zeros(5), (0.5**0.5, 0.0, 0.0, 0.5**0.5)

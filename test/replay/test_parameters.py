@@ -1,9 +1,9 @@
 import pytest
 
-from nskmp_ros.assembly import make_follower
-from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.common.share import share_folder
 from nskmp_ros.replay.parameters import complete, read_parameters
-from nskmp_ros.share import share_folder
+from nskmp_ros.runtime.assembly import make_follower
 from test.replay.bags import skill
 
 FILE = """

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.control import Settings
-from nskmp_ros.errors import FileError, InputError
 from nskmp_ros.perception import Transform
 from nskmp_ros.planning import Box
 from test.control import rig

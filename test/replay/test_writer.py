@@ -1,7 +1,7 @@
 import pytest
 from rosbags.rosbag2 import Reader
 
-from nskmp_ros.errors import FileError
+from nskmp_ros.common.errors import FileError
 from nskmp_ros.replay import BagWriter
 from test.perception.messages import tf
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
 from nskmp_ros.sim.camera import Camera
 

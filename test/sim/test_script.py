@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.world import PERIOD
 from nskmp_ros.teaching.learning import learn

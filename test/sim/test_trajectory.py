@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import BPoly, CubicHermiteSpline
 
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.sim.panda import JOINT_NAMES
 from nskmp_ros.sim.trajectory import Trajectory, Waypoint
 

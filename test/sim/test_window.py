@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import ImageGrab
 
-from nskmp_ros.errors import SetupError
+from nskmp_ros.common.errors import SetupError
 from nskmp_ros.geometry.obstacles import Sphere
 from nskmp_ros.sim.stage import Stage
 from nskmp_ros.sim.window import Window

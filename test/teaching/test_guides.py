@@ -56,7 +56,7 @@ def test_the_teaching_guide_ends_with_the_arm_at_the_goal(graph, folder, monkeyp
     monkeypatch.chdir(folder)
     *nodes, send_goal = map(shlex.split, blocks("teaching.md", "sh")[-1].splitlines())
     for _, _, _, executable, *arguments in nodes:
-        script = f"import sys, nskmp_ros.executables as e; sys.exit(e.{executable}())"
+        script = f"import sys, nskmp_ros.nodes.executables as e; sys.exit(e.{executable}())"
         clock = ["-p", "use_sim_time:=true"]
         if executable == "bridge_node":
             clock += ["-p", "planner_rate:=100"]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.body import Body, clearance_of, intrusions
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.detour.approach import Approach
 from nskmp_ros.control.detour.replanner import Replanner
 from nskmp_ros.control.detour.request import Request
 from nskmp_ros.control.detour.search import Search, Submit
@@ -26,10 +26,10 @@ from nskmp_ros.control.tuning import (
     PLANNED_SHARES,
     STILL_SPEED,
 )
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Plan
+from nskmp_ros.planning.sampling.approach import Approach
 from nskmp_ros.skills import Skill
 
 
@@ -181,7 +181,7 @@ class LocalPlanner:
     def _approach(self, tick: Tick, motion: Motion, setpoints: Array) -> Array | Hold:
         """Return setpoints that lead onto the route, or its own `setpoints` once it is in reach."""
         kept, self._waypoints, search = self._waypoints, None, self._approach_search
-        approach = Approach(self._body, tick.obstacles.still, motion.joints, setpoints[0])
+        approach = Approach(self._body.robot, tick.obstacles.still, motion.joints, setpoints[0])
         if (waypoints := approach.straight()) is not None:
             search.drop()
             if _distance(self.route, self.route.poses_at()[0][0], motion) <= NEAR_DISTANCE:

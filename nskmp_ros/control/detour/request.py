@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import Indices
 from nskmp_ros.control.body import Body
-from nskmp_ros.control.detour.approach import Approach
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.tuning import COARSE_TOLERANCE, FINE_TOLERANCE, GOAL_TOLERANCE, SHORT_PHASE
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -20,6 +19,7 @@ from nskmp_ros.geometry.vectors import longest
 from nskmp_ros.planning import Obstacle, Plan, Status, ViaPoint
 from nskmp_ros.planning.null_space import NullSpace
 from nskmp_ros.planning.problem import ATTEMPTS, Problem
+from nskmp_ros.planning.sampling.approach import Approach
 from nskmp_ros.planning.via_points import place
 
 #: What a plan keeps beyond the margin, so that noise does not block it again at once. Where there
@@ -106,7 +106,7 @@ class Request:
             if plan.ok or plan.status is (Status.NO_PATH if self.is_urgent else Status.TIMEOUT):
                 break
         if plan.ok and self.origin is not None:
-            onto_route = Approach(self.body, self.obstacles, self.origin, self.positions[0])
+            onto_route = Approach(self.body.robot, self.obstacles, self.origin, self.positions[0])
             approach = onto_route.solve(cancelled)
             seconds += approach.seconds
             path = np.vstack([approach.path[:-1], plan.path])

@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import Generic, TypeVar
 
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.detour.approach import Approach
 from nskmp_ros.control.detour.request import Request
 from nskmp_ros.control.tick import Throttle, Tick
 from nskmp_ros.control.tuning import FADE_TIME, PATIENCE, RECHECK_TIME
 from nskmp_ros.planning import Plan, Status
+from nskmp_ros.planning.sampling.approach import Approach
 
 #: Runs a search elsewhere, like `Executor.submit`.
 Submit = Callable[[Callable[[], Plan]], "Future[Plan]"]

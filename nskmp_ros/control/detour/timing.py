@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.body import Body
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.route import Route

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.inputs.goal import GoalInput
 from nskmp_ros.control.inputs.obstacles import ObstacleInput

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.tuning import (
     BANDWIDTH,
     FILTER_BANDWIDTH,

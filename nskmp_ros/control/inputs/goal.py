@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.inputs.filters import steady_mean
 from nskmp_ros.control.inputs.poses import usable_pose
 from nskmp_ros.control.tuning import PATIENCE

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.settings import Settings
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle
 

@@ -10,14 +10,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nskmp_ros.checks import Array, numbers
+from nskmp_ros.common.checks import Array, numbers
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import LEAVING_SLACK, LEAVING_SPEED, REACTION_TIME
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Sphere
 

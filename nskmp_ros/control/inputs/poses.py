@@ -7,14 +7,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nskmp_ros.checks import Array, numbers
+from nskmp_ros.common.checks import Array, numbers
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.inputs.filters import AlphaBetaFilter
 from nskmp_ros.control.inputs.repeats import Repeats
 from nskmp_ros.control.inputs.sway import Sway
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tuning import FADE_TIME, FAR_DISTANCE, HAND_REST_SPEED, SETTLE_TIME
-from nskmp_ros.errors import InputError
 from nskmp_ros.geometry.vectors import length
 
 # Coordinates beyond this many metres are as meaningless as NaN.

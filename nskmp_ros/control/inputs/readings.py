@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 #: A joint that changes by less than this many radians or metres has not moved.
 LEAST_MOVE = 0.003

@@ -9,7 +9,7 @@ import math
 from collections import deque
 from itertools import pairwise
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.tuning import HAND_REST_SPEED
 from nskmp_ros.geometry.vectors import length
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 
 #: The seconds for which a hand is watched: one whole sway of a person who stands.
 _WINDOW = 1.0

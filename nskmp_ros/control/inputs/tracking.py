@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.inputs.readings import LEAST_MOVE, Readings

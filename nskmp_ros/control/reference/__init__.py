@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.geometry.quaternions import from_rotation_vectors
 from nskmp_ros.skills.meeting import swing

@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.collision.clearance import HELD
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.body import Body
 from nskmp_ros.control.command import Hold, Reason
@@ -27,7 +28,6 @@ from nskmp_ros.control.tuning import (
     OFFER_SHARE,
     START_SHARE,
 )
-from nskmp_ros.geometry.clearance import HELD
 from nskmp_ros.geometry.obstacles import Obstacle, Sphere, bar
 from nskmp_ros.geometry.polylines import locate, point_at, points_at
 from nskmp_ros.geometry.quaternions import from_rotation_vectors

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nskmp_ros.checks import Array
+from nskmp_ros.collision.proof import RESOLUTION
+from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
@@ -19,7 +20,6 @@ from nskmp_ros.control.tuning import FINE_TOLERANCE
 from nskmp_ros.geometry.kinematics import forward, tip_jacobians
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import points_at
-from nskmp_ros.geometry.proof import RESOLUTION
 from nskmp_ros.geometry.quaternions import from_axes
 
 #: Joints that are slower than this, in rad/s, make no step when their timeline is shifted.

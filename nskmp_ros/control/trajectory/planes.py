@@ -6,6 +6,16 @@ import math
 
 import numpy as np
 
+from nskmp_ros.collision.distances import (
+    CONTACT,
+    ROUGH,
+    Contact,
+    Contacts,
+    World,
+    gap_gradient,
+    measure,
+    near,
+)
 from nskmp_ros.compiled import allocating, inner
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutIndices, OutMatrix, OutVector, Vector
 from nskmp_ros.control.trajectory.sidestep import sidestep
@@ -16,16 +26,6 @@ from nskmp_ros.control.tuning import (
     FORECAST_ERROR,
     GENTLE_SPEED,
     NEAR_DISTANCE,
-)
-from nskmp_ros.geometry.distances import (
-    CONTACT,
-    ROUGH,
-    Contact,
-    Contacts,
-    World,
-    gap_gradient,
-    measure,
-    near,
 )
 from nskmp_ros.geometry.kinematics import Frames, forward
 from nskmp_ros.geometry.loops import dot

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nskmp_ros.collision.distances import World
 from nskmp_ros.compiled import allocating, inner, kernel
 from nskmp_ros.compiled.arrays import (
     Matrices,
@@ -27,7 +28,6 @@ from nskmp_ros.control.trajectory.horizon import Horizon
 from nskmp_ros.control.trajectory.planes import separating_planes
 from nskmp_ros.control.trajectory.shield import limit_share
 from nskmp_ros.control.tuning import COARSE_TOLERANCE, PLANNED_SHARES
-from nskmp_ros.geometry.distances import World
 from nskmp_ros.geometry.kinematics import Chain, forward, tip_jacobians
 from nskmp_ros.geometry.loops import add, assign, clear, dot
 from nskmp_ros.planning.least_norm import least_norm

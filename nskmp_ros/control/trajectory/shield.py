@@ -10,6 +10,8 @@ import math
 
 import numpy as np
 
+from nskmp_ros.collision.clearance import Clearance
+from nskmp_ros.collision.proof import travels
 from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import (
     Matrices,
@@ -25,10 +27,8 @@ from nskmp_ros.control.inputs.person import WALKING
 from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.motion import JerkProfile, integrate
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.geometry.clearance import Clearance
 from nskmp_ros.geometry.kinematics import Chain, forward, place_bodies, tip_jacobian
 from nskmp_ros.geometry.loops import add, assign, clear, dot
-from nskmp_ros.geometry.proof import travels
 from nskmp_ros.geometry.space import ORIGIN, minus, norm, plus, point
 
 #: The shares of the limits with which a stop is tried. On a curve the tip needs the rest to turn.

@@ -10,10 +10,7 @@ import math
 
 import numpy as np
 
-from nskmp_ros.compiled import allocating, inner
-from nskmp_ros.compiled.arrays import Matrices, OutVector
-from nskmp_ros.control.tuning import FAR_DISTANCE, PATIENCE
-from nskmp_ros.geometry.distances import (
+from nskmp_ros.collision.distances import (
     CONTACT,
     FAR,
     ROUGH,
@@ -23,6 +20,9 @@ from nskmp_ros.geometry.distances import (
     gap_gradient,
     measure,
 )
+from nskmp_ros.compiled import allocating, inner
+from nskmp_ros.compiled.arrays import Matrices, OutVector
+from nskmp_ros.control.tuning import FAR_DISTANCE, PATIENCE
 from nskmp_ros.geometry.loops import dot
 from nskmp_ros.geometry.space import ORIGIN, Point, cross, dot3, norm, plus, point, scaled, unit
 

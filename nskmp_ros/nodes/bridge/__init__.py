@@ -7,8 +7,8 @@ import json
 import sys
 from typing import Any
 
-from nskmp_ros.cli.robot_options import add_robot_options, given_robot_values
 from nskmp_ros.nodes.running import run
+from nskmp_ros.runtime.robot_options import add_robot_options, given_robot_values
 
 
 def main() -> int:

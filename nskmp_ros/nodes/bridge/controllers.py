@@ -10,8 +10,8 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from trajectory_msgs.msg import JointTrajectory
 
-from nskmp_ros.checks import Array, finite_array, unit_vector
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import Array, finite_array, unit_vector
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.nodes.conversions import from_pose, to_seconds
 from nskmp_ros.sim.arm import SimulatedArm
 from nskmp_ros.sim.trajectory import Trajectory, Waypoint

@@ -11,7 +11,7 @@ import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2, PointField
 
-from nskmp_ros.checks import Array
+from nskmp_ros.common.checks import Array
 from nskmp_ros.nodes import conversions, qos
 from nskmp_ros.sim.camera import Camera, overview
 from nskmp_ros.sim.mirror import Mirror

@@ -16,8 +16,8 @@ from std_msgs.msg import ColorRGBA, Float64, Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from nskmp_interfaces.msg import Contact, Contacts
-from nskmp_ros.checks import Array
-from nskmp_ros.errors import InputError, NskmpError, printable
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError, NskmpError, printable
 from nskmp_ros.nodes import conversions, qos
 from nskmp_ros.nodes.bridge.asking import Request
 from nskmp_ros.nodes.bridge.controllers import JointController, PoseController

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.nodes import robot_source
 from nskmp_ros.nodes.parameters import Declaration
-from nskmp_ros.robot_parameters import has_base
+from nskmp_ros.runtime.robot_parameters import has_base
 from nskmp_ros.sim.parameters import handover_stage
 from nskmp_ros.sim.script import LEADER_SPEED, TRACKER_DELAY, TRACKER_NOISE, Script, load_script
 from nskmp_ros.sim.stage import Stage, set_stage

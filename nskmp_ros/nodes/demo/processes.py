@@ -14,8 +14,8 @@ from typing import Any
 
 import yaml
 
-from nskmp_ros.files import atomic_write
-from nskmp_ros.share import share_folder
+from nskmp_ros.common.files import atomic_write
+from nskmp_ros.common.share import share_folder
 
 # Settings with which a middleware would reach other hosts in spite of the discovery range.
 _FAR_REACHING = (
@@ -57,7 +57,9 @@ class NodeProcess:
         self.name, self._log = name, folder / f"{name}.log"
         chosen = folder / f"{name}.yaml"
         write_parameters(chosen, name, values)
-        script = f"from nskmp_ros.executables import {name}_node as main; raise SystemExit(main())"
+        script = (
+            f"from nskmp_ros.nodes.executables import {name}_node as main; raise SystemExit(main())"
+        )
         command = [sys.executable, "-c", script, "--ros-args", "-r", f"__ns:={namespace}"]
         command += ["-r", "/clock:=clock"]  # Another demo may have drawn the same domain.
         for file in (share_folder() / "config" / "handover.yaml", chosen):

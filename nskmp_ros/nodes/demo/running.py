@@ -11,11 +11,11 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from nskmp_ros.errors import SetupError
+from nskmp_ros.common.errors import SetupError
+from nskmp_ros.common.progress import progress
 from nskmp_ros.nodes.bridge.lockstep import SLOW
 from nskmp_ros.nodes.demo.observer import Observer
 from nskmp_ros.nodes.demo.processes import NodeProcess, isolate
-from nskmp_ros.progress import progress
 from nskmp_ros.sim.handover import Outcome
 
 _POLL_PERIOD = 0.05

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from sensor_msgs.msg import JointState
 
-from nskmp_ros.control import Reason
-from nskmp_ros.control.clocks import ClockComparison
+from nskmp_ros.control.command import Reason
 from nskmp_ros.nodes.conversions import to_seconds
+from nskmp_ros.runtime.clocks import ClockComparison
 
 if TYPE_CHECKING:
-    from nskmp_ros.arm import ArmFollower
+    from nskmp_ros.tasks.arm_follower import ArmFollower
 
 #: The seconds for which joint states are only listened to. The first may be a second publisher's.
 _LISTENING_TIME = 0.25

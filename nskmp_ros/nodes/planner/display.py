@@ -11,13 +11,14 @@ from nav_msgs.msg import Path
 from rclpy.node import Node
 from visualization_msgs.msg import Marker, MarkerArray
 
-from nskmp_ros.checks import Array
-from nskmp_ros.control import Command, Follower
+from nskmp_ros.common.checks import Array
+from nskmp_ros.control.command import Command
 from nskmp_ros.nodes.conversions import to_path
 from nskmp_ros.nodes.newest import Unattended
 from nskmp_ros.nodes.planner.markers import plan_markers, skill_markers
 from nskmp_ros.nodes.qos import LATCHED
 from nskmp_ros.planning import Plan
+from nskmp_ros.tasks.follower import Follower
 
 _PLAN_PERIOD, _MARKERS_PERIOD = 0.1, 0.2
 

@@ -9,7 +9,7 @@ from typing import Any
 from rclpy.node import Node
 
 from nskmp_interfaces.action import Execute
-from nskmp_ros.checks import number
+from nskmp_ros.common.checks import number
 from nskmp_ros.nodes.conversions import now, to_duration
 from nskmp_ros.nodes.planner.goals import GoalEnded, GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop

@@ -12,8 +12,8 @@ from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
 from rclpy.task import Future
 
-from nskmp_ros.control import Reason
-from nskmp_ros.errors import InputError, printable
+from nskmp_ros.common.errors import InputError, printable
+from nskmp_ros.control.command import Reason
 from nskmp_ros.nodes.conversions import to_duration
 from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.planner.reports import Reports

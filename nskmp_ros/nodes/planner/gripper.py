@@ -10,10 +10,10 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from nskmp_ros.control import Gripper
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.nodes.newest import Newest, Unattended
 from nskmp_ros.nodes.qos import RELIABLE
+from nskmp_ros.tasks.gripper import Gripper
 
 #: `joint_states` often has several publishers, of which the gripper's is the slowest.
 _JOINT_QUEUE = 32

@@ -11,16 +11,15 @@ from typing import Any
 from rclpy.node import Node
 
 from nskmp_interfaces.action import Handover as Action
-from nskmp_ros.checks import number
-from nskmp_ros.control import Handover
-from nskmp_ros.control.handover import Stage, Task, refusal
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.checks import number
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.nodes.conversions import now, to_duration
 from nskmp_ros.nodes.planner.goals import GoalEnded, GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.planner.reports import Reports
 from nskmp_ros.perception import read_obstacles
+from nskmp_ros.tasks.handover import Handover, Stage, Task, refusal
 
 _FEEDBACK_PERIOD = 0.05
 _TASKS = {Action.Goal.TAKE: Task.TAKE, Action.Goal.GIVE: Task.GIVE, Action.Goal.RETURN: Task.RETURN}

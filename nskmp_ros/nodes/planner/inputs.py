@@ -22,15 +22,15 @@ from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Float32MultiArray, Float64, Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
-from nskmp_ros.control import Reason
-from nskmp_ros.errors import InputError, LimitError, printable
+from nskmp_ros.common.errors import InputError, LimitError, printable
+from nskmp_ros.control.command import Reason
 from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.newest import Newest
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.running import describe
 from nskmp_ros.nodes.wiring import wrong_publisher
-from nskmp_ros.perception import LateError, Senses, StaleError
+from nskmp_ros.runtime.senses import LateError, Senses, StaleError
 
 #: Seconds that obstacles may go on arriving faster than they are read before the robot holds.
 _LONGEST_LAG = 0.25

@@ -11,19 +11,8 @@ from typing import Any
 
 from rclpy.node import Node
 
-from nskmp_ros.assembly import (
-    limiter,
-    make_follower,
-    make_senses,
-    read_cloud_settings,
-    read_settings,
-    read_skill,
-)
-from nskmp_ros.control import Command, Handover, Reason, State
-from nskmp_ros.control.command import ArmCommand
-from nskmp_ros.control.follower import is_arm
-from nskmp_ros.control.load import LoadWatch
-from nskmp_ros.errors import FileError, InputError
+from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.control.command import ArmCommand, Command, Reason, State
 from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.parameters import overrides
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
@@ -36,8 +25,19 @@ from nskmp_ros.nodes.planner.worker import Worker
 from nskmp_ros.nodes.robot_source import placed_by_tf, read_robot
 from nskmp_ros.nodes.running import describe
 from nskmp_ros.nodes.tf_listener import TfListener
-from nskmp_ros.robot_parameters import BASE, has_base
+from nskmp_ros.runtime.assembly import (
+    limiter,
+    make_follower,
+    make_senses,
+    read_cloud_settings,
+    read_settings,
+    read_skill,
+)
+from nskmp_ros.runtime.robot_parameters import BASE, has_base
 from nskmp_ros.skills import Skill
+from nskmp_ros.tasks.follower import is_arm
+from nskmp_ros.tasks.handover import Handover
+from nskmp_ros.tasks.load import LoadWatch
 
 #: Seconds that a transition may spend braking. `ros2 launch` waits five before it insists.
 _LONGEST_STOP = 4.0

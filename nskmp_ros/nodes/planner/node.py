@@ -11,8 +11,7 @@ from typing import Any
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from threadpoolctl import threadpool_limits
 
-from nskmp_ros.assembly import read_settings
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.nodes.parameters import declare
 from nskmp_ros.nodes.planner.executing import ExecuteServer
 from nskmp_ros.nodes.planner.handing_over import HandoverServer
@@ -23,6 +22,7 @@ from nskmp_ros.nodes.planner.replanning import ReplanServer
 from nskmp_ros.nodes.planner.reports import Reports
 from nskmp_ros.nodes.planner.services import Services
 from nskmp_ros.nodes.running import describe, steady_timer
+from nskmp_ros.runtime.assembly import read_settings
 
 _HOUSEKEEPING_PERIOD = 0.1
 #: Seconds that another thread may keep the GIL while the control loop waits for it.

@@ -13,13 +13,14 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from nskmp_ros.control.command import ArmCommand, Command
-from nskmp_ros.control.follower import is_arm
-from nskmp_ros.control.stream import JointStream, StreamPoint
+from nskmp_ros.geometry.transforms import FrameError, Transform
 from nskmp_ros.nodes.conversions import now, to_header, to_pose_stamped
 from nskmp_ros.nodes.newest import Unattended
 from nskmp_ros.nodes.qos import RELIABLE
-from nskmp_ros.perception import FrameError, Senses, Transform
 from nskmp_ros.perception.frames import find_frame
+from nskmp_ros.runtime.senses import Senses
+from nskmp_ros.runtime.stream import JointStream, StreamPoint
+from nskmp_ros.tasks.follower import is_arm
 
 #: However short `command_delay` is, a message may take this many seconds before it is stale.
 _LEAST_ALLOWANCE = 0.03

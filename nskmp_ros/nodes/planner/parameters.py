@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
-from nskmp_ros.assembly import CLOUD, DEFAULTS, GRIPPER
-from nskmp_ros.control import Settings
-from nskmp_ros.control.settings import JOINT_LIMITS
+from nskmp_ros.control.settings import JOINT_LIMITS, Settings
 from nskmp_ros.nodes import robot_source
 from nskmp_ros.nodes.parameters import Declaration
 from nskmp_ros.perception import CloudSettings
-from nskmp_ros.planning.replanning import SOLVERS
+from nskmp_ros.planning.tip.replanning import SOLVERS
+from nskmp_ros.runtime.assembly import CLOUD, DEFAULTS, GRIPPER
 
 
 def _described(name: str, description: str, **limits: Any) -> Declaration:

@@ -11,11 +11,10 @@ from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from nskmp_interfaces.action import PlanTrajectory
-from nskmp_ros.checks import Array, number
-from nskmp_ros.control import Settings
+from nskmp_ros.common.checks import Array, number
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.body import clearance_of
-from nskmp_ros.control.follower import is_arm
-from nskmp_ros.errors import InputError
+from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.nodes.conversions import to_duration
 from nskmp_ros.nodes.planner.goals import GoalEnded, GoalServer
@@ -24,9 +23,12 @@ from nskmp_ros.nodes.planner.reports import Reports
 from nskmp_ros.perception import read_obstacles
 from nskmp_ros.planning import Obstacle
 from nskmp_ros.skills import Skill
+from nskmp_ros.tasks.follower import is_arm
 
 if TYPE_CHECKING:
-    from nskmp_ros.arm import ArmFollower, ArmTrajectory, Robot
+    from nskmp_ros.robot.model import Robot
+    from nskmp_ros.tasks.arm_follower import ArmFollower
+    from nskmp_ros.tasks.trajectory import ArmTrajectory
 
 #: An arm that has moved by more radians than this is no longer at its trajectory's start.
 _START_TOLERANCE = 0.02
@@ -47,7 +49,7 @@ class _Problem:
     goal: tuple[Array, Array] | None
 
     def solve(self, cancelled: Callable[[], bool]) -> ArmTrajectory:
-        from nskmp_ros.arm import plan_trajectory
+        from nskmp_ros.tasks.trajectory import plan_trajectory
 
         return plan_trajectory(
             self.skill,
@@ -113,7 +115,7 @@ class PlanTrajectoryServer(GoalServer):
             await self._next_tick(goal)
 
     def _start(self, loop: ControlLoop, follower: ArmFollower) -> Array:
-        """Return the joints at which the arm stands, or raise `GoalEnded` if anything is in doubt."""
+        """Return the joints at which the arm stands. Any doubt ends the goal."""
         self._require_sight(loop, loop.catch_up())
         if doubt := follower.doubt_about_start():
             raise GoalEnded("NOT_READY", doubt)

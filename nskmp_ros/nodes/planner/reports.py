@@ -9,8 +9,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from nskmp_interfaces.msg import Status
-from nskmp_ros.control import Reason, State
-from nskmp_ros.errors import printable
+from nskmp_ros.common.errors import printable
+from nskmp_ros.control.command import Reason, State
 from nskmp_ros.nodes.conversions import now, to_duration, to_header
 from nskmp_ros.nodes.newest import Unattended
 from nskmp_ros.nodes.qos import LATCHED, RELIABLE

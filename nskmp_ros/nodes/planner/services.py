@@ -14,13 +14,14 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from nskmp_interfaces.srv import LoadSkill
-from nskmp_ros.assembly import read_skill
-from nskmp_ros.control import Follower, Reason
-from nskmp_ros.errors import InputError, printable
+from nskmp_ros.common.errors import InputError, printable
+from nskmp_ros.control.command import Reason
 from nskmp_ros.nodes.planner.goals import GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.running import describe
+from nskmp_ros.runtime.assembly import read_skill
 from nskmp_ros.skills import Skill
+from nskmp_ros.tasks.follower import Follower
 
 
 class Services:

@@ -13,9 +13,9 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
 
+from nskmp_ros.common.errors import NskmpError
 from nskmp_ros.compiled import load_kernels
-from nskmp_ros.errors import NskmpError
-from nskmp_ros.planning.tpe import load_optuna
+from nskmp_ros.planning.tip.tpe import load_optuna
 
 #: Called in the worker with a function that tells whether to give up.
 Search = Callable[[Callable[[], bool]], Any]
@@ -50,8 +50,8 @@ class Worker:
         with theirs:
             # With this process's own path, so that it finds the same modules wherever it runs.
             script = f"import sys; sys.path = {sys.path!r}; from {__name__} import serve"
-            if "nskmp_ros.arm" in sys.modules:
-                script += "; import nskmp_ros.arm"
+            if "nskmp_ros.tasks.arm_follower" in sys.modules:
+                script += "; import nskmp_ros.tasks.arm_follower"
             self._process = subprocess.Popen(
                 [sys.executable, "-c", f"{script}; serve({theirs.fileno()})"],
                 env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},

@@ -13,7 +13,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
-from nskmp_ros.errors import InputError, NskmpError, printable
+from nskmp_ros.common.errors import InputError, NskmpError, printable
 from nskmp_ros.nodes.newest import subscribe_unattended, take
 from nskmp_ros.nodes.parameters import Declaration, declare
 from nskmp_ros.nodes.recorder.recording import Recording, prepare_folder, save

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from nskmp_ros.errors import FileError, InputError
-from nskmp_ros.files import atomic_write
+from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.common.files import atomic_write
+from nskmp_ros.common.names import as_cell
 from nskmp_ros.recordings.columns import Column
-from nskmp_ros.recordings.names import as_cell
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import cast
 from nskmp_ros.recordings.streams import Stream

@@ -6,10 +6,10 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 from visualization_msgs.msg import Marker, MarkerArray
 
 from nskmp_interfaces.srv import LoadSkill
+from nskmp_ros.common.share import share_folder
 from nskmp_ros.nodes.conversions import from_point, to_duration
 from nskmp_ros.nodes.qos import LATCHED, NEWEST
 from nskmp_ros.nodes.watcher import Watcher
-from nskmp_ros.share import share_folder
 from test.nodes.planner.rig import along, assert_smooth, ball, clearance, positions, stamps
 
 

@@ -77,7 +77,9 @@ def test_the_leader_is_heard_in_the_type_that_is_published(graph, handover, kind
 def test_parameters_that_miss_are_named(graph, handover, tmp_path):
     (file := tmp_path / "mine.yaml").write_text("planner: {ros__parameters: {max_speed: 0.1}}")
     words = ["-r", "__ns:=/left", "--params-file", file, "-p", "max_velocity:=0.1"]
-    script = "from nskmp_ros.executables import planner_node as main; raise SystemExit(main())"
+    script = (
+        "from nskmp_ros.nodes.executables import planner_node as main; raise SystemExit(main())"
+    )
     process = graph.spawn(sys.executable, "-c", script, "--ros-args", *words)
     assert process.wait() == 2
     assert "under /planner in" in process.output and "this node is /left/planner" in process.output
@@ -105,7 +107,9 @@ def test_which_keys_miss_a_node(tmp_path, keys, is_missed):
 
 @pytest.mark.parametrize("seconds", [0.4, 1.2])
 def test_ctrl_c_while_it_starts_is_quiet(graph, handover, seconds):
-    script = "from nskmp_ros.executables import planner_node as f; print(flush=True); exit(f())"
+    script = (
+        "from nskmp_ros.nodes.executables import planner_node as f; print(flush=True); exit(f())"
+    )
     process = graph.spawn(
         sys.executable, "-c", script, "--ros-args", "-p", f"skill:={handover.file}"
     )
@@ -118,14 +122,14 @@ def test_the_robot_comes_from_its_topic_and_the_bridge_simulates_it(plain_graph,
     graph = plain_graph
     pytest.importorskip("pinocchio")
     from nskmp_interfaces.action import Execute
-    from test.arm.arms import GANTRY, skill
+    from test.robot.arms import GANTRY, skill
 
     skill().save(file := tmp_path / "carrying.npz")
     strong = GANTRY.replace('effort="1"', 'effort="500"')
     graph.publisher(String, "robot_description", LATCHED, matched=0).publish(String(data=strong))
     statuses, clouds = graph.listen(Status, "status", LATCHED), graph.listen(PointCloud2, "depth")
     (urdf := tmp_path / "my arm.urdf").write_text(strong)
-    script = "from nskmp_ros.executables import bridge_node as main; raise SystemExit(main())"
+    script = "from nskmp_ros.nodes.executables import bridge_node as main; raise SystemExit(main())"
     words = ["control:=joints", "camera.rate:=1", "camera.width:=40", "camera.height:=30"]
     words += ["use_sim_time:=true", "planner_rate:=100"]
     words = ["--ros-args", "-r", "cloud:=depth", *(w for each in words for w in ("-p", each))]

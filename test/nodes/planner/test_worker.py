@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from nskmp_ros.errors import InputError
+from nskmp_ros.common.errors import InputError
 from nskmp_ros.nodes.planner.worker import Worker
 from test.nodes.ros import DEADLINE, wait_until
 

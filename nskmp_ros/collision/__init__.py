@@ -1,0 +1,1 @@
+"""Convex solids, the gaps between them, and the proof that a motion keeps those gaps."""

@@ -1,0 +1,285 @@
+"""Kernels for the gaps between the links and the obstacles, and for their gradients.
+
+A gap is sought in three ever tighter bounds: a ball against a box, the convex hulls, and for a
+concave link its convex pieces. It ends at the first that shows it to be wide enough.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nskmp_ros.collision.convex import (
+    SOLID,
+    Separation,
+    Solid,
+    Solids,
+    Vertices,
+    Wanted,
+    beyond_box,
+    separation,
+)
+from nskmp_ros.compiled import inner, kernel, threaded_kernel
+from nskmp_ros.compiled.arrays import Layout, Matrices, Matrix, OutMatrix, OutVector, Vector
+from nskmp_ros.geometry.kinematics import Chain, Frames, moves, twist
+from nskmp_ros.geometry.space import (
+    ORIGIN,
+    Point,
+    Pose,
+    composed,
+    dot3,
+    minus,
+    norm,
+    placed,
+    plus,
+    point,
+    pose,
+    scaled,
+    store,
+)
+
+#: A link and another solid that are near each other at one row of a path.
+CONTACT = np.dtype(
+    [
+        ("row", np.intp),
+        ("link", np.intp),
+        ("other", np.intp),
+        ("gap", float),  # In metres, and negative where they overlap.
+        ("spare", float),  # How much wider the gap is than it needs to be.
+        ("normal", float, 3),  # The direction in which the link gets away,
+        ("point", float, 3),  # and its nearest point.
+    ]
+)
+Contact = Annotated[Any, Layout(CONTACT, 0)]
+Contacts = Annotated[NDArray[Any], Layout(CONTACT, 1, is_writable=True)]
+#: What cannot be measured, such as NaN or an obstacle of absurd size, counts as this deep inside.
+FAR = 1e3
+#: The `Wanted.slack` of a plane that is only pushed against.
+ROUGH = 0.02
+_SPECK = np.zeros(1, SOLID)
+_SPECK["pose"][0, :3] = np.eye(3)
+
+
+class World(NamedTuple):
+    """An arm among obstacles.
+
+    Attributes:
+        solids: The arm's H hulls, and then the O obstacles.
+        pieces, vertices: What the solids refer to. Without pieces, each link is its whole hull.
+        levers: The farthest that a unit of each joint can move a point of each hull, (H, J).
+        needed: The gap that each hull must keep from each solid, or -inf, (H, H + O).
+    """
+
+    chain: Chain
+    solids: Solids
+    pieces: Solids
+    vertices: Vertices
+    levers: OutMatrix
+    needed: OutMatrix
+
+
+@inner
+def _posed(solid: Solid, frames: Matrices, offset: Point) -> Pose:
+    at = composed(pose(frames[solid.body]), pose(solid.pose)) if solid.body else pose(solid.pose)
+    return at[0], at[1], at[2], plus(at[3], 1.0, offset)
+
+
+@inner
+def _convex_gap(
+    a: Solid,
+    b: Solid,
+    vertices: Vertices,
+    frames: Matrices,
+    offset: Point,
+    guess: Point,
+    wanted: Wanted,
+) -> Separation:
+    enough, at_b = wanted.needed + wanted.room, _posed(b, frames, offset)
+    center = placed(pose(frames[a.body]), point(a.pose[3]))
+    from_b, away = beyond_box(b, at_b, center)
+    if from_b - a.radius >= enough:
+        return from_b - a.radius, ORIGIN, center
+    at_a = _posed(a, frames, ORIGIN)
+    from_a, towards = beyond_box(a, at_a, at_b[3])
+    if from_a - b.radius >= enough:
+        return from_a - b.radius, ORIGIN, at_a[3]
+    if dot3(guess, guess) == 0.0:
+        guess = scaled(-1.0, towards) if b.radius < a.radius else away
+    return separation(a, at_a, b, at_b, vertices, guess, wanted)
+
+
+@inner
+def gap_between(
+    a: Solid,
+    b: Solid,
+    pieces: Solids,
+    vertices: Vertices,
+    frames: Matrices,
+    offset: Point,
+    guess: Point,
+    wanted: Wanted,
+) -> Separation:
+    """Return the separation of a link and a solid that is moved by `offset`.
+
+    `guess` is its normal at a posture nearby, or zero. A gap that is wide enough may be less than
+    the true one, and its normal and point mean little.
+    """
+    whole = _convex_gap(a, b, vertices, frames, offset, guess, wanted)
+    if whole[0] >= wanted.needed + wanted.room or not (
+        len(pieces) and (a.pieces[1] or b.pieces[1])
+    ):
+        return whole
+    least = math.inf, ORIGIN, ORIGIN
+    for i in range(a.pieces[0], max(a.pieces[1], 1)):
+        for j in range(b.pieces[0], max(b.pieces[1], 1)):
+            of_a, of_b = pieces[i] if a.pieces[1] else a, pieces[j] if b.pieces[1] else b
+            nearer = Wanted(wanted.needed, min(wanted.room, least[0] - wanted.needed), wanted.slack)
+            found = _convex_gap(of_a, of_b, vertices, frames, offset, ORIGIN, nearer)
+            if not found[0] >= least[0] and least[0] == least[0]:
+                least = found
+    return least
+
+
+@inner
+def measure(
+    world: World,
+    frames: Matrices,
+    time: float,
+    shift: Point,
+    guess: Point,
+    room: float,
+    slack: float,
+    contact: Contact,
+) -> None:
+    """Fill in a contact whose link and other solid are set, roughly if it has `room` to spare.
+
+    Its plane is the one that would separate the two if the link were moved by `shift`, and its
+    gap is the link's real distance beyond that plane. Solids that overlap are pulled apart in the
+    same way, to find a plane by which they overlap little.
+    """
+    a, b = world.solids[contact.link], world.solids[contact.other]
+    needed = world.needed[contact.link, contact.other]
+    for _ in range(3):
+        offset, wanted = minus(scaled(time, point(b.velocity)), shift), Wanted(needed, room, slack)
+        apart, guess, nearest = gap_between(
+            a, b, world.pieces, world.vertices, frames, offset, guess, wanted
+        )
+        gap = apart - dot3(guess, shift)
+        if apart + b.padding > 0.0:
+            break
+        shift, room, slack = plus(shift, 0.01 - apart, guess), math.inf, 5 * ROUGH
+    contact.gap = gap if gap > -FAR else -FAR
+    contact.spare = contact.gap - needed
+    store(contact.normal, guess)
+    store(contact.point, nearest)
+
+
+@inner
+def _sweep(link: Solid, frames: Frames) -> tuple[Point, float]:
+    """Return a ball that holds a link at every row of `frames`."""
+    own = point(link.pose[3])
+    center, radius = placed(pose(frames[len(frames) // 2, link.body]), own), 0.0
+    for row in range(len(frames)):
+        distance = norm(minus(placed(pose(frames[row, link.body]), own), center))
+        radius = radius if distance <= radius or radius != radius else distance
+    return center, radius + link.radius
+
+
+@kernel
+def near(
+    world: World, frames: Frames, times: Vector, room: float, slack: float, with_itself: bool
+) -> Contacts:
+    """Return the pairs with less than `room` to spare, at each row of `frames` and its time.
+
+    `slack` is that of `Wanted`. Pairs of two links count only `with_itself`.
+    """
+    links, total = world.needed.shape
+    contacts, count = np.empty(128, CONTACT), 0
+    for link in range(links):
+        center, radius = _sweep(world.solids[link], frames)
+        for other in range(0 if with_itself else links, total):
+            solid, needed = world.solids[other], world.needed[link, other]
+            reach = radius + needed + room + times[len(frames) - 1] * norm(point(solid.velocity))
+            if needed == -math.inf:
+                continue
+            if not solid.body and beyond_box(solid, pose(solid.pose), center)[0] >= reach:
+                continue
+            if count + len(frames) > len(contacts):
+                former, contacts = contacts, np.empty(2 * (count + len(frames)), CONTACT)
+                for k in range(count):
+                    contacts[k] = former[k]
+            count += _near_rows(world, frames, times, link, other, room, slack, contacts[count:])
+    return contacts[:count]
+
+
+@inner
+def _near_rows(
+    world: World,
+    frames: Frames,
+    times: Vector,
+    link: int,
+    other: int,
+    room: float,
+    slack: float,
+    found: Contacts,
+) -> int:
+    count, guess = 0, ORIGIN
+    for row in range(len(frames)):
+        contact = found[count]
+        contact.row, contact.link, contact.other = row, link, other
+        measure(world, frames[row], times[row], ORIGIN, guess, room, slack, contact)
+        guess = point(contact.normal) if contact.spare > 0.0 else ORIGIN
+        count += contact.spare < room - 1e-12
+    return count
+
+
+@inner
+def gap_gradient(world: World, frames: Matrices, contact: Contact, gradient: OutVector) -> None:
+    """Write how a contact's gap grows with each joint. Only those between its solids count."""
+    own, other = world.solids[contact.link].body, world.solids[contact.other].body
+    for j in range(len(gradient)):
+        gradient[j] = 0.0
+        sign = int(moves(world.chain, j, own)) - int(moves(world.chain, j, other))
+        if sign:
+            velocity = twist(world.chain, frames, j, point(contact.point))[0]
+            gradient[j] = sign * dot3(point(contact.normal), velocity)
+
+
+@kernel
+def gap_gradients(world: World, frames: Frames, contacts: Contacts) -> Matrix:
+    """Return `gap_gradient` for each contact, as (C, J)."""
+    gradients = np.empty((len(contacts), len(world.chain) - 1))
+    for k in range(len(contacts)):
+        gap_gradient(world, frames[contacts[k].row], contacts[k], gradients[k])
+    return gradients
+
+
+@threaded_kernel
+def point_gaps(
+    solids: Solids,
+    pieces: Solids,
+    vertices: Vertices,
+    frames: Matrices,
+    points: Matrix,
+    enough: float,
+) -> Vector:
+    """Return each point's distance from the nearest solid, or some value that is `enough`."""
+    gaps, wanted = np.empty(len(points)), Wanted(0.0, enough, 0.0)
+    for k in range(len(points)):
+        gaps[k] = math.inf
+    for index in range(len(solids)):
+        solid = solids[index]
+        center = placed(pose(frames[solid.body]), point(solid.pose[3]))
+        for k in range(len(points)):
+            where = point(points[k])
+            offset = minus(where, center)
+            # Most points are far from most solids, and NaN is near to none.
+            if dot3(offset, offset) < (solid.radius + enough) ** 2:
+                found = gap_between(
+                    solid, _SPECK[0], pieces, vertices, frames, where, ORIGIN, wanted
+                )
+                gaps[k] = min(gaps[k], found[0])
+    return gaps

@@ -1,0 +1,182 @@
+"""The proof that a joint path is clear all the way between its rows, by conservative advancement.
+
+Before and after a posture where a pair has some gap to spare, the path is clear as far as the
+motion cannot take that much from the gap. Such stretches are laid end to end.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.collision.convex import Solids, Wanted
+from nskmp_ros.collision.distances import CONTACT, ROUGH, Contacts, World, gap_between, measure
+from nskmp_ros.compiled import allocating, inner, kernel
+from nskmp_ros.compiled.arrays import Matrix, OutMatrices, OutVector, Vector
+from nskmp_ros.geometry.kinematics import Frames, moves, place_bodies
+from nskmp_ros.geometry.loops import add, assign, squared_distance
+from nskmp_ros.geometry.space import ORIGIN, minus, norm, placed, point, pose, scaled
+
+#: The least that is advanced by, in metres of gap. So a proven path may come this much nearer
+#: than is needed, which the skin allows for.
+RESOLUTION = 0.0004
+#: A gap is measured to within a share of what it has to spare, unless that is ample, in metres.
+_SLACK, _AMPLE = 0.3, 0.02
+#: A motion that needs more measurements than this for one pair is too fast to count as clear.
+_MOST_MEASUREMENTS = 100_000
+_MOST_HITS = 64
+
+
+@kernel
+def travels(hulls: Solids, levers: Matrix, frames: Frames, turns: Matrix) -> Matrix:
+    """Bound the speed of every point of each hull, in metres a row, as (H, K - 1).
+
+    The joints move in straight lines between the K rows of `frames`, each by `turns` (J, K - 1).
+    """
+    bounds = np.zeros((len(levers), turns.shape[1]))
+    swings, bends = np.empty((frames.shape[1], turns.shape[1])), np.empty(turns.shape)
+    for row in range(turns.shape[1]):
+        before = 0.0
+        for j in range(len(turns)):
+            # A point's velocity differs from its chord by at most half its greatest acceleration.
+            bends[j, row], before = (
+                turns[j, row] * (before + turns[j, row] / 2),
+                before + turns[j, row],
+            )
+            start, end = frames[row, j + 1], frames[row + 1, j + 1]
+            square = 0.0
+            for axis in range(3):
+                square += squared_distance(start[axis], end[axis])
+            swings[j + 1, row] = math.sqrt(square / 2)
+    for index in range(len(levers)):
+        body, center = hulls[index].body, point(hulls[index].pose[3])
+        if body:
+            start = placed(pose(frames[0, body]), center)
+            for row in range(turns.shape[1]):
+                end = placed(pose(frames[row + 1, body]), center)
+                bounds[index, row], start = norm(minus(end, start)), end
+            add(bounds[index], hulls[index].radius, swings[body])
+            for j in range(body):
+                add(bounds[index], levers[index, j], bends[j])
+    return bounds
+
+
+@allocating
+def _running_sums(steps: Matrix) -> Matrix:
+    sums = np.zeros((len(steps), steps.shape[1] + 1))
+    for row in range(steps.shape[1]):
+        for index in range(len(steps)):
+            sums[index, row + 1] = sums[index, row] + steps[index, row]
+    return sums
+
+
+@inner
+def _losses(
+    world: World,
+    link: int,
+    other: int,
+    travelled: Matrix,
+    turns: Matrix,
+    times: Vector,
+    losses: OutVector,
+) -> None:
+    """Write the most that the path up to each row can take from the gap of a pair."""
+    solid = world.solids[other]
+    speed = norm(point(solid.velocity))
+    for row in range(len(losses)):
+        losses[row] = speed * times[row]
+    if solid.body == 0:
+        add(losses, 1.0, travelled[link])
+    else:
+        for j in range(len(turns)):
+            is_own = moves(world.chain, j, world.solids[link].body)
+            if is_own != moves(world.chain, j, solid.body):
+                add(losses, world.levers[link if is_own else other, j], turns[j])
+
+
+@inner
+def _advance(
+    world: World,
+    joints: Matrix,
+    frames: Frames,
+    times: Vector,
+    losses: Vector,
+    link: int,
+    other: int,
+    posture: OutVector,
+    between: OutMatrices,
+    hits: Contacts,
+) -> int:
+    """Go along the path with one pair, write where it is too near to `hits`, and count those."""
+    a, b, needed = world.solids[link], world.solids[other], world.needed[link, other]
+    last, row, count, guess = len(losses) - 1, 0, 0, ORIGIN
+    # The path is clear while its losses are below `proven`. The next stretch is tried `ahead`.
+    proven, ahead, room = losses[0], 0.0, _AMPLE
+    for measurements in range(_MOST_MEASUREMENTS + last + 1):
+        at = min(proven + ahead, losses[last])
+        while row < last and losses[row + 1] <= at and ahead > 0.0:
+            row += 1
+        while row > 0 and losses[row] > at:
+            row -= 1
+        here, time, share = frames[row], times[row], 0.0
+        if losses[row] < proven and row < last:
+            share = (at - losses[row]) / (losses[row + 1] - losses[row])
+            assign(posture, 1.0 - share, joints[row])
+            add(posture, share, joints[row + 1])
+            place_bodies(world.chain, posture, between)
+            here, time = between, time + share * (times[row + 1] - time)
+        else:
+            at = losses[row]
+        offset, wanted = scaled(time, point(b.velocity)), Wanted(needed, room, _SLACK)
+        gap, guess, _ = gap_between(a, b, world.pieces, world.vertices, here, offset, guess, wanted)
+        if gap >= needed and losses[last] < math.inf and measurements < _MOST_MEASUREMENTS:
+            spare = max(gap - needed, RESOLUTION)
+            proven = at + spare if at - spare <= proven else proven
+            ahead, room = 0.8 * spare, min(1.1 * room if spare >= room else 0.7 * spare, _AMPLE)
+            if proven >= losses[last]:
+                break
+        else:
+            hit = hits[count]
+            hit.row, hit.link, hit.other = row + (share > (0.5 if row else 0.0)), link, other
+            measure(world, here, time, ORIGIN, ORIGIN, math.inf, ROUGH, hit)
+            hit.spare, count = min(hit.spare, -1e-9), count + 1
+            if hit.row == last or count == len(hits):
+                break
+            row = hit.row + 1
+            proven, ahead = losses[row], 0.0
+    return count
+
+
+@kernel
+def prove(world: World, joints: Matrix, frames: Frames, times: Vector) -> Contacts:
+    """Return some pairs that come too near on the straight lines through `joints` (K, J), if any.
+
+    `frames` are those of the rows, and `times` (K,) says when each is reached.
+    """
+    rows, size = joints.shape
+    steps = np.empty((size, rows - 1))
+    for row in range(rows - 1):
+        for j in range(size):
+            steps[j, row] = abs(joints[row + 1, j] - joints[row, j])
+    travelled = _running_sums(travels(world.solids, world.levers, frames, steps))
+    turns, losses = _running_sums(steps), np.empty(rows)
+    posture, between = np.empty(size), np.empty((size + 2, 4, 3))
+    hits, count = np.empty(_MOST_HITS, CONTACT), 0
+    for link in range(world.needed.shape[0]):
+        for other in range(world.needed.shape[1]):
+            if world.needed[link, other] != -math.inf and count < _MOST_HITS:
+                _losses(world, link, other, travelled, turns, times, losses)
+                count += _advance(
+                    world,
+                    joints,
+                    frames,
+                    times,
+                    losses,
+                    link,
+                    other,
+                    posture,
+                    between,
+                    hits[count:],
+                )
+    return hits[:count]

@@ -1,0 +1,1 @@
+"""What every part needs: errors, checks, logs, files and the names of columns."""

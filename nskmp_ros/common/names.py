@@ -1,0 +1,162 @@
+"""What a column's name says: its role, its axis and its unit."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from nskmp_ros.common.errors import printable
+
+POSITION = ("x", "y", "z")
+QUATERNION = ("qx", "qy", "qz", "qw")
+POSE = POSITION + QUATERNION
+
+#: How many of each unit make a metre, a radian or a second.
+LENGTH_UNITS = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "in": 1 / 0.0254}
+ANGLE_UNITS = {"rad": 1.0, "deg": 180 / math.pi}
+TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+#: Names of the time column, the most trusted first.
+TIME_NAMES = (
+    *("t", "time", "timestamp", "time_stamp", "stamp", "header_stamp", "times", "timestamps"),
+    *("elapsed", "elapsed_time", "seconds", "secs", "sec", "datetime", "date_time"),
+)
+_NUMBERED = ("", "_idx", "_index", "_no", "_nr", "_num", "_number")
+DEMO_NAMES = tuple(
+    word + ending
+    for ending in (*_NUMBERED, "_id")
+    for word in ("demo", "demonstration", "trial", "take", "episode")
+)
+FRAME_NAMES = ("frame", "frame_id", "header_frame_id")
+COUNTER_NAMES = (
+    *(word + ending for word in ("frame", "sample", "step", "row") for ending in _NUMBERED),
+    *("index", "idx", "seq", "header_seq", "unnamed_0", "sub_frame", "task_index", "sequence"),
+    *("counter", "packet_counter", "sample_counter", "frame_counter", "sample_time_fine"),
+)
+#: Columns that say when, where or which, and are not part of the motion.
+BOOKKEEPING = frozenset(TIME_NAMES + DEMO_NAMES + FRAME_NAMES + COUNTER_NAMES)
+
+_SPELLINGS = {
+    "m": "met(er|re)s?",
+    "cm": "centimet(er|re)s?",
+    "mm": "millimet(er|re)s?",
+    "in": "inch(es)?",
+    "rad": "radians?",
+    "deg": "degrees?|°",
+    "s": "secs?|seconds?",
+    "ms": "msecs?|millis|milliseconds?",
+    "us": "μs|usecs?|micros|microseconds?",
+    "ns": "nsecs?|nanos|nanosecs?|nanoseconds?",
+}
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.*)[_ /]([^_ /]+)")
+_AXIS = re.compile(r"(.*_)?(q|t|p|pos)?([xyzw])")
+_TURN = "(?:q|quat|quaternion|o|ori|orient|orientation|r|rot|rotation)"
+#: A quaternion's parts as in hand_rot_x, x_quat, qx_hand and q_hand_x.
+_ROTATIONS = (
+    re.compile(rf"(?P<owner>.*_)?{_TURN}_?(?P<axis>[xyzw])"),
+    re.compile(rf"(?P<owner>.*_)?(?P<axis>[xyzw])_?{_TURN}"),
+    re.compile(rf"{_TURN}_?(?P<axis>[xyzw])(?P<owner>_.+|\d+)"),
+    re.compile(r"(?:q|quat)(?P<owner>_.+_)(?P<axis>[xyzw])"),
+)
+
+
+@lru_cache(maxsize=2**14)
+def key(name: str) -> str:
+    """Return what spellings of one name share: "Leader X" and "leaderX" give "leader_x"."""
+    name = re.sub(r"(?<=[a-z]{2})(?=[XYZW]$)", "_", unicodedata.normalize("NFKC", name).strip())
+    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_") or name
+
+
+def unit_named(word: str) -> str:
+    """Return the symbol of a unit however it is spelled, or "" if `word` is none."""
+    word = word.strip("()[] ").casefold()
+    return next((u for u, more in _SPELLINGS.items() if re.fullmatch(f"{u}|{more}", word)), "")
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """Split a title such as "x (mm)", "x_mm" or "Time [s]" into its name and its unit."""
+    title = unicodedata.normalize("NFC", from_cell(title)).translate(_WIDE_BRACKETS)
+    if (match := _BRACKETED.fullmatch(title)) and (unit := unit_named(match[2])):
+        return match[1].strip() or title, unit
+    # Without brackets, only a time or an axis can be told from a name that ends like a unit.
+    if (match := _SUFFIXED.fullmatch(title)) and (unit := unit_named(match[2])):
+        name = match[1].strip()
+        is_axis = axis_of(name)[1] and match[2].casefold() != "in"
+        if key(name) in TIME_NAMES if unit in TIME_UNITS else is_axis:
+            return name, unit
+    return title, ""
+
+
+def axis_of(name: str) -> tuple[str, str]:
+    """Return the thing that a column measures and one of POSE, or (name, "") if it has no axis."""
+    match = _AXIS.fullmatch(key(name))
+    axis = ("q" if match[2] == "q" else "") + match[3] if match else ""
+    return (match[1] or "", axis) if match and axis in POSE else (name, "")
+
+
+def is_familiar(title: str) -> bool:
+    """Tell whether a word is surely the title of a column."""
+    name = key(split_unit(title)[0])
+    return name in TIME_NAMES + DEMO_NAMES or name.startswith("field_") or bool(axis_of(name)[1])
+
+
+def standard_names(names: Sequence[str]) -> list[str]:
+    """Spell the columns that the product knows in one way, and leave the others as they are."""
+    keys = [key(name) for name in names]
+    rotations = [_rotation(each) for each in keys]
+    # Three angles are also called rot_x, rot_y and rot_z: it takes a w to make a quaternion.
+    whole = {
+        family for family, parts in Counter(f for f, _ in set(rotations)).items() if parts == 4
+    }
+    standard = []
+    for name, each, (family, spelling) in zip(names, keys, rotations):
+        if family in whole:
+            standard.append(spelling)
+        elif re.fullmatch(r"((leader|follower)_)?[xyz]", each):
+            standard.append(each)
+        else:
+            standard.append(name)
+    return standard
+
+
+def _rotation(name: str) -> tuple[str, str]:
+    """Return a rotation's column without its axis, and as a quaternion's part is spelled."""
+    for pattern in _ROTATIONS:
+        if match := pattern.fullmatch(name):
+            owner, at = (match["owner"] or "").strip("_"), match.start("axis")
+            return f"{name[:at]}*{name[at + 1 :]}", f"{owner}_q{match['axis']}".lstrip("_")
+    return "", ""
+
+
+def as_cell(name: str) -> str:
+    """Return a name as a CSV cell that neither a spreadsheet nor a terminal will act on."""
+    name = printable(name)
+    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name
+
+
+def from_cell(cell: str) -> str:
+    """Take off the apostrophe that `as_cell`, or a spreadsheet, puts before a formula."""
+    return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA_STARTS) else cell
+
+
+def listing(names: Iterable[str], most: int = 40) -> str:
+    """Join names for a message, cutting a long list short."""
+    every = [name if len(name) <= 100 else name[:100] + "..." for name in names]
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more or "none"
+
+
+def quaternions_in(names: Sequence[str]) -> list[list[int]]:
+    """Return the indices of qx, qy, qz and qw, for each orientation that has all four."""
+    groups: dict[str, dict[str, int]] = {}
+    for index, (owner, axis) in enumerate(map(axis_of, names)):
+        if axis in QUATERNION:
+            groups.setdefault(owner, {})[axis] = index
+    return [[group[axis] for axis in QUATERNION] for group in groups.values() if len(group) == 4]

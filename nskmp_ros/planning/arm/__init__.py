@@ -1,0 +1,1 @@
+"""Detours that keep every link of an arm clear."""

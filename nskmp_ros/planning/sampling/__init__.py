@@ -1,0 +1,1 @@
+"""Ways between two postures, for where nothing was demonstrated."""

@@ -1,0 +1,1 @@
+"""Detours for a tip alone, which is a point."""

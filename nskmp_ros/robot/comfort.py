@@ -1,0 +1,130 @@
+"""Following a task in the postures that the arm finds most comfortable."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nskmp_ros.common.checks import Array
+from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, OutVector, Vector
+from nskmp_ros.geometry.kinematics import Chain, place_bodies, tip_jacobian
+from nskmp_ros.geometry.loops import add, assign, clear, factorize, substitute
+from nskmp_ros.geometry.space import (
+    ORIGIN,
+    Point,
+    cross,
+    dot3,
+    minus,
+    norm,
+    point,
+    pose,
+    rotated,
+    scaled,
+)
+from nskmp_ros.geometry.vectors import lengths
+from nskmp_ros.robot.inverse import DAMPING, TURN_LENGTH, Task, take_step, task_error
+from nskmp_ros.robot.model import Robot
+
+_DOWN = (0.0, 0.0, -1.0)
+#: What a posture costs: a tool that does not point down, or has left its heading; joints away from
+#: home, or in the last `_EDGE` of their range; and a change from the posture before.
+_TILT, _HEADING, _AWAY, _LIMIT, _CHANGE = 1.0, 0.3, 0.02, 30.0, 0.3
+_EDGE = 0.15
+
+
+class Home(NamedTuple):
+    """The `joints` (J,) that the arm prefers, and how it holds a tool that is free to turn.
+
+    The first of the `tool`'s axes points down, and the second along `heading` unless that is zero.
+    """
+
+    joints: Array
+    tool: Array
+    heading: Point = ORIGIN
+
+
+def discomfort(robot: Robot, joints: Array, task: Task, home: Home) -> Array:
+    """Return the cost that `comfortable_path` lowers, for each row of `joints`."""
+    half = (robot.upper - robot.lower) / 2
+    excess = np.maximum(np.abs(joints - robot.lower - half) / half - (1 - _EDGE), 0.0)
+    cost = (_AWAY * ((joints - home.joints) / half) ** 2 + _LIMIT * excess**2).sum(axis=1)
+    if not len(task.rotations):
+        cost += _TILT * lengths(robot.tips(joints).rotations @ home.tool[0] - _DOWN) ** 2
+    return np.asarray(cost)
+
+
+@inner
+def _add_range_costs(
+    chain: Chain, joints: Vector, before: Vector, home: Vector, hessian: OutMatrix, pull: OutVector
+) -> None:
+    for j in range(len(joints)):
+        half = (chain[j].upper - chain[j].lower) / 2
+        place = (joints[j] - chain[j].lower) / half - 1.0
+        excess = place - min(max(place, _EDGE - 1.0), 1.0 - _EDGE)
+        clear(hessian[j])
+        hessian[j, j] = (_AWAY + (_LIMIT if excess else 0.0)) / (half * half) + _CHANGE
+        away = (_AWAY * (joints[j] - home[j]) / half + _LIMIT * excess) / half
+        pull[j] = _CHANGE * (before[j] - joints[j]) - away
+
+
+@inner
+def _add_pointing_cost(
+    axis: Point, wanted: Point, weight: float, jacobian: Matrix, hessian: OutMatrix, pull: OutVector
+) -> None:
+    """Add the cost of a tool's `axis` that is not as `wanted`, from the tip's whole Jacobian."""
+    for i in range(len(pull)):
+        swing = cross((jacobian[3, i], jacobian[4, i], jacobian[5, i]), axis)
+        swing = scaled(weight / TURN_LENGTH, swing)
+        pull[i] += dot3(swing, minus(wanted, axis))
+        for j in range(i + 1):
+            other = cross((jacobian[3, j], jacobian[4, j], jacobian[5, j]), axis)
+            hessian[i, j] += dot3(swing, other) / TURN_LENGTH
+
+
+@kernel
+def comfortable_path(
+    chain: Chain,
+    start: Vector,
+    positions: Matrix,
+    rotations: Matrices,
+    home: Vector,
+    tool: Matrix,
+    heading: Point,
+    steps: int,
+) -> OutMatrix:
+    """Follow a task from `start` roughly, by some Gauss-Newton `steps` a row, as (K, J).
+
+    Each row stays near the one before, which makes the path smooth.
+    """
+    size = len(start)
+    path, frames = np.empty((len(positions), size)), np.empty((size + 2, 4, 3))
+    jacobian, hessian = np.empty((6, size)), np.empty((size, size))
+    error, pull = np.empty(6 if len(rotations) else 3), np.empty(size)
+    for row in range(len(path)):
+        joints, before = path[row], path[row - 1] if row else start
+        assign(joints, 1.0, before)
+        for _ in range(steps):
+            place_bodies(chain, joints, frames)
+            task_error(frames[-1], positions[row], rotations, row, error)
+            tip_jacobian(chain, frames, TURN_LENGTH, jacobian)
+            _add_range_costs(chain, joints, before, home, hessian, pull)
+            _add_task_cost(jacobian, error, hessian, pull)
+            if not len(rotations):
+                tip, weight = pose(frames[-1]), _HEADING * norm(heading)
+                approach, across = rotated(tip, point(tool[0])), rotated(tip, point(tool[1]))
+                _add_pointing_cost(approach, _DOWN, _TILT, jacobian, hessian, pull)
+                _add_pointing_cost(across, heading, weight, jacobian, hessian, pull)
+            factorize(hessian)
+            substitute(hessian, pull)
+            take_step(chain, joints, pull)
+    return path
+
+
+@inner
+def _add_task_cost(jacobian: Matrix, error: Vector, hessian: OutMatrix, pull: OutVector) -> None:
+    for i in range(len(error)):
+        add(pull, error[i] / DAMPING**2, jacobian[i])
+        for j in range(len(pull)):
+            add(hessian[j], jacobian[i, j] / DAMPING**2, jacobian[i])

@@ -1,0 +1,1 @@
+"""Reading a robot's URDF, SRDF and meshes."""

@@ -1,0 +1,207 @@
+"""Reading a URDF: the chain of joints from its root to a tip link, and the links' shapes."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+import pinocchio
+
+from nskmp_ros.collision.hull import Hull, spread_directions
+from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.geometry.transforms import Transform
+from nskmp_ros.robot.description.links import Links, Mimic
+from nskmp_ros.robot.description.skeleton import link_of
+from nskmp_ros.robot.description.source import Description
+
+MAX_JOINTS = 30
+#: For a joint whose speed limit is missing or zero, in radians or metres a second.
+DEFAULT_SPEED = 1.0
+
+
+class Urdf(NamedTuple):
+    """An arm, as a description has it.
+
+    Attributes:
+        model: Pinocchio's, of the joints that move.
+        tip, carrier: The tip's pose in one of the model's bodies, and that body.
+        base_links: The poses in the root of the links from the first joint up to there, by name.
+        endless: The names of the continuous joints.
+        rest: Where each of the other joints is taken to stand, by name.
+    """
+
+    model: Any
+    tip: Any
+    carrier: int
+    hulls: tuple[Hull, ...]
+    base_links: dict[str, Transform]
+    endless: frozenset[str]
+    rest: dict[str, float]
+
+
+def read_urdf(
+    description: Description,
+    tip: str,
+    base: Any,
+    joints: Sequence[str] = (),
+    idle: Sequence[str] = (),
+) -> Urdf:
+    """Read `joints`, or those that move `tip`, and settle the description's limits and meshes.
+
+    The root link is at the `pinocchio.SE3` pose `base`. `Links` says where the other joints are.
+    """
+    path, root = description.path, description.root
+    endless = frozenset(
+        joint.get("name", "") for joint in root.findall("joint[@type='continuous']")
+    )
+    for joint in root.findall("joint"):
+        try:
+            _settle_limits(joint)
+        except ValueError as error:
+            raise FileError(path, str(error), f"joint {joint.get('name')}") from None
+    under, chain = _chain(path, root, tip)
+    if not (1 if joints else 3) <= len(chain := list(joints or chain)) <= MAX_JOINTS:
+        moved = "are taught" if joints else f"move {tip}"
+        raise FileError(path, f"{len(chain)} joints {moved}; an arm has 3 to {MAX_JOINTS}")
+    description.locate_meshes()
+    text = ElementTree.tostring(root, encoding="unicode")
+    with _one_line_errors(path):
+        whole = pinocchio.buildModelFromXML(text)
+        shapes = pinocchio.buildGeomFromUrdfString(whole, text, pinocchio.COLLISION)
+    moving = sorted(whole.getJointId(name) for name in chain)
+    try:
+        links = Links(whole, moving, _mimics(root, whole), base, [*map(whole.getJointId, idle)])
+        hulls = tuple(hull for shape in shapes.geometryObjects for hull in links.hulls(shape))
+    except InputError as error:
+        raise FileError(path, str(error)) from None
+    if not any(hull.body for hull in hulls):
+        raise FileError(path, "no moving link has a <collision> shape")
+    frame = whole.frames[whole.getFrameId(tip, pinocchio.BODY)]
+    point, carrier = np.array(frame.placement.translation)[None], links.body(frame.parentJoint)
+    if not any(hull.body == carrier and hull.gaps(point)[0] <= 0 for hull in hulls):
+        # A tool centre point in mid-air must keep out of obstacles too.
+        hulls += (Hull(tip, carrier, point + 0.001 * spread_directions(12)),)
+    poses = (whole.frames[whole.getFrameId(name, pinocchio.BODY)].placement for name in under)
+    base_links = {
+        name: Transform.of(*np.split(pinocchio.SE3ToXYZQUAT(pose), [3]))
+        for name, pose in zip(under, poses)
+    }
+    joint_names = {joint.get("name") for joint in root.findall("joint")}
+    # Pinocchio cannot lock joints while a link has the name of one.
+    for each in whole.frames:
+        if each.type == pinocchio.BODY and each.name in joint_names:
+            each.name += " (link)"
+    locked = [joint for joint in range(1, whole.njoints) if joint not in moving]
+    model = pinocchio.buildReducedModel(whole, locked, links.rest)
+    move_base(model, base)
+    rest = {whole.names[joint]: float(links.rest[joint - 1]) for joint in locked}
+    return Urdf(model, frame.placement.copy(), carrier, hulls, base_links, endless, rest)
+
+
+def move_base(model: Any, move: Any) -> None:
+    """Move every branch of Pinocchio's `model` by a `pinocchio.SE3`."""
+    for joint in range(1, model.njoints):
+        if not model.parents[joint]:
+            model.jointPlacements[joint] = move * model.jointPlacements[joint]
+
+
+def _settle_limits(joint: ElementTree.Element) -> None:
+    """Give a joint one coordinate, a finite range within its soft limits, and a speed limit."""
+    kind = joint.get("type")
+    if kind in ("floating", "planar"):
+        raise ValueError(f"a {kind} joint is not supported: make it fixed, and place the base")
+    if kind not in ("revolute", "continuous", "prismatic"):
+        return
+    if (axis := joint.find("axis")) is not None:
+        if not 0 < math.hypot(*map(float, axis.get("xyz", "1").split())) < math.inf:
+            raise ValueError("its axis has no direction")
+    if (limit := joint.find("limit")) is None:
+        limit = ElementTree.SubElement(joint, "limit")
+    low, high, speed = (float(limit.get(name, 0)) for name in ("lower", "upper", "velocity"))
+    if kind == "continuous":
+        joint.set("type", "revolute")
+        low, high = -2 * math.pi, 2 * math.pi
+    elif (soft := joint.find("safety_controller")) is not None:
+        low = max(low, float(soft.get("soft_lower_limit", low)))
+        high = min(high, float(soft.get("soft_upper_limit", high)))
+    if not (-math.inf < low <= high < math.inf and 0 <= speed < math.inf):
+        raise ValueError(f"its limits are impossible: from {low:g} to {high:g}, at speed {speed:g}")
+    if low == high:
+        raise ValueError("its lower and upper limits are equal: give it a range, or make it fixed")
+    limit.attrib.update(lower=repr(low), upper=repr(high), velocity=repr(speed or DEFAULT_SPEED))
+    limit.attrib.setdefault("effort", "0")
+
+
+def _chain(path: Path, root: ElementTree.Element, tip: str) -> tuple[list[str], list[str]]:
+    """Return the links from the first joint up to the root, and the joints that move `tip`."""
+    links = [link.get("name", "") for link in root.findall("link")]
+    if tip not in links:
+        raise FileError(path, f"no link is named {tip!r}; there are {', '.join(links[:60])}")
+    above = {link_of(joint, "child"): joint for joint in root.findall("joint")}
+    names, under, link, children = [], list[str](), tip, set(above)
+    while (joint := above.pop(link, None)) is not None:
+        if joint.get("type") != "fixed":
+            names.append(joint.get("name", ""))
+            under.clear()
+            if joint.find("mimic") is not None:
+                cause = "it mimics another joint, so it cannot lie between the base and the tip"
+                raise FileError(path, cause, f"joint {names[-1]}")
+        under.append(link := link_of(joint, "parent"))
+    if link in children:
+        raise FileError(path, "its joints form a loop", f"link {link}")
+    return under, names[::-1]
+
+
+def _mimics(root: ElementTree.Element, model: Any) -> dict[int, Mimic]:
+    """Return what each mimic joint of `model` follows, through any other mimic joints."""
+    tags = {joint.get("name"): joint.find("mimic") for joint in root.findall("joint")}
+    joints = {name: number for number, name in enumerate(model.names) if number}
+    mimics = {}
+    for name, joint in joints.items():
+        driver, multiplier, offset, passed = name, 1.0, 0.0, {name}
+        while (tag := tags.get(driver)) is not None:
+            driver = tag.get("joint")
+            offset += multiplier * float(tag.get("offset", 0))
+            multiplier *= float(tag.get("multiplier", 1))
+            if driver in passed or driver not in tags:
+                raise InputError(f"joint {name} mimics {driver}, which is missing or mimics it")
+            passed.add(driver)
+        # A joint that mimics a fixed one stands at its offset.
+        is_moved = driver in joints
+        mimics[joint] = (
+            Mimic(joints[driver], multiplier, offset) if is_moved else Mimic(joint, 0.0, offset)
+        )
+    return mimics
+
+
+@contextmanager
+def _one_line_errors(path: Path) -> Iterator[None]:
+    """Turn what the C++ readers print and raise into one FileError.
+
+    urdfdom only prints an error when it drops a malformed <collision>, and a link that has
+    silently lost its shape would never be kept clear.
+    """
+    sys.stderr.flush()
+    with tempfile.TemporaryFile() as log:
+        saved, raised = os.dup(2), ""
+        os.dup2(log.fileno(), 2)
+        try:
+            yield
+        except (ValueError, RuntimeError) as error:
+            raised = " ".join(str(error).rpartition("message:")[2].split()) or "it is damaged"
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+        log.seek(0)
+        printed = re.search(r"^Error: +(.*)", log.read().decode(errors="replace"), re.MULTILINE)
+    if printed or raised:
+        raise FileError(path, (printed[1] if printed else raised)[:300])

@@ -1,0 +1,355 @@
+"""The Robot: where its tip and its links are, for many rows of joints at once."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from types import MappingProxyType
+from typing import Any
+from weakref import WeakKeyDictionary
+from xml.etree import ElementTree
+
+import numpy as np
+import pinocchio
+from numpy.typing import ArrayLike
+
+from nskmp_ros.collision.clearance import HELD
+from nskmp_ros.collision.distances import point_gaps
+from nskmp_ros.collision.hull import Hull, hull_of
+from nskmp_ros.collision.proof import travels
+from nskmp_ros.common.checks import Array, finite_array, number, unit_vector
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import listing
+from nskmp_ros.compiled import load_kernels
+from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.geometry.kinematics import checked_joints, forward, tip_jacobians
+from nskmp_ros.geometry.obstacles import Mask, Obstacle
+from nskmp_ros.robot.chain import SKIN, chain_of, headroom, world_of
+from nskmp_ros.robot.description.skeleton import Skeleton
+from nskmp_ros.robot.description.source import Description, Source, check_arguments
+from nskmp_ros.robot.description.srdf import Semantics, read_srdf
+from nskmp_ros.robot.description.urdf import move_base, read_urdf
+from nskmp_ros.robot.inverse import Task, reach, rotations_of
+from nskmp_ros.robot.tool import tool_axes
+from nskmp_ros.skills import Skill
+
+
+@dataclass(frozen=True)
+class Tip:
+    """The tip at K rows of J joints, in the planning frame.
+
+    Attributes:
+        positions: Shape (K, 3).
+        rotations: Shape (K, 3, 3).
+        jacobians: The tip's linear, then angular, velocity for each joint, (K, 6, J).
+    """
+
+    positions: Array
+    rotations: Array
+    jacobians: Array
+
+    def __getitem__(self, rows: slice) -> Tip:
+        return Tip(self.positions[rows], self.rotations[rows], self.jacobians[rows])
+
+
+class Robot:
+    """The arm of a URDF, from its root link to `tip`, with its base at a pose.
+
+    Args:
+        urdf, srdf: Each a file, which may have xacro macros, or its text.
+        xacro_args: The values of those files' arguments, by name.
+        package_paths: Folders in which to look for the packages that they name.
+        tool_axis: The tip's axis that points down when a skill has no orientation: "x", "-y" and so
+            on, or a vector. By default it is the one that points away from the wrist.
+        skill: If its outputs are joints of the URDF, those are the robot's, on any number of
+            branches. The tip is then by default the last link of the longest.
+        joint_map: The joint of each of a skill's columns that has another name.
+
+    Attributes:
+        description: The URDF's text, with its macros expanded and its meshes' absolute paths.
+        base_links: The poses in the root of the links from the first joint up to there, by name.
+        postures: The SRDF's states that give all J joints, by name.
+        tool_axes: The tool's approach axis and one across it, in the tip's frame, (2, 3).
+        is_endless: Which joints are continuous, (J,). Each has a range of two turns.
+        model: Pinocchio's model of the chain.
+        joint_names: The J joints that move the tip, or that the skill has, from the base on.
+        resting: Where the joints under those, and an idle hand's, are taken to stand, by name.
+        lower, upper, max_speeds: Their limits, shape (J,). Soft limits count where given.
+        hulls, link_names: The H collision shapes of all links, and the link of each.
+        gripper_links: The fingers, the tip and `HELD`: the links that are meant to touch things.
+        levers: The farthest that a unit of each joint can move any point of each hull, (H, J).
+        headroom: The most that each hull can keep from what the base stands on, (H,).
+        self_pairs: The pairs of hulls that must not touch, as indices (S, 2), base side first.
+        world: The same for the kernels, with no obstacles.
+    """
+
+    def __init__(
+        self,
+        urdf: Source,
+        tip: str = "",
+        base_position: ArrayLike = (0.0, 0.0, 0.0),
+        base_orientation: ArrayLike = (0.0, 0.0, 0.0, 1.0),
+        *,
+        xacro_args: Mapping[str, object] = MappingProxyType({}),
+        srdf: Source | None = None,
+        package_paths: Sequence[Source] = (),
+        tool_axis: ArrayLike | str | None = None,
+        skill: Skill | None = None,
+        joint_map: Mapping[str, str] = MappingProxyType({}),
+    ) -> None:
+        for name, given in (("xacro_args", xacro_args), ("joint_map", joint_map)):
+            if not isinstance(given, Mapping):
+                raise InputError(f"{name} must be a mapping from names to values")
+        folders = package_paths if isinstance(package_paths, Iterable) else [package_paths]
+        folders = [folders] if isinstance(folders, str) else list(folders)
+        described = [Description(urdf, xacro_args, folders)]
+        described += [Description(srdf, xacro_args, folders, "SRDF")] if srdf else []
+        check_arguments(xacro_args, described)
+        self._skeleton, self._given_tip = Skeleton(described[0].root, joint_map), tip
+        self._options: dict[str, Any] = {
+            "xacro_args": dict(xacro_args),
+            "srdf": srdf,
+            "package_paths": folders,
+            "tool_axis": tool_axis,
+            "joint_map": dict(joint_map),
+        }
+        taught = list(self._skeleton.driven_by(skill.position_names, tip)) if skill else []
+        if not (tip := tip or (self._skeleton.last_link(taught) if taught else "")):
+            raise InputError(
+                "the robot and its tip go together, unless a skill's outputs are its joints: name "
+                "the link that follows the skill, or give a joint map"
+            )
+        self.urdf, self.tip, self._source = described[0].path, tip, urdf
+        self.base_position = finite_array("base_position", base_position, (3,))
+        self.base_orientation = unit_vector("base_orientation", base_orientation, 4)
+        idle = self._skeleton.idle_hands(taught, skill.position_names) if skill and taught else []
+        load_kernels()
+        self.model, tip_pose, self._carrier, hulls, self.base_links, endless, rest = read_urdf(
+            described[0], tip, self._base, taught, idle
+        )
+        self.description = ElementTree.tostring(described[0].root, encoding="unicode")
+        links = [link.get("name", "") for link in described[0].root.findall("link")]
+        self._allowed, states = read_srdf(described[1], links) if srdf else Semantics()
+        self.skin = SKIN
+        self.joint_names: tuple[str, ...] = tuple(self.model.names)[1:]
+        self.resting = {name: rest[name] for name in self._skeleton.under(self.joint_names) + idle}
+        self.lower: Array = np.array(self.model.lowerPositionLimit)
+        self.upper: Array = np.array(self.model.upperPositionLimit)
+        self.max_speeds: Array = np.array(self.model.velocityLimit)
+        self.is_endless = np.array([name in endless for name in self.joint_names])
+        self.postures = {
+            name: np.array([values[joint] for joint in self.joint_names])
+            for name, values in states
+            if values.keys() >= set(self.joint_names)
+        }
+        self._tip_pose = np.vstack([tip_pose.rotation.T, tip_pose.translation])
+        # A tip that has a shape of its own is a hand or a flange, unless that is a mere point.
+        grips = [
+            hull.name
+            for hull in hulls
+            if hull.is_finger or (hull.name == tip and hull.radius < 0.01)
+        ]
+        self.gripper_links = tuple(dict.fromkeys([*grips, HELD]))
+        chain = chain_of(self.model, tip_pose, self._carrier, self.lower, self.upper)
+        self.tool_axes = tool_axes(chain, forward(chain, 0 * self.lower[None])[0], tool_axis)
+        self._assemble(chain, hulls)
+        if self.resting:
+            get_logger(__name__).warning(
+                "the skill has no column for %s: taken to stand at zero", listing(self.resting, 6)
+            )
+
+    def for_skill(self, skill: Skill) -> Robot:
+        """Return the robot whose joints are those that a skill moves. As a rule that is itself."""
+        if (robots := _fitted.get(self)) is None:
+            robots = _fitted[self] = WeakKeyDictionary()
+        if skill not in robots:
+            if HELD in self.link_names:  # Its load cannot be carried over to another robot.
+                self.columns_of(skill)
+            place = self._source, self._given_tip, self.base_position, self.base_orientation
+            is_fit = self._match(skill)[2]
+            robots[skill] = None if is_fit else Robot(*place, **self._options, skill=skill)
+        return robots[skill] or self
+
+    def columns_of(self, skill: Skill) -> list[str]:
+        """Return the skill's column for each joint, or none if it moves the tip."""
+        taught, joints, is_fit = self._match(skill)
+        if not is_fit:
+            raise InputError(
+                f"the skill moves {listing(joints)}, and the robot has {listing(self.joint_names)}"
+                + f", with {listing(self.resting)} at rest" * bool(self.resting)
+            )
+        return [taught[name] for name in self.joint_names] if taught else []
+
+    def _match(self, skill: Skill) -> tuple[dict[str, str], list[str], bool]:
+        """Return each taught joint's column, the joints that move, and whether those are these."""
+        taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
+        joints = list(taught or self._skeleton.joints_to(self.tip))
+        is_resting = self._skeleton.named_by(skill.position_names).keys() & self.resting
+        return taught, joints, set(joints) == set(self.joint_names) and not is_resting
+
+    def joints_of(self, columns: Sequence[str]) -> dict[str, str]:
+        """Return the URDF's joint for each of a skill's `columns` that names one."""
+        return {column: joint for joint, column in self._skeleton.named_by(columns).items()}
+
+    @property
+    def _base(self) -> Any:
+        return pinocchio.XYZQUATToSE3(np.concatenate([self.base_position, self.base_orientation]))
+
+    def placed(self, position: ArrayLike, orientation: ArrayLike) -> Robot:
+        """Return the same robot with its base at another pose."""
+        other = self._copy()
+        other.base_position = finite_array("base_position", position, (3,))
+        other.base_orientation = unit_vector("base_orientation", orientation, 4)
+        move, other.model = other._base * self._base.inverse(), self.model.copy()
+        move_base(other.model, move)
+        other.hulls = tuple(
+            hull if hull.body else hull.moved(move.homogeneous) for hull in self.hulls
+        )
+        tip = pinocchio.SE3(self._tip_pose[:3].T.copy(), self._tip_pose[3])
+        chain = chain_of(other.model, tip, self._carrier, self.lower, self.upper)
+        other._assemble(chain, other.hulls)
+        return other
+
+    def wound_to(self, joints: Array) -> Robot:
+        """Return the robot with each continuous joint's range moved by whole turns to `joints`.
+
+        That is itself if they all have over a third of a turn of room.
+        """
+        turns = self.is_endless * (joints - (self.lower + self.upper) / 2) / (2 * np.pi)
+        if np.abs(turns).max() < 2 / 3:
+            return self
+        other, chain, shift = self._copy(), self.world.chain.copy(), 2 * np.pi * turns.round()
+        other.lower = chain["lower"][:-1] = self.lower + shift
+        other.upper = chain["upper"][:-1] = self.upper + shift
+        other.world = self.world._replace(chain=chain)
+        return other
+
+    def holding(self, shape: Obstacle | None) -> Robot:
+        """Return the robot with `shape`, given in the tip's frame, as its link `HELD`.
+
+        That replaces what it held before. With None it holds nothing.
+        """
+        hulls = tuple(hull for hull in self.hulls if hull.name != HELD)
+        if shape is None and len(hulls) == len(self.hulls):
+            return self
+        if shape is not None:
+            if not isinstance(shape, Obstacle) or len(shape.center) != 3:
+                raise InputError("what a robot holds must be a shape in three dimensions")
+            hulls += (hull_of(HELD, self._carrier, shape, self._tip_pose),)
+        other = self._copy()
+        other._assemble(self.world.chain, hulls)
+        return other
+
+    def _copy(self) -> Robot:
+        other = object.__new__(Robot)
+        vars(other).update({key: each for key, each in vars(self).items() if key != "_pickled"})
+        return other
+
+    def checked_posture(self, name: str, given: Any) -> Array:
+        """Return joints (J,) that are given in order or by name, if they are within range."""
+        if isinstance(given, Mapping):
+            if missing := [joint for joint in self.joint_names if joint not in given]:
+                raise InputError(f"{name} lacks the joint {missing[0]}")
+            given = [given[joint] for joint in self.joint_names]
+        joints = np.array(finite_array(name, given, self.lower.shape))
+        wound = self.wound_to(joints)
+        for joint, value, low, high in zip(self.joint_names, joints, wound.lower, wound.upper):
+            number(f"joint {joint} of {name}", value, low, high)
+        return joints
+
+    def check_links(self, names: Iterable[str]) -> None:
+        """Raise `InputError` for a name that is not that of a link with a shape, or `HELD`."""
+        for name in names:
+            if name not in self.link_names and name not in (HELD, self.tip):
+                known = ", ".join(dict.fromkeys(self.link_names))
+                raise InputError(f"no link named {name!r} has a shape: choose from {known}")
+
+    def _assemble(self, chain: Any, hulls: tuple[Hull, ...]) -> None:
+        self.hulls, self.link_names = hulls, tuple(hull.name for hull in hulls)
+        self.world = world_of(chain, hulls, self._allowed, self.random_joints(60))
+        self.levers, self.self_pairs = self.world.levers, np.argwhere(self.world.needed.T > 0)
+        self.headroom = np.array([headroom(chain, hull, self._base) for hull in hulls])
+        self._bodies = np.array([hull.body for hull in hulls])
+        self._centers = np.array([(*hull.center, 1.0) for hull in hulls])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopen, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        """The built model, so that another process need neither read nor build it again."""
+        return pickle.dumps(vars(self))
+
+    def tips(self, joints: Array) -> Tip:
+        """Return the tip's pose and Jacobian at `joints` (K, J)."""
+        frames = forward(self.world.chain, checked_joints(self.world.chain, joints))
+        tips = frames[:, -1]
+        return Tip(
+            tips[:, 3], tips[:, :3].transpose(0, 2, 1), tip_jacobians(self.world.chain, frames)
+        )
+
+    def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
+        """Return the joints nearest to `guesses` (K, J) that put the tip at `positions` (K, 3).
+
+        Args:
+            orientations: The tool's quaternions (K, 4), or None if it may turn.
+        """
+        task = Task(positions, rotations_of(orientations))
+        return reach(self.world.chain, guesses, task, 1e-5)[0]
+
+    def frames(self, joints: Array) -> Array:
+        """Return the pose of every body at `joints` (K, J), as (J + 1, K, 4, 4)."""
+        poses = forward(self.world.chain, checked_joints(self.world.chain, joints))[
+            :, :-1
+        ].transpose(1, 0, 3, 2)
+        frames = np.zeros((*poses.shape[:2], 4, 4))
+        frames[:, :, :3], frames[:, :, 3, 3] = poses, 1.0
+        return frames
+
+    def centers(self, frames: Array) -> Array:
+        """Return the center of each hull at each row of `frames`, as (H, K, 3)."""
+        placed = frames[self._bodies].reshape(len(self.hulls), -1, 4) @ self._centers[:, :, None]
+        return np.asarray(placed.reshape(len(self.hulls), -1, 4)[:, :, :3])
+
+    def travels(self, joints: Array, turns: Array) -> Array:
+        """Bound the speed of every point of each hull, in metres a row, as (K - 1, H).
+
+        The joints move in straight lines between the rows of `joints`, each by `turns` (K - 1, J).
+        """
+        frames, turns = (
+            forward(self.world.chain, checked_joints(self.world.chain, joints)),
+            checked_joints(self.world.chain, turns),
+        )
+        return travels(self.world.solids, self.levers, frames, dense(turns[: len(frames) - 1].T)).T
+
+    def covers(self, joints: ArrayLike, points: Array, padding: float = 0.0) -> Mask:
+        """Return which of `points` (Q, 3) lie in a link at `joints` (J,), or within `padding`."""
+        posture, world = finite_array("joints", joints, self.lower.shape), self.world
+        frames, points = (
+            forward(world.chain, posture[None])[0],
+            dense(points).reshape(len(points), 3),
+        )
+        gaps = point_gaps(
+            world.solids, world.pieces, world.vertices, frames, points, padding + 1e-9
+        )
+        return gaps <= padding
+
+    def random_joints(self, count: int, seed: int = 0) -> Array:
+        """Return postures within the limits and within a turn of their middle, as (count, J)."""
+        middle, half = (self.lower + self.upper) / 2, (self.upper - self.lower) / 2
+        spread = np.random.default_rng(seed).uniform(-1, 1, (count, len(middle)))
+        return middle + np.minimum(half, np.pi) * spread
+
+
+_fitted: WeakKeyDictionary[Robot, WeakKeyDictionary[Skill, Robot | None]] = WeakKeyDictionary()
+
+
+@lru_cache(maxsize=4)
+def _reopen(pickled: bytes) -> Robot:
+    load_kernels()
+    robot = object.__new__(Robot)
+    vars(robot).update(pickle.loads(pickled))
+    return robot

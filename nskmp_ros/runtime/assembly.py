@@ -1,0 +1,146 @@
+"""From the planner's parameters, by name, to a follower: the same for the node and for replay."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.control.limits import joint_limits, restricted
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.geometry.obstacles import HalfSpace
+from nskmp_ros.perception import CloudSettings, Locate
+from nskmp_ros.perception.cloud_source import Submit
+from nskmp_ros.runtime.limits_file import read_joint_limits
+from nskmp_ros.runtime.robot_parameters import ROBOT, has_base, make_robot
+from nskmp_ros.runtime.senses import Senses
+from nskmp_ros.skills import Skill, load_skill
+from nskmp_ros.tasks.follower import Follower, is_arm
+
+#: The prefix of the parameters for point clouds.
+CLOUD = "cloud."
+
+#: Every parameter that decides the motion.
+DEFAULTS: Mapping[str, Any] = {
+    "skill": "",
+    "frame": "world",
+    **ROBOT,
+    "joint_limits": "",
+    "transform_timeout": 0.5,
+    "leader_frame": "",
+    "goal_frame": "",
+    "clouds": ("cloud",),
+    "touch.namespace": "",
+    "touch.links": "",
+    **{field.name: field.default for field in fields(Settings)},
+    **{CLOUD + field.name: field.default for field in fields(CloudSettings)},
+}
+#: The gripper's parameters, which only a node needs. The positions are those of a Panda's fingers.
+GRIPPER: Mapping[str, Any] = {
+    "gripper.open": (0.04, 0.04),
+    "gripper.closed": (0.0, 0.0),
+    "gripper.time": 0.8,
+    "gripper.joint": "",
+    "gripper.tolerance": 0.015,
+    "gripper.action": "",
+    "gripper.max_effort": 0.0,
+    "gripper.object_width": 0.04,
+}
+
+
+def read_settings(values: Mapping[str, Any]) -> Settings:
+    """Return the follower's settings."""
+    chosen = {field.name: values[field.name] for field in fields(Settings)}
+    return Settings(**{**chosen, "workspace": _half_spaces(values["workspace"])})
+
+
+def limiter(values: Mapping[str, Any], robot: Any) -> Callable[[Settings], Settings]:
+    """Read the file `joint_limits`, and return a function that holds any settings within it.
+
+    That function raises `InputError` for joint limits that do not fit `robot`, which may be None.
+    """
+    if (file := os.path.expanduser(values["joint_limits"])) and robot is None:
+        raise InputError("parameter joint_limits needs the parameter robot")
+    stated = read_joint_limits(file, robot.joint_names) if file else None
+
+    def limit(settings: Settings) -> Settings:
+        if stated is not None:
+            return restricted(settings, stated, robot.max_speeds)
+        if robot is not None:
+            joint_limits(settings, robot.max_speeds)
+        return settings
+
+    return limit
+
+
+def read_cloud_settings(values: Mapping[str, Any]) -> CloudSettings:
+    """Return the settings for point clouds."""
+    return CloudSettings(**{f.name: values[CLOUD + f.name] for f in fields(CloudSettings)})
+
+
+def read_skill(file: str, frame: str) -> Skill:
+    """Read a skill that may be used in the planning frame `frame`."""
+    skill = load_skill(os.path.expanduser(file))
+    if skill.frame.lstrip("/") not in ("", frame):
+        raise FileError(
+            file,
+            f"the skill was taught in frame {skill.frame!r}, and the parameter frame is {frame!r}",
+        )
+    return skill
+
+
+def make_follower(
+    skill: Skill,
+    values: Mapping[str, Any],
+    submit: Callable[..., Any] | None = None,
+    robot: Any = None,
+) -> Follower:
+    """Return a `Follower`, or an `ArmFollower` for `robot` or the one that the parameters name."""
+    robot = robot or make_robot(values, skill)
+    settings = limiter(values, robot)(read_settings(values))
+    try:
+        if robot is None:
+            return Follower(skill, settings, submit)
+        from nskmp_ros.tasks.arm_follower import ArmFollower
+
+        return ArmFollower(skill, robot, settings, submit)
+    except InputError as error:
+        raise (FileError(values["skill"], str(error)) if values["skill"] else error) from None
+
+
+def make_senses(
+    follower: Follower,
+    values: Mapping[str, Any],
+    locate: Locate | None,
+    submit: Submit | None = None,
+) -> Senses:
+    """Return what feeds messages to `follower`."""
+    senses = Senses(
+        follower, values["frame"].lstrip("/"), locate, read_cloud_settings(values), submit
+    )
+    senses.leader_frame, senses.goal_frame = values["leader_frame"], values["goal_frame"]
+    senses.is_base_given = has_base(values)
+    if namespace := values["touch.namespace"]:
+        if not is_arm(follower):
+            raise InputError("parameter touch.namespace needs the parameter robot")
+        links = tuple(values["touch.links"].replace(",", " ").split())
+        follower.robot.check_links(links)
+        senses.let_touch(namespace, (*links, *follower.robot.gripper_links))
+    return senses
+
+
+def _half_spaces(numbers: Sequence[float]) -> tuple[HalfSpace, ...]:
+    if len(numbers) % 6:
+        raise InputError(
+            "parameter workspace takes six numbers for each plane, a point and a normal, "
+            f"got {len(numbers)}"
+        )
+    try:
+        return tuple(
+            HalfSpace(numbers[first : first + 3], numbers[first + 3 : first + 6])
+            for first in range(0, len(numbers), 6)
+        )
+    except InputError as error:
+        raise InputError(f"parameter workspace: {error}") from None

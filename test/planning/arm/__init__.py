@@ -1,0 +1,4 @@
+import pytest
+
+pytest.importorskip("pinocchio")
+pytest.importorskip("pybullet")
