@@ -77,7 +77,8 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
         skill.save(skill_file := folder / "skill.npz")
         leader = arguments.leader or arguments.demos or ""
         # The bridge reads the same, but bad input should be refused before any node starts.
-        script, stage = load_script(skill, leader, seed), handover_stage(skill, robot)
+        script = load_script(skill, leader, seed)
+        stage = handover_stage(skill, robot)
     whole_arm = not arguments.cartesian and _has_pinocchio()
     parameters = handover_parameters(str(skill_file), "arm" if whole_arm else "cartesian", own)
     parameters["bridge"] |= {

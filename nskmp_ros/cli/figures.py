@@ -43,7 +43,8 @@ def draw_skill(
     skill: Skill, name: str, scene: Scene | None, plan: Plan | None, robot: Any = None
 ) -> Figure:
     """Draw the demonstrations, the mean and its covariance, and any scene and `robot`."""
-    dimensions, tool = len(skill.position_names), tool_part(skill)
+    dimensions = len(skill.position_names)
+    tool = tool_part(skill)
     has_joints = robot is not None and bool(robot.columns_of(skill))
     in_space = len(tool.position_names) in (2, 3) and not has_joints
     bent = _bent_columns(skill, tool, plan, robot.columns_of(skill) if has_joints else [])
@@ -118,15 +119,19 @@ def _bent_columns(skill: Skill, tool: Skill, plan: Any, joints: list[str]) -> di
 
 
 def _draw_output(axes: Any, skill: Skill, index: int, bent: dict[str, Array]) -> None:
-    phase, training = np.linspace(0, 1, len(skill.inputs)), skill.training
+    phase = np.linspace(0, 1, len(skill.inputs))
+    training = skill.training
     axes.set_xlim(0, 1)
     axes.spines[["top", "right"]].set_visible(False)
     if index == len(skill.position_names) and (turns := skill.orientations()) is not None:
-        title, (mean, spread) = "degrees turned", _turning(skill, turns)
+        title = "degrees turned"
+        (mean, spread) = _turning(skill, turns)
         takes: Array = np.empty((0, 0))
     else:
-        title, mean = _labels(skill)[index], skill.positions()[:, index]
-        takes, spread = training.positions[..., index], skill.position_covariances[:, index, index]
+        title = _labels(skill)[index]
+        mean = skill.positions()[:, index]
+        takes = training.positions[..., index]
+        spread = skill.position_covariances[:, index, index]
         spread = np.sqrt(spread)
     axes.fill_between(phase, mean - 2 * spread, mean + 2 * spread, color=_SPREAD, linewidth=0)
     _takes(axes, skill, (np.c_[np.linspace(0, 1, len(each)), each] for each in takes))
@@ -139,7 +144,8 @@ def _draw_output(axes: Any, skill: Skill, index: int, bent: dict[str, Array]) ->
 def _turning(skill: Skill, turns: Array) -> tuple[Array, Array]:
     """Return the degrees that the mean has turned, and the takes' RMS angle from it."""
     turned = np.degrees(np.cumsum([0, *angles_between(turns[:-1], turns[1:])]))
-    shown, phase = skill.training.turns, np.linspace(0, 1, len(turns))
+    shown = skill.training.turns
+    phase = np.linspace(0, 1, len(turns))
     kept = [
         each for each, mark in zip(shown, skill.training.marks) if not mark.endswith("left out")
     ]
@@ -199,7 +205,8 @@ def _draw_robot(axes: Any, skill: Skill, robot: Any, plan: Any) -> list[Array]:
     from nskmp_ros.robot.nominal import nominal_joints
 
     joints = plan.joints if plan is not None and plan.ok else nominal_joints(skill, robot)
-    frames, corners = robot.frames(joints[[0, len(joints) // 2, -1]]), []
+    frames = robot.frames(joints[[0, len(joints) // 2, -1]])
+    corners = []
     for row, alpha in enumerate((0.3, 0.08, 0.08)):
         for link in (hull for hull in robot.hulls if hull.body or not row):
             pose = frames[link.body, row]
@@ -210,7 +217,8 @@ def _draw_robot(axes: Any, skill: Skill, robot: Any, plan: Any) -> list[Array]:
 
 
 def _draw_spread(axes: Any, skill: Skill) -> Array:
-    path, covariances = skill.positions(), skill.position_covariances
+    path = skill.positions()
+    covariances = skill.position_covariances
     if path.shape[1] == 2:
         rings = spread_points(path, covariances, 32)
         _fill(axes, [faces(np.vstack(pair))[0] for pair in pairwise(rings)], _SPREAD, 1)
@@ -245,7 +253,8 @@ def _fill(axes: Any, polygons: list[Array], color: str, alpha: float) -> None:
 
 def _frame(axes: Any, view: Array, names: list[str]) -> None:
     """Show all of `view`, with one unit equally long on every axis."""
-    middle, sides = (view.min(axis=0) + view.max(axis=0)) / 2, np.ptp(view, axis=0)
+    middle = (view.min(axis=0) + view.max(axis=0)) / 2
+    sides = np.ptp(view, axis=0)
     sides = 1.06 * np.maximum(sides, 0.5 * sides.max())
     for axis, name, center, side in zip("xyz", names, middle, sides):
         limits = (center - side / 2, center + side / 2)

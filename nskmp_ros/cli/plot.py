@@ -44,7 +44,9 @@ def run(arguments: argparse.Namespace) -> int:
     sources = filter(None, (arguments.skill, arguments.scenes))
     if target.exists() and any(os.path.exists(s) and target.samefile(s) for s in sources):
         raise FileError(target, "will not write the picture over an input")
-    robot, scene, plan = make_robot(robot_values(arguments, skill), skill), None, None
+    robot = make_robot(robot_values(arguments, skill), skill)
+    scene = None
+    plan = None
     if arguments.scenes:
         scenes = read_scenes(arguments.scenes, skill, robot)
         number = 1 if arguments.scene is None else arguments.scene

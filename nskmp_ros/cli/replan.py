@@ -58,7 +58,8 @@ def _arm_answer(
     from nskmp_ros.planning.arm.replanning import replan_arm
 
     plan = replan_arm(skill, robot, **vars(scene), time_limit=time_limit)
-    joints, times = plan.joints.tolist(), plan.times.tolist()
+    joints = plan.joints.tolist()
+    times = plan.times.tolist()
     return {
         **_answer(skill, plan),
         "joint_names": plan.joint_names,

@@ -45,7 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
         math.inf if arguments.max_hold is None else number("--max-hold", arguments.max_hold, 0)
     )
     values = complete(given_parameters(arguments) | {"skill": arguments.skill})
-    settings, skill = read_settings(values), read_skill(arguments.skill, values["frame"])
+    settings = read_settings(values)
+    skill = read_skill(arguments.skill, values["frame"])
     began = time.perf_counter()
     with ExitStack() as stack:
         output = arguments.output and stack.enter_context(BagWriter(arguments.output))
@@ -83,7 +84,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _lines(report: Report, violations: list[str]) -> Iterator[tuple[str, str]]:
-    clearance, speed, acceleration = report.clearance, report.speed, report.acceleration
+    clearance = report.clearance
+    speed = report.speed
+    acceleration = report.acceleration
     yield "targets", f"{report.targets} in {report.seconds:.2f} s, digest {report.digest or '-'}"
     yield "progress", f"{report.phase:.0%} of the skill, under way for {report.driven:.2f} s"
     measured = f"{clearance.value:.4f} m {clearance.place}"

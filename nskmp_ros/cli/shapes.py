@@ -42,7 +42,8 @@ def obstacle_faces(obstacle: Obstacle, view: Array) -> list[Array]:
     if isinstance(obstacle, HalfSpace):
         axes = np.linalg.svd(obstacle.normal[None])[2]
         local = (view - obstacle.point) @ axes.T
-        middle, size = (local.min(axis=0) + local.max(axis=0)) / 2, np.ptp(local, axis=0)
+        middle = (local.min(axis=0) + local.max(axis=0)) / 2
+        size = np.ptp(local, axis=0)
         size = np.maximum(size, 0.4 * size.max())
         size[0] = 0.03 * size.max()
         middle[0] = -size[0] / 2 * (axes[0] @ obstacle.normal)

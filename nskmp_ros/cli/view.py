@@ -69,10 +69,12 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             show = _recording(arguments) if arguments.bag else sandbox(arguments)
         page = stack.enter_context(closing(Page(*show[:3], arguments.host, port)))
-        controls, before = show.controls(page.server), time.monotonic()
+        controls = show.controls(page.server)
+        before = time.monotonic()
         print(f"nskmp: open {page.url} in a browser; Ctrl-C ends it", file=sys.stderr, flush=True)
         while True:
-            seconds, before = time.monotonic() - before, time.monotonic()
+            seconds = time.monotonic() - before
+            before = time.monotonic()
             page.show(controls.advance(seconds))
             time.sleep(max(before + _FRAME_PERIOD - time.monotonic(), 0.002))
     return 0
@@ -85,7 +87,8 @@ def sandbox(arguments: argparse.Namespace) -> Show:
 
     skill = load_skill(arguments.skill) if arguments.skill else None
     values = complete(given_parameters(arguments) | robot_values(arguments, skill))
-    robot, joints = make_robot(values, skill), None
+    robot = make_robot(values, skill)
+    joints = None
     if skill is not None:
         name = Path(arguments.skill).name
     else:
@@ -130,12 +133,11 @@ def _recording(arguments: argparse.Namespace) -> Show:
     values = complete(
         given_parameters(arguments) | robot_values(arguments) | {"skill": arguments.skill}
     )
-    skill, stride = (
-        read_skill(arguments.skill, values["frame"]),
-        max(round(_FRAME_PERIOD * values["rate"]), 1),
-    )
+    skill = read_skill(arguments.skill, values["frame"])
+    stride = max(round(_FRAME_PERIOD * values["rate"]), 1)
     snapshots: list[Snapshot] = []
-    ticks, robot = 0, None
+    ticks = 0
+    robot = None
 
     def observe(senses: Senses, command: Command) -> None:
         nonlocal ticks, robot
@@ -143,7 +145,8 @@ def _recording(arguments: argparse.Namespace) -> Show:
             snapshots.append(
                 Snapshot.after(command, senses.follower, senses.leader, senses.obstacles)
             )
-        ticks, robot = ticks + 1, senses.follower.robot if is_arm(senses.follower) else None
+        ticks = ticks + 1
+        robot = senses.follower.robot if is_arm(senses.follower) else None
 
     options = {"namespace": arguments.namespace, "ideal_robot": arguments.ideal_robot}
     replay(

@@ -12,7 +12,7 @@ from nskmp_ros.collision.convex import SOLID, TOLERANCE, Solid, Solids
 from nskmp_ros.collision.distances import FAR, Contacts, World, gap_gradients, near
 from nskmp_ros.collision.proof import RESOLUTION, prove
 from nskmp_ros.common.checks import Array
-from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled import kernel, subroutine
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, Vector, dense
 from nskmp_ros.geometry.kinematics import Frames, checked_joints, forward
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -61,8 +61,10 @@ class Clearance:
     """
 
     def __init__(self, robot: Linkage, obstacles: ObstacleSet | None = None) -> None:
-        self.robot, self.obstacles = robot, obstacles or ObstacleSet((), 3)
-        alone, margin = robot.world, self.obstacles.margin
+        self.robot = robot
+        self.obstacles = obstacles or ObstacleSet((), 3)
+        alone = robot.world
+        margin = self.obstacles.margin
         table = (self.obstacles.with_margin(0.0) if margin else self.obstacles).table
         solids, needed = _among(
             alone.solids, alone.needed, table, robot.base_position, robot.skin, margin
@@ -84,7 +86,8 @@ class Clearance:
 
         One that is outside the skin keeps that. One within it can leave, unless it all but touches.
         """
-        needed, gaps = self.world.needed.copy(), contacts["gap"]
+        needed = self.world.needed.copy()
+        gaps = contacts["gap"]
         least = np.where(gaps < self.robot.skin, RESOLUTION, self.robot.skin)
         allowed = np.maximum(gaps - 2 * TOLERANCE, least)
         np.minimum.at(needed, (contacts["link"], contacts["other"]), allowed)
@@ -122,14 +125,17 @@ class Clearance:
 
     def describe(self, contacts: Contacts) -> str:
         """Return the worst of some contacts in words."""
-        worst, links = contacts[contacts["spare"].argmin()], self.robot.link_names
+        worst = contacts[contacts["spare"].argmin()]
+        links = self.robot.link_names
         other = int(worst["other"])
         name = links[other] if other < len(links) else self.obstacles.name(other - len(links))
         return f"{links[worst['link']]} is too near {name}"
 
     def _in(self, world: World) -> Clearance:
         other = object.__new__(Clearance)
-        other.robot, other.obstacles, other.world = self.robot, self.obstacles, world
+        other.robot = self.robot
+        other.obstacles = self.obstacles
+        other.world = world
         return other
 
     def _posed(self, joints: Array, times: Array | None) -> tuple[Array, Frames, Array]:
@@ -138,25 +144,30 @@ class Clearance:
         return joints, forward(self.world.chain, joints), times
 
 
-@inner
+@subroutine
 def _shape_solid(solid: Solid, shape: Matrix, base: Vector) -> None:
     """Describe a packed obstacle. A half-space is a cube that holds all of it near the `base`."""
-    kind, center = shape[KIND, 0], point(shape[CENTER])
+    kind = shape[KIND, 0]
+    center = point(shape[CENTER])
     x, y, z = point(shape[AXES]), point(shape[AXES + 1]), point(shape[AXES + 2])
-    half, solid.radius = point(shape[HALF_SIDES]), shape[RADIUS, 0]
+    half = point(shape[HALF_SIDES])
+    solid.radius = shape[RADIUS, 0]
     if kind == SPHERE:
         x, y, z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
     elif kind == HALF_SPACE:
         y = unit(cross(x, (1.0, 0.0, 0.0) if abs(x[0]) < 0.6 else (0.0, 1.0, 0.0)))
         height = dot3(x, minus(point(base), center))
-        z, half, solid.radius = cross(x, y), (FAR, FAR, FAR), 2 * FAR
+        z = cross(x, y)
+        half = (FAR, FAR, FAR)
+        solid.radius = 2 * FAR
         center = point(base) if height < -FAR else plus(point(base), -height - FAR, x)
     for row, value in enumerate((x, y, z, center)):
         store(solid.pose[row], value)
     store(solid.half_sides, half)
     store(solid.velocity, point(shape[VELOCITY]))
     solid.padding = solid.radius if kind == SPHERE else 0.0
-    solid.body, solid.is_cylinder = 0, kind == CYLINDER
+    solid.body = 0
+    solid.is_cylinder = kind == CYLINDER
     solid.vertices[0] = solid.vertices[1] = solid.pieces[0] = solid.pieces[1] = 0
 
 
@@ -166,7 +177,8 @@ def _among(
 ) -> tuple[Solids, OutMatrix]:
     """Return `World.solids` and `World.needed` for an arm's `hulls` among packed obstacles."""
     count = len(hulls)
-    solids, needed = np.empty(count + len(table), SOLID), np.empty((count, count + len(table)))
+    solids = np.empty(count + len(table), SOLID)
+    needed = np.empty((count, count + len(table)))
     for index in range(len(table)):
         _shape_solid(solids[count + index], table[index], base)
     for link in range(count):

@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nskmp_ros.compiled import inner
+from nskmp_ros.compiled import inner, subroutine
 from nskmp_ros.compiled.arrays import Layout
 from nskmp_ros.geometry.space import (
     Point,
@@ -75,8 +75,11 @@ _ITERATIONS = 40
 @inner
 def _farthest_vertex(solid: Solid, vertices: Vertices, direction: Point) -> Point:
     """Each height shares an integer with its index, because the maximum of integers vectorises."""
-    first, end = solid.vertices[0], solid.vertices[1]
-    xs, ys, zs = vertices[0, first:end], vertices[1, first:end], vertices[2, first:end]
+    first = solid.vertices[0]
+    end = solid.vertices[1]
+    xs = vertices[0, first:end]
+    ys = vertices[1, first:end]
+    zs = vertices[2, first:end]
     x, y, z = scaled(2.0**22 / solid.radius, direction)
     best = np.int32(-(2**31))
     for i in range(len(xs)):
@@ -123,18 +126,23 @@ def _nearest_on_triangle(new: Point, a: Point, b: Point) -> tuple[float, float, 
 
     Only its inside and its edge from `new` to `a` are looked at.
     """
-    u, v = minus(a, new), minus(b, new)
+    u = minus(a, new)
+    v = minus(b, new)
     normal = cross(u, v)
     # These are the shares times the normal's square.
-    s, t, whole = dot3(cross(v, new), normal), dot3(cross(new, u), normal), dot3(normal, normal)
+    s = dot3(cross(v, new), normal)
+    t = dot3(cross(new, u), normal)
+    whole = dot3(normal, normal)
     if s > 0.0 and t > 0.0 and s + t < whole:
-        s, t = s / whole, t / whole
+        s = s / whole
+        t = t / whole
     else:
-        s, t = min(max(-dot3(new, u) / (dot3(u, u) + 1e-300), 0.0), 1.0), 0.0
+        s = min(max(-dot3(new, u) / (dot3(u, u) + 1e-300), 0.0), 1.0)
+        t = 0.0
     return s, t, plus(plus(new, s, u), t, v)
 
 
-@inner
+@subroutine
 def separation(
     a: Solid,
     at_a: Pose,
@@ -149,26 +157,36 @@ def separation(
     It keeps a triangle of differences between a point of `a` and one of `b`, and moves that
     towards the origin. Where the solids overlap the gap is negative, and may overstate the depth.
     """
-    normal, padding = unit(guess), a.padding + b.padding
-    gap, best, square = -math.inf, normal, math.inf
+    normal = unit(guess)
+    padding = a.padding + b.padding
+    gap = -math.inf
+    best = normal
+    square = math.inf
     corners = on_a = guess, guess, guess
     witness = guess
     for iteration in range(_ITERATIONS):
         from_a = farthest_point(a, at_a, vertices, scaled(-1.0, normal))
         new = minus(from_a, farthest_point(b, at_b, vertices, normal))
         if iteration == 0:
-            corners, on_a, witness = (new, new, new), (from_a, from_a, from_a), from_a
+            corners = (new, new, new)
+            on_a = (from_a, from_a, from_a)
+            witness = from_a
         if dot3(normal, new) > gap:
-            gap, best = dot3(normal, new), normal
+            gap = dot3(normal, new)
+            best = normal
         spare = gap - padding - wanted.needed
         if spare >= wanted.room or math.sqrt(square) - gap < TOLERANCE + wanted.slack * abs(spare):
             break
-        before, old, old_on_a = square, corners, on_a
+        before = square
+        old = corners
+        old_on_a = on_a
         for k in range(min(max(iteration, 1), 3)):  # The first corners are all the same.
             s, t, nearest = _nearest_on_triangle(new, old[k], old[k - 1])
             if dot3(nearest, nearest) < square:
-                square, normal = dot3(nearest, nearest), nearest
-                corners, on_a = (new, old[k], old[k - 1]), (from_a, old_on_a[k], old_on_a[k - 1])
+                square = dot3(nearest, nearest)
+                normal = nearest
+                corners = (new, old[k], old[k - 1])
+                on_a = (from_a, old_on_a[k], old_on_a[k - 1])
                 witness = plus(plus(scaled(1.0 - s - t, from_a), s, on_a[1]), t, on_a[2])
         if not 1e-14 < square < before:
             break

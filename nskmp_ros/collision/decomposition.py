@@ -36,7 +36,9 @@ _Marks = Annotated[NDArray[np.bool_], Layout(bool, 3, is_writable=True)]
 def _mark(triangles: Matrices, cells: _Marks) -> None:
     """Mark the cells that `triangles` (T, 3, 3), measured in cells, pass through."""
     for k in range(len(triangles)):
-        a, b, c = point(triangles[k, 0]), point(triangles[k, 1]), point(triangles[k, 2])
+        a = point(triangles[k, 0])
+        b = point(triangles[k, 1])
+        c = point(triangles[k, 2])
         for _ in range(2):  # Start at the corner opposite the shortest side.
             if norm(minus(c, b)) > min(norm(minus(b, a)), norm(minus(c, a))):
                 a, b, c = b, c, a
@@ -52,10 +54,12 @@ class _Grid:
     """Which cells a mesh fills, and how far each of the others is from those."""
 
     def __init__(self, triangles: Array) -> None:
-        low, extent = triangles.min(axis=(0, 1)), np.ptp(triangles, axis=(0, 1))
+        low = triangles.min(axis=(0, 1))
+        extent = np.ptp(triangles, axis=(0, 1))
         volume = np.maximum(extent, extent.max() / 20).prod()
         self.side = max(_FINEST, (volume / _MOST_CELLS) ** (1 / 3))
-        self.origin, self.shape = low - 1.5 * self.side, tuple((extent / self.side).astype(int) + 4)
+        self.origin = low - 1.5 * self.side
+        self.shape = tuple((extent / self.side).astype(int) + 4)
         surface = self.marked(triangles)
         # Meshes are often not closed. A cell is inside if it is hemmed in along all three axes.
         self.is_filled = np.ones(self.shape, bool)
@@ -133,7 +137,8 @@ def _halves(grid: _Grid, part: _Part) -> list[_Part]:
     cells = np.vstack([cells, part.points[:: 1 + len(part.points) // 100]])
     beside = grid.nearest[(slice(None), *part.worst)]
     places = grid.centers(np.array([part.worst, beside + 0.7 * np.sign(part.worst - beside)]))
-    low, high = part.points.min(axis=0), part.points.max(axis=0)
+    low = part.points.min(axis=0)
+    high = part.points.max(axis=0)
     cuts = [(axis, place[axis]) for place in (*places, (low + high) / 2) for axis in range(3)]
     cuts = [(axis, at) for axis, at in cuts if low[axis] + 1e-3 < at < high[axis] - 1e-3]
 
@@ -145,10 +150,8 @@ def _halves(grid: _Grid, part: _Part) -> list[_Part]:
     axis, at = min(cuts, key=volume)
     halves = []
     for end, sign in enumerate((1.0, -1.0)):
-        box, triangles = (
-            part.box.copy(),
-            _clipped(part.triangles, sign * (part.triangles[..., axis] - at)),
-        )
+        box = part.box.copy()
+        triangles = _clipped(part.triangles, sign * (part.triangles[..., axis] - at))
         box[end, axis] = at
         if len(triangles) or len(grid.corners_inside(box)) == 8:
             halves.append(_part(grid, triangles, box))
@@ -165,10 +168,8 @@ def _clipped(triangles: Array, heights: Array) -> Array:
     order = ((is_above[is_cut] == is_alone_above[:, None]).argmax(axis=1)[:, None] + [0, 1, 2]) % 3
     a, b, c = np.take_along_axis(triangles[is_cut], order[..., None], axis=1).transpose(1, 0, 2)
     above_a, above_b, above_c = np.take_along_axis(heights[is_cut], order, axis=1).T[..., None]
-    ab, ac = (
-        a + (b - a) * above_a / (above_a - above_b),
-        a + (c - a) * above_a / (above_a - above_c),
-    )
+    ab = a + (b - a) * above_a / (above_a - above_b)
+    ac = a + (c - a) * above_a / (above_a - above_c)
     return np.concatenate(
         [
             triangles[counts == 3],

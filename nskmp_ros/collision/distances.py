@@ -97,7 +97,8 @@ def _convex_gap(
     guess: Point,
     wanted: Wanted,
 ) -> Separation:
-    enough, at_b = wanted.needed + wanted.room, _posed(b, frames, offset)
+    enough = wanted.needed + wanted.room
+    at_b = _posed(b, frames, offset)
     center = placed(pose(frames[a.body]), point(a.pose[3]))
     from_b, away = beyond_box(b, at_b, center)
     if from_b - a.radius >= enough:
@@ -135,7 +136,8 @@ def gap_between(
     least = math.inf, ORIGIN, ORIGIN
     for i in range(a.pieces[0], max(a.pieces[1], 1)):
         for j in range(b.pieces[0], max(b.pieces[1], 1)):
-            of_a, of_b = pieces[i] if a.pieces[1] else a, pieces[j] if b.pieces[1] else b
+            of_a = pieces[i] if a.pieces[1] else a
+            of_b = pieces[j] if b.pieces[1] else b
             nearer = Wanted(wanted.needed, min(wanted.room, least[0] - wanted.needed), wanted.slack)
             found = _convex_gap(of_a, of_b, vertices, frames, offset, ORIGIN, nearer)
             if not found[0] >= least[0] and least[0] == least[0]:
@@ -160,17 +162,21 @@ def measure(
     gap is the link's real distance beyond that plane. Solids that overlap are pulled apart in the
     same way, to find a plane by which they overlap little.
     """
-    a, b = world.solids[contact.link], world.solids[contact.other]
+    a = world.solids[contact.link]
+    b = world.solids[contact.other]
     needed = world.needed[contact.link, contact.other]
     for _ in range(3):
-        offset, wanted = minus(scaled(time, point(b.velocity)), shift), Wanted(needed, room, slack)
+        offset = minus(scaled(time, point(b.velocity)), shift)
+        wanted = Wanted(needed, room, slack)
         apart, guess, nearest = gap_between(
             a, b, world.pieces, world.vertices, frames, offset, guess, wanted
         )
         gap = apart - dot3(guess, shift)
         if apart + b.padding > 0.0:
             break
-        shift, room, slack = plus(shift, 0.01 - apart, guess), math.inf, 5 * ROUGH
+        shift = plus(shift, 0.01 - apart, guess)
+        room = math.inf
+        slack = 5 * ROUGH
     contact.gap = gap if gap > -FAR else -FAR
     contact.spare = contact.gap - needed
     store(contact.normal, guess)
@@ -181,7 +187,8 @@ def measure(
 def _sweep(link: Solid, frames: Frames) -> tuple[Point, float]:
     """Return a ball that holds a link at every row of `frames`."""
     own = point(link.pose[3])
-    center, radius = placed(pose(frames[len(frames) // 2, link.body]), own), 0.0
+    center = placed(pose(frames[len(frames) // 2, link.body]), own)
+    radius = 0.0
     for row in range(len(frames)):
         distance = norm(minus(placed(pose(frames[row, link.body]), own), center))
         radius = radius if distance <= radius or radius != radius else distance
@@ -197,18 +204,21 @@ def near(
     `slack` is that of `Wanted`. Pairs of two links count only `with_itself`.
     """
     links, total = world.needed.shape
-    contacts, count = np.empty(128, CONTACT), 0
+    contacts = np.empty(128, CONTACT)
+    count = 0
     for link in range(links):
         center, radius = _sweep(world.solids[link], frames)
         for other in range(0 if with_itself else links, total):
-            solid, needed = world.solids[other], world.needed[link, other]
+            solid = world.solids[other]
+            needed = world.needed[link, other]
             reach = radius + needed + room + times[len(frames) - 1] * norm(point(solid.velocity))
             if needed == -math.inf:
                 continue
             if not solid.body and beyond_box(solid, pose(solid.pose), center)[0] >= reach:
                 continue
             if count + len(frames) > len(contacts):
-                former, contacts = contacts, np.empty(2 * (count + len(frames)), CONTACT)
+                former = contacts
+                contacts = np.empty(2 * (count + len(frames)), CONTACT)
                 for k in range(count):
                     contacts[k] = former[k]
             count += _near_rows(world, frames, times, link, other, room, slack, contacts[count:])
@@ -226,10 +236,13 @@ def _near_rows(
     slack: float,
     found: Contacts,
 ) -> int:
-    count, guess = 0, ORIGIN
+    count = 0
+    guess = ORIGIN
     for row in range(len(frames)):
         contact = found[count]
-        contact.row, contact.link, contact.other = row, link, other
+        contact.row = row
+        contact.link = link
+        contact.other = other
         measure(world, frames[row], times[row], ORIGIN, guess, room, slack, contact)
         guess = point(contact.normal) if contact.spare > 0.0 else ORIGIN
         count += contact.spare < room - 1e-12
@@ -239,7 +252,8 @@ def _near_rows(
 @inner
 def gap_gradient(world: World, frames: Matrices, contact: Contact, gradient: OutVector) -> None:
     """Write how a contact's gap grows with each joint. Only those between its solids count."""
-    own, other = world.solids[contact.link].body, world.solids[contact.other].body
+    own = world.solids[contact.link].body
+    other = world.solids[contact.other].body
     for j in range(len(gradient)):
         gradient[j] = 0.0
         sign = int(moves(world.chain, j, own)) - int(moves(world.chain, j, other))
@@ -267,7 +281,8 @@ def point_gaps(
     enough: float,
 ) -> Vector:
     """Return each point's distance from the nearest solid, or some value that is `enough`."""
-    gaps, wanted = np.empty(len(points)), Wanted(0.0, enough, 0.0)
+    gaps = np.empty(len(points))
+    wanted = Wanted(0.0, enough, 0.0)
     for k in range(len(points)):
         gaps[k] = math.inf
     for index in range(len(solids)):

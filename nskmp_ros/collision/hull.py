@@ -27,7 +27,8 @@ _FLAT = 1e-4
 def spread_directions(count: int) -> Array:
     """Return unit vectors that cover the sphere evenly, as (count, 3)."""
     heights = (2 * np.arange(count) + 1) / count - 1
-    angles, rings = np.arange(count) * math.pi * (3 - math.sqrt(5)), np.sqrt(1 - heights**2)
+    angles = np.arange(count) * math.pi * (3 - math.sqrt(5))
+    rings = np.sqrt(1 - heights**2)
     return np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])
 
 
@@ -60,10 +61,12 @@ class Hull:
     def __init__(
         self, name: str, body: int, points: Array, padding: float = 0.0, pieces: Sequence[Hull] = ()
     ) -> None:
-        self.name, self.body = name, body
+        self.name = name
+        self.body = body
         self.pieces: tuple[Hull, ...] = ()
         hull = convex_hull(points)
-        corners, flat = hull.points[hull.vertices], _FLAT
+        corners = hull.points[hull.vertices]
+        flat = _FLAT
         self.vertices: Array = corners
         while len(self.vertices) > BATCH and (flat == _FLAT or len(self.vertices) > MAX_VERTICES):
             try:
@@ -79,7 +82,8 @@ class Hull:
         along = self.vertices @ self.axes
         self.center: Array = self.axes @ (along.max(axis=0) + along.min(axis=0)) / 2
         self.half_sides: Array = np.ptp(along, axis=0) / 2
-        self.padding, self.radius = 0.0, longest(self.vertices - self.center)
+        self.padding = 0.0
+        self.radius = longest(self.vertices - self.center)
         # This also covers the rounding of the vertices, and of their heights, in the kernels.
         self.padding = padding + max(self.gaps(corners).max(), 0.0) + TOLERANCE + 2e-6 * self.radius
         self.radius += self.padding
@@ -87,9 +91,13 @@ class Hull:
 
     def moved(self, matrix: Array) -> Hull:
         """Return it after the rigid motion `matrix` (4, 4)."""
-        other, turn, shift = copy.copy(self), matrix[:3, :3], matrix[:3, 3]
-        other.vertices, other.center = self.vertices @ turn.T + shift, turn @ self.center + shift
-        other.axes, other.pieces = turn @ self.axes, tuple(p.moved(matrix) for p in self.pieces)
+        other = copy.copy(self)
+        turn = matrix[:3, :3]
+        shift = matrix[:3, 3]
+        other.vertices = self.vertices @ turn.T + shift
+        other.center = turn @ self.center + shift
+        other.axes = turn @ self.axes
+        other.pieces = tuple(p.moved(matrix) for p in self.pieces)
         return other
 
     def gaps(self, points: Array) -> Array:
@@ -108,13 +116,17 @@ class Hull:
 def hull_of(name: str, body: int, shape: Obstacle, pose: Array) -> Hull:
     """Return the hull of a `shape` whose frame has the axes and the origin `pose` (4, 3)."""
     if isinstance(shape, Sphere):
-        points, padding = _FLAT * spread_directions(12), shape.radius
+        points = _FLAT * spread_directions(12)
+        padding = shape.radius
     elif isinstance(shape, Box):
-        points, padding = list(product((-0.5, 0.5), repeat=3)) * shape.size @ shape.axes.T, 0.0
+        points = list(product((-0.5, 0.5), repeat=3)) * shape.size @ shape.axes.T
+        padding = 0.0
     elif isinstance(shape, Cylinder):
-        angles, radius = np.arange(16) * math.pi / 8, shape.radius / math.cos(math.pi / 16)
+        angles = np.arange(16) * math.pi / 8
+        radius = shape.radius / math.cos(math.pi / 16)
         rims = product(radius * np.exp(1j * angles), (-shape.height / 2, shape.height / 2))
-        points, padding = np.array([(at.real, at.imag, z) for at, z in rims]) @ shape.axes.T, 0.0
+        points = np.array([(at.real, at.imag, z) for at, z in rims]) @ shape.axes.T
+        padding = 0.0
     else:
         raise InputError(
             f"a robot can hold a Sphere, a Box or a Cylinder, got {type(shape).__name__}"
@@ -125,7 +137,10 @@ def hull_of(name: str, body: int, shape: Obstacle, pose: Array) -> Hull:
 def pack(hulls: Sequence[Hull]) -> tuple[Solids, Solids, Vertices]:
     """Return hulls, their pieces and the vertices of both, as the kernels take them."""
     every = [*hulls, *(piece for hull in hulls for piece in hull.pieces)]
-    solids, blocks, vertices, pieces = np.zeros(len(every), SOLID), [], 0, 0
+    solids = np.zeros(len(every), SOLID)
+    blocks = []
+    vertices = 0
+    pieces = 0
     for solid, hull in zip(solids, every):
         local = (hull.vertices - hull.center) @ hull.axes
         blocks.append(np.resize(local, (BATCH * math.ceil(len(local) / BATCH), 3)))
@@ -134,6 +149,7 @@ def pack(hulls: Sequence[Hull]) -> tuple[Solids, Solids, Vertices]:
         solid["radius"], solid["vertices"] = hull.radius, (vertices, vertices + len(blocks[-1]))
         if hull.pieces:
             solid["pieces"] = pieces, pieces + len(hull.pieces)
-        vertices, pieces = vertices + len(blocks[-1]), pieces + len(hull.pieces)
+        vertices = vertices + len(blocks[-1])
+        pieces = pieces + len(hull.pieces)
     packed = np.ascontiguousarray(np.vstack(blocks).T, np.float32)
     return solids[: len(hulls)], solids[len(hulls) :], packed

@@ -12,7 +12,7 @@ import numpy as np
 
 from nskmp_ros.collision.convex import Solids, Wanted
 from nskmp_ros.collision.distances import CONTACT, ROUGH, Contacts, World, gap_between, measure
-from nskmp_ros.compiled import allocating, inner, kernel
+from nskmp_ros.compiled import allocating, inner, kernel, subroutine
 from nskmp_ros.compiled.arrays import Matrix, OutMatrices, OutVector, Vector
 from nskmp_ros.geometry.kinematics import Frames, moves, place_bodies
 from nskmp_ros.geometry.loops import add, assign, squared_distance
@@ -35,27 +35,29 @@ def travels(hulls: Solids, levers: Matrix, frames: Frames, turns: Matrix) -> Mat
     The joints move in straight lines between the K rows of `frames`, each by `turns` (J, K - 1).
     """
     bounds = np.zeros((len(levers), turns.shape[1]))
-    swings, bends = np.empty((frames.shape[1], turns.shape[1])), np.empty(turns.shape)
+    swings = np.empty((frames.shape[1], turns.shape[1]))
+    bends = np.empty(turns.shape)
     for row in range(turns.shape[1]):
         before = 0.0
         for j in range(len(turns)):
             # A point's velocity differs from its chord by at most half its greatest acceleration.
-            bends[j, row], before = (
-                turns[j, row] * (before + turns[j, row] / 2),
-                before + turns[j, row],
-            )
-            start, end = frames[row, j + 1], frames[row + 1, j + 1]
+            bends[j, row] = turns[j, row] * (before + turns[j, row] / 2)
+            before = before + turns[j, row]
+            start = frames[row, j + 1]
+            end = frames[row + 1, j + 1]
             square = 0.0
             for axis in range(3):
                 square += squared_distance(start[axis], end[axis])
             swings[j + 1, row] = math.sqrt(square / 2)
     for index in range(len(levers)):
-        body, center = hulls[index].body, point(hulls[index].pose[3])
+        body = hulls[index].body
+        center = point(hulls[index].pose[3])
         if body:
             start = placed(pose(frames[0, body]), center)
             for row in range(turns.shape[1]):
                 end = placed(pose(frames[row + 1, body]), center)
-                bounds[index, row], start = norm(minus(end, start)), end
+                bounds[index, row] = norm(minus(end, start))
+                start = end
             add(bounds[index], hulls[index].radius, swings[body])
             for j in range(body):
                 add(bounds[index], levers[index, j], bends[j])
@@ -95,7 +97,7 @@ def _losses(
                 add(losses, world.levers[link if is_own else other, j], turns[j])
 
 
-@inner
+@subroutine
 def _advance(
     world: World,
     joints: Matrix,
@@ -109,42 +111,58 @@ def _advance(
     hits: Contacts,
 ) -> int:
     """Go along the path with one pair, write where it is too near to `hits`, and count those."""
-    a, b, needed = world.solids[link], world.solids[other], world.needed[link, other]
-    last, row, count, guess = len(losses) - 1, 0, 0, ORIGIN
+    a = world.solids[link]
+    b = world.solids[other]
+    needed = world.needed[link, other]
+    last = len(losses) - 1
+    row = 0
+    count = 0
+    guess = ORIGIN
     # The path is clear while its losses are below `proven`. The next stretch is tried `ahead`.
-    proven, ahead, room = losses[0], 0.0, _AMPLE
+    proven = losses[0]
+    ahead = 0.0
+    room = _AMPLE
     for measurements in range(_MOST_MEASUREMENTS + last + 1):
         at = min(proven + ahead, losses[last])
         while row < last and losses[row + 1] <= at and ahead > 0.0:
             row += 1
         while row > 0 and losses[row] > at:
             row -= 1
-        here, time, share = frames[row], times[row], 0.0
+        here = frames[row]
+        time = times[row]
+        share = 0.0
         if losses[row] < proven and row < last:
             share = (at - losses[row]) / (losses[row + 1] - losses[row])
             assign(posture, 1.0 - share, joints[row])
             add(posture, share, joints[row + 1])
             place_bodies(world.chain, posture, between)
-            here, time = between, time + share * (times[row + 1] - time)
+            here = between
+            time = time + share * (times[row + 1] - time)
         else:
             at = losses[row]
-        offset, wanted = scaled(time, point(b.velocity)), Wanted(needed, room, _SLACK)
+        offset = scaled(time, point(b.velocity))
+        wanted = Wanted(needed, room, _SLACK)
         gap, guess, _ = gap_between(a, b, world.pieces, world.vertices, here, offset, guess, wanted)
         if gap >= needed and losses[last] < math.inf and measurements < _MOST_MEASUREMENTS:
             spare = max(gap - needed, RESOLUTION)
             proven = at + spare if at - spare <= proven else proven
-            ahead, room = 0.8 * spare, min(1.1 * room if spare >= room else 0.7 * spare, _AMPLE)
+            ahead = 0.8 * spare
+            room = min(1.1 * room if spare >= room else 0.7 * spare, _AMPLE)
             if proven >= losses[last]:
                 break
         else:
             hit = hits[count]
-            hit.row, hit.link, hit.other = row + (share > (0.5 if row else 0.0)), link, other
+            hit.row = row + (share > (0.5 if row else 0.0))
+            hit.link = link
+            hit.other = other
             measure(world, here, time, ORIGIN, ORIGIN, math.inf, ROUGH, hit)
-            hit.spare, count = min(hit.spare, -1e-9), count + 1
+            hit.spare = min(hit.spare, -1e-9)
+            count = count + 1
             if hit.row == last or count == len(hits):
                 break
             row = hit.row + 1
-            proven, ahead = losses[row], 0.0
+            proven = losses[row]
+            ahead = 0.0
     return count
 
 
@@ -160,9 +178,12 @@ def prove(world: World, joints: Matrix, frames: Frames, times: Vector) -> Contac
         for j in range(size):
             steps[j, row] = abs(joints[row + 1, j] - joints[row, j])
     travelled = _running_sums(travels(world.solids, world.levers, frames, steps))
-    turns, losses = _running_sums(steps), np.empty(rows)
-    posture, between = np.empty(size), np.empty((size + 2, 4, 3))
-    hits, count = np.empty(_MOST_HITS, CONTACT), 0
+    turns = _running_sums(steps)
+    losses = np.empty(rows)
+    posture = np.empty(size)
+    between = np.empty((size + 2, 4, 3))
+    hits = np.empty(_MOST_HITS, CONTACT)
+    count = 0
     for link in range(world.needed.shape[0]):
         for other in range(world.needed.shape[1]):
             if world.needed[link, other] != -math.inf and count < _MOST_HITS:

@@ -27,7 +27,9 @@ class FileError(InputError):
 
     def __init__(self, path: str | os.PathLike[str], cause: str, place: str = "") -> None:
         super().__init__(path, cause, place)
-        self.path, self.cause, self.place = os.fspath(path), cause, place
+        self.path = os.fspath(path)
+        self.cause = cause
+        self.place = place
 
     def __str__(self) -> str:
         return printable(": ".join(filter(None, (self.path, self.place, self.cause))))

@@ -130,7 +130,8 @@ def _rotation(name: str) -> tuple[str, str]:
     """Return a rotation's column without its axis, and as a quaternion's part is spelled."""
     for pattern in _ROTATIONS:
         if match := pattern.fullmatch(name):
-            owner, at = (match["owner"] or "").strip("_"), match.start("axis")
+            owner = (match["owner"] or "").strip("_")
+            at = match.start("axis")
             return f"{name[:at]}*{name[at + 1 :]}", f"{owner}_q{match['axis']}".lstrip("_")
     return "", ""
 

@@ -43,7 +43,8 @@ def read_entries(path: str | os.PathLike[str], loader: type[Loader] = Loader) ->
         # Aliases can make a small file describe a huge tree.
         return list(islice(_flatten(yaml.load(text, loader)), _MAX_ENTRIES))
     except (yaml.YAMLError, ValueError, RecursionError) as error:
-        mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None)
+        mark = getattr(error, "problem_mark", None)
+        cause = getattr(error, "problem", None)
         detail = f": {cause}" if cause else " in UTF-8 that ROS would read"
         raise FileError(
             path, f"it is not YAML{detail}", f"line {mark.line + 1}" if mark else ""

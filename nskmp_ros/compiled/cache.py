@@ -40,9 +40,11 @@ def cached_code(
             for another that does. Its argument says whether they can be kept.
     """
     config: Any = importlib.import_module("numba.core.config")
-    name, digest = f"{module}.{_digest(str(_HERE), sys.prefix)[:8]}.zip", _fingerprint(sources)
+    name = f"{module}.{_digest(str(_HERE), sys.prefix)[:8]}.zip"
+    digest = _fingerprint(sources)
     with tempfile.TemporaryDirectory(prefix="nskmp-") as scratch:
-        theirs, config.CACHE_DIR = config.CACHE_DIR, scratch
+        theirs = config.CACHE_DIR
+        config.CACHE_DIR = scratch
         try:
             if _restore(name, digest, scratch):
                 yield

@@ -39,8 +39,6 @@ _ALWAYS = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-#: A function with at most this many lines of code is written out wherever it is called.
-_SHORT = 16
 
 #: The packages whose kernels only a whole arm needs, and those whose functions all others call.
 _ARM = {"arm", "robot", "decomposition"}
@@ -56,7 +54,9 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], is_for_python: bool, **options: bool) -> None:
         update_wrapper(self, function)
-        self.function, self._is_for_python, self._options = function, is_for_python, options
+        self.function = function
+        self._is_for_python = is_for_python
+        self._options = options
         self._run: Callable[..., Any] = self._load_and_run
         if is_for_python:
             _unloaded.setdefault(function.__module__, []).append(self)
@@ -133,12 +133,16 @@ def threaded_kernel(function: _Function) -> _Function:
 
 
 def inner(function: _Function) -> _Function:
-    """Compile a function that only kernels call, and that makes no arrays.
+    """Compile a short function that makes no arrays. It is written out in every kernel's code.
 
-    It then needs no reference counts, which would cost more than its arithmetic.
+    Without arrays of its own it needs no reference counts, which cost more than its arithmetic.
     """
-    is_short = len({line for _, _, line in function.__code__.co_lines()}) <= _SHORT
-    return cast(_Function, Kernel(function, False, _nrt=False, forceinline=is_short))
+    return cast(_Function, Kernel(function, False, _nrt=False, forceinline=True))
+
+
+def subroutine(function: _Function) -> _Function:
+    """Compile the same for a long function, which would take long to compile in every caller."""
+    return cast(_Function, Kernel(function, False, _nrt=False, forceinline=False))
 
 
 def allocating(function: _Function) -> _Function:

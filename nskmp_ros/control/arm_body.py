@@ -39,7 +39,8 @@ class Arm:
     is_arm = True
 
     def __init__(self, robot: Robot) -> None:
-        self.joint_names, self.skin = robot.joint_names, robot.skin
+        self.joint_names = robot.joint_names
+        self.skin = robot.skin
         self.tool_axes = robot.tool_axes
         self.use(robot)
 
@@ -48,9 +49,12 @@ class Arm:
 
     def use(self, robot: Robot) -> None:
         """Change to the same arm with another load, base or ranges."""
-        self.base_position, self.headroom = robot.base_position, robot.headroom
-        self.robot, self.world = robot, robot.world
-        self.link_names, self.gripper_links = robot.link_names, robot.gripper_links
+        self.base_position = robot.base_position
+        self.headroom = robot.headroom
+        self.robot = robot
+        self.world = robot.world
+        self.link_names = robot.link_names
+        self.gripper_links = robot.gripper_links
 
     def __reduce__(self) -> tuple[type[Arm], tuple[Robot]]:
         return Arm, (self.robot,)
@@ -75,7 +79,8 @@ class Arm:
         return self.robot.reach(guesses, positions, orientations)
 
     def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
-        clearance, joints = clearance_of(self, request.obstacles, slack), request.joints
+        clearance = clearance_of(self, request.obstacles, slack)
+        joints = request.joints
         clearance = clearance.allowing(clearance.near(joints[:1], 0.0))
         inconclusive = [Status.TIMEOUT]  # After these, a longer search may still succeed.
         if request.is_in_joints:
@@ -95,7 +100,8 @@ class Arm:
     def _bend_tool(
         self, request: Request, clearance: Clearance, cancelled: Callable[[], bool] | None
     ) -> ArmPlan:
-        joints, rotations = request.joints, rotations_of(request.orientations)
+        joints = request.joints
+        rotations = rotations_of(request.orientations)
         is_tight = bool(len(self.world.pieces) and len(clearance.filled_in().near(joints[:1], 0.0)))
         # A wrist that turns far makes the arm late, so in motion it would rather bend the path.
         bend = METRES_PER_RADIAN / 2 if request.is_urgent else BEND
@@ -107,5 +113,6 @@ class Arm:
         if not (plan.ok and request.prefers_shortest):
             return plan
         taut = pulled_taut(plan.joints, rotations, clearance)
-        path, times = self.robot.tips(taut).positions, timing(self.world.chain, taut, plan.times)
+        path = self.robot.tips(taut).positions
+        times = timing(self.world.chain, taut, plan.times)
         return replace(plan, path=path, explain=None, joints=taut, times=times)

@@ -82,18 +82,23 @@ class Tip:
     """A tip alone. It is a point on three sliding joints, which are its x, y and z."""
 
     link_names: tuple[str, ...] = ("the robot",)
-    is_arm, gripper_links = False, link_names
+    is_arm = False
+    gripper_links = link_names
     joint_names: tuple[str, ...] = ("x", "y", "z")
-    base_position, tool_axes = np.zeros(3), np.eye(3)[[2, 0]]
-    skin, headroom = RESOLUTION, np.array([np.inf])
+    base_position = np.zeros(3)
+    tool_axes = np.eye(3)[[2, 0]]
+    skin = RESOLUTION
+    headroom = np.array([np.inf])
 
     def __init__(self) -> None:
-        chain, point = np.zeros(4, JOINT), np.zeros(1, SOLID)
+        chain = np.zeros(4, JOINT)
+        point = np.zeros(1, SOLID)
         chain["terms"][:, 0, :3] = point["pose"][0, :3] = np.eye(3)
         chain["terms"][:3, 3, 3] = chain["slide"][:3] = np.eye(3)
         chain["lower"], chain["upper"], point["body"] = -np.inf, np.inf, 3
         chain["parent"], chain["end"] = range(4), 4
-        no_vertices, no_pairs = np.empty((3, 0), np.float32), np.full((1, 1), -np.inf)
+        no_vertices = np.empty((3, 0), np.float32)
+        no_pairs = np.full((1, 1), -np.inf)
         self.world = World(chain, point, point[:0], no_vertices, np.ones((1, 3)), no_pairs)
 
     @property

@@ -28,13 +28,16 @@ class LeaderPath:
     """
 
     def __init__(self, skill: Skill) -> None:
-        self.units, self.reach, inputs = None, skill.reach, skill.inputs
+        self.units = None
+        self.reach = skill.reach
+        inputs = skill.inputs
         if is_led_by_signal(skill):
             span = np.linalg.norm(np.ptp(inputs / skill.input_scales, axis=0))
             self.units = skill.input_scales * span / SIGNAL_SPAN
             self.reach = float(skill.reach * skill.input_scales[0] / self.units[0])
             inputs = inputs / self.units
-        self._points, self._rows = dense(inputs), np.arange(float(len(inputs)))
+        self._points = dense(inputs)
+        self._rows = np.arange(float(len(inputs)))
         self._arcs = np.cumsum([0.0, *lengths(np.diff(inputs, axis=0)) + 1e-12])
 
     def locate(self, position: Array, near: float) -> tuple[float, float]:
@@ -43,7 +46,8 @@ class LeaderPath:
 
     def forecast(self, row: float, velocity: Array, times: Array) -> Array:
         """Return the rows at `times` (K,) of a leader that coasts along the path from `row`."""
-        arc, stretch = np.interp(row, self._rows, self._arcs), SHORT_PHASE * self._arcs[-1]
+        arc = np.interp(row, self._rows, self._arcs)
+        stretch = SHORT_PHASE * self._arcs[-1]
         # Near its ends the path's own steps are too short to have a direction.
         around = np.interp([arc - stretch, arc + stretch], self._arcs, self._rows)
         before, after = points_at(self._points, around)

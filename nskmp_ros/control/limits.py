@@ -54,7 +54,8 @@ class Limits(NamedTuple):
 
     def usable(self) -> Limits:
         """Return them without the acceleration that their jerk cannot build up in time."""
-        joints, (speed, acceleration, jerk) = self.joints.copy(), self.tip
+        joints = self.joints.copy()
+        (speed, acceleration, jerk) = self.tip
         joints[1] = np.minimum(joints[1], joints[2] / self.bandwidth)
         tip = speed, min(acceleration, jerk / self.bandwidth), jerk
         return self._replace(joints=joints, tip=tip)

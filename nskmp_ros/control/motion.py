@@ -87,7 +87,10 @@ class Motion(NamedTuple):
 def integrate(state: Matrix, seconds: float, later: OutMatrix) -> None:
     """Write a `state` (4, J) as it is some `seconds` later."""
     for j in range(state.shape[1]):
-        position, velocity, acceleration, jerk = state[0, j], state[1, j], state[2, j], state[3, j]
+        position = state[0, j]
+        velocity = state[1, j]
+        acceleration = state[2, j]
+        jerk = state[3, j]
         later[0, j] = position + seconds * (
             velocity + seconds * (acceleration / 2 + seconds * jerk / 6)
         )
@@ -101,7 +104,8 @@ def _remainder(states: Matrices, times: Vector, seconds: float) -> tuple[Matrice
     # Clocks count in nanoseconds or worse, so a segment that ends within a microsecond has ended.
     while first < len(times) - 1 and times[first + 1] <= seconds + 1e-6:
         first += 1
-    left, later = np.empty((len(times) - first, 4, states.shape[2])), np.zeros(len(times) - first)
+    left = np.empty((len(times) - first, 4, states.shape[2]))
+    later = np.zeros(len(times) - first)
     integrate(states[first], seconds - times[first], left[0])
     for k in range(1, len(later)):
         integrate(states[first + k], 0.0, left[k])

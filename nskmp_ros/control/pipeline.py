@@ -45,7 +45,9 @@ class Pipeline:
     def __init__(
         self, body: Body, inputs: Inputs, skill: Skill, settings: Settings, submit: Submit | None
     ) -> None:
-        self.body, self.inputs, self._submit = body, inputs, submit
+        self.body = body
+        self.inputs = inputs
+        self._submit = submit
         self.supervisor = Supervisor(body)
         self.trajectory: TrajectoryGenerator | None = None
         self.halt_time: float | None = None
@@ -85,7 +87,8 @@ class Pipeline:
 
     def step(self, time: float, settings: Settings) -> Command:
         """Return the target for `time`."""
-        inputs, supervisor = self.inputs, self.supervisor
+        inputs = self.inputs
+        supervisor = self.supervisor
         elapsed = inputs.advance(time, settings, is_commanding=self._has_target)
         self._cadence.see(elapsed, settings.rate)
         self.halt_time = None
@@ -103,14 +106,17 @@ class Pipeline:
         return command
 
     def _move(self, time: float, elapsed: float, settings: Settings) -> Command:
-        inputs, self._reference = self.inputs, None
+        inputs = self.inputs
+        self._reference = None
         if (trajectory := self.trajectory) is None or not self._has_target:
             self._extras.interrupt()
             return self._no_target(time, inputs.fault(settings) or self.planner.route_fault)
         was_at_rest = trajectory.motion.at_rest
-        obstacles, revision = self.obstacles(settings), inputs.obstacles.revision
+        obstacles = self.obstacles(settings)
+        revision = inputs.obstacles.revision
         tick = trajectory.begin(time, elapsed, self._cadence.period, settings, obstacles, revision)
-        hold, motion = self._run_steps(tick, trajectory), trajectory.motion
+        hold = self._run_steps(tick, trajectory)
+        motion = trajectory.motion
         if self._reference and self.references.meeting and self.references.execution is None:
             is_there = self.planner.is_at_reference(motion, COARSE_TOLERANCE)
             self.references.meeting.line_up(is_there or (hold is not None and motion.at_rest))
@@ -118,7 +124,9 @@ class Pipeline:
 
     def _run_steps(self, tick: Tick, trajectory: TrajectoryGenerator) -> Hold | None:
         """Move the command by one tick. Any step may make it brake instead, and says why."""
-        inputs, planner, motion = self.inputs, self.planner, trajectory.motion
+        inputs = self.inputs
+        planner = self.planner
+        motion = trajectory.motion
         # 1. Inputs
         fault = inputs.fault(tick.settings) or self.supervisor.hold or planner.route_fault
         # 2. Reference
@@ -164,8 +172,10 @@ class Pipeline:
 
     def obstacles(self, settings: Settings) -> ObstacleSet:
         """Return all that the robot must now keep clear of, people too."""
-        inputs, meeting = self.inputs, self.references.meeting
-        hand, people = inputs.hand(settings), inputs.person.balls(settings).shapes
+        inputs = self.inputs
+        meeting = self.references.meeting
+        hand = inputs.hand(settings)
+        people = inputs.person.balls(settings).shapes
         others = meeting.keep_out(self.body, hand, settings) if meeting and hand is not None else []
         return inputs.known_obstacles(settings).including([*people, *others])
 
@@ -197,7 +207,9 @@ class Pipeline:
 
     def _supervise(self, elapsed: float, settings: Settings) -> None:
         """Start the command at the measured state, and watch that the robot follows it."""
-        inputs, robot, supervisor = self.inputs, self.inputs.robot, self.supervisor
+        inputs = self.inputs
+        robot = self.inputs.robot
+        supervisor = self.supervisor
         if robot.joints is None:
             return
         is_heard = not robot.is_silent(inputs.time, settings)
@@ -241,7 +253,8 @@ class Pipeline:
 
     def _restart(self, restart: Restart, settings: Settings) -> None:
         """Start the command again from rest, and lay the route unless a skill is under way."""
-        robot, planner = self.inputs.robot, self.planner
+        robot = self.inputs.robot
+        planner = self.planner
         self.trajectory = TrajectoryGenerator(self.body, restart.joints, robot.orientation)
         self.halt_time = restart.halt_time
         self._has_target = True
@@ -250,7 +263,8 @@ class Pipeline:
         planner.drop_searches()
         if not self.supervisor.may_drive:
             return
-        path, is_playing = planner.path, self.references.playback is not None
+        path = planner.path
+        is_playing = self.references.playback is not None
         if path.is_timed:
             is_under_way = is_playing and planner.route.row > 0
         else:
@@ -267,7 +281,8 @@ class Pipeline:
         return position is not None and length(position - self.planner.home) > NEAR_DISTANCE
 
     def _no_target(self, time: float, hold: Hold | None) -> Command:
-        robot, (reason, detail) = self.inputs.robot, hold or Hold(Reason.NONE)
+        robot = self.inputs.robot
+        (reason, detail) = hold or Hold(Reason.NONE)
         return Command(
             time=time,
             position=None,

@@ -101,7 +101,8 @@ class Route(NamedTuple):
         """
         if not len(obstacles):
             return False
-        (rows, times), clearance = self.ahead(), clearance_of(self.body, obstacles, slack)
+        (rows, times) = self.ahead()
+        clearance = clearance_of(self.body, obstacles, slack)
         clearance.world.needed[:, : len(clearance.world.needed)] = -np.inf
         joints = self.joints_at(rows)
         if is_strict:
@@ -131,7 +132,8 @@ class Route(NamedTuple):
 
 def new_route(body: Body, path: SkillPath, positions: Array, joints: Array) -> Route:
     """Return a route through `positions` (N, 3) and their `joints` (N, J), with no detour."""
-    at_start, detour = Reference(np.zeros(1), path.pace), 0 * positions
+    at_start = Reference(np.zeros(1), path.pace)
+    detour = 0 * positions
     return Route(body, path, positions.copy(), joints, detour, joints, next(_NUMBERS), at_start)
 
 
@@ -148,7 +150,8 @@ def outward_route(
         return new_route(body, path, positions, body.joint_path(path, positions, start))
 
     if motion is not None:
-        start, height = Start(motion.joints, obstacles.still), motion.position[2]
+        start = Start(motion.joints, obstacles.still)
+        height = motion.position[2]
         if path.skill.meets:
             with suppress(InputError):
                 return along(path.starting_at(motion.position, motion.orientation), start, height)
@@ -163,7 +166,8 @@ def return_route(outward: Route, row: float, motion: Motion) -> Route:
     """Return the route to the start of an `outward` one, for a robot in `motion` near its `row`."""
     height = np.array([0.0, 0.0, outward.nominal[0, 2] * outward.path.is_planar])
     path = outward.path.returning_from(row, motion.position - height, motion.orientation)
-    positions, home = path.nominal + height, outward.nominal_joints[0]
+    positions = path.nominal + height
+    home = outward.nominal_joints[0]
     guesses = motion.joints + shares(positions)[:, None] * (home - motion.joints)
     joints = outward.body.reach(guesses, positions, path.orientations(path.rows))
     return new_route(outward.body, path, positions, joints)

@@ -38,13 +38,17 @@ class SkillPath:
     """
 
     def __init__(self, skill: Skill, taught: TaughtJoints | None = None) -> None:
-        self.skill, self.is_timed, self.is_return = skill, skill.is_timed, False
+        self.skill = skill
+        self.is_timed = skill.is_timed
+        self.is_return = False
         self._part = part = taught.part if taught else tool_part(skill)
         if not taught:
             check_tool(part)
         check_leader(skill)
-        self.leader, self.extras = LeaderPath(skill), extras(skill, part)
-        self.is_in_joints, self.joints = taught is not None, taught.joints if taught else None
+        self.leader = LeaderPath(skill)
+        self.extras = extras(skill, part)
+        self.is_in_joints = taught is not None
+        self.joints = taught.joints if taught else None
         self.nominal = taught.path if taught else part.positions()
         self.covariances = taught.covariances if taught else part.position_covariances
         self.is_planar = self.nominal.shape[1] == 2
@@ -57,7 +61,8 @@ class SkillPath:
         if not skill.is_timed:
             self.space.reversed.prepare()
         self.last = len(self.nominal) - 1
-        self.rows, self.pace = np.arange(self.last + 1.0), self.last / skill.duration
+        self.rows = np.arange(self.last + 1.0)
+        self.pace = self.last / skill.duration
         self.weights = shares(self.nominal if skill.is_timed else skill.inputs)
         self._orient(None if taught else skill.orientations())
 
@@ -89,7 +94,9 @@ class SkillPath:
         rows = np.interp((1 - covered) * furthest, away + 1e-12 * self.rows, self.rows)
         positions = starting_at(points_at(self.nominal, rows), position, covered)
         back = self._through(positions, _turned_to(self.orientations(rows), orientation, covered))
-        back.is_timed, back.is_return, back.space = True, True, self.space.reversed
+        back.is_timed = True
+        back.is_return = True
+        back.space = self.space.reversed
         return back
 
     def departure(self, leader: Array, row: float) -> tuple[Array, Array | None]:
@@ -100,7 +107,8 @@ class SkillPath:
             return answer - point_at(self._part.positions(), row), None
         wanted = np.zeros(3)
         wanted[: 3 - self.is_planar] = answer
-        shift, nominal = wanted - point_at(self.nominal, row), self.orientations(np.array([row]))
+        shift = wanted - point_at(self.nominal, row)
+        nominal = self.orientations(np.array([row]))
         if nominal is None or (turns := self.skill.orientations(given)) is None:
             return shift, None
         return shift, np.array(product(turns[0], conjugate(nominal[0])))
@@ -124,7 +132,8 @@ class SkillPath:
         return other
 
     def _orient(self, orientations: Array | None) -> None:
-        self._orientations, self.turns = None, np.zeros(self.last)
+        self._orientations = None
+        self.turns = np.zeros(self.last)
         if orientations is not None:
             self._orientations = steady = dense(without_flips(orientations))
             self.turns = angles_between(steady[:-1], steady[1:])

@@ -23,7 +23,9 @@ class ProgressChecker:
 
     def __init__(self) -> None:
         self._spot: Array | float = math.inf
-        self._staying, self._away, self._is_settled = Stopwatch(), Stopwatch(), False
+        self._staying = Stopwatch()
+        self._away = Stopwatch()
+        self._is_settled = False
 
     def has_stalled(self, tick: Tick, motion: Motion, error: float) -> bool:
         """Take a robot's `motion`, and return whether it has long stayed `error` metres short."""
@@ -43,7 +45,8 @@ class EscapeChecker:
     """Notices when a robot that backs out of a margin gains no more room."""
 
     def __init__(self) -> None:
-        self._least_depth, self._seconds = math.inf, 0.0
+        self._least_depth = math.inf
+        self._seconds = 0.0
         self._count = 0  # The obstacles within whose margins it gave up.
 
     def is_under_way(self, tick: Tick, intrusions: Contacts) -> bool:
@@ -51,11 +54,14 @@ class EscapeChecker:
 
         One that gave up tries again once it is within the margins of fewer obstacles.
         """
-        depth, count = -intrusions["spare"].sum(), len(set(intrusions["other"]))
+        depth = -intrusions["spare"].sum()
+        count = len(set(intrusions["other"]))
         has_gained = depth < self._least_depth - least_move(tick.limits, FINE_TOLERANCE)
         self._seconds += tick.seconds
         if not count or has_gained or count < self._count:
-            self._least_depth, self._seconds, self._count = depth or math.inf, 0.0, 0
+            self._least_depth = depth or math.inf
+            self._seconds = 0.0
+            self._count = 0
         if self._seconds < tick.times[-1]:
             return count > 0
         self._count = self._count or count
@@ -69,14 +75,16 @@ class ObstructionChecker:
     """
 
     def __init__(self) -> None:
-        self._obstructed, self._threatened = Stopwatch(), math.inf
+        self._obstructed = Stopwatch()
+        self._threatened = math.inf
 
     def check(self, tick: Tick, route: Route, motion: Motion, error: float) -> Array | Hold | None:
         """Return None while a robot that is `error` metres from its place may go on.
 
         After that return a hold, or setpoints that stay and so let it dodge what comes at it.
         """
-        body, joints = route.body, motion.joints
+        body = route.body
+        joints = motion.joints
         if error < COARSE_TOLERANCE or not tick.obstacles.moving:
             self._obstructed.read(tick.time, False)
             return None
@@ -101,7 +109,8 @@ def least_move(limits: Limits, most: float) -> float:
 
 def explain_stall(body: Body, clearance: Clearance, joints: Array) -> Hold:
     """Return the hold for a `body` that cannot get on from `joints`."""
-    hits, chain = clearance.near(joints[None], COARSE_TOLERANCE), body.world.chain[:-1]
+    hits = clearance.near(joints[None], COARSE_TOLERANCE)
+    chain = body.world.chain[:-1]
     room = np.minimum(joints - chain["lower"], chain["upper"] - joints)
     cause = "its place on the path is out of reach"
     if len(hits):

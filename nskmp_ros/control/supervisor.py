@@ -118,7 +118,8 @@ class Supervisor:
 
     def judge(self, motion: Motion, delay: float, settings: Settings, known: ObstacleSet) -> None:
         """Compare the newest reading with the commanded `motion`, which is played `delay` late."""
-        tracking, readings = self.tracking, self._readings
+        tracking = self.tracking
+        readings = self._readings
         assert tracking and readings
         tracking.update(readings, delay, settings, known)
         if (joint := tracking.stopped) is not None:

@@ -62,7 +62,8 @@ class Throttle:
     """Lets something happen no more than once in some `seconds`. It last did at `began`."""
 
     def __init__(self, seconds: float) -> None:
-        self._seconds, self.began = seconds, -math.inf
+        self._seconds = seconds
+        self.began = -math.inf
 
     def allows(self, time: float) -> bool:
         """Return whether it may happen at `time`, and if so take it that it does."""

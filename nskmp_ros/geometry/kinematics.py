@@ -79,7 +79,8 @@ def place_bodies(chain: Chain, joints: Vector, frames: OutMatrices) -> None:
     frame = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
     for body in range(len(chain) + 1):
         if body > 0:
-            terms, q = chain[body - 1].terms, joints[body - 1] if body < len(chain) else 0.0
+            terms = chain[body - 1].terms
+            q = joints[body - 1] if body < len(chain) else 0.0
             if chain[body - 1].parent != body - 1:
                 frame = pose(frames[chain[body - 1].parent])
             sine, cosine = (math.sin(q), math.cos(q)) if q else (0.0, 1.0)

@@ -81,10 +81,12 @@ def picked(matrix: Matrix, rows: Indices) -> OutMatrix:
 @kernel
 def farthest(a: Matrix, b: Matrix) -> float:
     """Return the largest distance between a row of `a` and the same row of `b`, or else NaN."""
-    most, total = 0.0, 0.0
+    most = 0.0
+    total = 0.0
     for row in range(len(a)):
         square = squared_distance(a[row], b[row])
-        most, total = max(most, square), total + square
+        most = max(most, square)
+        total = total + square
     return math.sqrt(most) if total >= 0.0 else math.nan
 
 

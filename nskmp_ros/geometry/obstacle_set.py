@@ -42,7 +42,8 @@ class ObstacleSet:
             numbers = np.frombuffer(b"".join([shape.packed_bytes for shape in self.shapes]))
         except (TypeError, AttributeError):
             raise InputError("obstacles must be a list of shapes, such as Sphere or Box") from None
-        rows, count = AXES + dimensions, len(self.shapes)
+        rows = AXES + dimensions
+        count = len(self.shapes)
         is_fitting = len(numbers) == count * rows * dimensions
         if is_fitting:
             self._seen = self.table = numbers.reshape(count, rows, dimensions)
@@ -50,7 +51,9 @@ class ObstacleSet:
         if not is_fitting or (count > 1 and top_speed(self.table, dimensions) < 0):
             wrong = min({len(shape.center) for shape in self.shapes} - {dimensions}, default=0)
             raise InputError(f"an obstacle has {wrong} coordinates, but the path has {dimensions}")
-        self.dimensions, self.margin, self.age = dimensions, margin, 0.0
+        self.dimensions = dimensions
+        self.margin = margin
+        self.age = 0.0
         if margin:
             self._apply()
 
@@ -85,9 +88,11 @@ class ObstacleSet:
         shape = self.shapes[index]
         if shape.label:
             return shape.label
-        words, vector = f"{type(shape).__name__.lower()} at", shape.center
+        words = f"{type(shape).__name__.lower()} at"
+        vector = shape.center
         if isinstance(shape, HalfSpace):
-            words, vector = "half-space with normal", shape.normal
+            words = "half-space with normal"
+            vector = shape.normal
         return f"the {words} ({', '.join(f'{number:.3g}' for number in vector[:3])})"
 
     def with_margin(self, margin: float) -> ObstacleSet:
@@ -121,7 +126,8 @@ class ObstacleSet:
         if path.shape != (len(times), self.dimensions) or not len(path):
             raise InputError(f"a path of shape {path.shape} does not fit its obstacles or times")
         if len(path) == 1:
-            path, times = path[[0, 0]], times[[0, 0]]
+            path = path[[0, 0]]
+            times = times[[0, 0]]
         found: dict[int, list[int]] = {}
         stretches = blocked_stretches(self.table, dense(path), dense(times), 0)
         for first, last, index in stretches.tolist():

@@ -112,13 +112,15 @@ class Obstacle(ABC):
         directions = normalized(np.random.default_rng(0).normal(size=(1000 * size, size)))
         widths = self.support(directions) + self.support(-directions)
         axes = np.linalg.eigh((directions.T * widths**2) @ directions)[1]
-        low, high = -self.support(-axes.T), self.support(axes.T)
+        low = -self.support(-axes.T)
+        high = self.support(axes.T)
         half = (high - low) / 2
         return self._layout(packed.BOX, math.hypot(*half), axes @ (low + half), half, axes.T)
 
     def _layout(self, kind: int, radius: float, center: Array, *shape: Array) -> bytes:
         """Pack the obstacle, whose half sides and axes are `shape`. What is left out is zero."""
-        size, velocity = len(center), self.velocity
+        size = len(center)
+        velocity = self.velocity
         speed = 0.0 if velocity is None else math.hypot(*velocity)
         numbers = _header(size).pack(size, kind, radius, speed) + center.tobytes()
         if shape or speed:
@@ -221,7 +223,8 @@ class Oriented(_Primitive):
     axes: Array
 
     def _orient(self, center: Array, **fields: object) -> None:
-        orientation, axes = self.orientation, np.eye(len(center))
+        orientation = self.orientation
+        axes = np.eye(len(center))
         if orientation is not None:
             orientation = unit_vector("orientation", orientation, 4)
             axes = _axes(orientation, len(center))

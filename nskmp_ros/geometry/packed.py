@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled import inner, kernel, subroutine
 from nskmp_ros.compiled.arrays import Matrix, OutMatrix, OutVector, Vector
 from nskmp_ros.geometry.loops import add, assign, clear, dot, normalize
 
@@ -24,12 +24,14 @@ SPHERE, BOX, CYLINDER, HALF_SPACE = range(4)
 @inner
 def to_local(shape: Matrix, point: Vector, time: float, local: OutVector) -> None:
     """Write `point` as the shape sees it after moving for `time`."""
-    center, velocity = shape[CENTER], shape[VELOCITY]
+    center = shape[CENTER]
+    velocity = shape[VELOCITY]
     for i in range(len(point)):
         if shape[KIND, 0] == SPHERE:
             local[i] = point[i] - center[i] - time * velocity[i]
         else:
-            axis, along = shape[AXES + i], 0.0
+            axis = shape[AXES + i]
+            along = 0.0
             for j in range(len(point)):
                 along += axis[j] * (point[j] - center[j] - time * velocity[j])
             local[i] = along
@@ -46,7 +48,7 @@ def from_local(shape: Matrix, local: Vector, direction: OutVector) -> None:
             add(direction, local[i], shape[AXES + i])
 
 
-@inner
+@subroutine
 def signed_distance(shape: Matrix, local: Vector, normal: OutVector) -> float:
     """Return a point's distance from the surface, and write the local way in which it grows."""
     if shape[KIND, 0] == SPHERE:
@@ -57,15 +59,18 @@ def signed_distance(shape: Matrix, local: Vector, normal: OutVector) -> float:
         normal[0] = 1.0
         return local[0]
     # A cylinder is a box whose first coordinate is the distance from its axis.
-    is_round, half = shape[KIND, 0] == CYLINDER, shape[HALF_SIDES]
+    is_round = shape[KIND, 0] == CYLINDER
+    half = shape[HALF_SIDES]
     radial = math.hypot(local[0], local[1]) if is_round else 0.0
-    face, depth = 0, -math.inf
+    face = 0
+    depth = -math.inf
     for i in range(len(local)):
         excess = (radial if is_round and i < 2 else abs(local[i])) - half[i]
         if not (is_round and i == 1):
             normal[i] = math.copysign(0.0 if excess <= 0.0 else excess, local[i])
             if excess > depth:
-                face, depth = i, excess
+                face = i
+                depth = excess
     if dot(normal, normal) == 0.0:
         normal[face] = math.copysign(1.0, local[face])
     else:
@@ -79,7 +84,8 @@ def signed_distance(shape: Matrix, local: Vector, normal: OutVector) -> float:
 @inner
 def support(shape: Matrix, normal: Vector) -> float:
     """Return the largest `normal` · x over the shape, for a unit `normal` in the outer frame."""
-    height, half = dot(normal, shape[CENTER]), shape[HALF_SIDES]
+    height = dot(normal, shape[CENTER])
+    half = shape[HALF_SIDES]
     if shape[KIND, 0] == SPHERE:
         return height + shape[RADIUS, 0]
     first = dot(normal, shape[AXES])
@@ -95,23 +101,26 @@ def support(shape: Matrix, normal: Vector) -> float:
 @inner
 def _nearest_share(start: Vector, end: Vector, low: float, high: float) -> float:
     """Return where a segment is nearest to the origin, as a share of it from `low` to `high`."""
-    along, square = 0.0, 1e-300
+    along = 0.0
+    square = 1e-300
     for i in range(len(start)):
         back = start[i] - end[i]
-        along, square = along + start[i] * back, square + back * back
+        along = along + start[i] * back
+        square = square + back * back
     return min(max(along / square, low), high)
 
 
 @inner
 def _enters_ball(start: Vector, end: Vector, low: float, high: float, radius: float) -> bool:
-    share, square = _nearest_share(start, end, low, high), 0.0
+    share = _nearest_share(start, end, low, high)
+    square = 0.0
     for i in range(len(start)):
         nearest = start[i] + share * (end[i] - start[i])
         square += nearest * nearest
     return not square >= radius * radius
 
 
-@inner
+@subroutine
 def enters(shape: Matrix, start: Vector, end: Vector) -> bool:
     """Return, exactly, whether the segment between two local points enters the shape."""
     if shape[KIND, 0] == SPHERE:
@@ -121,12 +130,16 @@ def enters(shape: Matrix, start: Vector, end: Vector) -> bool:
     if not abs(dot(start, end)) < math.inf:
         return True
     # The share of the segment that lies between every pair of flat faces.
-    low, high, half = 0.0, 1.0, shape[HALF_SIDES]
+    low = 0.0
+    high = 1.0
+    half = shape[HALF_SIDES]
     for i in range(2 if shape[KIND, 0] == CYLINDER else 0, len(start)):
         step = end[i] - start[i]
         if abs(step) > 1e-100:
-            middle, spread = -start[i] / step, half[i] / abs(step)
-            low, high = max(low, middle - spread), min(high, middle + spread)
+            middle = -start[i] / step
+            spread = half[i] / abs(step)
+            low = max(low, middle - spread)
+            high = min(high, middle + spread)
         elif abs(start[i]) >= half[i]:
             return False
     if low >= high:
@@ -140,7 +153,8 @@ def segment_distance(shape: Matrix, start: Vector, end: Vector, found: OutMatrix
 
     The rows of `found` (2, D) get the segment's nearest point and the normal there, both local.
     """
-    best, least = _nearest_share(start, end, 0.0, 1.0), math.inf
+    best = _nearest_share(start, end, 0.0, 1.0)
+    least = math.inf
     samples = 0 if shape[KIND, 0] == SPHERE else 5
     for sample in range(samples + 1):
         share = sample / 4 if sample < samples else best
@@ -148,7 +162,8 @@ def segment_distance(shape: Matrix, start: Vector, end: Vector, found: OutMatrix
         add(found[0], share, end)
         distance = signed_distance(shape, found[0], found[1])
         if distance < least:
-            best, least = share, distance
+            best = share
+            least = distance
     return distance
 
 
@@ -156,7 +171,9 @@ def segment_distance(shape: Matrix, start: Vector, end: Vector, found: OutMatrix
 def measure(shape: Matrix, starts: Matrix, ends: Matrix) -> tuple[Vector, Matrix, Matrix]:
     """Return each segment's signed distance (Q,), and its nearest point and normal, each (Q, D)."""
     count, size = starts.shape
-    distances, points, normals = np.empty(count), np.empty((count, size)), np.empty((count, size))
+    distances = np.empty(count)
+    points = np.empty((count, size))
+    normals = np.empty((count, size))
     local = np.empty((4, size))
     for row in range(count):
         to_local(shape, starts[row], 0.0, local[2])

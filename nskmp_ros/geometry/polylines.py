@@ -36,14 +36,19 @@ def locate(path: Matrix, point: Vector, near: float, bias: float) -> tuple[float
     Where the path passes twice, the pass `near` a row wins: a row that is the whole path away from
     that one counts as `bias` further from the point.
     """
-    best, distance, least = 0.0, math.inf, math.inf
+    best = 0.0
+    distance = math.inf
+    least = math.inf
     for row in range(len(path) - 1):
-        along, square = 0.0, squared_distance(path[row], path[row + 1]) + 1e-300
+        along = 0.0
+        square = squared_distance(path[row], path[row + 1]) + 1e-300
         for i in range(len(point)):
             along += (point[i] - path[row, i]) * (path[row + 1, i] - path[row, i])
         share = min(max(along / square, 0.0), 1.0)
         miss = max(squared_distance(point, path[row]) + share * (share * square - 2 * along), 0.0)
         cost = miss + ((row + share - near) * bias / (len(path) - 1)) ** 2
         if cost < least:
-            best, distance, least = row + share, math.sqrt(miss), cost
+            best = row + share
+            distance = math.sqrt(miss)
+            least = cost
     return best, distance

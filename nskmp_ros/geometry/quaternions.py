@@ -39,7 +39,9 @@ def rotate(quaternion: Parts | Array, vector: Parts | Array) -> Parts:
     """Return `vector` turned by a unit quaternion."""
     x, y, z, w = quaternion
     a, b, c = vector
-    i, j, k = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    i = 2 * (y * c - z * b)
+    j = 2 * (z * a - x * c)
+    k = 2 * (x * b - y * a)
     return a + w * i + y * k - z * j, b + w * j + z * i - x * k, c + w * k + x * j - y * i
 
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled import inner, kernel, subroutine
 from nskmp_ros.compiled.arrays import (
     Flags,
     IndexMatrix,
@@ -67,7 +67,7 @@ def grow_and_move(table: OutMatrices, margin: float, seconds: float) -> None:
             shape[RADIUS, 0] = math.sqrt(dot(corner, corner))
 
 
-@inner
+@subroutine
 def find_nearby(
     table: Matrices, path: Matrix, times: Vector, within: float, box: OutMatrix, found: OutIndices
 ) -> int:
@@ -77,16 +77,21 @@ def find_nearby(
     """
     total = dot(times[: len(path)], times)
     for axis in range(path.shape[1]):
-        low, high = math.inf, -math.inf
+        low = math.inf
+        high = -math.inf
         for row in range(len(path)):
             value = path[row, axis]
-            low, high, total = min(low, value), max(high, value), total + value
+            low = min(low, value)
+            high = max(high, value)
+            total = total + value
         box[0, axis], box[1, axis] = (low + high) / 2, (high - low) / 2
-    count, latest = 0, times[len(path) - 1]
+    count = 0
+    latest = times[len(path) - 1]
     if not abs(total) < math.inf:  # `min` and `max` pass over NaN, but the sum keeps it.
         box[0, -1] = latest = math.nan
     for index in range(len(table)):
-        square, reach = 0.0, table[index, RADIUS, 0] + table[index, SPEED, 0] * latest + within
+        square = 0.0
+        reach = table[index, RADIUS, 0] + table[index, SPEED, 0] * latest + within
         for axis in range(path.shape[1]):
             outside = abs(table[index, CENTER, axis] - box[0, axis]) - box[1, axis]
             square += 0.0 if outside <= 0.0 else outside * outside
@@ -102,7 +107,8 @@ def find_nearby(
 def _passes_by(shape: Matrix, path: Matrix, times: Vector, row: int) -> bool:
     """Return whether a segment lies wholly to one side of the shape's ball, along some axis."""
     for axis in range(path.shape[1]):
-        center, speed = shape[CENTER, axis], shape[VELOCITY, axis]
+        center = shape[CENTER, axis]
+        speed = shape[VELOCITY, axis]
         start = path[row, axis] - center - times[row] * speed
         end = path[row + 1, axis] - center - times[row + 1] * speed
         if abs(start + end) - abs(start - end) > 2.0 * shape[RADIUS, 0]:
@@ -135,16 +141,20 @@ def blocked_stretches(table: Matrices, path: Matrix, times: Vector, gap: int) ->
 
     They come by obstacle. Two of one obstacle that are at most `gap` rows apart are joined.
     """
-    near, local = np.empty(len(table), np.intp), np.empty((2, path.shape[1]))
-    near, last = near[: find_nearby(table, path, times, 0.0, local, near)], len(path) - 1
-    stretches, count = np.empty((len(near) * (len(path) // 2 + 1), 3), np.intp), 0
+    near = np.empty(len(table), np.intp)
+    local = np.empty((2, path.shape[1]))
+    near = near[: find_nearby(table, path, times, 0.0, local, near)]
+    last = len(path) - 1
+    stretches = np.empty((len(near) * (len(path) // 2 + 1), 3), np.intp)
+    count = 0
     is_finite = abs(local[0, -1]) < math.inf
     for index in near:
         if not is_finite:
             stretches[count, 0], stretches[count, 1], stretches[count, 2] = 0, last, index
             count += 1
             continue
-        first, end = next_blocked(table[index], path, times, 0, True, local), -gap - 1
+        first = next_blocked(table[index], path, times, 0, True, local)
+        end = -gap - 1
         while first < last:
             if first > end + gap:
                 stretches[count, 0], stretches[count, 2] = first, index
@@ -158,7 +168,8 @@ def blocked_stretches(table: Matrices, path: Matrix, times: Vector, gap: int) ->
 @kernel
 def blocked_segments(shape: Matrix, path: Matrix) -> Flags:
     """Return whether each segment of `path` enters one shape where it is now."""
-    blocked, local = np.empty(len(path) - 1, np.bool_), np.empty((2, path.shape[1]))
+    blocked = np.empty(len(path) - 1, np.bool_)
+    local = np.empty((2, path.shape[1]))
     for row in range(len(blocked)):
         to_local(shape, path[row], 0.0, local[0])
         to_local(shape, path[row + 1], 0.0, local[1])

@@ -19,7 +19,8 @@ class TfBuffer:
     """Places frames in `frame`. One that moves is lost `timeout` seconds after its last stamp."""
 
     def __init__(self, frame: str, timeout: float) -> None:
-        self.frame, self.timeout = frame.lstrip("/"), timeout
+        self.frame = frame.lstrip("/")
+        self.timeout = timeout
         #: The present, in seconds. The owner sets it.
         self.time = 0.0
         self.tree = TfTree(_RecentLink)
@@ -55,7 +56,8 @@ class _RecentLink(Link):
         self._samples: list[Sample] = []
 
     def add(self, sample: Sample) -> None:
-        stamps, samples = self.stamps, self._samples
+        stamps = self.stamps
+        samples = self._samples
         if self.is_static:
             del stamps[:], samples[:]
         index = bisect_right(stamps, sample.stamp)

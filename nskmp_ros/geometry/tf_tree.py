@@ -33,7 +33,9 @@ class Sample(NamedTuple):
     @classmethod
     def read(cls, message: Message, is_static: bool, received: int = 0, row: int = 0) -> Sample:
         """From a `TransformStamped`."""
-        header, p, q = message.header, message.transform.translation, message.transform.rotation
+        header = message.header
+        p = message.transform.translation
+        q = message.transform.rotation
         stamp = header.stamp.sec * 10**9 + header.stamp.nanosec
         pose = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
         return cls(header.frame_id, message.child_frame_id, stamp, *pose, is_static, received, row)
@@ -43,7 +45,8 @@ class Link(ABC):
     """Keeps the samples of one frame. The tree makes it from the first, and then adds them all."""
 
     def __init__(self, first: Sample) -> None:
-        self.parent, self.is_static = first.parent, first.is_static
+        self.parent = first.parent
+        self.is_static = first.is_static
 
     @abstractmethod
     def add(self, sample: Sample) -> None:
@@ -68,12 +71,14 @@ class TfTree(Generic[_Link]):
     def __init__(self, make_link: Callable[[Sample], _Link], source: str = "TF") -> None:
         #: The link from each frame to its parent.
         self.links: dict[str, _Link] = {}
-        self._make_link, self._source = make_link, source
+        self._make_link = make_link
+        self._source = source
         self._reported: set[str] = set()
 
     def add(self, sample: Sample) -> None:
         """Take a sample, or drop it. The first that is dropped for each cause gets a warning."""
-        parent, child = sample.parent.removeprefix("/"), sample.child.removeprefix("/")
+        parent = sample.parent.removeprefix("/")
+        child = sample.child.removeprefix("/")
         if cause := _fault(parent, child, sample):
             self._report(child, cause)
             return
@@ -100,7 +105,8 @@ class TfTree(Generic[_Link]):
 
     def route(self, frame: str, base: str) -> tuple[list[_Link], list[_Link]]:
         """Return the links from each of two frames up to their common ancestor."""
-        up, down = self.ancestry(frame), self.ancestry(base)
+        up = self.ancestry(frame)
+        down = self.ancestry(base)
         if up[-1] != down[-1]:
             raise FrameError(f"frame {frame[:80]!r} is not connected to {base!r} in TF")
         shared = len(set(up) & set(down))

@@ -46,7 +46,8 @@ class Transform:
     @classmethod
     def read(cls, position: Message, quaternion: Message) -> Transform:
         """From the two fields of a `Pose` or a `Transform` message."""
-        p, q = position, quaternion
+        p = position
+        q = quaternion
         return cls.of((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
 
     @property

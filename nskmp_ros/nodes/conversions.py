@@ -81,13 +81,18 @@ def to_path(
     seconds: float, frame: str, positions: ArrayLike, orientation: ArrayLike = IDENTITY
 ) -> Path:
     """Return a path from (M, 3), with one orientation throughout."""
-    header, quaternion = to_header(seconds, frame), to_quaternion(orientation)
+    header = to_header(seconds, frame)
+    quaternion = to_quaternion(orientation)
     poses = []
     for row in _floats(positions):
-        point, pose, stamped = _unfilled(Point), _unfilled(Pose), _unfilled(PoseStamped)
+        point = _unfilled(Point)
+        pose = _unfilled(Pose)
+        stamped = _unfilled(PoseStamped)
         point.x, point.y, point.z = row
-        pose.position, pose.orientation = point, quaternion
-        stamped.header, stamped.pose = header, pose
+        pose.position = point
+        pose.orientation = quaternion
+        stamped.header = header
+        stamped.pose = pose
         poses.append(stamped)
     return Path(header=header, poses=poses)
 

@@ -55,10 +55,12 @@ class _Build(NamedTuple):
 
 def _own_build() -> _Build | None:
     """Return the build that this environment keeps for itself, or None if a workspace has one."""
-    rclpy, installed = _location("rclpy"), _location(PACKAGE)
+    rclpy = _location("rclpy")
+    installed = _location(PACKAGE)
     if rclpy is None:
         raise SetupError("ROS 2 is missing: source it, or install this package's extra [ros]")
-    prefix, share = Path(sys.prefix).resolve(), share_folder()
+    prefix = Path(sys.prefix).resolve()
+    share = share_folder()
     if installed and not installed.is_relative_to(prefix):
         return None
     in_workspace = not (share / "setup.py").exists() and not share.is_relative_to(prefix)

@@ -42,8 +42,12 @@ class Newest:
     def __init__(
         self, node: Node, kind: type, topic: str, depth: int = 1, is_reliable: bool = False
     ) -> None:
-        self._node, self._kind, self._topic, self._depth = node, kind, topic, depth
-        self._first, self._quality = self._subscribe(is_reliable, False), (is_reliable, False)
+        self._node = node
+        self._kind = kind
+        self._topic = topic
+        self._depth = depth
+        self._first = self._subscribe(is_reliable, False)
+        self._quality = (is_reliable, False)
         #: A second subscription that suits the publishers better.
         self._matched: Any = None
         #: When the last messages were sent, by which their copies are known.
@@ -84,7 +88,8 @@ class Newest:
         wanted = is_reliable, is_reliable and is_latched and may_latch
         if not offers or wanted == self._quality:
             return
-        self._quality, replaced = wanted, self._matched if may_latch else self._first
+        self._quality = wanted
+        replaced = self._matched if may_latch else self._first
         if replaced is not None:
             self._node.destroy_subscription(replaced)
         if may_latch:
@@ -96,7 +101,8 @@ class Newest:
         """End the subscription."""
         for subscription in filter(None, (self._first, self._matched)):
             self._node.destroy_subscription(subscription)
-        self._matched, self._quality = None, (False, False)
+        self._matched = None
+        self._quality = (False, False)
 
     def _publishers(self) -> list[Any]:
         return list(self._node.get_publishers_info_by_topic(self._first.topic_name))

@@ -34,7 +34,8 @@ class ObstacleTopic:
     """
 
     def __init__(self, node: Node, topic: str) -> None:
-        self._node, self._topic = node, topic
+        self._node = node
+        self._topic = topic
         self._subscriptions = [self._subscribe(qos) for qos in (_RELIABLE, _BEST_EFFORT)]
         self._seen: dict[tuple[int, int], QoSProfile] = {}
         self._behind_since: float | None = None
@@ -114,7 +115,8 @@ class ObstacleTopic:
         return None
 
     def _is_new(self, sent: int, data: bytes, channel: QoSProfile) -> bool:
-        key, seen = (sent, hash(data)), self._seen
+        key = (sent, hash(data))
+        seen = self._seen
         if key in seen:
             if channel is _LATCHED or (channel is _RELIABLE and seen[key] is _BEST_EFFORT):
                 seen[key] = channel

@@ -44,7 +44,8 @@ class Declaration:
 
     def check(self, value: Any) -> Any:
         """Return `value` in the parameter's type, or raise `InputError`."""
-        name, default = f"parameter {self.name}", self.default
+        name = f"parameter {self.name}"
+        default = self.default
         if self.takes_words:
             return words(name, value)
         if isinstance(default, (bool, str)):
@@ -132,7 +133,8 @@ def overrides(node: Node) -> Mapping[str, Parameter]:
 
 
 def _declare_one(node: Node, declaration: Declaration) -> Any:
-    name, default = declaration.name, declaration.default
+    name = declaration.name
+    default = declaration.default
     given = overrides(node).get(name)
     # An empty list in a parameter file, as `ros2 param dump` writes it, arrives as no value.
     is_empty = (

@@ -41,7 +41,8 @@ class TfListener:
     """
 
     def __init__(self, node: Node, frame: str, timeout: float) -> None:
-        self._node, self.buffer = node, TfBuffer(frame, timeout)
+        self._node = node
+        self.buffer = TfBuffer(frame, timeout)
         self.locate: Locate | None = self.buffer.locate if TFMessage else None
         self._subscriptions = {
             topic: subscribe_unattended(node, TFMessage, topic, quality)

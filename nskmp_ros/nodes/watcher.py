@@ -42,10 +42,8 @@ class Watcher(ExitStack):
 
     def __init__(self, namespace: str, remappings: dict[str, str], given: dict[str, Any]) -> None:
         super().__init__()
-        context, words = (
-            rclpy.Context(),
-            [w for k, v in remappings.items() for w in ("-r", f"{k}:={v}")],
-        )
+        context = rclpy.Context()
+        words = [w for k, v in remappings.items() for w in ("-r", f"{k}:={v}")]
         try:
             rclpy.init(
                 args=["--ros-args", *words],
@@ -68,22 +66,22 @@ class Watcher(ExitStack):
         self.robot = read_robot(node, self.values)
         if self.robot and not has_base(self.values):
             self.robot = placed_by_tf(node, self.robot, self._frames)
-        self._frame, self._book = frame, MarkerBook(frame, self._frames.locate)
-        self._obstacles, self._hands = (
-            ObstacleTopic(node, "obstacles"),
-            Newest(node, PoseStamped, "leader/pose"),
-        )
-        self._statuses, self._plans = Newest(node, Status, "status"), Newest(node, Path, "plan")
-        self._tips, self._states = (
-            Newest(node, PoseStamped, "follower/target"),
-            Newest(node, JointState, "joint_states", 8),
-        )
+        self._frame = frame
+        self._book = MarkerBook(frame, self._frames.locate)
+        self._obstacles = ObstacleTopic(node, "obstacles")
+        self._hands = Newest(node, PoseStamped, "leader/pose")
+        self._statuses = Newest(node, Status, "status")
+        self._plans = Newest(node, Path, "plan")
+        self._tips = Newest(node, PoseStamped, "follower/target")
+        self._states = Newest(node, JointState, "joint_states", 8)
         self._joints: dict[str, float] = {}
-        self._last, self._silence = Snapshot("waiting"), 0.0
+        self._last = Snapshot("waiting")
+        self._silence = 0.0
 
     def advance(self, seconds: float) -> Snapshot:
         """Return what the planner has said, some `seconds` after the last call."""
-        time, last = now(self._node), self._last
+        time = now(self._node)
+        last = self._last
         self._frames.read(time)
         self._obstacles.refresh()
         self._hands.match_type(LEADERS)
@@ -93,10 +91,8 @@ class Watcher(ExitStack):
                 self._book.apply(time, array.markers)
         self._silence += seconds
         for status in self._statuses.take():
-            last, self._silence = (
-                last._replace(state=status.state, reason=status.reason, detail=status.detail),
-                0.0,
-            )
+            last = last._replace(state=status.state, reason=status.reason, detail=status.detail)
+            self._silence = 0.0
         if self._silence > _SILENCE:
             last = last._replace(
                 state="unknown", reason="silent", detail="no status has come from the planner"
@@ -105,7 +101,8 @@ class Watcher(ExitStack):
             last = last._replace(
                 path=np.array([from_point(each.pose.position) for each in plan.poses])
             )
-        hand, tip = self._place(self._hands, last.hand), self._place(self._tips, last.tip)
+        hand = self._place(self._hands, last.hand)
+        tip = self._place(self._tips, last.tip)
         self._last = last._replace(
             hand=hand, tip=tip, joints=self._posture(), obstacles=self._book.obstacles(time)
         )
@@ -113,7 +110,8 @@ class Watcher(ExitStack):
 
     def _ask(self, names: list[str]) -> dict[str, Any]:
         client = self._node.create_client(GetParameters, "planner/get_parameters")
-        executor, reply = SingleThreadedExecutor(context=self._node.context), None
+        executor = SingleThreadedExecutor(context=self._node.context)
+        reply = None
         if client.wait_for_service(_PATIENCE):
             reply = client.call_async(GetParameters.Request(names=names))
             rclpy.spin_until_future_complete(self._node, reply, executor, _PATIENCE)

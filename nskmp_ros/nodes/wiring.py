@@ -35,7 +35,8 @@ def wrong_publisher(node: Node, topic: str, kinds: Collection[type]) -> str:
 
     With no `kinds`, the topic's package is not installed, and any publisher is unheard.
     """
-    wanted, topic = [type_name(kind) for kind in kinds], node.resolve_topic_name(topic)
+    wanted = [type_name(kind) for kind in kinds]
+    topic = node.resolve_topic_name(topic)
     for each in node.get_publishers_info_by_topic(topic):
         if each.topic_type not in wanted:
             name = f"{each.node_namespace.rstrip('/')}/{each.node_name}"

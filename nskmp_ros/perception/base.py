@@ -32,7 +32,8 @@ def follow_base(
     """Move the arm's base to where TF has it, unless it `is_given`. Return why to hold, if so."""
     if (found := find_base(robot := follower.robot, frame, locate)) is None:
         return None
-    (link, there), here = found, Transform.of(robot.base_position, robot.base_orientation)
+    (link, there) = found
+    here = Transform.of(robot.base_position, robot.base_orientation)
     distance = math.dist(here.position, there.position)
     angle = 2 * math.asin(min(math.hypot(*(here.inverse() @ there).quaternion[:3]), 1.0))
     if distance <= _NEAR and angle <= _ALIGNED:

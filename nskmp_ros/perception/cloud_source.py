@@ -32,7 +32,9 @@ class CloudSource:
     def __init__(
         self, frame: str, locate: Locate | None, settings: CloudSettings, submit: Submit | None
     ) -> None:
-        self.frame, self.locate, self._submit = frame, locate, submit
+        self.frame = frame
+        self.locate = locate
+        self._submit = submit
         self._filter = CloudFilter(settings)
         self._notes: deque[tuple[float, Posture]] = deque(maxlen=_NOTES)
         self._waiting: tuple[float, Message] | None = None
@@ -71,12 +73,15 @@ class CloudSource:
             self._notes.append((time, posture))
         try:
             if self._job is None and self._waiting:
-                (self._came, cloud), self._waiting = self._waiting, None
+                (self._came, cloud) = self._waiting
+                self._waiting = None
                 self._start(cloud, follower)
             if self._job is None or not self._job.done():
                 return False
-            job, self._job = self._job, None
-            self.boxes, self.error = job.result(), None
+            job = self._job
+            self._job = None
+            self.boxes = job.result()
+            self.error = None
         except InputError as error:
             self.error = error
         self.heard = self._came
@@ -98,5 +103,6 @@ class CloudSource:
         if self._submit:
             self._job = self._submit(work)
         else:
-            boxes, self._job = work(), Future()
+            boxes = work()
+            self._job = Future()
             self._job.set_result(boxes)

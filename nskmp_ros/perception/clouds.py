@@ -114,9 +114,11 @@ class CloudFilter:
         self, time: float, cloud: Message, around: Surroundings, pose: Transform = IDENTITY
     ) -> tuple[Box, ...]:
         """Return the obstacles in a `PointCloud2` whose frame is at `pose`. Raises `InputError`."""
-        settings, postures = self.settings, around.postures
+        settings = self.settings
+        postures = around.postures
         focus = np.concatenate([around.path, postures[0].skeleton()])
-        low, high = focus.min(axis=0) - settings.reach, focus.max(axis=0) + settings.reach
+        low = focus.min(axis=0) - settings.reach
+        high = focus.max(axis=0) + settings.reach
         seen = occupied(read_points(cloud), pose, low, high, settings.voxel, settings.min_points)
         # Where each of the last cloud's cells is among those seen now. No key is negative.
         places = np.searchsorted(seen, self._keys)
@@ -125,7 +127,8 @@ class CloudFilter:
         keys = np.concatenate([seen, self._keys[missed]])
         last_seen = np.concatenate([np.full(len(seen), time), self._last_seen[missed]])
 
-        centers, is_seen = (unpack(keys) + 0.5) * settings.voxel, np.arange(len(keys)) < len(seen)
+        centers = (unpack(keys) + 0.5) * settings.voxel
+        is_seen = np.arange(len(keys)) < len(seen)
         is_new = is_seen.copy()
         is_new[places[again]] = False
         robot = np.any([each.is_robot(centers, settings) for each in postures], axis=0)
@@ -134,13 +137,15 @@ class CloudFilter:
         kept = (is_seen | robot) & ~own
         # A cloud in the planning frame does not say where it was taken from.
         if pose is not IDENTITY:
-            unseen, screens = centers[len(seen) :], centers[is_seen & (own | hand)]
+            unseen = centers[len(seen) :]
+            screens = centers[is_seen & (own | hand)]
             eye = np.array(pose.position)
             kept[len(seen) :] |= _behind(unseen - eye, screens - eye, settings.slack)
         kept &= ~hand
         for limit in around.workspace:
             kept &= centers @ limit.normal > limit.point @ limit.normal + settings.slack
-        self._keys, self._last_seen = keys[kept], last_seen[kept]
+        self._keys = keys[kept]
+        self._last_seen = last_seen[kept]
         return self._merge(unpack(self._keys), focus / settings.voxel)
 
     def _merge(self, cells: Cells, focus: Array) -> tuple[Box, ...]:

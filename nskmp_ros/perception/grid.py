@@ -48,7 +48,8 @@ def occupied(
         points: (height, width), with fields x, y and z in the frame that is at `pose`.
         voxel: The side of a cell.
     """
-    first, last = np.floor(low / voxel), np.ceil(high / voxel)
+    first = np.floor(low / voxel)
+    last = np.ceil(high / voxel)
     if not max(-first.min(), last.max()) < _SIDE / 2:
         raise InputError("the robot is too far from the planning frame's origin to grid a cloud")
     # Counting from the region's corner keeps single precision exact enough.
@@ -86,8 +87,10 @@ def _count_points(
     Both need room for every point. A cell that has dropped out of the table of recent ones is
     listed again, so the caller adds up its counts.
     """
-    points, batch = np.empty((3, _BATCH), np.float32), np.empty(_BATCH, np.int64)
-    size, table = 0, np.empty(1 << _TABLE_BITS, np.int64)
+    points = np.empty((3, _BATCH), np.float32)
+    batch = np.empty(_BATCH, np.int64)
+    size = 0
+    table = np.empty(1 << _TABLE_BITS, np.int64)
     for place in range(len(table)):
         table[place] = -1
     for row in range(x.shape[0]):
@@ -111,7 +114,8 @@ def _find_keys(points: _OutSingles, length: int, grid: _Singles, batch: _OutKeys
     for i in range(length):
         x, y, z = points[0, i], points[1, i], points[2, i]
         # Exact zeros are how some cameras write "no depth".
-        key, is_inside = 0, (x != 0) | (y != 0) | (z != 0)
+        key = 0
+        is_inside = (x != 0) | (y != 0) | (z != 0)
         for axis in range(3):
             along = grid[axis, 0] * x + grid[axis, 1] * y + grid[axis, 2] * z + grid[axis, 3]
             # NaN fails both comparisons.

@@ -61,7 +61,9 @@ class MarkerBook:
     """
 
     def __init__(self, frame: str, locate: Locate | None = None, limit: int = 500) -> None:
-        self.frame, self.locate, self.limit = frame, locate, limit
+        self.frame = frame
+        self.locate = locate
+        self.limit = limit
         self._time = -math.inf
         self.touch_links: dict[str, tuple[str, ...]] = {}
         self._told_of_text = False
@@ -89,7 +91,8 @@ class MarkerBook:
         # Many sources delete everything and add it again; their markers keep their history.
         deleted: dict[Key, _Entry] = {}
         for marker in markers:
-            key, action = (marker.ns, marker.id), marker.action
+            key = (marker.ns, marker.id)
+            action = marker.action
             if action == DELETE:
                 deleted |= self._remove([key])
             elif action == DELETEALL:
@@ -151,13 +154,15 @@ class MarkerBook:
                 return
             entry = self._entries[key] = former or _Entry(outline)
             self._count += len(entry.shapes)
-        entry.expires, entry.locked = expires, marker.frame_locked
+        entry.expires = expires
+        entry.locked = marker.frame_locked
         if marker.action != ADD:
             entry.error = InputError(f"{_name(key)}: action {marker.action} is unknown")
             entry.locked = False
             return
         if outline != entry.outline:
-            entry.outline, entry.parent = outline, None
+            entry.outline = outline
+            entry.parent = None
         entry.stamp = 0.0 if entry.locked else seconds(marker.header.stamp)
         self._place(time, key, entry)
 
@@ -170,10 +175,12 @@ class MarkerBook:
                 self._follow(time, entry, self.touch_links.get(key[0], ()))
             else:
                 self._count -= len(entry.shapes)
-                entry.shapes, entry.moving = (), False
+                entry.shapes = ()
+                entry.moving = False
             entry.error = None
         except InputError as error:
-            entry.error, entry.parent = type(error)(f"{_name(key)}: {error}"), None
+            entry.error = type(error)(f"{_name(key)}: {error}")
+            entry.parent = None
 
     def _follow(self, time: float, entry: _Entry, links: tuple[str, ...]) -> None:
         parent = self._parent(entry.outline.frame, entry.stamp)
@@ -198,7 +205,9 @@ class MarkerBook:
             )
             self._count += len(shapes) - len(entry.shapes)
             entry.shapes = shapes
-        entry.parent, entry.moving, entry.placed = parent, moving, time
+        entry.parent = parent
+        entry.moving = moving
+        entry.placed = time
         if not same:
             entry.changed = time
 
@@ -235,12 +244,14 @@ class MarkerBook:
         self._due = -math.inf
         for entry in self._entries.values():
             entry.expires -= jump
-            entry.stamp, entry.changed = 0.0, -math.inf
+            entry.stamp = 0.0
+            entry.changed = -math.inf
             _stop(entry)
 
     def _summarize(self, time: float) -> None:
         shapes: list[Obstacle] = []
-        self.error, due = None, math.inf
+        self.error = None
+        due = math.inf
         if time < self._overflows_until:
             self.error = LimitError(f"far more than {self.limit} markers came: clear them all")
             due = self._overflows_until
@@ -258,7 +269,8 @@ class MarkerBook:
 def _stop(entry: _Entry) -> None:
     if entry.moving:
         entry.shapes = tuple(shape.placed(shape.center) for shape in entry.shapes)
-    entry.moving, entry.tracks = False, []
+    entry.moving = False
+    entry.tracks = []
 
 
 def _name(key: Key) -> str:
@@ -269,7 +281,8 @@ def read_obstacles(
     markers: Iterable[Message], frame: str, locate: Locate | None = None, limit: int = 500
 ) -> tuple[Obstacle, ...]:
     """Return a plain list of markers as obstacles, whatever their ids. Raises `InputError`."""
-    book, obstacles = MarkerBook(frame, locate, limit), list[Obstacle]()
+    book = MarkerBook(frame, locate, limit)
+    obstacles = list[Obstacle]()
     for marker in markers:
         book.clear()
         book.apply(0.0, [marker])

@@ -9,7 +9,7 @@ import numpy as np
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError
-from nskmp_ros.compiled import inner, threaded_kernel
+from nskmp_ros.compiled import inner, subroutine, threaded_kernel
 from nskmp_ros.compiled.arrays import Layout, Matrix, OutVector, dense
 from nskmp_ros.perception.grid import Cells
 
@@ -48,20 +48,26 @@ def _cut_boxes(cells: _OutRows, focus: Matrix, least: int, boxes: _OutRows) -> i
     """Fill `boxes`, and return how many were needed. It reorders `cells` to keep each box's own."""
     _enclose(cells, 0, len(cells), 0, boxes, 0)
     longest = max(_side(boxes, 0, 0), _side(boxes, 0, 1), _side(boxes, 0, 2))
-    slices, above = np.empty((longest, 4), np.int64), np.empty(longest, np.float64)
+    slices = np.empty((longest, 4), np.int64)
+    above = np.empty(longest, np.float64)
     ranks = np.empty(len(boxes), np.float64)
     ranks[0] = _rank(boxes, 0, focus)
     for count in range(1, len(boxes)):
         box = _first_ranked(boxes, ranks, count)
         if not ranks[box] < (math.inf if count < least else 0.0):
             return count
-        cost, axis, place = math.inf, 0, 0
+        cost = math.inf
+        axis = 0
+        place = 0
         for other in range(3):
             _outline_slices(cells, boxes, box, other, slices)
             other_cost, other_place = _best_cut(boxes, box, other, slices, above)
             if other_cost < cost:
-                cost, axis, place = other_cost, other, other_place
-        begin, end = boxes[box, _BEGIN], boxes[box, _END]
+                cost = other_cost
+                axis = other
+                place = other_place
+        begin = boxes[box, _BEGIN]
+        end = boxes[box, _END]
         middle = _partition(cells, begin, end, axis, boxes[box, _LOW + axis] + place)
         _enclose(cells, begin, middle, 2 * count - 1, boxes, box)
         _enclose(cells, middle, end, 2 * count, boxes, count)
@@ -78,9 +84,11 @@ def _side(boxes: _OutRows, box: int, axis: int) -> int:
 def _enclose(cells: _OutRows, begin: int, end: int, birth: int, boxes: _OutRows, box: int) -> None:
     """Make `box` the smallest one round the cells from `begin` to `end`."""
     for axis in range(3):
-        low, high = _FAR, -_FAR
+        low = _FAR
+        high = -_FAR
         for row in range(begin, end):
-            low, high = min(low, cells[row, axis]), max(high, cells[row, axis])
+            low = min(low, cells[row, axis])
+            high = max(high, cells[row, axis])
         boxes[box, _LOW + axis], boxes[box, _HIGH + axis] = low, high + 1
     boxes[box, _BEGIN], boxes[box, _END], boxes[box, _BIRTH] = begin, end, birth
 
@@ -124,11 +132,15 @@ def _outline_slices(
 
     A row of `slices` is the least and the greatest of each of the two other coordinates.
     """
-    u, v, low = (axis + 1) % 3, (axis + 2) % 3, boxes[box, _LOW + axis]
+    u = (axis + 1) % 3
+    v = (axis + 2) % 3
+    low = boxes[box, _LOW + axis]
     for at in range(_side(boxes, box, axis)):
         slices[at, 0], slices[at, 1], slices[at, 2], slices[at, 3] = _FAR, -_FAR, _FAR, -_FAR
     for row in range(boxes[box, _BEGIN], boxes[box, _END]):
-        at, a, b = cells[row, axis] - low, cells[row, u], cells[row, v]
+        at = cells[row, axis] - low
+        a = cells[row, u]
+        b = cells[row, v]
         slices[at, 0], slices[at, 1] = min(slices[at, 0], a), max(slices[at, 1], a)
         slices[at, 2], slices[at, 3] = min(slices[at, 2], b), max(slices[at, 3], b)
 
@@ -139,12 +151,14 @@ _Rectangle = tuple[int, int, int, int]
 @inner
 def _grown(rectangle: _Rectangle, slices: _OutRows, at: int) -> tuple[_Rectangle, float]:
     """Return the rectangle round `rectangle` and one slice, and its area."""
-    left, right = min(rectangle[0], slices[at, 0]), max(rectangle[1], slices[at, 1])
-    bottom, top = min(rectangle[2], slices[at, 2]), max(rectangle[3], slices[at, 3])
+    left = min(rectangle[0], slices[at, 0])
+    right = max(rectangle[1], slices[at, 1])
+    bottom = min(rectangle[2], slices[at, 2])
+    top = max(rectangle[3], slices[at, 3])
     return (left, right, bottom, top), float((right - left + 1) * (top - bottom + 1))
 
 
-@inner
+@subroutine
 def _best_cut(
     boxes: _OutRows, box: int, axis: int, slices: _OutRows, above: OutVector
 ) -> tuple[float, int]:
@@ -158,7 +172,8 @@ def _best_cut(
     for at in range(side - 1, -1, -1):
         rectangle, area = _grown(rectangle, slices, at)
         above[at] = area * (side - at)
-    best, place = math.inf, 0
+    best = math.inf
+    place = 0
     rectangle, below = _grown((_FAR, -_FAR, _FAR, -_FAR), slices, 0)
     for at in range(1, side):
         if slices[at, 0] != _FAR:
@@ -167,7 +182,8 @@ def _best_cut(
             uneven = off_centre * off_centre + 0.1 * (1 - side / longest)
             cost = (below + above[at]) / above[0] + 0.3 * uneven
             if cost < best:
-                best, place = cost, at
+                best = cost
+                place = at
             rectangle, area = _grown(rectangle, slices, at)
             below = area * (at + 1)
     return best, place

@@ -41,7 +41,9 @@ class _Marker:
     size: tuple[float, ...] = (0.0, 0.0, 0.0)
     place: Transform = IDENTITY
     header: Any = None
-    lifetime, frame_locked, points = _FOR_EVER, False, ()
+    lifetime = _FOR_EVER
+    frame_locked = False
+    points = ()
 
     @property
     def scale(self) -> _Xyzw:
@@ -60,12 +62,15 @@ def detection_edits(message: Message) -> list[Message]:
 
     A box is known again by its detection's id, or without one by its place in the array.
     """
-    edits, counts = [_Marker("", DELETEALL)], dict[str, int]()
+    edits = [_Marker("", DELETEALL)]
+    counts = dict[str, int]()
     for detection in message.detections:
-        name, box = getattr(detection, "id", "") or "detection", detection.bbox
+        name = getattr(detection, "id", "") or "detection"
+        box = detection.bbox
         counts[name] = counts.get(name, -1) + 1
         header = detection.header if detection.header.frame_id else message.header
-        size, place = (box.size.x, box.size.y, box.size.z), _pose(box.center)
+        size = (box.size.x, box.size.y, box.size.z)
+        place = _pose(box.center)
         edits.append(_Marker(name, ADD, counts[name], Kind.CUBE, size, place, header))
     return edits
 
@@ -84,7 +89,8 @@ class CollisionObjects:
             return list(self._operate(message))
         edits = []
         if not message.is_diff:
-            self._objects, edits = {}, [_Marker("", DELETEALL)]
+            self._objects = {}
+            edits = [_Marker("", DELETEALL)]
         for each in message.world.collision_objects:
             edits += self._operate(each)
         octomap = message.world.octomap
@@ -103,9 +109,11 @@ class CollisionObjects:
         return "the planning scene has an octomap: send its clouds instead" * self._has_octomap
 
     def _operate(self, message: Message) -> Iterator[_Marker]:
-        name, operation = message.id, message.operation
+        name = message.id
+        operation = message.operation
         operation = operation[0] if isinstance(operation, bytes) else operation
-        pose, (former, shapes) = _pose(message.pose), self._objects.get(name, (IDENTITY, []))
+        pose = _pose(message.pose)
+        (former, shapes) = self._objects.get(name, (IDENTITY, []))
         if operation == _REMOVE:
             self._objects = {k: v for k, v in self._objects.items() if name not in ("", k)}
             yield _Marker(name, DELETEALL)
@@ -162,7 +170,8 @@ def _mesh(mesh: Message) -> _Marker:
 def _box_round(points: list[tuple[float, float, float]]) -> _Marker:
     if not points:
         return _Marker("")
-    low, high = np.min(points, axis=0), np.max(points, axis=0)
+    low = np.min(points, axis=0)
+    high = np.max(points, axis=0)
     center = Transform(tuple(((low + high) / 2).tolist()))
     return _Marker("", size=tuple((high - low + _THIN).tolist()), place=center)
 
@@ -171,6 +180,9 @@ def _plane(plane: Message) -> _Marker:
     """The plane a x + b y + c z + d = 0 has no inside, so it is a sheet and no half-space."""
     a, b, c, d = map(float, plane.coef)
     size = math.copysign(math.hypot(a, b, c), c) or math.nan
-    x, y, z, offset = a / size, b / size, c / size, -d / size
+    x = a / size
+    y = b / size
+    z = c / size
+    offset = -d / size
     place = Transform.of((offset * x, offset * y, offset * z), (-y, x, 0.0, 1 + z))
     return _Marker("", size=(_SHEET, _SHEET, _THIN), place=place)

@@ -16,7 +16,9 @@ _FLOATS = {7: "f4", 8: "f8"}
 
 def read_points(cloud: Message) -> NDArray[np.void]:
     """Return a view (height, width) of the cloud's bytes, with fields x, y and z."""
-    height, width, step = cloud.height, cloud.width, cloud.point_step
+    height = cloud.height
+    width = cloud.width
+    step = cloud.point_step
     if height * width == 0:
         return np.empty((0, 0), [(name, "f4") for name in "xyz"])
     if height * width > MAX_POINTS:

@@ -63,7 +63,10 @@ class Outline(NamedTuple):
 
     @classmethod
     def read(cls, marker: Message) -> Outline:
-        kind, p, q, s = marker.type, marker.pose.position, marker.pose.orientation, marker.scale
+        kind = marker.type
+        p = marker.pose.position
+        q = marker.pose.orientation
+        s = marker.scale
         points = () if kind in _SOLIDS else marker.points
         return cls(
             kind,
@@ -101,8 +104,10 @@ class Outline(NamedTuple):
             )
         thickness = self.scale[0]
         if self.kind == Kind.TRIANGLE_LIST or is_file:
-            points, thickness = points * self.scale, _THINNEST
-        low, high = points.min(axis=0), points.max(axis=0)
+            points = points * self.scale
+            thickness = _THINNEST
+        low = points.min(axis=0)
+        high = points.max(axis=0)
         box = Box(_ORIGIN, high - low + thickness, pose.quaternion)
         return [tuple(pose.apply((low + high) / 2).tolist())], box
 

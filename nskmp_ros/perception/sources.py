@@ -27,7 +27,9 @@ class Sources:
     """
 
     def __init__(self, frame: str, locate: Locate | None, submit: Submit | None) -> None:
-        self._frame, self._locate, self._submit = frame, locate, submit
+        self._frame = frame
+        self._locate = locate
+        self._submit = submit
         self.touch_links: dict[str, tuple[str, ...]] = {}
         self.clear()
 
@@ -44,7 +46,8 @@ class Sources:
         if (book := self._books.get(source)) is None:
             book = self._books[source] = MarkerBook(self._frame, self._locate)
             book.touch_links = self.touch_links
-        book.limit, self._heard[source] = limit, time
+        book.limit = limit
+        self._heard[source] = time
         book.apply(time, markers)
 
     def see_cloud(self, time: float, source: str, cloud: Message, settings: CloudSettings) -> None:

@@ -66,9 +66,18 @@ class Track:
         t0, x0, y0, z0 = self._seen[-1]
         st = sx = sy = sz = stt = stx = sty = stz = squares = 0.0
         for t, x, y, z in self._seen:
-            t, x, y, z = t - t0, x - x0, y - y0, z - z0
-            st, sx, sy, sz = st + t, sx + x, sy + y, sz + z
-            stt, stx, sty, stz = stt + t * t, stx + t * x, sty + t * y, stz + t * z
+            t = t - t0
+            x = x - x0
+            y = y - y0
+            z = z - z0
+            st = st + t
+            sx = sx + x
+            sy = sy + y
+            sz = sz + z
+            stt = stt + t * t
+            stx = stx + t * x
+            sty = sty + t * y
+            stz = stz + t * z
             squares += x * x + y * y + z * z
         mean = st / count
         span = stt - mean * st

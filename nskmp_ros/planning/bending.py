@@ -50,7 +50,8 @@ def pinned_rows(count: int, fixed: Indices, first_blocked: int) -> Indices:
 
     So do those that are `fixed`. The velocity cannot stay if it leads straight into an obstacle.
     """
-    pins, found = np.empty(len(fixed) + 3, np.intp), 0
+    pins = np.empty(len(fixed) + 3, np.intp)
+    found = 0
     for row in range(count):
         if row == 0 or row == count - 1 or (row == 1 < first_blocked) or is_among(row, fixed):
             pins[found] = row
@@ -93,7 +94,8 @@ def bent_path(factor: Matrices, base: Matrix, pins: Indices, weights: Vector) ->
         # Two rows at once share the loads of the weights, and the wait for their sums.
         other = min(row + 1, len(base) - 1)
         for i in range(base.shape[1]):
-            first, second = base[row, i], base[other, i]
+            first = base[row, i]
+            second = base[other, i]
             for k in range(len(weights)):
                 first += factor[row, i, k] * weights[k]
                 second += factor[other, i, k] * weights[k]
@@ -109,9 +111,11 @@ def _least_weights(
 ) -> tuple[bool, Vector]:
     """Return whether any weights meet `planes`, and the least. Mark the rows that they push."""
     basis = pinned_basis(factor, pins)
-    matrix, bounds = np.zeros((len(planes), factor.shape[2])), np.zeros(len(planes))
+    matrix = np.zeros((len(planes), factor.shape[2]))
+    bounds = np.zeros(len(planes))
     for k in range(len(planes)):
-        row, normal = int(planes[k, ROW]), planes[k, NORMAL:]
+        row = int(planes[k, ROW])
+        normal = planes[k, NORMAL:]
         if planes[k, OBSTACLE] == STEP:
             add_slope(matrix[k], -1.0, normal, factor[row + 1])
         elif is_among(row, pins):
@@ -151,7 +155,9 @@ def bend_clear(
         The largest offset, which is infinite after a failure; the path; the weights; and which
         rows are pinned or pushed.
     """
-    planes, steps, pushed = first, first[:0], np.empty(len(base), np.bool_)
+    planes = first
+    steps = first[:0]
+    pushed = np.empty(len(base), np.bool_)
     for _ in range(1 + _RELINEARISATIONS):
         is_solved, weights = _least_weights(
             factor, pins, stacked(planes, steps) if len(steps) else planes, pushed

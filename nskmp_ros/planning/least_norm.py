@@ -24,14 +24,16 @@ _DEPENDENT = 1e-7
 @inner
 def _most_violated(matrix: Matrix, bounds: Vector, solution: Vector, pushes: Vector) -> int:
     """Return the row that `solution` misses by most among those that do not push yet, or -1."""
-    worst, shortfall = -1, 0.0
+    worst = -1
+    shortfall = 0.0
     for row in range(len(bounds)):
         shortfall = max(shortfall, _TOLERANCE * bounds[row])
     for row in range(len(bounds)):
         if pushes[row] == 0.0:
             miss = bounds[row] - dot(matrix[row], solution)
             if not miss <= shortfall:
-                worst, shortfall = row, miss
+                worst = row
+                shortfall = miss
     return worst
 
 
@@ -60,7 +62,8 @@ def _release(basis: OutMatrix, triangle: OutMatrix, count: int, leaving: int) ->
             triangle[row, column] = triangle[row, column + 1]
     for k in range(leaving, count - 1):
         size = math.hypot(triangle[k, k], triangle[k + 1, k])
-        cosine, sine = triangle[k, k] / size, triangle[k + 1, k] / size
+        cosine = triangle[k, k] / size
+        sine = triangle[k + 1, k] / size
         _rotate(triangle[k, k : count - 1], triangle[k + 1, k : count - 1], cosine, sine)
         _rotate(basis[k], basis[k + 1], cosine, sine)
 
@@ -75,28 +78,36 @@ def least_norm(matrix: Matrix, bounds: Vector, softness: float) -> tuple[bool, V
     rows, rank = matrix.shape
     width = rank + (rows if softness else 0)
     most = min(rows, width) + 1
-    basis, triangle = np.empty((most, width)), np.empty((most + 1, most))
+    basis = np.empty((most, width))
+    triangle = np.empty((most + 1, most))
     rates = triangle[most]
-    solution, multipliers, active = np.zeros(width), np.zeros(rows), np.empty(most, np.intp)
-    count, row = 0, -1
+    solution = np.zeros(width)
+    multipliers = np.zeros(rows)
+    active = np.empty(most, np.intp)
+    count = 0
+    row = -1
     for _ in range(10 * rows + 50):
         if row < 0:
             row = _most_violated(matrix, bounds, solution, multipliers)
             if row < 0:
                 return True, solution[:rank], multipliers
-        direction, miss = basis[count], bounds[row] - dot(matrix[row], solution)
+        direction = basis[count]
+        miss = bounds[row] - dot(matrix[row], solution)
         clear(direction[rank:])
         assign(direction, 1.0, matrix[row])
         if softness:
-            direction[rank + row], miss = softness, miss - softness * solution[rank + row]
+            direction[rank + row] = softness
+            miss = miss - softness * solution[rank + row]
         before = dot(direction, direction)
         _split(basis, triangle, count, rates)
         square = dot(direction, direction)
         is_free = square > _DEPENDENT * _DEPENDENT * before and count < most - 1
-        step, leaving = miss / square if is_free else math.inf, -1
+        step = miss / square if is_free else math.inf
+        leaving = -1
         for k in range(count):
             if rates[k] > 0.0 and multipliers[active[k]] < step * rates[k]:
-                step, leaving = multipliers[active[k]] / rates[k], k
+                step = multipliers[active[k]] / rates[k]
+                leaving = k
         if not step < math.inf:
             break
         add(solution, step, direction)
@@ -106,7 +117,8 @@ def least_norm(matrix: Matrix, bounds: Vector, softness: float) -> tuple[bool, V
         if leaving < 0:
             triangle[count, count], active[count] = math.sqrt(square), row
             assign(direction, 1.0 / triangle[count, count], direction)
-            count, row = count + 1, -1
+            count = count + 1
+            row = -1
         else:
             multipliers[active[leaving]] = 0.0
             _release(basis, triangle, count, leaving)

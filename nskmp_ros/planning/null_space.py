@@ -41,7 +41,8 @@ class Level:
     """One softness of the null space. `factor` is F, as (N, D, R)."""
 
     def __init__(self, covariances: Array, length_scale: float, regularization: float) -> None:
-        self.covariances, self.length_scale = covariances, length_scale
+        self.covariances = covariances
+        self.length_scale = length_scale
         self.regularization = regularization
         self.factor = _factor(regularization * covariances, length_scale)
         #: The RMS offset along one axis that weights of unit variance give.
@@ -77,7 +78,8 @@ class NullSpace:
 
     def __init__(self, nominal: Array, covariances: Array, duration: float = 0.0) -> None:
         check_size(*nominal.shape)
-        self.nominal, self.covariances = np.array(nominal, order="C"), covariances
+        self.nominal = np.array(nominal, order="C")
+        self.covariances = covariances
         #: When each row is reached, in seconds.
         self.times = np.linspace(0.0, duration, len(nominal))
         self.longest_step = longest(np.diff(nominal, axis=0))

@@ -59,7 +59,8 @@ def flat_planes(
     count = 0
     for k in range(len(stretches)):
         count += stretches[k, 1] + 1 - stretches[k, 0]
-    planes, count = np.empty((count, NORMAL + base.shape[1])), 0
+    planes = np.empty((count, NORMAL + base.shape[1]))
+    count = 0
     for k in range(len(stretches)):
         for row in range(stretches[k, 0], stretches[k, 1] + 1):
             bound = shortfall(table[stretches[k, 2]], base[row], times[row], normals[k])
@@ -83,7 +84,8 @@ def facing_planes(
     stretches = blocked_stretches(table, path, times, len(path))
     normals = np.empty((len(stretches), path.shape[1]))
     for k in range(len(stretches)):
-        nearest, first = 0, stretches[k, 0]
+        nearest = 0
+        first = stretches[k, 0]
         for other in range(len(planes)):
             if abs(planes[other, ROW] - first) < abs(planes[nearest, ROW] - first):
                 nearest = other
@@ -114,11 +116,14 @@ def fitted_planes(
 
     `path` is the bent `base`, which the planes `first` sent on its way.
     """
-    near, work = np.empty(len(table), np.intp), np.empty((4, path.shape[1]))
+    near = np.empty(len(table), np.intp)
+    work = np.empty((4, path.shape[1]))
     near = near[: find_nearby(table, path, times, step / 2, work, near)]
-    planes, count = np.empty((2 * len(near) * len(path), NORMAL + path.shape[1])), 0
+    planes = np.empty((2 * len(near) * len(path), NORMAL + path.shape[1]))
+    count = 0
     for index in near:
-        shape, is_bystander = table[index], True
+        shape = table[index]
+        is_bystander = True
         for k in range(len(first)):
             is_bystander &= first[k, OBSTACLE] != index
         for segment in range(len(path) - 1):
@@ -145,7 +150,8 @@ def fitted_planes(
 @allocating
 def step_planes(base: Matrix, path: Matrix, step: float) -> Matrix:
     """Limit each long step of `path`, the bent `base`, along the direction that it has now."""
-    planes, count = np.empty((len(path), NORMAL + path.shape[1])), 0
+    planes = np.empty((len(path), NORMAL + path.shape[1]))
+    count = 0
     for row in range(len(path) - 1):
         plane = planes[count]
         normal = plane[NORMAL:]

@@ -46,7 +46,9 @@ class Deadline:
     __slots__ = ("began", "cancelled", "reason", "seconds")
 
     def __init__(self, seconds: float, cancelled: Callable[[], bool] | None = None) -> None:
-        self.began, self.seconds, self.cancelled = time.perf_counter(), seconds, cancelled
+        self.began = time.perf_counter()
+        self.seconds = seconds
+        self.cancelled = cancelled
         #: Why the search had to end, once it has been told so.
         self.reason = ""
 

@@ -101,7 +101,8 @@ def _scene(value: object, skill: Skill, robot: Robot | None) -> Scene:
         raise InputError(NO_VIA_POINTS)
     else:
         ObstacleSet(obstacles, 3)
-    margin, joints = number("margin", values.get("margin", 0.0), 0.0), values.get("start_joints")
+    margin = number("margin", values.get("margin", 0.0), 0.0)
+    joints = values.get("start_joints")
     if joints is not None and robot is not None:
         joints = robot.checked_posture("start_joints", joints)
     return Scene(obstacles, start, margin, via_points, joints)

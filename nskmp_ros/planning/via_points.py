@@ -44,7 +44,8 @@ def place(via_points: Sequence[ViaPoint], problem: Problem) -> dict[int, Array]:
     """Return each via-point's position by its row of `problem.base`."""
     if not isinstance(via_points, Sequence):
         raise InputError(f"via_points must be a list, got {type(via_points).__name__}")
-    first, last = problem.start + 2, problem.start + len(problem.base) - 2
+    first = problem.start + 2
+    last = problem.start + len(problem.base) - 2
     targets: dict[int, Array] = {}
     for via in via_points:
         if not isinstance(via, ViaPoint):

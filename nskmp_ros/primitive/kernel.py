@@ -44,7 +44,8 @@ def gram(a: Probes, b: Probes, length_scale: float) -> Array:
         return values
     curvature = 2.0 / length_scale**2
     rate = curvature * (a.inputs - b.inputs.T)
-    left, right = a.slope_mask()[:, None], b.slope_mask()[None, :]
+    left = a.slope_mask()[:, None]
+    right = b.slope_mask()[None, :]
     factor = np.where(left, -rate, 1.0) * np.where(right, rate, 1.0) + (left & right) * curvature
     return np.asarray(values * factor)
 

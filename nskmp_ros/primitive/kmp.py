@@ -84,7 +84,8 @@ class KMP:
         Args:
             noise: The variance of every sample, or of each (N,), for a prior variance of 1.
         """
-        at, values = _as_columns("inputs", inputs), _as_columns("outputs", outputs)
+        at = _as_columns("inputs", inputs)
+        values = _as_columns("outputs", outputs)
         check_size(*values.shape)
         shape = () if np.asarray(noise, dtype=object).ndim == 0 else (len(values),)
         variances = np.broadcast_to(finite_array("noise", noise, shape), len(values))
@@ -156,9 +157,11 @@ class KMP:
             velocities: Derivatives (P, D) there, for a one-dimensional input.
         """
         inputs = finite_array("inputs", inputs, (None, self.inputs.shape[1]))
-        count, outputs = len(inputs), self.means.shape[1]
+        count = len(inputs)
+        outputs = self.means.shape[1]
         check_size(count, outputs)
-        probes, targets = Probes(inputs), finite_array("positions", positions, (count, outputs))
+        probes = Probes(inputs)
+        targets = finite_array("positions", positions, (count, outputs))
         if not count:
             return self
         noise = np.zeros((count, outputs, outputs))
@@ -179,7 +182,9 @@ class KMP:
     def _modulated(self, references: _Term | None, via: _ViaPoints | None) -> KMP:
         other = object.__new__(type(self))
         other.__dict__ = self.__dict__.copy()
-        other._references, other._via, other._term = references, via, references
+        other._references = references
+        other._via = via
+        other._term = references
         if via is not None:
             other._term = self._through(via, references).plus(references)
         return other

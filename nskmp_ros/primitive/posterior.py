@@ -32,7 +32,9 @@ class Posterior:
     """Ψ = (K + λΣ)⁻¹ for inputs S (N, I) and `noise` λΣ (N, D, D), held as a Cholesky factor."""
 
     def __init__(self, inputs: Array, noise: Array, length_scale: float) -> None:
-        self.probes, self.noise, self.length_scale = Probes(inputs), noise, length_scale
+        self.probes = Probes(inputs)
+        self.noise = noise
+        self.length_scale = length_scale
         self.points, self.outputs = noise.shape[:2]
         # K is singular to rounding, so where λΣ vanishes the diagonal needs a little more.
         for jitter in (0.0, 1e-13 * self.points):

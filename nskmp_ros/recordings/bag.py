@@ -26,7 +26,9 @@ class Bag:
     """An open bag. `topics` holds those that have messages, by name."""
 
     def __init__(self, path: str | os.PathLike[str], reader: Any, is_ros1: bool) -> None:
-        self.path, self._reader, self._is_ros1 = os.fspath(path), reader, is_ros1
+        self.path = os.fspath(path)
+        self._reader = reader
+        self._is_ros1 = is_ros1
         self.topics: dict[str, Topic] = {}
         for connection in sorted(reader.connections, key=lambda each: each.topic):
             if connection.msgcount:

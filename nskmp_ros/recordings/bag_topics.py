@@ -36,14 +36,17 @@ def read(path: str, options: Options) -> Iterator[Recording]:
 
 class _Reading:
     def __init__(self, bag: Bag, options: Options) -> None:
-        self.bag, self.options = bag, options
+        self.bag = bag
+        self.options = options
 
     def columns(self) -> list[Column]:
-        bag, options = self.bag, self.options
+        bag = self.bag
+        options = self.options
         usable = {name: topic for name, topic in bag.topics.items() if topic.type in MESSAGE_TYPES}
         likely = [name for name, topic in usable.items() if topic.messages > 1] or self._tree.tips
         if (options.follower or "").lstrip("/") == "tf":  # The topic stands for its moving frame.
-            options, likely = replace(options, follower=None), self._tree.tips
+            options = replace(options, follower=None)
+            likely = self._tree.tips
         leader, follower = choose(bag.path, options, likely, self._find, bag.describe())
         streams = {name: Stream(bag.path, name) for name in usable if name in (leader, follower)}
         self._check_length(list(streams))

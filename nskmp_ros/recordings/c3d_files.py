@@ -21,14 +21,16 @@ from nskmp_ros.recordings.table import check_size
 
 def read(path: str, options: Options) -> Iterator[Recording]:
     """Yield the markers' positions. One that was not seen has a gap."""
-    c3d, content = library("c3d", "C3D"), read_bytes(path)
+    c3d = library("c3d", "C3D")
+    content = read_bytes(path)
     with reading(path, "a C3D file"):
         reader = c3d.Reader(io.BytesIO(content))
         if not (count := int(reader.point_used)):
             raise FileError(path, "it has no markers")
         check_size(path, int(reader.frame_count), 3 * count)
         labels = [str(label).strip() for label in reader.point_labels][:count]
-        stated, rate = reader.get("POINT:UNITS"), float(reader.point_rate)
+        stated = reader.get("POINT:UNITS")
+        rate = float(reader.point_rate)
         unit = unit_named(stated.string_value.strip(" \0")) if stated else ""
         points = np.array([frame[1] for frame in reader.read_frames()], float)
         if len(points) < reader.frame_count:

@@ -68,7 +68,8 @@ _FOREIGN = {
 def read_recordings(path: str, options: Options) -> Iterator[Recording]:
     """Yield what a file or a bag holds. Its first bytes count before its suffix."""
     place = Path(path)
-    start, suffix = _first_bytes(place), place.suffix.lower()
+    start = _first_bytes(place)
+    suffix = place.suffix.lower()
     for signature, cause in _FOREIGN.items():
         if start.startswith(signature) and suffix not in _NUMPY.suffixes:
             raise FileError(path, cause)

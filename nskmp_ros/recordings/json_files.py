@@ -32,7 +32,8 @@ def in_text(path: str, text: str, options: Options) -> Iterator[Recording]:
     # Python keeps a list or a dictionary in the room of several numbers.
     check_unpacked(path, 0, text.count(",") + 4 * (text.count("[") + text.count("{")))
     values: list[Any] = []
-    decoder, end = json.JSONDecoder(), 0
+    decoder = json.JSONDecoder()
+    end = 0
     try:
         while (start := _SPACE.match(text, end).end()) < len(text):  # type: ignore[union-attr]
             value, end = decoder.raw_decode(text, start)

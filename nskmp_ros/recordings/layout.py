@@ -73,7 +73,8 @@ def find_layout(path: str, text: str) -> Layout:
     first, width = _first_row(path, lines, sample, typical, separator)
     above = [index for index in content if index < first][-_SAMPLE:]
     if separator == "," and width == 2 and above and _is_lone_title(lines[above[-1]]):
-        separator, width = ";", 1
+        separator = ";"
+        width = 1
 
     header, titles = _header(lines, above, separator, width)
     if titles:
@@ -215,7 +216,8 @@ def _grouped(titles: list[str], groups: list[str]) -> list[str]:
     counts = Counter(titles)
     if len(groups) != len(titles):
         return titles
-    grouped, group = [], ""
+    grouped = []
+    group = ""
     for cell, title in zip(groups, titles):
         group = cell.strip() or group
         grouped.append(f"{group} {title}".strip() if title and counts[title] > 1 else title)

@@ -51,11 +51,15 @@ def _plain(value: Any) -> Any:
 
 def _check_compressed(path: str, content: bytes) -> None:
     """Count what the variables unpack to, a piece at a time, since none of them says."""
-    order, start, total = "<" if content[126:128] == b"IM" else ">", _HEADER, 0
+    order = "<" if content[126:128] == b"IM" else ">"
+    start = _HEADER
+    total = 0
     while content.startswith(b"MATLAB") and start + 8 <= len(content):
         kind, size = struct.unpack_from(f"{order}II", content, start)
-        stream, packed = zlib.decompressobj(), content[start + 8 : start + 8 + size]
+        stream = zlib.decompressobj()
+        packed = content[start + 8 : start + 8 + size]
         while kind == _COMPRESSED and (piece := stream.decompress(packed, _PIECE)):
-            packed, total = stream.unconsumed_tail, total + len(piece)
+            packed = stream.unconsumed_tail
+            total = total + len(piece)
             check_unpacked(path, total)
         start += 8 + size

@@ -30,7 +30,8 @@ def _load(path: str) -> dict[str, AnyArray]:
         if not content.startswith(b"PK"):
             arrays = {"": _array(path, content)}
         else:
-            archive, arrays = open_zip(path, content), {}
+            archive = open_zip(path, content)
+            arrays = {}
             for member in archive.infolist():
                 with archive.open(member) as file:
                     name = member.filename.removesuffix(".npy")

@@ -24,7 +24,8 @@ INFO = Path("meta", "info.json")
 
 def read(path: str, options: Options) -> Iterator[Recording]:
     """Yield the episodes in a Parquet file."""
-    parquet, types = library("pyarrow.parquet", "Parquet"), library("pyarrow.types", "Parquet")
+    parquet = library("pyarrow.parquet", "Parquet")
+    types = library("pyarrow.types", "Parquet")
     with reading(path, "a Parquet file"):
         schema = parquet.read_schema(path)
         names = [each.name for each in schema if _is_wanted(each.name, each.type, types)]

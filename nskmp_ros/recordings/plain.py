@@ -43,7 +43,8 @@ def plain_columns(table: Table, options: Options) -> list[Column]:
     keys, whole = ([known.key(name) for name in names] for names in (bare, table.titles))
     if {*whole} & {*_WHOLE_SECONDS} and {*whole} & {*_NANOSECONDS}:  # Their endings are no units.
         keys = [a if a in _WHOLE_SECONDS + _NANOSECONDS else b for a, b in zip(whole, keys)]
-    demo, units = _find(table, keys, known.DEMO_NAMES), with_stated_units(table, bare, units)
+    demo = _find(table, keys, known.DEMO_NAMES)
+    units = with_stated_units(table, bare, units)
     time = _time_column(table, keys, units, options)
     table = table if time is None or options.rate else _timed_rows(table, time)
     times, timing = _times(table, keys, units, time, options)
@@ -59,7 +60,8 @@ def plain_columns(table: Table, options: Options) -> list[Column]:
     for index, name in enumerate(known.standard_names(bare)):
         if not name or index in (demo, *timing):
             continue
-        values, fault = table.values[:, index], table.faults.get(index)
+        values = table.values[:, index]
+        fault = table.faults.get(index)
         numbers = np.count_nonzero(~np.isnan(values))
         is_notes = (2 * numbers < len(values) if fault else not numbers) and not known.axis_of(
             name
@@ -178,7 +180,8 @@ def _times(
     table: Table, keys: list[str], units: list[str], column: int | None, options: Options
 ) -> tuple[Integers, list[int]]:
     """Return each row's time in nanoseconds, and the columns that hold it."""
-    whole, fraction = _find(table, keys, _WHOLE_SECONDS), _find(table, keys, _NANOSECONDS)
+    whole = _find(table, keys, _WHOLE_SECONDS)
+    fraction = _find(table, keys, _NANOSECONDS)
     if options.rate:
         times = np.rint(np.arange(len(table.values)) * (1e9 / options.rate)).astype(np.int64)
         return times, [each for each in (column, whole, fraction) if each is not None]

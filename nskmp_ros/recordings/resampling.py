@@ -25,7 +25,8 @@ def resample(times: Integers, values: Array, names: Sequence[str], at: Integers)
     before = np.where(times[after] == at, after, np.maximum(after - 1, 0))
     spans = times[after] - times[before]
     shares = ((at - times[before]) / np.maximum(spans, 1))[:, None]
-    start, end = values[before], values[after]
+    start = values[before]
+    end = values[after]
     result = start + shares * (end - start)
     for group in quaternions_in(names):
         result[:, group] = slerp(start[:, group], end[:, group], shares)

@@ -82,7 +82,8 @@ class _Echo:
 
     def joints(self) -> list[Column]:
         """Return a JointState's positions. Rows may differ from the header in their joints."""
-        table, first = self.table, self.index["field_name0"]
+        table = self.table
+        first = self.index["field_name0"]
         stream = Stream(table.path, "the joints", "line")
         count = sum(bool(re.fullmatch(r"field_name\d+", each)) for each in self.index)
         try:
@@ -106,7 +107,8 @@ class _Echo:
 
     def frames(self, options: Options) -> list[Column]:
         """Return the chosen frames of a TF topic, whose rows hold any number of transforms."""
-        table, tree = self.table, RecordedFrames(self.table.path, "line")
+        table = self.table
+        tree = RecordedFrames(self.table.path, "line")
         for row, cells in enumerate(table.rows()):
             received = self._times(row, cells)[0]
             if (len(cells) - 1) % _TRANSFORM_CELLS:
@@ -116,7 +118,8 @@ class _Echo:
                 pose = [
                     self._parse(table.notation.value, row, cells, start + i) for i in range(4, 11)
                 ]
-                parent, child = cells[start + 2].strip(), cells[start + 3].strip()
+                parent = cells[start + 2].strip()
+                child = cells[start + 3].strip()
                 sample = Sample(parent, child, stamp, tuple(pose[:3]), tuple(pose[3:]))
                 tree.add(sample._replace(received=received, row=table.lines[row]))
         find = finder(table.path, tree.frames, "frame")

@@ -37,7 +37,8 @@ def with_orientations(path: str, columns: list[Column], options: Options) -> lis
     if options.rotation == "none":
         return columns
     kept = {c for c in columns if key(c.name) in asked and not options.rotation}
-    columns, has_turned = _unnumbered(columns, kept), False
+    columns = _unnumbered(columns, kept)
+    has_turned = False
     for patterns, stated in _FAMILIES:
         for owner, three in _families(columns, patterns).items():
             others = {axis_of(c.name) for c in columns}
@@ -48,7 +49,8 @@ def with_orientations(path: str, columns: list[Column], options: Options) -> lis
                 continue
             if convention := options.rotation or _trusted(path, three, stated, has_position):
                 turned = _quaternion(path, owner, three, convention, options)
-                place, has_turned = columns.index(three[0]), True
+                place = columns.index(three[0])
+                has_turned = True
                 columns = [c for c in columns[:place] + turned + columns[place:] if c not in three]
     if options.rotation and not has_turned:
         cause = "--rotation needs three angles, such as rx, ry, rz: name them with --columns"
@@ -101,10 +103,12 @@ def _quaternion(
 ) -> list[Column]:
     angles = np.column_stack([column.values for column in three])
     if not (unit := three[0].unit or options.angle_unit) and _is_in_degrees(three):
-        names, unit = listing(column.name for column in three), "deg"
+        names = listing(column.name for column in three)
+        unit = "deg"
         logger.warning("%s: %s are read as degrees (see --angle-unit)", path, names)
     angles = np.radians(angles) if unit == "deg" else angles
-    known, values = (np.abs(angles) < 1e9).all(axis=1), np.full((len(angles), 4), np.nan)
+    known = (np.abs(angles) < 1e9).all(axis=1)
+    values = np.full((len(angles), 4), np.nan)
     if known.any() and convention == "rotvec":
         values[known] = Rotation.from_rotvec(angles[known]).as_quat()
     elif known.any():

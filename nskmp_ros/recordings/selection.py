@@ -135,7 +135,8 @@ def converted(path: str, column: Column, options: Options, has_positions: bool =
     """
     if column.fault:
         raise column.fault
-    clock, declared = column.clock, options.unit
+    clock = column.clock
+    declared = options.unit
     if np.isnan(column.values).all():
         raise FileError(path, "it has no values", f"column {column.name}")
     if (absurd := np.flatnonzero(np.abs(column.values) >= LARGEST)).size:

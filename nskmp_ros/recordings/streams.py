@@ -28,17 +28,24 @@ class Stream:
     def __init__(
         self, path: str, name: str, row_word: str = "message", max_values: int = MAX_VALUES
     ) -> None:
-        self.path, self.name, self.row_word = path, name, row_word
-        self.frame, self.count = "", 0
-        self._size, self._width, self._max_values = 0, 0, max_values
+        self.path = path
+        self.name = name
+        self.row_word = row_word
+        self.frame = ""
+        self.count = 0
+        self._size = 0
+        self._width = 0
+        self._max_values = max_values
         # Several nodes may publish different joints on one topic, each at its own rate.
         self._parts: dict[tuple[str, ...], tuple[array[int], array[float]]] = {}
 
     def add_message(self, received: int, message: Any) -> None:
         """Add a message of one of MESSAGE_TYPES, received at a time in nanoseconds."""
-        stamp, frame = 0, ""
+        stamp = 0
+        frame = ""
         if header := getattr(message, "header", None):
-            stamp, frame = header.stamp.sec * 10**9 + header.stamp.nanosec, header.frame_id
+            stamp = header.stamp.sec * 10**9 + header.stamp.nanosec
+            frame = header.frame_id
         if hasattr(message, "name"):
             if len(message.position):  # Some publishers send only velocities or efforts.
                 self.add(received, stamp, "", message.name, message.position, self.count + 1)
@@ -61,7 +68,9 @@ class Stream:
         row: int,
     ) -> None:
         """Add one sample. Times are in nanoseconds, and a `stamp` of 0 is none."""
-        frame, joints, cause = frame.lstrip("/"), tuple(names), ""
+        frame = frame.lstrip("/")
+        joints = tuple(names)
+        cause = ""
         if len(names) != len(values) or len(set(names)) != len(names) or not all(names):
             cause = f"its {len(values)} positions do not each have a name of their own"
         elif frame and self.frame and frame != self.frame:
@@ -80,7 +89,8 @@ class Stream:
         times, numbers = self._parts[joints]
         times.extend((received, stamp, row))
         numbers.extend(values)
-        self.frame, self.count = self.frame or frame, self.count + 1
+        self.frame = self.frame or frame
+        self.count = self.count + 1
         self._size += len(values)
 
     def columns(self) -> list[Column]:
@@ -111,7 +121,8 @@ class Stream:
     ) -> tuple[Clock, Integers]:
         stamped = stamps != 0
         in_turn = stamps[stamped][np.argsort(rows[stamped], kind="stable")]
-        lag, times = 0, received
+        lag = 0
+        times = received
         # Stamps are free of the jitter of delivery, so they are used wherever they can be.
         if len(in_turn) > 1 and np.diff(in_turn).min() < -(10**9):
             logger.warning(

@@ -57,7 +57,8 @@ class Table:
 
     def only(self, kept: NDArray[np.bool_]) -> Table:
         """Return the table with some of its rows."""
-        values, lines = self.values[kept], self.lines[kept]
+        values = self.values[kept]
+        lines = self.lines[kept]
         return replace(self, values=values, lines=lines, rows=lambda: compress(self.rows(), kept))
 
     def texts(self, column: int) -> list[str]:
@@ -111,7 +112,8 @@ def table_under(
 
 
 def _table(path: str, layout: Layout, options: Options) -> Table:
-    count, width = len(layout.rows), layout.width
+    count = len(layout.rows)
+    width = layout.width
     check_size(path, count, width)
 
     def rows() -> Iterator[list[str]]:
@@ -123,7 +125,9 @@ def _table(path: str, layout: Layout, options: Options) -> Table:
         notation = Notation(options.decimal, declared=True)
     values = np.empty((count, width), order="F")
     faults: dict[int, FileError] = {}
-    ragged, remaining, step = None, rows(), max(1, _CELLS_AT_ONCE // width)
+    ragged = None
+    remaining = rows()
+    step = max(1, _CELLS_AT_ONCE // width)
     for start in range(0, count, step):
         chunk = []
         for row, cells in enumerate(islice(remaining, step), start):
@@ -161,12 +165,14 @@ def _numbers(cells: tuple[str, ...], notation: Notation) -> tuple[Array, tuple[i
     if "_" not in joined and all(mark in notation.marks for mark in ".," if mark in joined):
         with suppress(ValueError):
             return np.array([float(c or "nan") for c in joined.replace(",", ".").split("\n")]), None
-    known, fault = {}, None
+    known = {}
+    fault = None
     for cell in dict.fromkeys(cells):
         try:
             known[cell] = notation.value(cell)
         except ValueError as error:
-            known[cell], fault = np.nan, fault or (cells.index(cell), str(error))
+            known[cell] = np.nan
+            fault = fault or (cells.index(cell), str(error))
     return np.array([known[cell] for cell in cells]), fault
 
 

@@ -29,7 +29,8 @@ _DATE_TIME = re.compile(
 def read_times(table: Table, column: int, unit: str = "") -> Integers:
     """Return nanoseconds since the first row. Without a `unit`, only a sure one is taken."""
     if column in table.faults and np.isnan(table.values[:, column]).all():
-        times, unit = _dates(table, column), "ns"
+        times = _dates(table, column)
+        unit = "ns"
     else:
         written = table.complete(column)
         if np.abs(written).max() < 1e6:

@@ -96,7 +96,8 @@ class _WholeLink(Link):
         return not self.is_static and self._stream.count > 1
 
     def add(self, sample: Sample) -> None:
-        self._last, pose = sample, sample.position + sample.quaternion
+        self._last = sample
+        pose = sample.position + sample.quaternion
         try:
             self._stream.add(sample.received, sample.stamp, sample.parent, POSE, pose, sample.row)
         except FileError as error:  # It matters only if this frame is looked up.

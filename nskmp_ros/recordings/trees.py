@@ -157,7 +157,8 @@ def _chosen(arrays: dict[str, AnyArray], options: Options) -> tuple[dict[str, An
         wanted = "_".join(p for p in known.key(role or "").split("_") if p not in _FILLERS)
         return [name for name in arrays if keys[name] == wanted and arrays[name].ndim == 2]
 
-    follower, leader = called(options.follower), called(options.leader)
+    follower = called(options.follower)
+    leader = called(options.leader)
     if follower and (leader or not options.leader):
         leading = {f"leader_{name}": arrays[name] for name in leader}
         chosen = books | leading | {follower[0]: arrays[follower[0]]}

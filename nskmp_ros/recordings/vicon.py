@@ -26,8 +26,10 @@ def vicon_table(path: str, text: str, options: Options) -> Table | None:
     if not sections:
         return None
     motions = [each for each in sections if each["name"].strip().lower() in _MOTIONS]
-    section, lines = (motions or sections)[0], text.split("\n")
-    first, separator = text.count("\n", 0, section.start()), section["separator"]
+    section = (motions or sections)[0]
+    lines = text.split("\n")
+    first = text.count("\n", 0, section.start())
+    separator = section["separator"]
     groups, titles, units = (split(line, separator) for line in [*lines, ""][first + 2 : first + 5])
     later = [text.count("\n", 0, e.start()) for e in sections if e.start() > section.start()]
     body = takewhile(lambda k: k not in later, range(first + 5, len(lines)))
@@ -41,9 +43,12 @@ def _titles(groups: list[str], titles: list[str], units: list[str]) -> list[str]
     short = [group.rpartition(":")[2].strip() for group in groups]
     whole = [group.strip() for group in groups]
     names = short if len(set(short)) == len(set(whole)) else whole
-    owner, named, padding = "", [], [""] * len(titles)
+    owner = ""
+    named = []
+    padding = [""] * len(titles)
     for name, title, unit in zip(names + padding, titles, units + padding):
-        owner, axis = name or owner, title.strip().lower()
+        owner = name or owner
+        axis = title.strip().lower()
         if axis in ("rx", "ry", "rz") and "rw" not in map(key, titles):
             axis = f"rotvec_{axis[1]}"  # Vicon's helical angles.
         elif axis in ("tx", "ty", "tz"):

@@ -17,7 +17,8 @@ from nskmp_ros.recordings.table import check_size
 
 def read(path: str, options: Options) -> Iterator[Recording]:
     """Yield a recording for each visible sheet that has rows of numbers."""
-    openpyxl, content = library("openpyxl", "workbooks"), read_bytes(path)
+    openpyxl = library("openpyxl", "workbooks")
+    content = read_bytes(path)
     with reading(path, "a workbook"):
         open_zip(path, content)
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)

@@ -26,11 +26,13 @@ class LinkGauge:
     """
 
     def __init__(self, robot: Robot) -> None:
-        self._robot, self._data = robot, robot.model.createData()
+        self._robot = robot
+        self._data = robot.model.createData()
         self._hulls = [hull for hull in robot.hulls if hull.body]
         self._radii = np.array([hull.radius for hull in self._hulls])
         self._shapes = {part: part.shape for hull in self._hulls for part in (hull, *hull.pieces)}
-        self._request, self._result = coal.DistanceRequest(), coal.DistanceResult()
+        self._request = coal.DistanceRequest()
+        self._result = coal.DistanceResult()
 
     def nearest(
         self, start: Array, end: Array, obstacles: Sequence[Obstacle], below: float = math.inf
@@ -51,7 +53,8 @@ class LinkGauge:
             middles = np.array([pose.act(hull.center) for pose, hull in zip(poses, self._hulls)])
             bounds = np.linalg.norm(middles[:, None] - centers, axis=2) - reaches
             for link, index in np.argwhere(bounds < least[0]).tolist():
-                hull, pair = self._hulls[link], (poses[link], obstacles[index])
+                hull = self._hulls[link]
+                pair = (poses[link], obstacles[index])
                 if hull.name in obstacles[index].touch_links:
                     continue
                 gap = self._gap(hull, *pair)

@@ -53,7 +53,9 @@ def read_value(name: str, text: str) -> Any:
 
 def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) -> dict[str, Any]:
     """Return what a ROS parameter file sets for the planner, in `namespace` or else in any."""
-    values, places, spaces = {}, {}, set()
+    values = {}
+    places = {}
+    spaces = set()
     for keys, value in read_entries(path):
         if _SECTION in keys[1:-1]:
             split = keys.index(_SECTION)

@@ -78,7 +78,9 @@ def replay(
     values = complete(parameters or {})
     if duration is not None and not skill.is_timed:
         raise InputError("this skill follows a leader, so it takes no duration")
-    robot, clouds, start = make_robot(values, skill), values["clouds"], None
+    robot = make_robot(values, skill)
+    clouds = values["clouds"]
+    start = None
     leader = [SIGNAL] if is_led_by_signal(skill) else [LEADER] * (not values["leader_frame"])
     needed = leader * (not skill.is_timed) + [JOINTS] * bool(robot)
     with open_bag(bag) as recording:
@@ -88,10 +90,8 @@ def replay(
         follower = make_follower(skill, values | _OFFLINE, robot=robot)
         if skill.is_timed:
             follower.execute(duration)
-        frames, judge = (
-            TfBuffer(values["frame"], values["transform_timeout"]),
-            Judge(follower.settings, robot),
-        )
+        frames = TfBuffer(values["frame"], values["transform_timeout"])
+        judge = Judge(follower.settings, robot)
         senses = make_senses(follower, values, frames.locate)
         senses.is_base_given = True
         # An arm is known by its joints, and a tip alone by its pose.
@@ -123,7 +123,8 @@ def replay(
 
 def _placed_by_tf(robot: Any, frame: str, bag: Bag, inputs: Mapping[str, str]) -> Any:
     """Return `robot` where the bag's TF first has its base, if it does within some seconds."""
-    frames, end = TfBuffer(frame, math.inf), math.inf
+    frames = TfBuffer(frame, math.inf)
+    end = math.inf
     for topic, time, message in bag.messages({inputs.get(TF, ""), inputs.get(TF_STATIC, "")}):
         frames.add(message, static=topic == inputs.get(TF_STATIC))
         if found := find_base(robot, frame, frames.locate):
@@ -144,7 +145,8 @@ def _ticks(
         patience = tick + _LONGEST_SILENCE
         while received > tick:
             yield tick, arrivals
-            tick, arrivals = tick + period if tick < patience else received, {}
+            tick = tick + period if tick < patience else received
+            arrivals = {}
         for name in inputs:
             if inputs[name] == topic:
                 arrivals.setdefault(name, []).append(message)

@@ -106,7 +106,8 @@ class Judge:
     """Fills a `report` from one command after another. With a `Robot`, it judges its links too."""
 
     def __init__(self, settings: Settings, robot: Any = None) -> None:
-        self.report, self._settings = Report(), settings
+        self.report = Report()
+        self._settings = settings
         self._hash = hashlib.sha256()
         self._reason = Reason.NONE
         self._last: tuple[float, Array, Array | None] | None = None
@@ -123,7 +124,8 @@ class Judge:
     def see(self, time: float, command: Command, obstacles: Sequence[Obstacle]) -> None:
         """Take the command given `time` seconds into the run, and the obstacles then known."""
         report = self.report
-        elapsed, report.seconds = time - report.seconds, time
+        elapsed = time - report.seconds
+        report.seconds = time
         if self._reason is not Reason.NONE:
             report.holds[-1].seconds = time - report.holds[-1].start
         if command.reason not in (Reason.NONE, self._reason):
@@ -151,13 +153,15 @@ class Judge:
         if self._last is None:
             self._last = clock, position, None
             return np.array([position, position])
-        report, (before, origin, former) = self.report, self._last
+        report = self.report
+        (before, origin, former) = self._last
         velocity = (position - origin) / (clock - before)
         self._last = clock, position, velocity
         change = 0.0 if former is None else length(velocity - former) / (clock - before)
         for worst, value in ((report.speed, length(velocity)), (report.acceleration, change)):
             if value > worst.value + _ROUNDING / 1e3 or math.isnan(value):
-                worst.value, worst.time = value, time
+                worst.value = value
+                worst.time = time
         return np.array([origin, position])
 
     def _measure(self, time: float, step: Array, obstacles: Sequence[Obstacle]) -> None:
@@ -174,14 +178,20 @@ class Judge:
         for worst, shapes in ((report.clearance, near), (report.workspace, limits)):
             for shape in shapes:
                 if (distance := float(shape.distance(shape.nearest(step))[0])) < worst.value:
-                    worst.value, worst.time, worst.link = distance, time, ""
+                    worst.value = distance
+                    worst.time = time
+                    worst.link = ""
 
     def _measure_links(self, time: float, command: Command, obstacles: Sequence[Obstacle]) -> None:
         if self._links is None or not isinstance(command, ArmCommand) or command.joints is None:
             return
         start = command.joints if self._joints is None else self._joints
-        self._joints, report, limits = command.joints, self.report, self._settings.workspace
+        self._joints = command.joints
+        report = self.report
+        limits = self._settings.workspace
         for worst, shapes in ((report.clearance, obstacles), (report.workspace, limits)):
             distance, link = self._links.nearest(start, command.joints, shapes, worst.value)
             if link:
-                worst.value, worst.time, worst.link = distance, time, link
+                worst.value = distance
+                worst.time = time
+                worst.link = link

@@ -22,7 +22,8 @@ class BagWriter(ExitStack):
         self, path: str | os.PathLike[str], storage: Literal["mcap", "sqlite3"] = "mcap"
     ) -> None:
         super().__init__()
-        self.path, self.storage = Path(path), storage
+        self.path = Path(path)
+        self.storage = storage
         self._connections: dict[str, Any] = {}
 
     def __enter__(self) -> BagWriter:

@@ -93,7 +93,8 @@ def follow(robot: Linkage, task: Task, start: Array, home: Home) -> Array:
 
 def _settled(robot: Robot, task: Task, guess: Array, home: Home) -> Array:
     """Follow `task` from the posture into which `guess` settles at its first row."""
-    first, chain = task[np.zeros(_SETTLING_STEPS, int)], robot.world.chain
+    first = task[np.zeros(_SETTLING_STEPS, int)]
+    chain = robot.world.chain
     start = comfortable_path(chain, guess, first.positions, first.rotations, *home, 1)[-1]
     return follow(robot, task, start, home)
 
@@ -146,7 +147,8 @@ def _choose(judge: _Judge, paths: Iterable[Array]) -> Array:
     best = min(flawed, key=lambda branch: (branch.flaw, -branch.row))
     if best.flaw <= _BLOCKED:
         return best.joints
-    robot, cause = judge.robot, best.cause or judge.shortfall(best)
+    robot = judge.robot
+    cause = best.cause or judge.shortfall(best)
     raise InputError(
         f"{robot.tip} cannot follow the skill at row {best.row}, "
         f"{np.round(judge.task.positions[best.row], 3).tolist()}, with its base at "
@@ -158,7 +160,9 @@ class _Judge:
     """Finds the flaws of joint paths for one task."""
 
     def __init__(self, robot: Robot, task: Task, obstacles: ObstacleSet | None) -> None:
-        self.robot, self.task, self._alone = robot, task, Clearance(robot)
+        self.robot = robot
+        self.task = task
+        self._alone = Clearance(robot)
         moves = lengths(np.diff(task.positions, axis=0))
         if len(task.rotations):
             moves += TURN_LENGTH * np.linalg.norm(np.diff(task.rotations, axis=0), axis=(1, 2))
@@ -176,7 +180,8 @@ class _Judge:
 
     def _of_arm(self, obstacles: ObstacleSet) -> Clearance:
         """Return the gaps of the links between the base and the tool, which a branch can move."""
-        clearance, bodies = Clearance(self.robot, obstacles), self.robot.world.solids["body"]
+        clearance = Clearance(self.robot, obstacles)
+        bodies = self.robot.world.solids["body"]
         clearance.world.needed[(bodies < 2) | (bodies == len(self.robot.lower))] = -np.inf
         return clearance
 
@@ -200,7 +205,8 @@ class _Judge:
 
     def shortfall(self, branch: _Branch) -> str:
         """Return why the tip falls short of its task."""
-        robot, joints = self.robot, branch.joints[branch.row]
+        robot = self.robot
+        joints = branch.joints[branch.row]
         position = Task(self.task.positions[np.full(_GUESSES, branch.row)])
         errors = reach(robot.world.chain, robot.random_joints(_GUESSES), position, TOLERANCE, 50)[1]
         if not errors.min() <= TOLERANCE:

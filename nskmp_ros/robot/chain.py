@@ -24,7 +24,8 @@ _KNUCKLE = 0.05
 def chain_of(model: Any, tip: Any, carrier: int, lower: Array, upper: Array) -> Chain:
     """Return Pinocchio's joints with these limits, and then the `tip` on the body `carrier`."""
     count = len(lower)
-    data, chain = model.createData(), np.zeros(count + 1, JOINT)
+    data = model.createData()
+    chain = np.zeros(count + 1, JOINT)
     chain["parent"] = [*list(model.parents)[1:], carrier]
     chain["end"][:count] = [max(model.subtrees[j + 1]) + 1 for j in range(count)]
     for j, placement in enumerate([*list(model.jointPlacements)[1:], tip]):
@@ -65,7 +66,8 @@ def headroom(chain: Chain, hull: Hull, base: Any) -> float:
 
     A turret cannot lift itself off the table. Any other link can keep any gap.
     """
-    frame, up = forward(chain, np.zeros((1, len(chain) - 1)))[0, 1], base.rotation[:, 2]
+    frame = forward(chain, np.zeros((1, len(chain) - 1)))[0, 1]
+    up = base.rotation[:, 2]
     if hull.body != 1 or abs(chain["turn"][0] @ frame[:3] @ up) < 0.999:
         return np.inf
     height = ((hull.vertices @ frame[:3] + frame[3] - base.translation) @ up).min()
@@ -75,14 +77,17 @@ def headroom(chain: Chain, hull: Hull, base: Any) -> float:
 def _levers(chain: Chain, hull: Hull) -> Array:
     levers = np.zeros(len(chain) - 1)
     # In each joint's frame in turn, the hull lies within `radius` of `points`.
-    points, radius, j = hull.vertices, hull.padding, hull.body - 1
+    points = hull.vertices
+    radius = hull.padding
+    j = hull.body - 1
     while j >= 0:
         turn = chain["turn"][j]
         levers[j] = longest(np.cross(turn, points)) + radius if turn.any() else 1.0
         radius += longest(points)
         if not turn.any():
             radius += max(abs(chain["lower"][j]), abs(chain["upper"][j]))
-        points, j = np.array(chain["terms"][j, 0, 3:]), chain["parent"][j] - 1
+        points = np.array(chain["terms"][j, 0, 3:])
+        j = chain["parent"][j] - 1
     return levers
 
 
@@ -92,7 +97,8 @@ def _overlapping_by_design(world: World, postures: Array) -> Mask:
     They do so in nine of ten `postures`. Or else they do in a quarter, and are never far apart, as
     two cylinders are that stand for the halves of one knuckle.
     """
-    frames, count = forward(world.chain, postures), len(postures)
+    frames = forward(world.chain, postures)
+    count = len(postures)
     close = near(world, frames, np.zeros(count), _KNUCKLE, 0.0, True)
     touching, beside = np.zeros((2, *world.needed.shape))
     np.add.at(touching, (close["link"], close["other"]), close["spare"] < 0)

@@ -99,11 +99,15 @@ def comfortable_path(
     Each row stays near the one before, which makes the path smooth.
     """
     size = len(start)
-    path, frames = np.empty((len(positions), size)), np.empty((size + 2, 4, 3))
-    jacobian, hessian = np.empty((6, size)), np.empty((size, size))
-    error, pull = np.empty(6 if len(rotations) else 3), np.empty(size)
+    path = np.empty((len(positions), size))
+    frames = np.empty((size + 2, 4, 3))
+    jacobian = np.empty((6, size))
+    hessian = np.empty((size, size))
+    error = np.empty(6 if len(rotations) else 3)
+    pull = np.empty(size)
     for row in range(len(path)):
-        joints, before = path[row], path[row - 1] if row else start
+        joints = path[row]
+        before = path[row - 1] if row else start
         assign(joints, 1.0, before)
         for _ in range(steps):
             place_bodies(chain, joints, frames)
@@ -112,8 +116,10 @@ def comfortable_path(
             _add_range_costs(chain, joints, before, home, hessian, pull)
             _add_task_cost(jacobian, error, hessian, pull)
             if not len(rotations):
-                tip, weight = pose(frames[-1]), _HEADING * norm(heading)
-                approach, across = rotated(tip, point(tool[0])), rotated(tip, point(tool[1]))
+                tip = pose(frames[-1])
+                weight = _HEADING * norm(heading)
+                approach = rotated(tip, point(tool[0]))
+                across = rotated(tip, point(tool[1]))
                 _add_pointing_cost(approach, _DOWN, _TILT, jacobian, hessian, pull)
                 _add_pointing_cost(across, heading, weight, jacobian, hessian, pull)
             factorize(hessian)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nskmp_ros.common.checks import Array
-from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled import inner, kernel, subroutine
 from nskmp_ros.compiled.arrays import (
     Indices,
     Matrices,
@@ -80,10 +80,13 @@ def reach(
 @inner
 def _turn_between(frame: Matrix, wanted: Matrix) -> Point:
     """Return the rotation vector that takes a frame's axes to the columns of `wanted`."""
-    sine, cosine = ORIGIN, -0.5
+    sine = ORIGIN
+    cosine = -0.5
     for i in range(3):
-        axis, goal = point(frame[i]), (wanted[0, i], wanted[1, i], wanted[2, i])
-        sine, cosine = plus(sine, 0.5, cross(axis, goal)), cosine + dot3(axis, goal) / 2
+        axis = point(frame[i])
+        goal = (wanted[0, i], wanted[1, i], wanted[2, i])
+        sine = plus(sine, 0.5, cross(axis, goal))
+        cosine = cosine + dot3(axis, goal) / 2
     about = sine
     if cosine < -0.9:
         # Near half a turn the sine vanishes, but each axis plus its goal lies along the turn's.
@@ -151,14 +154,15 @@ def project(
 
     Returns the joints, their frames, and the error that is left in each row.
     """
-    (rows, size), count = guesses.shape, 6 if len(rotations) else 3
-    joints, frames, errors = (
-        np.empty((rows, size)),
-        np.empty((rows, size + 2, 4, 3)),
-        np.empty(rows),
-    )
-    jacobian, factor = np.empty((count, size)), np.empty((count, count))
-    error, change = np.empty(count), np.empty(size)
+    (rows, size) = guesses.shape
+    count = 6 if len(rotations) else 3
+    joints = np.empty((rows, size))
+    frames = np.empty((rows, size + 2, 4, 3))
+    errors = np.empty(rows)
+    jacobian = np.empty((count, size))
+    factor = np.empty((count, count))
+    error = np.empty(count)
+    change = np.empty(size)
     for row in range(rows):
         assign(joints[row], 1.0, guesses[row])
         errors[row] = _project_row(
@@ -178,7 +182,7 @@ def project(
     return joints, frames, errors
 
 
-@inner
+@subroutine
 def _project_row(
     chain: Chain,
     joints: OutVector,

@@ -108,7 +108,8 @@ class Robot:
         described = [Description(urdf, xacro_args, folders)]
         described += [Description(srdf, xacro_args, folders, "SRDF")] if srdf else []
         check_arguments(xacro_args, described)
-        self._skeleton, self._given_tip = Skeleton(described[0].root, joint_map), tip
+        self._skeleton = Skeleton(described[0].root, joint_map)
+        self._given_tip = tip
         self._options: dict[str, Any] = {
             "xacro_args": dict(xacro_args),
             "srdf": srdf,
@@ -122,7 +123,9 @@ class Robot:
                 "the robot and its tip go together, unless a skill's outputs are its joints: name "
                 "the link that follows the skill, or give a joint map"
             )
-        self.urdf, self.tip, self._source = described[0].path, tip, urdf
+        self.urdf = described[0].path
+        self.tip = tip
+        self._source = urdf
         self.base_position = finite_array("base_position", base_position, (3,))
         self.base_orientation = unit_vector("base_orientation", base_orientation, 4)
         idle = self._skeleton.idle_hands(taught, skill.position_names) if skill and taught else []
@@ -203,7 +206,8 @@ class Robot:
         other = self._copy()
         other.base_position = finite_array("base_position", position, (3,))
         other.base_orientation = unit_vector("base_orientation", orientation, 4)
-        move, other.model = other._base * self._base.inverse(), self.model.copy()
+        move = other._base * self._base.inverse()
+        other.model = self.model.copy()
         move_base(other.model, move)
         other.hulls = tuple(
             hull if hull.body else hull.moved(move.homogeneous) for hull in self.hulls
@@ -221,7 +225,9 @@ class Robot:
         turns = self.is_endless * (joints - (self.lower + self.upper) / 2) / (2 * np.pi)
         if np.abs(turns).max() < 2 / 3:
             return self
-        other, chain, shift = self._copy(), self.world.chain.copy(), 2 * np.pi * turns.round()
+        other = self._copy()
+        chain = self.world.chain.copy()
+        shift = 2 * np.pi * turns.round()
         other.lower = chain["lower"][:-1] = self.lower + shift
         other.upper = chain["upper"][:-1] = self.upper + shift
         other.world = self.world._replace(chain=chain)
@@ -268,9 +274,11 @@ class Robot:
                 raise InputError(f"no link named {name!r} has a shape: choose from {known}")
 
     def _assemble(self, chain: Any, hulls: tuple[Hull, ...]) -> None:
-        self.hulls, self.link_names = hulls, tuple(hull.name for hull in hulls)
+        self.hulls = hulls
+        self.link_names = tuple(hull.name for hull in hulls)
         self.world = world_of(chain, hulls, self._allowed, self.random_joints(60))
-        self.levers, self.self_pairs = self.world.levers, np.argwhere(self.world.needed.T > 0)
+        self.levers = self.world.levers
+        self.self_pairs = np.argwhere(self.world.needed.T > 0)
         self.headroom = np.array([headroom(chain, hull, self._base) for hull in hulls])
         self._bodies = np.array([hull.body for hull in hulls])
         self._centers = np.array([(*hull.center, 1.0) for hull in hulls])
@@ -319,19 +327,16 @@ class Robot:
 
         The joints move in straight lines between the rows of `joints`, each by `turns` (K - 1, J).
         """
-        frames, turns = (
-            forward(self.world.chain, checked_joints(self.world.chain, joints)),
-            checked_joints(self.world.chain, turns),
-        )
+        frames = forward(self.world.chain, checked_joints(self.world.chain, joints))
+        turns = checked_joints(self.world.chain, turns)
         return travels(self.world.solids, self.levers, frames, dense(turns[: len(frames) - 1].T)).T
 
     def covers(self, joints: ArrayLike, points: Array, padding: float = 0.0) -> Mask:
         """Return which of `points` (Q, 3) lie in a link at `joints` (J,), or within `padding`."""
-        posture, world = finite_array("joints", joints, self.lower.shape), self.world
-        frames, points = (
-            forward(world.chain, posture[None])[0],
-            dense(points).reshape(len(points), 3),
-        )
+        posture = finite_array("joints", joints, self.lower.shape)
+        world = self.world
+        frames = forward(world.chain, posture[None])[0]
+        points = dense(points).reshape(len(points), 3)
         gaps = point_gaps(
             world.solids, world.pieces, world.vertices, frames, points, padding + 1e-9
         )
@@ -339,7 +344,8 @@ class Robot:
 
     def random_joints(self, count: int, seed: int = 0) -> Array:
         """Return postures within the limits and within a turn of their middle, as (count, J)."""
-        middle, half = (self.lower + self.upper) / 2, (self.upper - self.lower) / 2
+        middle = (self.lower + self.upper) / 2
+        half = (self.upper - self.lower) / 2
         spread = np.random.default_rng(seed).uniform(-1, 1, (count, len(middle)))
         return middle + np.minimum(half, np.pi) * spread
 

@@ -37,7 +37,8 @@ def tool_axes(chain: Any, frames: Array, given: ArrayLike | str | None) -> Array
 
 
 def _inferred(chain: Any, frames: Array) -> Array:
-    axes, tip = frames[-1, :3], frames[-1, 3]
+    axes = frames[-1, :3]
+    tip = frames[-1, 3]
     levers = [tip - origin for origin in frames[-2:0:-1, 3] if length(tip - origin) > _NEAR]
     away = levers[0] if levers else axes[2]
     roll = chain["turn"][-2] @ frames[-2, :3]

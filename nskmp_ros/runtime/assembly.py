@@ -120,7 +120,8 @@ def make_senses(
     senses = Senses(
         follower, values["frame"].lstrip("/"), locate, read_cloud_settings(values), submit
     )
-    senses.leader_frame, senses.goal_frame = values["leader_frame"], values["goal_frame"]
+    senses.leader_frame = values["leader_frame"]
+    senses.goal_frame = values["goal_frame"]
     senses.is_base_given = has_base(values)
     if namespace := values["touch.namespace"]:
         if not is_arm(follower):

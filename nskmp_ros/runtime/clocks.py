@@ -41,7 +41,9 @@ class ClockComparison:
 
     def see(self, time: float, stamp: float) -> None:
         """Take the newest stamp that came between the last call and `time`, or 0 if none did."""
-        readings, polled, self._polled = self._readings, self._polled, time
+        readings = self._readings
+        polled = self._polled
+        self._polled = time
         if time < polled:
             readings.clear()
         if not stamp or time <= polled:

@@ -37,7 +37,8 @@ class _Loader(Loader):
             return text
 
     def compose_mapping_node(self, anchor: Any) -> Any:
-        node, seen = super().compose_mapping_node(anchor), set()
+        node = super().compose_mapping_node(anchor)
+        seen = set()
         for key, _ in node.value:
             if (name := str(key.value)) in seen:
                 raise yaml.MarkedYAMLError(
@@ -94,7 +95,8 @@ def _check_spelling(fields: Mapping[str, Any]) -> None:
 
 
 def _limit(fields: Mapping[str, Any], kind: str) -> float:
-    switch, key = f"has_{kind}_limits", f"max_{kind}"
+    switch = f"has_{kind}_limits"
+    key = f"max_{kind}"
     if not isinstance(applies := fields.get(switch, key in fields), bool):
         raise InputError(f"{switch} must be true or false, got {reprlib.repr(applies)}")
     if applies and key not in fields:

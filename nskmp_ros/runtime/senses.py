@@ -53,7 +53,9 @@ class Senses:
     ) -> None:
         # The filter is made when the first cloud comes, which is too late to wait for its kernels.
         load_kernels()
-        self.follower, self.frame, self.locate = follower, frame, locate
+        self.follower = follower
+        self.frame = frame
+        self.locate = locate
         self.cloud = cloud or CloudSettings()
         #: Frames that stand for the leader, and for the goal of a timed skill, or "".
         self.leader_frame = self.goal_frame = ""
@@ -65,7 +67,8 @@ class Senses:
         # The last usable positions (3,) in the planning frame.
         self.leader: Array | None = None
         self._tip: Array | None = None
-        self._time, self._sources = -math.inf, Sources(frame, locate, submit)
+        self._time = -math.inf
+        self._sources = Sources(frame, locate, submit)
         self._leader_frame: tuple[float, Transform | None] = -math.inf, None
         self._faults: dict[str, InputError] = {}
         self._holds: dict[Reason, str] = {}
@@ -78,7 +81,8 @@ class Senses:
     def see_signal(self, time: float, message: Message) -> None:
         """Take the skill's inputs: an array in their order, or a `JointState` with their names."""
         self._advance(time)
-        follower, names = self.follower, self.follower.skill.input_names
+        follower = self.follower
+        names = self.follower.skill.input_names
         if follower.skill.is_timed:
             return
         if hasattr(message, "data"):
@@ -109,7 +113,8 @@ class Senses:
     def see_person(self, time: float, message: Message) -> None:
         """Take a `PoseArray` of body points."""
         self._advance(time)
-        header, places = message.header, (pose.position for pose in message.poses)
+        header = message.header
+        places = (pose.position for pose in message.poses)
         if parent := self._placed("the person", find_frame, header.frame_id, seconds(header.stamp)):
             points = np.array([(at.x, at.y, at.z) for at in places]).reshape(-1, 3)
             self.follower.see_person(time, parent.apply(points))
@@ -188,7 +193,8 @@ class Senses:
         return self.follower.step(time)
 
     def _follow_frames(self, time: float) -> None:
-        follower, is_timed = self.follower, self.follower.skill.is_timed
+        follower = self.follower
+        is_timed = self.follower.skill.is_timed
         if self.locate and self.is_base_given is not None and is_arm(follower):
             self.report(
                 "the base", follow_base(follower, self.frame, self.locate, self.is_base_given)
@@ -233,7 +239,8 @@ class Senses:
     def _posture(self) -> Posture | None:
         if not is_arm(follower := self.follower):
             return None if self._tip is None else Posture(self._tip, self.leader)
-        robot, joints = follower.robot, follower.measured_joints
+        robot = follower.robot
+        joints = follower.measured_joints
         if joints is None:
             return None
         return Posture(robot.tips(joints[None]).positions[0], self.leader, robot, joints)

@@ -62,7 +62,8 @@ class JointStream:
         if sent[0].due > past:
             first = sent[0].state
             sent.insert(0, StreamPoint(past, first.at_rest(0.0, first.positions)))
-        self._sent, self._time = sent, now
+        self._sent = sent
+        self._time = now
         return tuple(sent)
 
     def reset(self) -> None:

@@ -63,7 +63,9 @@ class SimulatedArm:
     """
 
     def __init__(self, bullet: Bullet, mount: Mount, model: Model, visual: bool = False) -> None:
-        self.bullet, self.mount, self.model = bullet, mount, model
+        self.bullet = bullet
+        self.mount = mount
+        self.model = model
         self.body = _load(bullet, model.urdf, mount, visual)
         infos = [bullet.getJointInfo(self.body, i) for i in range(bullet.getNumJoints(self.body))]
         self.link_names = {-1: bullet.getBodyInfo(self.body)[0].decode()}
@@ -153,7 +155,8 @@ class SimulatedArm:
     def _resolve(self, joints: Array, twist: Array, posture_gain: float, horizon: float) -> Array:
         """Return joint speeds for `twist` that reach no joint's limit within `horizon` seconds."""
         coordinates = np.zeros(len(self.state_names))
-        still, coordinates[self._columns] = coordinates.tolist(), joints
+        still = coordinates.tolist()
+        coordinates[self._columns] = joints
         linear, angular = self.bullet.calculateJacobian(
             self.body, self.tip, (0, 0, 0), coordinates.tolist(), still, still
         )
@@ -161,10 +164,13 @@ class SimulatedArm:
         jacobian = _WEIGHTS[:, None] * (
             self._to_world @ np.array(linear + angular)[:, self._columns]
         )
-        speeds, free = posture_gain * (self.model.home - joints), np.ones(len(joints))
-        low, high = (self.lower - joints) / horizon, (self.upper - joints) / horizon
+        speeds = posture_gain * (self.model.home - joints)
+        free = np.ones(len(joints))
+        low = (self.lower - joints) / horizon
+        high = (self.upper - joints) / horizon
         for _ in joints:
-            moving, missing = jacobian * free, _WEIGHTS * twist - jacobian @ speeds
+            moving = jacobian * free
+            missing = _WEIGHTS * twist - jacobian @ speeds
             wanted = speeds + moving.T @ np.linalg.solve(moving @ moving.T + _DAMPING, missing)
             speeds = np.clip(wanted, low, high)
             if (speeds == wanted).all():

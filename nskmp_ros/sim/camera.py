@@ -57,7 +57,8 @@ class Camera:
 
     def render(self, world: World, **lighting: Any) -> tuple[Any, Array]:
         """Return colours (H, W, 3) as bytes, and metres along the view (H, W): NaN for nothing."""
-        bullet, shape = world.bullet, (self.height, self.width)
+        bullet = world.bullet
+        shape = (self.height, self.width)
         _, _, colors, buffer, _ = bullet.getCameraImage(
             self.width,
             self.height,

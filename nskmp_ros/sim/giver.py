@@ -38,11 +38,15 @@ class Giver:
     def __init__(self, world: World, script: Script) -> None:
         if world.leader is None:
             raise InputError("the stage has no arm for the leader")
-        self._bullet, self._arm = world.bullet, world.leader
+        self._bullet = world.bullet
+        self._arm = world.leader
         end = script.nominal[-1] if script.grip is None else script.grip
-        ahead, gap = direction(script.leader[-1], end), math.dist(script.leader[-1], end)
-        span, heading = max(gap, MIN_GAP), math.atan2(ahead[1], ahead[0])
-        self._free, self._released = span / 2, math.inf
+        ahead = direction(script.leader[-1], end)
+        gap = math.dist(script.leader[-1], end)
+        span = max(gap, MIN_GAP)
+        heading = math.atan2(ahead[1], ahead[0])
+        self._free = span / 2
+        self._released = math.inf
         tracked = np.tile([0.0, 0.0, 0.0, 1.0], (len(script.leader), 1))
         tracked = tracked if script.orientations is None else script.orientations
         turns = Rotation.from_quat(multiply(tracked, np.array(conjugate(tracked[-1]))))
@@ -84,7 +88,8 @@ class Giver:
         if period == PICKUP:
             self._bullet.removeConstraint(self._joint)
             self._joint = self._fix(self._arm.body, self._arm.tip)
-        last, leaving = len(self._way) - 1, max(period - self._released - _LETTING_GO, 0)
+        last = len(self._way) - 1
+        leaving = max(period - self._released - _LETTING_GO, 0)
         rows = np.minimum([period, period + 1], last)
         if leaving:
             rows = np.maximum(last - int(leaving) - np.arange(2), PICKUP)
@@ -107,7 +112,8 @@ class Giver:
         )
         box = Transform(*bullet.getBasePositionAndOrientation(self.box))
         held = Transform(*holder).inverse() @ box
-        position, orientation = held.position, held.quaternion
+        position = held.position
+        orientation = held.quaternion
         origin = (0, 0, 0)
         joint: int = bullet.createConstraint(
             body, link, self.box, -1, bullet.JOINT_FIXED, origin, position, origin, orientation

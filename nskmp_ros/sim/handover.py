@@ -41,7 +41,9 @@ class Handover:
     """
 
     def __init__(self, world: World, script: Script) -> None:
-        self.world, self.script, self.giver = world, script, Giver(world, script)
+        self.world = world
+        self.script = script
+        self.giver = Giver(world, script)
         if isinstance(world.follower, Panda):
             world.follower.put_tip(script.nominal[0], world.follower.pose()[1])
         #: The obstacles that the script has put up. The caller adds them to the world.
@@ -51,7 +53,9 @@ class Handover:
         self.is_asked = self._bumped = False
         self._tracker = Tracker(script.noise, script.delay, script.seed)
         self.leader: tuple[Array, Array] = self._tracker.report(*self.giver.pose)
-        self._period, self._felt, self._grasped = 0, 0, -1
+        self._period = 0
+        self._felt = 0
+        self._grasped = -1
         self._error = self._link_clearance = math.inf
         self._contacts: dict[str, None] = {}
         self._path: list[list[float]] = []
@@ -67,21 +71,18 @@ class Handover:
         if self.outcome:
             return
         self._period += 1
-        arm, row = self.world.follower, self._period - PICKUP
+        arm = self.world.follower
+        row = self._period - PICKUP
         self._record(contacts)
         if self.script.cube and row == self.script.drop:
             self.obstacles = {CUBE: self.script.cube}
-        waited, tip, pressing = (
-            row - len(self.script.leader),
-            self._path[-1],
-            arm.pressing(self.giver.box),
-        )
+        waited = row - len(self.script.leader)
+        tip = self._path[-1]
+        pressing = arm.pressing(self.giver.box)
         is_resting = waited >= 0 and math.dist(tip, self._path[-_REST]) < _RESTING
         if self._grasped < 0:
-            self._error, self._bumped = (
-                math.dist(tip, self.giver.free_grip),
-                self._bumped or bool(pressing),
-            )
+            self._error = math.dist(tip, self.giver.free_grip)
+            self._bumped = self._bumped or bool(pressing)
             if is_resting and not self.is_asked:
                 arm.grip(0.0)
             self._grasped = self._period if arm.is_closing and row > 0 else -1
@@ -150,12 +151,17 @@ def run_handover(
     their `see_…` and `step` only reaches for it. `watch` is called with each command.
     """
     with closing(World(stage)) as world:
-        handover, arm = Handover(world, script), world.follower
-        gripper, cycle = Gripper(GRIP_TIME, is_measured=True), None
+        handover = Handover(world, script)
+        arm = world.follower
+        gripper = Gripper(GRIP_TIME, is_measured=True)
+        cycle = None
         if isinstance(follower, Follower):
             gripper.see(0.0, arm.opening / OPENING)
-            cycle, handover.is_asked = handing.Handover(0.0, follower, gripper), True
-        hold, known, period = arm.joints, None, 0
+            cycle = handing.Handover(0.0, follower, gripper)
+            handover.is_asked = True
+        hold = arm.joints
+        known = None
+        period = 0
         while handover.outcome is None:
             time = period * PERIOD
             if handover.obstacles is not known:

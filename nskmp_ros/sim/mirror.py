@@ -43,7 +43,8 @@ class Mirror:
                 stdout=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C is for its owner; it ends when the pipe closes.
             )
-        self.is_open, self._is_busy = True, False
+        self.is_open = True
+        self._is_busy = False
         try:
             self._pipe.send((stage, script, look, window))
             self._pipe.recv()

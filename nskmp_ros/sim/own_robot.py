@@ -35,7 +35,8 @@ class OwnArm(SimulatedArm):
 
     def grip(self, opening: float) -> None:
         """Close, if `opening` is less than half of a Panda's, or else let go."""
-        was_closing, self.is_closing = self.is_closing, opening < OPENING / 2
+        was_closing = self.is_closing
+        self.is_closing = opening < OPENING / 2
         if not self.is_closing and self._joint is not None:
             self.bullet.removeConstraint(self._joint)
             self._joint = None
@@ -52,7 +53,8 @@ class OwnArm(SimulatedArm):
         )
 
     def _fix(self) -> int:
-        bullet, origin = self.bullet, (0, 0, 0)
+        bullet = self.bullet
+        origin = (0, 0, 0)
         link = Transform(*bullet.getLinkState(self.body, self.tip)[:2])
         held = link.inverse() @ Transform(*bullet.getBasePositionAndOrientation(self._object))
         joint: int = bullet.createConstraint(

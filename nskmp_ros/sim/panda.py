@@ -41,7 +41,8 @@ class Panda(SimulatedArm):
         super().__init__(bullet, mount, Model(urdf_path(), TIP, JOINT_NAMES, _READY), visual)
         self._fingers = self._others
         # The fingers move as one, so that what they hold stays in the middle.
-        origin, (left, right) = (0, 0, 0), self._fingers
+        origin = (0, 0, 0)
+        (left, right) = self._fingers
         gear = bullet.createConstraint(
             self.body, left, self.body, right, bullet.JOINT_GEAR, (1, 0, 0), origin, origin
         )

@@ -32,9 +32,12 @@ _UP = np.array([0.0, 0.0, 1.0])
 def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
     """Draw the stage as the box changes hands, and a close-up of the follower in mid-detour."""
     figure = Figure(figsize=(12, 5), dpi=125)
-    whole, close = figure.add_axes((0, 0, 0.64, 1)), figure.add_axes((0.645, 0, 0.355, 1))
-    script, grasped = outcome.script, outcome.grasped
-    path, back = np.array(outcome.path[:grasped]), np.array(outcome.path[grasped:])
+    whole = figure.add_axes((0, 0, 0.64, 1))
+    close = figure.add_axes((0.645, 0, 0.355, 1))
+    script = outcome.script
+    grasped = outcome.grasped
+    path = np.array(outcome.path[:grasped])
+    back = np.array(outcome.path[grasped:])
     focus = script.cube.center if script.cube else script.nominal.mean(axis=0)
     along = direction(script.nominal[0], script.nominal[-1])
     passing = int(np.abs((path - focus) @ along).argmin())

@@ -50,8 +50,12 @@ def stage_for_handover(robot: Robot, skill: Skill) -> Stage:
 
     Of those places it takes one where the cube will be far from its links, at either end.
     """
-    stage, task, failures, found = set_stage(skill), task_of(skill), [], []
-    path, last = task.positions, len(task.positions) - 1
+    stage = set_stage(skill)
+    task = task_of(skill)
+    failures = []
+    found = []
+    path = task.positions
+    last = len(task.positions) - 1
     cubes = ObstacleSet([Sphere(at, CUBE_DIAGONAL / 2) for at in path[cube_rows(path)[::4]]], 3)
     facing = direction(path[-1], skill.inputs[-1])
     further = np.vstack([path, np.linspace(path[-1], path[-1] + BEYOND * facing, 5)])
@@ -93,7 +97,8 @@ def model_of(robot: Robot, start: Array) -> Model:
 def home_of(robot: Robot) -> Array:
     """Return the SRDF's home, or else the posture nearest to all zeros that touches nothing."""
     named = [joints for name, joints in robot.postures.items() if name.lower() in _HOMES]
-    middle, half = (robot.lower + robot.upper) / 2, (robot.upper - robot.lower) / 2
+    middle = (robot.lower + robot.upper) / 2
+    half = (robot.upper - robot.lower) / 2
     zero = np.clip(0.0, middle - 0.9 * half, middle + 0.9 * half)
     others = sorted(robot.random_joints(200), key=lambda joints: np.abs(joints - zero).sum())
     is_clear = (q for q in (*named, zero, *others) if not len(Clearance(robot).near(q[None], 0.0)))
@@ -104,10 +109,8 @@ def sweet_spot(robot: Robot) -> Array:
     """Return a point in the base's frame round which the tool has much room to point down."""
     upright = robot.placed((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
     postures = upright.random_joints(4000)
-    tips, shoulder = (
-        upright.tips(postures),
-        np.median(upright.frames(postures)[2, :, :3, 3], axis=0),
-    )
+    tips = upright.tips(postures)
+    shoulder = np.median(upright.frames(postures)[2, :, :3, 3], axis=0)
     places = tips.positions - shoulder
     downward = -(tips.rotations @ robot.tool_axes[0])[:, 2]
     places = places[downward >= min(0.7, np.percentile(downward, 90))]
@@ -120,7 +123,8 @@ def sweet_spot(robot: Robot) -> Array:
 def _overhang(robot: Robot) -> float:
     """Return how far the tool sticks out beyond its tip, in metres."""
     joints = robot.lower[None]
-    tip, frame = robot.tips(joints), robot.frames(joints)[-1, 0]
+    tip = robot.tips(joints)
+    frame = robot.frames(joints)[-1, 0]
     tool = [hull.vertices for hull in robot.hulls if hull.body == len(robot.lower)]
     corners = np.vstack(tool) @ frame[:3, :3].T + frame[:3, 3] - tip.positions[0]
     return max(float((corners @ tip.rotations[0] @ robot.tool_axes[0]).max()), 0.0)

@@ -82,7 +82,8 @@ def write_script(
         _synthetic(skill, random) if demonstration is None else _recorded(demonstration)
     )
     poses = _paced(times, poses, positive("the leader's speed", speed))
-    leader, turns = poses[:, :3], normalized(poses[:, 3:]) if poses.shape[1] > 3 else None
+    leader = poses[:, :3]
+    turns = normalized(poses[:, 3:]) if poses.shape[1] > 3 else None
     nominal = skill.respond(leader, orientations=turns)
     script = Script(leader, nominal, None, 0, grip, turns, TRACKER_NOISE, TRACKER_DELAY, seed)
     if not cube:
@@ -93,7 +94,8 @@ def write_script(
 
 def _recorded(demonstration: Demonstration) -> tuple[Array, Array, Array]:
     """Return the times, the leader's positions with any quaternions, and the follower's end."""
-    poses, plain = demonstration.inputs, split_columns(demonstration.output_names)[0]
+    poses = demonstration.inputs
+    plain = split_columns(demonstration.output_names)[0]
     if poses is None or poses.shape[1] != 3 or len(plain) != 3:
         raise InputError(f"{demonstration.source} has no leader's and follower's x, y, z")
     follower = demonstration.outputs[:, plain]
@@ -111,14 +113,17 @@ def _synthetic(skill: Skill, random: np.random.Generator) -> tuple[Array, Array,
 
     A skill that does not meet its leader was not taught for that, so its giver ends as usual.
     """
-    hand, follower = skill.training.inputs.mean(axis=0), skill.training.positions.mean(axis=0)
-    weights, gap = shares(hand)[:, None], follower[-1] - hand[-1]
+    hand = skill.training.inputs.mean(axis=0)
+    follower = skill.training.positions.mean(axis=0)
+    weights = shares(hand)[:, None]
+    gap = follower[-1] - hand[-1]
     offset = normalized(random.normal(size=(1, 3))) * _SPREAD * random.random() ** (1 / 3)
     poses = hand = hand + skill.meets * weights * offset
     if len(usual := skill.leader_orientations):
         turns = Rotation.from_rotvec(weights * [0.0, 0.0, random.uniform(-_TURN, _TURN)])
         usual = resample(np.linspace(0, 1, len(usual)), usual, np.linspace(0, 1, len(hand)))
-        poses, gap = np.hstack([hand, multiply(turns.as_quat(), usual)]), turns[-1].apply(gap)
+        poses = np.hstack([hand, multiply(turns.as_quat(), usual)])
+        gap = turns[-1].apply(gap)
     return np.linspace(0, skill.duration, len(hand)), poses, hand[-1] + gap
 
 

@@ -50,7 +50,8 @@ class Stage:
 
 def set_stage(skill: Skill) -> Stage:
     """Place the arms for a skill, whatever its origin. The same skill gives the same stage."""
-    path, orientations = skill.positions(), skill.orientations()
+    path = skill.positions()
+    orientations = skill.orientations()
     if path.shape[1] == 2:
         path = np.column_stack([path, np.full(len(path), _HEIGHT)])
     if path.shape[1] != 3:

@@ -18,16 +18,15 @@ class Tracker:
     """Adds `noise` metres on each axis to poses that it reports `delay` seconds late."""
 
     def __init__(self, noise: float, delay: float, seed: int) -> None:
-        self._noise, self._random = noise, np.random.default_rng(seed)
+        self._noise = noise
+        self._random = np.random.default_rng(seed)
         self._poses: deque[tuple[Array, Array]] = deque(maxlen=round(delay / PERIOD) + 1)
 
     def report(self, position: Array, orientation: Array) -> tuple[Array, Array]:
         """Take this period's true pose, and return what is reported in this period."""
         self._poses.append((position, orientation))
-        (position, orientation), errors = (
-            self._poses[0],
-            self._random.normal(0, self._noise, (2, 3)),
-        )
+        (position, orientation) = self._poses[0]
+        errors = self._random.normal(0, self._noise, (2, 3))
         return position + errors[0], multiply(
             from_rotation_vectors(errors[1:] / _LEVER)[0], orientation
         )

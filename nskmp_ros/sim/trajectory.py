@@ -65,7 +65,8 @@ class Trajectory:
         states = np.array(
             [_checked(point, index, len(joints)) for index, point in enumerate(points)]
         )
-        states, offsets = states[:, :, order], np.array([point.time for point in points])
+        states = states[:, :, order]
+        offsets = np.array([point.time for point in points])
         times = (start or now) + offsets
         if (np.diff(offsets) <= 0).any():
             raise InputError("the points' times must increase strictly")
@@ -87,7 +88,8 @@ class Trajectory:
         after = int(np.searchsorted(self.times, time, side="right"))
         if after in (0, len(self.times)):
             return self.states[max(after - 1, 0), 0], np.zeros(self.states.shape[2])
-        span, ends = self.times[after] - self.times[after - 1], self.states[after - 1 : after + 1]
+        span = self.times[after] - self.times[after - 1]
+        ends = self.states[after - 1 : after + 1]
         given = int(np.isfinite(ends).all(axis=(0, 2)).cumprod().sum())
         conditions = ends[:, :given] * span ** np.arange(given)[:, None]
         coefficients = _hermite(given) @ np.vstack(conditions)

@@ -36,12 +36,15 @@ class _Drawing:
     """Aims the window's camera once, and then lets it draw each state."""
 
     def __init__(self, stage: Stage) -> None:
-        self._camera, self._is_aimed = overview(stage), False
+        self._camera = overview(stage)
+        self._is_aimed = False
 
     def __call__(self, world: World) -> None:
-        bullet, (x, y, z) = world.bullet, self._camera.axes[2]
+        bullet = world.bullet
+        (x, y, z) = self._camera.axes[2]
         if not self._is_aimed:
-            heading, pitch = math.degrees(math.atan2(-x, y)), math.degrees(math.asin(z))
+            heading = math.degrees(math.atan2(-x, y))
+            pitch = math.degrees(math.asin(z))
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_GUI, 0)
             bullet.resetDebugVisualizerCamera(1.1, heading, pitch, self._camera.target)
             self._is_aimed = True

@@ -100,7 +100,8 @@ class World:
 
     def add(self, shape: Obstacle, color: Color, mass: float = 0.0, solid: bool = False) -> int:
         """Create a body, and return its PyBullet id."""
-        bullet, key = self.bullet, (_geometry(shape), color)
+        bullet = self.bullet
+        key = (_geometry(shape), color)
         if key not in self._shapes:
             self._shapes[key] = _create_shapes(bullet, *key)
         body: int = bullet.createMultiBody(mass, *self._shapes[key], *_pose(shape))
@@ -183,6 +184,7 @@ def _create_shapes(bullet: Bullet, geometry: tuple[Any, ...], color: Color) -> t
         solid = look = {"shapeType": bullet.GEOM_SPHERE, "radius": sizes[0]}
     else:
         disc = {"shapeType": bullet.GEOM_CYLINDER, "radius": sizes[0]}
-        solid, look = disc | {"height": sizes[1]}, disc | {"length": sizes[1]}
+        solid = disc | {"height": sizes[1]}
+        look = disc | {"length": sizes[1]}
     matte = bullet.createVisualShape(**look, rgbaColor=color, specularColor=(0, 0, 0))
     return bullet.createCollisionShape(**solid), matte

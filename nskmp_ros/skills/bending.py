@@ -72,7 +72,8 @@ def fade(path: Array, parts: Sequence[Array], change: Array, held: Array, to_goa
     an output at rest stays at rest.
     """
     order = slice(None, None, 1 if to_goal else -1)
-    path, shares = path[order], []
+    path = path[order]
+    shares = []
     nearest = cdist(held, path).argmin(axis=1)
     first = nearest[nearest < len(path) - 1].max(initial=0)
     for part in parts:

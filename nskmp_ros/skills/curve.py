@@ -85,7 +85,8 @@ class Curve:
 
     def mapped(self, matrix: Array, shift: Array | float = 0.0) -> Curve:
         """Return the curve whose values are `values @ matrix + shift`."""
-        offset, weights = self.offset @ matrix + shift, self.weights @ matrix
+        offset = self.offset @ matrix + shift
+        weights = self.weights @ matrix
         return Curve(offset, self.centers, self.length_scales, weights)
 
     def moved(self, matrix: Array, shift: Array) -> Curve:

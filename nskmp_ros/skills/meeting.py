@@ -42,7 +42,8 @@ def project(path: Array, weights: Array, points: Array) -> Array:
     """Return the `weights` (N,) at the places of `path` (N, D) nearest to `points` (Q, D)."""
     if len(points) > _BLOCK:
         return np.concatenate([project(path, weights, half) for half in np.array_split(points, 2)])
-    steps, offsets = np.diff(path, axis=0), points[:, None] - path[:-1]
+    steps = np.diff(path, axis=0)
+    offsets = points[:, None] - path[:-1]
     along = np.clip((offsets * steps).sum(axis=2) / (lengths(steps) ** 2 + TINY), 0.0, 1.0)
     rows = lengths(offsets - along[..., None] * steps).argmin(axis=1)
     return np.asarray(weights[rows] + along[np.arange(len(rows)), rows] * np.diff(weights)[rows])

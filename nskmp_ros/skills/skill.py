@@ -78,7 +78,9 @@ class Skill:
             object.__setattr__(self, name, tuple(names))
         if (type(self.is_timed), type(self.synthetic), type(self.frame)) != (bool, bool, str):
             raise InputError("is_timed and synthetic must be true or false, and frame text")
-        width, size, turns = len(self.input_names), len(self._plain), len(self._groups)
+        width = len(self.input_names)
+        size = len(self._plain)
+        turns = len(self._groups)
         inputs = finite_array("inputs", self.inputs, (None, 1 if self.is_timed else width))
         spread = finite_array("covariances", self.position_covariances, (len(inputs), size, size))
         bases = [unit_vector("base", q, 4) for q in finite_array("bases", self.bases, (turns, 4))]
@@ -184,7 +186,8 @@ class Skill:
         `start` (D,), and turns with the leader's `orientations` (T, 4) if it was taught with some.
         Any other answers each row by itself, as `positions` does.
         """
-        hands, path = self._checked(leader), self.positions()
+        hands = self._checked(leader)
+        path = self.positions()
         if not self.meets or not len(hands):
             return self.positions(hands)
         if start is not None:
@@ -212,7 +215,8 @@ class Skill:
         """Return the first orientation's rad/s about the frame's axes, (Q, 3), or None."""
         if not self._groups:
             return None
-        rates, columns = self._rates(at, leader_velocities), self._tangent(0)
+        rates = self._rates(at, leader_velocities)
+        columns = self._tangent(0)
         return angular_velocities(self.bases[0], self._values(at)[:, columns], rates[:, columns])
 
     def with_via_points(
@@ -363,7 +367,8 @@ class Skill:
     def _pulls(
         self, at: ArrayLike, positions: ArrayLike | None, orientations: ArrayLike | None
     ) -> Pulls:
-        inputs, size = self._checked(at), len(self._plain)
+        inputs = self._checked(at)
+        size = len(self._plain)
         if self.is_timed and (outside := inputs[(inputs < 0) | (inputs > 1)]).size:
             raise InputError(f"a via-point's time must be from 0 to 1, got {outside[0]}")
         now = self._values(inputs)

@@ -36,7 +36,8 @@ class ArmFollower(Follower):
         submit: Submit | None = None,
     ) -> None:
         robot = robot.for_skill(skill)
-        self._arm, self._joints = Arm(robot), JointInput(robot)
+        self._arm = Arm(robot)
+        self._joints = JointInput(robot)
         super().__init__(skill, settings, submit, body=self._arm, state=self._joints)
 
     @property
@@ -67,7 +68,8 @@ class ArmFollower(Follower):
 
     def doubt_about_start(self) -> str:
         """Return why a trajectory cannot be planned from the measured joints, or "" if one can."""
-        inputs, settings = self._inputs, self.settings
+        inputs = self._inputs
+        settings = self.settings
         for source in (inputs.robot, inputs.obstacles, inputs.person):
             if fault := source.fault(inputs.time, settings):
                 return fault.detail
@@ -110,12 +112,14 @@ class ArmFollower(Follower):
             if (wound := self.robot.wound_to(joints)) is not self.robot:
                 self._arm.use(wound)
                 self._pipeline.reset()
-        fields, names = vars(super().step(time)), self.robot.joint_names
+        fields = vars(super().step(time))
+        names = self.robot.joint_names
         if (motion := self.motion) is None or (trajectory := self._pipeline.trajectory) is None:
             return ArmCommand(**fields, joint_names=names)
         halt_time = self._pipeline.halt_time
         lead = trajectory.lead if halt_time is None else halt_time
-        states, times = motion.stop.states.copy(), motion.stop.times
+        states = motion.stop.states.copy()
+        times = motion.stop.times
         # A segment that lasts no time has no point of its own.
         kept = np.append(times[:-1] < times[1:] - 1e-6, True)
         points = [

@@ -63,11 +63,13 @@ class Follower:
         state: RobotInput | None = None,
     ) -> None:
         load_kernels()
-        self.settings, self.body = settings, body or Tip()
+        self.settings = settings
+        self.body = body or Tip()
         self._inputs = Inputs(state or RobotInput())
         self._pipeline = Pipeline(self.body, self._inputs, skill, settings, submit)
         self._last: Command | None = None
-        self._announced, self._revision = self.route, 0
+        self._announced = self.route
+        self._revision = 0
         self._has_set_off = False
         self._load: Obstacle | None = None
 
@@ -114,10 +116,12 @@ class Follower:
     @property
     def revision(self) -> int:
         """A number that changes whenever the plan does."""
-        old, new = self._announced, self.route
+        old = self._announced
+        new = self.route
         is_same = old.nominal is new.nominal and old.plan is new.plan
         if not is_same or np.abs(new.detour - old.detour).max() > COARSE_TOLERANCE:
-            self._announced, self._revision = new, self._revision + 1
+            self._announced = new
+            self._revision = self._revision + 1
         return self._revision
 
     @property
@@ -265,7 +269,8 @@ class Follower:
 
     def to_leader(self) -> Array | None:
         """Return the leader's position in the tip's frame, if both are known."""
-        motion, hand = self.motion, self._inputs.leader.position
+        motion = self.motion
+        hand = self._inputs.leader.position
         if motion is None or hand is None or self._inputs.leader.units is not None:
             return None
         return np.array(rotate(conjugate(motion.orientation), hand - motion.position))
@@ -289,7 +294,9 @@ class Follower:
         time_limit: float | None = None,
     ) -> Request:
         """Pose a replan against the known obstacles and these. Nothing changes until `adopt`."""
-        settings, added, route = self.settings, tuple(obstacles), self.route
+        settings = self.settings
+        added = tuple(obstacles)
+        route = self.route
         if self.body.is_arm and solver == "tpe":
             raise InputError("a whole arm is planned by the direct solver only")
         if self.body.is_arm and self._inputs.robot.joints is None:

@@ -33,16 +33,20 @@ class Gripper:
     def __post_init__(self) -> None:
         self.seconds = number("the gripper's time", self.seconds, 0.05, 60.0)
         self.tolerance = number("the gripper's tolerance", self.tolerance, 0.0, 0.4)
-        self.told, self._seen, self._opening = -math.inf, -math.inf, math.nan
+        self.told = -math.inf
+        self._seen = -math.inf
+        self._opening = math.nan
 
     def see(self, time: float, opening: float) -> None:
         """Take the measured opening, from 0 if closed on nothing to 1 if open."""
         if math.isfinite(opening):
-            self._seen, self._opening = time, opening
+            self._seen = time
+            self._opening = opening
 
     def command(self, time: float, is_closed: bool) -> None:
         """Tell it to close or to open."""
-        self.is_closed, self.told = is_closed, time
+        self.is_closed = is_closed
+        self.told = time
 
     def is_moving(self, time: float) -> bool:
         """Return whether its last command is still being carried out."""

@@ -88,14 +88,20 @@ class Handover:
             raise InputError("the skill is played by the clock, and has no leader to meet")
         if follower.route.path.is_in_joints:
             raise InputError("the skill was taught in joints, and a handover needs that of a tool")
-        self._follower, self._gripper, self._task = follower, gripper, Task(task)
-        self._held, self._width = held, number("the object's width", width, 1e-3, 1.0)
+        self._follower = follower
+        self._gripper = gripper
+        self._task = Task(task)
+        self._held = held
+        self._width = number("the object's width", width, 1e-3, 1.0)
         self._left = math.inf if timeout is None else number("timeout", timeout, 0.0)
-        self._time, self.stage, self.result = time, Stage.WAITING, Result()
+        self._time = time
+        self.stage = Stage.WAITING
+        self.result = Result()
         self._must_open = self._task is Task.TAKE
         self._rigid: Obstacle | None = None
         if refused := refusal(time, self._task, follower, gripper):
-            self.stage, self.result = Stage.DONE, refused
+            self.stage = Stage.DONE
+            self.result = refused
             return
         if held is not None or self._task is Task.TAKE:
             follower.carry(None if self._task is Task.TAKE else held)
@@ -110,12 +116,14 @@ class Handover:
         """Brake and stay. The gripper is left as it is."""
         if self.stage is not Stage.DONE:
             self._follower.stand_by()
-            self.stage, self.result = Stage.DONE, Result("CANCELED", "the goal was canceled")
+            self.stage = Stage.DONE
+            self.result = Result("CANCELED", "the goal was canceled")
 
     def step(self, command: Command) -> None:
         """Move on after the follower's `command`."""
         time = command.time
-        self._left, self._time = self._left - max(time - self._time, 0.0), time
+        self._left = self._left - max(time - self._time, 0.0)
+        self._time = time
         if self.stage in (Stage.WAITING, Stage.REACHING):
             self._reach(command)
         elif self.stage is Stage.GRIPPING and not self._gripper.is_moving(time):
@@ -129,7 +137,9 @@ class Handover:
                 self._rigid = None
 
     def _reach(self, command: Command) -> None:
-        time, follower, gripper = command.time, self._follower, self._gripper
+        time = command.time
+        follower = self._follower
+        gripper = self._gripper
         self.stage = Stage.REACHING if command.phase > SHORT_PHASE else Stage.WAITING
         if self._left <= 0:
             self._go_back(Result("TIMEOUT", "no hand came to rest within reach in time"))
@@ -163,12 +173,14 @@ class Handover:
             self._must_open = False
 
     def _check_grip(self, time: float) -> None:
-        gripper, is_taking = self._gripper, self._task is Task.TAKE
+        gripper = self._gripper
+        is_taking = self._task is Task.TAKE
         if not gripper.is_known(time) or gripper.is_open == is_taking:
             # Both partners may have hold of the object, so the robot stays where it is.
             cause = f"the gripper was not seen to {'close' if is_taking else 'open'}"
             self._follower.stand_by()
-            self.stage, self.result = Stage.DONE, Result("GRIPPER_FAILED", cause)
+            self.stage = Stage.DONE
+            self.result = Result("GRIPPER_FAILED", cause)
         elif is_taking and gripper.is_holding:
             self._go_back(Result())
         else:
@@ -179,4 +191,5 @@ class Handover:
 
     def _go_back(self, result: Result) -> None:
         self._follower.go_back()
-        self.stage, self.result = Stage.RETURNING, result
+        self.stage = Stage.RETURNING
+        self.result = result

@@ -41,7 +41,8 @@ class LoadWatch:
 
     def update(self, time: float) -> None:
         """Assume a load that the gripper is found to hold, and forget one that has gone."""
-        follower, gripper = self._follower, self._gripper
+        follower = self._follower
+        gripper = self._gripper
         if not gripper.is_measured or not gripper.is_known(time) or gripper.is_moving(time):
             return
         if gripper.is_open and follower.carried is not None:

@@ -108,7 +108,8 @@ def plan_trajectory(
     follower.execute(duration)
     status, reason, commands = _play(follower, start, cancelled or (lambda: False))
 
-    names, size = follower.robot.joint_names, len(start)
+    names = follower.robot.joint_names
+    size = len(start)
     at_rest = [np.array([start, 0 * start, 0 * start])] if status is Status.OK else []
     states = np.array([*at_rest, *(each.points[0][1:] for each in commands)]).reshape(-1, 3, size)
     return ArmTrajectory(

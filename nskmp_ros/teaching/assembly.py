@@ -25,7 +25,8 @@ def assemble(
 ) -> Iterator[Demonstration]:
     """Yield the demonstrations in one recording's columns."""
     inputs, outputs = select(path, columns, options)
-    chosen, split = inputs + outputs, len(inputs)
+    chosen = inputs + outputs
+    split = len(inputs)
     names = tuple(column.name for column in chosen)
     frame = _frame(path, chosen, options)
     # The outputs are what is learned, so they keep their own samples.
@@ -73,7 +74,8 @@ def _on_clock(path: str, columns: list[Column], clock: Clock) -> tuple[Array, In
     for other, group in groups.items():
         block = np.column_stack([columns[index].values for index in group])
         if other is not clock:
-            names, times = [columns[index].name for index in group], other.times
+            names = [columns[index].name for index in group]
+            times = other.times
             if abs(apart := other.lag - clock.lag) > 10**9:
                 cause = f"{names[0]} is stamped by another clock: aligning by the time of arrival"
                 logger.warning("%s: %s", path, cause)

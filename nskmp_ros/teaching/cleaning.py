@@ -38,7 +38,8 @@ def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
 
     Raises FileError, with the source and the rows, for a gap too long to bridge.
     """
-    times, width = demonstration.times, len(demonstration.input_names)
+    times = demonstration.times
+    width = len(demonstration.input_names)
     parts = [part for part in (demonstration.inputs, demonstration.outputs) if part is not None]
     table = np.hstack(parts)
     plain, turns = split_columns(demonstration.output_names)
@@ -155,7 +156,8 @@ def _onset(times: Array, signal: Array) -> float:
     level = max(0.02, 6 * noise)
     if away.max() <= 3 * level:
         return np.inf
-    left, gone = (away > level).argmax(), (away > 3 * level).argmax()
+    left = (away > level).argmax()
+    gone = (away > 3 * level).argmax()
     still = np.flatnonzero(away[:left] <= max(1e-3, 2 * noise))
     # A waiting hand sways by more than the noise. A smooth start, followed back from where it
     # is plain to see, began about twice as long before as it then took to triple its distance.
@@ -167,7 +169,8 @@ def _report_gaps(
     demonstration: Demonstration, seen: NDArray[np.intp], kept: slice, signal: Array
 ) -> None:
     times = demonstration.times
-    before, after = seen[:-1], seen[1:]
+    before = seen[:-1]
+    after = seen[1:]
     lengths = times[after] - times[before]
     first, last = (
         np.clip(ends, kept.start, kept.stop - 1) - kept.start for ends in (before, after)
@@ -206,10 +209,13 @@ def _source(demonstration: Demonstration) -> str:
 
 def _place(demonstration: Demonstration, before: int, after: int) -> str:
     if after - before > 1:
-        before, after = before + 1, after - 1
-    word, rows = "row", demonstration.rows
+        before = before + 1
+        after = after - 1
+    word = "row"
+    rows = demonstration.rows
     if rows is None:
-        word, rows = "sample", np.arange(after + 1)
+        word = "sample"
+        rows = np.arange(after + 1)
     return (
         f"{word} {rows[before]}" if before == after else f"{word}s {rows[before]} to {rows[after]}"
     )

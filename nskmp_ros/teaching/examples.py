@@ -22,8 +22,10 @@ def examples(
 ) -> dict[str, Any]:
     """Return the fields of a `Training` for clean takes. Those with `marks` are kept first."""
     kept = sorted(list(dict.fromkeys([*marks, *range(len(takes))]))[:_MOST_TAKES])
-    samples, rows = gather([takes[k] for k in kept], points), spread_rows(points, _MOST_ROWS)
-    first, values = takes[0], samples.values[:, rows, samples.leader.stop :]
+    samples = gather([takes[k] for k in kept], points)
+    rows = spread_rows(points, _MOST_ROWS)
+    first = takes[0]
+    values = samples.values[:, rows, samples.leader.stop :]
     names = [first.output_names[column] for column in split_columns(first.output_names)[0]]
     turns: Array = np.empty((0, 0, 3))
     if len(bases):

@@ -47,7 +47,8 @@ def _leaps(times: Array, values: Array, least_extent: float) -> Mask:
     # From here on a value that repeats is one point, so a frozen run is like a single spike.
     firsts = np.flatnonzero(np.append(True, steps > 0))
     repeats = np.diff(np.append(firsts, len(values)))
-    points, steps = values[firsts], steps[steps > 0]
+    points = values[firsts]
+    steps = steps[steps > 0]
     is_rich = len(points) >= _LEAST_SAMPLES
     outer = np.pad(steps, 1)
     found = np.zeros(len(points), bool)

@@ -116,7 +116,8 @@ def learn(
         samples = gather(recordings, points)
     elif given[0].input_names != first.input_names:
         _log.warning("only the leader's position drives this skill; its orientation is left out")
-    leaders, scales = samples.inputs, np.ones(samples.inputs.shape[2])
+    leaders = samples.inputs
+    scales = np.ones(samples.inputs.shape[2])
     is_signal = len(scales) > 1 and not is_position(first.input_names) and not meets
     if is_signal := is_signal and length_scale is None and regularization is None:
         scales = channel_scales(samples.inputs)
@@ -142,10 +143,14 @@ def learn(
             _fit_output(splits, columns, length_scale, regularization, meets, bar.update)
             for columns in samples.outputs
         ]
-        path, width, knees = splits[0].path * scales, samples.leader.stop, np.empty(0)
+        path = splits[0].path * scales
+        width = samples.leader.stop
+        knees = np.empty(0)
         if is_signal and groups:
             if better := _from_samples(fits, aligned, groups):
-                fits, knees, scales = better[0], scales * better[1].knees, scales * better[1].scales
+                fits = better[0]
+                knees = scales * better[1].knees
+                scales = scales * better[1].scales
 
     positions = slice(width, samples.values.shape[2] - 3 * len(samples.bases))
     main = max(fits[: len(fits) - len(samples.bases)] or fits, key=lambda f: len(f.curve.offset))
@@ -291,7 +296,9 @@ def _from_samples(
     fits: list[_Fit], samples: Samples, groups: list[NDArray[np.int64]]
 ) -> tuple[list[_Fit], SignalFit] | None:
     """Return fits to a signal's samples, if they are better than `fits`."""
-    found, width, others = fit_signal(samples, groups), samples.leader.stop, []
+    found = fit_signal(samples, groups)
+    width = samples.leader.stop
+    others = []
     for columns in samples.outputs:
         own = slice(columns.start - width, columns.stop - width)
         pairs = [(found.answers[g][..., own], samples.values[g][..., columns]) for g in groups]

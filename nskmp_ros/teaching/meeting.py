@@ -47,14 +47,16 @@ def decide(meet: bool | None, first: Demonstration, samples: Samples) -> bool:
     axes = tuple(axis_of(name)[1] for name in (*first.input_names, *outputs))
     if not is_pair or axes != 2 * POSITION[:size]:
         return False
-    leader, follower = samples.inputs, samples.values[..., samples.outputs[0]]
+    leader = samples.inputs
+    follower = samples.values[..., samples.outputs[0]]
     return _approach(leader, follower) and not _is_image(leader, follower)
 
 
 def _approach(leader: Array, follower: Array) -> bool:
     """Return whether partners (K, N, D) close in, and end together wherever the leader does."""
     gaps = lengths(follower - leader).mean(axis=0)
-    closed, noise = gaps[0] - gaps[-1], 10 * _OF_EXTENT * extent(follower)
+    closed = gaps[0] - gaps[-1]
+    noise = 10 * _OF_EXTENT * extent(follower)
     is_tied = _spread((follower - leader)[:, -1]) <= 1.5 * _spread(follower[:, -1]) + noise
     return bool(
         closed > _CLOSING * gaps[0] and gaps[-1] - gaps.min() < _REOPENING * closed and is_tied
@@ -98,7 +100,8 @@ def _orientations(recording: Demonstration, points: int) -> Array | None:
         return None
     if (seen := lengths(quaternions) > 0.5).sum() < 2:
         return None
-    at, steady = np.linspace(0, recording.times[-1], points), without_flips(quaternions[seen])
+    at = np.linspace(0, recording.times[-1], points)
+    steady = without_flips(quaternions[seen])
     return normalized(resample(recording.times[seen], steady, at))
 
 
@@ -106,7 +109,8 @@ def _turned(recording: Demonstration, turn: Array) -> Demonstration:
     """Swing the follower about the leader by a rotation vector that grows along the way."""
     assert recording.inputs is not None
     turns = from_rotation_vectors(np.outer(shares(recording.inputs), turn))
-    outputs, (plain, groups) = recording.outputs.copy(), split_columns(recording.output_names)
+    outputs = recording.outputs.copy()
+    (plain, groups) = split_columns(recording.output_names)
     outputs[:, plain] += swing(turns, outputs[:, plain] - recording.inputs)
     for columns in groups:
         outputs[:, columns] = multiply(turns, outputs[:, columns])

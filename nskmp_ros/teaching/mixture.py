@@ -27,7 +27,8 @@ class Mixture:
 
     def regress(self, at: Array) -> tuple[Array, Array]:
         """Return the outputs' mean (Q, D) and covariance (Q, D, D) given the inputs (Q, I)."""
-        given, rest = slice(at.shape[1]), slice(at.shape[1], None)
+        given = slice(at.shape[1])
+        rest = slice(at.shape[1], None)
         precisions = np.linalg.inv(self.covariances[:, given, given])
         gains = self.covariances[:, rest, given] @ precisions
         offsets = at[:, None] - self.means[:, given]

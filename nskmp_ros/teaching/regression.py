@@ -67,7 +67,8 @@ def fit(reference: Reference, length_scale: float, regularization: float, rounde
     With `rounded`, each covariance is replaced by its mean variance. A few demonstrations say
     little about its directions, and all outputs then share one small solve.
     """
-    inputs, center = reference.inputs, reference.means.mean(axis=0)
+    inputs = reference.inputs
+    center = reference.means.mean(axis=0)
     centered = reference.means - center
     if rounded or centered.size > LARGEST_COUPLED:
         kernel = squared_exponential(inputs, inputs, length_scale)
@@ -84,7 +85,8 @@ def with_detail(
 
     `curves` are the reference's, then each fold's. How much detail is chosen as l and λ are.
     """
-    size, references = extent(reference.inputs), [reference, *(each.reference for each in folds)]
+    size = extent(reference.inputs)
+    references = [reference, *(each.reference for each in folds)]
     probes = _probes(reference, size, _DETAIL_PROBES)
 
     def detailed(curve: Curve, known: Reference, width: float, ridge: float) -> Curve:
@@ -117,7 +119,8 @@ def with_rests(curve: Curve, reference: Reference) -> Curve:
 
 def with_ends(curve: Curve, reference: Reference) -> Curve:
     """Make the curve start and end exactly where the reference does."""
-    ends, width = reference.inputs[[0, -1]], _LOCAL_SCALE * extent(reference.inputs)
+    ends = reference.inputs[[0, -1]]
+    width = _LOCAL_SCALE * extent(reference.inputs)
     misses = reference.means[[0, -1]] - curve(ends)
     # A leader who ends where they began cannot tell the two apart, and gets their mean.
     weights = np.linalg.lstsq(squared_exponential(ends, ends, width), misses, rcond=0.05)[0]
@@ -152,7 +155,8 @@ def choose_hyperparameters(
     noise = reference.variances
     scores = np.zeros((len(lengths), len(lambdas)))
     for test, weight in tests:
-        known, center = test.reference, test.reference.means.mean(axis=0)
+        known = test.reference
+        center = test.reference.means.mean(axis=0)
         for row, length in enumerate(lengths):
             kernel = squared_exponential(known.inputs, known.inputs, length)
             across = squared_exponential(test.inputs, known.inputs, length)

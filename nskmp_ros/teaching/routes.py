@@ -48,7 +48,8 @@ def find_routes(samples: Samples) -> list[NDArray[np.intp]]:
     A take that broke off stays with the commonest. A follower that goes another way because its
     leader does has one route.
     """
-    every, scaled = np.arange(len(samples.values)), samples.values / samples.scales
+    every = np.arange(len(samples.values))
+    scaled = samples.values / samples.scales
     paths = _evenly(scaled[..., samples.leader.stop :])
     ends = paths[:, [0, -1]]
     size = float(np.median([extent(path) for path in paths]))
@@ -59,7 +60,8 @@ def find_routes(samples: Samples) -> list[NDArray[np.intp]]:
     tree = linkage(bulges, "single")
     heights = np.append(0.0, tree[:, 2])
     for count in range(min(_MOST_ROUTES, max(len(whole) - 1, 2)), 1, -1):
-        within, between = heights[-count], heights[1 - count]
+        within = heights[-count]
+        between = heights[1 - count]
         labels = fcluster(tree, within, "distance")
         routes = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
         routes.sort(key=len, reverse=True)

@@ -74,7 +74,8 @@ class Lesson:
 
     def _taught(self, inputs: Array, outputs: Array, length_scale: float, ridge: float) -> Curve:
         """Add a term that fits the curve's misses at `inputs`, and vanishes on the path."""
-        held, width = self.path[spread_rows(len(self.path), _PATH_ROWS)], extent(self.path)
+        held = self.path[spread_rows(len(self.path), _PATH_ROWS)]
+        width = extent(self.path)
         centers = np.vstack([inputs, held])
         misses = np.pad(outputs - self.curve(inputs), ((0, len(held)), (0, 0)))
         noise = ridge * np.repeat([1.0, _FIRMNESS], [len(inputs), len(held)])

@@ -61,21 +61,26 @@ def fit_signal(samples: Samples, groups: Sequence[NDArray[np.int64]]) -> SignalF
     inputs, outputs = np.hsplit(samples.values.reshape(count * points, -1), [width])
     is_envelope = (inputs.min(axis=0) >= 0) & (np.median(inputs, axis=0) < inputs.mean(axis=0))
     knees = channel_scales(samples.inputs) * np.where(is_envelope, _KNEE, 1e6)
-    inputs, folds = compressed(inputs, knees), np.zeros(count, int)
+    inputs = compressed(inputs, knees)
+    folds = np.zeros(count, int)
     for index, group in enumerate(groups):
         folds[group] = index
-    folds, units = np.repeat(folds, points), samples.scales[width:]
+    folds = np.repeat(folds, points)
+    units = samples.scales[width:]
     rows = np.random.default_rng(0).permutation(len(inputs))[:_TUNING_SAMPLES]
 
     def error(scales: Array, ridge: float) -> float:
-        at, wanted = inputs[rows] / scales, outputs[rows] / units
+        at = inputs[rows] / scales
+        wanted = outputs[rows] / units
         return float(
             np.mean((_left_out(_kernel(at, at), wanted, folds[rows], ridge) - wanted) ** 2)
         )
 
     scales, ridge = _tuned(error, channel_scales(inputs.reshape(count, points, -1)) * width**0.5)
     rows = spread_rows(len(inputs), _MOST_SAMPLES)
-    centers, mean, answers = inputs[rows] / scales, outputs.mean(axis=0), np.empty_like(outputs)
+    centers = inputs[rows] / scales
+    mean = outputs.mean(axis=0)
+    answers = np.empty_like(outputs)
     kernel = _kernel(centers, centers)
 
     def curve(kept: NDArray[np.bool_]) -> Curve:
@@ -102,7 +107,8 @@ def _tuned(error: Callable[[Array, float], float], scales: Array) -> tuple[Array
         other = scales.copy()
         other[attempt // 2 % len(scales)] *= (2.0, 0.5)[attempt % 2]
         if (found := error(other, ridge)) < (1 - _WORTHWHILE) * least:
-            least, scales = found, other
+            least = found
+            scales = other
     return scales, ridge
 
 
@@ -112,7 +118,8 @@ def _kernel(a: Array, b: Array) -> Array:
 
 
 def _left_out(kernel: Array, outputs: Array, folds: NDArray[np.int64], ridge: float) -> Array:
-    answers, mean = np.empty_like(outputs), outputs.mean(axis=0)
+    answers = np.empty_like(outputs)
+    mean = outputs.mean(axis=0)
     for fold in np.unique(folds):
         known = folds != fold
         weights = solve(

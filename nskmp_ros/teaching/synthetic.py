@@ -64,7 +64,8 @@ def synthetic_offers(count: int = 5, seed: int = 0, spread: float = 0.03) -> lis
         offset = normalized(random.normal(size=(1, 3))) * spread * random.random() ** (1 / 3)
         way = leader + np.outer([0.0, 0.5, 1.0], offset)
         way[:2] += random.normal(0, 0.01, (2, 3))
-        hand, gap = _through(way, progress, random), gaps.copy()
+        hand = _through(way, progress, random)
+        gap = gaps.copy()
         gap[:2] += random.normal(0, 0.015, (2, 3))
         turns = Rotation.from_rotvec(
             np.outer(progress, [0, 0, np.radians(random.uniform(-20, 20))])
@@ -113,7 +114,8 @@ def synthetic_pouring(count: int = 6, seed: int = 0) -> list[Demonstration]:
         path = _through(way + spread * random.normal(size=way.shape), progress, random)
         tilt = np.outer(progress**2, np.radians([-70, 0, 0]) + random.normal(0, 0.03, 3))
         turns = multiply(Rotation.from_rotvec(tilt).as_quat(), np.array([1.0, 0, 0, 0]))
-        poses, source = np.hstack([path, turns]), f"synthetic pouring {index}"
+        poses = np.hstack([path, turns])
+        source = f"synthetic pouring {index}"
         demonstrations.append(Demonstration(times, poses, names, source=source, synthetic=True))
     return demonstrations
 

@@ -25,7 +25,9 @@ class SandboxControls:
     """Lets the user drag the hand or the goal, and add, drag and remove obstacles."""
 
     def __init__(self, server: Any, sandbox: Sandbox) -> None:
-        self._server, self.sandbox, self._due = server, sandbox, sandbox.time
+        self._server = server
+        self.sandbox = sandbox
+        self._due = sandbox.time
         self._work: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self.gizmos: dict[Dragged, Any] = {}
         is_timed = sandbox.follower.skill.is_timed
@@ -55,7 +57,8 @@ class SandboxControls:
         for dragged, gizmo in self.gizmos.items():
             if np.abs(gizmo.position).max() < _FARTHEST:
                 dragged.target = np.array(gizmo.position)
-        self._due, was_playing = self._due + min(seconds, _CATCH_UP), sandbox.is_playing
+        self._due = self._due + min(seconds, _CATCH_UP)
+        was_playing = sandbox.is_playing
         while sandbox.time < self._due:
             sandbox.step()
         if was_playing:
@@ -81,7 +84,8 @@ class RecordingControls:
     """Plays `snapshots` that are `period` seconds apart, with a slider for the time."""
 
     def __init__(self, server: Any, snapshots: Sequence[Snapshot], period: float) -> None:
-        self._snapshots, self._period = snapshots, period
+        self._snapshots = snapshots
+        self._period = period
         self._end = round(max(len(snapshots) - 1, 1) * period, 2)
         self._playing = server.gui.add_checkbox("Play", True)
         self._slider = server.gui.add_slider("Time (s)", 0.0, self._end, 0.01, 0.0)

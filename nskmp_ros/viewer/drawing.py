@@ -40,8 +40,10 @@ class Drawing:
         shown = self._draw_skill(skill)
         if robot is not None:
             shown = np.vstack([shown, robot.base_position, robot.base_position + [0, 0, 0.6]])
-        low, high = shown.min(axis=0), shown.max(axis=0)
-        self.center, self.size = (low + high) / 2, float(np.linalg.norm(high - low))
+        low = shown.min(axis=0)
+        high = shown.max(axis=0)
+        self.center = (low + high) / 2
+        self.size = float(np.linalg.norm(high - low))
         floor = (*self.center[:2], low[2] - 0.1 * self.size * (robot is None))
         scene.add_grid(
             "/floor",
@@ -76,7 +78,8 @@ class Drawing:
         )
 
     def _draw_skill(self, skill: Skill) -> Array:
-        path, takes = _spatial(skill.positions()), list(_spatial(skill.training.positions))
+        path = _spatial(skill.positions())
+        takes = list(_spatial(skill.training.positions))
         if not skill.is_timed:
             takes += list(_spatial(skill.training.inputs))
             self._lines("/skill/leader", [_spatial(skill.inputs)], _LEADER, 2.5)
@@ -114,11 +117,10 @@ class Drawing:
                 self._obstacles[index : index + 1] = [
                     (form, add(f"/obstacles/{index}", color=_OBSTACLE, **form[1]))
                 ]
-            handle, turn = self._obstacles[index][1], getattr(obstacle, "orientation", None)
-            handle.position, handle.wxyz = (
-                obstacle.center,
-                wxyz((0, 0, 0, 1) if turn is None else turn),
-            )
+            handle = self._obstacles[index][1]
+            turn = getattr(obstacle, "orientation", None)
+            handle.position = obstacle.center
+            handle.wxyz = wxyz((0, 0, 0, 1) if turn is None else turn)
 
 
 class DrawnRobot:

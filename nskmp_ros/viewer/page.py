@@ -56,7 +56,8 @@ class Page:
         gui.add_html(_block("<br>".join(keys)), order=1e6)
         self._drawing = drawing = Drawing(self.server, skill, robot)
         camera = self.server.initial_camera
-        camera.look_at, camera.fov = drawing.center, 0.6
+        camera.look_at = drawing.center
+        camera.fov = 0.6
         camera.position = drawing.center + 1.6 * drawing.size * _viewpoint(
             skill, robot, drawing.center
         )

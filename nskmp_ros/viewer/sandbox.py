@@ -26,11 +26,9 @@ class Dragged:
     """A point at `position` that is on its way to a `target`."""
 
     def __init__(self, position: Array) -> None:
-        self.position, self.target, self.velocity = (
-            np.array(position),
-            np.array(position),
-            np.zeros(3),
-        )
+        self.position = np.array(position)
+        self.target = np.array(position)
+        self.velocity = np.zeros(3)
 
     def move(self, seconds: float) -> None:
         """Go on for some `seconds`."""
@@ -49,11 +47,14 @@ class Sandbox:
     """
 
     def __init__(self, follower: Follower, joints: Array | None) -> None:
-        self.follower, skill = follower, follower.skill
+        self.follower = follower
+        skill = follower.skill
         self._hands = np.pad(skill.inputs, ((0, 0), (0, 3 - skill.inputs.shape[1])))
         self.handle = Dragged(follower.nominal[-1] if skill.is_timed else self._hands[0])
         self.obstacles: dict[int, tuple[Obstacle, Dragged]] = {}
-        self.time, self._numbers, self._joints = 0.0, count(1), joints
+        self.time = 0.0
+        self._numbers = count(1)
+        self._joints = joints
         turns = skill.orientations()
         self._pose = follower.nominal[0], None if turns is None else turns[0]
         self._shapes: tuple[Obstacle, ...] = ()
@@ -67,7 +68,8 @@ class Sandbox:
 
     def add(self, kind: str) -> int:
         """Put a "ball" or a "box" on the path, away from the robot, and return its number."""
-        number, path = next(self._numbers), self.follower.nominal
+        number = next(self._numbers)
+        path = self.follower.nominal
         places = path[[round(share * (len(path) - 1)) for share in (0.5, 0.35, 0.65)]]
         taken = [self._pose[0], *(place.target for _, place in self.obstacles.values())]
         free = (each + [0, 0, rise] for rise in np.arange(0, 100, 0.15) for each in places)
@@ -85,7 +87,8 @@ class Sandbox:
 
     def step(self) -> None:
         """Let one period pass."""
-        follower, period = self.follower, 1 / self.follower.settings.rate
+        follower = self.follower
+        period = 1 / self.follower.settings.rate
         self.time += period
         self._move_hand()
         for each in (self.handle, *(place for _, place in self.obstacles.values())):

@@ -52,19 +52,24 @@ class LocalPlanner:
         motion: Motion | None,
         obstacles: ObstacleSet,
     ) -> None:
-        self.path, self.is_fitted = body.skill_path(skill), motion is not None
+        self.path = body.skill_path(skill)
+        self.is_fitted = motion is not None
         self.orientation: Array | None = None
-        self._body, self._outward = body, outward_route(body, self.path, motion, obstacles)
+        self._body = body
+        self._outward = outward_route(body, self.path, motion, obstacles)
         self._detour_search = Search[Request](submit)
         self._approach_search = Search[Approach](submit)
         self._begin(self._outward)
 
     def _begin(self, route: Route) -> None:
         self.drop_searches()
-        self.route, self.error = route, 0.0
+        self.route = route
+        self.error = 0.0
         self.route_fault: Hold | None = None
-        self._replanner, self._times = Replanner(self._detour_search), TimedCache[Array]()
-        self._obstruction, self._escape = ObstructionChecker(), EscapeChecker()
+        self._replanner = Replanner(self._detour_search)
+        self._times = TimedCache[Array]()
+        self._obstruction = ObstructionChecker()
+        self._escape = EscapeChecker()
         self._waypoints: Array | None = None
 
     def lay(self, motion: Motion, obstacles: ObstacleSet) -> None:
@@ -74,7 +79,8 @@ class LocalPlanner:
         except InputError as error:
             self.route_fault = Hold(Reason.ARM_BLOCKED, f"from the arm's present posture, {error}")
             return
-        self.is_fitted, self.route_fault = True, None
+        self.is_fitted = True
+        self.route_fault = None
         # A plan that was adopted before still fits, if its joints do.
         change = np.abs(route.nominal_joints - self.route.nominal_joints).max()
         if self.route.plan is None or change > NEAR_DISTANCE:
@@ -103,7 +109,8 @@ class LocalPlanner:
 
     def take_plan(self) -> Plan | None:
         """Return the plan that was made since the last call, if one was."""
-        plan, self._replanner.plan = self._replanner.plan, None
+        plan = self._replanner.plan
+        self._replanner.plan = None
         return plan
 
     def is_at_place(self, motion: Motion, tolerance: float) -> bool:
@@ -145,14 +152,16 @@ class LocalPlanner:
 
     def _locate(self, tick: Tick, reference: Reference, motion: Motion) -> bool:
         """Measure the robot's `error`, and return whether it must approach the route first."""
-        before, route = self.route.reference.rows[0], self.route._replace(reference=reference)
+        before = self.route.reference.rows[0]
+        route = self.route._replace(reference=reference)
         (place,), turns = route.poses_at()
         self.orientation = wanted = None if turns is None else turns[0]
         turn = 0.0 if wanted is None else length(turn_between(motion.orientation, wanted))
         self.error = max(_distance(route, place, motion), METRES_PER_RADIAN * turn)
         is_off_route = self.error > FAR_DISTANCE or self._waypoints is not None
         if not is_off_route and (shortcut := _shortcut(tick, route, motion)):
-            route, is_off_route = shortcut, True
+            route = shortcut
+            is_off_route = True
         if not route.path.is_timed:
             # Away from the route, or past a loop that the leader left out, no row between matters.
             if is_off_route or route.path.leader.skips_loop(before, reference.rows[0]):
@@ -162,7 +171,8 @@ class LocalPlanner:
 
     def _advance(self, tick: Tick, motion: Motion) -> Array:
         """Move the robot's place on by one tick, and return the joints from there on."""
-        route, reference = self.route, self.route.reference
+        route = self.route
+        reference = self.route.reference
         # The further the robot is from its place, the more that place waits for it.
         share = min(max((FAR_DISTANCE - self.error) / (FAR_DISTANCE - NEAR_DISTANCE), 0.0), 1.0)
         times = share * np.concatenate([[tick.seconds], tick.times])
@@ -180,7 +190,9 @@ class LocalPlanner:
 
     def _approach(self, tick: Tick, motion: Motion, setpoints: Array) -> Array | Hold:
         """Return setpoints that lead onto the route, or its own `setpoints` once it is in reach."""
-        kept, self._waypoints, search = self._waypoints, None, self._approach_search
+        kept = self._waypoints
+        self._waypoints = None
+        search = self._approach_search
         approach = Approach(self._body.robot, tick.obstacles.still, motion.joints, setpoints[0])
         if (waypoints := approach.straight()) is not None:
             search.drop()
@@ -207,7 +219,8 @@ def _shortcut(tick: Tick, route: Route, motion: Motion) -> Route | None:
 
     The tip goes first. The joints change as little as they can, and relax once it is there.
     """
-    path, row = route.path, route.reference.rows[:1]
+    path = route.path
+    row = route.reference.rows[:1]
     if path.is_timed or path.is_in_joints or route.via_points or route.plan is None:
         return None
     if abs(row[0] - route.row) < LATE_PHASE * path.last or tick.obstacles.moving:

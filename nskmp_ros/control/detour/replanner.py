@@ -37,23 +37,29 @@ class Replanner:
 
     def __init__(self, search: Search[Request]) -> None:
         self.plan: Plan | None = None
-        self._search, self._obstacle_count = search, 0
+        self._search = search
+        self._obstacle_count = 0
         self._is_outdated = False  # Whether an obstacle has gone since the detour was planned.
-        self._renewal, self._dodge = Throttle(PATIENCE), Throttle(RECHECK_TIME)
-        self._is_needed, self._is_blocked = TimedCache[bool](), TimedCache[bool]()
+        self._renewal = Throttle(PATIENCE)
+        self._dodge = Throttle(RECHECK_TIME)
+        self._is_needed = TimedCache[bool]()
+        self._is_blocked = TimedCache[bool]()
 
     def update(self, tick: Tick, route: Route, motion: Motion, is_on_route: bool) -> Route | Hold:
         """Return the route to follow now, or why the robot must stop.
 
         Only an obstacle that stands still can stop it. The trajectory dodges those that move.
         """
-        time, obstacles, route = tick.time, tick.obstacles, _keeping_via_points(route)
+        time = tick.time
+        obstacles = tick.obstacles
+        route = _keeping_via_points(route)
         if is_on_route and tick.settings.evade:
             route = _making_room(route, obstacles.still, tick.seconds)
         is_quick = solver_for(route.body, tick.settings) == "direct"
         self._is_outdated |= len(obstacles) < self._obstacle_count
         self._is_outdated &= route.plan is not None
-        self._obstacle_count, key = len(obstacles), (tick.revision, route.plan, route.is_reversing)
+        self._obstacle_count = len(obstacles)
+        key = (tick.revision, route.plan, route.is_reversing)
         is_bent = route.joints is not route.nominal_joints and not route.via_points
         if is_bent and not self._is_needed.get(
             time, key, lambda: route.scaled(0.0).is_blocked(obstacles, FINE_TOLERANCE, True)
@@ -83,7 +89,8 @@ class Replanner:
 
     def _replan(self, tick: Tick, route: Route, motion: Motion, is_on_route: bool) -> Route | Hold:
         """Go on searching for a detour round the still obstacles that block a `route`."""
-        obstacles, solver = tick.obstacles.still, solver_for(route.body, tick.settings)
+        obstacles = tick.obstacles.still
+        solver = solver_for(route.body, tick.settings)
         search = self._search
         if len(hits := intrusions(route.body, obstacles, route.joints_at()[0])):
             if not is_on_route:
@@ -118,7 +125,8 @@ class Replanner:
 
 def _from_the_robot(route: Route, motion: Motion) -> Route:
     """Return a route bent to start where the robot is. Its end stays."""
-    end, row = route.ahead()[0][-1], route.row
+    end = route.ahead()[0][-1]
+    row = route.row
     taper = np.minimum(np.abs(route.path.rows - end) / (abs(row - end) + TINY), 1.0)
     offset = motion.position - route.poses_at()[0][0]
     change = motion.joints - point_at(route.joints + route.reference.joint_shifts, row)
@@ -134,7 +142,8 @@ def _making_room(route: Route, obstacles: ObstacleSet, seconds: float) -> Route:
     is_redundant = route.joints.shape[1] > 3 and not route.path.is_in_joints
     if not route.is_resting or not len(obstacles) or not is_redundant:
         return route
-    joints, clearance = route.joints_at(), clearance_of(route.body, obstacles, FINE_TOLERANCE)
+    joints = route.joints_at()
+    clearance = clearance_of(route.body, obstacles, FINE_TOLERANCE)
     if not len(hits := clearance.near(joints, 0.0, with_itself=False)):
         return route
     away = clearance.gradients(joints, hits[[hits["spare"].argmin()]])

@@ -71,8 +71,10 @@ class Request:
     @classmethod
     def of(cls, route: Route, obstacles: ObstacleSet, **options: Any) -> Request:
         """Pose a replan of the rows ahead. It starts from the present detour, to keep its side."""
-        path, (rows, times) = route.path, route.ahead()
-        (positions, orientations), joints = route.poses_at(rows), route.joints_at(rows)
+        path = route.path
+        (rows, times) = route.ahead()
+        (positions, orientations) = route.poses_at(rows)
+        joints = route.joints_at(rows)
         space = path.space if rows[-1] else path.space.reversed
         unbent = positions - points_at(route.detour, rows)
         fixed = np.flatnonzero(np.isin(rows[2:], [*route.via_points])) + 2
@@ -117,8 +119,10 @@ class Request:
         """Return the `route` that follows its `plan`, unless that failed or is out of date."""
         if not plan.ok or self.route_number != route.number:
             return None
-        rows, shifts = self.rows[1:].astype(int), route.reference.joint_shifts
-        detour, joints = route.detour.copy(), route.joints + shifts
+        rows = self.rows[1:].astype(int)
+        shifts = route.reference.joint_shifts
+        detour = route.detour.copy()
+        joints = route.joints + shifts
         detour[rows] = plan.path[-len(rows) :] - self.unbent[1:]
         joints[rows] = self.body.joints_of(plan)[-len(rows) :]
         added = {int(self.rows[k]): at for k, at in place(self.via_points, self.problem()).items()}

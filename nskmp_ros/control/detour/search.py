@@ -37,8 +37,11 @@ class Search(Generic[_Problem]):
         """End the search, because it has its answer or none is wanted any more."""
         if self._pending is not None:
             self._pending[1].cancel()
-        self._pending, self.hold, self.grace = None, _SEARCHING, FADE_TIME
-        self._short, self._full = Throttle(RECHECK_TIME), Throttle(PATIENCE)
+        self._pending = None
+        self.hold = _SEARCHING
+        self.grace = FADE_TIME
+        self._short = Throttle(RECHECK_TIME)
+        self._full = Throttle(PATIENCE)
 
     def run(
         self,
@@ -59,7 +62,9 @@ class Search(Generic[_Problem]):
         if self._pending is not None:
             if not self._pending[1].done():
                 return None
-            (problem, future), self._pending, self._full.began = self._pending, None, tick.time
+            (problem, future) = self._pending
+            self._pending = None
+            self._full.began = tick.time
             if future.cancelled() or future.exception() is not None:
                 cause = "it was cancelled" if future.cancelled() else future.exception()
                 self.hold = Hold(Reason.NO_PATH, f"the search failed: {cause}")

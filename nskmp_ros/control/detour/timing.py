@@ -19,7 +19,8 @@ from nskmp_ros.geometry.vectors import TINY, lengths
 
 def earliest_times(route: Route, limits: Limits) -> Array:
     """Return the earliest time at which each row of a `route` can be reached, (N,)."""
-    tips, joints = route.nominal + route.detour, route.joints
+    tips = route.nominal + route.detour
+    joints = route.joints
     seconds = _least_seconds(route.body, tips, joints, limits)
     seconds = np.maximum(seconds, route.path.turns / (PLANNED_SHARES[0] * limits.angular_speed))
     if route.path.is_timed or route.via_points:
@@ -30,23 +31,28 @@ def earliest_times(route: Route, limits: Limits) -> Array:
 def reachable_rows(route: Route, rows: Array, times: Array, earliest: Array) -> Array:
     """Return the wanted `rows`, held back to what the route's `earliest` times allow by `times`."""
     every = route.path.rows
-    now, wanted = np.interp(route.row, every, earliest), np.interp(rows, every, earliest)
+    now = np.interp(route.row, every, earliest)
+    wanted = np.interp(rows, every, earliest)
     allowed = np.minimum(np.maximum(wanted, now - times), now + times)
     return np.asarray(np.interp(allowed, earliest, every))
 
 
 def sample_approach(body: Body, joints: Array, speeds: Array, tick: Tick) -> Array:
     """Return the setpoints through waypoints `joints` (M, J), for joints that have `speeds` now."""
-    tips, limits = forward(body.world.chain, joints)[:, -1, 3], tick.limits
+    tips = forward(body.world.chain, joints)[:, -1, 3]
+    limits = tick.limits
     seconds = _least_seconds(body, tips, joints, limits)
-    clock, step = np.cumsum([0.0, *seconds]), joints[1] - joints[0]
-    pace, covered = max(seconds[0] * (speeds @ step) / (step @ step + TINY), 0.0), [0.0]
+    clock = np.cumsum([0.0, *seconds])
+    step = joints[1] - joints[0]
+    pace = max(seconds[0] * (speeds @ step) / (step @ step + TINY), 0.0)
+    covered = [0.0]
     # The seconds to full pace. With no acceleration to spare, the joints would leave the line.
     ramp = (_shares(tips, joints, limits, order=2) / seconds).max() / min(PLANNED_SHARES)
     ramp += 1 / limits.bandwidth
     for span in np.diff(tick.times):
         braking = math.sqrt(2 * max(clock[-1] - covered[-1], 0.0) / ramp)
-        before, pace = min(pace, 1.0), min(pace + span / ramp, 1.0, braking)
+        before = min(pace, 1.0)
+        pace = min(pace + span / ramp, 1.0, braking)
         covered.append(covered[-1] + span * (before + pace) / 2)
     return points_at(joints, np.interp(covered, clock, np.arange(len(joints))))
 

@@ -28,8 +28,11 @@ class Inputs:
     """
 
     def __init__(self, robot: RobotInput) -> None:
-        self.robot, self.leader, self.goal = robot, LeaderInput(), GoalInput()
-        self.obstacles, self.person = ObstacleInput(), PersonInput()
+        self.robot = robot
+        self.leader = LeaderInput()
+        self.goal = GoalInput()
+        self.obstacles = ObstacleInput()
+        self.person = PersonInput()
         self.holds: dict[Reason, str] = {}
         self.time = self._jumped = -math.inf
         self.speed_scaling = 100.0
@@ -61,7 +64,8 @@ class Inputs:
 
         A clock that goes back before anything is commanded, as a bag's does, is no fault.
         """
-        elapsed, self.time = time - self.time, time
+        elapsed = time - self.time
+        self.time = time
         if elapsed >= 0:
             return elapsed
         self._jumped = time if is_commanding else -math.inf

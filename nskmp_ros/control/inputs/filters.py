@@ -27,7 +27,8 @@ class AlphaBetaFilter:
     def __init__(self, time: float, position: Array) -> None:
         self.position = self._filtered = position
         self.velocity = self._rate = self._miss = np.zeros_like(position)
-        self._time, self._noise = time, GOAL_TOLERANCE
+        self._time = time
+        self._noise = GOAL_TOLERANCE
 
     def see(self, time: float, position: Array) -> None:
         """Take a position that is later than the last."""
@@ -36,11 +37,13 @@ class AlphaBetaFilter:
         decay = math.exp(-FILTER_BANDWIDTH * seconds)
         expected = self._filtered + seconds * self._rate
         miss = position - expected
-        self._time, self._filtered = time, expected + (1 - decay**2) * miss
+        self._time = time
+        self._filtered = expected + (1 - decay**2) * miss
         self._rate = self._rate + (1 - decay) ** 2 / seconds * miss
         # A running median of how the miss changes, which motion hardly does. For noise of one
         # unit an axis, it is about 2.4.
-        is_noisier, self._miss = length(miss - self._miss) > 2.4 * self._noise, miss
+        is_noisier = length(miss - self._miss) > 2.4 * self._noise
+        self._miss = miss
         step = 1 + min(seconds / RECHECK_TIME, 1.0)
         self._noise = max(self._noise * step if is_noisier else self._noise / step, 1e-6)
         offset = self._filtered - self.position
@@ -69,6 +72,7 @@ def steady_mean(samples: Array, most_noise: Array) -> Array:
     if (noise >= most_noise).any():
         return np.asarray(samples[0])
     counts = np.arange(1.0, len(samples) + 1)[:, None]
-    means, spread = samples.cumsum(axis=0) / counts, 2.5 * noise / np.sqrt(counts)
+    means = samples.cumsum(axis=0) / counts
+    spread = 2.5 * noise / np.sqrt(counts)
     agree = np.maximum.accumulate(means - spread) <= np.minimum.accumulate(means + spread)
     return np.asarray(means[agree.all(axis=1)][-1])

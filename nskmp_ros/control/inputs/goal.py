@@ -27,7 +27,8 @@ class GoalInput:
     def __init__(self) -> None:
         self.is_valid = True
         self._poses: deque[Array] = deque(maxlen=_MOST_POSES)
-        self._mean, self._changed = np.zeros(7), -math.inf
+        self._mean = np.zeros(7)
+        self._changed = -math.inf
 
     def see(self, time: float, position: ArrayLike, orientation: ArrayLike | None) -> None:
         """Take a pose. It stays until the next one."""
@@ -40,7 +41,8 @@ class GoalInput:
         if not self._poses or (new != self._poses[0]).any():  # TF repeats its last pose.
             self._end_stream(time)
             self._poses.appendleft(new)
-            self._mean, self._changed = steady_mean(np.array(self._poses), _MOST_NOISE), time
+            self._mean = steady_mean(np.array(self._poses), _MOST_NOISE)
+            self._changed = time
 
     def pose(self, time: float) -> Array | None:
         """Return the goal (7,), if there is one. While poses keep coming, it is their mean."""
@@ -50,4 +52,5 @@ class GoalInput:
     def _end_stream(self, time: float) -> None:
         """Keep only the newest pose, if no other has come for a while."""
         if self._poses and abs(time - self._changed) > PATIENCE / 2:
-            self._mean, self._poses = self._poses[0], deque([self._poses[0]], _MOST_POSES)
+            self._mean = self._poses[0]
+            self._poses = deque([self._poses[0]], _MOST_POSES)

@@ -28,8 +28,10 @@ class JointInput(RobotInput):
 
     def __init__(self, robot: Robot) -> None:
         super().__init__()
-        self._robot, spare = robot, np.where(robot.is_endless, 1e6, _OUTSIDE)
-        self._low, self._high = robot.lower - spare, robot.upper + spare
+        self._robot = robot
+        spare = np.where(robot.is_endless, 1e6, _OUTSIDE)
+        self._low = robot.lower - spare
+        self._high = robot.upper + spare
         self._readings: dict[str, tuple[float, float]] = {}
         self._astray: dict[str, float] = {}
         # The times of the latest jumps while it is distrusted, and of the reading before last.
@@ -40,7 +42,8 @@ class JointInput(RobotInput):
     def expect_jump(self) -> None:
         """Forgive one jump, whether it has just come or comes next. A second source makes more."""
         if len(self._jumps) < 2:
-            self._jumps, self.jump = [], None
+            self._jumps = []
+            self.jump = None
             self._seen_before = -math.inf
 
     def see(
@@ -67,7 +70,8 @@ class JointInput(RobotInput):
             if not self.is_invalid:
                 joints = self._unwrapped(joints)
                 self._check_speed(times.min(), joints, stamp if has_news else self._stamp)
-                self.joints, self.seen = joints, times.min()
+                self.joints = joints
+                self.seen = times.min()
 
     def _check_speed(self, time: float, joints: Array, stamp: float) -> None:
         """Distrust `joints` that the arm cannot have reached by `time`.
@@ -95,7 +99,8 @@ class JointInput(RobotInput):
             )
             self.jump = Hold(Reason.ROBOT_JUMPED, detail)
         elif self._jumps and not 0 <= time - self._jumps[-1] < _DISTRUST_TIME:
-            self._jumps, self.jump = [], None
+            self._jumps = []
+            self.jump = None
 
     def _unwrapped(self, joints: Array) -> Array:
         """Take out the whole turn by which some drivers wrap a continuous joint at ±π."""
@@ -108,7 +113,8 @@ class JointInput(RobotInput):
         return np.asarray(joints - math.tau * turns * is_wrap)
 
     def cause(self, time: float, settings: Settings) -> str:
-        timeout, robot = settings.follower_timeout, self._robot
+        timeout = settings.follower_timeout
+        robot = self._robot
         for name, value in self._astray.items():
             rest = robot.resting[name]
             return f"joint {name} reads {value:.3g}, and must stand at {rest:.3g} for this skill"

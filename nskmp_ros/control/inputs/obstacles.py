@@ -37,7 +37,8 @@ class ObstacleInput:
             isinstance(shape, Obstacle) and len(shape.center) == 3 for shape in obstacles
         ):
             raise InputError("the follower's obstacles must be shapes in three dimensions")
-        self.sensed, self.seen = obstacles, time
+        self.sensed = obstacles
+        self.seen = time
 
     def fault(self, time: float, settings: Settings) -> Hold | None:
         """Return why the obstacles cannot be relied on now, if they cannot."""

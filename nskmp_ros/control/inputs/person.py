@@ -35,7 +35,8 @@ class PersonInput:
     """The last body points that were seen. Until there are any, nobody is known to be there."""
 
     def __init__(self) -> None:
-        self._points, self.seen = np.empty((0, 3)), -math.inf
+        self._points = np.empty((0, 3))
+        self.seen = -math.inf
         self._fault: Hold | None = None
         self._built: tuple[Array, float, ObstacleSet] | None = None
         self._least_gap = 0.0  # What a robot that is leaving must keep from the person.
@@ -51,7 +52,8 @@ class PersonInput:
         elif not (np.abs(found) < 1e6).all():
             self._fault = Hold(Reason.PERSON_UNKNOWN, "a body point is not finite")
         else:
-            self._points, self.seen = found.reshape(-1, 3), time
+            self._points = found.reshape(-1, 3)
+            self.seen = time
 
     def fault(self, time: float, settings: Settings) -> Hold | None:
         """Return why the person's place is not known now, if it is not."""
@@ -61,7 +63,8 @@ class PersonInput:
 
     def balls(self, settings: Settings) -> ObstacleSet:
         """Return a ball round each point."""
-        points, radius = self._points, settings.person_radius
+        points = self._points
+        radius = settings.person_radius
         if self._built is None or self._built[0] is not points or self._built[1] != radius:
             balls = [Sphere(point, radius).named("the person") for point in points]
             self._built = points, radius, ObstacleSet(balls, 3)
@@ -75,7 +78,8 @@ class PersonInput:
         """
         if not len(self._points):
             return tick
-        balls, limits = self.balls(tick.settings), tick.limits
+        balls = self.balls(tick.settings)
+        limits = tick.limits
         gaps = clearance_of(body, balls).near(joints[None], _FAR, with_itself=False)["gap"]
         gap = float(gaps.min(initial=_FAR))
         speed, acceleration, jerk = limits.tip

@@ -53,7 +53,8 @@ class LeaderInput:
     """
 
     def __init__(self, units: Array | None = None) -> None:
-        self.units, self._word = units, "pose" if units is None else "signal"
+        self.units = units
+        self._word = "pose" if units is None else "signal"
         self.position: Array | None = None
         self.estimate: AlphaBetaFilter | None = None
         self._turning: AlphaBetaFilter | None = None
@@ -94,11 +95,15 @@ class LeaderInput:
                 self._glitch = time, Hold(Reason.LEADER_JUMPED, f"the leader jumped{size}")
                 self.estimate = None
         if self.estimate is None or not 0 <= time - self._seen <= settings.leader_timeout:
-            self.estimate, self._turning, self._moved = AlphaBetaFilter(time, now), None, time
+            self.estimate = AlphaBetaFilter(time, now)
+            self._turning = None
+            self._moved = time
             self.sway = Sway()
         self.estimate.see(time, now)
         self.repeats.see(time, now)
-        self.position, self._seen, speed = now, time, length(self.estimate.velocity)
+        self.position = now
+        self._seen = time
+        speed = length(self.estimate.velocity)
         self._turning = None if turn is None else self._turning or AlphaBetaFilter(time, turn)
         if self._turning is not None and turn is not None:
             self._turning.see(time, turn * math.copysign(1.0, turn @ self._turning.position))
@@ -147,7 +152,8 @@ class RobotInput:
     def __init__(self) -> None:
         self.joints: Array | None = None
         self.orientation = np.array([0.0, 0.0, 0.0, 1.0])
-        self.seen, self.is_invalid = -math.inf, False
+        self.seen = -math.inf
+        self.is_invalid = False
         self.jump: Hold | None = None
 
     def expect_jump(self) -> None:
@@ -158,7 +164,8 @@ class RobotInput:
         pose = usable_pose("the robot", position, orientation)
         self.is_invalid = pose is None
         if pose is not None:
-            self.joints, self.seen = pose[0], time
+            self.joints = pose[0]
+            self.seen = time
             self.orientation = self.orientation if pose[1] is None else pose[1]
 
     def is_silent(self, time: float, settings: Settings) -> bool:

@@ -53,7 +53,8 @@ class Sway:
             self._middle = None
             return None
         poses = np.array([each.pose for each in samples])
-        middle, kept = (poses.min(axis=0) + poses.max(axis=0)) / 2, self._middle
+        middle = (poses.min(axis=0) + poses.max(axis=0)) / 2
+        kept = self._middle
         if np.ptp(poses, axis=0).max() > _SPAN:
             self._middle = None
         elif kept is None or np.abs(middle - kept).max() > _SPAN / 4:

@@ -80,7 +80,8 @@ class TrackingMonitor:
         self, readings: Readings, delay: float, settings: Settings, obstacles: ObstacleSet
     ) -> None:
         """Judge a new reading of a robot that carries out each command `delay` seconds late."""
-        history, measured = self._history, readings.joints
+        history = self._history
+        measured = readings.joints
         while len(history) > 1 and history[1].time <= readings.time - delay:
             history.popleft()
         distances = np.abs(history[-1].joints - measured)
@@ -124,7 +125,8 @@ class TrackingMonitor:
         That shows a protective stop sooner than `_is_stuck`, since it need not allow for any delay.
         """
         time, joints, played_then = self._last_move
-        played, newest = self._history[0].joints, self._history[-1].joints
+        played = self._history[0].joints
+        newest = self._history[-1].joints
         if np.abs(readings.joints - joints).max() > LEAST_MOVE:
             self._last_move = readings.watched, readings.joints, played
             return False

@@ -43,8 +43,6 @@ def moved_end(
     weights = path.weights[:, None]
     if not turn.any():
         return weights * (shift + standoff), None
-    turns, levers = (
-        from_rotation_vectors(weights * turn),
-        path.nominal + weights * standoff - pivots,
-    )
+    turns = from_rotation_vectors(weights * turn)
+    levers = path.nominal + weights * standoff - pivots
     return weights * (shift + standoff) + swing(turns, levers), turns

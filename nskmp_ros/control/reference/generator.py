@@ -39,19 +39,24 @@ class ReferenceGenerator:
         self.playback: Playback | None = None
         self.execution: Execution | None = None
         self.meeting = Meeting(skill) if skill.meets else None
-        self._skill, self._row, self._is_out_of_range = skill, 0.0, False
+        self._skill = skill
+        self._row = 0.0
+        self._is_out_of_range = False
         self.awaited: Hold | None = None
         self.is_giving = False
         self._waiting = Waiting()
 
     def play(self, pace: float) -> None:
         """Play the route at `pace` rows a second."""
-        self.playback, self.execution = Playback(pace), Execution(0.0, False)
+        self.playback = Playback(pace)
+        self.execution = Execution(0.0, False)
         self.meeting = self.meeting and Meeting(self._skill)
 
     def stop_playing(self, follows: bool | None) -> None:
         """End any playback. From now on, follow the leader if it `follows`."""
-        self.playback, self.execution, self.follows = None, None, follows
+        self.playback = None
+        self.execution = None
+        self.follows = follows
         self.is_giving = False
         self._waiting = Waiting()
 
@@ -91,11 +96,14 @@ class ReferenceGenerator:
         if hold := self._out_of_range(path, leader.estimate):
             self.meeting = self.meeting and Meeting(self._skill)
             return hold
-        estimate, orientation, is_resting = leader.estimate, leader.orientation, leader.is_resting
+        estimate = leader.estimate
+        orientation = leader.orientation
+        is_resting = leader.is_resting
         if self.follows and (middle := leader.sway.middle()) is not None:
             # A handover heads for the middle of a sway, since it could never stand still after it.
             position, turn = np.split(middle, [len(estimate.position)])
-            estimate, is_resting = AlphaBetaFilter(tick.time, position), True
+            estimate = AlphaBetaFilter(tick.time, position)
+            is_resting = True
             orientation = turn / length(turn) if len(turn) else None
         is_frozen = self.is_giving and self._is_frozen(path, leader)
         is_resting = is_resting and not is_frozen
@@ -122,7 +130,8 @@ class ReferenceGenerator:
 
     def _out_of_range(self, path: SkillPath, leader: AlphaBetaFilter) -> Hold | None:
         """Return a hold if the leader is where nothing was demonstrated."""
-        reach, hysteresis = path.leader.reach, 0.95 if self._is_out_of_range else 1.0
+        reach = path.leader.reach
+        hysteresis = 0.95 if self._is_out_of_range else 1.0
         self._is_out_of_range = (
             not path.leader.locate(leader.position, 0.0)[1] <= reach * hysteresis
         )

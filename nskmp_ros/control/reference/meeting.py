@@ -61,11 +61,13 @@ class Meeting:
         That is a ball round the hand, now and at its end, which only the gripper may enter; and
         what the hand holds out, until the robot closes in.
         """
-        shapes, grip = [], hand if self._grip is None else self._grip
+        shapes = []
+        grip = hand if self._grip is None else self._grip
         if settings.hand_distance and not set(body.link_names) <= set(body.gripper_links):
             ball = _hand(max(settings.hand_distance - settings.margin, 1e-3), body.gripper_links)
             shapes = [ball.moved(hand), ball.moved(hand if self._end is None else self._end)]
-        span, is_waiting = length(grip - hand), self.standoff == settings.standoff
+        span = length(grip - hand)
+        is_waiting = self.standoff == settings.standoff
         thick = OBJECT_THICKNESS
         has_room = span >= 4 * thick and settings.standoff >= settings.margin + thick
         if is_waiting and has_room and not self._is_closing_in:
@@ -81,7 +83,8 @@ class Meeting:
     def keep_back(self, standoff: float, is_resting: bool, seconds: float) -> None:
         """Head for a `standoff` for some `seconds`, or close in on a hand that `is_resting`."""
         self._is_closing_in = is_resting and (self._is_closing_in or self._is_lined_up)
-        wanted, most = standoff * (not self._is_closing_in), GENTLE_SPEED * seconds
+        wanted = standoff * (not self._is_closing_in)
+        most = GENTLE_SPEED * seconds
         self.standoff = min(max(wanted, self.standoff - most), self.standoff + most)
 
     def reference(
@@ -89,7 +92,8 @@ class Meeting:
     ) -> Reference | Hold:
         """Return the reference for a hand, or a hold if its `orientation` was never shown."""
         flat = (1.0, 1.0, self._size - 2.0)
-        hand, velocity = leader.position * flat, leader.velocity * flat
+        hand = leader.position * flat
+        velocity = leader.velocity * flat
         if self._start is None:
             self._start = self._near_start(hand)
         expected = starting_at(self._hands, self._start, path.weights)

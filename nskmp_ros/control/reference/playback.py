@@ -29,11 +29,14 @@ class Playback:
         self._pace = pace
         self._due: float | None = None
         # The shift and the rotation vector by which the end has so far gone after the goal.
-        self._change, self._is_at_goal = np.zeros((2, 3)), True
+        self._change = np.zeros((2, 3))
+        self._is_at_goal = True
 
     def reference(self, tick: Tick, route: Route, goal: GoalInput) -> Reference | Hold:
         """Return the rows that are due, on a path whose end has gone after the `goal`."""
-        path, pace, rows = route.path, self._pace, np.zeros(len(tick.times))
+        path = route.path
+        pace = self._pace
+        rows = np.zeros(len(tick.times))
         if self._due is not None:
             catching_up = route.row + CATCH_UP_RATIO * pace * tick.times
             rows = np.minimum(np.minimum(self._due + pace * tick.times, catching_up), path.last)
@@ -43,7 +46,9 @@ class Playback:
             return Reference(rows, pace)
         if path.is_in_joints:
             return Hold(Reason.GOAL_INVALID, "a skill that was taught in joints takes no goal")
-        wanted, end, usual = np.zeros((2, 3)), path.nominal[-1], path.orientations(path.rows[-1:])
+        wanted = np.zeros((2, 3))
+        end = path.nominal[-1]
+        usual = path.orientations(path.rows[-1:])
         wanted[0, : 3 - path.is_planar] = (pose[:3] - end)[: 3 - path.is_planar]
         if pose[3:].any() and usual is not None:
             wanted[1] = turn_between(usual[0], pose[3:])

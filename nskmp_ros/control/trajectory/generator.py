@@ -38,7 +38,8 @@ class TrajectoryGenerator:
     """
 
     def __init__(self, body: Body, joints: Array, orientation: Array) -> None:
-        self._body, self.progress = body, ProgressChecker()
+        self._body = body
+        self.progress = ProgressChecker()
         self.motion = self._motion(JerkProfile.resting(joints), orientation, np.zeros(3))
         self._planned: Array | None = None
         self._settings: Settings | None = None
@@ -65,20 +66,24 @@ class TrajectoryGenerator:
             elapsed: The seconds since the last tick.
             period: The seconds that are expected between ticks.
         """
-        seconds, is_arm = max(elapsed, 1e-6), self._body.is_arm
-        self._is_first, knots = self._settings is None, horizon(period).times
+        seconds = max(elapsed, 1e-6)
+        is_arm = self._body.is_arm
+        self._is_first = self._settings is None
+        knots = horizon(period).times
         is_standing = np.abs(self.motion.speeds).max() < _STANDSTILL
         if self._standing.read(time, is_standing) > self.lead + self.delay or self._is_first:
             self.lead = period
             self.delay = settings.command_delay if is_arm else 0.0
         if seconds > knots[1] + 1e-6 or self._is_first:
-            seconds, stop = period, self.motion.stop.after(min(elapsed - period, 1e9))
+            seconds = period
+            stop = self.motion.stop.after(min(elapsed - period, 1e9))
             if not is_arm and elapsed > knots[2]:  # A tip's target was sent without the stop.
                 stop = JerkProfile.resting(self.motion.joints)
             spin = self.motion.spin * (len(stop.times) > 1)
             self.motion = self._motion(stop, self.motion.orientation, spin)
         if settings is not self._settings or period != self._period:
-            self._settings, self._limits = settings, self._body.limits(settings).usable()
+            self._settings = settings
+            self._limits = self._body.limits(settings).usable()
             self._period = period
             self._horizon = horizon(period, self._limits.bandwidth)
         self._clearance = clearance_of(self._body, obstacles)
@@ -106,7 +111,8 @@ class TrajectoryGenerator:
         joints = self.motion.joints
         step, hold = self._plan(tick, setpoints)
         if self.progress.has_stalled(tick, self.motion, error):
-            hold, planned = explain_stall(self._body, self._clearance, joints), self._planned
+            hold = explain_stall(self._body, self._clearance, joints)
+            planned = self._planned
             least = 2 * least_move(tick.limits, FINE_TOLERANCE)
             if planned is None or np.abs(planned - joints).max() < least:
                 step = self.motion.stop
@@ -115,13 +121,15 @@ class TrajectoryGenerator:
 
     def stop(self, tick: Tick, hold: Hold | None) -> Hold | None:
         """Brake, and return the `hold`."""
-        self._planned, self.progress = None, ProgressChecker()
+        self._planned = None
+        self.progress = ProgressChecker()
         self._advance(tick, self.motion.stop, None)
         return hold
 
     def _plan(self, tick: Tick, setpoints: Array) -> tuple[JerkProfile, Hold | None]:
         """Plan a trajectory round the obstacles, and return the shield's verdict on it."""
-        stop, times = self.motion.stop, tick.times
+        stop = self.motion.stop
+        times = tick.times
         if self._planned is None:
             guess = np.array([stop.after(time).states[0, 0] for time in times])
         else:
@@ -139,7 +147,8 @@ class TrajectoryGenerator:
         return step, hold
 
     def _advance(self, tick: Tick, step: JerkProfile, orientation: Array | None) -> None:
-        wanted, limit = None if self._body.is_arm else orientation, tick.limits.angular_speed
+        wanted = None if self._body.is_arm else orientation
+        limit = tick.limits.angular_speed
         turn = turned(self.motion, wanted, tick.seconds, limit)
         origin = None if self._is_first else (tick.seconds, self.motion.stop.states[0])
         self.motion = self._motion(step.after(tick.seconds), *turn)._replace(origin=origin)

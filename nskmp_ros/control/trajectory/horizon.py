@@ -52,7 +52,8 @@ def horizon(period: float, bandwidth: float = BANDWIDTH) -> Horizon:
 def _at_full_pace() -> Horizon:
     spans = np.linspace(*KNOT_SPANS)
     times = np.concatenate([[0.0], spans.cumsum()])
-    since, count = np.maximum(times[:, None] - times, 0.0), len(spans)
+    since = np.maximum(times[:, None] - times, 0.0)
+    count = len(spans)
     jerks = [-np.diff(since**power) / math.factorial(power) for power in (3, 2, 1)]
     effects = np.stack([*jerks, np.eye(count + 1, count, -1)], axis=1)
     coasting = np.zeros((count + 1, 4, 3 + count))

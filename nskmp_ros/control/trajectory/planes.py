@@ -35,7 +35,8 @@ from nskmp_ros.geometry.space import ORIGIN, dot3, minus, norm, plus, point, sca
 @inner
 def _slack(world: World, frames: Frames, times: Vector, contact: Contact) -> float:
     """Return what a pair keeps beyond its margin, which grows with the speed of both."""
-    k, body = contact.row, world.solids[contact.link].body
+    k = contact.row
+    body = world.solids[contact.link].body
     moved = norm(minus(point(frames[k, body, 3]), point(frames[k - 1, body, 3])))
     speed = moved / (times[k] - times[k - 1]) + norm(point(world.solids[contact.other].velocity))
     return FINE_TOLERANCE + FORECAST_ERROR * speed * min(times[k], FADE_TIME)
@@ -46,10 +47,13 @@ def _sidesteps(world: World, frames: Frames, times: Vector, contacts: Contacts) 
     """Return for each solid the move out of its lane, if it comes at a link, and otherwise zero."""
     sidesteps = np.zeros((len(world.solids), 3))
     for other in range(len(world.needed), len(sidesteps)):
-        velocity, worst, least = point(world.solids[other].velocity), -1, NEAR_DISTANCE / 2
+        velocity = point(world.solids[other].velocity)
+        worst = -1
+        least = NEAR_DISTANCE / 2
         for index in range(len(contacts) if norm(velocity) > 0.0 else 0):
             if contacts[index].other == other and contacts[index].spare < least:
-                worst, least = index, contacts[index].spare
+                worst = index
+                least = contacts[index].spare
         if worst < 0:
             continue
         threat = contacts[worst]
@@ -63,7 +67,8 @@ def _sidesteps(world: World, frames: Frames, times: Vector, contacts: Contacts) 
 def _is_clear(world: World, frames: Matrices, time: float, pair: Contact) -> bool:
     """Return whether the link and the obstacle of a `pair` keep their margin at other `frames`."""
     probe = np.empty(1, CONTACT)[0]
-    probe.link, probe.other = pair.link, pair.other
+    probe.link = pair.link
+    probe.other = pair.other
     measure(world, frames, time, ORIGIN, ORIGIN, NEAR_DISTANCE, ROUGH, probe)
     return bool(probe.spare > 0.0)
 
@@ -88,15 +93,20 @@ def separating_planes(
     of its obstacle. A plan that had gone round the other side would otherwise stay caught there.
     """
     free = np.ascontiguousarray(free_states[:, 0])
-    later, free_frames = np.empty(len(times)), forward(world.chain, free)
+    later = np.empty(len(times))
+    free_frames = forward(world.chain, free)
     for k in range(len(times)):
         later[k] = times[k] + delay
     contacts = near(world, frames, later, NEAR_DISTANCE, ROUGH, True)
     sidesteps = _sidesteps(world, frames, later, contacts[: len(contacts) * evades])
-    knots, bounds = np.empty(len(contacts), np.intp), np.empty(len(contacts))
-    gradients, count, spare_now = np.empty((len(contacts), guess.shape[1])), 0, math.inf
+    knots = np.empty(len(contacts), np.intp)
+    bounds = np.empty(len(contacts))
+    gradients = np.empty((len(contacts), guess.shape[1]))
+    count = 0
+    spare_now = math.inf
     for index in range(len(contacts)):
-        contact, before = contacts[index], contacts[index - 1]
+        contact = contacts[index]
+        before = contacts[index - 1]
         k = contact.row
         is_same_pair = index > 0 and contact.link == before.link and contact.other == before.other
         spare_now = contact.spare if k == 0 else spare_now if is_same_pair else math.inf

@@ -69,14 +69,17 @@ def _require(program: _Program, effect: Vector, slope: Vector, shortfall: float)
 def _require_joint_limits(
     program: _Program, chain: Chain, limits: Limits, knot: int, slope: OutVector
 ) -> None:
-    state, effects = program.states[knot], program.effects[knot]
+    state = program.states[knot]
+    effects = program.effects[knot]
     for j in range(len(slope)):
         clear(slope)
-        below, above = chain[j].lower - state[0, j], state[0, j] - chain[j].upper
+        below = chain[j].lower - state[0, j]
+        above = state[0, j] - chain[j].upper
         slope[j] = 1.0 if below > above else -1.0
         _require(program, effects[0], slope, max(below, above) + COARSE_TOLERANCE)
         for order in range(1, 4):
-            value, limit = state[order, j], limits.joints[order - 1, j]
+            value = state[order, j]
+            limit = limits.joints[order - 1, j]
             slope[j] = -math.copysign(1.0 / limit, value)
             _require(program, effects[order], slope, abs(value) / limit - PLANNED_SHARES[order - 1])
 
@@ -86,10 +89,12 @@ def _require_tip_limits(
     program: _Program, limits: Limits, knot: int, jacobians: Matrices, span: float, slope: OutVector
 ) -> None:
     """Limit the tip's speed, acceleration, jerk and turning, each along its present direction."""
-    state, effects = program.states[knot], program.effects[knot]
+    state = program.states[knot]
+    effects = program.effects[knot]
     for kind in range(4):
         order, rows = (kind + 1, jacobians[knot, :3]) if kind < 3 else (1, jacobians[knot, 3:])
-        limit, square = limits.tip[kind] if kind < 3 else limits.angular_speed, 1e-300
+        limit = limits.tip[kind] if kind < 3 else limits.angular_speed
+        square = 1e-300
         clear(slope)
         for i in range(3):
             value = dot(state[order], rows[i])
@@ -105,7 +110,8 @@ def _require_tip_limits(
 @allocating
 def _solve(program: _Program, free: Matrices) -> None:
     """Meet the constraints with the least change from the `free` states."""
-    count, knots = program.used[0], len(free) - 1
+    count = program.used[0]
+    knots = len(free) - 1
     _, change, pushes = least_norm(program.matrix[:count], program.bounds[:count], 1.0)
     assign(program.change, 1.0, change)
     for knot, order, j in np.ndindex(free.shape):
@@ -137,10 +143,15 @@ def plan_trajectory(
         delay: The seconds until the robot is where the plan begins.
         evades: Whether planes may push the robot from where it stands.
     """
-    times, frames, slope = horizon.times, forward(world.chain, guess), np.empty(guess.shape[1])
-    jacobians, size = tip_jacobians(world.chain, frames), len(slope) * (len(times) - 1)
+    times = horizon.times
+    frames = forward(world.chain, guess)
+    slope = np.empty(guess.shape[1])
+    jacobians = tip_jacobians(world.chain, frames)
+    size = len(slope) * (len(times) - 1)
     knots, slopes, floors = separating_planes(world, frames, guess, free, times, delay, evades)
-    matrix, bounds, used = np.empty((_MOST_ROWS, size)), np.empty(_MOST_ROWS), np.zeros(1, np.intp)
+    matrix = np.empty((_MOST_ROWS, size))
+    bounds = np.empty(_MOST_ROWS)
+    used = np.zeros(1, np.intp)
     program = _Program(matrix, bounds, used, np.zeros(size), free.copy(), horizon.effects)
     for _ in range(_ROUNDS):
         before = used[0]
@@ -154,6 +165,7 @@ def plan_trajectory(
         if used[0] == before:
             break
         _solve(program, free)
-    jerk, share = program.states[1, 3], PLANNED_SHARES[2]
+    jerk = program.states[1, 3]
+    share = PLANNED_SHARES[2]
     assign(jerk, share / max(limit_share(limits, 2, jacobians[0], jerk), share), jerk)
     return program.states

@@ -12,7 +12,7 @@ import numpy as np
 
 from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.collision.proof import travels
-from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled import inner, kernel, subroutine
 from nskmp_ros.compiled.arrays import (
     Matrices,
     Matrix,
@@ -53,8 +53,10 @@ def shield(
         return stop, None  # To brake for a limit is part of following.
     joints, times = _samples(*step, 0.0)
     if tick.separation != math.inf:
-        world, turns = clearance.world, dense(np.abs(np.diff(joints, axis=0)).T)
-        hulls, frames = world.solids[: len(world.levers)], forward(chain, joints)
+        world = clearance.world
+        turns = dense(np.abs(np.diff(joints, axis=0)).T)
+        hulls = world.solids[: len(world.levers)]
+        frames = forward(chain, joints)
         travel = travels(hulls, world.levers, frames, turns).sum(axis=1).max()
         if not travel + WALKING * (times[-1] + tick.delay) <= tick.separation:
             detail = "braking: a person could reach the robot in motion"
@@ -68,7 +70,8 @@ def shield(
         if len(hits := clearance.along(joints, goes_on * (times + tick.delay))):
             last_stop, then = _samples(*stop, times[-1])
             nearest = clearance.near(last_stop, 0.0, goes_on * (then + tick.delay))
-            allowed, struck = clearance.allowing(nearest), nearest[goes_on * nearest["gap"] < 0]
+            allowed = clearance.allowing(nearest)
+            struck = nearest[goes_on * nearest["gap"] < 0]
             allowed.world.needed[:, struck["other"]] = -np.inf
             hits = allowed.along(joints, goes_on * (times + tick.delay))
             if not (len(hits) or goes_on):
@@ -92,7 +95,7 @@ def limit_share(limits: Limits, order: int, jacobian: Matrix, values: Vector) ->
     return most
 
 
-@inner
+@subroutine
 def _brake(
     limits: Limits, jacobian: Matrix, share: float, states: OutMatrices, times: OutVector
 ) -> None:
@@ -100,8 +103,13 @@ def _brake(
 
     Its segments last whole intervals, so that they end on ticks.
     """
-    velocity, acceleration, jerk = states[0, 1], states[0, 2], states[0, 3]
-    braking, ramp_up, ramp_down, plateau = states[3, 3], _INTERVAL, _INTERVAL, 0.0
+    velocity = states[0, 1]
+    acceleration = states[0, 2]
+    jerk = states[0, 3]
+    braking = states[3, 3]
+    ramp_up = _INTERVAL
+    ramp_down = _INTERVAL
+    plateau = 0.0
     for attempt in range(8):
         assign(braking, -1.0, velocity)
         add(braking, -ramp_up / 2, acceleration)
@@ -128,7 +136,7 @@ def _brake(
         clear(states[3, order])
 
 
-@inner
+@subroutine
 def _is_within(
     chain: Chain,
     limits: Limits,
@@ -148,17 +156,23 @@ def _is_within(
     for k in range(4):
         integrate(state, 1e-3 * (k - 1.5), work)
         place_bodies(chain, work[0], frames)
-        a, b, c, d = b, c, d, point(frames[-1, 3])
+        a = b
+        b = c
+        c = d
+        d = point(frames[-1, 3])
     jerk = 1e9 * norm(plus(minus(d, a), 3.0, minus(b, c)))
-    acceleration, speed = 5e5 * norm(minus(minus(d, c), minus(b, a))), 1e3 * norm(minus(c, b))
+    acceleration = 5e5 * norm(minus(minus(d, c), minus(b, a)))
+    speed = 1e3 * norm(minus(c, b))
     tip_jacobian(chain, frames, 1.0, jacobian)
     spin = dot(state[1], jacobian[3]), dot(state[1], jacobian[4]), dot(state[1], jacobian[5])
-    bulge, (most_speed, most_acceleration, most_jerk) = span * span / 8, limits.tip
+    bulge = span * span / 8
+    (most_speed, most_acceleration, most_jerk) = limits.tip
     is_within = speed + bulge * jerk <= most_speed and norm(spin) <= 0.99 * limits.angular_speed
     is_within &= acceleration <= 0.99 * most_acceleration and jerk <= 0.99 * most_jerk
     for j in range(len(start)):
         inside = bulge * abs(state[2, j])
-        low, high = min(chain[j].lower + inside, start[j]), max(chain[j].upper - inside, start[j])
+        low = min(chain[j].lower + inside, start[j])
+        high = max(chain[j].upper - inside, start[j])
         is_within &= low <= state[0, j] <= high
         for order in range(1, 4):
             between = bulge * abs(state[3, j]) if order == 1 else 0.0
@@ -177,9 +191,13 @@ def _step_and_stop(
 ) -> tuple[Matrices, Vector]:
     """Return a step and the quickest stop within the limits as a `JerkProfile`, or an empty one."""
     size = len(jerk)
-    states, times = np.empty((5, 4, size)), np.zeros(5)
-    frames, jacobian, at_step = np.empty((size + 2, 4, 3)), np.empty((6, size)), np.empty((3, size))
-    sample, work = np.empty((4, size)), np.empty((4, size))
+    states = np.empty((5, 4, size))
+    times = np.zeros(5)
+    frames = np.empty((size + 2, 4, 3))
+    jacobian = np.empty((6, size))
+    at_step = np.empty((3, size))
+    sample = np.empty((4, size))
+    work = np.empty((4, size))
     integrate(state, 0.0, states[0])
     assign(states[0, 3], 1.0, jerk)
     integrate(states[0], seconds, states[1])
@@ -207,8 +225,10 @@ def _samples(states: Matrices, times: Vector, until: float) -> tuple[Matrix, Vec
     """Return postures along a `JerkProfile` and their times, resting at the end `until` then."""
     resting = _pieces(until - times[-1])
     most = (len(times) - 1) * _MOST_SAMPLES + resting + 1
-    joints, moments = np.empty((most, states.shape[2])), np.empty(most)
-    later, count = np.empty(states.shape[1:]), 0
+    joints = np.empty((most, states.shape[2]))
+    moments = np.empty(most)
+    later = np.empty(states.shape[1:])
+    count = 0
     for segment in range(len(times)):
         span = (times[segment + 1] if segment + 1 < len(times) else until) - times[segment]
         pieces = _pieces(span)

@@ -37,32 +37,40 @@ def sidestep(
     It is the same for all links near the obstacle, and zero if that is so slow that staying ahead
     of it costs less.
     """
-    velocity, probe = point(world.solids[threat.other].velocity), np.empty(1, CONTACT)[0]
-    links, count, gradient = np.empty(len(world.needed), np.intp), 0, np.empty(len(world.chain) - 1)
-    probe.other, ahead = threat.other, unit(velocity)
+    velocity = point(world.solids[threat.other].velocity)
+    probe = np.empty(1, CONTACT)[0]
+    links = np.empty(len(world.needed), np.intp)
+    count = 0
+    gradient = np.empty(len(world.chain) - 1)
+    probe.other = threat.other
+    ahead = unit(velocity)
     for link in range(len(links)):
         links[count] = probe.link = link
         measure(world, frames, time, ORIGIN, ORIGIN, FAR_DISTANCE, ROUGH, probe)
         count += probe.spare < FAR_DISTANCE - 1e-12
     level = unit(cross(ahead, (0.0, 0.0, 1.0) if abs(ahead[2]) < 0.9 else (1.0, 0.0, 0.0)))
-    best, least = ORIGIN, math.inf
+    best = ORIGIN
+    least = math.inf
     for k in range(-1, 8):
         side = plus(
             scaled(math.cos(k * math.pi / 4), level), math.sin(k * math.pi / 4), cross(level, ahead)
         )
         side, extra = (side, 0.0) if k >= 0 else (ahead, PATIENCE * norm(velocity))
-        depth, cost = 0.0, 0.0
+        depth = 0.0
+        cost = 0.0
         for index in range(count):
             probe.link = links[index]
             short, mobility = _shortfall(world, frames, time, side, probe, gradient)
-            depth, cost = max(depth, short), max(cost, (short + extra) / mobility)
+            depth = max(depth, short)
+            cost = max(cost, (short + extra) / mobility)
         for index in range(len(contacts)):
             other = contacts[index]
             is_in_the_way = other.spare + depth * dot3(side, point(other.normal)) < 0.0
             if is_in_the_way and other.other != threat.other and other.other >= len(links):
                 cost = max(cost, 1.0) + depth / len(contacts)
         if cost < least:
-            best, least = scaled(depth if k >= 0 else 0.0, side), cost
+            best = scaled(depth if k >= 0 else 0.0, side)
+            least = cost
     return best
 
 

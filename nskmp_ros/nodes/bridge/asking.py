@@ -40,5 +40,6 @@ class Request:
             self._client.send_goal_async(Handover.Goal(task=Handover.Goal.TAKE), self._hear)
 
     def _hear(self, message: Any) -> None:
-        self.is_heard, self._last_word = True, self._time
+        self.is_heard = True
+        self._last_word = self._time
         self._is_gripping |= message.feedback.stage in ("gripping", "returning")

@@ -21,10 +21,13 @@ from nskmp_ros.sim.world import PERIOD
 class PoseController:
     """Follows the newest target's position and orientation."""
 
-    message, topic = PoseStamped, "follower/target"
+    message = PoseStamped
+    topic = "follower/target"
 
     def __init__(self, arm: SimulatedArm, frame: str) -> None:
-        self._arm, self._frame, self._target = arm, frame, arm.pose()
+        self._arm = arm
+        self._frame = frame
+        self._target = arm.pose()
 
     def accept(self, now: float, target: PoseStamped) -> None:
         if (frame := target.header.frame_id) not in ("", self._frame):
@@ -50,13 +53,17 @@ class JointController:
         values: The bridge's parameters, of which some may change at any time.
     """
 
-    message, topic = JointTrajectory, "joint_trajectory"
+    message = JointTrajectory
+    topic = "joint_trajectory"
 
     def __init__(
         self, arm: SimulatedArm, measure: Callable[[], tuple[Array, ...]], values: Mapping[str, Any]
     ) -> None:
-        self._arm, self._trajectory = arm, Trajectory.resting(arm.joints)
-        self._measure, self._values, self._lagged = measure, values, arm.joints
+        self._arm = arm
+        self._trajectory = Trajectory.resting(arm.joints)
+        self._measure = measure
+        self._values = values
+        self._lagged = arm.joints
         # The trajectory has its own clock, which was at `_played` when the bridge's was `_now`.
         self._played = self._now = 0.0
 
@@ -86,7 +93,8 @@ class JointController:
         return math.dist(self._trajectory.sample(now + 0.05)[0], self._arm.joints) < 0.05
 
     def drive(self, now: float) -> None:
-        values, joints = self._values, self._arm.joints
+        values = self._values
+        joints = self._arm.joints
         scaling = values["speed_scaling"] / 100
         self._played += (now - self._now) * scaling
         self._now = now

@@ -34,17 +34,13 @@ class DepthCamera:
         usual = overview(stage)
         eye, target = (np.array(values[f"camera.{name}"]) for name in ("position", "target"))
         if not eye.any() and not target.any():
-            eye, target = (
-                usual.target + 0.5 * (usual.eye - usual.target) + [0, 0, 0.4],
-                usual.target,
-            )
+            eye = usual.target + 0.5 * (usual.eye - usual.target) + [0, 0, 0.4]
+            target = usual.target
         camera = Camera(eye, target, values["camera.width"], values["camera.height"])
         self._mirror = Mirror(stage, script, camera.points)
-        self._frame, self._period, self._taken = (
-            values["frame"],
-            1 / values["camera.rate"],
-            -math.inf,
-        )
+        self._frame = values["frame"]
+        self._period = 1 / values["camera.rate"]
+        self._taken = -math.inf
         self._clouds = node.create_publisher(PointCloud2, "cloud", qos.RELIABLE)
 
     def update(self, now: float, world: World) -> None:

@@ -58,16 +58,21 @@ class BridgeNode(Node):
         self._handover = Handover(self._world, script) if script else None
         self._window = Window(stage, script) if values["window"] else None
         self._camera = DepthCamera(self, values, stage, script) if values["camera.rate"] else None
-        arm, self._random = self._world.follower, np.random.default_rng(values["seed"])
+        arm = self._world.follower
+        self._random = np.random.default_rng(values["seed"])
         self._controller = (
             PoseController(arm, self._frame)
             if values["control"] == "pose"
             else JointController(arm, self._measure, values)
         )
-        self._home, self._first_command, self._engaged = arm.joints, math.inf, False
+        self._home = arm.joints
+        self._first_command = math.inf
+        self._engaged = False
         self._book = MarkerBook(self._frame)
         self._shown: tuple[Any, bool] = ((), False)
-        self._periods, self._due, self._announced = 0, time.monotonic(), False
+        self._periods = 0
+        self._due = time.monotonic()
+        self._announced = False
 
         self._pose = self.create_publisher(PoseStamped, "follower/pose", qos.RELIABLE)
         self._joints = self.create_publisher(JointState, "joint_states", qos.RELIABLE)
@@ -154,7 +159,8 @@ class BridgeNode(Node):
             self._unpublished = self._simulate(self._periods_due(time.monotonic()))
         if self._lockstep and self._lockstep.must_wait(self._published, time.monotonic()):
             return
-        contacts, self._unpublished = self._unpublished, None
+        contacts = self._unpublished
+        self._unpublished = None
         self._publish_state(contacts)
         if self._camera:
             self._camera.update(self._now(), self._world)
@@ -203,7 +209,8 @@ class BridgeNode(Node):
             self._warn(f"an obstacle is not simulated: {self._book.problem}")
 
     def _step(self, behind: float) -> list[Any]:
-        now, handover = self._now() - behind, self._handover
+        now = self._now() - behind
+        handover = self._handover
         self._show_obstacles()
         # A planner that outlived the last bridge still commands the place where that robot was.
         if not self._engaged and (waited := self._now() - self._first_command) >= 0:
@@ -225,7 +232,8 @@ class BridgeNode(Node):
         return contacts
 
     def _show_obstacles(self) -> None:
-        now, scripted = self._now(), self._handover.obstacles if self._handover else {}
+        now = self._now()
+        scripted = self._handover.obstacles if self._handover else {}
         if (shown := (self._book.obstacles(now), bool(scripted))) != self._shown:
             self._shown = shown
             named = {
@@ -239,7 +247,8 @@ class BridgeNode(Node):
         header = conversions.to_header(self._now(), self._frame)
         marker = Marker(header=header, ns="cube", type=Marker.CUBE, action=Marker.DELETEALL)
         if self._handover.obstacles and (cube := self._handover.script.cube):
-            marker.action, marker.pose = Marker.ADD, conversions.to_pose(cube.center)
+            marker.action = Marker.ADD
+            marker.pose = conversions.to_pose(cube.center)
             marker.scale = Vector3(**dict(zip("xyz", cube.size.tolist())))
             marker.color = ColorRGBA(**dict(zip("rgba", GREEN)))
         self._cube.publish(MarkerArray(markers=[marker]))

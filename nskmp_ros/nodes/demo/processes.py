@@ -54,7 +54,8 @@ class NodeProcess:
     """The node `name`, set by its files in config/ and then by `values`. It logs into `folder`."""
 
     def __init__(self, name: str, namespace: str, values: Mapping[str, Any], folder: Path) -> None:
-        self.name, self._log = name, folder / f"{name}.log"
+        self.name = name
+        self._log = folder / f"{name}.log"
         chosen = folder / f"{name}.yaml"
         write_parameters(chosen, name, values)
         script = (

@@ -27,27 +27,35 @@ class Display:
     """Publishes `plan` and `markers` when the plan has changed."""
 
     def __init__(self, node: Node, follower: Follower, frame: str) -> None:
-        self._node, self._follower, self._frame = node, follower, frame
+        self._node = node
+        self._follower = follower
+        self._frame = frame
         self._plans, self._markers = (
             node.create_publisher(kind, topic, LATCHED, callback_group=Unattended())
             for kind, topic in ((Path, "plan"), (MarkerArray, "markers"))
         )
         self._seen = self._published = self._drawn = -1
-        self._since, self._plan_time, self._markers_time = 0.0, -math.inf, -math.inf
+        self._since = 0.0
+        self._plan_time = -math.inf
+        self._markers_time = -math.inf
         self._plan: Plan | None = None
         self._new_plan_time = -math.inf
         self._background: tuple[Any, list[Marker]] = (None, [])
 
     def update(self, command: Command) -> None:
         """Publish at most one message, after the tick's target has gone out."""
-        follower, clock = self._follower, time.monotonic()
+        follower = self._follower
+        clock = time.monotonic()
         if (revision := follower.revision) != self._seen:
-            self._seen, self._since = revision, command.time
+            self._seen = revision
+            self._since = command.time
         # A new plan does not wait its turn behind the fading of the last one.
         is_new = follower.plan is not None and follower.plan is not self._plan
         last = self._new_plan_time if is_new else self._plan_time
         if revision != self._published and clock - last >= _PLAN_PERIOD:
-            self._published, self._plan, self._plan_time = revision, follower.plan, clock
+            self._published = revision
+            self._plan = follower.plan
+            self._plan_time = clock
             if is_new:
                 self._new_plan_time = clock
             self._plans.publish(
@@ -66,7 +74,8 @@ class Display:
         self._node.destroy_publisher(self._markers)
 
     def _skill_markers(self) -> list[Marker]:
-        nominal, path = self._follower.nominal, self._follower.route.path
+        nominal = self._follower.nominal
+        path = self._follower.route.path
         if self._background[0] is not nominal:
             markers = skill_markers(self._frame, nominal, path.covariances)
             self._background = nominal, markers

@@ -37,7 +37,8 @@ class ExecuteServer(GoalServer):
             raise GoalEnded("INVALID_GOAL", "the skill follows a leader, and is not played")
         self._claim(goal)
         follower.execute(duration or follower.skill.duration)
-        began, told = now(self._node), -math.inf
+        began = now(self._node)
+        told = -math.inf
         try:
             while (execution := follower.execution) and not execution.finished:
                 if time.monotonic() - told >= _FEEDBACK_PERIOD:

@@ -47,7 +47,10 @@ class GoalServer(ABC):
 
     def __init__(self, node: Node, kind: Any, name: str, reports: Reports) -> None:
         self.loop: ControlLoop | None = None
-        self._node, self._kind, self._name, self._reports = node, kind, name, reports
+        self._node = node
+        self._kind = kind
+        self._name = name
+        self._reports = reports
         self._current: Any = None
         self._endings: dict[int, GoalEnded] = {}
         self._sleepers: list[Any] = []
@@ -68,7 +71,8 @@ class GoalServer(ABC):
 
     def wake(self) -> None:
         """Let every waiting goal look at the world again."""
-        sleepers, self._sleepers = self._sleepers, []
+        sleepers = self._sleepers
+        self._sleepers = []
         for sleeper in sleepers:
             sleeper.set_result(None)
 
@@ -108,7 +112,9 @@ class GoalServer(ABC):
         self, loop: ControlLoop, goal: Any, search: Search, feedback: Callable[[Any], Any]
     ) -> Any:
         """Return the result of a slow `search`. `feedback` makes a message of the elapsed time."""
-        future, began, told = loop.worker.submit(search), time.monotonic(), -math.inf
+        future = loop.worker.submit(search)
+        began = time.monotonic()
+        told = -math.inf
         try:
             while not future.done():
                 if (elapsed := time.monotonic() - began) - told >= _SEARCH_FEEDBACK_PERIOD:
@@ -127,7 +133,9 @@ class GoalServer(ABC):
         return GoalResponse.REJECT
 
     async def _execute(self, goal: Any) -> Any:
-        result, code, message = self._kind.Result(), "SUCCESS", ""
+        result = self._kind.Result()
+        code = "SUCCESS"
+        message = ""
         try:
             if self.loop is None:
                 raise GoalEnded("INACTIVE", "the planner was deactivated")
@@ -135,7 +143,8 @@ class GoalServer(ABC):
                 raise GoalEnded("CANCELED", "the goal was canceled")
             await self._work(self.loop, goal, result)
         except GoalEnded as ending:
-            code, message = ending.code, printable(ending)
+            code = ending.code
+            message = printable(ending)
         except Exception as error:
             code = "INVALID_GOAL" if isinstance(error, InputError) else "UNKNOWN"
             message = describe(error)
@@ -143,6 +152,7 @@ class GoalServer(ABC):
         if self._current is goal:
             self._current = None
         {"SUCCESS": goal.succeed, "CANCELED": goal.canceled}.get(code, goal.abort)()
-        result.error_code, result.error_msg = getattr(result, code), message
+        result.error_code = getattr(result, code)
+        result.error_msg = message
         self._reports.last_goal = ": ".join(filter(None, (self._name, code, message)))
         return result

@@ -23,8 +23,10 @@ class GripperDriver:
     """Sends what `gripper` is told to `gripper_positions`, and to an action if one is named."""
 
     def __init__(self, node: Node, values: Mapping[str, Any]) -> None:
-        self._node, self._joint = node, values["gripper.joint"]
-        self._open, self._closed = values["gripper.open"], values["gripper.closed"]
+        self._node = node
+        self._joint = values["gripper.joint"]
+        self._open = values["gripper.open"]
+        self._closed = values["gripper.closed"]
         if not 0 < len(self._open) == len(self._closed) or self._open[0] == self._closed[0]:
             raise InputError(
                 "the parameters gripper.open and gripper.closed must have a position for each "
@@ -33,7 +35,8 @@ class GripperDriver:
         self.gripper = Gripper(
             values["gripper.time"], bool(self._joint), tolerance=values["gripper.tolerance"]
         )
-        self._effort, self._asked = values["gripper.max_effort"], -float("inf")
+        self._effort = values["gripper.max_effort"]
+        self._asked = -float("inf")
         self._action = _gripper_action(node, values["gripper.action"])
         self._states = (
             Newest(node, JointState, "joint_states", _JOINT_QUEUE) if self._joint else None
@@ -64,9 +67,11 @@ class GripperDriver:
         if gripper.is_moving(time):
             self._positions.publish(Float64MultiArray(data=list(positions)))
         if self._action is not None and gripper.told != self._asked:
-            (client, kind), self._asked = self._action, gripper.told
+            (client, kind) = self._action
+            self._asked = gripper.told
             goal = kind.Goal()
-            goal.command.position, goal.command.max_effort = positions[0], self._effort
+            goal.command.position = positions[0]
+            goal.command.max_effort = self._effort
             client.send_goal_async(goal)
 
     def close(self) -> None:

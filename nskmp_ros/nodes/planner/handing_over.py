@@ -37,7 +37,9 @@ class HandoverServer(GoalServer):
         super().interrupt(code, message)
 
     async def _work(self, loop: ControlLoop, goal: Any, result: Any) -> None:
-        began, gripper, told = now(self._node), loop.gripper.gripper, (-math.inf, "")
+        began = now(self._node)
+        gripper = loop.gripper.gripper
+        told = (-math.inf, "")
         try:
             handover = self._begin(loop, goal)
             while handover.stage is not Stage.DONE:
@@ -54,10 +56,12 @@ class HandoverServer(GoalServer):
             result.execution_time = to_duration(max(0.0, now(self._node) - began))
 
     def _begin(self, loop: ControlLoop, goal: Any) -> Handover:
-        asked, gripper = goal.request, loop.gripper.gripper
+        asked = goal.request
+        gripper = loop.gripper.gripper
         if (task := _TASKS.get(asked.task)) is None:
             raise InputError(f"task must be TAKE, GIVE or RETURN, got {asked.task}")
-        timeout, held = number("timeout", asked.timeout, 0), _shape(asked.object)
+        timeout = number("timeout", asked.timeout, 0)
+        held = _shape(asked.object)
         if loop.follower.skill.is_timed:
             raise InputError("the skill is played by the clock, and has no leader to meet")
         if task is not Task.RETURN and (absence := loop.gripper.absence):
@@ -77,7 +81,8 @@ class HandoverServer(GoalServer):
         return loop.handover
 
     def _tell(self, goal: Any, stage: Stage) -> None:
-        (state, reason, _), phase = self._reports.condition, float(self._reports.phase)
+        (state, reason, _) = self._reports.condition
+        phase = float(self._reports.phase)
         goal.publish_feedback(
             Action.Feedback(stage=stage.value, phase=phase, state=state, reason=reason)
         )

@@ -76,7 +76,10 @@ class Inputs:
     def __init__(
         self, node: Node, senses: Senses, guard: ClockGuard | None, clouds: Sequence[str]
     ) -> None:
-        self._node, self._senses, self._guard, self._moved = node, senses, guard, 0.0
+        self._node = node
+        self._senses = senses
+        self._guard = guard
+        self._moved = 0.0
         self._obstacles = ObstacleTopic(node, "obstacles")
         self._inputs = _inputs(senses, guard is not None, clouds)
         self._streams = [
@@ -105,7 +108,9 @@ class Inputs:
 
     def read_obstacles(self, time: float, is_moving: bool) -> None:
         """Take in the waiting markers, for at most about half a period."""
-        senses, topic, settings = self._senses, self._obstacles, self._senses.follower.settings
+        senses = self._senses
+        topic = self._obstacles
+        settings = self._senses.follower.settings
         largest = max(_BYTES_PER_OBSTACLE * settings.max_obstacles, _ALWAYS_READ)
         try:
             for markers in topic.take(0.5 / settings.rate, largest if is_moving else math.inf):
@@ -144,11 +149,10 @@ class Inputs:
             stream.close()
 
     def _check(self, checked: _Input) -> None:
-        topic, follower = checked.topic, self._senses.follower
-        words, before = (
-            wrong_publisher(self._node, topic, checked.kinds),
-            self.miswired.pop(topic, ""),
-        )
+        topic = checked.topic
+        follower = self._senses.follower
+        words = wrong_publisher(self._node, topic, checked.kinds)
+        before = self.miswired.pop(topic, "")
         if words:
             self.miswired[topic] = words
         if words and words != before:

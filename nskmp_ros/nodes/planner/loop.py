@@ -59,7 +59,9 @@ class ControlLoop:
         reports: Reports,
         after_tick: Callable[[], None],
     ) -> None:
-        self._node, self._reports, self._after_tick = node, reports, after_tick
+        self._node = node
+        self._reports = reports
+        self._after_tick = after_tick
         self.frame = values["frame"].lstrip("/")
         self.skill_file = values["skill"]
         if not self.frame:
@@ -103,7 +105,8 @@ class ControlLoop:
             self._timer = node.create_timer(self.period, self._tick)
             parts.callback(lambda: node.destroy_timer(self._timer))
             self.close = parts.pop_all().close
-        reports.frame, reports.skill = self.frame, self.skill_file
+        reports.frame = self.frame
+        reports.skill = self.skill_file
 
     @property
     def period(self) -> float:
@@ -127,12 +130,16 @@ class ControlLoop:
             due = self.time + self.period
             time.sleep(min(max(due - now(self._node), 0.0), self.period))
             self._advance(max(self._due(now(self._node)), due))
-        self._commanding, self.command = False, None
+        self._commanding = False
+        self.command = None
 
     def configure(self, values: Mapping[str, Any]) -> None:
         """Apply changed parameters, all of them or none."""
-        settings, cloud, period = read_settings(values), read_cloud_settings(values), self.period
-        self.follower.settings, self.senses.cloud = self._limit(settings), cloud
+        settings = read_settings(values)
+        cloud = read_cloud_settings(values)
+        period = self.period
+        self.follower.settings = self._limit(settings)
+        self.senses.cloud = cloud
         self._frames.buffer.timeout = values["transform_timeout"]
         if self.period != period:
             self._node.destroy_timer(self._timer)
@@ -218,7 +225,8 @@ class ControlLoop:
             return
         if command.plan is not None and command.plan.ok:
             self.count(command.plan)
-        self._reports.phase, self._reports.plan_revision = command.phase, self.follower.revision
+        self._reports.phase = command.phase
+        self._reports.plan_revision = self.follower.revision
         unheard = self._inputs.miswired.values() if command.reason is not Reason.NONE else ()
         detail = "; ".join(dict.fromkeys(filter(None, (command.detail, *unheard))))
         self._reports.update(command.state.value, command.reason.value, detail)

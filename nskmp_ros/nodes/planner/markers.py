@@ -26,7 +26,8 @@ def skill_markers(frame: str, nominal: Array, covariances: Array) -> list[Marker
         axes *= np.sign(np.linalg.det(axes))  # A reflection is no rotation.
         diameters = np.maximum(2 * _DEVIATIONS * np.sqrt(variances.clip(0)), _THINNEST)
         marker = _marker(frame, "covariance", Marker.SPHERE, tuple(diameters), _BLUE)
-        marker.id, marker.pose = index, to_pose(nominal[row], Rotation.from_matrix(axes).as_quat())
+        marker.id = index
+        marker.pose = to_pose(nominal[row], Rotation.from_matrix(axes).as_quat())
         markers.append(marker)
     return markers
 

@@ -30,7 +30,9 @@ class Outputs:
     """Publishes commands, with targets in `frame`."""
 
     def __init__(self, node: Node, senses: Senses, frame: str) -> None:
-        self._node, self._senses, self._frame = node, senses, frame
+        self._node = node
+        self._senses = senses
+        self._frame = frame
         self._into_frame: Transform | None = None
         self._stream = JointStream()
         self._publishers: list[Any] = []
@@ -43,7 +45,8 @@ class Outputs:
 
     def locate(self) -> None:
         """Find the targets' frame. If it is lost, the robot brakes where it last was."""
-        senses, error = self._senses, None
+        senses = self._senses
+        error = None
         try:
             self._into_frame = find_frame(self._frame, 0.0, senses.frame, senses.locate).inverse()
         except FrameError as lost:
@@ -61,7 +64,8 @@ class Outputs:
             to_pose_stamped(command.time, self._frame, pose.position, pose.quaternion)
         )
         if extras := command.extras:
-            header, values = to_header(command.time, ""), list(extras.values())
+            header = to_header(command.time, "")
+            values = list(extras.values())
             self._extras.publish(JointState(header=header, name=list(extras), position=values))
             self._extra_positions.publish(Float64MultiArray(data=values))
 

@@ -76,7 +76,8 @@ class PlanTrajectoryServer(GoalServer):
             raise InputError("the skill follows a leader, and has no trajectory of its own")
         duration = number("duration", goal.request.duration, 0)
         self._require_sight(loop, loop.catch_up())
-        senses, most = loop.senses, follower.settings.max_obstacles
+        senses = loop.senses
+        most = follower.settings.max_obstacles
         added = read_obstacles(goal.request.obstacles, senses.frame, senses.locate, most)
         self._claim(goal)
         await self._await_standstill(loop, follower, goal)

@@ -42,7 +42,8 @@ class ReplanServer(GoalServer):
         result.path = to_path(now(self._node), loop.frame, plan.path, orientation)
 
     def _pose(self, loop: ControlLoop, asked: Any) -> Request:
-        senses, clock = loop.senses, loop.catch_up()
+        senses = loop.senses
+        clock = loop.catch_up()
         self._require_sight(loop, clock)
         number("the number of via-points", len(asked.via_points), 0, _MOST_VIA_POINTS)
         limit = loop.follower.settings.max_obstacles

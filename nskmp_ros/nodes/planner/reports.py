@@ -70,7 +70,8 @@ class Reports:
             self._diagnostics.publish(self._to_diagnostics(status))
         news = status.reason, bool(status.detail)
         if news != self._logged and clock - self._log_time >= _LOG_PERIOD:
-            self._logged, self._log_time = news, clock
+            self._logged = news
+            self._log_time = clock
             self._node.get_logger().info(_summary(status))
 
     def _to_status(self) -> Status:

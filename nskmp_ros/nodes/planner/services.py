@@ -31,7 +31,9 @@ class Services:
         self, node: Node, loop: Callable[[], ControlLoop | None], moving: Sequence[GoalServer]
     ) -> None:
         """The goals of the servers `moving` end when another skill is loaded."""
-        self._node, self._loop, self._moving = node, loop, moving
+        self._node = node
+        self._loop = loop
+        self._moving = moving
         self._reader = ThreadPoolExecutor(1, thread_name_prefix="skill")
         paused = (Reason.PAUSED, "until the resume service is called")
         self._offer("pause", "paused", lambda loop: loop.follower.hold(*paused))
@@ -50,7 +52,8 @@ class Services:
         def serve(_: Any, response: Any) -> Any:
             try:
                 act(self._configured())
-                response.success, response.message = True, done
+                response.success = True
+                response.message = done
             except Exception as error:
                 response.message = describe(error)
             return response
@@ -68,7 +71,8 @@ class Services:
         for server in self._moving:
             server.interrupt("PREEMPTED", "another skill was loaded")
         self._node.set_parameters([Parameter("skill", value=request.path)])
-        response.success, response.message = True, f"loaded {printable(request.path)}"
+        response.success = True
+        response.message = f"loaded {printable(request.path)}"
         return response
 
     async def _in_thread(self, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -82,10 +82,12 @@ class RecorderNode(Node):
     def _serve(self, action: Callable[[], str], _: Any, response: Any) -> Any:
         self._read()  # What came before the call belongs before it.
         try:
-            response.success, response.message = True, printable(action())
+            response.success = True
+            response.message = printable(action())
             self.get_logger().info(response.message)
         except NskmpError as error:
-            response.success, response.message = False, printable(error)
+            response.success = False
+            response.message = printable(error)
             self.get_logger().warning(response.message)
         return response
 
@@ -93,7 +95,8 @@ class RecorderNode(Node):
         if self._recording:
             raise InputError("a recording is not saved yet: stop or discard it first")
         prepare_folder(self._folder)
-        mode, leader = self._values["leader"], self._leader.topic_name
+        mode = self._values["leader"]
+        leader = self._leader.topic_name
         is_published = mode == "auto" and self.count_publishers(leader) > 0
         self._recording = Recording(
             self._follower.topic_name,
@@ -126,5 +129,6 @@ class RecorderNode(Node):
     def _discard(self) -> str:
         if not self._recording:
             raise InputError("nothing is being recorded; saved demonstrations are never removed")
-        self._recording, self._is_running = None, False
+        self._recording = None
+        self._is_running = False
         return "discarded"

@@ -31,7 +31,9 @@ class Recording:
     """The messages of a follower's topic and, if it has one, of a leader's."""
 
     def __init__(self, follower: str, leader: str | None, needs_leader: bool = False) -> None:
-        self._follower, self._leader, self._needs_leader = follower, leader, needs_leader
+        self._follower = follower
+        self._leader = leader
+        self._needs_leader = needs_leader
         topics = filter(None, (follower, leader))
         self._streams = {topic: Stream(_SOURCE, topic, max_values=MAX_VALUES) for topic in topics}
         self._fault: FileError | None = None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from nskmp_ros.compiled import inner
+from nskmp_ros.compiled import inner, subroutine
 from nskmp_ros.compiled.arrays import Indices, Matrix, OutIndexMatrix, OutMatrix, OutVector
 from nskmp_ros.geometry.kinematics import Chain
 from nskmp_ros.geometry.loops import add, assign, clear, normalize, remove_span
@@ -61,7 +61,7 @@ def _push_joint(
     add_joint_slope(program.matrix[count], detours, knots, k, program.gradient, program.work)
 
 
-@inner
+@subroutine
 def add_joint_limits(
     program: Program,
     count: int,

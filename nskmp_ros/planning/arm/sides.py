@@ -23,7 +23,7 @@ from nskmp_ros.collision.distances import (
     gap_gradient,
     measure,
 )
-from nskmp_ros.compiled import allocating, inner, kernel
+from nskmp_ros.compiled import allocating, inner, kernel, subroutine
 from nskmp_ros.compiled.arrays import (
     IndexMatrix,
     Indices,
@@ -90,7 +90,7 @@ def give_up(shifts: Matrices, costs: OutMatrix, chosen: Indices, culprit: int) -
                 costs[encounter, side] += _FAILED
 
 
-@inner
+@subroutine
 def _group(solids: Solids, links: int, contacts: Contacts, labels: OutIndices) -> int:
     """Number the obstacles that are hit by their encounter, and return how many there are.
 
@@ -137,7 +137,7 @@ def _choose_probes(
                 probes[-1] = index
 
 
-@inner
+@subroutine
 def _directions(
     world: World, knots: Knots, times: Vector, contacts: Contacts, probes: Indices, found: OutMatrix
 ) -> None:
@@ -178,7 +178,7 @@ def _view(world: World, contacts: Contacts, probes: Indices, labels: Indices) ->
     return min(size + thickness + world.needed[deepest.link, deepest.other], _FARTHEST_VIEW)
 
 
-@inner
+@subroutine
 def _price(
     world: World,
     detours: Detours,

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from nskmp_ros.collision.distances import Contacts, World, gap_gradient
-from nskmp_ros.compiled import allocating, inner
+from nskmp_ros.compiled import allocating, subroutine
 from nskmp_ros.compiled.arrays import Matrix, OutFlags, OutMatrix, OutVector
 from nskmp_ros.geometry.kinematics import longest_move
 from nskmp_ros.geometry.loops import add, assign, clear, dot
@@ -36,7 +36,7 @@ _TRUST = 1.0
 _KEPT = 0.9
 
 
-@inner
+@subroutine
 def _add_gap_planes(
     program: Program,
     world: World,

@@ -81,7 +81,8 @@ class Approach:
     def solve(self, cancelled: Callable[[], bool] | None = None) -> Plan:
         """Return clear waypoints, or why there are none."""
         deadline = Deadline(self.time_limit or math.inf, cancelled)
-        clearance, goal = clearance_of(self.robot, self.obstacles), self.goal[None]
+        clearance = clearance_of(self.robot, self.obstacles)
+        goal = self.goal[None]
         if len(hits := clearance.near(goal, -self.obstacles.margin / 2)):
             cause = f"at its place there, {clearance.describe(hits)}"
         elif (waypoints := self._search(deadline)) is not None:
@@ -103,7 +104,8 @@ class Approach:
     def _search(self, deadline: Deadline) -> Array | None:
         if (line := self.straight()) is not None:
             return line
-        chain, ends = self.robot.world.chain[:-1], np.array([self.start, self.goal])
+        chain = self.robot.world.chain[:-1]
+        ends = np.array([self.start, self.goal])
         samples = _URGENT_SAMPLES if self.is_urgent else _SAMPLES
         found = connect(ends, (chain["lower"], chain["upper"]), self.is_clear, samples, deadline)
         return found if found is None or self.is_urgent else tightened(found, self.is_clear)

@@ -24,12 +24,14 @@ def connect(
 
     A tree grows from each end towards at most `samples` random postures, ever further out.
     """
-    random, span = np.random.default_rng(0), length(ends[1] - ends[0])
+    random = np.random.default_rng(0)
+    span = length(ends[1] - ends[0])
     trees = [_Tree(end) for end in ends]
     for count in range(samples):
         if deadline.passed():
             break
-        growing, other = trees[count % 2], trees[1 - count % 2]
+        growing = trees[count % 2]
+        other = trees[1 - count % 2]
         spread = span * random.random() * math.log1p(count / 10 + 1)
         sample = np.clip(random.normal(ends.mean(axis=0), spread / 2), *ranges)
         if growing.grow(sample, random.random() * (span + spread), is_clear):
@@ -54,7 +56,8 @@ def tightened(way: Array, is_clear: IsClear) -> Array:
 def _shortened(way: Array, is_clear: IsClear) -> Array:
     """Cut the corners of `way`: from each end in turn, go to the furthest point in sight."""
     for _ in range(2):
-        points, kept = points_at(way, np.arange(0, len(way) - 0.9, 0.25)), [0]
+        points = points_at(way, np.arange(0, len(way) - 0.9, 0.25))
+        kept = [0]
         while kept[-1] < len(points) - 1:
             later = range(len(points) - 1, kept[-1] + 1, -1)
             kept.append(next((k for k in later if is_clear(points[[kept[-1], k]])), kept[-1] + 1))
@@ -66,7 +69,8 @@ class _Tree:
     """Postures that are joined to the first by clear straight lines."""
 
     def __init__(self, root: Array) -> None:
-        self.nodes, self._parents = root[None], [0]
+        self.nodes = root[None]
+        self._parents = [0]
 
     def grow(self, towards: Array, most: float, is_clear: IsClear) -> bool:
         """Add a step of at `most` from the nearest node `towards` a posture, if that is clear."""

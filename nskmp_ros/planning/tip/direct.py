@@ -35,7 +35,9 @@ def solve_direct(problem: Problem, deadline: Deadline) -> list[Detour] | None:
 
     It takes the cheapest side of every encounter, and then changes one more side at a time.
     """
-    space, levels, attempts = problem.space, problem.levels, problem.attempts
+    space = problem.space
+    levels = problem.levels
+    attempts = problem.attempts
     queue: list[tuple[int, ...]] = [()]
     for place, ranks in enumerate(queue):
         outcome, encounters, attempts, index, path, weights, pushed = _pass_on_sides(
@@ -67,9 +69,11 @@ def solve_direct(problem: Problem, deadline: Deadline) -> list[Detour] | None:
 @inner
 def _fitting_level(encounters: IndexMatrix, count: int, points: int, low: int, high: int) -> int:
     """Return the widest level that can turn in the room between the pins and the obstacles."""
-    room, end = count - 1 - encounters[-1, 1], 1 if encounters[0, 0] > 1 else 0
+    room = count - 1 - encounters[-1, 1]
+    end = 1 if encounters[0, 0] > 1 else 0
     for k in range(len(encounters)):
-        room, end = min(room, encounters[k, 0] - end), encounters[k, 1]
+        room = min(room, encounters[k, 0] - end)
+        end = encounters[k, 1]
     while low < high - 1 and LEVELS[low][0] > _FIT * room / points:
         low += 1
     return low
@@ -94,7 +98,9 @@ def _pass_on_sides(
     path, weights and pushed rows of the first modest detour, or else of the least.
     """
     encounters, planes, depth, crowd = choose_sides(table, base, times, factors[0], ranks, step)
-    count, best, least = len(encounters), -1, math.inf
+    count = len(encounters)
+    best = -1
+    least = math.inf
     found = planes, planes.reshape(planes.size), np.empty(0, np.bool_)  # Until there is a detour.
     if count == 0 or depth == math.inf:
         return (_NO_SUCH_SIDE if count else _FOUND, count, attempts, best, *found)
@@ -106,13 +112,17 @@ def _pass_on_sides(
         index = fitting + turn if fitting + turn < high else high - 1 - turn
         if not len(factors[index]):
             return (_NEEDS_LEVEL, count, attempts, index, *found)
-        factor, swing, left = factors[index][-len(base) :], math.inf, left - 1
+        factor = factors[index][-len(base) :]
+        swing = math.inf
+        left = left - 1
         for as_one in range(crowd > _CROWD, -1, -1):
             swing, path, weights, pushed = bend_clear(
                 table, base, times, factor, pins, planes, step, as_one == 1
             )
             if swing < least:
-                best, least, found = index, swing, (path, weights, pushed)
+                best = index
+                least = swing
+                found = (path, weights, pushed)
             if swing < math.inf:
                 break
         if least <= _OVERSHOOT * depth:

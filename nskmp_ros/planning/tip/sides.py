@@ -45,8 +45,10 @@ def encounters(
     """
     gap = max(1, int(_TOGETHER * points + 0.5))
     found = blocked_stretches(table, base, times, gap)
-    stretches, groups = np.empty((len(found), 3), np.intp), np.empty((len(found), 3), np.intp)
-    placed, count = 0, 0
+    stretches = np.empty((len(found), 3), np.intp)
+    groups = np.empty((len(found), 3), np.intp)
+    placed = 0
+    count = 0
     for row in range(len(base) if len(found) else 0):
         for k in range(len(found)):
             if found[k, 0] == row:
@@ -100,9 +102,11 @@ def _face_directions(shape: Matrix, along: Vector, directions: OutMatrix, count:
 @inner
 def _ring_directions(along: Vector, directions: OutMatrix, count: int) -> int:
     """Add directions that are spread evenly across the unit vector `along`."""
-    size, sign = len(along), math.copysign(1.0, along[0])
+    size = len(along)
+    sign = math.copysign(1.0, along[0])
     for k in range(_COMPASS // 2 if size == 3 else size - 1):
-        direction, angle = directions[count], 2 * math.pi * k / _COMPASS
+        direction = directions[count]
+        angle = 2 * math.pi * k / _COMPASS
         clear(direction)
         if size == 3:
             direction[1], direction[2] = math.cos(angle), math.sin(angle)
@@ -137,7 +141,8 @@ def _add_neighbours(
     local: OutMatrix,
 ) -> int:
     """Add to the `count` stretches of `side` those of other obstacles that `pushed` enters."""
-    offset, last = side[0, 0], len(pushed) - 1
+    offset = side[0, 0]
+    last = len(pushed) - 1
     for index in near[: find_nearby(table, pushed, times, 0.0, local, near)]:
         is_new = table[index, KIND, 0] != HALF_SPACE
         for k in range(count):
@@ -166,10 +171,15 @@ def ranked_side(
     That is its direction, the stretches with those of the neighbours that it would push the path
     into, and how far it pushes: infinitely far if there are not that many sides.
     """
-    first, size = own[0, 0], base.shape[1]
+    first = own[0, 0]
+    size = base.shape[1]
     most = _COMPASS + (4 * _FITTED + 2) * size
-    work, count = np.empty((most + last - first + 4, size)), 0
-    along, local, directions, pushed = work[0], work[1:3], work[3 : 3 + most], work[3 + most :]
+    work = np.empty((most + last - first + 4, size))
+    count = 0
+    along = work[0]
+    local = work[1:3]
+    directions = work[3 : 3 + most]
+    pushed = work[3 + most :]
     assign(along, times[first] - times[last], table[own[0, 2]][VELOCITY])
     add(along, 1.0, base[last])
     add(along, -1.0, base[first])
@@ -180,28 +190,37 @@ def ranked_side(
 
     # A side only gets dearer by growing, so none needs to grow before it is the cheapest.
     prices = np.zeros((3, count))
-    depths, spreads, is_grown = prices[0], prices[1], prices[2]
+    depths = prices[0]
+    spreads = prices[1]
+    is_grown = prices[2]
     for k in range(count):
         depths[k] = _depth(table, base, times, own, directions[k])
         for i in range(size):
             spreads[k] += directions[k, i] * dot(variance[i], directions[k])
-    side, near = np.empty((len(own) + len(table), 3), np.intp), np.empty(len(table), np.intp)
+    side = np.empty((len(own) + len(table), 3), np.intp)
+    near = np.empty(len(table), np.intp)
     for k in range(len(own)):
         _put(side, k, own[k, 0], own[k, 1], own[k, 2])
-    grown, members = -1, 0
+    grown = -1
+    members = 0
     while True:
-        best, least = -1, math.inf
+        best = -1
+        least = math.inf
         for k in range(count):
             if depths[k] * depths[k] / spreads[k] < least:
-                best, least = k, depths[k] * depths[k] / spreads[k]
+                best = k
+                least = depths[k] * depths[k] / spreads[k]
         if best < 0:
             return along, side[: len(own)], math.inf
         if is_grown[best] and rank > 0:
-            depths[best], rank = math.inf, rank - 1
+            depths[best] = math.inf
+            rank = rank - 1
         elif best == grown:
             return directions[best], side[:members], depths[best]
         else:
-            grown, is_grown[best], members = best, 1.0, len(own)
+            grown = best
+            is_grown[best] = 1.0
+            members = len(own)
             for _ in range(_GROWTH if len(table) > 1 else 0):
                 depths[best] = _depth(table, base, times, side[:members], directions[best])
                 for row in range(len(pushed)):
@@ -234,15 +253,22 @@ def choose_sides(
     """
     stretches, groups = encounters(table, base, times, len(factor))
     room = len(stretches) + len(groups) * len(table)
-    chosen, normals = np.empty((room, 3), np.intp), np.empty((room, base.shape[1]))
-    count, deepest, crowd, variance = 0, 0.0, 0, np.empty((base.shape[1], base.shape[1]))
+    chosen = np.empty((room, 3), np.intp)
+    normals = np.empty((room, base.shape[1]))
+    count = 0
+    deepest = 0.0
+    crowd = 0
+    variance = np.empty((base.shape[1], base.shape[1]))
     for group in range(len(groups)):
-        first, last, end = groups[group, 0], groups[group, 1], groups[group, 2]
+        first = groups[group, 0]
+        last = groups[group, 1]
+        end = groups[group, 2]
         own = stretches[groups[group - 1, 2] if group else 0 : end]
         _variance(factor[(first + last) // 2 - len(base)], variance)
         rank = ranks[group] if group < len(ranks) else 0
         normal, side, depth = ranked_side(table, base, times, own, last, variance, rank)
-        deepest, crowd = max(deepest, depth), max(crowd, len(side))
+        deepest = max(deepest, depth)
+        crowd = max(crowd, len(side))
         for k in range(len(side)):
             _put(chosen, count, side[k, 0], side[k, 1], side[k, 2])
             assign(normals[count], 1.0, normal)

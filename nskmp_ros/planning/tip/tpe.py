@@ -47,7 +47,9 @@ def solve_tpe(
         references: How many to search at once; by default one for each meeting with an
             obstacle, repeated along it if it is longer than one reference can lift.
     """
-    points, space, step = len(problem.space.nominal), problem.space, problem.step_limit
+    points = len(problem.space.nominal)
+    space = problem.space
+    step = problem.step_limit
     meetings, _, depth, _ = choose_sides(
         problem.obstacles.table, problem.base, problem.times, space.factors[0], CHEAPEST, step
     )
@@ -66,11 +68,14 @@ def solve_tpe(
             basis = pinned_basis(factor, pins)
             spacing = points if references else level.length_scale * points / 2
             study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed + index))
-            best, least = None, _PENALTY
+            best = None
+            least = _PENALTY
             for _ in range(_TRIALS * len(pushed)):
                 if deadline.passed():
                     return best
-                trial, weights, rows = study.ask(), np.zeros(basis.shape[1]), []
+                trial = study.ask()
+                weights = np.zeros(basis.shape[1])
+                rows = []
                 for number, meeting in enumerate(pushed):
                     comb, unit = _draw(trial, str(number), problem, level, meeting, spacing)
                     rows += comb
@@ -81,7 +86,8 @@ def solve_tpe(
                 cost = _cost(problem, path, depth)
                 if cost < least:
                     moved = np.isin(np.arange(len(path)), [*pins, *rows])
-                    best, least = [Detour(path, level, weights, moved)], cost
+                    best = [Detour(path, level, weights, moved)]
+                    least = cost
                 if cost <= _OVERSHOOT:
                     break
                 study.tell(trial, cost)
@@ -97,7 +103,8 @@ def _draw(
 
     Returns the rows, and weights that move the path by about the drawn vector, at most 1 an axis.
     """
-    (first, last), half = meeting, round(_WINDOW * len(problem.space.nominal) / 2)
+    (first, last) = meeting
+    half = round(_WINDOW * len(problem.space.nominal) / 2)
     count = 1 + int((last - first) / spacing)
     comb = (np.arange(count) - (count - 1) / 2) * spacing + (first + last) / 2
     comb += trial.suggest_int(f"row {name}", -half, half)

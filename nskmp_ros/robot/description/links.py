@@ -50,10 +50,14 @@ class Links:
     def __init__(
         self, model: Any, moving: list[int], mimics: Mapping[int, Mimic], base: Any, idle: list[int]
     ) -> None:
-        self._model, self._moving, self._base, self._data = model, moving, base, model.createData()
+        self._model = model
+        self._moving = moving
+        self._base = base
+        self._data = model.createData()
         self._mimics = {joint: mimics.get(joint, Mimic(joint)) for joint in range(1, model.njoints)}
         self._limits = np.array([model.lowerPositionLimit, model.upperPositionLimit])
-        self.rest, self._idle = self._posture({}), idle
+        self.rest = self._posture({})
+        self._idle = idle
         self._last = set(moving) - {j for joint in moving for j in self._supports(joint)[:-1]}
 
     def body(self, joint: int) -> int:
@@ -68,7 +72,8 @@ class Links:
         robot's own body: all of its positions together fill too large a ball to tuck the arm in.
         """
         name = self._model.frames[shape.parentFrame].name
-        points, parts = _points(shape), []
+        points = _points(shape)
+        parts = []
         if not (len(points) >= 3 and np.ptp(points, axis=0).max() <= MAX_LENGTH):
             raise InputError(
                 f"the shape of link {name} is empty, or longer than {MAX_LENGTH:g} m: "
@@ -81,7 +86,8 @@ class Links:
             if len(np.unique(corners)) == len(points):
                 parts = convex_parts(points[np.array(corners)])
 
-        body, loose = self.body(shape.parentJoint), self._loose(shape.parentJoint)
+        body = self.body(shape.parentJoint)
+        loose = self._loose(shape.parentJoint)
 
         def carried(points: Array, is_still: bool = False) -> tuple[Array, float]:
             points = _placed(shape.placement, points)
@@ -95,7 +101,8 @@ class Links:
         if not hull.is_finger or len(drivers) < DEXTEROUS:
             return [hull]
         resting = Hull(name, body, *carried(points, is_still=True))
-        resting.is_finger, hull.is_for_obstacles_only = True, True
+        resting.is_finger = True
+        hull.is_for_obstacles_only = True
         return [hull, resting]
 
     def _supports(self, joint: int) -> list[int]:
@@ -115,19 +122,19 @@ class Links:
         Also returns how far the link can be from their hull. Joints in a row that have one driver
         are swept together.
         """
-        is_finger, padding = self._is_on_tool(joint), 0.0
+        is_finger = self._is_on_tool(joint)
+        padding = 0.0
         for driver, group in itertools.groupby(
             self._loose(joint), lambda j: self._mimics[j].driver
         ):
-            joints, postures = list(group), [self.rest]
+            joints = list(group)
+            postures = [self.rest]
             if (is_finger and not is_still and driver not in self._idle) or driver in self._moving:
                 values = np.linspace(
                     self._limits[0, driver - 1], self._limits[1, driver - 1], _POSTURES
                 )
-                postures, still = (
-                    [self._posture({driver: v}) for v in values],
-                    Hull(name, 0, points),
-                )
+                postures = [self._posture({driver: v}) for v in values]
+                still = Hull(name, 0, points)
                 points = still.vertices
                 padding += still.padding + self._sag(joints, np.array(postures), longest(points))
             points = np.vstack([_placed(self._across(joints, q), points) for q in postures])
@@ -158,7 +165,8 @@ class Links:
             if jacobian[3:, joint - 1].any():
                 turn += abs(values[1] - values[0])
             else:
-                slide, reach = slide + abs(values[1] - values[0]), reach + np.abs(values).max()
+                slide = slide + abs(values[1] - values[0])
+                reach = reach + np.abs(values).max()
         reach += sum(length(self._model.jointPlacements[j].translation) for j in joints[:-1])
         return turn * (reach * turn + 2 * slide) / 8
 

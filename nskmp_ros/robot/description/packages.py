@@ -39,7 +39,8 @@ class Packages:
         """Return the file that a mesh's `filename` means."""
         scheme, _, rest = name.rpartition("://")
         package, _, inside = rest.partition("/")
-        folders, in_package = [*self._given, *self._above, Path.cwd()], scheme not in ("", "file")
+        folders = [*self._given, *self._above, Path.cwd()]
+        in_package = scheme not in ("", "file")
         places = chain(
             (folder / inside for folder in (self._candidates(package) if in_package else ())),
             # A package is often copied under another name, and without its manifest.

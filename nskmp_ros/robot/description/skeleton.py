@@ -47,7 +47,8 @@ class Skeleton:
 
     def joints_to(self, link: str) -> list[str]:
         """Return the joints that move a link, from the root on."""
-        names, above = [], dict(self._above)
+        names = []
+        above = dict(self._above)
         while (joint := above.pop(link, None)) is not None:
             names += [joint.get("name", "")] * (joint.get("type") != "fixed")
             link = link_of(joint, "parent")
@@ -71,7 +72,8 @@ class Skeleton:
 
         Fingers are left out: they are played as they are, and count at every opening.
         """
-        named, chain = self.named_by(columns), self.joints_to(tip)
+        named = self.named_by(columns)
+        chain = self.joints_to(tip)
         is_pose = tool_columns(columns) and tip and named.keys().isdisjoint(chain)
         if is_pose or (is_position(columns) and set(columns) <= set("xyz") and not self._map):
             return {}
@@ -105,7 +107,8 @@ class Skeleton:
 
         Such a hand in all of its positions at once would fill a ball as large as a head.
         """
-        named, hands = self.named_by(columns), defaultdict(list)
+        named = self.named_by(columns)
+        hands = defaultdict(list)
         for joint in (each for each in self._children if each not in joints):
             carriers = [each for each in self.joints_to(self._children[joint]) if each in joints]
             if carriers and joint not in self._mimics:

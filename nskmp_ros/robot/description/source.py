@@ -44,7 +44,8 @@ class Description:
         kind: str = "URDF",
     ) -> None:
         text = source.lstrip("\ufeff \t\r\n") if isinstance(source, str) else ""
-        is_text, self._kind = text.startswith("<"), kind
+        is_text = text.startswith("<")
+        self._kind = kind
         name = "robot_description" + "_semantic" * (kind == "SRDF")
         self.path = Path(name) if is_text else Path(source).expanduser()
         self._packages = Packages(package_paths, None if is_text else self.path)

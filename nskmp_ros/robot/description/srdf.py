@@ -35,7 +35,8 @@ def read_srdf(srdf: Description, links: Collection[str]) -> Semantics:
         raise FileError(srdf.path, f"it is for another robot: the URDF has no link {named!r}")
     states = []
     for state in root.findall("group_state"):
-        name, values = state.get("name", ""), {}
+        name = state.get("name", "")
+        values = {}
         for joint in state.findall("joint"):
             try:
                 numbers = [float(word) for word in joint.get("value", "").split()]

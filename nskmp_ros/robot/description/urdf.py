@@ -59,7 +59,8 @@ def read_urdf(
 
     The root link is at the `pinocchio.SE3` pose `base`. `Links` says where the other joints are.
     """
-    path, root = description.path, description.root
+    path = description.path
+    root = description.root
     endless = frozenset(
         joint.get("name", "") for joint in root.findall("joint[@type='continuous']")
     )
@@ -86,7 +87,8 @@ def read_urdf(
     if not any(hull.body for hull in hulls):
         raise FileError(path, "no moving link has a <collision> shape")
     frame = whole.frames[whole.getFrameId(tip, pinocchio.BODY)]
-    point, carrier = np.array(frame.placement.translation)[None], links.body(frame.parentJoint)
+    point = np.array(frame.placement.translation)[None]
+    carrier = links.body(frame.parentJoint)
     if not any(hull.body == carrier and hull.gaps(point)[0] <= 0 for hull in hulls):
         # A tool centre point in mid-air must keep out of obstacles too.
         hulls += (Hull(tip, carrier, point + 0.001 * spread_directions(12)),)
@@ -129,7 +131,8 @@ def _settle_limits(joint: ElementTree.Element) -> None:
     low, high, speed = (float(limit.get(name, 0)) for name in ("lower", "upper", "velocity"))
     if kind == "continuous":
         joint.set("type", "revolute")
-        low, high = -2 * math.pi, 2 * math.pi
+        low = -2 * math.pi
+        high = 2 * math.pi
     elif (soft := joint.find("safety_controller")) is not None:
         low = max(low, float(soft.get("soft_lower_limit", low)))
         high = min(high, float(soft.get("soft_upper_limit", high)))
@@ -147,7 +150,10 @@ def _chain(path: Path, root: ElementTree.Element, tip: str) -> tuple[list[str], 
     if tip not in links:
         raise FileError(path, f"no link is named {tip!r}; there are {', '.join(links[:60])}")
     above = {link_of(joint, "child"): joint for joint in root.findall("joint")}
-    names, under, link, children = [], list[str](), tip, set(above)
+    names = []
+    under = list[str]()
+    link = tip
+    children = set(above)
     while (joint := above.pop(link, None)) is not None:
         if joint.get("type") != "fixed":
             names.append(joint.get("name", ""))
@@ -167,7 +173,10 @@ def _mimics(root: ElementTree.Element, model: Any) -> dict[int, Mimic]:
     joints = {name: number for number, name in enumerate(model.names) if number}
     mimics = {}
     for name, joint in joints.items():
-        driver, multiplier, offset, passed = name, 1.0, 0.0, {name}
+        driver = name
+        multiplier = 1.0
+        offset = 0.0
+        passed = {name}
         while (tag := tags.get(driver)) is not None:
             driver = tag.get("joint")
             offset += multiplier * float(tag.get("offset", 0))
@@ -192,7 +201,8 @@ def _one_line_errors(path: Path) -> Iterator[None]:
     """
     sys.stderr.flush()
     with tempfile.TemporaryFile() as log:
-        saved, raised = os.dup(2), ""
+        saved = os.dup(2)
+        raised = ""
         os.dup2(log.fileno(), 2)
         try:
             yield
