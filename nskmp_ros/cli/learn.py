@@ -19,8 +19,8 @@ from nskmp_ros.common.errors import FileError, printable
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import POSITION, axis_of, listing
 from nskmp_ros.recordings.folders import is_skill, recordings_in
-from nskmp_ros.recordings.formats import SUFFIXES
 from nskmp_ros.recordings.options import CHOICES, Options
+from nskmp_ros.recordings.readers import SUFFIXES
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import is_position, tool_part
 from nskmp_ros.teaching.demonstration import Demonstration

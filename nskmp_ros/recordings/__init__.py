@@ -1,5 +1,6 @@
 """Recordings in, named columns with units out.
 
-`formats` chooses among the readers, which have a file each. `selection` picks the inputs and the
-outputs from their columns.
+`folders` finds the files, and `readers` chooses a reader for each, from `formats/` or `bags/`. Most
+formats hand their rows to `tables/`. Every reader yields the `Column`s of `columns`, from which
+`selection` picks the inputs and the outputs.
 """

@@ -12,9 +12,9 @@ from pathlib import Path
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import listing
-from nskmp_ros.recordings.bag import is_bag
-from nskmp_ros.recordings.formats import SUFFIXES, UNREAD, USUAL_SUFFIXES
-from nskmp_ros.recordings.parquet import INFO
+from nskmp_ros.recordings.bags.bag import is_bag
+from nskmp_ros.recordings.formats.parquet import INFO
+from nskmp_ros.recordings.readers import SUFFIXES, UNREAD, USUAL_SUFFIXES
 
 logger = get_logger(__name__)
 

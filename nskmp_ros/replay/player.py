@@ -13,7 +13,7 @@ from nskmp_ros.control.command import ArmCommand, Command
 from nskmp_ros.geometry.tf_buffer import TfBuffer
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception.base import find_base
-from nskmp_ros.recordings.bag import Bag, open_bag
+from nskmp_ros.recordings.bags.bag import Bag, open_bag
 from nskmp_ros.replay.parameters import complete
 from nskmp_ros.replay.report import Judge, Report
 from nskmp_ros.replay.topics import (

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.logs import get_logger
-from nskmp_ros.recordings.bag import Bag
+from nskmp_ros.recordings.bags.bag import Bag
 
 LEADER, ROBOT, MARKERS, CLOUD = "leader/pose", "follower/pose", "obstacles", "cloud"
 JOINTS, TF, TF_STATIC = "joint_states", "tf", "tf_static"

@@ -14,7 +14,7 @@ from nskmp_ros.recordings.columns import Clock, Column, Integers
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.resampling import resample
 from nskmp_ros.recordings.selection import orientation_of, select
-from nskmp_ros.recordings.table import check_size
+from nskmp_ros.recordings.tables.table import check_size
 from nskmp_ros.teaching.demonstration import Demonstration
 
 logger = get_logger(__name__)

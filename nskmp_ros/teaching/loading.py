@@ -14,12 +14,12 @@ from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.names import TIME_NAMES, key, listing, standard_names
 from nskmp_ros.recordings.columns import Clock, Column
 from nskmp_ros.recordings.folders import PathLike, recordings_in
-from nskmp_ros.recordings.formats import read_recordings
 from nskmp_ros.recordings.limits import MAX_DEMONSTRATIONS, MAX_VALUES
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.plain import named
+from nskmp_ros.recordings.readers import read_recordings
 from nskmp_ros.recordings.selection import converted, find_columns
-from nskmp_ros.recordings.table import read_table
+from nskmp_ros.recordings.tables.plain import named
+from nskmp_ros.recordings.tables.table import read_table
 from nskmp_ros.teaching.assembly import assemble
 from nskmp_ros.teaching.demonstration import Demonstration
 

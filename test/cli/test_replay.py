@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from nskmp_ros.cli.main import main
 from nskmp_ros.perception import read_pose
-from nskmp_ros.recordings.bag import open_bag
+from nskmp_ros.recordings.bags.bag import open_bag
 from test.perception.messages import array, marker
 from test.replay import bags
 

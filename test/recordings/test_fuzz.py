@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nskmp_ros import Demonstration, FileError, load_demonstrations
-from test.recordings import test_arrays, test_exports, test_tables
-from test.recordings.bags import BagMaker
+from test.recordings.bags.maker import BagMaker
+from test.recordings.formats import test_arrays, test_exports
 from test.recordings.samples import assert_same, lines, poses, write
+from test.recordings.tables import test_tables
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

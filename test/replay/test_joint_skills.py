@@ -9,7 +9,7 @@ pytest.importorskip("pinocchio")
 
 from nskmp_ros import learn
 from nskmp_ros.replay import replay
-from test.recordings.bags import BagMaker
+from test.recordings.bags.maker import BagMaker
 from test.robot.twins import JOINTS, URDF, takes
 
 

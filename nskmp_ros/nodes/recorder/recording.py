@@ -14,10 +14,10 @@ import numpy as np
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.files import atomic_write
 from nskmp_ros.common.names import as_cell
+from nskmp_ros.recordings.bags.streams import Stream
 from nskmp_ros.recordings.columns import Column
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import cast
-from nskmp_ros.recordings.streams import Stream
 from nskmp_ros.teaching.assembly import assemble
 from nskmp_ros.teaching.demonstration import Demonstration
 

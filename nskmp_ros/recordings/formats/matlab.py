@@ -14,11 +14,11 @@ from scipy.io import loadmat, whosmat
 
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.text import read_bytes
-from nskmp_ros.recordings import hdf5
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.libraries import check_unpacked, reading
+from nskmp_ros.recordings.formats import hdf5
+from nskmp_ros.recordings.formats.libraries import check_unpacked, reading
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.trees import recordings_in_tree
+from nskmp_ros.recordings.tables.trees import recordings_in_tree
 
 _HEADER, _COMPRESSED, _PIECE = 128, 15, 2**20
 

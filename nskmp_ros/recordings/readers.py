@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nskmp_ros.common.errors import FileError
-from nskmp_ros.recordings.bag import BAG_SUFFIXES, is_bag
+from nskmp_ros.recordings.bags.bag import BAG_SUFFIXES, is_bag
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.options import Options
 
@@ -21,20 +21,20 @@ class Format(NamedTuple):
     signatures: tuple[bytes, ...] = ()
 
 
-_TEXT = Format("tables", (".csv", ".tsv", ".txt", ".dat", ".tum"))
-_BAG = Format("bag_topics", BAG_SUFFIXES)
-_NUMPY = Format("numpy_files", (".npy", ".npz"), (b"\x93NUMPY",))
+_TEXT = Format("formats.text_files", (".csv", ".tsv", ".txt", ".dat", ".tum"))
+_BAG = Format("bags.topics", BAG_SUFFIXES)
+_NUMPY = Format("formats.numpy_files", (".npy", ".npz"), (b"\x93NUMPY",))
 FORMATS = (
     _TEXT,
     _NUMPY,
     _BAG,
-    Format("tables", (".trc", ".mot", ".sto")),
-    Format("parquet", (".parquet", ".pq"), (b"PAR1",)),
-    Format("hdf5", (".hdf5", ".h5", ".hdf"), (b"\x89HDF",)),
-    Format("matlab", (".mat",), (b"MATLAB ",)),
-    Format("c3d_files", (".c3d",)),
-    Format("json_files", (".json", ".jsonl", ".ndjson")),
-    Format("workbook", (".xlsx", ".xlsm")),
+    Format("formats.text_files", (".trc", ".mot", ".sto")),
+    Format("formats.parquet", (".parquet", ".pq"), (b"PAR1",)),
+    Format("formats.hdf5", (".hdf5", ".h5", ".hdf"), (b"\x89HDF",)),
+    Format("formats.matlab", (".mat",), (b"MATLAB ",)),
+    Format("formats.c3d_files", (".c3d",)),
+    Format("formats.json_files", (".json", ".jsonl", ".ndjson")),
+    Format("formats.workbook", (".xlsx", ".xlsm")),
 )
 SUFFIXES = tuple(suffix for each in FORMATS for suffix in each.suffixes)
 #: What a folder is searched for first. The others often lie beside these, as settings or sources.

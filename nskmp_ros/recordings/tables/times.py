@@ -14,7 +14,7 @@ from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import TIME_UNITS
 from nskmp_ros.recordings.columns import Integers
-from nskmp_ros.recordings.table import Table
+from nskmp_ros.recordings.tables.table import Table
 
 #: Seconds since 1970 in the years 2000 to 2100.
 _EPOCH = (9.4e8, 4.2e9)

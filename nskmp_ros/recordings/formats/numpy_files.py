@@ -11,11 +11,11 @@ from numpy.lib import format as npy
 
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.text import read_bytes
-from nskmp_ros.recordings.arrays import AnyArray, tables_in
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.libraries import open_zip, reading
+from nskmp_ros.recordings.formats.libraries import open_zip, reading
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.plain import plain_columns
+from nskmp_ros.recordings.tables.arrays import AnyArray, tables_in
+from nskmp_ros.recordings.tables.plain import plain_columns
 
 
 def read(path: str, options: Options) -> Iterator[Recording]:

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from nskmp_ros.common.text import read_text
-from nskmp_ros.recordings import json_files
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.motive import is_motive, motive_columns
+from nskmp_ros.recordings.formats import json_files
+from nskmp_ros.recordings.formats.motive import is_motive, motive_columns
+from nskmp_ros.recordings.formats.plotjuggler import is_plotjuggler, plotjuggler_columns
+from nskmp_ros.recordings.formats.rostopic import is_rostopic, rostopic_columns
+from nskmp_ros.recordings.formats.trc import trc_table
+from nskmp_ros.recordings.formats.vicon import vicon_table
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.plain import plain_columns
-from nskmp_ros.recordings.plotjuggler import is_plotjuggler, plotjuggler_columns
-from nskmp_ros.recordings.rostopic import is_rostopic, rostopic_columns
-from nskmp_ros.recordings.table import table_in
-from nskmp_ros.recordings.trc import trc_table
-from nskmp_ros.recordings.vectors import has_vectors, vector_recordings
-from nskmp_ros.recordings.vicon import vicon_table
+from nskmp_ros.recordings.tables.plain import plain_columns
+from nskmp_ros.recordings.tables.table import table_in
+from nskmp_ros.recordings.tables.vectors import has_vectors, vector_recordings
 
 _EXPORTS = (
     (is_motive, motive_columns),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from nskmp_ros.common.names import ANGLE_UNITS, LENGTH_UNITS, axis_of, unit_named
-from nskmp_ros.recordings.table import Table
+from nskmp_ros.recordings.tables.table import Table
 
 _RATE = re.compile(
     r"(?:\b(?:sampl\w+|update|frame|data|capture)[ _]?(?:rate|freq\w*)"

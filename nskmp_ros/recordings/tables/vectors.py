@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from nskmp_ros.common.errors import FileError
-from nskmp_ros.recordings.arrays import AnyArray
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.table import Table, check_size
-from nskmp_ros.recordings.trees import recordings_in_tree
+from nskmp_ros.recordings.tables.arrays import AnyArray
+from nskmp_ros.recordings.tables.table import Table, check_size
+from nskmp_ros.recordings.tables.trees import recordings_in_tree
 
 
 def _parts(cell: str) -> list[str]:

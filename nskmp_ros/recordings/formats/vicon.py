@@ -7,9 +7,9 @@ from dataclasses import replace
 from itertools import takewhile
 
 from nskmp_ros.common.names import key, unit_named
-from nskmp_ros.recordings.layout import split
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.table import Table, table_under
+from nskmp_ros.recordings.tables.layout import split
+from nskmp_ros.recordings.tables.table import Table, table_under
 
 #: The sections that are learned from before any other.
 _MOTIONS = ("trajectories", "objects", "segments")

@@ -11,12 +11,12 @@ import numpy as np
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import POSITION, unit_named
 from nskmp_ros.common.text import read_bytes
-from nskmp_ros.recordings.arrays import table_of
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.libraries import library, reading
+from nskmp_ros.recordings.formats.libraries import library, reading
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.plain import plain_columns
-from nskmp_ros.recordings.table import check_size
+from nskmp_ros.recordings.tables.arrays import table_of
+from nskmp_ros.recordings.tables.plain import plain_columns
+from nskmp_ros.recordings.tables.table import check_size
 
 
 def read(path: str, options: Options) -> Iterator[Recording]:

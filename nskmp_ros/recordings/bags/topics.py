@@ -12,13 +12,13 @@ import numpy as np
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import LENGTH_UNITS, POSE, listing
 from nskmp_ros.geometry.tf_tree import Sample
-from nskmp_ros.recordings.bag import Bag, open_bag
+from nskmp_ros.recordings.bags.bag import Bag, open_bag
+from nskmp_ros.recordings.bags.frames import RecordedFrames
+from nskmp_ros.recordings.bags.streams import MESSAGE_TYPES, Stream
 from nskmp_ros.recordings.columns import SI, Column, Recording
 from nskmp_ros.recordings.limits import MAX_ROWS
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import cast, choose
-from nskmp_ros.recordings.streams import MESSAGE_TYPES, Stream
-from nskmp_ros.recordings.transforms import RecordedFrames
 
 _TF_TYPES = ("TFMessage", "tf/tfMessage")
 

@@ -11,14 +11,14 @@ from nskmp_ros.common import names as known
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.logs import get_logger
-from nskmp_ros.recordings.cells import is_missing
 from nskmp_ros.recordings.columns import Clock, Column, Integers
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import by_prefix
-from nskmp_ros.recordings.rotations import with_orientations
-from nskmp_ros.recordings.stated import stated_rate, with_stated_units
-from nskmp_ros.recordings.table import Table
-from nskmp_ros.recordings.times import read_times
+from nskmp_ros.recordings.tables.cells import is_missing
+from nskmp_ros.recordings.tables.rotations import with_orientations
+from nskmp_ros.recordings.tables.stated import stated_rate, with_stated_units
+from nskmp_ros.recordings.tables.table import Table
+from nskmp_ros.recordings.tables.times import read_times
 
 logger = get_logger(__name__)
 

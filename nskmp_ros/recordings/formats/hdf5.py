@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.libraries import check_unpacked, library, reading
+from nskmp_ros.recordings.formats.libraries import check_unpacked, library, reading
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.trees import recordings_in_tree
+from nskmp_ros.recordings.tables.trees import recordings_in_tree
 
 #: An array with three axes and a longer last one holds pictures.
 _WIDEST_STACK = 32

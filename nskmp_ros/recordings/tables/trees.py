@@ -13,10 +13,10 @@ import numpy as np
 
 from nskmp_ros.common import names as known
 from nskmp_ros.common.errors import FileError
-from nskmp_ros.recordings.arrays import AnyArray, is_time, tables_in
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.plain import plain_columns
+from nskmp_ros.recordings.tables.arrays import AnyArray, is_time, tables_in
+from nskmp_ros.recordings.tables.plain import plain_columns
 
 _EPISODE = re.compile(r"(demo(nstration)?|ep(isode)?|trial|take|traj(ectory)?)?_?\d+")
 _RATES = ("fps", "rate", "hz", "fs", "frequency", "sample_rate", "sampling_rate", "frame_rate")

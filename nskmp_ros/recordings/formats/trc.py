@@ -7,7 +7,7 @@ from dataclasses import replace
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import LENGTH_UNITS, POSITION, listing, unit_named
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.table import Table, table_under
+from nskmp_ros.recordings.tables.table import Table, table_under
 
 
 def trc_table(path: str, text: str, options: Options) -> Table | None:

@@ -8,8 +8,8 @@ from nskmp_ros.common.names import POSE, POSITION, key, listing, split_unit, uni
 from nskmp_ros.recordings.columns import Clock, Column
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import cast, choose, finder
-from nskmp_ros.recordings.table import Table
-from nskmp_ros.recordings.times import read_times
+from nskmp_ros.recordings.tables.table import Table
+from nskmp_ros.recordings.tables.times import read_times
 
 logger = get_logger(__name__)
 

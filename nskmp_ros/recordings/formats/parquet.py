@@ -13,10 +13,10 @@ from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import BOOKKEEPING, key
 from nskmp_ros.common.text import read_text
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.libraries import check_unpacked, library, reading
+from nskmp_ros.recordings.formats.libraries import check_unpacked, library, reading
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.table import check_size
-from nskmp_ros.recordings.trees import recordings_in_tree
+from nskmp_ros.recordings.tables.table import check_size
+from nskmp_ros.recordings.tables.trees import recordings_in_tree
 
 #: Where a LeRobot dataset describes itself.
 INFO = Path("meta", "info.json")

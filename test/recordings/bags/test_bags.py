@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros import Demonstration, load_demonstrations
-from test.recordings.bags import BagMaker
+from test.recordings.bags.maker import BagMaker
 from test.recordings.samples import POSE, assert_same, load_one, poses, refusal
 
 TIMES = np.arange(30) / 20

@@ -8,11 +8,11 @@ from typing import Any
 
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.text import read_bytes
-from nskmp_ros.recordings import tables
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.libraries import library, open_zip, reading
+from nskmp_ros.recordings.formats import text_files
+from nskmp_ros.recordings.formats.libraries import library, open_zip, reading
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.table import check_size
+from nskmp_ros.recordings.tables.table import check_size
 
 
 def read(path: str, options: Options) -> Iterator[Recording]:
@@ -29,7 +29,8 @@ def read(path: str, options: Options) -> Iterator[Recording]:
     for title, text in texts.items():
         label = title if len(texts) > 1 else ""
         try:
-            yield from (each._replace(label=label) for each in tables.in_text(path, text, options))
+            recordings = text_files.in_text(path, text, options)
+            yield from (each._replace(label=label) for each in recordings)
         except FileError as error:
             place = f"sheet {title}, {error.place}".rstrip(", ")
             raise FileError(path, error.cause, place) from None

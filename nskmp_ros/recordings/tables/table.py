@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.text import read_text
-from nskmp_ros.recordings.cells import Notation
-from nskmp_ros.recordings.layout import Layout, find_layout, split
 from nskmp_ros.recordings.limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES
 from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.tables.cells import Notation
+from nskmp_ros.recordings.tables.layout import Layout, find_layout, split
 
 _CELLS_AT_ONCE = 50_000
 

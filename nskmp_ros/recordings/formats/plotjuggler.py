@@ -12,8 +12,8 @@ from nskmp_ros.recordings.columns import SI, Clock, Column
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import cast, choose, finder
 from nskmp_ros.recordings.selection import has_columns
-from nskmp_ros.recordings.table import Table
-from nskmp_ros.recordings.times import read_times
+from nskmp_ros.recordings.tables.table import Table
+from nskmp_ros.recordings.tables.times import read_times
 
 _POSE = re.compile(
     r"(.+?)(?:/pose|/transform){0,2}/(position|translation|point|orientation|rotation)/([xyzw])",

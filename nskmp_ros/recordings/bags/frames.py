@@ -12,10 +12,10 @@ from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import POSE, listing
 from nskmp_ros.geometry.tf_tree import Link, Sample, TfTree
 from nskmp_ros.geometry.transforms import FrameError, Transform
+from nskmp_ros.recordings.bags.streams import Stream
 from nskmp_ros.recordings.columns import Clock, Column, Integers
 from nskmp_ros.recordings.limits import MAX_VALUES
 from nskmp_ros.recordings.resampling import resample
-from nskmp_ros.recordings.streams import Stream
 
 
 class RecordedFrames:

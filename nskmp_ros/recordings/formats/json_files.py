@@ -10,9 +10,9 @@ from typing import Any
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.text import read_text
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.libraries import check_unpacked
+from nskmp_ros.recordings.formats.libraries import check_unpacked
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.trees import recordings_in_tree
+from nskmp_ros.recordings.tables.trees import recordings_in_tree
 
 _START, _SPACE = re.compile(r'\s*(\[\s*[{\[]|\{\s*")'), re.compile(r"\s*")
 

@@ -14,14 +14,14 @@ import numpy as np
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import POSE, key, listing, standard_names
 from nskmp_ros.geometry.tf_tree import Sample
-from nskmp_ros.recordings.cells import is_missing, is_number
+from nskmp_ros.recordings.bags.frames import RecordedFrames
+from nskmp_ros.recordings.bags.streams import Stream
 from nskmp_ros.recordings.columns import Column
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.roles import cast, choose, finder
 from nskmp_ros.recordings.selection import has_columns
-from nskmp_ros.recordings.streams import Stream
-from nskmp_ros.recordings.table import Table
-from nskmp_ros.recordings.transforms import RecordedFrames
+from nskmp_ros.recordings.tables.cells import is_missing, is_number
+from nskmp_ros.recordings.tables.table import Table
 
 T = TypeVar("T")
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from nskmp_ros.common import names as known
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.table import Table, check_size
+from nskmp_ros.recordings.tables.table import Table, check_size
 
 AnyArray = NDArray[Any]
 

@@ -11,9 +11,9 @@ from statistics import median_low
 
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import is_familiar, unit_named
-from nskmp_ros.recordings.cells import is_missing, is_number
 from nskmp_ros.recordings.limits import MAX_COLUMNS
-from nskmp_ros.recordings.lines import COMMENT, split_lines
+from nskmp_ros.recordings.tables.cells import is_missing, is_number
+from nskmp_ros.recordings.tables.lines import COMMENT, split_lines
 
 #: In order of preference. A space stands for any run of white space.
 SEPARATORS = "\t;|, "
