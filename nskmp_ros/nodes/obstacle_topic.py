@@ -16,6 +16,8 @@ from visualization_msgs.msg import MarkerArray
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.nodes.newest import subscribe_unattended, take
 
+_TYPE = "visualization_msgs/msg/MarkerArray"
+#: Messages that each subscription can queue.
 _DEPTH = 1000
 #: Seconds to wait for a latched publisher's history. One that has never published sends none, and
 #: Fast DDS offers a history that was missed only with its next heartbeat, three seconds later.
@@ -105,16 +107,25 @@ class ObstacleTopic:
         return subscribe_unattended(self._node, MarkerArray, self._topic, qos)
 
     def _next(self) -> bytes | None:
+        """Return the bytes of the next message that is no copy of an earlier one, or None."""
         for subscription in self._subscriptions:
             while taken := take(subscription, raw=True):
                 data: bytes = taken[0]
+                sent = taken[1]["source_timestamp"]
                 if subscription.qos_profile is _LATCHED:
                     self._history_due = -math.inf
-                if self._is_new(taken[1]["source_timestamp"], data, subscription.qos_profile):
+                if self._is_new(sent, data, subscription.qos_profile):
                     return data
         return None
 
     def _is_new(self, sent: int, data: bytes, channel: QoSProfile) -> bool:
+        """Tell whether a message is to be applied, and remember it.
+
+        Args:
+            sent: When its publisher sent it, in nanoseconds.
+            data: Its bytes.
+            channel: The QoS of the subscription that it came on.
+        """
         key = (sent, hash(data))
         seen = self._seen
         if key in seen:
@@ -126,7 +137,8 @@ class ObstacleTopic:
             # subscription will come again on this one, and must then be applied again.
             overtakers = []
             for other in reversed(seen):
-                if other[0] <= sent:
+                other_sent, _ = other
+                if other_sent <= sent:
                     break
                 if seen[other] is not channel and seen[other] is not _LATCHED:
                     overtakers.append(other)
@@ -138,9 +150,14 @@ class ObstacleTopic:
         return True
 
     def _decode(self, data: bytes) -> Any:
-        # rosbags is several times quicker. rclpy is the judge of what it cannot read.
-        with suppress(Exception):
-            return self._store.deserialize_cdr(data, "visualization_msgs/msg/MarkerArray")
+        """Return a serialised `MarkerArray`'s fields, by rosbags if it can, and else by rclpy.
+
+        rclpy takes 2.4 times as long: 12 ms for 100 markers, which is more than a tick. But it also
+        reads what rosbags refuses, such as a name that is not UTF-8, or padding after the message.
+        """
+        if self._store is not None:
+            with suppress(Exception):
+                return self._store.deserialize_cdr(data, _TYPE)
         try:
             return deserialize_message(data, MarkerArray)
         except (RuntimeError, ValueError, MemoryError):
@@ -148,10 +165,11 @@ class ObstacleTopic:
 
 
 def _typestore() -> Any:
+    """Return rosbags' reader of messages, or None if it is not installed."""
     try:
         from rosbags.typesys import Stores, get_typestore
     except ImportError:
         return None
     store = get_typestore(Stores.ROS2_JAZZY)
-    store.get_msgdef("visualization_msgs/msg/MarkerArray")  # Compiles the reader ahead of time.
+    store.get_msgdef(_TYPE)  # Compiles the reader ahead of time.
     return store

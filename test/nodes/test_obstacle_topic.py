@@ -5,6 +5,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import serialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
@@ -34,6 +35,16 @@ def test_each_edit_comes_once(graph, qos, readers):
         publisher.publish(edit(number))
         read(graph, topic, numbers, number)
     assert numbers == list(range(5))
+
+
+def test_an_edit_whose_name_is_not_utf8_is_still_read(graph):
+    topic = graph.inside(ObstacleTopic, graph.node, "obstacles")
+    publisher = graph.publisher(MarkerArray, "obstacles", RELIABLE, matched=2)
+    data = serialize_message(MarkerArray(markers=[Marker(ns="cafe", id=7)]))
+    publisher.publish(data.replace(b"cafe", "café".encode("cp1252")))
+    numbers = []
+    read(graph, topic, numbers, 7)
+    assert numbers == [7]
 
 
 def test_latched_history_does_not_undo_later_edits(graph):

@@ -14,7 +14,9 @@ from nskmp_ros.recordings.formats.libraries import check_unpacked
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.tables.trees import recordings_in_tree
 
-_START, _SPACE = re.compile(r'\s*(\[\s*[{\[]|\{\s*")'), re.compile(r"\s*")
+#: A list of lists or of records, or a record. A table's title seldom begins so.
+_START = re.compile(r'\s*(\[\s*[{\[]|\{\s*")')
+_NOT_SPACE = re.compile(r"\S")
 
 
 def is_json(text: str) -> bool:
@@ -32,11 +34,13 @@ def in_text(path: str, text: str, options: Options) -> Iterator[Recording]:
     # Python keeps a list or a dictionary in the room of several numbers.
     check_unpacked(path, 0, text.count(",") + 4 * (text.count("[") + text.count("{")))
     values: list[Any] = []
+    # Of the three shapes (one value, JSON Lines, and the indented values that jq prints in a row),
+    # `json.loads` reads the first, or line by line the second. `raw_decode` reads all three.
     decoder = json.JSONDecoder()
     end = 0
     try:
-        while (start := _SPACE.match(text, end).end()) < len(text):  # type: ignore[union-attr]
-            value, end = decoder.raw_decode(text, start)
+        while start := _NOT_SPACE.search(text, end):
+            value, end = decoder.raw_decode(text, start.start())
             values.append(value)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"

@@ -49,7 +49,7 @@ class Layout:
 
 def split(line: str, separator: str) -> list[str]:
     """Return the cells of one line."""
-    if '"' not in line:
+    if '"' not in line:  # A `csv.reader` for each line takes twice as long.
         return line.split() if separator == " " else line.split(separator)
     if separator == " ":
         line = " ".join(line.split())

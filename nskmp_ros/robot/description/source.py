@@ -107,7 +107,8 @@ class Description:
         values = {
             k: str(v).lower() if isinstance(v, bool) else str(v) for k, v in arguments.items()
         }
-        # xacro would ask a sourced ROS installation for packages, and nothing else.
+        # xacro has no public hook for `$(find)`, and asks only the index of a built and sourced
+        # workspace. Its own `process_file` so fails on a maker's repository as it was downloaded.
         finding = patch.object(substitution_args, "_eval_find", self._packages.folder)
         with _xacro_lock, finding, redirect_stderr(io.StringIO()) as said:
             file = str(self.path.absolute())

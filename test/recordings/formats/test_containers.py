@@ -31,11 +31,12 @@ MESSAGES = [
     [
         json.dumps(RECORDS, indent=1),
         "\n".join(map(json.dumps, RECORDS)),
+        "\n".join(json.dumps(record, indent=2) for record in RECORDS),
         json.dumps(COLUMNS),
         json.dumps({"robot": "arm", "samples": MESSAGES}),
         json.dumps({"fps": 10, "position": COLUMNS["position"], "quat": COLUMNS["orientation"]}),
     ],
-    ids=["records", "lines", "columns", "messages", "a rate"],
+    ids=["records", "lines", "as jq prints", "columns", "messages", "a rate"],
 )
 @pytest.mark.parametrize("name", ["take.json", "take.txt"])
 def test_json_in_its_usual_shapes(tmp_path, text, name):

@@ -60,6 +60,8 @@ SAVED = {
     **{code: CLEAN.encode(code) for code in ("utf-16", "utf-16-le", "utf-16-be", "utf-32")},
     "code page": ("Übergabe, 20 °C\n" + CLEAN).encode("cp1252"),
     "another code page": ("Передача\n" + CLEAN).encode("cp1251"),
+    "a Japanese code page": ("記録、データ\n" + CLEAN).encode("cp932"),
+    "a mark before a code page": b"\xef\xbb\xbf" + (CLEAN + "# 20 °C\n").encode("cp1252"),
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "capitals": CLEAN.upper(),
@@ -77,6 +79,11 @@ SAVED = {
     "trailing separators below the header": lines([HEAD]) + BODY.replace("\n", ",\n"),
     "index column": lines([["", *HEAD], *([i, *row] for i, row in enumerate(ROWS))]),
     "notes": lines([[*HEAD, "note"], *([*row, '"fine,\nso far"'] for row in ROWS)]),
+    "notes between semicolons": lines(
+        [[*HEAD, "note"], *([*row, '"a ""fine"";\nso\nfar"'] for row in ROWS)], ";"
+    ),
+    "ditto marks": lines([[*HEAD, "note"], [*ROWS[0], "ok"], *([*row, '"'] for row in ROWS[1:])]),
+    "a title with an open quote": '"Handover\n' + CLEAN,
     "axes out of order": lines([row[i] for i in (3, 2, 5, 4, 1, 0)] for row in [HEAD, *ROWS]),
     "groups above the header": ",,leader,,follower,\ndemo,t,x,y,x,y\n" + BODY,
     "named demonstrations": lines([HEAD, *([f"take {d}", *rest] for d, *rest in ROWS)], "\t"),
@@ -248,6 +255,17 @@ def test_a_fault_in_an_unused_column_does_no_harm(tmp_path):
     path = write(tmp_path, "t,x,force\n0,1,2\n1,2,#DIV/0!\n2,3,4\n")
     assert "column force" in refusal(path)
     assert load_one(path, outputs=["x"]).outputs[:, 0].tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("padding", [b"", bytes(4096)], ids=["whole", "after a crash"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32-le", "cp1252"]
+)
+def test_names_and_units_survive_each_encoding(tmp_path, encoding, padding):
+    text = "t,Höhe,wrist (°)\n" + lines([k / 8, k / 4, 18 * k] for k in range(11))
+    found = load_one(write(tmp_path, text.encode(encoding) + padding))
+    assert found.output_names == ("Höhe", "wrist")
+    assert found.outputs[-1].tolist() == [2.5, np.pi]
 
 
 def test_a_code_page_can_be_named(tmp_path):
