@@ -13,8 +13,8 @@ from nskmp_ros.common.errors import FileError, SetupError
 #: Bytes in a table or an array file. A bag is read a message at a time, and may be any size.
 MAX_FILE_BYTES = 256 * 2**20
 _UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
-#: How charset_normalizer is to judge a text. Its defaults are for prose, and misread 123 of 4,320
-#: trial tables. These misread 18, none of which had more than three rows.
+#: How charset_normalizer is to judge a text. Its defaults are for prose, and misread 145 of 5,220
+#: trial tables. These misread 5, each with two or three rows under a Chinese or Japanese header.
 _FOR_TABLES: dict[str, Any] = {
     # Only the top of a table has words.
     "steps": 1,
@@ -62,9 +62,12 @@ def read_text(
         raise SetupError("reading text needs a library: pip install charset-normalizer") from None
     content = _unpadded(read_bytes(path, limit)).removeprefix(codecs.BOM_UTF8)
     candidates = [*_UNICODE, encoding or "cp1252"]
-    match = from_bytes(content, cp_isolation=candidates, **_FOR_TABLES).best()
+    matches = from_bytes(content, cp_isolation=candidates, **_FOR_TABLES)
+    fitting = [match.encoding for match in matches]
+    # The best is first, but UTF-8 never fits by chance: "−0.2" is not Windows-1252's "âˆ’0.2".
+    chosen = "utf_8" if "utf_8" in fitting else next(iter(fitting), encoding or "utf_8")
     try:
-        text = content.decode(match.encoding if match else encoding or "utf_8", errors="replace")
+        text = content.decode(chosen, errors="replace")
     except (LookupError, ValueError):
         raise FileError(path, f"there is no code page called {encoding!r}") from None
     # DOS ends a file on Ctrl-Z, and joined files have byte-order marks inside.

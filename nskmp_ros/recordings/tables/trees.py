@@ -16,10 +16,14 @@ from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.tables.arrays import AnyArray, is_time, tables_in
+from nskmp_ros.recordings.tables.cells import is_missing
 from nskmp_ros.recordings.tables.plain import plain_columns
 
+#: The name of one of several demonstrations, such as "demo_0".
 _EPISODE = re.compile(r"(demo(nstration)?|ep(isode)?|trial|take|traj(ectory)?)?_?\d+")
+#: The names of a value that is the samples a second.
 _RATES = ("fps", "rate", "hz", "fs", "frequency", "sample_rate", "sampling_rate", "frame_rate")
+#: The names of groups that say nothing of what they hold.
 _FILLERS = ("obs", "observations", "data")
 #: Commands, rates and rewards, which are learned only if they are asked for or are all there is.
 _DERIVED = re.compile(
@@ -35,6 +39,9 @@ def recordings_in_tree(
     """Yield each episode of a tree of dictionaries, lists and arrays.
 
     Args:
+        path: The file, for messages.
+        tree: All that it holds.
+        options: What the user has said of it.
         names: Those of the columns of some arrays, if the file has them elsewhere.
     """
     try:
@@ -57,7 +64,14 @@ def recordings_in_tree(
 def _episodes(
     path: str, node: Tree, label: str, shared: dict[str, AnyArray]
 ) -> Iterator[tuple[str, dict[str, AnyArray]]]:
-    """Yield the leaves of each episode, with those single values that are stated above it."""
+    """Yield the label of each episode, and its arrays by their paths.
+
+    Args:
+        path: The file, for messages.
+        node: The part of the tree to search.
+        label: What that part is called, or "".
+        shared: The single values and lists of names above it, which every episode gets too.
+    """
     if isinstance(node, dict):
         numbered = [k for k, v in node.items() if _EPISODE.fullmatch(known.key(k)) and _is_many(v)]
         if inner := numbered or [k for k, v in node.items() if _holds_episodes(v)]:
@@ -102,13 +116,19 @@ def _leaves(path: str, node: Tree, name: str) -> dict[str, AnyArray]:
     if isinstance(node, dict):
         branches = (_leaves(path, v, f"{name}/{k}".strip("/")) for k, v in node.items())
         return {name: leaf for leaves in branches for name, leaf in leaves.items()}
+    if isinstance(node, list) and any(isinstance(each, (int, float)) for each in node):
+        node = [None if isinstance(each, str) and is_missing(each) else each for each in node]
     if isinstance(node, list) and None in [
         each for each in node if not isinstance(each, np.ndarray)
     ]:
         first = next((each for each in node if each is not None), None)
         if isinstance(first, dict):
             return _leaves(path, [each or {} for each in node], name)
-        gap = "" if isinstance(first, str) else [None] * len(first) if type(first) is list else None
+        gap: Tree = None
+        if isinstance(first, str):
+            gap = ""
+        elif type(first) is list:
+            gap = [None] * len(first)
         node = [gap if each is None else each for each in node]
     try:
         array = np.array(node)
@@ -125,6 +145,7 @@ def _is_names(name: str, leaf: AnyArray) -> bool:
 
 
 def _rate(facts: Mapping[str, AnyArray]) -> float | None:
+    """Return the samples a second that a file states, as a rate or as `dt`."""
     for name in (*_RATES, "dt"):
         if (leaf := facts.get(name)) is not None and leaf.size == 1 and leaf.dtype.kind in "iuf":
             if 1e-6 < (value := float(leaf.item())) < 1e6:
@@ -136,7 +157,8 @@ def _series(path: str, leaves: dict[str, AnyArray]) -> dict[str, AnyArray]:
     """Return the arrays that have a value for each sample, under their shortest names."""
     arrays = {k: v for k, v in leaves.items() if v.size > 1 and not _is_names(k, v)}
     if not (numbers := [v for v in arrays.values() if v.dtype.kind in "biuf" or v.dtype.names]):
-        raise FileError(path, "it holds no samples")
+        hint = ", only text: write numbers without quotes" if arrays else ""
+        raise FileError(path, f"it holds no samples{hint}")
     timed = [array.size for name, array in arrays.items() if is_time(name.rpartition("/")[2])]
     sizes = Counter(size for array in numbers for size in {array.shape[0], max(array.shape)})
     count = timed[0] if timed and timed[0] in sizes else max(sizes, key=lambda k: sizes[k] * k)

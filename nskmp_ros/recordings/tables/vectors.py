@@ -19,7 +19,12 @@ def _parts(cell: str) -> list[str]:
 
 
 def _is_vector(cell: str) -> bool:
-    parts = _parts(cell) if cell.strip()[:1] in ("[", "(") else []
+    cell = cell.strip()
+    if not cell.startswith(("[", "(")):
+        return False
+    parts = _parts(cell)
+    if len(parts) == 1 and cell == f"({parts[0]})":
+        return False  # That is a spreadsheet's negative number. Python writes "(0.2,)".
     return bool(parts) and all(part.lstrip("+-.")[:1].isdigit() for part in parts)
 
 

@@ -150,6 +150,7 @@ def test_grouped_digits(tmp_path, cell):
         (CLEAN[:-20], "line 25: the table has 6 columns, and this row has"),
         (CLEAN.replace(".", ","), "separate the cells by semicolons"),
         ("t,x\n0,1\n1,oops\n2,3\n", "line 3, column x: 'oops' is not a number"),
+        ("t,x\n0,(0.2)\n1,(0.3)\n2,0.1\n", "line 2, column x: '(0.2)' is not a number"),
         ("t,x\n0,oops\n1,2\n2,3\n", "line 2, column x: 'oops'"),
         ("t,x\n0,1\n#REF!,2\n2,3\n", "line 3, column t: '#REF!'"),
         ("t,x\n0,1\n1,1_0\n2,3\n", "line 3, column x: '1_0'"),
@@ -266,6 +267,14 @@ def test_names_and_units_survive_each_encoding(tmp_path, encoding, padding):
     found = load_one(write(tmp_path, text.encode(encoding) + padding))
     assert found.output_names == ("Höhe", "wrist")
     assert found.outputs[-1].tolist() == [2.5, np.pi]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_typographic_minus_signs_are_not_taken_for_a_code_page(tmp_path, encoding):
+    rows = ([k / 8, f"0.4{k}37", f"−0.1{k}89", "1.25", "fine"] for k in range(8))
+    found = load_one(write(tmp_path, ("t,x,y,Höhe,note\n" + lines(rows)).encode(encoding)))
+    assert found.output_names == ("x", "y", "Höhe")
+    assert found.outputs[0].tolist() == [0.4037, -0.1089, 1.25]
 
 
 def test_a_code_page_can_be_named(tmp_path):
