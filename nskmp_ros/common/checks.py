@@ -54,7 +54,14 @@ def finite_point(name: str, value: object) -> Array:
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
-    """Return `value` as a finite float from `low` to `high`, both included."""
+    """Return `value` as a finite float from `low` to `high`, both included.
+
+    Args:
+        name: What a message calls it.
+        value: What the user gave.
+        low: The least that is allowed.
+        high: The most that is allowed.
+    """
     if type(value) is float and low <= value <= high and abs(value) < LARGEST:
         return value
     if not isinstance(value, (float, int, Real)) or isinstance(value, bool):
@@ -77,7 +84,14 @@ def positive(name: str, value: object) -> float:
 
 
 def integer(name: str, value: object, low: int, high: int) -> int:
-    """Return `value` as a whole number from `low` to `high`, both included."""
+    """Return `value` as a whole number from `low` to `high`, both included.
+
+    Args:
+        name: What a message calls it.
+        value: What the user gave.
+        low: The least that is allowed.
+        high: The most that is allowed.
+    """
     if type(value) is int and low <= value <= high:
         return value
     if isinstance(value, (int, Integral)) and not isinstance(value, bool):

@@ -8,6 +8,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from nskmp_ros.common.errors import printable
 
@@ -40,6 +41,7 @@ COUNTER_NAMES = (
 #: Columns that say when, where or which, and are not part of the motion.
 BOOKKEEPING = frozenset(TIME_NAMES + DEMO_NAMES + FRAME_NAMES + COUNTER_NAMES)
 
+#: The other ways to write each unit, as patterns.
 _SPELLINGS = {
     "m": "met(er|re)s?",
     "cm": "centimet(er|re)s?",
@@ -53,9 +55,13 @@ _SPELLINGS = {
     "ns": "nsecs?|nanos|nanosecs?|nanoseconds?",
 }
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+#: A spreadsheet runs a cell that begins with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@")
+#: A title and its unit, as in "x (mm)"...
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
+#: ...and as in "x_mm".
 _SUFFIXED = re.compile(r"(.*)[_ /]([^_ /]+)")
+#: An owner, a kind and a letter, as in "hand_qx".
 _AXIS = re.compile(r"(.*_)?(q|t|p|pos)?([xyzw])")
 _TURN = "(?:q|quat|quaternion|o|ori|orient|orientation|r|rot|rotation)"
 #: A quaternion's parts as in hand_rot_x, x_quat, qx_hand and q_hand_x.
@@ -65,6 +71,20 @@ _ROTATIONS = (
     re.compile(rf"{_TURN}_?(?P<axis>[xyzw])(?P<owner>_.+|\d+)"),
     re.compile(r"(?:q|quat)(?P<owner>_.+_)(?P<axis>[xyzw])"),
 )
+
+
+class Title(NamedTuple):
+    """A column's `name`, and the symbol of the `unit` that its title states, or ""."""
+
+    name: str
+    unit: str
+
+
+class Coordinate(NamedTuple):
+    """What a column measures: of the `owner` "hand_", the `axis` "qx". It is one of POSE, or ""."""
+
+    owner: str
+    axis: str
 
 
 @lru_cache(maxsize=2**14)
@@ -80,31 +100,37 @@ def unit_named(word: str) -> str:
     return next((u for u, more in _SPELLINGS.items() if re.fullmatch(f"{u}|{more}", word)), "")
 
 
-def split_unit(title: str) -> tuple[str, str]:
+def split_unit(title: str) -> Title:
     """Split a title such as "x (mm)", "x_mm" or "Time [s]" into its name and its unit."""
     title = unicodedata.normalize("NFC", from_cell(title)).translate(_WIDE_BRACKETS)
     if (match := _BRACKETED.fullmatch(title)) and (unit := unit_named(match[2])):
-        return match[1].strip() or title, unit
+        return Title(match[1].strip() or title, unit)
     # Without brackets, only a time or an axis can be told from a name that ends like a unit.
     if (match := _SUFFIXED.fullmatch(title)) and (unit := unit_named(match[2])):
         name = match[1].strip()
-        is_axis = axis_of(name)[1] and match[2].casefold() != "in"
-        if key(name) in TIME_NAMES if unit in TIME_UNITS else is_axis:
-            return name, unit
-    return title, ""
+        if unit in TIME_UNITS:
+            is_unit = key(name) in TIME_NAMES
+        else:
+            is_unit = bool(axis_of(name).axis) and match[2].casefold() != "in"
+        if is_unit:
+            return Title(name, unit)
+    return Title(title, "")
 
 
-def axis_of(name: str) -> tuple[str, str]:
-    """Return the thing that a column measures and one of POSE, or (name, "") if it has no axis."""
-    match = _AXIS.fullmatch(key(name))
-    axis = ("q" if match[2] == "q" else "") + match[3] if match else ""
-    return (match[1] or "", axis) if match and axis in POSE else (name, "")
+def axis_of(name: str) -> Coordinate:
+    """Return the thing that a column measures and its axis. With no axis, the name is the thing."""
+    if match := _AXIS.fullmatch(key(name)):
+        owner, kind, letter = match.groups("")
+        axis = f"q{letter}" if kind == "q" else letter
+        if axis in POSE:
+            return Coordinate(owner, axis)
+    return Coordinate(name, "")
 
 
 def is_familiar(title: str) -> bool:
     """Tell whether a word is surely the title of a column."""
-    name = key(split_unit(title)[0])
-    return name in TIME_NAMES + DEMO_NAMES or name.startswith("field_") or bool(axis_of(name)[1])
+    name = key(split_unit(title).name)
+    return name in TIME_NAMES + DEMO_NAMES or name.startswith("field_") or bool(axis_of(name).axis)
 
 
 def standard_names(names: Sequence[str]) -> list[str]:

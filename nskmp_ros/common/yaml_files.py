@@ -15,7 +15,10 @@ import yaml
 
 from nskmp_ros.common.errors import FileError, InputError
 
-_MAX_BYTES, _MAX_ENTRIES = 1 << 20, 100_000
+#: A larger file is refused.
+_MAX_BYTES = 2**20
+#: Values past this many are not read.
+_MAX_ENTRIES = 100_000
 
 #: A value, after the keys that lead to it.
 Entry = tuple[tuple[str, ...], Any]
@@ -58,7 +61,9 @@ def line_of(path: str | os.PathLike[str], keys: tuple[str, ...]) -> str:
         node = yaml.compose(Path(path).read_bytes(), Loader) if os.path.isfile(path) else None
         for name in keys:
             pairs = node.value if isinstance(node, yaml.MappingNode) else []
-            for key, node in [pair for pair in pairs if pair[0].value == name][-1:]:  # noqa: B007
+            matches = [(key, value) for key, value in pairs if key.value == name]
+            if matches:
+                key, node = matches[-1]  # Of repeated keys, the last counts.
                 place = f"line {key.start_mark.line + 1}"
     return place
 

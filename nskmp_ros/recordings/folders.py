@@ -20,6 +20,11 @@ logger = get_logger(__name__)
 
 PathLike = str | os.PathLike[str]
 
+#: The ranks of a folder's files. Only those of the lowest rank that it has are read.
+_USUAL = 0
+_CONTAINER = 1
+_JSON = 2
+#: How the names of hidden files, lock files and notes begin.
 _NOT_RECORDINGS = re.compile(r"[.~]|__MACOSX|(readme|licen[cs]e|notes?)\b", re.IGNORECASE)
 
 
@@ -55,11 +60,14 @@ def _preferred(paths: list[Path]) -> list[Path]:
 
     def rank(path: Path) -> int:
         suffix = path.suffix.lower()
-        return 0 if suffix in USUAL_SUFFIXES or path.is_dir() else 1 + ("json" in suffix)
+        if suffix in USUAL_SUFFIXES or path.is_dir():
+            return _USUAL
+        return _JSON if "json" in suffix else _CONTAINER
 
-    best = min(map(rank, paths), default=0)
-    for path in (path for path in paths if rank(path) == 1 > best):
-        logger.warning("%s is left out, beside other recordings: name it to read it", path)
+    best = min(map(rank, paths), default=_USUAL)
+    for path in paths:
+        if best == _USUAL and rank(path) == _CONTAINER:
+            logger.warning("%s is left out, beside other recordings: name it to read it", path)
     return [path for path in paths if rank(path) == best]
 
 
@@ -71,6 +79,7 @@ def _identity(path: Path) -> str:
 
 
 def _search(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    """Yield the recordings in a folder and below it, and add the folders to `seen`."""
     if is_bag(folder):
         yield folder
     elif (folder / INFO).is_file() and (folder / "data").is_dir():
@@ -89,6 +98,7 @@ def _search(folder: Path, seen: set[Path]) -> Iterator[Path]:
 
 
 def _natural(path: Path) -> tuple[str, str]:
+    """Return a key that sorts "take 2" before "take 10"."""
     return re.sub(r"\d+", lambda number: number[0].zfill(20), path.name.casefold()), path.name
 
 

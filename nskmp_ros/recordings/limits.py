@@ -2,7 +2,9 @@
 
 #: Rows in a table or an array, and messages read from one bag.
 MAX_ROWS = 2_000_000
+#: Columns in a table, and joints on a topic.
 MAX_COLUMNS = 5_000
 #: Rows times columns: in one file, and in all the demonstrations loaded together.
 MAX_VALUES = 32_000_000
+#: Demonstrations loaded together, and arrays in one archive.
 MAX_DEMONSTRATIONS = 10_000

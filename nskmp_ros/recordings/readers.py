@@ -75,12 +75,23 @@ def read_recordings(path: str, options: Options) -> Iterator[Recording]:
             raise FileError(path, cause)
     signed = [each for each in FORMATS if start.startswith(each.signatures)]
     named = [each for each in FORMATS if suffix in each.suffixes]
-    chosen = _BAG if is_bag(place) else (*signed, *named, _TEXT)[0]
+    if is_bag(place):
+        chosen = _BAG
+    elif signed:
+        chosen = signed[0]
+    elif named:
+        chosen = named[0]
+    else:
+        chosen = _TEXT
     yield from importlib.import_module(f"{__package__}.{chosen.module}").read(path, options)
 
 
 def _first_bytes(path: Path) -> bytes:
-    """A pipe can be read only once, and the reader reports a file that cannot be opened."""
+    """Return how a file begins.
+
+    A pipe gives nothing, since it can be read only once. Nor does a file that cannot be opened,
+    which its reader will report.
+    """
     if not path.is_file():
         return b""
     try:

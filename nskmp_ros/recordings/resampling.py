@@ -11,14 +11,23 @@ from nskmp_ros.common.names import quaternions_in
 from nskmp_ros.geometry.quaternions import slerp
 from nskmp_ros.recordings.columns import Integers
 
-#: A silence is a gap once it is longer than both this many usual periods and this many seconds.
-GAP_PERIODS, GAP_SECONDS = 5, 0.1
+#: A silence is a gap once it is longer than this many usual periods...
+GAP_PERIODS = 5
+#: ...and than this many seconds.
+GAP_SECONDS = 0.1
 
 
 def resample(times: Integers, values: Array, names: Sequence[str], at: Integers) -> Array:
-    """Interpolate `values` (T, D) from sorted `times` to `at`, both in nanoseconds.
+    """Interpolate samples to other times.
 
-    The result is NaN outside the recording and within its gaps, so that nothing is made up.
+    Args:
+        times: When they were taken, in nanoseconds and in order, (T,).
+        values: The samples, (T, D).
+        names: Of the D columns. Those of a quaternion are interpolated as a rotation.
+        at: The times that are wanted, in nanoseconds, (N,).
+
+    Returns:
+        Shape (N, D), with NaN outside the recording and within its gaps, so nothing is made up.
     """
     values = np.where(np.abs(values) < LARGEST, values, np.nan)
     after = np.minimum(np.searchsorted(times, at), len(times) - 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.logs import get_logger
@@ -14,25 +15,36 @@ from nskmp_ros.recordings.options import Options
 logger = get_logger(__name__)
 
 
+class Roles(NamedTuple):
+    """The names of the `leader`, if there is one, and of the `follower`."""
+
+    leader: str | None
+    follower: str
+
+
 def choose(
     path: str, options: Options, likely: Collection[str], find: Callable[[str], str], present: str
-) -> tuple[str | None, str]:
-    """Return the leader, if there is one, and the follower.
+) -> Roles:
+    """Return the leader and the follower, or raise if the file leaves a doubt.
 
-    What the user has not named is taken from `likely`, if that leaves no doubt. `find` resolves
-    a name or raises, and `present` describes what the file has.
+    Args:
+        path: The file, for messages.
+        options: May name either.
+        likely: The names from which to take what the user has not named.
+        find: Returns the file's spelling of a name, or raises.
+        present: Lists what the file has, for a message.
     """
     leader = find(options.leader) if options.leader else _called("leader", likely)
     if options.follower:
         follower = find(options.follower)
         if options.leader and leader == follower:
             raise FileError(path, f"{follower} cannot be both the leader and the follower")
-        return (None if leader == follower else leader), follower
+        return Roles(None if leader == follower else leader, follower)
     others = [name for name in likely if name != leader]
     if leader and not others and not options.leader:
-        return None, leader
-    if chosen := others[0] if len(others) == 1 else _called("follower", others):
-        return leader, chosen
+        return Roles(None, leader)
+    if chosen := (others[0] if len(others) == 1 else _called("follower", others)):
+        return Roles(leader, chosen)
     if others:
         cause = f"choose what to learn with --follower, and any --leader, from {listing(others)}"
     else:
@@ -41,6 +53,7 @@ def choose(
 
 
 def _called(role: str, names: Collection[str]) -> str | None:
+    """Return the one name that has the word `role` in it, or None."""
     matches = [name for name in names if role in key(name).split("_")]
     if len(matches) > 1:  # The planner's own topics: the pose is measured, the target is not.
         matches = [name for name in matches if key(name).endswith(f"{role}_pose")]
@@ -94,9 +107,9 @@ def by_prefix(path: str, columns: list[Column], options: Options) -> list[Column
 
 def cast(leader: list[Column], follower: list[Column]) -> list[Column]:
     """Name the columns by their roles, as a demonstrations CSV does. Joints keep their names."""
-    return [replace(column, name=f"leader_{column.name}") for column in leader] + [
-        replace(column, name=f"follower_{column.name}")
-        if leader and column.name in POSE
-        else column
-        for column in follower
-    ]
+    named = [replace(column, name=f"leader_{column.name}") for column in leader]
+    for column in follower:
+        if leader and column.name in POSE:
+            column = replace(column, name=f"follower_{column.name}")
+        named.append(column)
+    return named

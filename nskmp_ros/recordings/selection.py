@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,19 @@ from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.columns import Column
 from nskmp_ros.recordings.options import Options
 
+#: How many of each unit make a metre or a radian.
 _DIVISORS = {**known.LENGTH_UNITS, **known.ANGLE_UNITS}
 
 
-def select(path: str, columns: list[Column], options: Options) -> tuple[list[Column], list[Column]]:
-    """Return the input columns, which are none for time, and the output columns."""
+class Selection(NamedTuple):
+    """The columns that drive a skill, which are none for time, and those that it learns."""
+
+    inputs: list[Column]
+    outputs: list[Column]
+
+
+def select(path: str, columns: list[Column], options: Options) -> Selection:
+    """Return the columns that `options` name, or else the usual ones, in metres and radians."""
     inputs = _named(path, columns, options.inputs, "leader")
     outputs = _named(path, columns, options.outputs, "follower")
     taken = {id(column.values) for column in inputs + outputs}
@@ -38,21 +47,23 @@ def select(path: str, columns: list[Column], options: Options) -> tuple[list[Col
     if len(counts) < len(chosen) or len({id(column.values) for column in chosen}) < len(chosen):
         twice = [name for name, count in counts.items() if count > 1] or counts
         raise FileError(path, f"a column is there, or is chosen, twice: {known.listing(twice)}")
-    has_positions = any(known.axis_of(column.name)[1] in known.POSITION for column in chosen)
+    has_positions = any(known.axis_of(column.name).axis in known.POSITION for column in chosen)
     chosen = [converted(path, column, options, has_positions) for column in chosen]
-    return chosen[: len(inputs)], chosen[len(inputs) :]
+    return Selection(inputs=chosen[: len(inputs)], outputs=chosen[len(inputs) :])
 
 
 def orientation_of(inputs: list[Column], columns: list[Column]) -> list[Column]:
     """Return the quaternion that was recorded with the position `inputs`, if it is usable."""
-    owners, axes = zip(*(known.axis_of(column.name) for column in inputs)) if inputs else ((), ())
+    if not inputs:
+        return []
+    owners, axes = zip(*(known.axis_of(column.name) for column in inputs))
     if axes != known.POSITION or len(set(owners)) > 1:
         return []
     names = [column.name for column in columns]
     for group in known.quaternions_in(names):
         parts = [columns[index] for index in group]
         is_sound = all(part.clock is inputs[0].clock and not part.fault for part in parts)
-        if is_sound and known.axis_of(parts[0].name)[0] == owners[0]:
+        if is_sound and known.axis_of(parts[0].name).owner == owners[0]:
             sizes = np.abs([part.values for part in parts])
             # A tracker of positions alone leaves it at zero, or at no rotation.
             return parts if (sizes[:3] > 0).any() and not (sizes >= LARGEST).any() else []
@@ -91,6 +102,14 @@ def _matches(columns: list[Column], name: str) -> list[Column]:
 def _named(
     path: str, columns: list[Column], names: Sequence[str] | None, role: str
 ) -> list[Column]:
+    """Return the columns that the user has named, in that order.
+
+    Args:
+        path: The file, for messages.
+        columns: All that it has.
+        names: As the user wrote them, or None.
+        role: "leader" or "follower", a prefix that the user may leave out.
+    """
     names = [name for name in names or () if name]
     if role == "leader" and len(names) == 1 and known.key(names[0]) in known.TIME_NAMES:
         return []
@@ -103,7 +122,10 @@ def _named(
         # The user's spelling is the one that they will look for in what the skill prints.
         first = matches[0]
         own = name.casefold() == first.name.casefold() or (name == first.title and not first.unit)
-        found += [replace(first, name=name)] if own and not _is_quaternion(first) else matches
+        if own and not _is_quaternion(first):
+            found.append(replace(first, name=name))
+        else:
+            found += matches
     return found
 
 
@@ -116,7 +138,7 @@ def _in_order(columns: list[Column]) -> list[Column]:
 
 
 def _is_quaternion(column: Column) -> bool:
-    return known.axis_of(column.name)[1] in known.QUATERNION
+    return known.axis_of(column.name).axis in known.QUATERNION
 
 
 def _oriented(columns: list[Column]) -> list[Column]:
@@ -131,7 +153,12 @@ def _oriented(columns: list[Column]) -> list[Column]:
 def converted(path: str, column: Column, options: Options, has_positions: bool = True) -> Column:
     """Check a column and bring it to metres or radians.
 
-    The `unit` of `options` is that of positions, or of every column where none is named as one.
+    Args:
+        path: The file, for messages.
+        column: In the unit that it states, if any.
+        options: Has the units of the columns that state none.
+        has_positions: Whether any chosen column is named as a position. If none is, the `unit` of
+            `options` is that of every column.
     """
     if column.fault:
         raise column.fault
@@ -147,8 +174,19 @@ def converted(path: str, column: Column, options: Options, has_positions: bool =
     if declared and column.unit in known.LENGTH_UNITS and column.unit != declared:
         cause = f"the file says {column.unit}, and --unit says {declared}"
         raise FileError(path, cause, f"column {column.name}")
-    is_length = known.axis_of(column.name)[1] or not has_positions
-    unit = column.unit or (declared if is_length else "") or ""
-    unit = unit or ("" if known.axis_of(column.name)[1] else options.angle_unit or "")
-    base = "m" if unit in known.LENGTH_UNITS else "rad" if unit in known.ANGLE_UNITS else unit
+    has_axis = bool(known.axis_of(column.name).axis)
+    if column.unit:
+        unit = column.unit
+    elif declared and (has_axis or not has_positions):
+        unit = declared
+    elif options.angle_unit and not has_axis:
+        unit = options.angle_unit
+    else:
+        unit = ""
+    if unit in known.LENGTH_UNITS:
+        base = "m"
+    elif unit in known.ANGLE_UNITS:
+        base = "rad"
+    else:
+        base = unit
     return replace(column, values=column.values / _DIVISORS.get(unit, 1.0), unit=base)

@@ -88,13 +88,15 @@ def read_joint_limits(path: str | os.PathLike[str], names: Sequence[str]) -> Arr
 
 
 def _check_spelling(fields: Mapping[str, Any]) -> None:
+    """Refuse a key that is nearly that of a limit, which would otherwise be passed over."""
     # Pilz's planner keeps limits of deceleration in the same file.
     for key in (key for key in fields if key not in _KEYS and "deceleration" not in key):
-        for meant in difflib.get_close_matches(key.lower(), _KEYS, n=1, cutoff=0.88):
-            raise InputError(f"unknown key {key}: did you mean {meant}?")
+        if meant := difflib.get_close_matches(key.lower(), _KEYS, n=1, cutoff=0.88):
+            raise InputError(f"unknown key {key}: did you mean {meant[0]}?")
 
 
 def _limit(fields: Mapping[str, Any], kind: str) -> float:
+    """Return a joint's limit of one of `_KINDS`, or infinity if its `fields` state none."""
     switch = f"has_{kind}_limits"
     key = f"max_{kind}"
     if not isinstance(applies := fields.get(switch, key in fields), bool):

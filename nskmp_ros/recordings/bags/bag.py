@@ -22,6 +22,14 @@ class Topic(NamedTuple):
     messages: int
 
 
+class Received(NamedTuple):
+    """A `message` on a `topic`, and the bag's `time` for it, in nanoseconds."""
+
+    topic: str
+    time: int
+    message: Any
+
+
 class Bag:
     """An open bag. `topics` holds those that have messages, by name."""
 
@@ -51,8 +59,8 @@ class Bag:
                 return topic
         raise FileError(self.path, f"no messages on {name}; the topics are {self.describe()}")
 
-    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
-        """Yield (topic, the bag's time in nanoseconds, message), in the bag's order."""
+    def messages(self, topics: Collection[str]) -> Iterator[Received]:
+        """Yield the messages on `topics`, in the bag's order."""
         connections = [each for each in self._reader.connections if each.topic in topics]
         if not connections:  # rosbags would take that to mean all of them.
             return
@@ -60,7 +68,7 @@ class Bag:
             by_type = {each.msgtype: each for each in connections}
             decoders = {kind: self._decoder(each) for kind, each in by_type.items()}
             for connection, time, raw in self._reader.messages(connections):
-                yield connection.topic, time, decoders[connection.msgtype](raw)
+                yield Received(connection.topic, time, decoders[connection.msgtype](raw))
 
     def _decoder(self, connection: Any) -> Callable[[bytes], Any]:
         # Only the wanted types are parsed, so an odd one elsewhere in the bag does no harm.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class RecordedFrames:
         """Return the pose of `frame` in `base`, on the clock of the fastest link between them."""
         self._check_joined(frame, base)
         links = [link for side in self._tree.route(frame, base) for link in side]
-        clocks = [link.samples()[0] for link in links if not link.is_static]
+        clocks = [link.samples().clock for link in links if not link.is_static]
         clock = max(clocks, key=lambda each: len(each.times), default=None)
         if clock is None or len(clock.times) < 2:
             raise FileError(self.path, f"the frame {frame} does not move in {base}")
@@ -63,9 +64,16 @@ class RecordedFrames:
         return [Column(name, poses[:, i], clock, frame=base) for i, name in enumerate(POSE)]
 
     def place(self, poses: Array, frame: str, base: str, times: Integers) -> Array:
-        """Move `poses` (T, 7) from `frame` into `base`, with NaN where TF does not say.
+        """Move poses from one frame into another.
 
-        An all-zero quaternion stays so.
+        Args:
+            poses: In metres, (T, 7). An all-zero quaternion stays so.
+            frame: The frame that they are in.
+            base: The frame that they are wanted in.
+            times: When each was measured, in nanoseconds, (T,).
+
+        Returns:
+            Shape (T, 7), with NaN at the times for which TF does not say.
         """
         self._check_joined(frame, base)
         return _rows(self._tree.lookup(frame, base, times) @ _series(poses))
@@ -80,6 +88,13 @@ class RecordedFrames:
         if self.root(frame) != self.root(base):
             cause = f"no TF joins {frame} to {base}; the TF frames are {listing(self.frames)}"
             raise FileError(self.path, cause)
+
+
+class _Samples(NamedTuple):
+    """A frame's `poses` (T, 7) in its parent, at the times of a `clock`."""
+
+    clock: Clock
+    poses: Array
 
 
 class _WholeLink(Link):
@@ -103,12 +118,12 @@ class _WholeLink(Link):
         except FileError as error:  # It matters only if this frame is looked up.
             self._fault = self._fault or error
 
-    def samples(self) -> tuple[Clock, Array]:
-        """Return the clock and the poses (T, 7)."""
+    def samples(self) -> _Samples:
+        """Return all that were added, or raise what was wrong with one."""
         if self._fault:
             raise self._fault
         columns = self._stream.columns()
-        return columns[0].clock, np.column_stack([column.values for column in columns])
+        return _Samples(columns[0].clock, np.column_stack([column.values for column in columns]))
 
     def at(self, time: Integers) -> Transform:
         clock, values = self.samples()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,27 @@ MESSAGE_TYPES = (
 )
 
 
+class _Part(NamedTuple):
+    """The samples that have one set of names.
+
+    Attributes:
+        times: For each in turn, when it arrived, its stamp and its row.
+        values: For each in turn, a value for every name.
+    """
+
+    times: array[int]
+    values: array[float]
+
+
 class Stream:
-    """The samples of one topic or frame, gathered as they come."""
+    """The samples of one topic or frame, gathered as they come.
+
+    Args:
+        path: The file, for messages.
+        name: The topic or frame, for messages.
+        row_word: What messages call a sample.
+        max_values: The most numbers that it takes, over all samples.
+    """
 
     def __init__(
         self, path: str, name: str, row_word: str = "message", max_values: int = MAX_VALUES
@@ -37,7 +56,7 @@ class Stream:
         self._width = 0
         self._max_values = max_values
         # Several nodes may publish different joints on one topic, each at its own rate.
-        self._parts: dict[tuple[str, ...], tuple[array[int], array[float]]] = {}
+        self._parts: dict[tuple[str, ...], _Part] = {}
 
     def add_message(self, received: int, message: Any) -> None:
         """Add a message of one of MESSAGE_TYPES, received at a time in nanoseconds."""
@@ -67,7 +86,16 @@ class Stream:
         values: Sequence[float],
         row: int,
     ) -> None:
-        """Add one sample. Times are in nanoseconds, and a `stamp` of 0 is none."""
+        """Add one sample.
+
+        Args:
+            received: When it arrived, in nanoseconds.
+            stamp: When it was measured, in nanoseconds, or 0 if it does not say.
+            frame: The frame that it states, or "".
+            names: Its axes or its joints.
+            values: One for each name, in the message's units.
+            row: Its number in the file, from 1.
+        """
         frame = frame.lstrip("/")
         joints = tuple(names)
         cause = ""
@@ -84,13 +112,13 @@ class Stream:
         if cause:
             raise FileError(self.path, cause, f"{self.name}, {self.row_word} {row}")
         if joints not in self._parts:
-            self._parts[joints] = array("q"), array("d")
+            self._parts[joints] = _Part(array("q"), array("d"))
             self._width += len(joints)
         times, numbers = self._parts[joints]
         times.extend((received, stamp, row))
         numbers.extend(values)
         self.frame = self.frame or frame
-        self.count = self.count + 1
+        self.count += 1
         self._size += len(values)
 
     def columns(self) -> list[Column]:
@@ -103,15 +131,17 @@ class Stream:
         columns = []
         for name, parts in homes.items():
             if (home := tuple(parts)) not in clocks:
-                times = np.concatenate([self._parts[part][0] for part in parts])
+                times = np.concatenate([self._parts[part].times for part in parts])
                 clocks[home] = self._clock(*times.reshape(-1, 3).T)
             clock, order = clocks[home]
-            pieces = [self._parts[part][1][part.index(name) :: len(part)] for part in parts]
+            pieces = [self._parts[part].values[part.index(name) :: len(part)] for part in parts]
             values = np.concatenate(pieces)[order]
             values[np.isinf(values)] = np.nan
             unit = "" if name in POSE else SI
             is_default = len(values) > 1 or self.count == 1
-            columns.append(Column(name, values, clock, "", unit, self.frame, None, is_default))
+            columns.append(
+                Column(name, values, clock, unit=unit, frame=self.frame, is_default=is_default)
+            )
         if not columns:
             raise FileError(self.path, "it has no positions", self.name)
         return columns
@@ -119,6 +149,7 @@ class Stream:
     def _clock(
         self, received: Integers, stamps: Integers, rows: Integers
     ) -> tuple[Clock, Integers]:
+        """Return the samples' clock, and the indices that put them in its order."""
         stamped = stamps != 0
         in_turn = stamps[stamped][np.argsort(rows[stamped], kind="stable")]
         lag = 0

@@ -35,6 +35,8 @@ def read(path: str, options: Options) -> Iterator[Recording]:
 
 
 class _Reading:
+    """One bag as it is read. Its TF is decoded only if a frame is needed."""
+
     def __init__(self, bag: Bag, options: Options) -> None:
         self.bag = bag
         self.options = options
@@ -83,6 +85,7 @@ class _Reading:
             raise FileError(self.bag.path, cause, listing(topics))
 
     def _find(self, name: str) -> str:
+        """Return the topic that has this name, or else the TF frame."""
         try:
             return self.bag.find(name, MESSAGE_TYPES)
         except FileError as error:
@@ -92,6 +95,7 @@ class _Reading:
             raise FileError(error.path, error.cause + more, error.place) from None
 
     def _placed(self, stream: Stream, base: str) -> list[Column]:
+        """Return a topic's columns in the frame `base`."""
         columns = stream.columns()
         if stream.frame in ("", base):
             return columns

@@ -31,16 +31,23 @@ def read(path: str, options: Options) -> Iterator[Recording]:
         check_unpacked(path, sum(sizes), sum(each.size for each in wanted.values()))
         tree: dict[str, Any] = {}
         for name, item in items.items():
-            if name in wanted or isinstance(item, h5py.Group):
+            if name in wanted:
                 *folders, last = name.split("/")
-                branch = tree
-                for folder in folders if name in wanted else filter(None, (*folders, last)):
-                    branch = branch.setdefault(folder, {})
-                branch.update(_facts(item) | ({last: _values(item)} if name in wanted else {}))
+                _branch(tree, folders).update(_facts(item) | {last: _values(item)})
+            elif isinstance(item, h5py.Group):
+                _branch(tree, name.split("/")).update(_facts(item))
     yield from recordings_in_tree(path, tree, options)
 
 
+def _branch(tree: dict[str, Any], folders: list[str]) -> dict[str, Any]:
+    """Return the dictionary that `folders` lead to, making those that are missing."""
+    for folder in filter(None, folders):
+        tree = tree.setdefault(folder, {})
+    return tree
+
+
 def _is_wanted(name: str, data: Any) -> bool:
+    """Tell whether a dataset is in this file, and holds samples or the names of columns."""
     if (not data.shape and data.shape != ()) or data.external or data.is_virtual or "#" in name:
         return False
     if data.dtype.kind not in "biufV":

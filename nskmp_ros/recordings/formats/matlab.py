@@ -20,7 +20,12 @@ from nskmp_ros.recordings.formats.libraries import check_unpacked, reading
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.tables.trees import recordings_in_tree
 
-_HEADER, _COMPRESSED, _PIECE = 128, 15, 2**20
+#: The bytes before the first variable.
+_HEADER = 128
+#: The type of a variable that is compressed, miCOMPRESSED.
+_COMPRESSED = 15
+#: The bytes that are unpacked at a time.
+_PIECE = 2**20
 
 
 def read(path: str, options: Options) -> Iterator[Recording]:
@@ -60,6 +65,6 @@ def _check_compressed(path: str, content: bytes) -> None:
         packed = content[start + 8 : start + 8 + size]
         while kind == _COMPRESSED and (piece := stream.decompress(packed, _PIECE)):
             packed = stream.unconsumed_tail
-            total = total + len(piece)
+            total += len(piece)
             check_unpacked(path, total)
         start += 8 + size

@@ -34,7 +34,7 @@ def motive_columns(table: Table, options: Options) -> list[Column]:
     settings = dict(zip(map(key, first), first[1:]))
     if not (unit := unit_named(settings.get("length_units", options.unit or "m"))):
         raise FileError(table.path, f"unknown length unit {listing([settings['length_units']])}")
-    titles = [key(split_unit(cell)[0]) for cell in header[measures + 1]]
+    titles = [key(split_unit(cell).name) for cell in header[measures + 1]]
     if "time" not in titles:
         raise FileError(table.path, "Motive's column Time (Seconds) is missing")
     clock = Clock(read_times(table, titles.index("time"), "s"), table.lines)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,13 @@ from nskmp_ros.recordings.tables.trees import recordings_in_tree
 INFO = Path("meta", "info.json")
 
 
+class _Described(NamedTuple):
+    """What a LeRobot dataset says: `facts` such as its rate, and the `names` in each vector."""
+
+    facts: dict[str, Any]
+    names: dict[str, list[str]]
+
+
 def read(path: str, options: Options) -> Iterator[Recording]:
     """Yield the episodes in a Parquet file."""
     parquet = library("pyarrow.parquet", "Parquet")
@@ -34,8 +41,8 @@ def read(path: str, options: Options) -> Iterator[Recording]:
             _check_size(path, file.metadata, names)
             table = file.read(names, use_threads=False).flatten().flatten()
         tree = {name: _array(column, types) for name, column in zip(table.column_names, table)}
-    rate, titles = _described(Path(path))
-    yield from recordings_in_tree(path, tree | rate, options, titles)
+    described = _described(Path(path))
+    yield from recordings_in_tree(path, tree | described.facts, options, described.names)
 
 
 def _is_wanted(name: str, kind: Any, types: Any) -> bool:
@@ -68,22 +75,22 @@ def _array(column: Any, types: Any) -> Any:
     return values
 
 
-def _described(file: Path) -> tuple[dict[str, Any], dict[str, list[str]]]:
+def _described(file: Path) -> _Described:
     """Return the rate and the names of each vector, if the file is in a LeRobot dataset."""
     places = [folder / INFO for folder in list(file.resolve().parents)[:4]]
     if (info := next((place for place in places if place.is_file()), None)) is None:
-        return {}, {}
+        return _Described({}, {})
     text = read_text(info, limit=2**22)
     try:
         described = json.loads(text)
         names = {name: _flat(each.get("names")) for name, each in described["features"].items()}
-        return {"fps": described.get("fps")}, names
+        return _Described({"fps": described.get("fps")}, names)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise FileError(info, "it is damaged, or does not describe a LeRobot dataset") from None
 
 
 def _flat(names: Any) -> list[str]:
-    """They are a list, a list in a list, or a list under a key such as "motors"."""
+    """Return the names in a list, a list of lists, or a list under a key such as "motors"."""
     if isinstance(names, (list, dict)):
         parts = names.values() if isinstance(names, dict) else names
         return [name for part in parts for name in _flat(part)]

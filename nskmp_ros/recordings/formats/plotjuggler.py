@@ -62,11 +62,11 @@ def plotjuggler_columns(table: Table, options: Options) -> list[Column]:
     chosen = choose(
         table.path, options, likely, finder(table.path, branches, "topic"), listing(branches)
     )
-    leader, follower = (topics.get(name or "", []) for name in chosen)
-    return cast(leader, follower)
+    return cast(topics.get(chosen.leader or "", []), topics.get(chosen.follower, []))
 
 
 def _series(table: Table, options: Options) -> list[Column]:
+    """Return each series, on a clock of just the rows in which it has a sample."""
     titles = [title.casefold() for title in table.titles]
     time = titles.index("__time" if "__time" in titles else "time")
     times = read_times(table, time, options.time_unit or "")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 from itertools import takewhile
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -58,7 +58,16 @@ def rostopic_columns(table: Table, options: Options) -> list[Column]:
     return fields
 
 
+class _Times(NamedTuple):
+    """When a message was `received`, and its `stamp` or 0, in nanoseconds."""
+
+    received: int
+    stamp: int
+
+
 class _Echo:
+    """A table of messages. `index` has the column of each field, by its key."""
+
     def __init__(self, table: Table) -> None:
         self.table = table
         self.index = {key(title): index for index, title in enumerate(table.titles)}
@@ -72,13 +81,15 @@ class _Echo:
             stream.add(*self._times(row, cells), frame, ["row"], [row], table.lines[row])
         (rows,) = stream.columns()
         order = rows.values.astype(int)
-        return [
-            Column(
-                name, table.values[order, i], rows.clock, title, "", rows.frame, table.faults.get(i)
-            )
-            for i, (title, name) in enumerate(zip(table.titles, standard_names(table.titles)))
-            if re.match("field_(?!header_)", key(title)) and not np.isnan(table.values[:, i]).all()
-        ]
+        columns = []
+        for index, (title, name) in enumerate(zip(table.titles, standard_names(table.titles))):
+            values = table.values[:, index]
+            if re.match("field_(?!header_)", key(title)) and not np.isnan(values).all():
+                fault = table.faults.get(index)
+                columns.append(
+                    Column(name, values[order], rows.clock, title, frame=rows.frame, fault=fault)
+                )
+        return columns
 
     def joints(self) -> list[Column]:
         """Return a JointState's positions. Rows may differ from the header in their joints."""
@@ -110,7 +121,7 @@ class _Echo:
         table = self.table
         tree = RecordedFrames(self.table.path, "line")
         for row, cells in enumerate(table.rows()):
-            received = self._times(row, cells)[0]
+            received = self._times(row, cells).received
             if (len(cells) - 1) % _TRANSFORM_CELLS:
                 raise FileError(table.path, "it is cut short", f"line {table.lines[row]}")
             for start in range(1, len(cells), _TRANSFORM_CELLS):
@@ -127,12 +138,12 @@ class _Echo:
         base = find(options.frame) if options.frame else tree.root(follower)
         return cast(tree.columns(leader, base) if leader else [], tree.columns(follower, base))
 
-    def _times(self, row: int, cells: list[str]) -> tuple[int, int]:
-        """Return when the message came and its stamp, which is 0 if it has none."""
+    def _times(self, row: int, cells: list[str]) -> _Times:
+        """Return the times of the message in a row."""
         received = self._parse(self._nanoseconds, row, cells, self.index["time"])
         if (stamp := self.index.get("field_header_stamp")) is None:
-            return received, 0
-        return received, self._parse(self._nanoseconds, row, cells, stamp)
+            return _Times(received, 0)
+        return _Times(received, self._parse(self._nanoseconds, row, cells, stamp))
 
     def _nanoseconds(self, cell: str) -> int:
         if not abs(float(plain := self.table.notation.plain(cell))) < 1e19:
@@ -140,6 +151,14 @@ class _Echo:
         return int(Decimal(plain)) if float(plain) else 0
 
     def _parse(self, parser: Callable[[str], T], row: int, cells: list[str], column: int) -> T:
+        """Return one cell's value, or raise with its place.
+
+        Args:
+            parser: Reads the cell, or raises ValueError with the cause.
+            row: The row's index in the table.
+            cells: The row.
+            column: The cell's index in it.
+        """
         try:
             return parser(self._cell(cells, column))
         except ValueError as error:

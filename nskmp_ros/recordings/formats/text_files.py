@@ -17,6 +17,7 @@ from nskmp_ros.recordings.tables.plain import plain_columns
 from nskmp_ros.recordings.tables.table import table_in
 from nskmp_ros.recordings.tables.vectors import has_vectors, vector_recordings
 
+#: For each export, how to recognise its table, and how to read its columns.
 _EXPORTS = (
     (is_motive, motive_columns),
     (is_plotjuggler, plotjuggler_columns),
@@ -27,7 +28,10 @@ _EXPORTS = (
 def read(path: str, options: Options) -> Iterator[Recording]:
     """Yield the recording in a text file."""
     text = read_text(path, options.encoding)
-    yield from (json_files.in_text if json_files.is_json(text) else in_text)(path, text, options)
+    if json_files.is_json(text):
+        yield from json_files.in_text(path, text, options)
+    else:
+        yield from in_text(path, text, options)
 
 
 def in_text(path: str, text: str, options: Options) -> Iterator[Recording]:
@@ -35,7 +39,9 @@ def in_text(path: str, text: str, options: Options) -> Iterator[Recording]:
     table = trc_table(path, text, options) or vicon_table(path, text, options)
     table = table or table_in(path, text, options)
     exports = [] if options.columns else [read for fits, read in _EXPORTS if fits(table)]
-    if not exports and has_vectors(table):
+    if exports:
+        yield Recording(exports[0](table, options))
+    elif has_vectors(table):
         yield from vector_recordings(table, options)
     else:
-        yield Recording((*exports, plain_columns)[0](table, options))
+        yield Recording(plain_columns(table, options))

@@ -19,13 +19,15 @@ def trc_table(path: str, text: str, options: Options) -> Table | None:
     if len(header) < 5 or not lines[header[3]].startswith("Frame"):
         raise FileError(path, "the five lines of a TRC file's header are incomplete")
     separator = "\t" if "\t" in lines[header[3]] else None
-    names, values, markers = (
-        [cell.strip() for cell in lines[index].split(separator) if cell.strip()]
-        for index in header[1:4]
-    )
-    stated = dict(zip(names, values)).get("Units", options.unit or "m")
+
+    def cells(index: int) -> list[str]:
+        return [cell.strip() for cell in lines[index].split(separator) if cell.strip()]
+
+    settings = dict(zip(cells(header[1]), cells(header[2])))
+    markers = cells(header[3])[2:]  # After the frame and the time.
+    stated = settings.get("Units", options.unit or "m")
     if (unit := unit_named(stated)) not in LENGTH_UNITS:
         raise FileError(path, f"unknown length unit {listing([stated])}", f"line {header[2] + 1}")
-    titles = [f"{marker}_{axis} ({unit})" for marker in markers[2:] for axis in POSITION]
+    titles = [f"{marker}_{axis} ({unit})" for marker in markers for axis in POSITION]
     rows = {k: line.split(separator) for k, line in enumerate(lines) if k > header[4]}
     return replace(table_under(path, ["frame", "time", *titles], rows, options), has_bodies=True)

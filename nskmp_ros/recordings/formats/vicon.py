@@ -30,7 +30,9 @@ def vicon_table(path: str, text: str, options: Options) -> Table | None:
     lines = text.split("\n")
     first = text.count("\n", 0, section.start())
     separator = section["separator"]
-    groups, titles, units = (split(line, separator) for line in [*lines, ""][first + 2 : first + 5])
+    groups = split(lines[first + 2], separator)
+    titles = split(lines[first + 3], separator)
+    units = split(lines[first + 4] if first + 4 < len(lines) else "", separator)
     later = [text.count("\n", 0, e.start()) for e in sections if e.start() > section.start()]
     body = takewhile(lambda k: k not in later, range(first + 5, len(lines)))
     rows = {k: split(lines[k], separator) for k in body}

@@ -37,12 +37,16 @@ def read(path: str, options: Options) -> Iterator[Recording]:
 
 
 def _text(path: str, sheet: Any) -> str:
+    """Return a sheet with tabs between its cells, or "" if it has no table of numbers."""
     sheet.reset_dimensions()  # What the file claims may be wrong.
     lines: list[list[str]] = []
-    width = numeric = 0
+    width = 0
+    numeric_rows = 0
     for row in sheet.iter_rows(values_only=True):
-        check_size(path, len(lines) + 1, width := max(width, len(row)))
-        numeric += sum(isinstance(cell, (int, float)) for cell in row) > 1
+        width = max(width, len(row))
+        check_size(path, len(lines) + 1, width)
+        if sum(isinstance(cell, (int, float)) for cell in row) > 1:
+            numeric_rows += 1
         lines.append(["" if cell is None else " ".join(str(cell)[:200].split()) for cell in row])
     padded = ("\t".join(cells + [""] * (width - len(cells))) for cells in lines)
-    return "\n".join(padded) if numeric > 1 else ""
+    return "\n".join(padded) if numeric_rows > 1 else ""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +17,21 @@ from nskmp_ros.recordings.tables.table import Table, check_size
 
 AnyArray = NDArray[Any]
 
+#: What an array of positions or poses holds, by its width.
 _AXES = {2: known.POSITION[:2], 3: known.POSITION, 7: known.POSE}
 _POSES = re.compile(r"(.*?)_?(pos|positions?|poses?|xyz?|points|traj|trajectory|path)")
 _QUATERNIONS = re.compile(r"(.*?)_?(q|quats?|quaternions?|orientations?)(_xyzw|_wxyz)?")
+#: A lone array with such a name gives that name to its columns.
 _MEANINGFUL = re.compile("pos|state|joint|action")
 #: An array with no more rows than this, and more columns, has its axes first.
 _MOST_AXES = 7
+
+
+class Labelled(NamedTuple):
+    """A `table`, and the `label` that tells it from the file's others, or ""."""
+
+    label: str
+    table: Table
 
 
 def tables_in(
@@ -30,11 +39,18 @@ def tables_in(
     arrays: dict[str, AnyArray],
     options: Options,
     names: Mapping[str, list[str]] | None = None,
-) -> Iterator[tuple[str, Table]]:
-    """Yield tables, each with a label if there are several.
+) -> Iterator[Labelled]:
+    """Yield the tables that a file's arrays make.
 
-    With `names`, which has those of some arrays' columns, the arrays are one recording's parts.
-    Without, so are arrays beside a time, or of different widths. Others are a table each.
+    Arrays beside a time, or of one length and different widths, are the columns of one table.
+    Others are a table each.
+
+    Args:
+        path: The file, for messages.
+        arrays: By name. Each is (samples,), (samples, columns) or (demos, samples, columns).
+        options: What the user has said of it.
+        names: Those of some arrays' columns. If it is given, even empty, the arrays are known to be
+            the parts of one recording.
     """
     times = [array for name, array in arrays.items() if is_time(name)]
     first = max(times or arrays.values(), key=np.size)
@@ -58,11 +74,11 @@ def tables_in(
             yield from _side_by_side(path, fields, array, {})
         elif array.ndim == 2:
             check_size(path, *array.shape)
-            yield label, table_of(path, [], list(array.T))
+            yield Labelled(label, table_of(path, [], list(array.T)))
         elif array.ndim == 3:
             check_size(path, array.shape[0] * array.shape[1], array.shape[2])
             for index, layer in enumerate(array):
-                yield f"{label} {index}".strip(), table_of(path, [], list(layer.T))
+                yield Labelled(f"{label} {index}".strip(), table_of(path, [], list(layer.T)))
         else:
             cause = f"shape {array.shape} is not (samples, columns) or (demos, samples, columns)"
             raise FileError(path, cause, name)
@@ -70,7 +86,7 @@ def tables_in(
 
 def is_time(name: str) -> bool:
     """Tell whether an array's name is that of a time."""
-    return known.key(known.split_unit(name)[0]) in known.TIME_NAMES
+    return known.key(known.split_unit(name).name) in known.TIME_NAMES
 
 
 def _upright(array: AnyArray, options: Options) -> AnyArray:
@@ -86,8 +102,15 @@ def _upright(array: AnyArray, options: Options) -> AnyArray:
 
 def _side_by_side(
     path: str, arrays: dict[str, AnyArray], times: AnyArray, names: Mapping[str, list[str]]
-) -> Iterator[tuple[str, Table]]:
-    """Yield tables whose columns are named arrays, which may be stacks of demonstrations."""
+) -> Iterator[Labelled]:
+    """Yield a table for each demonstration, whose columns are those of all the arrays.
+
+    Args:
+        path: The file, for messages.
+        arrays: By name. Each has the shape of `times`, and perhaps one more axis.
+        times: Any array with one value for each sample: (samples,) or (demos, samples).
+        names: Those of some arrays' columns.
+    """
     shape = times.shape[:-1] if times.ndim > 1 and times.shape[-1] == 1 else times.shape
     if len(shape) == 1:
         stacks = (a.shape[:2] for a in arrays.values() if a.ndim == 3 and a.shape[1:2] == shape)
@@ -117,10 +140,11 @@ def _side_by_side(
     titles = [title for title, _ in columns]
     for index in range(math.prod(shape[:-1])):
         label = str(index) if len(shape) > 1 else ""
-        yield label, table_of(path, titles, [column[index] for _, column in columns])
+        yield Labelled(label, table_of(path, titles, [column[index] for _, column in columns]))
 
 
 def _titles(name: str, width: int) -> list[str]:
+    """Name an array's columns: "hand_pos" with three gives hand_x, hand_y and hand_z."""
     key = known.key(name)
     if width == 1:
         return [name]

@@ -8,6 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 from statistics import median_low
+from typing import NamedTuple
 
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import is_familiar, unit_named
@@ -18,8 +19,11 @@ from nskmp_ros.recordings.tables.lines import COMMENT, split_lines
 #: In order of preference. A space stands for any run of white space.
 SEPARATORS = "\t;|, "
 
+#: The layout is judged from this many lines at the top.
 _SAMPLE = 400
+#: A letter or a digit. A line with none is empty, or a rule.
 _CONTENT = re.compile(r"[^\W_]")
+#: What a cell looks like when its row was split at the wrong separator.
 _NUMBERS_RUN_TOGETHER = re.compile(r"[-+\d.,;|\seE]+")
 _TITLE_WITH_UNIT = re.compile(r"\S+(?: [(\[]\S+[)\]])?")
 
@@ -45,6 +49,27 @@ class Layout:
     rows: list[str]
     lines: list[int]
     width: int
+
+
+class _Counts(NamedTuple):
+    """How many of a row's cells are `numbers`, and how many are `words`. The rest are missing."""
+
+    numbers: int
+    words: int
+
+
+class _Start(NamedTuple):
+    """The `line` of a table's first row, from 0, and its `width` in columns."""
+
+    line: int
+    width: int
+
+
+class _Header(NamedTuple):
+    """The `line` of a table's header, from 0, and its `titles`. With no header they are none."""
+
+    line: int
+    titles: list[str]
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -86,7 +111,7 @@ def find_layout(path: str, text: str) -> Layout:
                 _drop_footer(lines, body, separator, len(titles))
     else:
         # A damaged first row must be reported, not taken for a title.
-        damaged = (i for i in sample if 2 * _count(split(lines[i], separator))[0] > width)
+        damaged = (i for i in sample if 2 * _count(split(lines[i], separator)).numbers > width)
         first = min(first, next(damaged, first))
         body = [index for index in plain if index >= first]
         # pandas numbers the columns that have no names.
@@ -109,7 +134,14 @@ def find_layout(path: str, text: str) -> Layout:
 
 
 def _take_units(lines: list[str], body: list[int], separator: str, width: int) -> list[str]:
-    """Take rows of words off the top of `body`, and return each column's unit from them."""
+    """Take rows of words off the top of `body`, and return each column's unit from them.
+
+    Args:
+        lines: The whole text.
+        body: The indices of the table's rows in it. Shortened in place.
+        separator: One of SEPARATORS.
+        width: The number of columns.
+    """
     units = [""] * width
     for index in body[:3]:
         numbers, words = _count(cells := split(lines[index], separator))
@@ -122,7 +154,14 @@ def _take_units(lines: list[str], body: list[int], separator: str, width: int) -
 
 
 def _drop_footer(lines: list[str], body: list[int], separator: str, width: int) -> None:
-    """Take a few lines of text off the end of `body`. A full row of words is damage, and stays."""
+    """Take a few lines of text off the end of `body`. A full row of words is damage, and stays.
+
+    Args:
+        lines: The whole text.
+        body: The indices of the table's rows in it. Shortened in place.
+        separator: One of SEPARATORS.
+        width: The number of columns.
+    """
     for index in body[:-20:-1]:
         numbers, words = _count(split(lines[index], separator))
         if numbers or not words or words == width:
@@ -130,13 +169,15 @@ def _drop_footer(lines: list[str], body: list[int], separator: str, width: int) 
         body.pop()
 
 
-def _count(cells: list[str]) -> tuple[int, int]:
+def _count(cells: list[str]) -> _Counts:
     """Return how many cells are numbers, and how many are words."""
     numbers = sum(map(is_number, cells))
-    return numbers, len(cells) - numbers - sum(map(is_missing, cells))
+    return _Counts(numbers, words=len(cells) - numbers - sum(map(is_missing, cells)))
 
 
 def _separator(typical: list[str]) -> str:
+    """Return the separator that splits most rows, and leaves fewest numbers run together."""
+
     def merit(separator: str) -> tuple[bool, int]:
         rows = [split(line, separator)[:100] for line in typical]
         parted = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
@@ -152,9 +193,17 @@ def _separator(typical: list[str]) -> str:
 
 def _first_row(
     path: str, lines: list[str], sample: list[int], typical: list[str], separator: str
-) -> tuple[int, int]:
-    """Return the index of the first line that is like the typical ones, and their width."""
-    rows = [row for row in (split(line, separator) for line in typical) if _count(row)[0]]
+) -> _Start:
+    """Find the first line that is like the typical ones.
+
+    Args:
+        path: The file, for messages.
+        lines: The whole text.
+        sample: The indices of its first lines that have a digit.
+        typical: Some lines that are surely rows of the table.
+        separator: One of SEPARATORS.
+    """
+    rows = [row for row in (split(line, separator) for line in typical) if _count(row).numbers]
     if not rows:
         raise FileError(path, "it has no rows of numbers")
     width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -165,19 +214,25 @@ def _first_row(
         if 2 * numbers > usual_numbers and words <= usual_words and 2 * len(cells) > width:
             # A header of several rows may have one of numbers, such as the markers' IDs.
             below = (split(line, separator) for line in lines[index + 1 : index + 4])
-            if not any(_count(row)[0] == 0 and 2 * _count(row)[1] > width for row in below):
-                return index, width
-    return sample[-1], width
+            if not any(_count(row).numbers == 0 and 2 * _count(row).words > width for row in below):
+                return _Start(index, width)
+    return _Start(sample[-1], width)
 
 
 def _is_lone_title(line: str) -> bool:
+    """Tell whether a line is the header of one column, whose commas are then decimal marks."""
     return "," not in line and is_familiar(line.strip())
 
 
-def _header(
-    lines: list[str], above: list[int], separator: str, width: int
-) -> tuple[int, list[str]]:
-    """Return the index and the titles of the line that is most like a header, if one is."""
+def _header(lines: list[str], above: list[int], separator: str, width: int) -> _Header:
+    """Find the line that is most like a header, if one is.
+
+    Args:
+        lines: The whole text.
+        above: The indices of the lines above the first row.
+        separator: One of SEPARATORS.
+        width: The number of columns.
+    """
     candidates = []
     for index in above:
         comment = COMMENT.match(lines[index])
@@ -199,16 +254,16 @@ def _header(
             elif comment:
                 plausible = (fits and familiar > 0) or familiar > 1
             else:
-                plausible = (fits and (familiar > 0 or not _count(titles)[0])) or familiar > 1
+                plausible = (fits and (familiar > 0 or not _count(titles).numbers)) or familiar > 1
             if plausible:
                 candidates.append(((fits, familiar, len(set(named)), index, -order), titles))
     if not candidates:
-        return -1, []
+        return _Header(-1, [])
     (*_, index, _), titles = max(candidates)
     index = next(each for each in above if lines[each] == lines[index])  # Joined files repeat it.
     if index != above[0]:
         titles = _grouped(titles, split(lines[above[above.index(index) - 1]], separator))
-    return index, titles
+    return _Header(index, titles)
 
 
 def _grouped(titles: list[str], groups: list[str]) -> list[str]:

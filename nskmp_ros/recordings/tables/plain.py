@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,11 @@ from nskmp_ros.recordings.tables.times import read_times
 
 logger = get_logger(__name__)
 
+#: What the TUM format calls a position.
 _TUM = {"tx": "x", "ty": "y", "tz": "z"}
+#: The names of the first part of a stamp that is in two columns...
 _WHOLE_SECONDS = ("sec", "secs", "stamp_sec", "header_stamp_sec", "header_stamp_secs")
+#: ...and of the second.
 _NANOSECONDS = (
     "nanosec",
     "nsec",
@@ -34,48 +38,86 @@ _NANOSECONDS = (
 )
 
 
+class Titles(NamedTuple):
+    """For each column, its name without a unit, and its unit or ""."""
+
+    names: list[str]
+    units: list[str]
+
+
+class _Timing(NamedTuple):
+    """Each row's time in nanoseconds (T,), and the indices of the `columns` that held it."""
+
+    times: Integers
+    columns: list[int]
+
+
 def plain_columns(table: Table, options: Options) -> list[Column]:
     """Return the table's named columns, on one clock that also tells its demonstrations apart."""
     if table.ragged:
         raise table.ragged
     table = replace(table, titles=_titles(table, options))
     bare, units = named(table)
-    keys, whole = ([known.key(name) for name in names] for names in (bare, table.titles))
-    if {*whole} & {*_WHOLE_SECONDS} and {*whole} & {*_NANOSECONDS}:  # Their endings are no units.
-        keys = [a if a in _WHOLE_SECONDS + _NANOSECONDS else b for a, b in zip(whole, keys)]
+    keys = _keys(bare, table.titles)
     demo = _find(table, keys, known.DEMO_NAMES)
     units = with_stated_units(table, bare, units)
     time = _time_column(table, keys, units, options)
-    table = table if time is None or options.rate else _timed_rows(table, time)
-    times, timing = _times(table, keys, units, time, options)
+    if time is not None and not options.rate:
+        table = _timed_rows(table, time)
+    times, time_columns = _times(table, keys, units, time, options)
     if demo is None:
         demo = _changing_at_restarts(table, keys, times, options)
-    clock = Clock(
-        times, table.lines, table.row_word, None if demo is None else _labels(table, demo)
-    )
+    labels = None if demo is None else _labels(table, demo)
+    clock = Clock(times, table.lines, table.row_word, labels)
     frame = _frame(table, keys)
     if set(_TUM) <= set(keys) and "x" not in keys and "fx" not in keys:
         bare = [_TUM.get(each, name) for each, name in zip(keys, bare)]
     columns = []
     for index, name in enumerate(known.standard_names(bare)):
-        if not name or index in (demo, *timing):
+        if not name or index in (demo, *time_columns):
             continue
         values = table.values[:, index]
         fault = table.faults.get(index)
-        numbers = np.count_nonzero(~np.isnan(values))
-        is_notes = (2 * numbers < len(values) if fault else not numbers) and not known.axis_of(
-            name
-        )[1]
-        is_other = is_notes or (_counts(values) and not known.axis_of(name)[1])
-        is_default = not is_other and keys[index] not in known.BOOKKEEPING
-        if is_other and keys[index] not in known.BOOKKEEPING and options.outputs is None:
-            why = "it counts the rows" if not is_notes else "it is text" if fault else "it is empty"
-            logger.warning("%s: column %s is left out: %s", table.path, name, why)
-        title = table.titles[index]
-        columns.append(Column(name, values, clock, title, units[index], frame, fault, is_default))
+        objection = "" if known.axis_of(name).axis else _why_no_motion(values, fault)
+        is_bookkeeping = keys[index] in known.BOOKKEEPING
+        if objection and not is_bookkeeping and options.outputs is None:
+            logger.warning("%s: column %s is left out: %s", table.path, name, objection)
+        column = Column(
+            name=name,
+            values=values,
+            clock=clock,
+            title=table.titles[index],
+            unit=units[index],
+            frame=frame,
+            fault=fault,
+            is_default=not objection and not is_bookkeeping,
+        )
+        columns.append(column)
     columns = with_orientations(table.path, columns, options)
     is_chosen = options.leader or options.follower or (table.has_bodies and not options.outputs)
     return by_prefix(table.path, columns, options) if is_chosen else columns
+
+
+def _keys(names: list[str], titles: list[str]) -> list[str]:
+    """Return the key of each column's name. In a stamp of two parts, "_sec" is not a unit."""
+    keys = [known.key(name) for name in names]
+    whole = [known.key(title) for title in titles]
+    if set(whole).isdisjoint(_WHOLE_SECONDS) or set(whole).isdisjoint(_NANOSECONDS):
+        return keys
+    parts = _WHOLE_SECONDS + _NANOSECONDS
+    return [title if title in parts else key for title, key in zip(whole, keys)]
+
+
+def _why_no_motion(values: Array, fault: FileError | None) -> str:
+    """Say why a column is not learned unless it is asked for, or return "" if it is learned."""
+    numbers = np.count_nonzero(~np.isnan(values))
+    if fault and 2 * numbers < len(values):
+        return "it is text"
+    if not fault and not numbers:
+        return "it is empty"
+    if _counts(values):
+        return "it counts the rows"
+    return ""
 
 
 def _counts(values: Array) -> bool:
@@ -84,14 +126,16 @@ def _counts(values: Array) -> bool:
         return len(values) >= 10 and (np.diff(values) == 1).mean() > 0.8 and not (values % 1).any()
 
 
-def named(table: Table) -> tuple[list[str], list[str]]:
+def named(table: Table) -> Titles:
     """Return each column's name and its unit, from its title or from a row of units."""
     pairs = [known.split_unit(title) for title in table.titles]
     below = table.units or [""] * len(pairs)
-    return [name for name, _ in pairs], [unit or more for (_, unit), more in zip(pairs, below)]
+    units = [pair.unit or unit for pair, unit in zip(pairs, below)]
+    return Titles([pair.name for pair in pairs], units)
 
 
 def _find(table: Table, keys: list[str], wanted: Sequence[str]) -> int | None:
+    """Return the index of the first of the `wanted` names that is among `keys`, or None."""
     found = next((name for name in wanted if name in keys), None)
     if found is not None and keys.count(found) > 1:
         raise FileError(table.path, f"two columns are called {found}: rename them with --columns")
@@ -99,6 +143,7 @@ def _find(table: Table, keys: list[str], wanted: Sequence[str]) -> int | None:
 
 
 def _titles(table: Table, options: Options) -> list[str]:
+    """Return a title for each column: from --columns, else the header's, else a guess."""
     width = table.values.shape[1]
     if table.titles and not options.columns:
         return table.titles
@@ -148,9 +193,17 @@ def _guess(table: Table, values: Array, options: Options) -> Sequence[str]:
 
 
 def _time_column(table: Table, keys: list[str], units: list[str], options: Options) -> int | None:
+    """Return the index of the column that holds the time, if one does.
+
+    Args:
+        table: The table.
+        keys: The key of each column's name.
+        units: Each column's unit, or "".
+        options: May name it.
+    """
     column = _find(table, keys, known.TIME_NAMES)
     if options.time:
-        return _find(table, keys, [known.key(known.split_unit(options.time)[0])])
+        return _find(table, keys, [known.key(known.split_unit(options.time).name)])
     timed = [index for index, unit in enumerate(units) if unit in known.TIME_UNITS]
     return timed[0] if column is None and len(timed) == 1 else column
 
@@ -178,18 +231,27 @@ def _sample_numbers(table: Table, keys: list[str]) -> Array:
 
 def _times(
     table: Table, keys: list[str], units: list[str], column: int | None, options: Options
-) -> tuple[Integers, list[int]]:
-    """Return each row's time in nanoseconds, and the columns that hold it."""
+) -> _Timing:
+    """Return each row's time, from a given rate, from the columns, or from a stated rate.
+
+    Args:
+        table: The table.
+        keys: The key of each column's name.
+        units: Each column's unit, or "".
+        column: The index of the time's column, if there is one.
+        options: May give the rate, or the time's unit.
+    """
     whole = _find(table, keys, _WHOLE_SECONDS)
     fraction = _find(table, keys, _NANOSECONDS)
     if options.rate:
         times = np.rint(np.arange(len(table.values)) * (1e9 / options.rate)).astype(np.int64)
-        return times, [each for each in (column, whole, fraction) if each is not None]
+        return _Timing(times, [each for each in (column, whole, fraction) if each is not None])
     if whole is not None and fraction is not None and column in (None, whole):
         times = read_times(table, whole, "s") + read_times(table, fraction, "ns")
-        return times, [whole, fraction]
+        return _Timing(times, [whole, fraction])
     if column is None and not options.time and (rate := stated_rate(table)):
-        return np.rint(_sample_numbers(table, keys) * (1e9 / max(rate, 1e-3))).astype(np.int64), []
+        period = 1e9 / max(rate, 1e-3)
+        return _Timing(np.rint(_sample_numbers(table, keys) * period).astype(np.int64), [])
     if column is None:
         raise FileError(
             table.path,
@@ -197,18 +259,25 @@ def _times(
             "name the time with --time, or give --rate",
         )
     stated = units[column] if units[column] in known.TIME_UNITS else ""
-    return read_times(table, column, options.time_unit or stated), [column]
+    return _Timing(read_times(table, column, options.time_unit or stated), [column])
 
 
 def _changing_at_restarts(
     table: Table, keys: list[str], times: Integers, options: Options
 ) -> int | None:
-    """Find a demo column by any other name: whole numbers, new whenever the time goes back."""
+    """Find a demo column by any other name: whole numbers, new whenever the time goes back.
+
+    Args:
+        table: The table.
+        keys: The key of each column's name.
+        times: Each row's, in nanoseconds, (T,).
+        options: A column that they name is not taken.
+    """
     starts = np.flatnonzero(np.diff(times) < 0) + 1
     if options.outputs or not 0 < 3 * len(starts) < len(times):
         return None
     for index, values in enumerate(table.values.T):
-        if known.axis_of(keys[index])[1] or not np.isfinite(values).all() or (values % 1).any():
+        if known.axis_of(keys[index]).axis or not np.isfinite(values).all() or (values % 1).any():
             continue
         changes = np.flatnonzero(np.diff(values)) + 1
         is_input = keys[index] in map(known.key, options.inputs or ())
@@ -219,6 +288,7 @@ def _changing_at_restarts(
 
 
 def _labels(table: Table, column: int) -> list[str]:
+    """Return the demonstration of each row, as a column spells it."""
     texts = table.texts(column)
     numbers = table.values[:, column].tolist()
     labels: list[str] = []
@@ -236,6 +306,7 @@ def _labels(table: Table, column: int) -> list[str]:
 
 
 def _frame(table: Table, keys: list[str]) -> str:
+    """Return the coordinate frame that a column of text states for all rows, or ""."""
     for column, name in enumerate(keys):
         if name in known.FRAME_NAMES and column in table.faults:
             if not np.isnan(table.values[:, column]).all():

@@ -59,6 +59,7 @@ def with_orientations(path: str, columns: list[Column], options: Options) -> lis
 
 
 def _unnumbered(columns: list[Column], kept: set[Column]) -> list[Column]:
+    """Name the six parts of a numbered pose x, y, z and rotvec_x to _z, unless one is `kept`."""
     matches = {c: match for c in columns if (match := _NUMBERED_POSE.fullmatch(key(c.name)))}
     whole = {m[1] for c, m in matches.items() if m[2] == "5" and c not in kept}
     whole -= {key(c.name)[:-1] for c in columns if c in kept or key(c.name).endswith("6")}
@@ -72,6 +73,7 @@ def _unnumbered(columns: list[Column], kept: set[Column]) -> list[Column]:
 
 
 def _families(columns: list[Column], patterns: list[str]) -> dict[str, list[Column]]:
+    """Return the three columns that fit the three `patterns`, for each prefix that has all."""
     found: dict[str, dict[int, Column]] = {}
     for index, pattern in enumerate(re.compile(f"(.*_)?{each}") for each in patterns):
         for column in columns:
@@ -81,7 +83,16 @@ def _families(columns: list[Column], patterns: list[str]) -> dict[str, list[Colu
 
 
 def _trusted(path: str, three: list[Column], stated: str, has_position: bool) -> str:
-    """Return the convention that their names state. Only UR calls a vector rx, in radians."""
+    """Return the convention that three angles surely have, or "", and warn of a doubt.
+
+    Only Universal Robots calls a rotation vector rx, ry, rz, and it does so in radians.
+
+    Args:
+        path: The file, for messages.
+        three: The angles.
+        stated: The convention that their names suggest, or "".
+        has_position: Whether the thing that they turn has a position too.
+    """
     names = listing(column.name for column in three)
     if key(three[0].name).endswith("rx"):
         if not has_position or three[0].unit == "deg" or _is_in_degrees(three):
@@ -101,6 +112,15 @@ def _is_in_degrees(three: list[Column]) -> bool:
 def _quaternion(
     path: str, owner: str, three: list[Column], convention: str, options: Options
 ) -> list[Column]:
+    """Return the columns qx, qy, qz and qw of the rotation that three angles describe.
+
+    Args:
+        path: The file, for messages.
+        owner: The prefix of their names, such as "hand_".
+        three: The angles, in radians or degrees.
+        convention: As `Options.rotation`.
+        options: May give their unit.
+    """
     angles = np.column_stack([column.values for column in three])
     if not (unit := three[0].unit or options.angle_unit) and _is_in_degrees(three):
         names = listing(column.name for column in three)

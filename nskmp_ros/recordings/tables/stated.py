@@ -35,11 +35,18 @@ def with_stated_units(table: Table, names: list[str], units: list[str]) -> list[
     """Fill in `units` from such lines as "Units: mm" and OpenSim's "inDegrees=yes"."""
     lines = _lines(table)
     stated = {unit_named(word) for line in lines for word in _UNIT.findall(line)}
-    stated |= {"deg"} if any(map(_IN_DEGREES.search, lines)) else set()
-    lengths, angles = (sorted(stated & set(kind)) for kind in (LENGTH_UNITS, ANGLE_UNITS))
+    if any(map(_IN_DEGREES.search, lines)):
+        stated.add("deg")
+    lengths = list(stated & set(LENGTH_UNITS))
+    angles = list(stated & set(ANGLE_UNITS))
 
-    def of(name: str) -> str:
-        found = lengths if axis_of(name)[1] else [] if _NO_ANGLE.search(name) else angles
-        return found[0] if len(found) == 1 else ""
+    def unit_of(name: str) -> str:
+        if axis_of(name).axis:
+            candidates = lengths
+        elif _NO_ANGLE.search(name):
+            candidates = []
+        else:
+            candidates = angles
+        return candidates[0] if len(candidates) == 1 else ""
 
-    return [unit or of(name) for name, unit in zip(names, units)]
+    return [unit or unit_of(name) for name, unit in zip(names, units)]

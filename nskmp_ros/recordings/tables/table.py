@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import compress, islice
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.tables.cells import Notation
 from nskmp_ros.recordings.tables.layout import Layout, find_layout, split
 
+#: Cells are turned into numbers in batches, so that not all of their texts are in memory at once.
 _CELLS_AT_ONCE = 50_000
 
 
@@ -78,6 +80,13 @@ class Table:
         return self.values[:, column]
 
 
+class _Fault(NamedTuple):
+    """A cell that is no number: its `row` in the batch, and the `cause` for a message."""
+
+    row: int
+    cause: str
+
+
 def check_size(path: str, rows: int, columns: int) -> None:
     """Refuse a table that is past a limit, before anything is allocated for it."""
     for count, limit, what in (
@@ -102,7 +111,14 @@ def table_in(path: str, text: str, options: Options) -> Table:
 def table_under(
     path: str, titles: list[str], rows: dict[int, list[str]], options: Options
 ) -> Table:
-    """Return the table of an export whose `titles` are known, from its cells by line from 0."""
+    """Return the table of an export whose header its own reader has read.
+
+    Args:
+        path: The file, for messages.
+        titles: One for each column.
+        rows: The cells of each row, by the index of its line.
+        options: What the user has said of it.
+    """
     if not (rows := {line: cells for line, cells in rows.items() if "".join(cells).strip()}):
         raise FileError(path, "it has no rows of numbers")
     # A row ends early where its last markers were not seen.
@@ -138,8 +154,8 @@ def _table(path: str, layout: Layout, options: Options) -> Table:
         for column, texts in enumerate(zip(*chunk)):
             values[start : start + step, column], fault = _numbers(texts, notation)
             if fault and column not in faults:
-                place = _place("line", layout.lines[start + fault[0]], layout.titles, column)
-                faults[column] = FileError(path, fault[1], place)
+                place = _place("line", layout.lines[start + fault.row], layout.titles, column)
+                faults[column] = FileError(path, fault.cause, place)
     return Table(
         path,
         layout.titles,
@@ -155,11 +171,20 @@ def _table(path: str, layout: Layout, options: Options) -> Table:
 
 
 def _place(row_word: str, line: int, titles: list[str], column: int) -> str:
-    return f"{row_word} {line}, column {(titles and titles[column][:100]) or column + 1}"
+    """Say where a cell is.
+
+    Args:
+        row_word: What messages call a row.
+        line: The row's number in the file, from 1.
+        titles: One for each column, or none.
+        column: The cell's index in the row.
+    """
+    title = titles[column][:100] if titles else ""
+    return f"{row_word} {line}, column {title or column + 1}"
 
 
-def _numbers(cells: tuple[str, ...], notation: Notation) -> tuple[Array, tuple[int, str] | None]:
-    """Return the cells' numbers, and the index and the cause of the first fault."""
+def _numbers(cells: tuple[str, ...], notation: Notation) -> tuple[Array, _Fault | None]:
+    """Return the cells' numbers, and the first cell that is neither a number nor missing."""
     joined = "\n".join(cells)
     # Python would read "1_0" as ten.
     if "_" not in joined and all(mark in notation.marks for mark in ".," if mark in joined):
@@ -172,11 +197,19 @@ def _numbers(cells: tuple[str, ...], notation: Notation) -> tuple[Array, tuple[i
             known[cell] = notation.value(cell)
         except ValueError as error:
             known[cell] = np.nan
-            fault = fault or (cells.index(cell), str(error))
+            fault = fault or _Fault(cells.index(cell), str(error))
     return np.array([known[cell] for cell in cells]), fault
 
 
 def _ragged(path: str, layout: Layout, row: int, cells: list[str]) -> FileError | None:
+    """Return the fault of a row of another width, or None if only empty cells differ.
+
+    Args:
+        path: The file, for messages.
+        layout: The table.
+        row: The row's index in it.
+        cells: The row.
+    """
     needed = len(layout.titles) or len(split(layout.rows[0], layout.separator))
     while needed > len(cells) and layout.titles and not layout.titles[needed - 1]:
         needed -= 1

@@ -49,6 +49,14 @@ def read_times(table: Table, column: int, unit: str = "") -> Integers:
 
 
 def _unit(table: Table, column: int, start: float, times: Array) -> str:
+    """Return the one unit that makes sense of a time column, or raise.
+
+    Args:
+        table: The table, for messages.
+        column: The index of its time.
+        start: The first row's time, as it is written.
+        times: Each row's time since then, in the same unknown unit, (T,).
+    """
     steps = np.abs(np.diff(np.clip(times, -1e30, 1e30)))
     if not steps.any():
         if len(steps) and abs(start) > _EPOCH[0]:
@@ -68,6 +76,7 @@ def _unit(table: Table, column: int, start: float, times: Array) -> str:
 
 
 def _dates(table: Table, column: int) -> Array:
+    """Return the nanoseconds since the first row, from a column of dates and times of day."""
     times = []
     for row, text in enumerate(table.texts(column)):
         if (time := _date(text)) is None:
@@ -78,6 +87,7 @@ def _dates(table: Table, column: int) -> Array:
 
 
 def _date(text: str) -> int | None:
+    """Return a date and time of day in nanoseconds since 1970, or None if `text` is none."""
     if match := _DATE_TIME.fullmatch(text):
         year, month, day = (int(part or 1) for part in match.groups()[:3])
         zone = (match[8] or "Z").replace("Z", "+0000").replace(":", "")

@@ -35,6 +35,13 @@ class Mimic(NamedTuple):
     offset: float = 0.0
 
 
+class _Swept(NamedTuple):
+    """`points` (N, 3) whose hull holds a link to within `padding`, both in metres."""
+
+    points: Array
+    padding: float
+
+
 class Links:
     """The links of Pinocchio's `model`, as the joints `moving` carry them from the pose `base`.
 
@@ -42,6 +49,13 @@ class Links:
     drivers. But a link is taken to be in all of its positions at once if the last moving joint
     of a branch carries it, as it does a finger, or if it mimics a moving joint. Fingers that are
     `idle` stand like any other joint.
+
+    Args:
+        model: Has every joint of the URDF, each with one coordinate.
+        moving: The numbers of the joints that the planner moves, in ascending order.
+        mimics: What each mimic joint follows, by its number.
+        base: The root link's pose in the planning frame, a `pinocchio.SE3`.
+        idle: The numbers of the fingers' joints that never move.
 
     Attributes:
         rest: That posture of all joints.
@@ -89,10 +103,12 @@ class Links:
         body = self.body(shape.parentJoint)
         loose = self._loose(shape.parentJoint)
 
-        def carried(points: Array, is_still: bool = False) -> tuple[Array, float]:
+        def carried(points: Array, is_still: bool = False) -> _Swept:
             points = _placed(shape.placement, points)
             points, padding = self._swept(name, points, shape.parentJoint, is_still)
-            return points if body else _placed(self._base, points), padding
+            if not body:
+                points = _placed(self._base, points)
+            return _Swept(points, padding)
 
         pieces = [Hull(name, body, *carried(part)) for part in parts]
         hull = Hull(name, body, *carried(points), pieces)
@@ -106,6 +122,7 @@ class Links:
         return [hull, resting]
 
     def _supports(self, joint: int) -> list[int]:
+        """Return the joints from the root up to `joint`, with it."""
         return list(self._model.supports[joint])[1:]
 
     def _loose(self, joint: int) -> list[int]:
@@ -116,11 +133,16 @@ class Links:
     def _is_on_tool(self, joint: int) -> bool:
         return not self._last.isdisjoint(self._supports(joint))
 
-    def _swept(self, name: str, points: Array, joint: int, is_still: bool) -> tuple[Array, float]:
-        """Carry `points` from a joint's frame back to the chain, through all of their positions.
+    def _swept(self, name: str, points: Array, joint: int, is_still: bool) -> _Swept:
+        """Carry points from a joint's frame back to the chain, through all of their positions.
 
-        Also returns how far the link can be from their hull. Joints in a row that have one driver
-        are swept together.
+        Joints in a row that have one driver are swept together.
+
+        Args:
+            name: The link's, for messages.
+            points: In the joint's frame, in metres, (N, 3).
+            joint: The number of the joint that carries the link.
+            is_still: Whether a finger stays at rest.
         """
         is_finger = self._is_on_tool(joint)
         padding = 0.0
@@ -138,7 +160,7 @@ class Links:
                 points = still.vertices
                 padding += still.padding + self._sag(joints, np.array(postures), longest(points))
             points = np.vstack([_placed(self._across(joints, q), points) for q in postures])
-        return points, padding
+        return _Swept(points, padding)
 
     def _across(self, joints: list[int], posture: Array) -> Any:
         """Return the pose of the first of `joints` in the parent of the last."""
@@ -158,15 +180,16 @@ class Links:
 
         That is at most an eighth of its greatest second derivative, with one posture as the unit.
         """
-        turn = slide = 0.0
+        turn = 0.0
+        slide = 0.0
         for joint in joints:
             values = postures[:, joint - 1]
             jacobian = pinocchio.computeJointJacobian(self._model, self._data, self.rest, joint)
             if jacobian[3:, joint - 1].any():
                 turn += abs(values[1] - values[0])
             else:
-                slide = slide + abs(values[1] - values[0])
-                reach = reach + np.abs(values).max()
+                slide += abs(values[1] - values[0])
+                reach += np.abs(values).max()
         reach += sum(length(self._model.jointPlacements[j].translation) for j in joints[:-1])
         return turn * (reach * turn + 2 * slide) / 8
 

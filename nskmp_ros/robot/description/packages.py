@@ -12,8 +12,10 @@ from xml.etree import ElementTree
 
 from nskmp_ros.common.errors import InputError
 
-#: A tree of sources is searched down to this depth, and through this many folders at most.
-_DEPTH, _MOST_FOLDERS = 5, 20_000
+#: A tree of sources is searched down to this depth...
+_DEPTH = 5
+#: ...and through this many folders at most.
+_MOST_FOLDERS = 20_000
 _HINT = "source its workspace, or name a folder that holds it with --package-path or package_paths"
 
 
@@ -40,18 +42,19 @@ class Packages:
         scheme, _, rest = name.rpartition("://")
         package, _, inside = rest.partition("/")
         folders = [*self._given, *self._above, Path.cwd()]
-        in_package = scheme not in ("", "file")
-        places = chain(
-            (folder / inside for folder in (self._candidates(package) if in_package else ())),
+        places: Iterator[Path]
+        if in_package := scheme not in ("", "file"):
             # A package is often copied under another name, and without its manifest.
-            (folder / (inside if in_package else rest) for folder in folders),
-        )
+            places = (folder / inside for folder in chain(self._candidates(package), folders))
+        else:
+            places = (folder / rest for folder in folders)
         if found := next(filter(os.path.isfile, places), None):
             return found
         where = f" in {self.folder(package)}" if in_package else ""
         raise InputError(f"the mesh {name} is not found{where}")
 
     def _candidates(self, package: str) -> Iterator[Path]:
+        """Yield the folders that may be a package, the most trusted first."""
         if package in self._given_packages:
             yield self._given_packages[package]
         shares = [prefix / "share" for prefix in (*_listed("AMENT_PREFIX_PATH"), Path(sys.prefix))]
@@ -82,10 +85,15 @@ def _name_of(folder: Path) -> str:
 
 
 def _packages_in(tree: Path) -> dict[str, Path]:
+    """Return the folder of each package below `tree`, by the name in its manifest."""
     found: dict[str, Path] = {}
     for place, folders, files in islice(os.walk(tree), _MOST_FOLDERS):
-        if name := "package.xml" in files and _name_of(Path(place)):
+        name = _name_of(Path(place)) if "package.xml" in files else ""
+        if name:
             found.setdefault(name, Path(place))
         is_deep = len(Path(place).parts) - len(tree.parts) >= _DEPTH
-        folders[:] = [] if name or is_deep else sorted(f for f in folders if f[0] != ".")
+        if name or is_deep:
+            folders.clear()  # So `os.walk` goes no further.
+        else:
+            folders[:] = sorted(folder for folder in folders if not folder.startswith("."))
     return found

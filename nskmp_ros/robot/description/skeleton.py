@@ -50,7 +50,8 @@ class Skeleton:
         names = []
         above = dict(self._above)
         while (joint := above.pop(link, None)) is not None:
-            names += [joint.get("name", "")] * (joint.get("type") != "fixed")
+            if joint.get("type") != "fixed":
+                names.append(joint.get("name", ""))
             link = link_of(joint, "parent")
         return names[::-1]
 
@@ -60,9 +61,12 @@ class Skeleton:
             raise InputError(f"the map has {unknown[0]}, and the skill has {listing(columns)}")
         found: dict[str, str] = {}
         for column in columns:
-            exact = [self._map.get(column, column)]
-            alike = [joint for joint in self._children if _words(joint) == _words(column)]
-            if len(matches := exact if exact[0] in self._children else alike) == 1:
+            exact = self._map.get(column, column)
+            if exact in self._children:
+                matches = [exact]
+            else:
+                matches = [joint for joint in self._children if _words(joint) == _words(column)]
+            if len(matches) == 1:
                 if (other := found.setdefault(matches[0], column)) != column:
                     raise InputError(f"{other} and {column} are both the joint {matches[0]}")
         return found

@@ -19,7 +19,9 @@ from nskmp_ros.robot.description.packages import Packages
 
 logger = get_logger(__name__)
 
+#: The most in a description, before its macros are expanded and after.
 MAX_BYTES = 10_000_000
+#: The colour that stands in for a texture.
 _GREY = "0.3 0.3 0.3 1"
 #: A file, or the XML that it would hold.
 Source = str | os.PathLike[str]
@@ -29,6 +31,12 @@ _xacro_lock = threading.Lock()
 
 class Description:
     """The XML of a URDF or an SRDF, with its macros expanded.
+
+    Args:
+        source: A file, or its text.
+        xacro_args: The value of each xacro argument.
+        package_paths: Folders in which to look for packages first.
+        kind: "URDF" or "SRDF", for messages.
 
     Attributes:
         path: Its file, or what messages call it if it was given as text.
@@ -46,10 +54,11 @@ class Description:
         text = source.lstrip("\ufeff \t\r\n") if isinstance(source, str) else ""
         is_text = text.startswith("<")
         self._kind = kind
-        name = "robot_description" + "_semantic" * (kind == "SRDF")
+        name = "robot_description_semantic" if kind == "SRDF" else "robot_description"
         self.path = Path(name) if is_text else Path(source).expanduser()
         self._packages = Packages(package_paths, None if is_text else self.path)
-        self.root = self._parse(xml := text if is_text else self._read())
+        xml = text if is_text else self._read()
+        self.root = self._parse(xml)
         self.arguments: set[str] = set()
         if _has_macros(self.root):
             self.root = self._parse(self._expand(xml, xacro_args))
@@ -99,6 +108,7 @@ class Description:
         return root
 
     def _expand(self, xml: str | bytes, arguments: Mapping[str, object]) -> str:
+        """Return the XML with its macros expanded, and note which `arguments` it has."""
         try:
             import xacro
             from xacro import substitution_args
@@ -144,6 +154,7 @@ def _has_macros(root: ElementTree.Element) -> bool:
 
 
 def _explained(error: Exception, said: str) -> str:
+    """Put what xacro raised, and what it `said` on standard error, in one line."""
     cause = " ".join(f"{error} {said}".split())[:500]
     if missing := re.search(r"Undefined substitution argument (\S+)", cause):
         return f"it needs a xacro argument: give {missing[1]}:=VALUE with --xacro-arg or xacro_args"

@@ -23,6 +23,7 @@ from nskmp_ros.robot.description.links import Links, Mimic
 from nskmp_ros.robot.description.skeleton import link_of
 from nskmp_ros.robot.description.source import Description
 
+#: The most joints that the planner moves.
 MAX_JOINTS = 30
 #: For a joint whose speed limit is missing or zero, in radians or metres a second.
 DEFAULT_SPEED = 1.0
@@ -48,6 +49,13 @@ class Urdf(NamedTuple):
     rest: dict[str, float]
 
 
+class _Chain(NamedTuple):
+    """The `base_links` from the first joint up to the root, and the `joints` that move a tip."""
+
+    base_links: list[str]
+    joints: list[str]
+
+
 def read_urdf(
     description: Description,
     tip: str,
@@ -55,9 +63,14 @@ def read_urdf(
     joints: Sequence[str] = (),
     idle: Sequence[str] = (),
 ) -> Urdf:
-    """Read `joints`, or those that move `tip`, and settle the description's limits and meshes.
+    """Read an arm. `Links` says where the joints stand that are not part of it.
 
-    The root link is at the `pinocchio.SE3` pose `base`. `Links` says where the other joints are.
+    Args:
+        description: The URDF. Its limits and the paths of its meshes are settled in place.
+        tip: The link that follows the skill.
+        base: The root link's pose in the planning frame, a `pinocchio.SE3`.
+        joints: The joints to move. If there are none, they are those that move `tip`.
+        idle: The joints of fingers that never move.
     """
     path = description.path
     root = description.root
@@ -70,7 +83,9 @@ def read_urdf(
         except ValueError as error:
             raise FileError(path, str(error), f"joint {joint.get('name')}") from None
     under, chain = _chain(path, root, tip)
-    if not (1 if joints else 3) <= len(chain := list(joints or chain)) <= MAX_JOINTS:
+    chain = list(joints or chain)
+    fewest = 1 if joints else 3
+    if not fewest <= len(chain) <= MAX_JOINTS:
         moved = "are taught" if joints else f"move {tip}"
         raise FileError(path, f"{len(chain)} joints {moved}; an arm has 3 to {MAX_JOINTS}")
     description.locate_meshes()
@@ -106,7 +121,15 @@ def read_urdf(
     model = pinocchio.buildReducedModel(whole, locked, links.rest)
     move_base(model, base)
     rest = {whole.names[joint]: float(links.rest[joint - 1]) for joint in locked}
-    return Urdf(model, frame.placement.copy(), carrier, hulls, base_links, endless, rest)
+    return Urdf(
+        model=model,
+        tip=frame.placement.copy(),
+        carrier=carrier,
+        hulls=hulls,
+        base_links=base_links,
+        endless=endless,
+        rest=rest,
+    )
 
 
 def move_base(model: Any, move: Any) -> None:
@@ -128,7 +151,9 @@ def _settle_limits(joint: ElementTree.Element) -> None:
             raise ValueError("its axis has no direction")
     if (limit := joint.find("limit")) is None:
         limit = ElementTree.SubElement(joint, "limit")
-    low, high, speed = (float(limit.get(name, 0)) for name in ("lower", "upper", "velocity"))
+    low = float(limit.get("lower", 0))
+    high = float(limit.get("upper", 0))
+    speed = float(limit.get("velocity", 0))
     if kind == "continuous":
         joint.set("type", "revolute")
         low = -2 * math.pi
@@ -144,8 +169,8 @@ def _settle_limits(joint: ElementTree.Element) -> None:
     limit.attrib.setdefault("effort", "0")
 
 
-def _chain(path: Path, root: ElementTree.Element, tip: str) -> tuple[list[str], list[str]]:
-    """Return the links from the first joint up to the root, and the joints that move `tip`."""
+def _chain(path: Path, root: ElementTree.Element, tip: str) -> _Chain:
+    """Return the way from the root to the link `tip`."""
     links = [link.get("name", "") for link in root.findall("link")]
     if tip not in links:
         raise FileError(path, f"no link is named {tip!r}; there are {', '.join(links[:60])}")
@@ -161,10 +186,11 @@ def _chain(path: Path, root: ElementTree.Element, tip: str) -> tuple[list[str], 
             if joint.find("mimic") is not None:
                 cause = "it mimics another joint, so it cannot lie between the base and the tip"
                 raise FileError(path, cause, f"joint {names[-1]}")
-        under.append(link := link_of(joint, "parent"))
+        link = link_of(joint, "parent")
+        under.append(link)
     if link in children:
         raise FileError(path, "its joints form a loop", f"link {link}")
-    return under, names[::-1]
+    return _Chain(base_links=under, joints=names[::-1])
 
 
 def _mimics(root: ElementTree.Element, model: Any) -> dict[int, Mimic]:
@@ -184,11 +210,10 @@ def _mimics(root: ElementTree.Element, model: Any) -> dict[int, Mimic]:
             if driver in passed or driver not in tags:
                 raise InputError(f"joint {name} mimics {driver}, which is missing or mimics it")
             passed.add(driver)
-        # A joint that mimics a fixed one stands at its offset.
-        is_moved = driver in joints
-        mimics[joint] = (
-            Mimic(joints[driver], multiplier, offset) if is_moved else Mimic(joint, 0.0, offset)
-        )
+        if driver in joints:
+            mimics[joint] = Mimic(joints[driver], multiplier, offset)
+        else:  # It mimics a fixed joint, and so stands at its offset.
+            mimics[joint] = Mimic(joint, 0.0, offset)
     return mimics
 
 
