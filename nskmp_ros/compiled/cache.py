@@ -35,11 +35,12 @@ def cached_code(
     """Let Numba find the cached kernels of `module` within the block, and keep what it compiles.
 
     Args:
+        module: The name of the module whose kernels are loaded.
         sources: What the code is made from: the paths of files, and any other text.
         before_compiling: Called if they are not cached, before this process compiles them or waits
             for another that does. Its argument says whether they can be kept.
     """
-    config: Any = importlib.import_module("numba.core.config")
+    config: Any = importlib.import_module("numba").config
     name = f"{module}.{_digest(str(_HERE), sys.prefix)[:8]}.zip"
     digest = _fingerprint(sources)
     with tempfile.TemporaryDirectory(prefix="nskmp-") as scratch:
@@ -84,11 +85,15 @@ def _digest(*parts: str) -> str:
 
 
 def _fingerprint(sources: Mapping[str, str]) -> bytes:
+    """Return a digest of all that machine code depends on: versions, processor and sources."""
     import numba
     from llvmlite import binding
 
     parts = [sys.version, np.__version__, numba.__version__, binding.get_host_cpu_name()]
-    parts += [numba.core.codegen.get_host_cpu_features(), *map(repr, sorted(sources.items()))]
+    with suppress(RuntimeError):  # LLVM cannot tell the features of every processor.
+        parts.append(binding.get_host_cpu_features().flatten())
+    parts.append(os.environ.get("NUMBA_ENABLE_AVX", ""))
+    parts += map(repr, sorted(sources.items()))
     for file in sorted(map(Path, filter(os.path.isfile, sources.values()))):
         # Numba itself compiles again when a file's time has changed.
         parts += [file.read_text("utf-8"), str(file.stat().st_mtime)]
@@ -97,6 +102,7 @@ def _fingerprint(sources: Mapping[str, str]) -> bytes:
 
 
 def _restore(name: str, digest: bytes, scratch: str) -> bool:
+    """Unpack the first sound archive that has this `digest` into `scratch`, if there is one."""
     for folder in folders():
         # A damaged archive can raise nearly anything, and then counts as absent.
         with suppress(Exception), zipfile.ZipFile(folder / name) as archive:

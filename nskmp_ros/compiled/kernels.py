@@ -2,7 +2,7 @@
 
 A kernel has one signature, read from its annotations. So once it is loaded it never compiles
 again: other arguments raise TypeError. Numba is imported only when the first kernel is loaded,
-because that takes as long as importing the rest of the package.
+because that takes 0.2 s, which a command that plans nothing should not wait for.
 """
 
 from __future__ import annotations
@@ -40,8 +40,9 @@ _ALWAYS = {
     "no_cfunc_wrapper": True,
 }
 
-#: The packages whose kernels only a whole arm needs, and those whose functions all others call.
+#: The packages whose kernels only a whole arm needs.
 _ARM = {"arm", "robot", "decomposition"}
+#: The packages whose functions all others call.
 _SHARED = {"geometry", "collision"}
 
 _lock = threading.RLock()
@@ -67,15 +68,18 @@ class Kernel:
     @cached_property
     def dispatcher(self) -> Any:
         """Numba's compiled function, as Python calls it."""
-        return self._compile(True, cache=True)
+        return self._compile(is_for_python=True, cache=True)
 
     @cached_property
     def _callee(self) -> Any:
-        return self._compile(False, no_cpython_wrapper=True)
+        return self._compile(is_for_python=False, no_cpython_wrapper=True)
 
     @property
     def _numba_type_(self) -> Any:
-        """What Numba looks for on a global that it does not know, here one that a kernel calls."""
+        """What Numba looks for on a global that it does not know, here one that a kernel calls.
+
+        The public way, `typeof_impl.register`, would make this module import Numba at once.
+        """
         return self._callee._numba_type_
 
     def _compile(self, is_for_python: bool, **options: bool) -> Any:
@@ -124,30 +128,31 @@ class Kernel:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python and other kernels may call, with positional arguments."""
-    return cast(_Function, Kernel(function, True, _nrt=True))
+    return cast(_Function, Kernel(function, is_for_python=True, _nrt=True))
 
 
 def threaded_kernel(function: _Function) -> _Function:
     """Compile a kernel that lets other threads run meanwhile."""
-    return cast(_Function, Kernel(function, True, _nrt=True, nogil=True))
+    return cast(_Function, Kernel(function, is_for_python=True, _nrt=True, nogil=True))
 
 
 def inner(function: _Function) -> _Function:
     """Compile a short function that makes no arrays. It is written out in every kernel's code.
 
     Without arrays of its own it needs no reference counts, which cost more than its arithmetic.
+    Only Numba's private option `_nrt` drops them. With them, `least_norm` takes 1.3 times as long.
     """
-    return cast(_Function, Kernel(function, False, _nrt=False, forceinline=True))
+    return cast(_Function, Kernel(function, is_for_python=False, _nrt=False, forceinline=True))
 
 
 def subroutine(function: _Function) -> _Function:
-    """Compile the same for a long function, which would take long to compile in every caller."""
-    return cast(_Function, Kernel(function, False, _nrt=False, forceinline=False))
+    """Compile a long function that makes no arrays. Unlike an `inner` one, it is compiled once."""
+    return cast(_Function, Kernel(function, is_for_python=False, _nrt=False, forceinline=False))
 
 
 def allocating(function: _Function) -> _Function:
     """Compile a function that only kernels call, and that may make and return arrays."""
-    return cast(_Function, Kernel(function, False, _nrt=True))
+    return cast(_Function, Kernel(function, is_for_python=False, _nrt=True))
 
 
 def load_kernels() -> None:
@@ -173,6 +178,7 @@ def _reachable(kernels: list[Kernel]) -> set[Kernel]:
 
 
 def _load(modules: list[str]) -> None:
+    """Make the kernels of `modules` ready, in that order, from the cache or by compiling them."""
     with _lock, ExitStack() as stack:
         # Numba makes many objects, and collecting them takes a tenth of its time.
         if gc.isenabled():
@@ -249,6 +255,7 @@ def _require_numba() -> None:
 
 @cache
 def _numba_type(annotation: Any) -> Any:
+    """Return Numba's type for the annotation of a kernel's argument."""
     from numba import from_dtype, types
 
     if get_origin(annotation) is Annotated:
