@@ -19,6 +19,7 @@ LAYERS = [
     "collision",
     "robot",
     "planning",
+    "servo",
     "control",
     "tasks",
     "perception",

@@ -13,7 +13,7 @@ from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.body import Start, clearance_of
 from nskmp_ros.control.detour.request import Request
-from nskmp_ros.control.limits import Limits, joint_limits
+from nskmp_ros.control.limits import joint_limits, limits_of
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.control.tuning import METRES_PER_RADIAN
@@ -30,6 +30,7 @@ from nskmp_ros.robot.inverse import Task, rotations_of
 from nskmp_ros.robot.model import Robot
 from nskmp_ros.robot.nominal import nominal_joints
 from nskmp_ros.robot.taught import taught_joints, wound_near
+from nskmp_ros.servo.limits import Limits
 from nskmp_ros.skills import Skill
 
 
@@ -60,7 +61,7 @@ class Arm:
         return Arm, (self.robot,)
 
     def limits(self, settings: Settings) -> Limits:
-        return Limits.of(settings, joint_limits(settings, self.robot.max_speeds))
+        return limits_of(settings, joint_limits(settings, self.robot.max_speeds))
 
     def skill_path(self, skill: Skill) -> SkillPath:
         return SkillPath(skill, taught_joints(skill, self.robot))

@@ -14,7 +14,7 @@ from nskmp_ros.collision.distances import Contacts, World
 from nskmp_ros.collision.proof import RESOLUTION
 from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import dense
-from nskmp_ros.control.limits import Limits
+from nskmp_ros.control.limits import limits_of
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.control.tuning import GOAL_TOLERANCE
@@ -23,6 +23,7 @@ from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle, Plan
 from nskmp_ros.planning.sampling.approach import Reaching
 from nskmp_ros.planning.tip.replanning import solve
+from nskmp_ros.servo.limits import Limits
 
 if TYPE_CHECKING:
     from nskmp_ros.control.detour.request import Request
@@ -109,7 +110,7 @@ class Tip:
         """A tip alone is a point, whatever it holds."""
 
     def limits(self, settings: Settings) -> Limits:
-        return Limits.of(settings, np.full((3, 3), np.inf))
+        return limits_of(settings, np.full((3, 3), np.inf))
 
     def skill_path(self, skill: Skill) -> SkillPath:
         return SkillPath(skill)

@@ -1,64 +1,25 @@
-"""The limits on speed, acceleration and jerk, of the tip and of each joint."""
+"""The limits that the settings and the robot's description put on the tip and on each joint."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError
-from nskmp_ros.compiled.arrays import OutMatrix
 from nskmp_ros.control.settings import JOINT_LIMITS, Settings
-from nskmp_ros.control.tuning import BANDWIDTH, COARSE_TOLERANCE
+from nskmp_ros.servo.limits import Limits
 
 #: In rad/s² and rad/s³, or metres for a slide. A Panda's lowest are 7.5 and 3,750.
 DEFAULT_ACCELERATION, DEFAULT_JERK = 7.0, 250.0
 
 
-class Limits(NamedTuple):
-    """The most speed, acceleration and jerk of the `joints` (3, J) and of the `tip`."""
-
-    joints: OutMatrix
-    tip: tuple[float, float, float]
-    angular_speed: float
-
-    @classmethod
-    def of(cls, settings: Settings, joints: Array) -> Limits:
-        """Return the tip's limits in `settings`, with those of the `joints`."""
-        tip = settings.max_speed, settings.max_acceleration, settings.max_jerk
-        return cls(joints, tip, settings.max_angular_speed)
-
-    @property
-    def braking_time(self) -> float:
-        """The seconds from full speed to rest, for the tip or the joint that takes longest."""
-        speeds, accelerations = self.joints[:2, np.isfinite(self.joints[0])]
-        return float((speeds / accelerations).max(initial=self.tip[0] / self.tip[1]))
-
-    @property
-    def lowest(self) -> Array:
-        """The lowest limit on speed, on acceleration and on jerk, of the tip or of any joint."""
-        return np.minimum(self.joints.min(axis=1), self.tip)
-
-    @property
-    def bandwidth(self) -> float:
-        """How quickly to track, in rad/s. Asking for more than the limits give would overshoot."""
-        _, acceleration, jerk = self.lowest / COARSE_TOLERANCE
-        return float(min(BANDWIDTH, acceleration ** (1 / 2), jerk ** (1 / 3)))
-
-    def speed_share(self, velocity: Array, speeds: Array) -> float:
-        """Return the largest share of its limit that the tip's `velocity` or a joint's speed is."""
-        return float(max(math.hypot(*velocity) / self.tip[0], (abs(speeds) / self.joints[0]).max()))
-
-    def usable(self) -> Limits:
-        """Return them without the acceleration that their jerk cannot build up in time."""
-        joints = self.joints.copy()
-        (speed, acceleration, jerk) = self.tip
-        joints[1] = np.minimum(joints[1], joints[2] / self.bandwidth)
-        tip = speed, min(acceleration, jerk / self.bandwidth), jerk
-        return self._replace(joints=joints, tip=tip)
+def limits_of(settings: Settings, joints: Array) -> Limits:
+    """Return the tip's limits in `settings`, with those of the `joints` (3, J)."""
+    tip = settings.max_speed, settings.max_acceleration, settings.max_jerk
+    return Limits(joints=joints, tip=tip, angular_speed=settings.max_angular_speed)
 
 
 def joint_limits(settings: Settings, urdf_speeds: Array) -> Array:

@@ -11,11 +11,11 @@ from nskmp_ros.collision.distances import Contacts
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.tick import Stopwatch, Tick
 from nskmp_ros.control.tuning import COARSE_TOLERANCE, FINE_TOLERANCE, PATIENCE
+from nskmp_ros.servo.limits import Limits
 
 
 class ProgressChecker:

@@ -9,10 +9,10 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from nskmp_ros.common.checks import Array
-from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tuning import RECHECK_TIME
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.servo.limits import Limits
 
 _Value = TypeVar("_Value")
 

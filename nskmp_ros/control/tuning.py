@@ -51,19 +51,10 @@ OBJECT_THICKNESS, OBJECT_DROOP = 0.03, 0.2
 
 # Trajectory
 
-#: The seconds between the knots, first and last, and their number. They are dense at first, where
-#: the plan is carried out.
-KNOT_SPANS = (0.03, 0.12, 12)
-#: The tracking's bandwidth in rad/s, unless the limits are low. An error e costs as much as a jerk
-#: of its cube times e.
+#: How quickly a tip turns towards its orientation, and a filter follows a rate, in rad/s.
 BANDWIDTH = 16.0
-#: The shares of the limits on speed, acceleration and jerk that are planned for. The rest is for
-#: what happens between the knots, and for the stop.
-PLANNED_SHARES = (0.95, 0.85, 0.7)
 #: The share of the acceleration limit that a timed skill uses in its bends.
 BEND_SHARE = 0.35
-#: A link keeps this share of its own and an obstacle's travel beyond the margin, as forecasts err.
-FORECAST_ERROR = 0.15
 #: Beside a person, the seconds that are planned for beyond braking itself: the age of the body
 #: points, a tick, and the time in which the braking sets in and ends.
 REACTION_TIME = 0.13

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from nskmp_ros import Sphere
-from nskmp_ros.control.trajectory.horizon import horizon
+from nskmp_ros.servo.horizon import horizon
 from test.control.rig import Rig, rig_of
 
 OF_TIP = [("max_jerk", 0.1), ("max_jerk", 3.0), ("max_acceleration", 0.05)]

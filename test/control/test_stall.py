@@ -5,10 +5,11 @@ import pytest
 
 from nskmp_ros.collision.distances import CONTACT
 from nskmp_ros.control import Settings
-from nskmp_ros.control.limits import Limits
-from nskmp_ros.control.motion import JerkProfile, Motion
+from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.stall import EscapeChecker, ProgressChecker
 from nskmp_ros.control.tick import Tick
+from nskmp_ros.servo.limits import Limits
+from nskmp_ros.servo.profile import JerkProfile
 
 NO_JOINT_LIMITS = np.full((3, 3), np.inf)
 

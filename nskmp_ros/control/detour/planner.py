@@ -23,13 +23,13 @@ from nskmp_ros.control.tuning import (
     LATE_PHASE,
     METRES_PER_RADIAN,
     NEAR_DISTANCE,
-    PLANNED_SHARES,
     STILL_SPEED,
 )
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.sampling.approach import Approach
+from nskmp_ros.servo.limits import PLANNED_SHARES
 from nskmp_ros.skills import Skill
 
 

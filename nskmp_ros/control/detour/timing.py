@@ -8,13 +8,13 @@ import numpy as np
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.body import Body
-from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.route import Route
 from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import BEND_SHARE, PLANNED_SHARES
+from nskmp_ros.control.tuning import BEND_SHARE
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.polylines import points_at
 from nskmp_ros.geometry.vectors import TINY, lengths
+from nskmp_ros.servo.limits import PLANNED_SHARES, Limits
 
 
 def earliest_times(route: Route, limits: Limits) -> Array:

@@ -14,17 +14,16 @@ from nskmp_ros.common.checks import Array, numbers
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.limits import Limits
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.tick import Tick
 from nskmp_ros.control.tuning import LEAVING_SLACK, LEAVING_SPEED, REACTION_TIME
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Sphere
+from nskmp_ros.servo.limits import Limits
+from nskmp_ros.servo.shield import WALKING_SPEED
 
 #: The most body points, which is enough for several skeletons.
 MAX_POINTS = 200
-#: A person is taken to walk at the robot at this speed, in m/s, as ISO 13855 does.
-WALKING = 1.6
 #: The shares of the speed limits at which the robot may move.
 _SHARES = np.linspace(0.05, 1.0, 20)
 #: Beyond this many metres a person is not measured.
@@ -84,7 +83,8 @@ class PersonInput:
         gap = float(gaps.min(initial=_FAR))
         speed, acceleration, jerk = limits.tip
         seconds = _SHARES * limits.braking_time + acceleration / jerk + REACTION_TIME + tick.delay
-        share = float(_SHARES[(WALKING + _SHARES * speed) * seconds <= gap].max(initial=0.0))
+        closed = (WALKING_SPEED + _SHARES * speed) * seconds
+        share = float(_SHARES[closed <= gap].max(initial=0.0))
         self._least_gap = min(max(self._least_gap, gap - LEAVING_SLACK), gap)
         leaving_share = min(LEAVING_SPEED / speed, 1.0)
         if may_leave and share < leaving_share:
@@ -93,7 +93,7 @@ class PersonInput:
         self._least_gap = 0.0
         if not share:
             return Hold(Reason.PERSON_NEAR, f"a person is {max(gap, 0.0):.2f} m from the robot")
-        separation = gap - WALKING * max(tick.time - self.seen, 0.0)
+        separation = gap - WALKING_SPEED * max(tick.time - self.seen, 0.0)
         return tick._replace(limits=_scaled(limits, share), separation=separation)
 
 

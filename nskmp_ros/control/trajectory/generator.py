@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
+from nskmp_ros.collision.clearance import Clearance
+from nskmp_ros.collision.distances import CONTACT
 from nskmp_ros.collision.proof import RESOLUTION
 from nskmp_ros.common.checks import Array
-from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.body import Body, clearance_of
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.motion import JerkProfile, Motion, turned
+from nskmp_ros.control.motion import Motion, turned
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.stall import ProgressChecker, explain_stall, least_move
 from nskmp_ros.control.tick import Stopwatch, Tick
-from nskmp_ros.control.trajectory.horizon import horizon
-from nskmp_ros.control.trajectory.program import plan_trajectory
-from nskmp_ros.control.trajectory.shield import shield
 from nskmp_ros.control.tuning import FINE_TOLERANCE
-from nskmp_ros.geometry.kinematics import forward, tip_jacobians
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.geometry.polylines import points_at
-from nskmp_ros.geometry.quaternions import from_axes
+from nskmp_ros.servo.horizon import horizon
+from nskmp_ros.servo.step import NOBODY, Conditions, ServoResult, Verdict, brake, resting, servo
 
 #: Joints that are slower than this, in rad/s, make no step when their timeline is shifted.
 _STANDSTILL = 1e-5
@@ -40,8 +37,8 @@ class TrajectoryGenerator:
     def __init__(self, body: Body, joints: Array, orientation: Array) -> None:
         self._body = body
         self.progress = ProgressChecker()
-        self.motion = self._motion(JerkProfile.resting(joints), orientation, np.zeros(3))
-        self._planned: Array | None = None
+        self._state = resting(body.world.chain, joints)
+        self.motion = self._motion(orientation, np.zeros(3))
         self._settings: Settings | None = None
         self._period = self.lead = self.delay = 0.0
         self._standing = Stopwatch()
@@ -76,11 +73,13 @@ class TrajectoryGenerator:
             self.delay = settings.command_delay if is_arm else 0.0
         if seconds > knots[1] + 1e-6 or self._is_first:
             seconds = period
-            stop = self.motion.stop.after(min(elapsed - period, 1e9))
+            chain = self._body.world.chain
+            state = brake(chain, self._state, min(elapsed - period, 1e9))
             if not is_arm and elapsed > knots[2]:  # A tip's target was sent without the stop.
-                stop = JerkProfile.resting(self.motion.joints)
-            spin = self.motion.spin * (len(stop.times) > 1)
-            self.motion = self._motion(stop, self.motion.orientation, spin)
+                state = resting(chain, self.motion.joints)
+            self._state = state._replace(planned=self._state.planned)
+            spin = self.motion.spin * (len(state.stop.times) > 1)
+            self.motion = self._motion(self.motion.orientation, spin)
         if settings is not self._settings or period != self._period:
             self._settings = settings
             self._limits = self._body.limits(settings).usable()
@@ -108,56 +107,62 @@ class TrajectoryGenerator:
         A tip alone also turns towards `orientation`. A robot that has stalled stands still, until
         its trajectory leads somewhere again.
         """
-        joints = self.motion.joints
-        step, hold = self._plan(tick, setpoints)
-        if self.progress.has_stalled(tick, self.motion, error):
-            hold = explain_stall(self._body, self._clearance, joints)
-            planned = self._planned
-            least = 2 * least_move(tick.limits, FINE_TOLERANCE)
-            if planned is None or np.abs(planned - joints).max() < least:
-                step = self.motion.stop
-        self._advance(tick, step, None if step is self.motion.stop and hold else orientation)
+        has_stalled = self.progress.has_stalled(tick, self.motion, error)
+        conditions = Conditions(
+            seconds=tick.seconds,
+            delay=tick.delay,
+            evades=tick.settings.evade,
+            skin=self._clearance.robot.skin,
+            separation=tick.separation,
+            least_move=2 * least_move(tick.limits, FINE_TOLERANCE) if has_stalled else 0.0,
+        )
+        world = self._clearance.world
+        people = Clearance(self._clearance.robot, tick.leaving).world if tick.leaving else NOBODY
+        result = servo(
+            self._state,
+            setpoints,
+            world,
+            people,
+            self._horizon,
+            tick.limits,
+            self._limits,
+            conditions,
+        )
+        hold = self._hold_for(result)
+        if has_stalled:
+            hold = explain_stall(self._body, self._clearance, self.motion.joints)
+        self._state = result.state
+        self._advance(tick, None if hold and result.verdict is not Verdict.STEPPED else orientation)
         return hold
 
     def stop(self, tick: Tick, hold: Hold | None) -> Hold | None:
         """Brake, and return the `hold`."""
-        self._planned = None
         self.progress = ProgressChecker()
-        self._advance(tick, self.motion.stop, None)
+        self._state = brake(self._body.world.chain, self._state, tick.seconds)
+        self._advance(tick, None)
         return hold
 
-    def _plan(self, tick: Tick, setpoints: Array) -> tuple[JerkProfile, Hold | None]:
-        """Plan a trajectory round the obstacles, and return the shield's verdict on it."""
-        stop = self.motion.stop
-        times = tick.times
-        if self._planned is None:
-            guess = np.array([stop.after(time).states[0, 0] for time in times])
-        else:
-            later = np.interp(times + tick.seconds, times, np.arange(len(times)))
-            guess = points_at(self._planned, later)
-        guess[0] = self.motion.joints
-        free = self._horizon.optimum @ np.concatenate([stop.states[0, :3], setpoints[1:]])
-        world = self._clearance.world
-        states = plan_trajectory(
-            world, tick.limits, self._horizon, free, guess, tick.delay, tick.settings.evade
-        )
-        step, hold = shield(tick, self._clearance, self._limits, stop, jerk=states[1, 3])
-        # A plan that breaks the limits may be anywhere, and the next must not be fitted to it.
-        self._planned = None if step is stop and not hold else dense(states[:, 0])
-        return step, hold
+    def _hold_for(self, result: ServoResult) -> Hold | None:
+        if result.verdict is Verdict.TOO_CLOSE:
+            pair = np.zeros(1, CONTACT)
+            pair["link"] = result.link
+            pair["other"] = result.other
+            return Hold(Reason.TOO_CLOSE, f"braking: {self._clearance.describe(pair)}")
+        if result.verdict is Verdict.PERSON_COULD_REACH:
+            return Hold(Reason.PERSON_NEAR, "braking: a person could reach the robot in motion")
+        if result.verdict is Verdict.NEARER_TO_PERSON:
+            return Hold(Reason.PERSON_NEAR, "braking: the way on leads nearer to a person")
+        return None
 
-    def _advance(self, tick: Tick, step: JerkProfile, orientation: Array | None) -> None:
+    def _advance(self, tick: Tick, orientation: Array | None) -> None:
         wanted = None if self._body.is_arm else orientation
         limit = tick.limits.angular_speed
         turn = turned(self.motion, wanted, tick.seconds, limit)
         origin = None if self._is_first else (tick.seconds, self.motion.stop.states[0])
-        self.motion = self._motion(step.after(tick.seconds), *turn)._replace(origin=origin)
+        self.motion = self._motion(*turn)._replace(origin=origin)
 
-    def _motion(self, stop: JerkProfile, orientation: Array, spin: Array) -> Motion:
-        joints, velocities = stop.states[0, :2]
-        if not self._body.is_arm:
-            return Motion(stop, joints, velocities, orientation, spin)
-        chain = self._body.world.chain
-        frames = forward(chain, joints[None])
-        velocity = tip_jacobians(chain, frames)[0, :3] @ velocities
-        return Motion(stop, frames[0, -1, 3], velocity, from_axes(frames[0, -1, :3]), spin)
+    def _motion(self, orientation: Array, spin: Array) -> Motion:
+        state = self._state
+        if self._body.is_arm:
+            orientation = state.orientation
+        return Motion(state.stop, state.position, state.velocity, orientation, spin)

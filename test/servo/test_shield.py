@@ -3,62 +3,57 @@
 import numpy as np
 import pytest
 
-from nskmp_ros import Box, HalfSpace, Sphere
-from nskmp_ros.collision.clearance import Clearance
-from nskmp_ros.control import Settings
-from nskmp_ros.control.body import Tip
-from nskmp_ros.control.limits import Limits
-from nskmp_ros.control.motion import JerkProfile
-from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.trajectory.shield import shield
-from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros import Box, Sphere
+from nskmp_ros.collision.distances import World
+from nskmp_ros.compiled import kernel
+from nskmp_ros.compiled.arrays import Vector
+from nskmp_ros.servo.limits import Limits
+from nskmp_ros.servo.profile import JerkProfile
+from nskmp_ros.servo.shield import NOBODY, Conditions, Ruling, Verdict, shield
+from test.servo.rig import ARM_LIMITS, POINT, READY, TIP_LIMITS, X, halting, wall_at, world_of
 
-X = np.array([1.0, 0.0, 0.0])
-#: 1 m/s, 4 m/s² and 100 m/s³. From 0.5 m/s, a tick and a stop take about 0.19 s and 50 mm.
-TIP_LIMITS = Limits(np.full((3, 3), np.inf), (1.0, 4.0, 100.0), 1.5)
-#: 2 rad/s, 7 rad/s² and 250 rad/s³, and next to none for the tip.
-ARM_LIMITS = Limits(np.tile([[2.0], [7.0], [250.0]], 7), (99.0, 999.0, 99999.0), 99.0)
-READY = np.array([0.0, -0.3, 0.0, -2.2, 0.0, 1.9, 0.8])
+WORDS = {
+    Verdict.STEPPED: "passes",
+    Verdict.BRAKED_FOR_LIMIT: "over a limit",
+    Verdict.TOO_CLOSE: "too close",
+    Verdict.PERSON_COULD_REACH: "could be reached",
+    Verdict.NEARER_TO_PERSON: "nearer to a person",
+}
 
 
-def halting(position, velocity=0.0, acceleration=0.0):
-    """Return a state whose last stop ends where it is, and so excuses no nearness."""
-    states = np.zeros((2, 4, len(position)))
-    states[:, 0], states[0, 1], states[0, 2] = position, velocity, acceleration
-    return JerkProfile(states, np.array([0.0, 1e-9]))
+@kernel
+def shield_from_python(
+    world: World,
+    people: World,
+    limits: Limits,
+    conditions: Conditions,
+    stop: JerkProfile,
+    jerk: Vector,
+) -> Ruling:
+    return shield(world, people, limits, conditions, stop, jerk)
 
 
 def ask(
-    stop, jerk, *obstacles, body=None, limits=TIP_LIMITS, person=np.inf, delay=0.0, leaving=None
+    stop, jerk, *obstacles, body=POINT, limits=TIP_LIMITS, person=np.inf, delay=0.0, leaving=NOBODY
 ):
-    """Return the shield's answer for a tick of 10 ms, with a margin of 20 mm."""
-    known = ObstacleSet(obstacles, 3, 0.02)
-    tick = Tick(0.0, 0.01, np.zeros(1), delay, Settings(), limits, known, 0, person, leaving)
+    """Return the shield's ruling on a tick of 10 ms, with a margin of 20 mm."""
+    conditions = Conditions(
+        seconds=0.01, delay=delay, evades=True, skin=body.skin, separation=person, least_move=0.0
+    )
     jerk = np.broadcast_to(jerk, stop.states.shape[2:]).astype(float)
-    return shield(tick, Clearance(body or Tip(), known), limits, stop, jerk)
+    world = world_of(*obstacles, body=body)
+    return shield_from_python(world, leaving, limits, conditions, stop, jerk)
 
 
-def verdict(stop, *arguments, **options):
+def verdict(*arguments, **options):
     """Return "passes", or why the robot stays on its last stop."""
-    step, hold = ask(stop, *arguments, **options)
-    if step is not stop:
-        assert hold is None
-        return "passes"
-    return hold.reason.value if hold else "over a limit"
-
-
-def wall_at(x):
-    return HalfSpace((x, 0, 0), (-1, 0, 0))
-
-
-@pytest.fixture(scope="module")
-def panda():
-    return pytest.importorskip("test.robot.arms").robot()
+    return WORDS[ask(*arguments, **options).verdict]
 
 
 def test_a_step_has_the_given_jerk_and_is_followed_by_a_stop():
-    step, hold = ask(halting(0 * X, 0.5 * X), 60 * X)
-    assert hold is None and step.times[1] == 0.01
+    ruling = ask(halting(0 * X, 0.5 * X), 60 * X)
+    step = ruling.step
+    assert ruling.verdict is Verdict.STEPPED and step.times[1] == 0.01
     assert step.states[1, :3, 0] == pytest.approx([0.00501, 0.503, 0.6])
     assert not step.states[-1, 1:].any()
     # 0.5 m/s takes 31 mm at the full 4 m/s², and more while the braking sets in.
@@ -69,9 +64,9 @@ def test_a_step_has_the_given_jerk_and_is_followed_by_a_stop():
     ("obstacle", "expected"),
     [
         (wall_at(0.09), "passes"),
-        (wall_at(0.06), "too_close"),  # The step is clear, and the stop ends in the margin.
-        (Box((0.05, 0, 0), (0.001, 1, 1)), "too_close"),
-        (Sphere((0.025, 0.029, 0), 0.01), "too_close"),  # Both ends of the stop are clear of it.
+        (wall_at(0.06), "too close"),  # The step is clear, and the stop ends in the margin.
+        (Box((0.05, 0, 0), (0.001, 1, 1)), "too close"),
+        (Sphere((0.025, 0.029, 0), 0.01), "too close"),  # Both ends of the stop are clear of it.
         (Sphere((0.025, 0.032, 0), 0.01), "passes"),
         (Sphere((-0.031, 0, 0), 0.01), "passes"),
     ],
@@ -80,7 +75,7 @@ def test_the_whole_stop_keeps_the_margin(obstacle, expected):
     assert verdict(halting(0 * X, 0.5 * X), 0.0, obstacle) == expected
 
 
-@pytest.mark.parametrize(("jerk", "expected"), [(-60, "passes"), (90, "too_close")])
+@pytest.mark.parametrize(("jerk", "expected"), [(-60, "passes"), (90, "too close")])
 def test_within_a_margin_the_robot_may_leave_and_come_no_nearer(jerk, expected):
     assert verdict(halting(0 * X, np.sign(jerk) * 0.1 * X), jerk * X, wall_at(0.01)) == expected
 
@@ -88,10 +83,10 @@ def test_within_a_margin_the_robot_may_leave_and_come_no_nearer(jerk, expected):
 @pytest.mark.parametrize(
     ("center", "velocity", "delay", "expected"),
     [
-        ((0.05, 0.2, 0), (0, -1, 0), 0.0, "too_close"),  # It will cross the end of the stop.
+        ((0.05, 0.2, 0), (0, -1, 0), 0.0, "too close"),  # It will cross the end of the stop.
         ((0.05, 0.3, 0), (0, -1, 0), 0.0, "passes"),
-        ((0.05, 0.3, 0), (0, -1, 0), 0.1, "too_close"),  # The robot does all that 0.1 s later.
-        ((0.06, 0, 0), (2, 0, 0), 0.0, "too_close"),  # It is leaving, but may stop where it is.
+        ((0.05, 0.3, 0), (0, -1, 0), 0.1, "too close"),  # The robot does all that 0.1 s later.
+        ((0.06, 0, 0), (2, 0, 0), 0.0, "too close"),  # It is leaving, but may stop where it is.
     ],
 )
 def test_a_moving_obstacle_counts_where_it_will_be_and_where_it_is(
@@ -99,6 +94,11 @@ def test_a_moving_obstacle_counts_where_it_will_be_and_where_it_is(
 ):
     ball = Sphere(center, 0.01, velocity)
     assert verdict(halting(0 * X, 0.5 * X), 0.0, ball, delay=delay) == expected
+
+
+def test_an_obstacle_that_would_strike_the_last_stop_does_not_bar_the_step():
+    ball = Sphere((0.0, 0.1, 0), 0.01, (0, -1, 0))
+    assert verdict(halting(0 * X, 0.2 * X), 0.0, ball) == "passes"
 
 
 @pytest.mark.parametrize(
@@ -151,13 +151,15 @@ def test_the_tools_turning_is_limited(panda, speed, expected):
 def test_every_link_counts_and_is_named(panda):
     # The first joint swings the forearm, which is 0.65 m up, towards +y. The tip passes below.
     stop, ball = halting(READY, 1.5 * np.eye(7)[0]), Sphere((0.25, 0.2, 0.65), 0.03)
-    step, hold = ask(stop, 0.0, ball, body=panda, limits=ARM_LIMITS)
-    assert step is stop and hold.reason == "too_close" and "panda_link5" in hold.detail
+    ruling = ask(stop, 0.0, wall_at(2.0), ball, body=panda, limits=ARM_LIMITS)
+    assert ruling.verdict is Verdict.TOO_CLOSE
+    assert panda.link_names[ruling.link] == "panda_link5"
+    assert ruling.other == len(panda.link_names) + 1
     away = halting(READY, -1.5 * np.eye(7)[0])
     assert verdict(away, 0.0, ball, body=panda, limits=ARM_LIMITS) == "passes"
 
 
-@pytest.mark.parametrize(("speed", "expected"), [(1.9, "passes"), (-1.9, "too_close")])
+@pytest.mark.parametrize(("speed", "expected"), [(1.9, "passes"), (-1.9, "too close")])
 def test_an_arm_does_not_fold_into_itself(panda, speed, expected):
     stop = halting(np.array([0.0, 0.3, 0.0, -2.6, 0.0, 1.3, 0.8]), speed * np.eye(7)[3])
     assert verdict(stop, 0.0, body=panda, limits=ARM_LIMITS) == expected
@@ -168,18 +170,18 @@ def test_an_arm_does_not_fold_into_itself(panda, speed, expected):
     [
         (0.40, 0.0, "passes"),
         # A person walks 0.3 m during the stop, and the robot goes 0.05 m to meet them.
-        (0.32, 0.0, "person_near"),
-        (0.40, 0.08, "person_near"),
-        (np.nan, 0.0, "person_near"),
+        (0.32, 0.0, "could be reached"),
+        (0.40, 0.08, "could be reached"),
+        (np.nan, 0.0, "could be reached"),
     ],
 )
 def test_the_robot_rests_before_a_person_can_reach_it(distance, delay, expected):
     assert verdict(halting(0 * X, 0.5 * X), 0.0, person=distance, delay=delay) == expected
 
 
-@pytest.mark.parametrize(("speed", "expected"), [(-0.2, "passes"), (0.2, "person_near")])
+@pytest.mark.parametrize(("speed", "expected"), [(-0.2, "passes"), (0.2, "nearer to a person")])
 def test_a_robot_that_leaves_a_person_comes_no_nearer(speed, expected):
-    people = ObstacleSet([Sphere(0.3 * X, 0.1)], 3, 0.195)
+    people = world_of(Sphere(0.3 * X, 0.1), margin=0.195)
     assert verdict(halting(0 * X, speed * X), 0.0, leaving=people) == expected
 
 
@@ -187,7 +189,8 @@ def test_a_robot_that_leaves_a_person_comes_no_nearer(speed, expected):
 def test_whatever_jerk_is_asked_for_the_motion_stays_clear_and_within_the_limits(seed):
     random, stop, path = np.random.default_rng(seed), halting(0 * X), []
     for _ in range(600):
-        stop = ask(stop, random.normal(30 * X, 40), wall_at(0.4))[0].after(0.01)
+        ruling = ask(stop, random.normal(30 * X, 40), wall_at(0.4))
+        stop = (ruling.step if ruling.verdict is Verdict.STEPPED else stop).after(0.01)
         path.append(stop.states[0, 0])
     # Pushed at for seconds, the proof's tolerance adds up to a millimetre or so of the margin.
     assert 0.36 < np.max(path, axis=0)[0] < 0.382
