@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -52,6 +52,14 @@ class Linkage(Hashable, Protocol):
     skin: float
 
 
+class _Motion(NamedTuple):
+    """Postures (K, J), the poses of the bodies in each, and the seconds (K,) until each."""
+
+    joints: Array
+    frames: Frames
+    times: Array
+
+
 class Clearance:
     """The pairs that must stay apart: a link and an obstacle, or two links.
 
@@ -71,7 +79,14 @@ class Clearance:
         )
         for index, links in self.obstacles.touchable.items():
             needed[[name in links for name in robot.link_names], len(needed) + index] = -np.inf
-        self.world = World(alone.chain, solids, alone.pieces, alone.vertices, alone.levers, needed)
+        self.world = World(
+            chain=alone.chain,
+            solids=solids,
+            pieces=alone.pieces,
+            vertices=alone.vertices,
+            levers=alone.levers,
+            needed=needed,
+        )
 
     def filled_in(self) -> Clearance:
         """Return the same pairs with every concave link taken as its whole hull."""
@@ -79,7 +94,7 @@ class Clearance:
 
     def needing(self, needed: Array) -> Clearance:
         """Return the same solids with other gaps to keep, as `World.needed` lays them out."""
-        return self._in(World(*self.world[:-1], needed))
+        return self._in(self.world._replace(needed=needed))
 
     def allowing(self, contacts: Contacts) -> Clearance:
         """Return the same pairs, where those of `contacts` may stay as near as they already are.
@@ -93,25 +108,27 @@ class Clearance:
         np.minimum.at(needed, (contacts["link"], contacts["other"]), allowed)
         return self.needing(needed)
 
-    def keeping_skin(self, contacts: Contacts) -> Clearance:
-        """Return the same pairs with only the skin to keep, or as much as `contacts` have of it."""
-        needed = np.minimum(self.world.needed, self.robot.skin)
-        np.minimum.at(needed, (contacts["link"], contacts["other"]), contacts["gap"] - 1e-9)
-        return self.needing(needed)
-
     def near(
         self, joints: Array, room: float, times: Array | None = None, with_itself: bool = True
     ) -> Contacts:
-        """Return the pairs that have less than `room` to spare at the rows of `joints` (K, J)."""
-        _, frames, times = self._posed(joints, times)
-        return near(self.world, frames, times, room, 0.0, with_itself)
+        """Return the pairs whose gap is less than `room` wider than they need, at each posture.
+
+        Args:
+            joints: The postures, (K, J).
+            room: In metres. With zero, only the pairs that are too near are returned.
+            times: The seconds until each posture is reached, (K,).
+            with_itself: Whether pairs of two links count.
+        """
+        motion = self._motion(joints, times)
+        return near(self.world, motion.frames, motion.times, room, 0.0, with_itself)
 
     def along(self, joints: Array, times: Array | None = None) -> Contacts:
         """Return some pairs that come too near on the straight lines through `joints`, if any."""
-        return prove(self.world, *self._posed(joints, times))
+        motion = self._motion(joints, times)
+        return prove(self.world, motion.joints, motion.frames, motion.times)
 
     def nearer_than(self, given: Array, joints: Array, times: Array | None = None) -> Contacts:
-        """Return the same, but a pair may come as near as it is in the postures `given` (G, J)."""
+        """Like `along`, but a pair may come as near as it is in the postures `given` (G, J)."""
         hits = self.along(joints, times)
         return self.allowing(self.near(given, 0.0)).along(joints, times) if len(hits) else hits
 
@@ -121,7 +138,7 @@ class Clearance:
 
     def gradients(self, joints: Array, contacts: Contacts) -> Array:
         """Return how each gap that `near(joints, ...)` found grows with each joint, as (C, J)."""
-        return gap_gradients(self.world, self._posed(joints, None)[1], contacts)
+        return gap_gradients(self.world, self._motion(joints, None).frames, contacts)
 
     def describe(self, contacts: Contacts) -> str:
         """Return the worst of some contacts in words."""
@@ -138,10 +155,10 @@ class Clearance:
         other.world = world
         return other
 
-    def _posed(self, joints: Array, times: Array | None) -> tuple[Array, Frames, Array]:
+    def _motion(self, joints: Array, times: Array | None) -> _Motion:
         joints = checked_joints(self.world.chain, joints)
         times = np.zeros(len(joints)) if times is None else dense(times).reshape(len(joints))
-        return joints, forward(self.world.chain, joints), times
+        return _Motion(joints=joints, frames=forward(self.world.chain, joints), times=times)
 
 
 @subroutine
@@ -175,7 +192,16 @@ def _shape_solid(solid: Solid, shape: Matrix, base: Vector) -> None:
 def _among(
     hulls: Solids, apart: Matrix, table: Matrices, base: Vector, skin: float, margin: float
 ) -> tuple[Solids, OutMatrix]:
-    """Return `World.solids` and `World.needed` for an arm's `hulls` among packed obstacles."""
+    """Return `World.solids` and `World.needed` for an arm among obstacles.
+
+    Args:
+        hulls: The arm's H solids.
+        apart: The gap that each must keep from each other, in metres, (H, H).
+        table: The packed obstacles without their margin, (O, 10, 3).
+        base: Where the arm stands, (3,).
+        skin: The gap that every link keeps from an obstacle, in metres.
+        margin: What a link that can move keeps besides, in metres.
+    """
     count = len(hulls)
     solids = np.empty(count + len(table), SOLID)
     needed = np.empty((count, count + len(table)))

@@ -65,16 +65,22 @@ class Wanted(NamedTuple):
     slack: float
 
 
-#: A solid has at most this many vertices, in whole batches of the second number.
-MAX_VERTICES, BATCH = 256, 32
+#: The most vertices that a solid has. It is a power of two, since an index is read as bits.
+MAX_VERTICES = 256
+#: A solid's vertices are stored in whole batches of this many, for vector instructions.
+BATCH = 32
 #: With no slack, the search ends within this many metres of the true distance.
 TOLERANCE = 1e-5
+#: The most steps of one search.
 _ITERATIONS = 40
 
 
 @inner
 def _farthest_vertex(solid: Solid, vertices: Vertices, direction: Point) -> Point:
-    """Each height shares an integer with its index, because the maximum of integers vectorises."""
+    """Return the solid's vertex that is farthest along a unit `direction`, in its own frame.
+
+    Each height shares an integer with its index, because the maximum of integers vectorises.
+    """
     first = solid.vertices[0]
     end = solid.vertices[1]
     xs = vertices[0, first:end]
@@ -91,7 +97,13 @@ def _farthest_vertex(solid: Solid, vertices: Vertices, direction: Point) -> Poin
 
 @inner
 def farthest_point(solid: Solid, at: Pose, vertices: Vertices, direction: Point) -> Point:
-    """Return the point of the solid, without its padding, that is farthest along a unit vector."""
+    """Return the point of the solid, without its padding, that is farthest along a unit vector.
+
+    Args:
+        at: The solid's pose.
+        vertices: Those of all solids, (3, V).
+        direction: The unit vector, in the outer frame.
+    """
     x, y, z = way = unrotated(at, direction)
     half = point(solid.half_sides)
     if not abs(x + y + z) < 2.0:
@@ -156,6 +168,12 @@ def separation(
 
     It keeps a triangle of differences between a point of `a` and one of `b`, and moves that
     towards the origin. Where the solids overlap the gap is negative, and may overstate the depth.
+
+    Args:
+        a, b: The solids.
+        at_a, at_b: Their poses.
+        vertices: Those of all solids, (3, V).
+        guess: A direction from `b` towards `a`, of any length, from which the search starts.
     """
     normal = unit(guess)
     padding = a.padding + b.padding

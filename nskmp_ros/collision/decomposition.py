@@ -23,10 +23,14 @@ from nskmp_ros.geometry.space import minus, norm, plus, point
 
 #: A mesh whose hull stands out by less than this, in metres, is taken as convex.
 CONCAVE = 0.025
-#: Any other is cut until its parts stand out by less than this, or there are this many.
-_FIT, _MOST_PARTS = 0.008, 24
-#: The grid has cells of at least this side in metres, and about this many at most.
-_FINEST, _MOST_CELLS = 0.003, 150_000
+#: Any other is cut until its parts stand out by less than this, in metres.
+_FIT = 0.008
+#: The most parts that one mesh is cut into.
+_MOST_PARTS = 24
+#: The least side of the grid's cells, in metres.
+_FINEST = 0.003
+#: About the most cells that the grid has.
+_MOST_CELLS = 150_000
 #: Cuts are compared on about this many of a part's cells.
 _SAMPLE = 400
 _Marks = Annotated[NDArray[np.bool_], Layout(bool, 3, is_writable=True)]
@@ -88,7 +92,15 @@ class _Grid:
 
 
 class _Part(NamedTuple):
-    """The `triangles` within the `box` (2, 3), their hull's `points`, and its `worst` cell."""
+    """The share of a mesh that lies within a box.
+
+    Attributes:
+        excess: The most that its hull stands out from the mesh, in metres.
+        worst: The cell where it does, (3,).
+        triangles: (T, 3, 3).
+        box: Its lowest and its highest corner, (2, 3).
+        points: The vertices of its hull, (Q, 3).
+    """
 
     excess: float
     worst: NDArray[np.intp]
@@ -127,7 +139,13 @@ def _part(grid: _Grid, triangles: Array, box: Array) -> _Part:
     hull = convex_hull(np.vstack([triangles.reshape(-1, 3), grid.corners_inside(box)]))
     excess = grid.distances * grid.marked(hull.points[hull.simplices])
     worst = np.array(np.unravel_index(excess.argmax(), grid.shape))
-    return _Part(excess.max(), worst, triangles, box, hull.points[hull.vertices])
+    return _Part(
+        excess=excess.max(),
+        worst=worst,
+        triangles=triangles,
+        box=box,
+        points=hull.points[hull.vertices],
+    )
 
 
 def _halves(grid: _Grid, part: _Part) -> list[_Part]:

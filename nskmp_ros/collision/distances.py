@@ -2,6 +2,13 @@
 
 A gap is sought in three ever tighter bounds: a ball against a box, the convex hulls, and for a
 concave link its convex pieces. It ends at the first that shows it to be wide enough.
+
+Four words keep one meaning throughout `collision`. All are in metres:
+
+- gap: the distance between two solids, negative where they overlap.
+- needed: the gap that a pair must keep.
+- spare: the gap less what is needed.
+- room: the spare from which on a pair is of no interest.
 """
 
 from __future__ import annotations
@@ -97,6 +104,16 @@ def _convex_gap(
     guess: Point,
     wanted: Wanted,
 ) -> Separation:
+    """Return the separation of two solids, each taken as convex.
+
+    It searches only if neither one's ball is clear of the other's box. The arguments are those of
+    `gap_between`.
+
+    Args:
+        frames: The poses of the bodies at one posture, (J + 2, 4, 3).
+        offset: How far `b` is moved, in metres.
+        guess: The normal at a posture nearby, or zero.
+    """
     enough = wanted.needed + wanted.room
     at_b = _posed(b, frames, offset)
     center = placed(pose(frames[a.body]), point(a.pose[3]))
@@ -123,15 +140,19 @@ def gap_between(
     guess: Point,
     wanted: Wanted,
 ) -> Separation:
-    """Return the separation of a link and a solid that is moved by `offset`.
+    """Return the separation of a link `a` and another solid `b`, piece by piece if need be.
 
-    `guess` is its normal at a posture nearby, or zero. A gap that is wide enough may be less than
-    the true one, and its normal and point mean little.
+    A gap that is wide enough may be less than the true one, and its normal and point mean little.
+
+    Args:
+        pieces, vertices: Those of the `World`.
+        frames: The poses of the bodies at one posture, (J + 2, 4, 3).
+        offset: How far `b` is moved, in metres.
+        guess: The normal at a posture nearby, or zero.
     """
     whole = _convex_gap(a, b, vertices, frames, offset, guess, wanted)
-    if whole[0] >= wanted.needed + wanted.room or not (
-        len(pieces) and (a.pieces[1] or b.pieces[1])
-    ):
+    has_pieces = len(pieces) > 0 and (a.pieces[1] > 0 or b.pieces[1] > 0)
+    if whole[0] >= wanted.needed + wanted.room or not has_pieces:
         return whole
     least = math.inf, ORIGIN, ORIGIN
     for i in range(a.pieces[0], max(a.pieces[1], 1)):
@@ -140,6 +161,7 @@ def gap_between(
             of_b = pieces[j] if b.pieces[1] else b
             nearer = Wanted(wanted.needed, min(wanted.room, least[0] - wanted.needed), wanted.slack)
             found = _convex_gap(of_a, of_b, vertices, frames, offset, ORIGIN, nearer)
+            # A gap of NaN counts as the least, and stays so.
             if not found[0] >= least[0] and least[0] == least[0]:
                 least = found
     return least
@@ -161,6 +183,14 @@ def measure(
     Its plane is the one that would separate the two if the link were moved by `shift`, and its
     gap is the link's real distance beyond that plane. Solids that overlap are pulled apart in the
     same way, to find a plane by which they overlap little.
+
+    Args:
+        frames: The poses of the bodies at one posture, (J + 2, 4, 3).
+        time: The seconds for which the other solid has moved on.
+        shift: In metres.
+        guess: The normal at a posture nearby, or zero.
+        room, slack: How well the gap must be known, as in `Wanted`.
+        contact: Gets its gap, spare, normal and point.
     """
     a = world.solids[contact.link]
     b = world.solids[contact.other]
@@ -199,16 +229,21 @@ def _sweep(link: Solid, frames: Frames) -> tuple[Point, float]:
 def near(
     world: World, frames: Frames, times: Vector, room: float, slack: float, with_itself: bool
 ) -> Contacts:
-    """Return the pairs with less than `room` to spare, at each row of `frames` and its time.
+    """Return the pairs with less than `room` to spare, at each of K postures.
 
-    `slack` is that of `Wanted`. Pairs of two links count only `with_itself`.
+    Args:
+        frames: The poses of the bodies, (K, J + 2, 4, 3).
+        times: The seconds until each posture is reached, (K,).
+        room, slack: How well a gap must be known, as in `Wanted`.
+        with_itself: Whether pairs of two links count.
     """
     links, total = world.needed.shape
     contacts = np.empty(128, CONTACT)
     count = 0
     for link in range(links):
         center, radius = _sweep(world.solids[link], frames)
-        for other in range(0 if with_itself else links, total):
+        first_other = 0 if with_itself else links
+        for other in range(first_other, total):
             solid = world.solids[other]
             needed = world.needed[link, other]
             reach = radius + needed + room + times[len(frames) - 1] * norm(point(solid.velocity))
@@ -236,6 +271,12 @@ def _near_rows(
     slack: float,
     found: Contacts,
 ) -> int:
+    """Do what `near` does for one pair, and return the number of its contacts.
+
+    Args:
+        link, other: The pair, as indices of `World.solids`.
+        found: Gets the contacts. It holds at least one for each posture.
+    """
     count = 0
     guess = ORIGIN
     for row in range(len(frames)):
@@ -245,13 +286,19 @@ def _near_rows(
         contact.other = other
         measure(world, frames[row], times[row], ORIGIN, guess, room, slack, contact)
         guess = point(contact.normal) if contact.spare > 0.0 else ORIGIN
-        count += contact.spare < room - 1e-12
+        if contact.spare < room - 1e-12:
+            count += 1
     return count
 
 
 @inner
 def gap_gradient(world: World, frames: Matrices, contact: Contact, gradient: OutVector) -> None:
-    """Write how a contact's gap grows with each joint. Only those between its solids count."""
+    """Write how a contact's gap grows with each joint. Only those between its solids count.
+
+    Args:
+        frames: The poses of the bodies at the contact's posture, (J + 2, 4, 3).
+        gradient: Gets metres for each radian, or metre, of a joint, (J,).
+    """
     own = world.solids[contact.link].body
     other = world.solids[contact.other].body
     for j in range(len(gradient)):
@@ -280,7 +327,14 @@ def point_gaps(
     points: Matrix,
     enough: float,
 ) -> Vector:
-    """Return each point's distance from the nearest solid, or some value that is `enough`."""
+    """Return each point's distance from the nearest solid, or some value that is `enough`.
+
+    Args:
+        solids, pieces, vertices: Those of the `World`.
+        frames: The poses of the bodies at one posture, (J + 2, 4, 3).
+        points: (Q, 3).
+        enough: The distance, in metres, from which on the exact value is not wanted.
+    """
     gaps = np.empty(len(points))
     wanted = Wanted(0.0, enough, 0.0)
     for k in range(len(points)):

@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import coal
 import numpy as np
@@ -45,18 +45,21 @@ class Hull:
 
     It is in metres, in the frame of the joint that carries it.
 
-    Attributes:
+    Args:
         name: The link's name.
         body: How many of the chain's joints move it. Body 0 is given in the planning frame.
+        pieces: Smaller hulls that together hold the same shape, if it is concave.
+
+    Attributes:
         vertices, padding: The solid is the hull of the first (V, 3), grown by the second.
         center, axes, half_sides: A box that holds the vertices.
         radius: That of a ball about `center` that holds the solid.
-        pieces: Smaller hulls that together hold the same shape, if it is concave.
         is_finger: Whether a joint beyond the chain moves it.
         is_for_obstacles_only: Whether another hull stands for the link against the other links.
     """
 
-    is_finger = is_for_obstacles_only = False
+    is_finger = False
+    is_for_obstacles_only = False
 
     def __init__(
         self, name: str, body: int, points: Array, padding: float = 0.0, pieces: Sequence[Hull] = ()
@@ -114,7 +117,12 @@ class Hull:
 
 
 def hull_of(name: str, body: int, shape: Obstacle, pose: Array) -> Hull:
-    """Return the hull of a `shape` whose frame has the axes and the origin `pose` (4, 3)."""
+    """Return the hull of a sphere, a box or a cylinder that a robot holds.
+
+    Args:
+        name, body: Those of the `Hull`.
+        pose: The axes and the origin of the shape's frame in that of the body, (4, 3).
+    """
     if isinstance(shape, Sphere):
         points = _FLAT * spread_directions(12)
         padding = shape.radius
@@ -134,8 +142,16 @@ def hull_of(name: str, body: int, shape: Obstacle, pose: Array) -> Hull:
     return Hull(name, body, (points + shape.center) @ pose[:3] + pose[3], padding)
 
 
-def pack(hulls: Sequence[Hull]) -> tuple[Solids, Solids, Vertices]:
-    """Return hulls, their pieces and the vertices of both, as the kernels take them."""
+class PackedHulls(NamedTuple):
+    """Hulls (H,), the pieces of the concave ones, and the vertices (3, V) of both."""
+
+    solids: Solids
+    pieces: Solids
+    vertices: Vertices
+
+
+def pack(hulls: Sequence[Hull]) -> PackedHulls:
+    """Return hulls as the kernels take them."""
     every = [*hulls, *(piece for hull in hulls for piece in hull.pieces)]
     solids = np.zeros(len(every), SOLID)
     blocks = []
@@ -144,12 +160,15 @@ def pack(hulls: Sequence[Hull]) -> tuple[Solids, Solids, Vertices]:
     for solid, hull in zip(solids, every):
         local = (hull.vertices - hull.center) @ hull.axes
         blocks.append(np.resize(local, (BATCH * math.ceil(len(local) / BATCH), 3)))
-        solid["body"], solid["pose"] = hull.body, np.vstack([hull.axes.T, hull.center])
-        solid["half_sides"], solid["padding"] = hull.half_sides, hull.padding
-        solid["radius"], solid["vertices"] = hull.radius, (vertices, vertices + len(blocks[-1]))
+        solid["body"] = hull.body
+        solid["pose"] = np.vstack([hull.axes.T, hull.center])
+        solid["half_sides"] = hull.half_sides
+        solid["padding"] = hull.padding
+        solid["radius"] = hull.radius
+        solid["vertices"] = (vertices, vertices + len(blocks[-1]))
         if hull.pieces:
             solid["pieces"] = pieces, pieces + len(hull.pieces)
         vertices = vertices + len(blocks[-1])
         pieces = pieces + len(hull.pieces)
     packed = np.ascontiguousarray(np.vstack(blocks).T, np.float32)
-    return solids[: len(hulls)], solids[len(hulls) :], packed
+    return PackedHulls(solids=solids[: len(hulls)], pieces=solids[len(hulls) :], vertices=packed)

@@ -21,21 +21,30 @@ from nskmp_ros.geometry.space import ORIGIN, minus, norm, placed, point, pose, s
 #: The least that is advanced by, in metres of gap. So a proven path may come this much nearer
 #: than is needed, which the skin allows for.
 RESOLUTION = 0.0004
-#: A gap is measured to within a share of what it has to spare, unless that is ample, in metres.
-_SLACK, _AMPLE = 0.3, 0.02
+#: A gap is measured to within this share of what it has to spare.
+_SLACK = 0.3
+#: A gap with this many metres to spare is wide enough, and is measured no further.
+_AMPLE = 0.02
 #: A motion that needs more measurements than this for one pair is too fast to count as clear.
 _MOST_MEASUREMENTS = 100_000
+#: The proof gives up after finding this many contacts.
 _MOST_HITS = 64
 
 
 @kernel
 def travels(hulls: Solids, levers: Matrix, frames: Frames, turns: Matrix) -> Matrix:
-    """Bound the speed of every point of each hull, in metres a row, as (H, K - 1).
+    """Bound how far any point of each hull moves from one posture to the next, as (H, K - 1).
 
-    The joints move in straight lines between the K rows of `frames`, each by `turns` (J, K - 1).
+    The joints move in straight lines. The bound is in metres, and holds for the speed along the way
+    too.
+
+    Args:
+        levers: Those of the `World`, (H, J).
+        frames: The poses of the bodies, (K, J + 2, 4, 3).
+        turns: How far each joint moves in each step, without sign, (J, K - 1).
     """
     bounds = np.zeros((len(levers), turns.shape[1]))
-    swings = np.empty((frames.shape[1], turns.shape[1]))
+    rotations = np.empty((frames.shape[1], turns.shape[1]))
     bends = np.empty(turns.shape)
     for row in range(turns.shape[1]):
         before = 0.0
@@ -48,7 +57,7 @@ def travels(hulls: Solids, levers: Matrix, frames: Frames, turns: Matrix) -> Mat
             square = 0.0
             for axis in range(3):
                 square += squared_distance(start[axis], end[axis])
-            swings[j + 1, row] = math.sqrt(square / 2)
+            rotations[j + 1, row] = math.sqrt(square / 2)
     for index in range(len(levers)):
         body = hulls[index].body
         center = point(hulls[index].pose[3])
@@ -58,7 +67,7 @@ def travels(hulls: Solids, levers: Matrix, frames: Frames, turns: Matrix) -> Mat
                 end = placed(pose(frames[row + 1, body]), center)
                 bounds[index, row] = norm(minus(end, start))
                 start = end
-            add(bounds[index], hulls[index].radius, swings[body])
+            add(bounds[index], hulls[index].radius, rotations[body])
             for j in range(body):
                 add(bounds[index], levers[index, j], bends[j])
     return bounds
@@ -83,7 +92,15 @@ def _losses(
     times: Vector,
     losses: OutVector,
 ) -> None:
-    """Write the most that the path up to each row can take from the gap of a pair."""
+    """Write the most that the path up to each posture can take from the gap of a pair.
+
+    Args:
+        link, other: The pair, as indices of `World.solids`.
+        travelled: The most that each hull has moved by then, in metres, (H, K).
+        turns: How far each joint has moved by then, there and back added up, (J, K).
+        times: The seconds until then, (K,).
+        losses: Gets metres, (K,).
+    """
     solid = world.solids[other]
     speed = norm(point(solid.velocity))
     for row in range(len(losses)):
@@ -110,7 +127,15 @@ def _advance(
     between: OutMatrices,
     hits: Contacts,
 ) -> int:
-    """Go along the path with one pair, write where it is too near to `hits`, and count those."""
+    """Go along the path with one pair, and return at how many postures it is too near.
+
+    Args:
+        joints, frames, times: As for `prove`.
+        losses: The pair's `_losses`, in metres, (K,).
+        link, other: The pair, as indices of `World.solids`.
+        posture, between: Scratch for joints (J,) between two rows, and their frames (J + 2, 4, 3).
+        hits: Gets the contacts, as many as fit.
+    """
     a = world.solids[link]
     b = world.solids[other]
     needed = world.needed[link, other]
@@ -152,7 +177,9 @@ def _advance(
                 break
         else:
             hit = hits[count]
-            hit.row = row + (share > (0.5 if row else 0.0))
+            # It counts at the nearer row, but at the first only if it is right there.
+            is_at_next = share > 0.5 or (row == 0 and share > 0.0)
+            hit.row = row + 1 if is_at_next else row
             hit.link = link
             hit.other = other
             measure(world, here, time, ORIGIN, ORIGIN, math.inf, ROUGH, hit)
@@ -168,9 +195,12 @@ def _advance(
 
 @kernel
 def prove(world: World, joints: Matrix, frames: Frames, times: Vector) -> Contacts:
-    """Return some pairs that come too near on the straight lines through `joints` (K, J), if any.
+    """Return some pairs that come too near on the straight lines through `joints`, if any.
 
-    `frames` are those of the rows, and `times` (K,) says when each is reached.
+    Args:
+        joints: The postures, (K, J).
+        frames: The poses of the bodies in each, (K, J + 2, 4, 3).
+        times: The seconds until each is reached, (K,).
     """
     rows, size = joints.shape
     steps = np.empty((size, rows - 1))

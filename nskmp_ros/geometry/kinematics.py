@@ -66,11 +66,18 @@ def checked_joints(chain: Chain, joints: ArrayLike) -> Array:
 
 
 @inner
-def _term_sum(terms: Matrices, sine: float, cosine: float, value: float, row: int) -> Point:
+def _term_sum(terms: Matrices, sine: float, cosine: float, value: float, part: int) -> Point:
+    """Return one axis, or the origin, of a body's pose in its parent.
+
+    Args:
+        terms: Those of its `JOINT`, (4, 4, 3).
+        sine, cosine, value: sin q, cos q and q, for the joint's position q in radians or metres.
+        part: 0, 1 or 2 for the x, y or z axis, and 3 for the origin.
+    """
     turned = plus(
-        plus(point(terms[0, row]), sine, point(terms[1, row])), cosine, point(terms[2, row])
+        plus(point(terms[0, part]), sine, point(terms[1, part])), cosine, point(terms[2, part])
     )
-    return plus(turned, value, point(terms[3, row]))
+    return plus(turned, value, point(terms[3, part]))
 
 
 @inner
@@ -84,7 +91,8 @@ def place_bodies(chain: Chain, joints: Vector, frames: OutMatrices) -> None:
             if chain[body - 1].parent != body - 1:
                 frame = pose(frames[chain[body - 1].parent])
             sine, cosine = (math.sin(q), math.cos(q)) if q else (0.0, 1.0)
-            x, y = _term_sum(terms, sine, cosine, q, 0), _term_sum(terms, sine, cosine, q, 1)
+            x = _term_sum(terms, sine, cosine, q, 0)
+            y = _term_sum(terms, sine, cosine, q, 1)
             frame = composed(frame, (x, y, cross(x, y), _term_sum(terms, sine, cosine, q, 3)))
         store(frames[body, 0], frame[0])
         store(frames[body, 1], frame[1])
@@ -109,7 +117,13 @@ def moves(chain: Chain, joint: int, body: int) -> bool:
 
 @inner
 def twist(chain: Chain, frames: Matrices, joint: int, where: Point) -> tuple[Point, Point]:
-    """Return the linear and angular velocity that one joint gives a point beyond it."""
+    """Return the linear and angular velocity that one joint gives a point beyond it.
+
+    Args:
+        frames: The poses of the bodies at one posture, (J + 2, 4, 3).
+        joint: Its index. It moves at one radian, or metre, a second.
+        where: The point, in the planning frame.
+    """
     frame = pose(frames[joint + 1])
     axis = rotated(frame, point(chain[joint].turn))
     sliding = rotated(frame, point(chain[joint].slide))
@@ -118,7 +132,13 @@ def twist(chain: Chain, frames: Matrices, joint: int, where: Point) -> tuple[Poi
 
 @inner
 def tip_jacobian(chain: Chain, frames: Matrices, turn_length: float, jacobian: OutMatrix) -> None:
-    """Write the tip's Jacobian (3, J), or (6, J) with its angular rows times `turn_length`."""
+    """Write the tip's velocity for each joint: its Jacobian.
+
+    Args:
+        frames: The poses of the bodies at one posture, (J + 2, 4, 3).
+        turn_length: Metres for each radian, by which the angular rows are multiplied.
+        jacobian: Gets the linear rows if it is (3, J), and the angular ones too if it is (6, J).
+    """
     tip = point(frames[-1, 3])
     for j in range(len(chain) - 1):
         is_on_branch = moves(chain, j, chain[len(chain) - 1].parent)

@@ -46,7 +46,8 @@ class ObstacleSet:
         count = len(self.shapes)
         is_fitting = len(numbers) == count * rows * dimensions
         if is_fitting:
-            self._seen = self.table = numbers.reshape(count, rows, dimensions)
+            self._seen = numbers.reshape(count, rows, dimensions)  # Without margin and age.
+            self.table = self._seen
         # The lengths of several shapes can be wrong and still add up.
         if not is_fitting or (count > 1 and top_speed(self.table, dimensions) < 0):
             wrong = min({len(shape.center) for shape in self.shapes} - {dimensions}, default=0)

@@ -124,7 +124,7 @@ class Obstacle(ABC):
         speed = 0.0 if velocity is None else math.hypot(*velocity)
         numbers = _header(size).pack(size, kind, radius, speed) + center.tobytes()
         if shape or speed:
-            numbers += np.vstack([velocity if speed else 0 * center, *shape]).tobytes()
+            numbers += np.vstack([velocity if speed else np.zeros(size), *shape]).tobytes()
         return numbers.ljust(8 * size * (packed.AXES + size), b"\0")
 
     def _shifted(self, offset: Array) -> Array:
@@ -188,7 +188,8 @@ class _Primitive(Obstacle):
         if velocity is not None:
             velocity = finite_array("velocity", velocity, center.shape)
             velocity = velocity if velocity.any() else None
-        fields["center"], fields["velocity"] = center, velocity
+        fields["center"] = center
+        fields["velocity"] = velocity
         self.__setstate__(fields)
 
 
@@ -316,7 +317,12 @@ class HalfSpace(_Primitive):
 
 
 def bar(start: Array, end: Array, width: float, height: float) -> Box:
-    """Return a bar through two points (3,), which sticks out two widths past each."""
+    """Return a bar through two points, which sticks out two widths past each.
+
+    Args:
+        start, end: The points, (3,) in metres.
+        width, height: Its level side and its upright side, in metres.
+    """
     x, y, z = end - start
     turn = Rotation.from_euler("ZY", [math.atan2(y, x), -math.atan2(z, math.hypot(x, y))])
     return Box((start + end) / 2, [math.hypot(x, y, z) + 4 * width, width, height], turn.as_quat())

@@ -17,13 +17,22 @@ from nskmp_ros.compiled import inner, kernel, subroutine
 from nskmp_ros.compiled.arrays import Matrix, OutMatrix, OutVector, Vector
 from nskmp_ros.geometry.loops import add, assign, clear, dot, normalize
 
+#: The rows of a packed obstacle. The axes take D rows from `AXES` on.
 DIMENSIONS, KIND, RADIUS, SPEED, CENTER, VELOCITY, HALF_SIDES, AXES = range(8)
+#: The values of `KIND`.
 SPHERE, BOX, CYLINDER, HALF_SPACE = range(4)
 
 
 @inner
 def to_local(shape: Matrix, point: Vector, time: float, local: OutVector) -> None:
-    """Write `point` as the shape sees it after moving for `time`."""
+    """Write `point` as the shape sees it after moving for `time`.
+
+    Args:
+        shape: A packed obstacle, (7 + D, D).
+        point: In the outer frame, (D,).
+        time: In seconds.
+        local: Gets the point in the shape's own frame, (D,).
+    """
     center = shape[CENTER]
     velocity = shape[VELOCITY]
     for i in range(len(point)):
@@ -91,16 +100,23 @@ def support(shape: Matrix, normal: Vector) -> float:
     first = dot(normal, shape[AXES])
     if shape[KIND, 0] == HALF_SPACE:
         return height if first > 1.0 - 1e-12 else math.inf
+    first_flat_axis = 0
     if shape[KIND, 0] == CYLINDER:
         height += half[0] * math.hypot(first, dot(normal, shape[AXES + 1]))
-    for i in range(2 if shape[KIND, 0] == CYLINDER else 0, len(normal)):
+        first_flat_axis = 2
+    for i in range(first_flat_axis, len(normal)):
         height += half[i] * abs(dot(normal, shape[AXES + i]))
     return height
 
 
 @inner
 def _nearest_share(start: Vector, end: Vector, low: float, high: float) -> float:
-    """Return where a segment is nearest to the origin, as a share of it from `low` to `high`."""
+    """Return where a segment is nearest to the origin, from 0 at its start to 1 at its end.
+
+    Args:
+        start, end: Its ends, (D,).
+        low, high: The least and the greatest share that may be returned.
+    """
     along = 0.0
     square = 1e-300
     for i in range(len(start)):
@@ -112,6 +128,13 @@ def _nearest_share(start: Vector, end: Vector, low: float, high: float) -> float
 
 @inner
 def _enters_ball(start: Vector, end: Vector, low: float, high: float, radius: float) -> bool:
+    """Return whether a part of a segment enters a ball about the origin.
+
+    Args:
+        start, end: The segment's ends, (D,).
+        low, high: Where the part begins and ends, as shares of the segment.
+        radius: The ball's, in the unit of the ends.
+    """
     share = _nearest_share(start, end, low, high)
     square = 0.0
     for i in range(len(start)):
@@ -133,7 +156,8 @@ def enters(shape: Matrix, start: Vector, end: Vector) -> bool:
     low = 0.0
     high = 1.0
     half = shape[HALF_SIDES]
-    for i in range(2 if shape[KIND, 0] == CYLINDER else 0, len(start)):
+    first_flat_axis = 2 if shape[KIND, 0] == CYLINDER else 0
+    for i in range(first_flat_axis, len(start)):
         step = end[i] - start[i]
         if abs(step) > 1e-100:
             middle = -start[i] / step
@@ -149,9 +173,12 @@ def enters(shape: Matrix, start: Vector, end: Vector) -> bool:
 
 @inner
 def segment_distance(shape: Matrix, start: Vector, end: Vector, found: OutMatrix) -> float:
-    """Return a local segment's signed distance, exactly for a sphere and else from five points.
+    """Return a segment's signed distance, exactly for a sphere and else from five points.
 
-    The rows of `found` (2, D) get the segment's nearest point and the normal there, both local.
+    Args:
+        shape: A packed obstacle, (7 + D, D).
+        start, end: The segment's ends, local, (D,).
+        found: Its first two rows (D,) get the nearest point and the normal there, both local.
     """
     best = _nearest_share(start, end, 0.0, 1.0)
     least = math.inf

@@ -33,8 +33,12 @@ def points_at(path: Matrix, rows: Vector) -> OutMatrix:
 def locate(path: Matrix, point: Vector, near: float, bias: float) -> tuple[float, float]:
     """Return the fractional row of `path` that is nearest to `point`, and the distance to it.
 
-    Where the path passes twice, the pass `near` a row wins: a row that is the whole path away from
-    that one counts as `bias` further from the point.
+    Args:
+        path: (M, D).
+        point: (D,).
+        near: The row that is expected. Where the path passes twice, the pass nearer to it wins.
+        bias: A row that is the whole path away from `near` counts as this much further from the
+            point, in the path's unit.
     """
     best = 0.0
     distance = math.inf

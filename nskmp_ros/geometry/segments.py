@@ -71,9 +71,15 @@ def grow_and_move(table: OutMatrices, margin: float, seconds: float) -> None:
 def find_nearby(
     table: Matrices, path: Matrix, times: Vector, within: float, box: OutMatrix, found: OutIndices
 ) -> int:
-    """Write and count the obstacles whose ball comes `within` the `box` (2, D) round `path`.
+    """Find the obstacles whose bounding ball comes near the box round a path, and count them.
 
     If the path or a time is not finite, that is all of them, and the box ends in NaN.
+
+    Args:
+        path: (M, D).
+        within: How near, in the path's unit.
+        box: Its first two rows (D,) get the center and the half sides of the path's box.
+        found: Gets the obstacles' indices. It is as long as `table`.
     """
     total = dot(times[: len(path)], times)
     for axis in range(path.shape[1]):
@@ -84,7 +90,8 @@ def find_nearby(
             low = min(low, value)
             high = max(high, value)
             total = total + value
-        box[0, axis], box[1, axis] = (low + high) / 2, (high - low) / 2
+        box[0, axis] = (low + high) / 2
+        box[1, axis] = (high - low) / 2
     count = 0
     latest = times[len(path) - 1]
     if not abs(total) < math.inf:  # `min` and `max` pass over NaN, but the sum keeps it.
@@ -105,7 +112,12 @@ def find_nearby(
 
 @inner
 def _passes_by(shape: Matrix, path: Matrix, times: Vector, row: int) -> bool:
-    """Return whether a segment lies wholly to one side of the shape's ball, along some axis."""
+    """Return whether a segment lies wholly to one side of the shape's ball, along some axis.
+
+    Args:
+        shape: A packed obstacle, (7 + D, D).
+        row: The segment runs from this row of `path` (M, D) to the next.
+    """
     for axis in range(path.shape[1]):
         center = shape[CENTER, axis]
         speed = shape[VELOCITY, axis]
@@ -120,9 +132,14 @@ def _passes_by(shape: Matrix, path: Matrix, times: Vector, row: int) -> bool:
 def next_blocked(
     shape: Matrix, path: Matrix, times: Vector, first: int, is_blocked: bool, local: OutMatrix
 ) -> int:
-    """Return the first segment from `first` on that enters the shape, or else the last row.
+    """Return the next segment of `path` that enters an obstacle, or else the path's last row.
 
-    Unless `is_blocked`, it is the first one that stays out. `local` (2, D) is room to work in.
+    Args:
+        shape: A packed obstacle, (7 + D, D).
+        path: (M, D).
+        first: The segment at which the search begins.
+        is_blocked: If false, it returns the next segment that stays out.
+        local: Scratch, (2, D).
     """
     for row in range(first, len(path) - 1):
         is_hit = not _passes_by(shape, path, times, row)
@@ -137,9 +154,14 @@ def next_blocked(
 
 @kernel
 def blocked_stretches(table: Matrices, path: Matrix, times: Vector, gap: int) -> IndexMatrix:
-    """Return the first row, the last row and the obstacle of each stretch that enters one, (S, 3).
+    """Return the stretches of `path` that enter an obstacle, obstacle by obstacle.
 
-    They come by obstacle. Two of one obstacle that are at most `gap` rows apart are joined.
+    Args:
+        path: (M, D).
+        gap: Two stretches of one obstacle that are at most this many rows apart are joined.
+
+    Returns:
+        The first row, the last row and the obstacle of each stretch, (S, 3).
     """
     near = np.empty(len(table), np.intp)
     local = np.empty((2, path.shape[1]))
@@ -150,14 +172,17 @@ def blocked_stretches(table: Matrices, path: Matrix, times: Vector, gap: int) ->
     is_finite = abs(local[0, -1]) < math.inf
     for index in near:
         if not is_finite:
-            stretches[count, 0], stretches[count, 1], stretches[count, 2] = 0, last, index
+            stretches[count, 0] = 0
+            stretches[count, 1] = last
+            stretches[count, 2] = index
             count += 1
             continue
         first = next_blocked(table[index], path, times, 0, True, local)
         end = -gap - 1
         while first < last:
             if first > end + gap:
-                stretches[count, 0], stretches[count, 2] = first, index
+                stretches[count, 0] = first
+                stretches[count, 2] = index
                 count += 1
             end = next_blocked(table[index], path, times, first + 1, False, local)
             stretches[count - 1, 1] = end

@@ -32,13 +32,27 @@ class Sample(NamedTuple):
 
     @classmethod
     def read(cls, message: Message, is_static: bool, received: int = 0, row: int = 0) -> Sample:
-        """From a `TransformStamped`."""
+        """Return the sample in a `TransformStamped`.
+
+        Args:
+            is_static: Whether it came on the topic of static transforms.
+            received: When it arrived, in nanoseconds.
+            row: Its number among the messages of a file.
+        """
         header = message.header
         p = message.transform.translation
         q = message.transform.rotation
         stamp = header.stamp.sec * 10**9 + header.stamp.nanosec
-        pose = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
-        return cls(header.frame_id, message.child_frame_id, stamp, *pose, is_static, received, row)
+        return cls(
+            parent=header.frame_id,
+            child=message.child_frame_id,
+            stamp=stamp,
+            position=(p.x, p.y, p.z),
+            quaternion=(q.x, q.y, q.z, q.w),
+            is_static=is_static,
+            received=received,
+            row=row,
+        )
 
 
 class Link(ABC):
@@ -83,7 +97,9 @@ class TfTree(Generic[_Link]):
             self._report(child, cause)
             return
         pose = Transform.of(sample.position, sample.quaternion)
-        sample = Sample(parent, child, sample.stamp, pose.position, pose.quaternion, *sample[5:])
+        sample = sample._replace(
+            parent=parent, child=child, position=pose.position, quaternion=pose.quaternion
+        )
         link = self.links.get(child)
         if link is None or link.is_static != sample.is_static:
             link = self.links[child] = self._make_link(sample)
