@@ -17,17 +17,20 @@ from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.geometry.space import ORIGIN, Point
 from nskmp_ros.geometry.vectors import length, lengths
-from nskmp_ros.robot.comfort import Home, comfortable_path, discomfort
+from nskmp_ros.robot.comfort import Home, least_cost_path, posture_cost
 from nskmp_ros.robot.inverse import TOLERANCE, TURN_LENGTH, Task, reach
 from nskmp_ros.robot.model import Robot
 
+#: How many random postures a search starts from.
 _GUESSES = 64
+#: The steps in which a guess settles on the task's first pose.
 _SETTLING_STEPS = 40
 #: The spread of the guesses about a posture from which the skill cannot be followed, in radians.
 _NUDGE = 0.7
-#: A joint that changes more between rows than this, and `_LEAP_PER_METRE` for the tip's own
-#: step, has leapt to another solution of the inverse kinematics.
-_LEAP, _LEAP_PER_METRE = 0.15, 10.0
+#: A joint that changes by more radians than this between rows has leapt to another branch.
+_LEAP = 0.15
+#: It may change by this many radians more for each metre of the tip's own step.
+_LEAP_PER_METRE = 10.0
 #: What each radian of the way from the arm's posture to a path costs.
 _TRAVEL = 0.2
 #: What can be wrong with a path, from the least on. One with either of the first two can be used.
@@ -44,7 +47,7 @@ class _Branch(NamedTuple):
 
 
 def best_joints(robot: Robot, task: Task) -> Array:
-    """Return the most comfortable joint path (K, J) for `task` that keeps above the floor.
+    """Return the joint path (K, J) of least `posture_cost` for `task` that keeps above the floor.
 
     Raises:
         InputError: If there is no joint path at all.
@@ -56,10 +59,14 @@ def best_joints(robot: Robot, task: Task) -> Array:
 def joints_from(
     robot: Robot, task: Task, joints: Array, obstacles: ObstacleSet, is_there: bool = False
 ) -> Array:
-    """Return the same for an arm that stands at `joints` among `obstacles`.
+    """Return a joint path (K, J) for `task`, for an arm that stands at `joints`.
 
     It keeps to that posture's branch if it can, and a tool that is free to turn keeps its heading.
-    If the arm `is_there` on the task's first row already, that posture begins the path.
+
+    Args:
+        joints: (J,).
+        obstacles: A path whose ends keep the links out of these is preferred.
+        is_there: Whether the tip is on the task's first row already. `joints` then begin the path.
     """
     joints = dense(joints)
     home = Home(joints, robot.tool_axes, heading_at(robot, joints))
@@ -85,17 +92,27 @@ def heading_at(robot: Robot, joints: Array) -> Point:
 
 
 def follow(robot: Linkage, task: Task, start: Array, home: Home) -> Array:
-    """Follow `task` row by row from the posture `start`, roughly, as (K, J)."""
-    path = comfortable_path(robot.world.chain, start, task.positions, task.rotations, *home, 2)
+    """Follow `task` row by row from the posture `start`, roughly, as (K, J).
+
+    Args:
+        start: (J,).
+        home: The posture that the joints lean to.
+    """
+    path = least_cost_path(robot.world.chain, start, task.positions, task.rotations, *home, 2)
     # A joint that meets the edge of its range puts a kink into the path.
     return np.asarray(gaussian_filter1d(path, 1.5, axis=0, mode="nearest"))
 
 
 def _settled(robot: Robot, task: Task, guess: Array, home: Home) -> Array:
-    """Follow `task` from the posture into which `guess` settles at its first row."""
+    """Follow `task` from the posture into which `guess` settles at its first row, as (K, J).
+
+    Args:
+        guess: Any posture, (J,).
+        home: The posture that the joints lean to.
+    """
     first = task[np.zeros(_SETTLING_STEPS, int)]
     chain = robot.world.chain
-    start = comfortable_path(chain, guess, first.positions, first.rotations, *home, 1)[-1]
+    start = least_cost_path(chain, guess, first.positions, first.rotations, *home, 1)[-1]
     return follow(robot, task, start, home)
 
 
@@ -103,6 +120,9 @@ def _from_anywhere(robot: Robot, task: Task, home: Home, start: Array | None) ->
     """Yield paths from random postures: first those that lean to `home`, and then to themselves.
 
     With a joint to spare, the first all end up alike, and may all run into the arm's own body.
+
+    Args:
+        start: Where the arm stands, (J,), if the way from there counts.
     """
     guesses = robot.random_joints(_GUESSES)
     for homes in ([home] * _GUESSES, [home._replace(joints=guess) for guess in guesses]):
@@ -113,7 +133,12 @@ def _from_anywhere(robot: Robot, task: Task, home: Home, start: Array | None) ->
 def _ranked(
     robot: Robot, task: Task, paths: list[Array], home: Home, start: Array | None
 ) -> list[Array]:
-    """Return `paths` from the best on, counting the way to each from any `start`."""
+    """Return `paths` from the best on, counting the way to each from any `start`.
+
+    Args:
+        paths: Each (K, J).
+        start: Where the arm stands, (J,), or None.
+    """
     if start is None:
         return sorted(paths, key=lambda path: _cost(robot, path, task, home))
     paths = [_unwound(robot, path, start) for path in paths]
@@ -126,22 +151,29 @@ def _unwound(robot: Robot, path: Array, joints: Array) -> Array:
     fewest = np.ceil((robot.lower - path.min(axis=0)) / math.tau).clip(None, 0)
     most = np.floor((robot.upper - path.max(axis=0)) / math.tau).clip(0)
     is_turning = robot.world.chain["turn"][:-1].any(axis=1)
-    return np.asarray(path + math.tau * is_turning * turns.clip(fewest, most))
+    return np.asarray(path + math.tau * np.where(is_turning, turns.clip(fewest, most), 0.0))
 
 
 def _cost(robot: Robot, path: Array, task: Task, home: Home) -> float:
-    """Prefer comfort, little and even motion, and an elbow that is up and away from the table."""
+    """Return what a joint path costs, to rank it among others.
+
+    It prefers a low `posture_cost`, little and even motion, and an elbow that is up.
+
+    Args:
+        path: (K, J).
+    """
     steps = np.diff(path, axis=0)
     height = robot.frames(path[::10])[1:, :, 2, 3].mean()
     effort = len(steps) * (steps**2).sum()
-    return float(discomfort(robot, path[::10], task, home).mean() + 0.01 * effort - 0.5 * height)
+    return float(posture_cost(robot, path[::10], task, home).mean() + 0.01 * effort - 0.5 * height)
 
 
 def _choose(judge: _Judge, paths: Iterable[Array]) -> Array:
     """Return the first of `paths` with no flaw, or else with the least one that can be borne."""
     flawed = []
     for path in paths:
-        if (branch := judge.branch(path)).flaw == _SOUND:
+        branch = judge.branch(path)
+        if branch.flaw == _SOUND:
             return branch.joints
         flawed.append(branch)
     best = min(flawed, key=lambda branch: (branch.flaw, -branch.row))
@@ -189,15 +221,15 @@ class _Judge:
         """Put a rough path on the task, and judge it."""
         path, errors = reach(self.robot.world.chain, rough, self.task, 1e-7)
         if not (errors <= TOLERANCE).all():
-            return _Branch(path, _FALLS_SHORT, int(np.argmin(errors <= TOLERANCE)))
-        if (
-            leaps := np.abs(np.diff(path, axis=0)).max(axis=1, initial=0) > self._longest_steps
-        ).any():
-            return _Branch(path, _LEAPS, int(leaps.argmax()), "the joints would have to leap")
-        if len(hits := self._alone.along(path)):
-            return _Branch(
-                path, _TOUCHES_ITSELF, int(hits["row"].min()), self._alone.describe(hits)
-            )
+            return _Branch(path, flaw=_FALLS_SHORT, row=int(np.argmin(errors <= TOLERANCE)))
+        leaps = np.abs(np.diff(path, axis=0)).max(axis=1, initial=0) > self._longest_steps
+        if leaps.any():
+            cause = "the joints would have to leap"
+            return _Branch(path, flaw=_LEAPS, row=int(leaps.argmax()), cause=cause)
+        hits = self._alone.along(path)
+        if len(hits):
+            cause = self._alone.describe(hits)
+            return _Branch(path, flaw=_TOUCHES_ITSELF, row=int(hits["row"].min()), cause=cause)
         if len(self._obstacles.near(path[self._ends], 0.0, with_itself=False)):
             return _Branch(path, _BLOCKED)
         is_under = len(self._floors.near(path[::4], 0.0, with_itself=False)) > 0
@@ -211,8 +243,9 @@ class _Judge:
         errors = reach(robot.world.chain, robot.random_joints(_GUESSES), position, TOLERANCE, 50)[1]
         if not errors.min() <= TOLERANCE:
             return f"it is out of reach, by {errors.min():.3f} m"
-        if (room := np.minimum(joints - robot.lower, robot.upper - joints)).min() < 1e-6:
-            return f"joint {robot.joint_names[room.argmin()]} would pass its limit"
+        to_limits = np.minimum(joints - robot.lower, robot.upper - joints)
+        if to_limits.min() < 1e-6:
+            return f"joint {robot.joint_names[to_limits.argmin()]} would pass its limit"
         if len(self.task.rotations):
             return "the place can be reached, but not with the skill's orientation"
         return "the place can be reached, but not on the way from the skill's start"

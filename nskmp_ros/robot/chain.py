@@ -22,7 +22,13 @@ _KNUCKLE = 0.05
 
 
 def chain_of(model: Any, tip: Any, carrier: int, lower: Array, upper: Array) -> Chain:
-    """Return Pinocchio's joints with these limits, and then the `tip` on the body `carrier`."""
+    """Return the joints of a Pinocchio `model`, and then a fixed one for the tip, as (J + 1,).
+
+    Args:
+        tip: The tip's `pinocchio.SE3` pose in the body that carries it.
+        carrier: That body.
+        lower, upper: The joints' limits, in radians or metres, (J,).
+    """
     count = len(lower)
     data = model.createData()
     chain = np.zeros(count + 1, JOINT)
@@ -31,9 +37,11 @@ def chain_of(model: Any, tip: Any, carrier: int, lower: Array, upper: Array) -> 
     for j, placement in enumerate([*list(model.jointPlacements)[1:], tip]):
         if j < count:
             axis = pinocchio.computeJointJacobian(model, data, np.zeros(count), j + 1)[:, j]
-            chain["slide"][j], chain["turn"][j] = axis[:3], axis[3:]
+            chain["slide"][j] = axis[:3]
+            chain["turn"][j] = axis[3:]
         turn, slide = np.zeros((2, 4, 4))
-        turn[:3, :3], slide[:3, 3] = pinocchio.skew(chain["turn"][j]), chain["slide"][j]
+        turn[:3, :3] = pinocchio.skew(chain["turn"][j])
+        slide[:3, 3] = chain["slide"][j]
         terms = placement.homogeneous @ [np.eye(4) + turn @ turn, turn, -turn @ turn, slide]
         chain["terms"][j] = terms[:, :3].transpose(0, 2, 1)
     for name, values in (("lower", lower), ("upper", upper), ("max_speed", model.velocityLimit)):
@@ -44,9 +52,11 @@ def chain_of(model: Any, tip: Any, carrier: int, lower: Array, upper: Array) -> 
 def world_of(
     chain: Chain, hulls: Sequence[Hull], allowed: Collection[frozenset[str]], postures: Array
 ) -> World:
-    """Return an arm with no obstacles, in which the pairs of links `allowed` may touch.
+    """Return an arm with no obstacles, and with the gaps that its links keep from each other.
 
-    Random `postures` (K, J) show which others overlap by design.
+    Args:
+        allowed: Pairs of links, by name, that may touch.
+        postures: Random ones, (K, J), which show which other pairs overlap by design.
     """
     bodies = np.array([hull.body for hull in hulls])
     # Neighbours across one joint may touch.
@@ -56,7 +66,15 @@ def world_of(
         names = frozenset((hulls[link].name, hulls[other].name))
         if names in allowed or hulls[link].is_for_obstacles_only:
             needed[link, other] = -np.inf
-    world = World(chain, *pack(hulls), np.array([_levers(chain, hull) for hull in hulls]), needed)
+    packed = pack(hulls)
+    world = World(
+        chain=chain,
+        solids=packed.solids,
+        pieces=packed.pieces,
+        vertices=packed.vertices,
+        levers=np.array([_levers(chain, hull) for hull in hulls]),
+        needed=needed,
+    )
     needed[_overlapping_by_design(world, postures)] = -np.inf
     return world
 
@@ -75,6 +93,7 @@ def headroom(chain: Chain, hull: Hull, base: Any) -> float:
 
 
 def _levers(chain: Chain, hull: Hull) -> Array:
+    """Return the farthest that a unit of each joint can move a point of `hull`, in metres, (J,)."""
     levers = np.zeros(len(chain) - 1)
     # In each joint's frame in turn, the hull lies within `radius` of `points`.
     points = hull.vertices

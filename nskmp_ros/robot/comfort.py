@@ -1,4 +1,8 @@
-"""Following a task in the postures that the arm finds most comfortable."""
+"""What a posture costs, and following a task in the postures that cost least.
+
+The kernels lower a sum of weighted squares by Gauss-Newton steps. Each `_add_...` adds one term to
+the step's equations, `hessian @ step = pull`, with `hessian` (J, J) and `pull` (J,).
+"""
 
 from __future__ import annotations
 
@@ -28,9 +32,17 @@ from nskmp_ros.robot.inverse import DAMPING, TURN_LENGTH, Task, take_step, task_
 from nskmp_ros.robot.model import Robot
 
 _DOWN = (0.0, 0.0, -1.0)
-#: What a posture costs: a tool that does not point down, or has left its heading; joints away from
-#: home, or in the last `_EDGE` of their range; and a change from the posture before.
-_TILT, _HEADING, _AWAY, _LIMIT, _CHANGE = 1.0, 0.3, 0.02, 30.0, 0.3
+#: The weight of a free tool that does not point down.
+_TILT = 1.0
+#: The weight of a free tool that has left its heading.
+_HEADING = 0.3
+#: The weight of a joint's distance from home, in halves of its range.
+_AWAY = 0.02
+#: The weight of how far a joint is within `_EDGE` of a limit, in the same unit.
+_LIMIT = 30.0
+#: The weight of a joint's change from the posture before, in radians.
+_CHANGE = 0.3
+#: The share of each half of a joint's range that counts as near the limit.
 _EDGE = 0.15
 
 
@@ -45,8 +57,13 @@ class Home(NamedTuple):
     heading: Point = ORIGIN
 
 
-def discomfort(robot: Robot, joints: Array, task: Task, home: Home) -> Array:
-    """Return the cost that `comfortable_path` lowers, for each row of `joints`."""
+def posture_cost(robot: Robot, joints: Array, task: Task, home: Home) -> Array:
+    """Return the cost that `least_cost_path` lowers, for each posture, as (K,).
+
+    Args:
+        joints: The postures, (K, J).
+        task: If it leaves the tool free to turn, the tool's tilt counts too.
+    """
     half = (robot.upper - robot.lower) / 2
     excess = np.maximum(np.abs(joints - robot.lower - half) / half - (1 - _EDGE), 0.0)
     cost = (_AWAY * ((joints - home.joints) / half) ** 2 + _LIMIT * excess**2).sum(axis=1)
@@ -59,10 +76,17 @@ def discomfort(robot: Robot, joints: Array, task: Task, home: Home) -> Array:
 def _add_range_costs(
     chain: Chain, joints: Vector, before: Vector, home: Vector, hessian: OutMatrix, pull: OutVector
 ) -> None:
+    """Begin the equations with the joints' own costs: away from home, near a limit, and changed.
+
+    Args:
+        joints: The posture so far, (J,).
+        before: That of the row before, (J,).
+        home: The preferred one, (J,).
+    """
     for j in range(len(joints)):
         half = (chain[j].upper - chain[j].lower) / 2
-        place = (joints[j] - chain[j].lower) / half - 1.0
-        excess = place - min(max(place, _EDGE - 1.0), 1.0 - _EDGE)
+        in_range = (joints[j] - chain[j].lower) / half - 1.0
+        excess = in_range - min(max(in_range, _EDGE - 1.0), 1.0 - _EDGE)
         clear(hessian[j])
         hessian[j, j] = (_AWAY + (_LIMIT if excess else 0.0)) / (half * half) + _CHANGE
         away = (_AWAY * (joints[j] - home[j]) / half + _LIMIT * excess) / half
@@ -73,18 +97,24 @@ def _add_range_costs(
 def _add_pointing_cost(
     axis: Point, wanted: Point, weight: float, jacobian: Matrix, hessian: OutMatrix, pull: OutVector
 ) -> None:
-    """Add the cost of a tool's `axis` that is not as `wanted`, from the tip's whole Jacobian."""
+    """Add the cost of an axis of the tool that does not point as wanted.
+
+    Args:
+        axis, wanted: Unit vectors in the planning frame.
+        weight: That of their squared difference.
+        jacobian: The tip's, with its angular rows times `TURN_LENGTH`, (6, J).
+    """
     for i in range(len(pull)):
-        swing = cross((jacobian[3, i], jacobian[4, i], jacobian[5, i]), axis)
-        swing = scaled(weight / TURN_LENGTH, swing)
-        pull[i] += dot3(swing, minus(wanted, axis))
+        slope = cross((jacobian[3, i], jacobian[4, i], jacobian[5, i]), axis)
+        slope = scaled(weight / TURN_LENGTH, slope)
+        pull[i] += dot3(slope, minus(wanted, axis))
         for j in range(i + 1):
             other = cross((jacobian[3, j], jacobian[4, j], jacobian[5, j]), axis)
-            hessian[i, j] += dot3(swing, other) / TURN_LENGTH
+            hessian[i, j] += dot3(slope, other) / TURN_LENGTH
 
 
 @kernel
-def comfortable_path(
+def least_cost_path(
     chain: Chain,
     start: Vector,
     positions: Matrix,
@@ -94,9 +124,15 @@ def comfortable_path(
     heading: Point,
     steps: int,
 ) -> OutMatrix:
-    """Follow a task from `start` roughly, by some Gauss-Newton `steps` a row, as (K, J).
+    """Follow a task roughly, in postures of a low `posture_cost`, as (K, J).
 
     Each row stays near the one before, which makes the path smooth.
+
+    Args:
+        start: The posture before the first row, (J,).
+        positions, rotations: Those of the `Task`, (K, 3) and (K, 3, 3) or none.
+        home, tool, heading: The fields of `Home`.
+        steps: Gauss-Newton steps for each row.
     """
     size = len(start)
     path = np.empty((len(positions), size))
@@ -130,6 +166,12 @@ def comfortable_path(
 
 @inner
 def _add_task_cost(jacobian: Matrix, error: Vector, hessian: OutMatrix, pull: OutVector) -> None:
+    """Add the cost of a tip that is off its task.
+
+    Args:
+        jacobian: The tip's, (6, J).
+        error: Its `task_error`, in metres, (3,) or (6,).
+    """
     for i in range(len(error)):
         add(pull, error[i] / DAMPING**2, jacobian[i])
         for j in range(len(pull)):

@@ -69,7 +69,12 @@ class Task:
 def reach(
     chain: Chain, guesses: Array, task: Task, tolerance: float, steps: int = 6
 ) -> tuple[Array, Array]:
-    """Return the joints nearest to `guesses` (K, J) that meet `task`, and each row's error."""
+    """Return the joints nearest to `guesses` (K, J) that meet `task`, and each row's error.
+
+    Args:
+        tolerance: The error, in metres, at which a row is done.
+        steps: The most Newton's steps for one row.
+    """
     rows = np.arange(len(task.positions))
     joints, _, errors = project(
         chain, guesses, task.positions, task.rotations, rows, tolerance, steps
@@ -102,7 +107,15 @@ def _turn_between(frame: Matrix, wanted: Matrix) -> Point:
 def task_error(
     tip: Matrix, position: Vector, rotations: Matrices, row: int, error: OutVector
 ) -> float:
-    """Write the way from the pose `tip` to `position` and the `row`'s rotation. Return its size."""
+    """Write how far the tip is from its task, and return the length of that, in metres.
+
+    Args:
+        tip: Its axes and its origin, (4, 3).
+        position: Where it must be, (3,).
+        rotations: The task's, (K, 3, 3), or none.
+        row: Which of those it must have.
+        error: Gets the way to `position`, and then any turn times `TURN_LENGTH`, (E,).
+    """
     store(error, minus(point(position), point(tip[3])))
     if len(rotations):
         store(error[3:], scaled(TURN_LENGTH, _turn_between(tip, rotations[row])))
@@ -121,7 +134,14 @@ def factorize_damped(jacobian: Matrix, factor: OutMatrix) -> None:
 
 @inner
 def add_correction(joints: OutVector, jacobian: Matrix, factor: Matrix, error: OutVector) -> None:
-    """Add to `joints` the least change that makes up for `error`, which is overwritten."""
+    """Add to `joints` the least change that makes up for an error of the tip.
+
+    Args:
+        joints: (J,).
+        jacobian: The tip's, (E, J).
+        factor: What `factorize_damped` makes of that, (E, E).
+        error: In metres, (E,). It is overwritten.
+    """
     substitute(factor, error)
     for i in range(len(jacobian)):
         add(joints, error[i], jacobian[i])
@@ -148,11 +168,18 @@ def project(
     tolerance: float,
     steps: int,
 ) -> tuple[OutMatrix, Frames, Vector]:
-    """Move each row of `guesses` (K, J) onto its task by Newton's steps, within the limits.
+    """Move each row of `guesses` onto its task by Newton's steps, within the joints' limits.
 
-    `among` says which of `rotations` each row takes.
+    Args:
+        guesses: (K, J).
+        positions: (K, 3).
+        rotations: (any, 3, 3), or none.
+        among: Which of `rotations` each row takes, (K,).
+        tolerance: The error, in metres, at which a row is done.
+        steps: The most steps for one row.
 
-    Returns the joints, their frames, and the error that is left in each row.
+    Returns:
+        The joints (K, J), their frames, and the error (K,) that is left, in metres.
     """
     (rows, size) = guesses.shape
     count = 6 if len(rotations) else 3
@@ -197,6 +224,14 @@ def _project_row(
     error: OutVector,
     change: OutVector,
 ) -> float:
+    """Do what `project` does for one posture, and return the error that is left.
+
+    Args:
+        joints: The guess, (J,), which becomes the answer.
+        frames: Gets the answer's, (J + 2, 4, 3).
+        position, rotations, row: The task, as for `task_error`.
+        jacobian, factor, error, change: Scratch: (E, J), (E, E), (E,) and (J,).
+    """
     clear(change)
     for step in range(steps + 1):
         take_step(chain, joints, change)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 from xml.etree import ElementTree
 
@@ -38,7 +38,7 @@ from nskmp_ros.skills import Skill
 
 
 @dataclass(frozen=True)
-class Tip:
+class TipPoses:
     """The tip at K rows of J joints, in the planning frame.
 
     Attributes:
@@ -51,8 +51,22 @@ class Tip:
     rotations: Array
     jacobians: Array
 
-    def __getitem__(self, rows: slice) -> Tip:
-        return Tip(self.positions[rows], self.rotations[rows], self.jacobians[rows])
+    def __getitem__(self, rows: slice) -> TipPoses:
+        return TipPoses(self.positions[rows], self.rotations[rows], self.jacobians[rows])
+
+
+class _Match(NamedTuple):
+    """How a skill fits a robot.
+
+    Attributes:
+        columns: The skill's column for each joint that it was taught in. Empty for a tip's skill.
+        joints: The joints that the skill moves.
+        is_fit: Whether those are the robot's.
+    """
+
+    columns: dict[str, str]
+    joints: list[str]
+    is_fit: bool
 
 
 class Robot:
@@ -106,7 +120,8 @@ class Robot:
         folders = package_paths if isinstance(package_paths, Iterable) else [package_paths]
         folders = [folders] if isinstance(folders, str) else list(folders)
         described = [Description(urdf, xacro_args, folders)]
-        described += [Description(srdf, xacro_args, folders, "SRDF")] if srdf else []
+        if srdf:
+            described.append(Description(srdf, xacro_args, folders, "SRDF"))
         check_arguments(xacro_args, described)
         self._skeleton = Skeleton(described[0].root, joint_map)
         self._given_tip = tip
@@ -118,7 +133,9 @@ class Robot:
             "joint_map": dict(joint_map),
         }
         taught = list(self._skeleton.driven_by(skill.position_names, tip)) if skill else []
-        if not (tip := tip or (self._skeleton.last_link(taught) if taught else "")):
+        if taught and not tip:
+            tip = self._skeleton.last_link(taught)
+        if not tip:
             raise InputError(
                 "the robot and its tip go together, unless a skill's outputs are its joints: name "
                 "the link that follows the skill, or give a joint map"
@@ -171,27 +188,35 @@ class Robot:
         if skill not in robots:
             if HELD in self.link_names:  # Its load cannot be carried over to another robot.
                 self.columns_of(skill)
-            place = self._source, self._given_tip, self.base_position, self.base_orientation
-            is_fit = self._match(skill)[2]
-            robots[skill] = None if is_fit else Robot(*place, **self._options, skill=skill)
+            if self._match(skill).is_fit:
+                robots[skill] = None  # Stands for itself, which would keep its own weak key alive.
+            else:
+                robots[skill] = Robot(
+                    self._source,
+                    self._given_tip,
+                    self.base_position,
+                    self.base_orientation,
+                    skill=skill,
+                    **self._options,
+                )
         return robots[skill] or self
 
     def columns_of(self, skill: Skill) -> list[str]:
         """Return the skill's column for each joint, or none if it moves the tip."""
-        taught, joints, is_fit = self._match(skill)
-        if not is_fit:
-            raise InputError(
-                f"the skill moves {listing(joints)}, and the robot has {listing(self.joint_names)}"
-                + f", with {listing(self.resting)} at rest" * bool(self.resting)
-            )
-        return [taught[name] for name in self.joint_names] if taught else []
+        match = self._match(skill)
+        if not match.is_fit:
+            own = listing(self.joint_names)
+            if self.resting:
+                own += f", with {listing(self.resting)} at rest"
+            raise InputError(f"the skill moves {listing(match.joints)}, and the robot has {own}")
+        return [match.columns[name] for name in self.joint_names] if match.columns else []
 
-    def _match(self, skill: Skill) -> tuple[dict[str, str], list[str], bool]:
-        """Return each taught joint's column, the joints that move, and whether those are these."""
+    def _match(self, skill: Skill) -> _Match:
         taught = self._skeleton.driven_by(skill.position_names, self._given_tip)
         joints = list(taught or self._skeleton.joints_to(self.tip))
         is_resting = self._skeleton.named_by(skill.position_names).keys() & self.resting
-        return taught, joints, set(joints) == set(self.joint_names) and not is_resting
+        is_fit = set(joints) == set(self.joint_names) and not is_resting
+        return _Match(columns=taught, joints=joints, is_fit=is_fit)
 
     def joints_of(self, columns: Sequence[str]) -> dict[str, str]:
         """Return the URDF's joint for each of a skill's `columns` that names one."""
@@ -222,14 +247,17 @@ class Robot:
 
         That is itself if they all have over a third of a turn of room.
         """
-        turns = self.is_endless * (joints - (self.lower + self.upper) / 2) / (2 * np.pi)
+        middle = (self.lower + self.upper) / 2
+        turns = np.where(self.is_endless, (joints - middle) / (2 * np.pi), 0.0)
         if np.abs(turns).max() < 2 / 3:
             return self
         other = self._copy()
         chain = self.world.chain.copy()
         shift = 2 * np.pi * turns.round()
-        other.lower = chain["lower"][:-1] = self.lower + shift
-        other.upper = chain["upper"][:-1] = self.upper + shift
+        other.lower = self.lower + shift
+        other.upper = self.upper + shift
+        chain["lower"][:-1] = other.lower
+        chain["upper"][:-1] = other.upper
         other.world = self.world._replace(chain=chain)
         return other
 
@@ -291,12 +319,14 @@ class Robot:
         """The built model, so that another process need neither read nor build it again."""
         return pickle.dumps(vars(self))
 
-    def tips(self, joints: Array) -> Tip:
+    def tips(self, joints: Array) -> TipPoses:
         """Return the tip's pose and Jacobian at `joints` (K, J)."""
         frames = forward(self.world.chain, checked_joints(self.world.chain, joints))
         tips = frames[:, -1]
-        return Tip(
-            tips[:, 3], tips[:, :3].transpose(0, 2, 1), tip_jacobians(self.world.chain, frames)
+        return TipPoses(
+            positions=tips[:, 3],
+            rotations=tips[:, :3].transpose(0, 2, 1),
+            jacobians=tip_jacobians(self.world.chain, frames),
         )
 
     def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
@@ -310,11 +340,11 @@ class Robot:
 
     def frames(self, joints: Array) -> Array:
         """Return the pose of every body at `joints` (K, J), as (J + 1, K, 4, 4)."""
-        poses = forward(self.world.chain, checked_joints(self.world.chain, joints))[
-            :, :-1
-        ].transpose(1, 0, 3, 2)
+        with_tip = forward(self.world.chain, checked_joints(self.world.chain, joints))
+        poses = with_tip[:, :-1].transpose(1, 0, 3, 2)
         frames = np.zeros((*poses.shape[:2], 4, 4))
-        frames[:, :, :3], frames[:, :, 3, 3] = poses, 1.0
+        frames[:, :, :3] = poses
+        frames[:, :, 3, 3] = 1.0
         return frames
 
     def centers(self, frames: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The nominal joint path: the arm's most comfortable way to carry out a skill."""
+"""The nominal joint path: the postures of least cost in which an arm carries out a skill."""
 
 from __future__ import annotations
 
@@ -42,7 +42,8 @@ def nominal_joints(skill: Skill, robot: Robot) -> Array:
     Raises:
         InputError: If the arm cannot follow the skill from where its base stands.
     """
-    taught = taught_joints(skill, robot := robot.for_skill(skill))
+    robot = robot.for_skill(skill)
+    taught = taught_joints(skill, robot)
     joints = (taught or nominal(skill, robot)).joints.view()
     joints.setflags(write=False)
     return joints
@@ -56,13 +57,15 @@ def nominal(skill: Skill, robot: Robot) -> Nominal:
         task = task_of(skill)
         joints = best_joints(robot, task)
         is_tight = len(Clearance(robot).filled_in().along(joints)) > 0
-        found = paths[robot] = Nominal(task, joints, is_tight)
+        found = paths[robot] = Nominal(task=task, joints=joints, is_tight=is_tight)
     return found
 
 
 def task_of(skill: Skill) -> Task:
     """Return the tip's poses along a skill's nominal path."""
-    if len(names := (skill := tool_part(skill)).position_names) != 3:
+    skill = tool_part(skill)
+    names = skill.position_names
+    if len(names) != 3:
         raise InputError(
             f"an arm needs a skill with its joints or three coordinates, got {', '.join(names)}"
         )

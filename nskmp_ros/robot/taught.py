@@ -34,16 +34,18 @@ def taught_joints(skill: Skill, robot: Robot) -> TaughtJoints | None:
 
 def wound_near(joints: Array, posture: Array, robot: Robot) -> Array:
     """Return `joints` (N, J) with whole turns of continuous joints, to start near `posture`."""
-    turns = np.round((posture - joints[0]) / (2 * np.pi)) * robot.is_endless
+    turns = np.where(robot.is_endless, np.round((posture - joints[0]) / (2 * np.pi)), 0.0)
     return np.asarray(joints + 2 * np.pi * turns) if turns.any() else joints
 
 
 def _path(part: Skill, robot: Robot) -> TaughtJoints:
     taught = part.positions()
-    if (np.abs(taught[0] - (middle := (robot.lower + robot.upper) / 2)) > 2 * np.pi).any():
+    middle = (robot.lower + robot.upper) / 2
+    if (np.abs(taught[0] - middle) > 2 * np.pi).any():
         taught = wound_near(taught, middle, robot)
     joints = np.clip(taught, robot.lower, robot.upper)
-    if (excess := np.abs(joints - taught).max(axis=0)).max() > _OVERSHOOT:
+    excess = np.abs(joints - taught).max(axis=0)
+    if excess.max() > _OVERSHOOT:
         j = excess.argmax()
         raise InputError(
             f"the skill takes joint {robot.joint_names[j]} from {taught[:, j].min():.3g} to "

@@ -28,15 +28,23 @@ def tool_axes(chain: Any, frames: Array, given: ArrayLike | str | None) -> Array
         approach = _inferred(chain, frames)
     elif not isinstance(given, str):
         approach = unit_vector("tool_axis", given, 3)
-    elif (name := given.strip().lower()).removeprefix("-").removeprefix("+") in ("x", "y", "z"):
-        approach = np.eye(3)["xyz".index(name[-1])] * (-1.0 if name[0] == "-" else 1.0)
     else:
-        raise InputError(f"tool_axis must be x, y, z, -x, -y or -z, got {reprlib.repr(given)}")
+        approach = _named(given)
     other = np.eye(3)[np.abs(approach).argmin()]
     return np.vstack([approach, normalized((other - (other @ approach) * approach)[None])])
 
 
+def _named(given: str) -> Array:
+    """Return the unit vector (3,) for a name such as "x" or "-y"."""
+    name = given.strip().lower()
+    if name.removeprefix("-").removeprefix("+") not in ("x", "y", "z"):
+        raise InputError(f"tool_axis must be x, y, z, -x, -y or -z, got {reprlib.repr(given)}")
+    axis: Array = np.eye(3)["xyz".index(name[-1])]
+    return -axis if name.startswith("-") else axis
+
+
 def _inferred(chain: Any, frames: Array) -> Array:
+    """Return the tip's axis (3,) that points most nearly away from the wrist."""
     axes = frames[-1, :3]
     tip = frames[-1, 3]
     levers = [tip - origin for origin in frames[-2:0:-1, 3] if length(tip - origin) > _NEAR]
