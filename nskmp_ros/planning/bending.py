@@ -41,6 +41,7 @@ from nskmp_ros.planning.planes import (
     step_planes,
 )
 
+#: How often the planes are fitted anew before a choice of sides counts as failed.
 _RELINEARISATIONS = 4
 
 
@@ -53,7 +54,8 @@ def pinned_rows(count: int, fixed: Indices, first_blocked: int) -> Indices:
     pins = np.empty(len(fixed) + 3, np.intp)
     found = 0
     for row in range(count):
-        if row == 0 or row == count - 1 or (row == 1 < first_blocked) or is_among(row, fixed):
+        keeps_velocity = row == 1 and first_blocked > 1
+        if row == 0 or row == count - 1 or keeps_velocity or is_among(row, fixed):
             pins[found] = row
             found += 1
     return pins[:found]
@@ -81,14 +83,25 @@ def is_among(row: int, rows: Indices) -> bool:
 
 @inner
 def add_slope(slope: OutVector, scale: float, normal: Vector, factor: Matrix) -> None:
-    """Add `scale` times how one row's offset along `normal` grows with the weights."""
+    """Add `scale` times how one row's offset along `normal` grows with the weights.
+
+    Args:
+        slope: Updated in place, (R,).
+        normal: A unit vector, (D,).
+        factor: That row of F, (D, R).
+    """
     for i in range(len(factor)):
         add(slope, scale * normal[i], factor[i])
 
 
 @kernel
 def bent_path(factor: Matrices, base: Matrix, pins: Indices, weights: Vector) -> OutMatrix:
-    """Return `base` moved by `weights`, with the rows `pins` free of even rounding errors."""
+    """Return `base` moved by `weights`, with the rows `pins` free of even rounding errors.
+
+    Args:
+        base: (M, D).
+        weights: (R,).
+    """
     path = np.empty(base.shape)
     for row in range(0, len(base), 2):
         # Two rows at once share the loads of the weights, and the wait for their sums.
@@ -99,7 +112,8 @@ def bent_path(factor: Matrices, base: Matrix, pins: Indices, weights: Vector) ->
             for k in range(len(weights)):
                 first += factor[row, i, k] * weights[k]
                 second += factor[other, i, k] * weights[k]
-            path[row, i], path[other, i] = first, second
+            path[row, i] = first
+            path[other, i] = second
     for row in pins:
         assign(path[row], 1.0, base[row])
     return path
@@ -109,7 +123,13 @@ def bent_path(factor: Matrices, base: Matrix, pins: Indices, weights: Vector) ->
 def _least_weights(
     factor: Matrices, pins: Indices, planes: Matrix, pushed: OutFlags
 ) -> tuple[bool, Vector]:
-    """Return whether any weights meet `planes`, and the least. Mark the rows that they push."""
+    """Return whether any weights meet `planes`, and the least. Mark the rows that they push.
+
+    Args:
+        pins: The rows that must not move.
+        planes: (P, 3 + D), as `planning.planes` lays them out.
+        pushed: Gets which rows are pinned or pushed, (M,).
+    """
     basis = pinned_basis(factor, pins)
     matrix = np.zeros((len(planes), factor.shape[2]))
     bounds = np.zeros(len(planes))
@@ -131,7 +151,9 @@ def _least_weights(
     for k in range(len(planes)):
         if multipliers[k] > 0.0:
             row = int(planes[k, ROW])
-            pushed[row] = pushed[row + (planes[k, OBSTACLE] == STEP)] = True
+            pushed[row] = True
+            if planes[k, OBSTACLE] == STEP:
+                pushed[row + 1] = True
     return is_solved, weights
 
 
@@ -150,6 +172,12 @@ def bend_clear(
 
     Planes fitted to obstacles that touch contradict each other. To pass those `as_one`, the planes
     stay, and whatever else the path runs into is passed on the same side.
+
+    Args:
+        table: The packed obstacles, (O, 7 + D, D).
+        times: The seconds until each row is reached, (M,).
+        pins: The rows that must not move.
+        first: (P, 3 + D), as `planning.planes` lays them out.
 
     Returns:
         The largest offset, which is infinite after a failure; the path; the weights; and which

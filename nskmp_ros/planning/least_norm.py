@@ -23,7 +23,13 @@ _DEPENDENT = 1e-7
 
 @inner
 def _most_violated(matrix: Matrix, bounds: Vector, solution: Vector, pushes: Vector) -> int:
-    """Return the row that `solution` misses by most among those that do not push yet, or -1."""
+    """Return the row that `solution` misses by most among those that do not push yet, or -1.
+
+    Args:
+        matrix, bounds: The constraints, (P, R) and (P,).
+        solution: The weights so far, from its start on, (R,).
+        pushes: Each row's multiplier, (P,).
+    """
     worst = -1
     shortfall = 0.0
     for row in range(len(bounds)):
@@ -39,7 +45,14 @@ def _most_violated(matrix: Matrix, bounds: Vector, solution: Vector, pushes: Vec
 
 @inner
 def _split(basis: OutMatrix, triangle: OutMatrix, count: int, rates: OutVector) -> None:
-    """Split `basis[count]` into a sum of `count` active rows, by `rates`, and a rest that stays."""
+    """Split the new row `basis[count]` into a sum of the active rows and a rest across them.
+
+    Args:
+        basis: The rest replaces the new row.
+        triangle: Its column `count` gets the new row's parts along the basis.
+        count: How many rows are active.
+        rates: Gets how much of each active row the sum has, (count,).
+    """
     for k in range(count):
         triangle[k, count] = dot(basis[count], basis[k])
         add(basis[count], -triangle[k, count], basis[k])
@@ -50,13 +63,25 @@ def _split(basis: OutMatrix, triangle: OutMatrix, count: int, rates: OutVector) 
 
 @inner
 def _rotate(a: OutVector, b: OutVector, cosine: float, sine: float) -> None:
+    """Turn two vectors into each other, in place: a Givens rotation.
+
+    Args:
+        a, b: Of the same length.
+        cosine, sine: Of the angle.
+    """
     for i in range(len(a)):
         a[i], b[i] = cosine * a[i] + sine * b[i], cosine * b[i] - sine * a[i]
 
 
 @inner
 def _release(basis: OutMatrix, triangle: OutMatrix, count: int, leaving: int) -> None:
-    """Take one of `count` active rows out of the factorisation, by Givens rotations."""
+    """Take one active row out of the factorisation, by Givens rotations.
+
+    Args:
+        basis, triangle: Updated in place.
+        count: How many rows are active before.
+        leaving: Which of them goes.
+    """
     for row in range(count):
         for column in range(max(leaving, row - 1), count - 1):
             triangle[row, column] = triangle[row, column + 1]
@@ -115,7 +140,8 @@ def least_norm(matrix: Matrix, bounds: Vector, softness: float) -> tuple[bool, V
         for k in range(count):
             multipliers[active[k]] -= step * rates[k]
         if leaving < 0:
-            triangle[count, count], active[count] = math.sqrt(square), row
+            triangle[count, count] = math.sqrt(square)
+            active[count] = row
             assign(direction, 1.0 / triangle[count, count], direction)
             count = count + 1
             row = -1

@@ -32,6 +32,7 @@ LEVELS = ((0.125, 1.0), (0.0625, 10.0), (0.03, 100.0), (0.015, 1000.0))
 _FLOOR = 0.05
 # Eigenvalues of K below this share of the largest are left out of the factor.
 _RANK_TOLERANCE = 1e-11
+# With at most this many outputs, every level is factorised ahead of time.
 _FEW_OUTPUTS = 7
 #: The factor of each level. One that has not been made yet is empty.
 Factors = tuple[Matrices, Matrices, Matrices, Matrices]
@@ -65,7 +66,12 @@ class Level:
         phases = np.array(rows)[:, None] / (len(self.factor) - 1)
         values = squared_exponential(phases, phases, self.length_scale) @ alpha
         return References(
-            np.array(rows), phases, values, self.length_scale, self.regularization, self.covariances
+            rows=np.array(rows),
+            inputs=phases,
+            values=values,
+            length_scale=self.length_scale,
+            regularization=self.regularization,
+            covariances=self.covariances,
         )
 
 
@@ -101,8 +107,9 @@ class NullSpace:
     def prepare(self) -> NullSpace:
         """Factorise and load the kernels now. Only a large model's tight levels wait for a use."""
         load_kernels()
-        for index in range(len(LEVELS) if self.nominal.shape[1] <= _FEW_OUTPUTS else 1):
-            self.level(index)
+        if self.nominal.shape[1] <= _FEW_OUTPUTS:
+            for index in range(len(LEVELS)):
+                self.level(index)
         return self
 
     @cached_property
@@ -143,7 +150,10 @@ def null_space(skill: Skill) -> NullSpace:
 
 
 def _factor(noise: Array, length_scale: float) -> Array:
-    """With K = ΦΦᵀ, C = Φ (I + Φᵀ (λΣ)⁻¹ Φ)⁻¹ Φᵀ, which needs no matrix of side N·D."""
+    """Return the factor F (N, D, R) of the null-space kernel, for the noise λΣ (N, D, D).
+
+    With K = ΦΦᵀ, C = Φ (I + Φᵀ (λΣ)⁻¹ Φ)⁻¹ Φᵀ, which needs no matrix of side N·D.
+    """
     points, outputs = noise.shape[:2]
     phases = np.linspace(0.0, 1.0, points)[:, None]
     values, vectors = np.linalg.eigh(squared_exponential(phases, phases, length_scale))

@@ -35,6 +35,7 @@ class Plan:
             so that a failed plan cannot be followed by mistake.
         reason: Why it failed, in a sentence.
         seconds: The time that solving took.
+        explain: Works out `references`, when those are first read.
     """
 
     status: Status
@@ -55,8 +56,12 @@ class Plan:
     ) -> None:
         # By hand, since a frozen dataclass's own takes twice as long.
         own = self.__dict__
-        own["status"], own["path"], own["start"] = status, path, start
-        own["reason"], own["seconds"], own["explain"] = reason, seconds, explain
+        own["status"] = status
+        own["path"] = path
+        own["start"] = start
+        own["reason"] = reason
+        own["seconds"] = seconds
+        own["explain"] = explain
 
     @property
     def ok(self) -> bool:

@@ -3,6 +3,10 @@
 A plane is `ROW`, `OBSTACLE`, `BOUND` and a unit normal from `NORMAL` on. It asks that the path's
 offset at that row, along the normal, be at least the bound. One whose obstacle is `STEP` asks the
 same of that offset less the next row's, which shortens the step between them.
+
+The kernels share these arguments: `table` (O, 7 + D, D) has the packed obstacles, `base` (M, D) is
+the path before it is bent and `path` the same after, `times` (M,) has the seconds until each row is
+reached, and `step` is the longest allowed step, in the path's unit.
 """
 
 from __future__ import annotations
@@ -31,7 +35,9 @@ from nskmp_ros.geometry.packed import (
 )
 from nskmp_ros.geometry.segments import blocked_stretches, find_nearby
 
+#: The columns of a plane. The normal takes D of them.
 ROW, OBSTACLE, BOUND, NORMAL = range(4)
+#: In place of an obstacle's index, marks a plane that limits a step.
 STEP = -1
 #: How far beyond its plane a point is asked to lie, as a share of the longest allowed step.
 _PAD = 1e-3
@@ -39,7 +45,13 @@ _PAD = 1e-3
 
 @inner
 def shortfall(shape: Matrix, point: Vector, time: float, normal: Vector) -> float:
-    """Return how far `point` must move along `normal` to be beyond the shape at `time`."""
+    """Return how far `point` must move along `normal` to be beyond the shape at `time`.
+
+    Args:
+        shape: A packed obstacle, (7 + D, D).
+        point, normal: (D,) each. The normal has length one.
+        time: In seconds.
+    """
     return support(shape, normal) + time * dot(normal, shape[VELOCITY]) - dot(normal, point)
 
 
@@ -52,9 +64,11 @@ def flat_planes(
     normals: Matrix,
     step: float,
 ) -> Matrix:
-    """Put all rows of each of `stretches` (S, 3) beyond its obstacle, along its row of `normals`.
+    """Return planes (P, 3 + D) that put every row of each stretch beyond its obstacle.
 
-    `step` is the longest allowed step of the path.
+    Args:
+        stretches: The first row, the last row and the obstacle of each, (S, 3).
+        normals: The unit vector along which each is pushed, (S, D).
     """
     count = 0
     for k in range(len(stretches)):
@@ -66,11 +80,9 @@ def flat_planes(
             bound = shortfall(table[stretches[k, 2]], base[row], times[row], normals[k])
             if bound < math.inf:
                 plane = planes[count]
-                plane[ROW], plane[OBSTACLE], plane[BOUND] = (
-                    row,
-                    stretches[k, 2],
-                    bound + _PAD * step,
-                )
+                plane[ROW] = row
+                plane[OBSTACLE] = stretches[k, 2]
+                plane[BOUND] = bound + _PAD * step
                 assign(plane[NORMAL:], 1.0, normals[k])
                 count += 1
     return planes[:count]
@@ -80,7 +92,11 @@ def flat_planes(
 def facing_planes(
     table: Matrices, base: Matrix, times: Vector, path: Matrix, planes: Matrix, step: float
 ) -> Matrix:
-    """Put each blocked stretch of `path` beyond a plane that faces as the nearest of `planes`."""
+    """Return planes that put each blocked stretch of `path` beyond its obstacle, on a known side.
+
+    Args:
+        planes: (P, 3 + D). A stretch takes the normal of the one whose row is nearest to its first.
+    """
     stretches = blocked_stretches(table, path, times, len(path))
     normals = np.empty((len(stretches), path.shape[1]))
     for k in range(len(stretches)):
@@ -97,6 +113,12 @@ def facing_planes(
 def _segment_distance(
     shape: Matrix, path: Matrix, times: Vector, row: int, work: OutMatrix
 ) -> float:
+    """Return the signed distance of one segment of `path` from a packed obstacle.
+
+    Args:
+        row: The segment runs from this row to the next.
+        work: Scratch, (4, D). Its first two rows get the nearest point and the normal, both local.
+    """
     to_local(shape, path[row], times[row], work[2])
     to_local(shape, path[row + 1], times[row + 1], work[3])
     return segment_distance(shape, work[2], work[3], work)
@@ -112,9 +134,13 @@ def fitted_planes(
     first: Matrix,
     step: float,
 ) -> Matrix:
-    """Put both ends of each segment near an obstacle beyond the plane that separates the two.
+    """Return planes that separate each segment of `path` from the obstacles that are near it.
 
-    `path` is the bent `base`, which the planes `first` sent on its way.
+    Both ends of the segment are put beyond the plane.
+
+    Args:
+        pins: The rows that cannot move.
+        first: The planes (P, 3 + D) that sent the path on its way.
     """
     near = np.empty(len(table), np.intp)
     work = np.empty((4, path.shape[1]))
@@ -142,7 +168,9 @@ def fitted_planes(
                 plane = planes[count]
                 from_local(shape, work[1], plane[NORMAL:])
                 bound = shortfall(shape, base[row], times[row], plane[NORMAL:])
-                plane[ROW], plane[OBSTACLE], plane[BOUND] = row, index, bound + _PAD * step
+                plane[ROW] = row
+                plane[OBSTACLE] = index
+                plane[BOUND] = bound + _PAD * step
                 count += 1
     return planes[:count]
 
@@ -159,6 +187,8 @@ def step_planes(base: Matrix, path: Matrix, step: float) -> Matrix:
         add(normal, -1.0, path[row])
         if normalize(normal) > 0.7 * step:
             unbent = dot(normal, base[row + 1]) - dot(normal, base[row])
-            plane[ROW], plane[OBSTACLE], plane[BOUND] = row, STEP, unbent - 0.9 * step
+            plane[ROW] = row
+            plane[OBSTACLE] = STEP
+            plane[BOUND] = unbent - 0.9 * step
             count += 1
     return planes[:count]

@@ -19,9 +19,12 @@ from nskmp_ros.planning.references import References
 
 #: A plan is continuous if no step is more than this many times the nominal path's longest.
 MAX_STRETCH = 2.9
+#: The default of `Problem.attempts`.
 ATTEMPTS = 32
-#: As ranks, the cheapest side of every encounter; as rows, none.
-CHEAPEST = NO_ROWS = np.zeros(0, np.intp)
+#: The ranks that choose the cheapest side of every encounter.
+CHEAPEST = np.zeros(0, np.intp)
+#: An empty list of rows, as the kernels take it.
+NO_ROWS = np.zeros(0, np.intp)
 
 
 class Detour(NamedTuple):
@@ -90,7 +93,8 @@ class Problem:
     attempts: int = ATTEMPTS
 
     def __post_init__(self) -> None:
-        if self.step_limit < (least := MAX_STRETCH * self.space.longest_step):
+        least = MAX_STRETCH * self.space.longest_step
+        if self.step_limit < least:
             self.step_limit = least
 
     def hits(self, path: Array) -> Hits:
@@ -107,12 +111,12 @@ class Problem:
 
     def trapped(self) -> tuple[Status, str] | None:
         """Say which point that may not move lies in an obstacle, if one does."""
-        places = [
+        pinned = [
             (0, Status.START_IN_COLLISION, "the robot"),
             (len(self.base) - 1, Status.GOAL_IN_COLLISION, "the goal"),
             *((row, Status.NO_PATH, "a via-point") for row in self.fixed),
         ]
-        for row, status, name in places:
+        for row, status, name in pinned:
             for index in self.obstacles.hits(self.base[[row]], self.times[[row]]):
                 within = " or its margin" if self.obstacles.margin else ""
                 return status, f"{name} is inside {self.obstacles.name(index)}{within}"

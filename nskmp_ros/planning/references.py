@@ -13,8 +13,7 @@ from nskmp_ros.primitive import KMP
 
 @dataclass(frozen=True, eq=False)
 class References:
-    """Null-space references: `primitive().with_references(inputs, values).predict()` is the offset
-    of every nominal row.
+    """Null-space references: what a `KMP` is given to bend a path, as `apply` does.
 
     Attributes:
         rows: (P,), the nominal rows at which they act.

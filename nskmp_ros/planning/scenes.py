@@ -96,7 +96,14 @@ def _scene(value: object, skill: Skill, robot: Robot | None) -> Scene:
     if robot is None or not robot.columns_of(skill):
         space = null_space(tool_part(skill) if robot else bent_part(skill, obstacles))
         shapes = ObstacleSet(obstacles, space.nominal.shape[1])
-        place(via_points, Problem(space, start, space.nominal[start:], shapes, space.times))
+        problem = Problem(
+            space=space,
+            start=start,
+            base=space.nominal[start:],
+            obstacles=shapes,
+            times=space.times,
+        )
+        place(via_points, problem)  # Raises for those that do not fit.
     elif via_points:
         raise InputError(NO_VIA_POINTS)
     else:
@@ -105,7 +112,9 @@ def _scene(value: object, skill: Skill, robot: Robot | None) -> Scene:
     joints = values.get("start_joints")
     if joints is not None and robot is not None:
         joints = robot.checked_posture("start_joints", joints)
-    return Scene(obstacles, start, margin, via_points, joints)
+    return Scene(
+        obstacles=obstacles, start=start, margin=margin, via_points=via_points, start_joints=joints
+    )
 
 
 def _obstacle(count: int, value: object) -> Obstacle:

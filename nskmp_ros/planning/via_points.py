@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from nskmp_ros.geometry.obstacles import Vector
 
 NO_VIA_POINTS = "a skill that was taught in joints takes no via-points for its tip"
-# Reaching the via-points may swing this many times further out than the furthest of them.
+# Reaching the via-points may move the path this many times as far as the furthest of them.
 _OVERSHOOT = 2.0
 
 
@@ -64,7 +64,7 @@ def place(via_points: Sequence[ViaPoint], problem: Problem) -> dict[int, Array]:
 
 
 def through(problem: Problem, targets: dict[int, Array]) -> Iterator[Passage]:
-    """Reach `targets` exactly on each level that can do so without swinging wide."""
+    """Reach `targets` exactly on each level that can do so without a wide offset."""
     fixed = np.array(sorted({*targets, *problem.fixed}), np.intp)
     pins = [0, 1, *fixed, len(problem.base) - 1]
     wanted = np.array([targets.get(row, problem.base[row]) for row in pins])
@@ -74,9 +74,8 @@ def through(problem: Problem, targets: dict[int, Array]) -> Iterator[Passage]:
         rows = level.rows([problem.start + row for row in pins])
         weights = np.asarray(np.linalg.lstsq(rows, misses.ravel(), rcond=None)[0])
         path = problem.base + level.offsets(weights, problem.start)
-        if index == problem.levels[-1] or longest(path - problem.base) <= _OVERSHOOT * longest(
-            misses
-        ):
+        is_modest = longest(path - problem.base) <= _OVERSHOOT * longest(misses)
+        if is_modest or index == problem.levels[-1]:
             path[pins] = wanted
             left = replace(
                 problem,
@@ -85,4 +84,5 @@ def through(problem: Problem, targets: dict[int, Array]) -> Iterator[Passage]:
                 levels=range(index, index + 1),
                 step_limit=max(problem.step_limit, 1.5 * longest(np.diff(path, axis=0))),
             )
-            yield Passage(Detour(path, level, weights, np.isin(np.arange(len(path)), pins)), left)
+            pushed = np.isin(np.arange(len(path)), pins)
+            yield Passage(Detour(path=path, level=level, weights=weights, pushed=pushed), left)

@@ -20,9 +20,14 @@ IsClear = Callable[[Array], bool]
 def connect(
     ends: Array, ranges: tuple[Array, Array], is_clear: IsClear, samples: int, deadline: Deadline
 ) -> Array | None:
-    """Return a clear way (M, J) between two `ends` (2, J), within the joints' `ranges`, or None.
+    """Return a clear way (M, J) between two postures, or None.
 
-    A tree grows from each end towards at most `samples` random postures, ever further out.
+    A tree grows from each end towards random postures, ever further out.
+
+    Args:
+        ends: The postures, (2, J).
+        ranges: The joints' lower and upper limits, (J,) each.
+        samples: The most random postures that are tried.
     """
     random = np.random.default_rng(0)
     span = length(ends[1] - ends[0])
@@ -44,7 +49,9 @@ def connect(
 
 def tightened(way: Array, is_clear: IsClear) -> Array:
     """Return `way` with each joint at each corner drawn towards the line between its neighbours."""
-    way, corners, joints = way.copy(), range(1, len(way) - 1), range(way.shape[1])
+    way = way.copy()
+    corners = range(1, len(way) - 1)
+    joints = range(way.shape[1])
     for share, corner, joint in product((1.0, 0.5, 0.5, 0.25), corners, joints):
         tried = way[corner - 1 : corner + 2].copy()
         tried[1, joint] += share * (tried[::2, joint].mean() - tried[1, joint])

@@ -20,9 +20,9 @@ from nskmp_ros.planning.null_space import LEVELS, Factors
 from nskmp_ros.planning.problem import CHEAPEST, Deadline, Detour, Problem
 from nskmp_ros.planning.tip.sides import choose_sides
 
-# A length scale fits if it is at most this many times the room between a pin and an obstacle.
+# A length scale fits if it is at most this many times the phase between a pin and an obstacle.
 _FIT = 1.2
-# A detour that swings out further than this many times the depth is tried on a tighter level.
+# A detour whose offset is more than this many times the depth is tried on a tighter level.
 _OVERSHOOT = 2.0
 # More stretches than this on one side are a crowd, such as the boxes of a point cloud.
 _CROWD = 2
@@ -39,7 +39,7 @@ def solve_direct(problem: Problem, deadline: Deadline) -> list[Detour] | None:
     levels = problem.levels
     attempts = problem.attempts
     queue: list[tuple[int, ...]] = [()]
-    for place, ranks in enumerate(queue):
+    for turn, ranks in enumerate(queue):
         outcome, encounters, attempts, index, path, weights, pushed = _pass_on_sides(
             problem.obstacles.table,
             problem.base,
@@ -56,7 +56,7 @@ def solve_direct(problem: Problem, deadline: Deadline) -> list[Detour] | None:
             return [Detour(path, space.level(index), weights, pushed)] if encounters else []
         if outcome == _NEEDS_LEVEL:
             space.level(index)
-            queue.insert(place + 1, ranks)
+            queue.insert(turn + 1, ranks)
         elif not attempts or (not ranks and problem.trapped()):
             break
         elif outcome == _NOT_FOUND:
@@ -68,13 +68,20 @@ def solve_direct(problem: Problem, deadline: Deadline) -> list[Detour] | None:
 
 @inner
 def _fitting_level(encounters: IndexMatrix, count: int, points: int, low: int, high: int) -> int:
-    """Return the widest level that can turn in the room between the pins and the obstacles."""
-    room = count - 1 - encounters[-1, 1]
+    """Return the widest level that can turn within the free rows between pins and obstacles.
+
+    Args:
+        encounters: (G, 3), as `sides.encounters` returns them.
+        count: The rows of the path ahead.
+        points: The rows of the whole skill.
+        low, high: The levels that may be used, from `low` up to but without `high`.
+    """
+    free_rows = count - 1 - encounters[-1, 1]
     end = 1 if encounters[0, 0] > 1 else 0
     for k in range(len(encounters)):
-        room = min(room, encounters[k, 0] - end)
+        free_rows = min(free_rows, encounters[k, 0] - end)
         end = encounters[k, 1]
-    while low < high - 1 and LEVELS[low][0] > _FIT * room / points:
+    while low < high - 1 and LEVELS[low][0] > _FIT * free_rows / points:
         low += 1
     return low
 
@@ -92,10 +99,19 @@ def _pass_on_sides(
     attempts: int,
     step: float,
 ) -> tuple[int, int, int, int, Matrix, Vector, Flags]:
-    """Try one choice of sides on the levels from `low` up to `high`, one attempt each.
+    """Try one choice of sides on each level in turn, until a detour is modest.
 
-    Returns how that ended, the number of encounters, the attempts that are left, and the level,
-    path, weights and pushed rows of the first modest detour, or else of the least.
+    Args:
+        table: The packed obstacles, (O, 7 + D, D).
+        base, times, fixed: Those of the `Problem`: (M, D), (M,) in seconds, and some rows.
+        ranks: Which side each encounter takes, where 0 is its cheapest.
+        low, high: The levels that may be used, from `low` up to but without `high`.
+        attempts: How many levels may still be tried.
+        step: The longest allowed step, in the path's unit.
+
+    Returns:
+        How that ended, the number of encounters, the attempts that are left, and the level, path,
+        weights and pushed rows of the first modest detour, or else of the least.
     """
     encounters, planes, depth, crowd = choose_sides(table, base, times, factors[0], ranks, step)
     count = len(encounters)
@@ -113,17 +129,19 @@ def _pass_on_sides(
         if not len(factors[index]):
             return (_NEEDS_LEVEL, count, attempts, index, *found)
         factor = factors[index][-len(base) :]
-        swing = math.inf
+        offset = math.inf
         left = left - 1
-        for as_one in range(crowd > _CROWD, -1, -1):
-            swing, path, weights, pushed = bend_clear(
-                table, base, times, factor, pins, planes, step, as_one == 1
+        for as_one in (True, False):
+            if as_one and crowd <= _CROWD:
+                continue
+            offset, path, weights, pushed = bend_clear(
+                table, base, times, factor, pins, planes, step, as_one
             )
-            if swing < least:
+            if offset < least:
                 best = index
-                least = swing
+                least = offset
                 found = (path, weights, pushed)
-            if swing < math.inf:
+            if offset < math.inf:
                 break
         if least <= _OVERSHOOT * depth:
             break

@@ -63,13 +63,21 @@ def replan(
     """
     part = skill
     if skill.position_covariances.shape[1] > 3 and isinstance(obstacles, Iterable):
-        part = bent_part(skill, obstacles := tuple(obstacles))
+        obstacles = tuple(obstacles)
+        part = bent_part(skill, obstacles)
     space = null_space(part)
     points, outputs = space.nominal.shape
     start = integer("start", start, 0, points - 1)
     shapes = ObstacleSet(obstacles, outputs, number("margin", margin, 0.0))
-    problem = Problem(space, start, space.nominal[start:], shapes, space.times, NO_ROWS)
-    plan = solve(problem, solver, via_points, time_limit, None, references, seed)
+    problem = Problem(
+        space=space,
+        start=start,
+        base=space.nominal[start:],
+        obstacles=shapes,
+        times=space.times,
+        fixed=NO_ROWS,
+    )
+    plan = solve(problem, solver, via_points, time_limit, references=references, seed=seed)
     if part is skill:
         return plan
     path = np.array(skill.positions()[points - len(plan.path) :])
@@ -92,7 +100,12 @@ def solve(
     references: int | None = None,
     seed: int = 0,
 ) -> Plan:
-    """Solve `problem` as `replan` does, giving up once `cancelled()` is true."""
+    """Solve a `problem` that is already posed. The other arguments are those of `replan`.
+
+    Args:
+        time_limit: In seconds.
+        cancelled: Is asked between attempts. The search gives up once it returns true.
+    """
     search: _Search = solve_direct
     if solver != "direct":
         check_solver(solver)
@@ -112,19 +125,24 @@ def solve(
 
 
 def _plan(problem: Problem, search: _Search, deadline: Deadline, parts: list[Detour]) -> Plan:
-    """Add a detour round whatever blocks the path to the `parts` that have bent it so far."""
+    """Return the plan that adds a detour round whatever blocks the path, or says why none does.
+
+    Args:
+        search: The solver.
+        parts: The detours that have bent the path so far. The new one is appended.
+    """
     start = problem.start
-    # A path of one point has no segment to test.
-    if (len(problem.base) == 1 and problem.trapped()) or (
-        found := search(problem, deadline)
-    ) is None:
+    # The search tests segments, and a path of one point has none.
+    is_trapped_point = len(problem.base) == 1 and problem.trapped()
+    found = None if is_trapped_point else search(problem, deadline)
+    if found is None:
         status, reason = problem.trapped() or _no_path(problem, deadline)
-        return Plan(status, problem.base[:0].copy(), start, reason, deadline.elapsed)
+        return Plan(status, problem.base[:0].copy(), start, reason=reason, seconds=deadline.elapsed)
     parts += found
     if not parts:
-        return Plan(Status.OK, np.array(problem.base), start, "", deadline.elapsed)
+        return Plan(Status.OK, np.array(problem.base), start, seconds=deadline.elapsed)
     explain = partial(references_of, parts, start)
-    return Plan(Status.OK, parts[-1].path, start, "", deadline.elapsed, explain)
+    return Plan(Status.OK, parts[-1].path, start, seconds=deadline.elapsed, explain=explain)
 
 
 def _no_path(problem: Problem, deadline: Deadline) -> tuple[Status, str]:

@@ -3,6 +3,9 @@
 A stretch is the first row, the last row and the obstacle of some blocked segments. Stretches that
 overlap are one encounter, and are passed on one side: a direction across the path. A side costs
 depth² / variance, which is what one reference would pay to push the path that far.
+
+The kernels share these arguments: `table` (O, 7 + D, D) has the packed obstacles, `base` (M, D) is
+the path ahead, and `times` (M,) has the seconds until each of its rows is reached.
 """
 
 from __future__ import annotations
@@ -31,17 +34,24 @@ from nskmp_ros.planning.planes import flat_planes, shortfall
 _TOGETHER = 0.02
 #: How often a side may grow to take in the neighbours that stand in its way.
 _GROWTH = 8
-#: The sides round a path in three dimensions, and how many obstacles add those of their faces.
-_COMPASS, _FITTED = 12, 3
+#: How many sides are spread evenly round a path in three dimensions.
+_COMPASS = 12
+#: How many of an encounter's obstacles add the sides that fit their faces.
+_FITTED = 3
 
 
 @allocating
 def encounters(
     table: Matrices, base: Matrix, times: Vector, points: int
 ) -> tuple[IndexMatrix, IndexMatrix]:
-    """Return the stretches (S, 3) in order, and the encounters (G, 3) of a skill with `points`.
+    """Find where `base` is blocked, and group the stretches that are passed together.
 
-    An encounter is its first row, its last row, and the end of its stretches among all.
+    Args:
+        points: The rows of the whole skill.
+
+    Returns:
+        The stretches (S, 3) by their first rows, and the encounters (G, 3). An encounter is its
+        first row, its last row, and the end of its stretches among all.
     """
     gap = max(1, int(_TOGETHER * points + 0.5))
     found = blocked_stretches(table, base, times, gap)
@@ -49,11 +59,14 @@ def encounters(
     groups = np.empty((len(found), 3), np.intp)
     placed = 0
     count = 0
-    for row in range(len(base) if len(found) else 0):
+    if not len(found):
+        return stretches, groups
+    for row in range(len(base)):
         for k in range(len(found)):
             if found[k, 0] == row:
                 if count == 0 or row > groups[count - 1, 1] + gap:
-                    groups[count, 0], groups[count, 1] = row, row
+                    groups[count, 0] = row
+                    groups[count, 1] = row
                     count += 1
                 _put(stretches, placed, row, found[k, 1], found[k, 2])
                 placed += 1
@@ -64,7 +77,15 @@ def encounters(
 
 @inner
 def _put(rows: OutIndexMatrix, index: int, first: int, second: int, third: int) -> None:
-    rows[index, 0], rows[index, 1], rows[index, 2] = first, second, third
+    """Write one stretch or encounter.
+
+    Args:
+        rows: (any, 3).
+        index: Which of them gets the three numbers.
+    """
+    rows[index, 0] = first
+    rows[index, 1] = second
+    rows[index, 2] = third
 
 
 @inner
@@ -82,11 +103,22 @@ def _keep_both_ways(directions: OutMatrix, count: int, always: bool) -> int:
 
 @inner
 def _face_directions(shape: Matrix, along: Vector, directions: OutMatrix, count: int) -> int:
-    """Add the directions across `along` that fit the shape's flat faces and its edges."""
+    """Add the directions across the path that fit a shape's flat faces and its edges.
+
+    Args:
+        shape: A packed obstacle, (7 + D, D).
+        along: The path's unit direction, (D,).
+        directions: (any, D), of which the first `count` are filled.
+
+    Returns:
+        The new count.
+    """
     if shape[KIND, 0] == HALF_SPACE:
         assign(directions[count], 1.0, shape[AXES])
         return _keep_both_ways(directions, count, True)
-    for i in range(0 if shape[KIND, 0] == SPHERE else len(along)):
+    if shape[KIND, 0] == SPHERE:
+        return count
+    for i in range(len(along)):
         axis = shape[AXES + i]
         if abs(dot(axis, along)) < 0.15:
             assign(directions[count], 1.0, axis)
@@ -122,7 +154,12 @@ def _ring_directions(along: Vector, directions: OutMatrix, count: int) -> int:
 
 @inner
 def _depth(table: Matrices, base: Matrix, times: Vector, side: IndexMatrix, way: Vector) -> float:
-    """Return how far the stretches of `side` must move along `way` to clear their obstacles."""
+    """Return how far the stretches of `side` must move along `way` to clear their obstacles.
+
+    Args:
+        side: The stretches, (S, 3).
+        way: A unit vector, (D,).
+    """
     depth = -math.inf
     for k in range(len(side)):
         for row in range(side[k, 0], side[k, 1] + 1):
@@ -140,7 +177,17 @@ def _add_neighbours(
     count: int,
     local: OutMatrix,
 ) -> int:
-    """Add to the `count` stretches of `side` those of other obstacles that `pushed` enters."""
+    """Add to a side the stretches of the other obstacles that it would push the path into.
+
+    Args:
+        pushed: The encounter's rows after the push, (any, D).
+        times: The seconds until each of those is reached.
+        side: Stretches, (any, 3), of which the first `count` are filled.
+        near, local: Scratch: (O,) and (2, D).
+
+    Returns:
+        The new count.
+    """
     offset = side[0, 0]
     last = len(pushed) - 1
     for index in near[: find_nearby(table, pushed, times, 0.0, local, near)]:
@@ -152,7 +199,8 @@ def _add_neighbours(
         while end < last:
             _put(side, count, offset + first, offset + end + 1, index)
             end = next_blocked(table[index], pushed, times, end + 1, True, local)
-        count += first < last
+        if first < last:
+            count += 1
     return count
 
 
@@ -166,10 +214,17 @@ def ranked_side(
     variance: Matrix,
     rank: int,
 ) -> tuple[Vector, IndexMatrix, float]:
-    """Return the side of this `rank` in cost for an encounter's `own` stretches, up to row `last`.
+    """Return one side on which to pass an encounter.
 
-    That is its direction, the stretches with those of the neighbours that it would push the path
-    into, and how far it pushes: infinitely far if there are not that many sides.
+    Args:
+        own: The encounter's stretches, (S, 3).
+        last: Its last row.
+        variance: How freely the path moves at its middle, (D, D).
+        rank: Which side by cost, where 0 is the cheapest.
+
+    Returns:
+        The side's direction (D,); the stretches, with those of the neighbours that it would push
+        the path into; and how far it pushes, which is infinite if there are not that many sides.
     """
     first = own[0, 0]
     size = base.shape[1]
@@ -221,7 +276,9 @@ def ranked_side(
             grown = best
             is_grown[best] = 1.0
             members = len(own)
-            for _ in range(_GROWTH if len(table) > 1 else 0):
+            if len(table) == 1:
+                continue  # There is no neighbour to take in.
+            for _ in range(_GROWTH):
                 depths[best] = _depth(table, base, times, side[:members], directions[best])
                 for row in range(len(pushed)):
                     assign(pushed[row], 1.01 * depths[best], directions[best])
@@ -245,16 +302,19 @@ def choose_sides(
 ) -> tuple[IndexMatrix, Matrix, float, int]:
     """Choose a side for each encounter: that of its entry in `ranks`, or else the cheapest.
 
-    `factor` is F (N, D, R) for the skill's rows, of which `base` stands for the last.
+    Args:
+        factor: F (N, D, R) for the skill's rows, of which `base` stands for the last.
+        ranks: For the first encounters, which side by cost, where 0 is the cheapest.
+        step: The longest allowed step, in the path's unit.
 
     Returns:
         The encounters, the planes of their sides, the greatest depth of a side, and the most
         stretches that one has. The depth is infinite if a side is missing.
     """
     stretches, groups = encounters(table, base, times, len(factor))
-    room = len(stretches) + len(groups) * len(table)
-    chosen = np.empty((room, 3), np.intp)
-    normals = np.empty((room, base.shape[1]))
+    capacity = len(stretches) + len(groups) * len(table)
+    chosen = np.empty((capacity, 3), np.intp)
+    normals = np.empty((capacity, base.shape[1]))
     count = 0
     deepest = 0.0
     crowd = 0

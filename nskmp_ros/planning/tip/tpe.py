@@ -18,12 +18,13 @@ from nskmp_ros.planning.null_space import Level
 from nskmp_ros.planning.problem import CHEAPEST, Deadline, Detour, Problem
 from nskmp_ros.planning.tip.sides import choose_sides
 
-# The paper's cost of a collision and of a break, and its window of inputs, in phase.
+# The paper's cost of a collision and of a break.
 _PENALTY = 1000.0
+# The paper's window, in phase, within which a reference's input is drawn.
 _WINDOW = 0.2
 # A full reference moves the path by this many times the depth of the obstacle.
 _RANGE = 4.0
-# The search ends at a detour that swings out no further than this many times that depth.
+# The search ends at a detour whose offset is no more than this many times that depth.
 _OVERSHOOT = 2.0
 # Trials on each level, for each reference, before the null space is softened.
 _TRIALS = 60
@@ -44,22 +45,24 @@ def solve_tpe(
     """Return the first clear, continuous and modest detour that TPE draws, or else the best.
 
     Args:
-        references: How many to search at once; by default one for each meeting with an
+        references: How many to search at once; by default one for each encounter with an
             obstacle, repeated along it if it is longer than one reference can lift.
     """
     points = len(problem.space.nominal)
     space = problem.space
     step = problem.step_limit
-    meetings, _, depth, _ = choose_sides(
+    encounters, _, depth, _ = choose_sides(
         problem.obstacles.table, problem.base, problem.times, space.factors[0], CHEAPEST, step
     )
-    if not len(meetings):
+    if not len(encounters):
         return []
     if problem.trapped():
         return None
-    pins = pinned_rows(len(problem.base), problem.fixed, meetings[0, 0])
+    pins = pinned_rows(len(problem.base), problem.fixed, encounters[0, 0])
     depth = depth if depth < math.inf else step
-    pushed = [meetings[k % len(meetings)][:2].tolist() for k in range(references or len(meetings))]
+    pushed = [
+        encounters[k % len(encounters)][:2].tolist() for k in range(references or len(encounters))
+    ]
 
     with _quiet(load_optuna()) as optuna:
         for index in problem.levels:
@@ -76,8 +79,8 @@ def solve_tpe(
                 trial = study.ask()
                 weights = np.zeros(basis.shape[1])
                 rows = []
-                for number, meeting in enumerate(pushed):
-                    comb, unit = _draw(trial, str(number), problem, level, meeting, spacing)
+                for number, encounter in enumerate(pushed):
+                    comb, unit = _draw(trial, str(number), problem, level, encounter, spacing)
                     rows += comb
                     weights += _RANGE * depth * unit
                 # Pinning costs references of its own, which keep the robot from jumping.
@@ -86,7 +89,7 @@ def solve_tpe(
                 cost = _cost(problem, path, depth)
                 if cost < least:
                     moved = np.isin(np.arange(len(path)), [*pins, *rows])
-                    best = [Detour(path, level, weights, moved)]
+                    best = [Detour(path=path, level=level, weights=weights, pushed=moved)]
                     least = cost
                 if cost <= _OVERSHOOT:
                     break
@@ -97,13 +100,20 @@ def solve_tpe(
 
 
 def _draw(
-    trial: Any, name: str, problem: Problem, level: Level, meeting: list[int], spacing: float
+    trial: Any, name: str, problem: Problem, level: Level, encounter: list[int], spacing: float
 ) -> tuple[list[int], Array]:
-    """Draw one reference, repeated every `spacing` rows along a meeting that is long.
+    """Draw one reference for an encounter with an obstacle.
 
-    Returns the rows, and weights that move the path by about the drawn vector, at most 1 an axis.
+    Args:
+        trial: Optuna's.
+        name: Tells this reference's variables from those of the others.
+        encounter: Its first and its last row.
+        spacing: Along a long encounter, the reference is repeated every this many rows.
+
+    Returns:
+        The rows, and weights (R,) that move the path by about the drawn vector, at most 1 an axis.
     """
-    (first, last) = meeting
+    first, last = encounter
     half = round(_WINDOW * len(problem.space.nominal) / 2)
     count = 1 + int((last - first) / spacing)
     comb = (np.arange(count) - (count - 1) / 2) * spacing + (first + last) / 2
@@ -115,7 +125,7 @@ def _draw(
 
 
 def _cost(problem: Problem, path: Array, depth: float) -> float:
-    """Return the paper's penalties, graded so that TPE can tell a near miss, plus the swing."""
+    """Return the paper's penalties, graded so that TPE can tell a near miss, plus the offset."""
     cost = longest(path - problem.base) / depth
     if not problem.is_continuous(path):
         cost += _PENALTY
