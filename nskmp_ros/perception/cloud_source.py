@@ -20,14 +20,22 @@ from nskmp_ros.tasks.follower import Follower
 #: Like `Executor.submit`.
 Submit = Callable[..., "Future[Any]"]
 
-#: The robot's and the leader's places are noted this often, in seconds, and this many are kept.
-_INTERVAL, _NOTES = 0.02, 30
+#: Seconds between two notes of where the robot and the leader are.
+_INTERVAL = 0.02
+#: How many of those notes are kept.
+_NOTES = 30
 #: About this many points of the skill's path decide where boxes must be tight.
 _FOCUS = 30
 
 
 class CloudSource:
-    """Holds the boxes of the newest cloud. Clouds that come while one is filtered are skipped."""
+    """Holds the boxes of the newest cloud. Clouds that come while one is filtered are skipped.
+
+    Args:
+        frame: The planning frame.
+        locate: Finds a cloud's frame in that one. Without it, clouds must be in the planning frame.
+        submit: Runs the filter elsewhere. Without it, `update` does the work itself.
+    """
 
     def __init__(
         self, frame: str, locate: Locate | None, settings: CloudSettings, submit: Submit | None
@@ -73,7 +81,7 @@ class CloudSource:
             self._notes.append((time, posture))
         try:
             if self._job is None and self._waiting:
-                (self._came, cloud) = self._waiting
+                self._came, cloud = self._waiting
                 self._waiting = None
                 self._start(cloud, follower)
             if self._job is None or not self._job.done():
@@ -98,7 +106,7 @@ class CloudSource:
         path = path[np.linspace(0, len(path) - 1, _FOCUS).astype(int)]
         if path.shape[1] == 2:
             path = np.insert(path, 2, postures[0].tip[2], axis=1)
-        around = Surroundings(path, postures, follower.settings.workspace)
+        around = Surroundings(path=path, postures=postures, workspace=follower.settings.workspace)
         work = partial(self._filter.boxes, self._came, cloud, around, pose)
         if self._submit:
             self._job = self._submit(work)

@@ -26,6 +26,12 @@ _STEADY = 0.9
 
 
 def _setting(default: float, low: float, high: float, description: str) -> Any:
+    """Return a field of `CloudSettings`, which the node declares as a parameter.
+
+    Args:
+        low, high: The range of its values.
+        description: What users read, with the unit.
+    """
     return field(default=default, metadata={"description": description, "range": (low, high)})
 
 
@@ -113,7 +119,16 @@ class CloudFilter:
     def boxes(
         self, time: float, cloud: Message, around: Surroundings, pose: Transform = IDENTITY
     ) -> tuple[Box, ...]:
-        """Return the obstacles in a `PointCloud2` whose frame is at `pose`. Raises `InputError`."""
+        """Return the obstacles in a cloud.
+
+        Args:
+            time: When it came, in seconds.
+            cloud: A `PointCloud2`.
+            pose: That of the cloud's frame in the planning frame.
+
+        Raises:
+            InputError: If the cloud cannot be read.
+        """
         settings = self.settings
         postures = around.postures
         focus = np.concatenate([around.path, postures[0].skeleton()])
@@ -121,8 +136,8 @@ class CloudFilter:
         high = focus.max(axis=0) + settings.reach
         seen = occupied(read_points(cloud), pose, low, high, settings.voxel, settings.min_points)
         # Where each of the last cloud's cells is among those seen now. No key is negative.
-        places = np.searchsorted(seen, self._keys)
-        again = np.append(seen, -1)[places] == self._keys
+        indices = np.searchsorted(seen, self._keys)
+        again = np.append(seen, -1)[indices] == self._keys
         missed = ~again & (np.abs(time - self._last_seen) < settings.memory)
         keys = np.concatenate([seen, self._keys[missed]])
         last_seen = np.concatenate([np.full(len(seen), time), self._last_seen[missed]])
@@ -130,7 +145,7 @@ class CloudFilter:
         centers = (unpack(keys) + 0.5) * settings.voxel
         is_seen = np.arange(len(keys)) < len(seen)
         is_new = is_seen.copy()
-        is_new[places[again]] = False
+        is_new[indices[again]] = False
         robot = np.any([each.is_robot(centers, settings) for each in postures], axis=0)
         hand = np.any([each.is_hand(centers, settings) for each in postures], axis=0)
         own = robot & is_new
@@ -166,6 +181,13 @@ def _box(corners: tuple[int, ...], voxel: float) -> Box:
 
 
 def _touch(centers: Array, ball: Array | None, radius: float, settings: CloudSettings) -> Mask:
+    """Tell which cells touch a ball, as (M,).
+
+    Args:
+        centers: Those of the cells, (M, 3).
+        ball: Its center, (3,), or None for no ball.
+        radius: In metres.
+    """
     if ball is None or not radius:
         return np.zeros(len(centers), bool)
     x, y, z = (column - middle for column, middle in zip(centers.T, ball, strict=True))

@@ -20,7 +20,12 @@ def seconds(stamp: Message) -> float:
 
 
 def find_frame(name: str, stamp: float, frame: str, locate: Locate | None) -> Transform:
-    """Return the pose of the frame `name` in the planning `frame`, which an empty name means."""
+    """Return the pose of the frame `name` in the planning `frame`, which an empty name means.
+
+    Args:
+        stamp: When, in seconds, or 0.0 for the latest.
+        locate: Looks it up. Without it, any other frame raises `FrameError`.
+    """
     name = name.lstrip("/")
     if not name or name == frame.lstrip("/"):
         return IDENTITY

@@ -33,7 +33,7 @@ _SIDE = 1 << _BITS
 _NOWHERE = -1
 #: Points handled at once: few enough to stay in the processor's nearest cache.
 _BATCH = 1024
-#: The table of recently met cells has 2 ** _TABLE_BITS places.
+#: The table of recently met cells has 2 ** _TABLE_BITS slots.
 _TABLE_BITS = 13
 #: An odd number with well mixed bits. Multiplying by it scatters neighbouring keys over the table.
 _SCATTER = 0x2545F4914F6CDD1D
@@ -82,17 +82,22 @@ def _count_points(
     keys: _OutKeys,
     counts: _OutKeys,
 ) -> int:
-    """Fill `keys` with occupied cells and `counts` with their points. Return how many there are.
+    """List the occupied cells with the number of points in each, and return how many are listed.
 
-    Both need room for every point. A cell that has dropped out of the table of recent ones is
-    listed again, so the caller adds up its counts.
+    A cell that has dropped out of the table of recent ones is listed again, so the caller adds up
+    its counts.
+
+    Args:
+        x, y, z: The points' coordinates, (height, width) each.
+        grid: As for `_find_keys`, (3, 5).
+        keys, counts: Get the list. Each is as long as there are points.
     """
     points = np.empty((3, _BATCH), np.float32)
     batch = np.empty(_BATCH, np.int64)
     size = 0
     table = np.empty(1 << _TABLE_BITS, np.int64)
-    for place in range(len(table)):
-        table[place] = -1
+    for slot in range(len(table)):
+        table[slot] = -1
     for row in range(x.shape[0]):
         for start in range(0, x.shape[1], _BATCH):
             length = min(_BATCH, x.shape[1] - start)
@@ -107,9 +112,12 @@ def _count_points(
 
 @inner
 def _find_keys(points: _OutSingles, length: int, grid: _Singles, batch: _OutKeys) -> None:
-    """Fill `batch` with the keys, from the region's corner, of the first `length` points (3, N).
+    """Find the key of each point's cell, counted from the region's corner.
 
-    Each row of `grid` (3, 5) is an axis: the factors of x, y and z, a shift, and its cells.
+    Args:
+        points: (3, N), of which the first `length` count.
+        grid: For each axis the factors of x, y and z, a shift, and the number of cells, (3, 5).
+        batch: Gets the keys, (N,), with `_NOWHERE` for a point outside the region.
     """
     for i in range(length):
         x, y, z = points[0, i], points[1, i], points[2, i]
@@ -128,15 +136,23 @@ def _find_keys(points: _OutSingles, length: int, grid: _Singles, batch: _OutKeys
 def _tally(
     batch: _OutKeys, length: int, table: _OutKeys, keys: _OutKeys, counts: _OutKeys, size: int
 ) -> int:
-    """Count `length` keys of `batch` into the `size` cells listed so far. Return the new size."""
+    """Count a batch of keys into the list of cells, and return the list's new size.
+
+    Args:
+        batch: The keys, of which the first `length` count.
+        table: For each hash of a key, its latest entry in the list, or -1.
+        keys, counts: The list, of which the first `size` entries are filled.
+    """
     for i in range(length):
         key = batch[i]
         if key != _NOWHERE:
-            place = np.uint64(key) * np.uint64(_SCATTER) >> np.uint64(64 - _TABLE_BITS)
-            entry = table[place]
+            slot = np.uint64(key) * np.uint64(_SCATTER) >> np.uint64(64 - _TABLE_BITS)
+            entry = table[slot]
             if entry >= 0 and keys[entry] == key:
                 counts[entry] += 1
             else:
-                table[place], keys[size], counts[size] = size, key, 1
+                table[slot] = size
+                keys[size] = key
+                counts[size] = 1
                 size += 1
     return size

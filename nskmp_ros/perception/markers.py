@@ -16,7 +16,10 @@ from nskmp_ros.perception.frames import Locate, find_frame, seconds
 from nskmp_ros.perception.shapes import Kind, Outline
 from nskmp_ros.perception.tracking import MEMORY, Track
 
-ADD, DELETE, DELETEALL = 0, 2, 3
+#: The values of `Marker.action`.
+ADD = 0
+DELETE = 2
+DELETEALL = 3
 
 #: RViz takes shorter lifetimes, in seconds, to mean for ever.
 _SHORTEST_LIFETIME = 1e-4
@@ -145,6 +148,12 @@ class MarkerBook:
             self._told_of_text = True
 
     def _add(self, time: float, key: Key, marker: Message, former: _Entry | None) -> None:
+        """Add or replace one marker.
+
+        Args:
+            time: Its receipt, in seconds.
+            former: Its entry, if the same array has just deleted it. That keeps its track.
+        """
         lifetime = seconds(marker.lifetime)
         expires = time + lifetime if lifetime > _SHORTEST_LIFETIME else math.inf
         outline = Outline.read(marker)
@@ -187,7 +196,7 @@ class MarkerBook:
         same = parent is entry.parent or parent == entry.parent
         if same and not entry.moving and time - entry.changed > MEMORY:
             return
-        centers, shape = entry.outline.place(parent)
+        centers, shape = entry.outline.shapes_at(parent)
         shape = shape.touchable_by(*links) if links else shape
         if len(centers) != len(entry.tracks):
             entry.tracks = [Track() for _ in centers]
@@ -280,7 +289,13 @@ def _name(key: Key) -> str:
 def read_obstacles(
     markers: Iterable[Message], frame: str, locate: Locate | None = None, limit: int = 500
 ) -> tuple[Obstacle, ...]:
-    """Return a plain list of markers as obstacles, whatever their ids. Raises `InputError`."""
+    """Return a plain list of markers as obstacles, whatever their ids. Raises `InputError`.
+
+    Args:
+        frame: The planning frame.
+        locate: Finds a marker's frame in that one.
+        limit: The most obstacles that they may make.
+    """
     book = MarkerBook(frame, locate, limit)
     obstacles = list[Obstacle]()
     for marker in markers:

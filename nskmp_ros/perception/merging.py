@@ -17,19 +17,34 @@ _OutRows = Annotated[Cells, Layout(np.int64, 2, is_writable=True)]
 
 #: A box whose cells fill this share of it is tight enough.
 _FULL = 0.5
-#: A box is a row of whole numbers: its lowest corner, its highest corner, the range of the rows of
-#: `cells` that it holds, and how many boxes were made before it.
-_LOW, _HIGH, _BEGIN, _END, _BIRTH, _COLUMNS = 0, 3, 6, 7, 8, 9
+#: A box is a row of whole numbers. Its lowest corner takes three columns from this one on,
+_LOW = 0
+#: and its highest corner three from this one.
+_HIGH = 3
+#: The first of the rows of `cells` that it holds,
+_BEGIN = 6
+#: and their end.
+_END = 7
+#: How many boxes were made before it.
+_BIRTH = 8
+#: The length of the row.
+_COLUMNS = 9
 #: Beyond every coordinate of a cell.
 _FAR = 1 << 40
 
 
 def cover(cells: Cells, focus: Array, limit: int, least: int = 1) -> Cells:
-    """Return at most `limit` boxes that hold every cell (M, 3).
+    """Return a few boxes that hold every cell.
 
     It starts from one box round everything and keeps cutting the box whose empty space matters
-    most: much of it, near the points `focus` (F, 3), given in cells. So a low limit makes far
-    boxes coarse, and never leaves a cell out. To make up `least` boxes, it cuts the farthest.
+    most: much of it, near the focus. So a low limit makes far boxes coarse, and never leaves a
+    cell out.
+
+    Args:
+        cells: (M, 3).
+        focus: Points near which boxes must be tight, measured in cells, (F, 3).
+        limit: The most boxes.
+        least: To make up this many boxes, it cuts the farthest.
 
     Returns:
         (B, 6): the lowest corner of each box, then its highest.
@@ -45,7 +60,12 @@ def cover(cells: Cells, focus: Array, limit: int, least: int = 1) -> Cells:
 
 @threaded_kernel
 def _cut_boxes(cells: _OutRows, focus: Matrix, least: int, boxes: _OutRows) -> int:
-    """Fill `boxes`, and return how many were needed. It reorders `cells` to keep each box's own."""
+    """Do the work of `cover`, and return how many boxes were needed.
+
+    Args:
+        cells: (M, 3). They are reordered, so that each box's own lie together.
+        boxes: Gets the boxes, (limit, `_COLUMNS`).
+    """
     _enclose(cells, 0, len(cells), 0, boxes, 0)
     longest = max(_side(boxes, 0, 0), _side(boxes, 0, 1), _side(boxes, 0, 2))
     slices = np.empty((longest, 4), np.int64)
@@ -58,20 +78,21 @@ def _cut_boxes(cells: _OutRows, focus: Matrix, least: int, boxes: _OutRows) -> i
             return count
         cost = math.inf
         axis = 0
-        place = 0
+        cut = 0
         for other in range(3):
             _outline_slices(cells, boxes, box, other, slices)
-            other_cost, other_place = _best_cut(boxes, box, other, slices, above)
+            other_cost, other_cut = _best_cut(boxes, box, other, slices, above)
             if other_cost < cost:
                 cost = other_cost
                 axis = other
-                place = other_place
+                cut = other_cut
         begin = boxes[box, _BEGIN]
         end = boxes[box, _END]
-        middle = _partition(cells, begin, end, axis, boxes[box, _LOW + axis] + place)
+        middle = _partition(cells, begin, end, axis, boxes[box, _LOW + axis] + cut)
         _enclose(cells, begin, middle, 2 * count - 1, boxes, box)
         _enclose(cells, middle, end, 2 * count, boxes, count)
-        ranks[box], ranks[count] = _rank(boxes, box, focus), _rank(boxes, count, focus)
+        ranks[box] = _rank(boxes, box, focus)
+        ranks[count] = _rank(boxes, count, focus)
     return len(boxes)
 
 
@@ -82,15 +103,24 @@ def _side(boxes: _OutRows, box: int, axis: int) -> int:
 
 @inner
 def _enclose(cells: _OutRows, begin: int, end: int, birth: int, boxes: _OutRows, box: int) -> None:
-    """Make `box` the smallest one round the cells from `begin` to `end`."""
+    """Make one box the smallest round some cells.
+
+    Args:
+        begin, end: Their range among `cells` (M, 3).
+        birth: How many boxes were made before it.
+        box: The row of `boxes` that is written.
+    """
     for axis in range(3):
         low = _FAR
         high = -_FAR
         for row in range(begin, end):
             low = min(low, cells[row, axis])
             high = max(high, cells[row, axis])
-        boxes[box, _LOW + axis], boxes[box, _HIGH + axis] = low, high + 1
-    boxes[box, _BEGIN], boxes[box, _END], boxes[box, _BIRTH] = begin, end, birth
+        boxes[box, _LOW + axis] = low
+        boxes[box, _HIGH + axis] = high + 1
+    boxes[box, _BEGIN] = begin
+    boxes[box, _END] = end
+    boxes[box, _BIRTH] = birth
 
 
 @inner
@@ -128,21 +158,29 @@ def _first_ranked(boxes: _OutRows, ranks: OutVector, count: int) -> int:
 def _outline_slices(
     cells: _OutRows, boxes: _OutRows, box: int, axis: int, slices: _OutRows
 ) -> None:
-    """Find the rectangle round the cells in each slice of a box across `axis`.
+    """Find the rectangle round the cells in each slice of a box.
 
-    A row of `slices` is the least and the greatest of each of the two other coordinates.
+    Args:
+        box: Its row of `boxes`.
+        axis: The slices lie across this one, and are one cell thick.
+        slices: Gets the least and the greatest of each of the two other coordinates, (any, 4).
     """
     u = (axis + 1) % 3
     v = (axis + 2) % 3
     low = boxes[box, _LOW + axis]
     for at in range(_side(boxes, box, axis)):
-        slices[at, 0], slices[at, 1], slices[at, 2], slices[at, 3] = _FAR, -_FAR, _FAR, -_FAR
+        slices[at, 0] = _FAR
+        slices[at, 1] = -_FAR
+        slices[at, 2] = _FAR
+        slices[at, 3] = -_FAR
     for row in range(boxes[box, _BEGIN], boxes[box, _END]):
         at = cells[row, axis] - low
         a = cells[row, u]
         b = cells[row, v]
-        slices[at, 0], slices[at, 1] = min(slices[at, 0], a), max(slices[at, 1], a)
-        slices[at, 2], slices[at, 3] = min(slices[at, 2], b), max(slices[at, 3], b)
+        slices[at, 0] = min(slices[at, 0], a)
+        slices[at, 1] = max(slices[at, 1], a)
+        slices[at, 2] = min(slices[at, 2], b)
+        slices[at, 3] = max(slices[at, 3], b)
 
 
 _Rectangle = tuple[int, int, int, int]
@@ -164,7 +202,12 @@ def _best_cut(
 ) -> tuple[float, int]:
     """Return the cost and the slice of the cut across `axis` that leaves the two smallest boxes.
 
-    The cost is infinite if the box is one slice thick. `above` is room for a number a slice.
+    The cost is infinite if the box is one slice thick.
+
+    Args:
+        box: Its row of `boxes`.
+        slices: What `_outline_slices` found for that axis.
+        above: Scratch, a number for each slice.
     """
     side = _side(boxes, box, axis)
     longest = max(_side(boxes, box, 0), _side(boxes, box, 1), _side(boxes, box, 2))
@@ -173,7 +216,7 @@ def _best_cut(
         rectangle, area = _grown(rectangle, slices, at)
         above[at] = area * (side - at)
     best = math.inf
-    place = 0
+    cut = 0
     rectangle, below = _grown((_FAR, -_FAR, _FAR, -_FAR), slices, 0)
     for at in range(1, side):
         if slices[at, 0] != _FAR:
@@ -183,18 +226,23 @@ def _best_cut(
             cost = (below + above[at]) / above[0] + 0.3 * uneven
             if cost < best:
                 best = cost
-                place = at
+                cut = at
             rectangle, area = _grown(rectangle, slices, at)
             below = area * (at + 1)
-    return best, place
+    return best, cut
 
 
 @inner
-def _partition(cells: _OutRows, begin: int, end: int, axis: int, place: int) -> int:
-    """Move the cells that lie below `place` to the front of their range, and return their end."""
+def _partition(cells: _OutRows, begin: int, end: int, axis: int, cut: int) -> int:
+    """Move the cells that lie below a cut to the front of their range, and return their end.
+
+    Args:
+        begin, end: The range among `cells` (M, 3).
+        axis, cut: The cut lies across this axis, at this coordinate.
+    """
     middle = begin
     for row in range(begin, end):
-        if cells[row, axis] < place:
+        if cells[row, axis] < cut:
             for each in range(3):
                 cells[row, each], cells[middle, each] = cells[middle, each], cells[row, each]
             middle += 1

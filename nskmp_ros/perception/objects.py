@@ -18,8 +18,10 @@ from nskmp_ros.perception.shapes import Kind
 #: The values of `CollisionObject.operation`, and of `SolidPrimitive.type`.
 _ADD, _REMOVE, _APPEND, _MOVE = range(4)
 _BOX, _SPHERE, _CYLINDER, _CONE, _PRISM = range(1, 6)
-#: A plane becomes a sheet of this size, and a flat mesh is this thick, in metres.
-_SHEET, _THIN = 40.0, 0.001
+#: The side of the square sheet that a plane becomes, in metres.
+_SHEET = 40.0
+#: The thickness of that sheet, and of a flat mesh, in metres.
+_THIN = 0.001
 _FOR_EVER = SimpleNamespace(sec=0, nanosec=0)
 
 
@@ -32,14 +34,14 @@ class _Xyzw(NamedTuple):
 
 @dataclass(frozen=True)
 class _Marker:
-    """What a `MarkerBook` reads of a marker. It is at `place` in the frame of its `header`."""
+    """What a `MarkerBook` reads of a marker. It is at `origin` in the frame of its `header`."""
 
     ns: str
     action: int = ADD
     id: int = 0
     type: int = Kind.CUBE
     size: tuple[float, ...] = (0.0, 0.0, 0.0)
-    place: Transform = IDENTITY
+    origin: Transform = IDENTITY
     header: Any = None
     lifetime = _FOR_EVER
     frame_locked = False
@@ -51,9 +53,8 @@ class _Marker:
 
     @property
     def pose(self) -> SimpleNamespace:
-        place = self.place
         return SimpleNamespace(
-            position=_Xyzw(*place.position), orientation=_Xyzw(*place.quaternion)
+            position=_Xyzw(*self.origin.position), orientation=_Xyzw(*self.origin.quaternion)
         )
 
 
@@ -70,8 +71,9 @@ def detection_edits(message: Message) -> list[Message]:
         counts[name] = counts.get(name, -1) + 1
         header = detection.header if detection.header.frame_id else message.header
         size = (box.size.x, box.size.y, box.size.z)
-        place = _pose(box.center)
-        edits.append(_Marker(name, ADD, counts[name], Kind.CUBE, size, place, header))
+        edits.append(
+            _Marker(ns=name, id=counts[name], size=size, origin=_pose(box.center), header=header)
+        )
     return edits
 
 
@@ -81,7 +83,8 @@ class CollisionObjects:
     def __init__(self) -> None:
         #: Each object's pose, and its shapes in that pose's frame, by its id.
         self._objects: dict[str, tuple[Transform, list[_Marker]]] = {}
-        self._has_octomap = self._told_of_attached = False
+        self._has_octomap = False
+        self._told_of_attached = False
 
     def edits(self, message: Message) -> list[Message]:
         """Return the edits for a `CollisionObject` or a `PlanningScene`."""
@@ -106,30 +109,41 @@ class CollisionObjects:
     @property
     def fault(self) -> str:
         """What the scene holds that cannot be kept clear of, or ""."""
-        return "the planning scene has an octomap: send its clouds instead" * self._has_octomap
+        if self._has_octomap:
+            return "the planning scene has an octomap: send its clouds instead"
+        return ""
 
     def _operate(self, message: Message) -> Iterator[_Marker]:
         name = message.id
         operation = message.operation
         operation = operation[0] if isinstance(operation, bytes) else operation
         pose = _pose(message.pose)
-        (former, shapes) = self._objects.get(name, (IDENTITY, []))
+        former, shapes = self._objects.get(name, (IDENTITY, []))
         if operation == _REMOVE:
             self._objects = {k: v for k, v in self._objects.items() if name not in ("", k)}
             yield _Marker(name, DELETEALL)
             return
-        if operation == _APPEND and shapes:
+        if operation == _APPEND:
             back = pose.inverse() @ former
-            shapes = [replace(each, place=back @ each.place) for each in shapes]
-        if operation != _MOVE:
-            shapes = shapes * (operation == _APPEND) + list(_shapes(message))
+            shapes = [replace(each, origin=back @ each.origin) for each in shapes]
+            shapes += _shapes(message)
+        elif operation != _MOVE:
+            shapes = list(_shapes(message))
         self._objects[name] = pose, shapes
         yield _Marker(name or "object", DELETEALL)
         # An operation that is not known makes a marker that is not, and so a hold.
         action = ADD if operation <= _MOVE else operation
-        for number, each in enumerate(shapes or [_Marker("")] * (action != ADD)):
-            fields = {"id": number, "place": pose @ each.place, "header": message.header}
-            yield replace(each, ns=name or "object", action=action, **fields)
+        if action != ADD and not shapes:
+            shapes = [_Marker("")]
+        for number, each in enumerate(shapes):
+            yield replace(
+                each,
+                ns=name or "object",
+                action=action,
+                id=number,
+                origin=pose @ each.origin,
+                header=message.header,
+            )
 
 
 def _pose(pose: Message) -> Transform:
@@ -144,7 +158,7 @@ def _shapes(message: Message) -> Iterator[_Marker]:
     ):
         for index, shape in enumerate(map(read, shapes)):
             pose = _pose(poses[index]) if index < len(poses) else IDENTITY
-            yield replace(shape, place=pose @ shape.place)
+            yield replace(shape, origin=pose @ shape.origin)
 
 
 def _primitive(primitive: Message) -> _Marker:
@@ -173,7 +187,7 @@ def _box_round(points: list[tuple[float, float, float]]) -> _Marker:
     low = np.min(points, axis=0)
     high = np.max(points, axis=0)
     center = Transform(tuple(((low + high) / 2).tolist()))
-    return _Marker("", size=tuple((high - low + _THIN).tolist()), place=center)
+    return _Marker("", size=tuple((high - low + _THIN).tolist()), origin=center)
 
 
 def _plane(plane: Message) -> _Marker:
@@ -184,5 +198,5 @@ def _plane(plane: Message) -> _Marker:
     y = b / size
     z = c / size
     offset = -d / size
-    place = Transform.of((offset * x, offset * y, offset * z), (-y, x, 0.0, 1 + z))
-    return _Marker("", size=(_SHEET, _SHEET, _THIN), place=place)
+    origin = Transform.of((offset * x, offset * y, offset * z), (-y, x, 0.0, 1 + z))
+    return _Marker("", size=(_SHEET, _SHEET, _THIN), origin=origin)

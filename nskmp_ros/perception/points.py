@@ -24,18 +24,20 @@ def read_points(cloud: Message) -> NDArray[np.void]:
     if height * width > MAX_POINTS:
         raise LimitError(f"the cloud has {height * width} points, and the limit is {MAX_POINTS}")
     fields = {field.name: field for field in cloud.fields}
+    byte_order = ">" if cloud.is_bigendian else "<"
     formats = []
     for name in "xyz":
         if name not in fields or fields[name].datatype not in _FLOATS:
             raise InputError(f"the cloud has no FLOAT32 or FLOAT64 field {name!r}")
-        formats.append(np.dtype("<>"[bool(cloud.is_bigendian)] + _FLOATS[fields[name].datatype]))
+        formats.append(np.dtype(byte_order + _FLOATS[fields[name].datatype]))
         if fields[name].offset + formats[-1].itemsize > step:
             raise InputError(f"the cloud's field {name!r} lies beyond its point_step of {step}")
     # Some publishers leave row_step at zero.
     row_step = cloud.row_step if cloud.row_step and height > 1 else width * step
     if row_step < width * step:
         raise InputError(f"the cloud's row_step of {row_step} is less than a row of points")
-    if len(cloud.data) < (needed := (height - 1) * row_step + width * step):
+    needed = (height - 1) * row_step + width * step
+    if len(cloud.data) < needed:
         raise InputError(f"the cloud has {len(cloud.data)} bytes of the {needed} that it declares")
     offsets = [fields[name].offset for name in "xyz"]
     layout = np.dtype({"names": ["x", "y", "z"], "formats": formats, "offsets": offsets})

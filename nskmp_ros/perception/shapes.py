@@ -69,14 +69,14 @@ class Outline(NamedTuple):
         s = marker.scale
         points = () if kind in _SOLIDS else marker.points
         return cls(
-            kind,
-            marker.header.frame_id,
-            (p.x, p.y, p.z),
-            (q.x, q.y, q.z, q.w),
-            (s.x, s.y, s.z),
-            len(points),
-            tuple((p.x, p.y, p.z) for p in points) if 0 < len(points) <= MAX_POINTS else (),
-            _mesh(marker) if kind == Kind.MESH_RESOURCE else ("", b""),
+            kind=kind,
+            frame=marker.header.frame_id,
+            position=(p.x, p.y, p.z),
+            quaternion=(q.x, q.y, q.z, q.w),
+            scale=(s.x, s.y, s.z),
+            length=len(points),
+            points=tuple((p.x, p.y, p.z) for p in points) if 0 < len(points) <= MAX_POINTS else (),
+            mesh=_mesh(marker) if kind == Kind.MESH_RESOURCE else ("", b""),
         )
 
     @property
@@ -86,7 +86,7 @@ class Outline(NamedTuple):
             return self.length
         return min(self.length, 1) if self.kind in _MESHES else 1
 
-    def place(self, parent: Transform) -> tuple[list[Vector], Obstacle]:
+    def shapes_at(self, parent: Transform) -> tuple[list[Vector], Obstacle]:
         """Return the obstacles' centres, with its frame at `parent`, and their common shape."""
         self._check()
         pose = Transform.of(self.position, self.quaternion)
@@ -99,9 +99,8 @@ class Outline(NamedTuple):
         if not np.abs(points).max() < _FARTHEST:
             raise InputError("its points must be finite")
         if self.kind in _LISTS:
-            return list(map(tuple, pose.apply(points).tolist())), _shape(
-                self.kind, self.scale, pose.quaternion
-            )
+            centers = list(map(tuple, pose.apply(points).tolist()))
+            return centers, _shape(self.kind, self.scale, pose.quaternion)
         thickness = self.scale[0]
         if self.kind == Kind.TRIANGLE_LIST or is_file:
             points = points * self.scale

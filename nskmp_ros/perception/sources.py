@@ -42,7 +42,13 @@ class Sources:
         self._given: dict[str, tuple[Obstacle, ...]] = {}
 
     def edit(self, time: float, source: str, markers: Iterable[Message], limit: int) -> None:
-        """Carry out the edits of one source."""
+        """Carry out the edits of one source.
+
+        Args:
+            time: Their receipt, in seconds.
+            source: Its name.
+            limit: The most obstacles that it may have.
+        """
         if (book := self._books.get(source)) is None:
             book = self._books[source] = MarkerBook(self._frame, self._locate)
             book.touch_links = self.touch_links
@@ -51,7 +57,13 @@ class Sources:
         book.apply(time, markers)
 
     def see_cloud(self, time: float, source: str, cloud: Message, settings: CloudSettings) -> None:
-        """Take the newest cloud of one source."""
+        """Take the newest cloud of one source.
+
+        Args:
+            time: Its receipt, in seconds.
+            source: The camera's name.
+            cloud: A `PointCloud2`.
+        """
         if source not in self.cameras:
             self.cameras[source] = CloudSource(self._frame, self._locate, settings, self._submit)
         self.cameras[source].see(time, cloud)
@@ -65,15 +77,21 @@ class Sources:
     def update(
         self, time: float, follower: Follower, posture: Posture | None, settings: CloudSettings
     ) -> bool:
-        """Go on to `time`, and return whether there is news since the last call of `obstacles`."""
+        """Go on to `time`, and return whether there is news since the last call of `obstacles`.
+
+        Args:
+            time: In seconds.
+            follower: Gives the limit on obstacles, and the path near which clouds are cropped.
+            posture: Where the robot and the leader are. Clouds wait until that is known.
+        """
         has_news = False
         for source, book in self._books.items():
             book.limit = follower.settings.max_obstacles
             has_news |= book.obstacles(time) is not self._given.get(source)
-        for camera in self.cameras.values() if posture else ():
-            assert posture is not None
-            camera.configure(settings)
-            has_news |= camera.update(time, follower, posture)
+        if posture is not None:
+            for camera in self.cameras.values():
+                camera.configure(settings)
+                has_news |= camera.update(time, follower, posture)
         return has_news
 
     def obstacles(self, time: float) -> tuple[Obstacle, ...]:

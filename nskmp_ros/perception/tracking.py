@@ -10,13 +10,21 @@ from nskmp_ros.geometry.transforms import Vector
 
 #: Seconds without a detection after which nothing is known about an obstacle's motion.
 MEMORY = 0.6
-#: The fit spans this many seconds, or this many detections of a slow source.
-_WINDOW, _FEWEST = 0.4, 5
-#: A shorter span (s) gives no estimate, and detections closer in time than this are skipped.
-_SHORTEST, _CLOSEST = 0.12, 0.008
-#: A step is a jump, to another place or another object under the same name, if it is longer
-#: than `_JUMP` metres and faster than `_FASTEST` m/s or `_SUDDEN` times any step before it.
-_JUMP, _FASTEST, _SUDDEN = 0.02, 5.0, 4.0
+#: The seconds that the fit spans.
+_WINDOW = 0.4
+#: The fewest detections in a fit. For a slow source it spans these, however old.
+_FEWEST = 5
+#: Detections that span fewer seconds than this give no estimate.
+_SHORTEST = 0.12
+#: A detection within this many seconds of the last is skipped.
+_CLOSEST = 0.008
+#: A jump is a step to another place, or to another object under the same name. No step that is
+#: shorter than this many metres is one.
+_JUMP = 0.02
+#: A longer step is a jump if it is faster than this, in m/s,
+_FASTEST = 5.0
+#: or this many times as fast as every step before it.
+_SUDDEN = 4.0
 #: Anything slower (m/s) is still.
 _SLOWEST = 0.02
 #: How many times the motion's variance must exceed that of the scatter about the line.
