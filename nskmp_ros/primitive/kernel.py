@@ -46,7 +46,8 @@ def gram(a: Probes, b: Probes, length_scale: float) -> Array:
     rate = curvature * (a.inputs - b.inputs.T)
     left = a.slope_mask()[:, None]
     right = b.slope_mask()[None, :]
-    factor = np.where(left, -rate, 1.0) * np.where(right, rate, 1.0) + (left & right) * curvature
+    factor = np.where(left, -rate, 1.0) * np.where(right, rate, 1.0)
+    factor += np.where(left & right, curvature, 0.0)
     return np.asarray(values * factor)
 
 

@@ -30,6 +30,8 @@ class _Term(NamedTuple):
 
 
 class _ViaPoints(NamedTuple):
+    """Where P via-points are read, their `targets` (P, D), and their `noise` λΣ̄ (P·D, P·D)."""
+
     probes: Probes
     targets: Array
     noise: Array
@@ -77,12 +79,14 @@ class KMP:
     def from_samples(
         cls, inputs: ArrayLike, outputs: ArrayLike, noise: ArrayLike, length_scale: float = 0.125
     ) -> KMP:
-        """Return the Gaussian process with zero mean through samples (N, I) and (N, D).
+        """Return the Gaussian process with zero mean through some samples.
 
         It is the KMP with λ = 1 and Σ = `noise` · I, and so has the same null space.
 
         Args:
+            inputs, outputs: The samples, (N, I) and (N, D). A single column may be a flat list.
             noise: The variance of every sample, or of each (N,), for a prior variance of 1.
+            length_scale: The kernel's l, in the inputs' unit.
         """
         at = _as_columns("inputs", inputs)
         values = _as_columns("outputs", outputs)
@@ -190,7 +194,7 @@ class KMP:
         return other
 
     def _weights(self, inputs: Array, references: Array) -> Array:
-        """α = k(Ŝ, Ŝ)⁻¹ ξ̂."""
+        """Return α = k(Ŝ, Ŝ)⁻¹ ξ̂, as (P, D), for `references` ξ̂ (P, D) at `inputs` Ŝ (P, I)."""
         if len(inputs) <= 1:
             return references
         check_size(*references.shape)
@@ -200,7 +204,10 @@ class KMP:
         return np.asarray(np.linalg.lstsq(kernel, references, rcond=1e-16)[0])
 
     def _through(self, via: _ViaPoints, references: _Term | None) -> _Term:
-        """α = (C(Ŝ, Ŝ) + λΣ̄)⁻¹ (target - mean(Ŝ))."""
+        """Return the term that takes the mean through `via`.
+
+        Its weights are α = (C(Ŝ, Ŝ) + λΣ̄)⁻¹ (target - mean(Ŝ)).
+        """
         probes, weights = self._expansion(references)
         miss = (via.targets - gram(via.probes, probes, self.length_scale) @ weights).ravel()
         system = self._posterior.between(via.probes, via.probes) + via.noise
@@ -228,6 +235,7 @@ class KMP:
         return np.asarray(variances - cross @ inverse @ cross.transpose(0, 2, 1))
 
     def _pieces(self, at: ArrayLike | None, cost: int) -> list[Probes]:
+        """Cut the inputs `at` into pieces that fit in memory, at `cost` numbers for each."""
         inputs = self.inputs if at is None else finite_array("at", at, (None, self.inputs.shape[1]))
         size = max(1, _PIECE // cost)
         return [Probes(inputs[row : row + size]) for row in range(0, max(len(inputs), 1), size)]

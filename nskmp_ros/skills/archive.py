@@ -92,7 +92,8 @@ def _unpack(path: Path, archive: zipfile.ZipFile) -> tuple[dict[str, Any], dict[
             header = json.loads(text.read(_MAX_HEADER_BYTES))
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise FileError(path, _FOREIGN)
-    if type(version := header.get("version")) is not int or version < 1:
+    version = header.get("version")
+    if type(version) is not int or version < 1:
         raise ValueError("no version")
     if version > VERSION:
         raise FileError(

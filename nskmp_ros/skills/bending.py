@@ -20,11 +20,15 @@ from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.skills.curve import Curve
 
+#: The most via-points that one skill takes.
 MAX_VIA_POINTS = 500
 #: Length scales as shares of the inputs' size. Each counts by its square.
 _SCALES = 0.8 / 2.0 ** np.arange(7)
-#: How loosely each of `_SOFT_ROWS` rows of the nominal path holds, at the mean variance.
-_SOFTNESS, _SOFT_ROWS = 0.3, 40
+#: How loosely each guiding row of the nominal path holds, at the mean variance.
+_SOFTNESS = 0.3
+#: How many rows of the nominal path guide the change.
+_SOFT_ROWS = 40
+#: How loosely each of them holds a change that fades from one end.
 _FADE_NOISE = 0.01
 #: Slopes are read across this step. Inputs nearer than this share of their size are one input.
 _STEP = 1e-4
@@ -52,9 +56,9 @@ class Pulls:
         taken = cdist(inputs, self.inputs) < _STEP * size
         free = ~(taken & (slopes[:, None] == self.slopes)).any(axis=1)
         return Pulls(
-            np.vstack([self.inputs, inputs[free]]),
-            np.concatenate([self.slopes, slopes[free]]),
-            np.pad(self.changes, ((0, int(free.sum())), (0, 0))),
+            inputs=np.vstack([self.inputs, inputs[free]]),
+            slopes=np.concatenate([self.slopes, slopes[free]]),
+            changes=np.pad(self.changes, ((0, int(free.sum())), (0, 0))),
         )
 
 
@@ -66,10 +70,17 @@ def stiffness(path: Array, variances: Array, columns: int) -> Guide:
 
 
 def fade(path: Array, parts: Sequence[Array], change: Array, held: Array, to_goal: bool) -> Guide:
-    """Spread a `change` (C,) of one end along the `path` (N, I), back to the nearest `held` input.
+    """Spread a change of one end along the path, back to the nearest via-point.
 
-    Each of the outputs' `parts` (N, ...) takes it on with the distance that it travels, so that
-    an output at rest stays at rest.
+    Each part of the outputs takes it on with the distance that it travels, so that an output at
+    rest stays at rest.
+
+    Args:
+        path: The nominal inputs, (N, I).
+        parts: The nominal outputs in groups that share a unit, each (N, any), C columns in all.
+        change: That of the end, (C,).
+        held: The inputs of the via-points so far, (P, I).
+        to_goal: Whether the end is the goal, or else the start.
     """
     order = slice(None, None, 1 if to_goal else -1)
     path = path[order]
@@ -106,10 +117,10 @@ def bend(pulls: Pulls, guide: Guide, size: float) -> Curve:
         raise InputError("the via-points contradict each other: move their inputs apart")
     weights = reading.T @ solved
     return Curve(
-        np.zeros(targets.shape[1]),
-        np.tile(centers, (len(_SCALES), 1)),
-        np.repeat(_SCALES * size, len(centers)),
-        np.vstack([scale**2 * weights for scale in _SCALES]),
+        offset=np.zeros(targets.shape[1]),
+        centers=np.tile(centers, (len(_SCALES), 1)),
+        length_scales=np.repeat(_SCALES * size, len(centers)),
+        weights=np.vstack([scale**2 * weights for scale in _SCALES]),
     )
 
 

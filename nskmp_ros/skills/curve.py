@@ -59,10 +59,10 @@ class Curve:
 
     def __add__(self, other: Curve) -> Curve:
         return Curve(
-            self.offset + other.offset,
-            np.vstack([self.centers, other.centers]),
-            np.concatenate([self.length_scales, other.length_scales]),
-            np.vstack([self.weights, other.weights]),
+            offset=self.offset + other.offset,
+            centers=np.vstack([self.centers, other.centers]),
+            length_scales=np.concatenate([self.length_scales, other.length_scales]),
+            weights=np.vstack([self.weights, other.weights]),
         )
 
     def plus(self, centers: Array, length_scale: float, weights: Array) -> Curve:

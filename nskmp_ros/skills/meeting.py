@@ -75,10 +75,16 @@ def respond(
 def meet(
     path: Array, answer: Callable[[Array], Array], hands: Array, reach: float = math.inf
 ) -> Array:
-    """Return the outputs (Q, C) for `hands` (Q, D), from the `answer` to hands on their `path`.
+    """Return the outputs (Q, C) of a skill that meets, for hands that may be off the taught path.
 
-    The first D outputs are a position, and it takes on the hand's offset from that path, up to
-    the length `reach`.
+    The first D outputs are a position, which takes on more of the hand's offset from the path the
+    further along the hand is.
+
+    Args:
+        path: The demonstrated hand, (N, D).
+        answer: Returns the outputs for hands on that path.
+        hands: (Q, D).
+        reach: The longest offset that is taken on, in the hands' unit.
     """
     weights = shares(path)
     share = project(path, weights, hands)

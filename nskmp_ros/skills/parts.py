@@ -50,8 +50,10 @@ def tool_part(skill: Skill) -> Skill:
     """Return the skill without what it has beside the tool's pose, such as a gripper."""
     if skill.position_covariances.shape[1] <= 3:
         return skill
-    if skill not in _parts and (names := tool_columns(skill.position_names)):
-        _parts[skill] = skill.only(names)
+    if skill not in _parts:
+        names = tool_columns(skill.position_names)
+        if names:
+            _parts[skill] = skill.only(names)
     return _parts.get(skill, skill)
 
 

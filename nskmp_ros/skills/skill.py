@@ -111,7 +111,8 @@ class Skill:
         ):
             raise InputError("input_scales must be positive, and 1 for time or a leader that meets")
         knees = finite_array("input_knees", self.input_knees, (None,))
-        if len(knees) not in (0, width * self.has_input_scales) or (knees <= 0).any():
+        allowed_counts = (0, width) if self.has_input_scales else (0,)
+        if len(knees) not in allowed_counts or (knees <= 0).any():
             raise InputError("input_knees must be none, or positive for each scaled input")
         object.__setattr__(self, "input_knees", knees)
         self._check_meeting()
@@ -124,7 +125,8 @@ class Skill:
             )
         turns = finite_array("leader_orientations", self.leader_orientations, (None, 4))
         is_unit = np.allclose(np.linalg.norm(turns, axis=1), 1.0)
-        if not is_unit or len(turns) not in (0, rows * (self.meets and size == 3)):
+        allowed_counts = (0, rows) if self.meets and size == 3 else (0,)
+        if not is_unit or len(turns) not in allowed_counts:
             raise InputError("leader_orientations must be none, or a unit quaternion for each row")
         object.__setattr__(self, "leader_orientations", turns)
 
@@ -227,10 +229,15 @@ class Skill:
         orientations: ArrayLike | None = None,
         velocities: ArrayLike | None = None,
     ) -> Skill:
-        """Return the skill bent to pass exactly through via-points at inputs (P, I).
+        """Return the skill bent to pass exactly through via-points.
 
-        Each may set `positions` (P, D), `orientations` (P, 4) and, in a timed skill, `velocities`
-        (P, D) per second. The start, the goal and earlier via-points stay, unless one is set anew.
+        The start, the goal and earlier via-points stay, unless one is set anew.
+
+        Args:
+            at: The inputs at which it passes them, (P, I). Time runs from 0 to 1.
+            positions: (P, D).
+            orientations: Quaternions as x, y, z, w, (P, 4).
+            velocities: The positions' change per second, (P, D). Only for a timed skill.
         """
         pulls = self._pulls(at, positions, orientations)
         if velocities is not None:
@@ -240,9 +247,9 @@ class Skill:
             changes = np.zeros_like(pulls.changes)
             changes[:, : now.shape[1]] = finite_array("velocities", velocities, now.shape) - now
             pulls = Pulls(
-                np.vstack([pulls.inputs] * 2),
-                np.repeat([0.0, 1.0], len(now)),
-                np.vstack([pulls.changes, changes * self.duration]),
+                inputs=np.vstack([pulls.inputs] * 2),
+                slopes=np.repeat([0.0, 1.0], len(now)),
+                changes=np.vstack([pulls.changes, changes * self.duration]),
             )
         spread = np.einsum("nii->n", self.position_covariances)
         spread = spread if self._plain else np.ones(len(spread))
@@ -309,14 +316,17 @@ class Skill:
 
     @cached_property
     def _plain(self) -> list[int]:
+        """The columns of `output_names` that are not part of a quaternion."""
         return split_columns(self.output_names)[0]
 
     @cached_property
     def _groups(self) -> list[list[int]]:
+        """The x, y, z and w columns of each quaternion."""
         return split_columns(self.output_names)[1]
 
     @cached_property
     def _scaled(self) -> Array:
+        """The nominal inputs as `curve` takes them, (N, I)."""
         return self._for_curve(self.inputs)
 
     @cached_property
@@ -329,6 +339,7 @@ class Skill:
         return compressed(inputs, self.input_knees) / self.input_scales
 
     def _tangent(self, index: int) -> slice:
+        """Return the columns of `curve` that hold the rotation vector of one orientation."""
         first = len(self._plain) + 3 * index
         return slice(first, first + 3)
 
@@ -339,6 +350,7 @@ class Skill:
         return finite_array("at", at, (None,) if flat else (None, width)).reshape(-1, width)
 
     def _values(self, at: ArrayLike | None) -> Array:
+        """Return the values (Q, C) of `curve` at inputs (Q, I), or along the nominal path."""
         if at is None:
             return self._nominal
         inputs = self._checked(at)
@@ -347,11 +359,12 @@ class Skill:
         return self.curve(inputs.clip(0, 1) if self.is_timed else self._for_curve(inputs))
 
     def _rates(self, at: ArrayLike | None, leader_velocities: ArrayLike | None) -> Array:
+        """Return the change per second of `_values`, (Q, C)."""
         inputs = self.inputs if at is None else self._checked(at)
         if self.is_timed:
             if leader_velocities is not None:
                 raise InputError("a timed skill has no leader")
-            pace = ((inputs >= 0) & (inputs <= 1)) / self.duration
+            pace = np.where((inputs >= 0) & (inputs <= 1), 1 / self.duration, 0.0)
         elif leader_velocities is not None:
             pace = finite_array("leader_velocities", leader_velocities, inputs.shape)
         elif at is None:
@@ -361,15 +374,18 @@ class Skill:
         if self.meets and at is not None:
             after, before = (self._values(inputs + step * pace) for step in (_INSTANT, -_INSTANT))
             return np.asarray((after - before) / (2 * _INSTANT))
-        pace = pace / np.hypot(1, inputs / self.input_knees) if len(self.input_knees) else pace
+        if len(self.input_knees):
+            pace = pace / np.hypot(1, inputs / self.input_knees)
         return self.curve.rate(self._for_curve(inputs), pace / self.input_scales)
 
     def _pulls(
         self, at: ArrayLike, positions: ArrayLike | None, orientations: ArrayLike | None
     ) -> Pulls:
+        """Return the changes of `curve` that take it through via-points."""
         inputs = self._checked(at)
         size = len(self._plain)
-        if self.is_timed and (outside := inputs[(inputs < 0) | (inputs > 1)]).size:
+        outside = inputs[(inputs < 0) | (inputs > 1)]
+        if self.is_timed and outside.size:
             raise InputError(f"a via-point's time must be from 0 to 1, got {outside[0]}")
         now = self._values(inputs)
         wanted = now.copy()
@@ -387,7 +403,9 @@ class Skill:
         if self.meets:  # Its curve is read on the leader's path alone.
             weights = shares(self.inputs)
             inputs = resample(weights, self.inputs, project(self.inputs, weights, inputs))
-        return Pulls(self._for_curve(inputs), np.zeros(len(inputs)), wanted - now)
+        return Pulls(
+            inputs=self._for_curve(inputs), slopes=np.zeros(len(inputs)), changes=wanted - now
+        )
 
     def _with_end(
         self, row: int, position: ArrayLike | None, orientation: ArrayLike | None
@@ -401,13 +419,16 @@ class Skill:
         return self._bent(pulls, guide)
 
     def _bent(self, pulls: Pulls, guide: Guide) -> Skill:
-        size = float(np.linalg.norm(self._scaled - self._scaled[0], axis=1).max()) or 1.0
-        pulls = pulls.holding(self.anchors[:, :-1], self.anchors[:, -1], size)
+        """Return the skill changed by `pulls`, with its ends and its earlier via-points held."""
+        extent = float(np.linalg.norm(self._scaled - self._scaled[0], axis=1).max()) or 1.0
+        pulls = pulls.holding(self.anchors[:, :-1], self.anchors[:, -1], extent)
         anchors = np.column_stack([pulls.inputs, pulls.slopes])
-        for slope in range(1 + self.is_timed):
+        # The ends keep their values, and those of a timed skill their velocities too.
+        slopes = (0, 1) if self.is_timed else (0,)
+        for slope in slopes:
             for end in (self._scaled[:1], self._scaled[-1:]):
-                pulls = pulls.holding(end, np.full(1, slope), size)
-        curve = self.curve + bend(pulls, guide, size)
+                pulls = pulls.holding(end, np.full(1, slope), extent)
+        curve = self.curve + bend(pulls, guide, extent)
         return replace(self, curve=curve, anchors=anchors)
 
 
