@@ -31,7 +31,10 @@ def unwrapped(demonstrations: Sequence[Demonstration]) -> list[Demonstration]:
         columns = [table[:, index] for table in tables]
         series = [column[~np.isnan(column)] for column in columns]
         is_position = axis_of(names[index])[1] in POSITION
-        if is_position or not all(map(len, series)) or not (turn := _full_turn(series)):
+        if is_position or not all(map(len, series)):
+            continue
+        turn = _full_turn(series)
+        if not turn:
             continue
         for column, each in zip(columns, series):
             turns = np.round(np.diff(each, prepend=series[0][0]) / turn).cumsum()

@@ -23,7 +23,13 @@ logger = get_logger(__name__)
 def assemble(
     path: str, columns: list[Column], options: Options, label: str = ""
 ) -> Iterator[Demonstration]:
-    """Yield the demonstrations in one recording's columns."""
+    """Yield the demonstrations in one recording's columns.
+
+    Args:
+        path: What messages call the recording.
+        options: Which columns are inputs and outputs, and what the file does not say.
+        label: What the file calls this part of it, if it has several.
+    """
     inputs, outputs = select(path, columns, options)
     chosen = inputs + outputs
     split = len(inputs)
@@ -76,7 +82,8 @@ def _on_clock(path: str, columns: list[Column], clock: Clock) -> tuple[Array, In
         if other is not clock:
             names = [columns[index].name for index in group]
             times = other.times
-            if abs(apart := other.lag - clock.lag) > 10**9:
+            apart = other.lag - clock.lag
+            if abs(apart) > 10**9:
                 cause = f"{names[0]} is stamped by another clock: aligning by the time of arrival"
                 logger.warning("%s: %s", path, cause)
                 times = times + apart
@@ -116,7 +123,8 @@ def _parts(path: str, clock: Clock, indices: Integers) -> Iterator[tuple[str, In
 
 def _in_time(source: str, clock: Clock, indices: Integers) -> Integers:
     steps = np.diff(clock.times[indices])
-    if (back := np.flatnonzero(steps < 0)).size:
+    back = np.flatnonzero(steps < 0)
+    if back.size:
         cause = "the time goes back: sort the rows, or tell demonstrations apart by a demo column"
         raise FileError(source, cause, f"{clock.row_word} {clock.rows[indices[back[0] + 1]]}")
     if len(steps) and not steps.any():
@@ -128,7 +136,13 @@ def _in_time(source: str, clock: Clock, indices: Integers) -> Integers:
 
 
 def _tracked(source: str, clock: Clock, indices: Integers, values: Array) -> Integers:
-    """Leave out what comes before the first whole sample and after the last."""
+    """Return a demonstration's samples from the first that has every value to the last that has.
+
+    Args:
+        source: What messages call the demonstration.
+        indices: Its samples among the T of `clock`.
+        values: Those of the whole recording, (T, C), with NaN where one is missing.
+    """
     whole = np.flatnonzero(~np.isnan(values[indices]).any(axis=1))
     if len(whole) < 2:
         cause = f"a demonstration needs 2 samples with every value, and this has {len(whole)}"

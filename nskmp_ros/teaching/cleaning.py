@@ -21,11 +21,15 @@ _log = get_logger(__name__)
 
 #: A gap is too long past this share of the motion...
 LONGEST_GAP = 0.2
-#: ...or past both this many seconds and this smaller share.
-LONG_GAP_SECONDS, NOTABLE_GAP = 1.0, 0.05
-#: Setting off and settling on the goal belong to a timed motion. So a rest before or after it is
-#: idle only past the first share of its length, and is then cut to the second.
-REST_BEFORE, REST_AFTER = (0.1, 0.015), (0.2, 0.06)
+#: ...or past both this many seconds...
+LONG_GAP_SECONDS = 1.0
+#: ...and this smaller share.
+NOTABLE_GAP = 0.05
+#: Setting off belongs to a timed motion. So a rest before it is idle only past the first share of
+#: the motion's length, and is then cut to the second.
+REST_BEFORE = (0.1, 0.015)
+#: The same two shares for settling on the goal.
+REST_AFTER = (0.2, 0.06)
 #: Orientation is judged against at least this extent, about 30°, so that jitter is no motion.
 _LEAST_TURN = 0.25
 #: An idle joint jitters too. A lone column's glitches are judged against the extent of the busier
@@ -57,11 +61,12 @@ def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
         missing = np.isnan(values).any(axis=1) | find_glitches(times, values, least)
         table[np.flatnonzero(missing)[:, None], columns] = np.nan
         lost |= missing
-    if len(seen := np.flatnonzero(~lost)) < 2:
+    seen = np.flatnonzero(~lost)
+    if len(seen) < 2:
         raise FileError(_source(demonstration), "fewer than 2 samples were tracked")
     for before, after in ((-1, seen[0]), (seen[-1], len(times))):
         if after - before > 1:
-            place = _place(demonstration, before, after)
+            place = _rows_in_words(demonstration, before, after)
             _log.warning("%s: %s: left out as a gap or glitch", _source(demonstration), place)
     for column in table.T:
         known = ~np.isnan(column)
@@ -137,12 +142,13 @@ def _motion(times: Array, signals: Sequence[Array], is_timed: bool) -> tuple[int
         return 0, len(times) - 1
     if is_timed:
         length = end - start
-        start -= length * _kept((start - times[0]) / length, *REST_BEFORE)
-        end += length * _kept((times[-1] - end) / length, *REST_AFTER)
+        start -= length * _rest_kept((start - times[0]) / length, *REST_BEFORE)
+        end += length * _rest_kept((times[-1] - end) / length, *REST_AFTER)
     return int(np.abs(times - start).argmin()), int(np.abs(times - end).argmin())
 
 
-def _kept(rest: float, longest: float, cut: float) -> float:
+def _rest_kept(rest: float, longest: float, cut: float) -> float:
+    """Return how much of a `rest` is kept: all up to `longest`, or else only `cut`."""
     return rest if rest <= longest else cut
 
 
@@ -168,6 +174,13 @@ def _onset(times: Array, signal: Array) -> float:
 def _report_gaps(
     demonstration: Demonstration, seen: NDArray[np.intp], kept: slice, signal: Array
 ) -> None:
+    """Warn of the gaps that were bridged, or raise `FileError` if one is too long.
+
+    Args:
+        seen: The samples that were tracked.
+        kept: The samples that are left without the idle ends.
+        signal: The values of those, each in shares of its extent, (kept, C).
+    """
     times = demonstration.times
     before = seen[:-1]
     after = seen[1:]
@@ -186,7 +199,7 @@ def _report_gaps(
     # One missing sample is bridged however sparse the recording is.
     allowed = max(allowed, 2.5 * np.median(np.diff(times)))
     worst = gaps[lengths[gaps].argmax()]
-    place = _place(demonstration, before[worst], after[worst])
+    place = _rows_in_words(demonstration, before[worst], after[worst])
     if lengths[worst] > allowed:
         raise FileError(
             _source(demonstration),
@@ -207,7 +220,8 @@ def _source(demonstration: Demonstration) -> str:
     return demonstration.source or "a demonstration"
 
 
-def _place(demonstration: Demonstration, before: int, after: int) -> str:
+def _rows_in_words(demonstration: Demonstration, before: int, after: int) -> str:
+    """Return how a message names the samples between `before` and `after`, as "rows 3 to 7"."""
     if after - before > 1:
         before = before + 1
         after = after - 1

@@ -51,7 +51,8 @@ class Demonstration:
         times = finite_array("times", self.times, (None,))
         if len(times) < 2:
             raise InputError(f"a demonstration needs at least 2 samples, got {len(times)}")
-        if (stalls := np.flatnonzero(np.diff(times) <= 0)).size:
+        stalls = np.flatnonzero(np.diff(times) <= 0)
+        if stalls.size:
             raise InputError(f"times must increase, and sample {stalls[0] + 1} does not")
         fields: dict[str, object] = {
             "times": finite_array("times", times - times[0], (None,)),
@@ -75,6 +76,13 @@ class Demonstration:
 
 
 def _samples(name: str, value: object, count: int, names: Sequence[str]) -> Array:
+    """Return `value` as a read-only table of floats, or raise `InputError`.
+
+    Args:
+        name: What messages call it.
+        count: The rows that it must have.
+        names: One for each column that it must have.
+    """
     is_list = isinstance(names, (list, tuple, np.ndarray)) and len(names) > 0
     if not is_list or not all(isinstance(each, str) for each in names):
         raise InputError(f"{name} need a list of column names, got {reprlib.repr(names)}")
@@ -87,7 +95,8 @@ def _samples(name: str, value: object, count: int, names: Sequence[str]) -> Arra
             f"{name} must have a row for each time and a column for each name, "
             f"which is shape {(count, len(names))}, got {array.shape}"
         )
-    if (absurd := np.abs(array) >= LARGEST).any():
+    absurd = np.abs(array) >= LARGEST
+    if absurd.any():
         raise InputError(f"{name} must be finite, or NaN for a gap, got {array[absurd][0]}")
     array.setflags(write=False)
     return array

@@ -14,13 +14,23 @@ from nskmp_ros.skills.quaternions import from_tangent, split_columns, to_tangent
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.samples import gather, spread_rows
 
-_MOST_TAKES, _MOST_ROWS = 30, 100
+#: The most demonstrations that a skill keeps.
+_MOST_TAKES = 30
+#: The most samples that it keeps of each.
+_MOST_ROWS = 100
 
 
 def examples(
     takes: Sequence[Demonstration], marks: Mapping[int, str], bases: Array, points: int
 ) -> dict[str, Any]:
-    """Return the fields of a `Training` for clean takes. Those with `marks` are kept first."""
+    """Return the fields of a `Training` that show the demonstrations.
+
+    Args:
+        takes: All of them, cleaned.
+        marks: What a warning said of a take, by its index. Those takes are kept first.
+        bases: Where each orientation's tangent space touches, (R, 4).
+        points: The rows of the skill's nominal path.
+    """
     kept = sorted(list(dict.fromkeys([*marks, *range(len(takes))]))[:_MOST_TAKES])
     samples = gather([takes[k] for k in kept], points)
     rows = spread_rows(points, _MOST_ROWS)

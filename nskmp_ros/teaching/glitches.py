@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from nskmp_ros.common.checks import Array
 
-#: A leap is this many times the steps beside it, and this share of the signal's extent.
-_TIMES_USUAL, _SHARE = 5, 0.05
+#: A leap is this many times as long as the steps beside it,
+_TIMES_USUAL = 5
+#: and longer than this share of the signal's extent.
+_SHARE = 0.05
 #: The most samples in a glitch that moves. One that is frozen may have any number.
 _WIDEST = 5
+#: With fewer samples than this, nothing is known to be usual.
 _LEAST_SAMPLES = 10
 #: A wild value hides the milder ones, which the next round finds.
 _ROUNDS = 3
@@ -40,6 +43,7 @@ def _is_switch(column: Array) -> bool:
 
 
 def _leaps(times: Array, values: Array, least_extent: float) -> Mask:
+    """Mark the short runs of `values` (T, C) that leap away and come back, and ends that leap."""
     steps = np.linalg.norm(np.diff(values, axis=0), axis=1)
     size = max(2 * np.linalg.norm(values - values.mean(axis=0), axis=1).max(), least_extent)
     floor = max(10 * np.median(steps), _SHARE * size)

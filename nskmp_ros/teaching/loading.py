@@ -98,14 +98,14 @@ def _like(demonstration: Demonstration, first: Demonstration) -> Demonstration:
     for side in ("input", "output"):
         have, wanted = (getattr(each, f"{side}_names") for each in (demonstration, first))
         if have != wanted:
-            places = {key(name): index for index, name in enumerate(have)}
-            if len(places) != len(have) or sorted(places) != sorted(map(key, wanted)):
+            indices = {key(name): index for index, name in enumerate(have)}
+            if len(indices) != len(have) or sorted(indices) != sorted(map(key, wanted)):
                 raise FileError(
                     demonstration.source,
                     f"its {side}s are {listing(have or 't')}, and those of {first.source} are "
                     f"{listing(wanted or 't')}: choose with --{side}s",
                 )
-            order = [places[key(name)] for name in wanted]
+            order = [indices[key(name)] for name in wanted]
             changes[f"{side}s"] = getattr(demonstration, f"{side}s")[:, order]
             changes[f"{side}_names"] = wanted
     return replace(demonstration, **changes) if changes else demonstration

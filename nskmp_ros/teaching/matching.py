@@ -59,9 +59,18 @@ def _columns(demonstration: Demonstration) -> str:
 def _select(
     each: Demonstration, inputs: tuple[str, ...], outputs: tuple[str, ...], frame: str
 ) -> Demonstration:
+    """Return a demonstration with these columns, in this order.
+
+    Args:
+        inputs: The names of the leader's columns. Any quaternion among the others becomes its
+            `leader_orientations`.
+        outputs: The names of the outputs.
+        frame: Replaces its own.
+    """
     leader = [each.input_names.index(name) for name in inputs]
     orientations = each.leader_orientations
-    if each.inputs is not None and (turns := split_columns(each.input_names)[1]):
+    turns = split_columns(each.input_names)[1]
+    if each.inputs is not None and turns:
         orientations = each.inputs[:, turns[0]]
     return replace(
         each,

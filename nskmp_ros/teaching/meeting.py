@@ -22,12 +22,16 @@ from nskmp_ros.teaching.samples import Samples, resample, smooth
 
 _log = get_logger(__name__)
 
-#: Partners that meet close at least the first share of their gap, and give back no more than the
-#: second share of that before the end.
-_CLOSING, _REOPENING = 0.3, 0.15
-#: A follower is the leader's image if that explains all but this share of its spread, or of its
-#: extent, which is what noise leaves.
-_OF_SPREAD, _OF_EXTENT = 0.5, 0.005
+#: Partners that meet close at least this share of their gap,
+_CLOSING = 0.3
+#: and give back no more than this share of that before the end.
+_REOPENING = 0.15
+#: A follower is the leader's image if that explains all but this share of its spread,
+_OF_SPREAD = 0.5
+#: or all but this share of its extent, which is what noise leaves.
+_OF_EXTENT = 0.005
+#: The partners' last gap may vary by this share of the follower's extent through noise alone.
+_END_NOISE = 0.05
 
 
 def decide(meet: bool | None, first: Demonstration, samples: Samples) -> bool:
@@ -56,7 +60,7 @@ def _approach(leader: Array, follower: Array) -> bool:
     """Return whether partners (K, N, D) close in, and end together wherever the leader does."""
     gaps = lengths(follower - leader).mean(axis=0)
     closed = gaps[0] - gaps[-1]
-    noise = 10 * _OF_EXTENT * extent(follower)
+    noise = _END_NOISE * extent(follower)
     is_tied = _spread((follower - leader)[:, -1]) <= 1.5 * _spread(follower[:, -1]) + noise
     return bool(
         closed > _CLOSING * gaps[0] and gaps[-1] - gaps.min() < _REOPENING * closed and is_tied
@@ -74,6 +78,7 @@ def _is_image(leader: Array, follower: Array) -> bool:
 
 
 def _spread(points: Array) -> float:
+    """Return the RMS distance of `points` (K, ..., D) from their mean over the K takes."""
     return float(np.sqrt(np.mean(lengths(points - points.mean(axis=0)) ** 2)))
 
 
@@ -85,7 +90,8 @@ def turned_alike(
     Those are empty, and the recordings as they were, unless every leader's orientation is known.
     """
     series = [_orientations(each, points) for each in recordings]
-    if len(known := [each for each in series if each is not None]) < len(series):
+    known = [each for each in series if each is not None]
+    if len(known) < len(series):
         if known:
             _log.warning("some demonstrations lack the leader's orientation, so it is left out")
         return list(recordings), np.empty((0, 4))
@@ -96,9 +102,11 @@ def turned_alike(
 
 
 def _orientations(recording: Demonstration, points: int) -> Array | None:
-    if (quaternions := recording.leader_orientations) is None or len(recording.input_names) != 3:
+    quaternions = recording.leader_orientations
+    if quaternions is None or len(recording.input_names) != 3:
         return None
-    if (seen := lengths(quaternions) > 0.5).sum() < 2:
+    seen = lengths(quaternions) > 0.5
+    if seen.sum() < 2:
         return None
     at = np.linspace(0, recording.times[-1], points)
     steady = without_flips(quaternions[seen])
@@ -106,11 +114,11 @@ def _orientations(recording: Demonstration, points: int) -> Array | None:
 
 
 def _turned(recording: Demonstration, turn: Array) -> Demonstration:
-    """Swing the follower about the leader by a rotation vector that grows along the way."""
+    """Turn the follower about the leader by a rotation vector that grows along the way."""
     assert recording.inputs is not None
     turns = from_rotation_vectors(np.outer(shares(recording.inputs), turn))
     outputs = recording.outputs.copy()
-    (plain, groups) = split_columns(recording.output_names)
+    plain, groups = split_columns(recording.output_names)
     outputs[:, plain] += swing(turns, outputs[:, plain] - recording.inputs)
     for columns in groups:
         outputs[:, columns] = multiply(turns, outputs[:, columns])

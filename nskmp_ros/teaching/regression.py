@@ -17,17 +17,22 @@ from nskmp_ros.skills.curve import Curve
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.samples import spread_rows
 
-#: Candidates for l, as shares of the inputs' extent, and for λ times the mean variance.
+#: Candidates for l, as shares of the inputs' extent.
 _LENGTH_SCALES = 2.0 ** np.arange(-7, 0.1, 0.5)
+#: Candidates for λ times the mean variance.
 _RIDGES = 10.0 ** np.arange(-5, 0.1, 0.5)
+#: The most rows of a reference on which the candidates are tried.
 _TUNING_ROWS = 300
 #: How far a leader is displaced to probe a fit, as shares of its extent.
 _PROBE_DISTANCES = (0.1, 0.2, 0.35)
 #: The reach of the terms that mend a fit at its ends, as a share of its extent.
 _LOCAL_SCALE = 0.12
-#: Candidates for the detail's reach and ridge, the smoothest first, and where it is probed.
+#: Candidates for the detail's reach and ridge, the smoothest first.
 _DETAILS = ((0.12, 0.3), (0.12, 0.03), (0.06, 0.1), (0.06, 0.01), (0.03, 0.1), (0.03, 0.01))
-_DETAIL_PROBES, _DETAIL_CAUTION = (0.02, 0.05, 0.1), 0.5
+#: How far a leader is displaced to probe the detail, as shares of its extent.
+_DETAIL_PROBES = (0.02, 0.05, 0.1)
+#: The weight of the error at those probes, beside that on the path.
+_DETAIL_CAUTION = 0.5
 #: Past this many rows times outputs, covariances are always rounded: a full solve takes seconds.
 LARGEST_COUPLED = 2000
 
@@ -64,8 +69,11 @@ class Fold:
 def fit(reference: Reference, length_scale: float, regularization: float, rounded: bool) -> Curve:
     """Return the KMP's mean. It is centred, so far from its data it tends to the mean output.
 
-    With `rounded`, each covariance is replaced by its mean variance. A few demonstrations say
-    little about its directions, and all outputs then share one small solve.
+    Args:
+        length_scale: The paper's l, in the inputs' unit.
+        regularization: The paper's λ.
+        rounded: Whether each covariance is replaced by its mean variance. A few demonstrations say
+            little about its directions, and all outputs then share one small solve.
     """
     inputs = reference.inputs
     center = reference.means.mean(axis=0)
@@ -90,6 +98,12 @@ def with_detail(
     probes = _probes(reference, size, _DETAIL_PROBES)
 
     def detailed(curve: Curve, known: Reference, width: float, ridge: float) -> Curve:
+        """Return `curve` with a term that fits what it misses of the reference `known`.
+
+        Args:
+            width: The term's length scale, as a share of the inputs' extent.
+            ridge: Its noise variance, for a kernel of height 1.
+        """
         kernel = squared_exponential(known.inputs, known.inputs, width * size)
         misses = known.means - curve(known.inputs)
         weights = solve(kernel, np.full(len(kernel), ridge), misses)
@@ -139,6 +153,12 @@ def choose_hyperparameters(
 
     A few demonstrations reward a lucky fit, so two more tests count: following the reference
     itself and, for a leader, answering one beside the path as the nearest row would.
+
+    Args:
+        reference: What all demonstrations teach.
+        folds: What is taught without each group of them, and that group's samples.
+        length_scale, regularization: None for one that is to be chosen.
+        tick: Called after each test, for a progress bar.
     """
     reference = reference.thinned(_TUNING_ROWS)
     folds = [replace(fold, reference=fold.reference.thinned(_TUNING_ROWS)) for fold in folds]

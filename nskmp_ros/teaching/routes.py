@@ -16,12 +16,18 @@ from nskmp_ros.geometry.vectors import lengths, resample
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.samples import Samples, smooth
 
-#: Routes lie this many times further apart than the takes on one, and this share of the extent.
-#: A route that only one take shows needs the second share.
-_TIMES_WITHIN, _SHARE, _LONE_SHARE = 3.0, 0.1, 0.2
+#: Two routes lie this many times further apart than the takes on one,
+_TIMES_WITHIN = 3.0
+#: and at least this share of the extent apart.
+_SHARE = 0.1
+#: The share that a route needs if only one take shows it.
+_LONE_SHARE = 0.2
 #: A take that starts or ends this share of the extent from the others went wrong, and is no route.
 _ELSEWHERE = 0.3
-_POINTS, _MOST_ROUTES = 24, 5
+#: The points along each take at which routes are compared.
+_POINTS = 24
+#: The most routes that are told apart.
+_MOST_ROUTES = 5
 
 
 def on_route(samples: Samples, sources: Sequence[str], route: int) -> list[int]:
@@ -36,7 +42,9 @@ def on_route(samples: Samples, sources: Sequence[str], route: int) -> list[int]:
             get_logger(__name__).warning(
                 "the demonstrations take %s routes, and route %d is learned; left out for "
                 "--route %d: %s",
-                *({2: "two"}.get(len(routes), len(routes)), route, number),
+                "two" if len(routes) == 2 else len(routes),
+                route,
+                number,
                 listing((sources[take] for take in takes), 10),
             )
     return list(routes[route - 1])
@@ -54,7 +62,8 @@ def find_routes(samples: Samples) -> list[NDArray[np.intp]]:
     ends = paths[:, [0, -1]]
     size = float(np.median([extent(path) for path in paths]))
     is_whole = lengths(ends - np.median(ends, axis=0)).max(axis=1) <= _ELSEWHERE * size
-    if len(whole := every[is_whole]) < 2 or not size:
+    whole = every[is_whole]
+    if len(whole) < 2 or not size:
         return [every]
     bulges = _bulges(paths[whole]) / size
     tree = linkage(bulges, "single")

@@ -86,11 +86,11 @@ def gather(demonstrations: Sequence[Demonstration], points: int) -> Samples:
     widths = [part.shape[2] for part in parts]
     edges = np.cumsum(widths).tolist()
     return Samples(
-        np.concatenate(parts, axis=2),
-        slice(0, width),
-        tuple(slice(first, last) for first, last in pairwise(edges) if last > first),
-        np.repeat(sizes, widths),
-        np.reshape(bases, (-1, 4)),
+        values=np.concatenate(parts, axis=2),
+        leader=slice(0, width),
+        outputs=tuple(slice(first, last) for first, last in pairwise(edges) if last > first),
+        scales=np.repeat(sizes, widths),
+        bases=np.reshape(bases, (-1, 4)),
     )
 
 

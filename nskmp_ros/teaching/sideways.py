@@ -23,12 +23,19 @@ from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.regression import Fold, mean_square, solve
 from nskmp_ros.teaching.samples import spread_rows
 
-#: The share of the left-out error that each answer must get below. A few people can agree by
-#: chance, and following them then does harm, so that needs strong evidence from enough of them.
-_IGNORING_HELPS, _FOLLOWING_HELPS, _LEAST_FOLDS = 0.93, 0.4, 4
+#: Ignoring the offset is chosen if it brings the left-out error below this share of what it was.
+_IGNORING_HELPS = 0.93
+#: The same for following it. A few people can agree by chance, and following them then does harm,
+#: so this needs strong evidence,
+_FOLLOWING_HELPS = 0.4
+#: from at least this many groups that are left out.
+_LEAST_FOLDS = 4
 #: Small offsets of the leader are no explanation for large ones of the follower.
 _LARGEST_GAIN = 1.5
-_MOST_SAMPLES, _PATH_ROWS = 150, 34
+#: The most samples of the demonstrations that teach how to follow an offset.
+_MOST_SAMPLES = 150
+#: The rows of the nominal path at which the curve is held meanwhile.
+_PATH_ROWS = 34
 #: The nominal path is held this much more firmly than the samples pull.
 _FIRMNESS = 1e-3
 
@@ -73,7 +80,13 @@ class Lesson:
         return float(np.sqrt(np.mean(distances**2))) * extent(self.outputs) / extent(self.inputs)
 
     def _taught(self, inputs: Array, outputs: Array, length_scale: float, ridge: float) -> Curve:
-        """Add a term that fits the curve's misses at `inputs`, and vanishes on the path."""
+        """Return the curve with a term that fits its misses at some inputs, but not on the path.
+
+        Args:
+            inputs, outputs: What it should answer there, (Q, I) and (Q, D).
+            length_scale: The term's, as a share of the path's extent.
+            ridge: The noise variance of those answers, for a kernel of height 1.
+        """
         held = self.path[spread_rows(len(self.path), _PATH_ROWS)]
         width = extent(self.path)
         centers = np.vstack([inputs, held])

@@ -19,18 +19,25 @@ from nskmp_ros.skills.curve import Curve, compressed
 from nskmp_ros.teaching.regression import solve
 from nskmp_ros.teaching.samples import Samples, spread_rows
 
-#: The kernel is a sum over these length scales, in the scaled inputs' unit, with these weights.
-#: The narrow ones follow sharp changes, and the wide ones carry across to unseen strengths.
-_LENGTHS, _WEIGHTS = np.array([4.0, 2.0, 1.0, 0.5]), np.array([1.0, 0.5, 0.15, 0.03])
+#: The kernel is a sum over these length scales, in the scaled inputs' unit. The narrow ones follow
+#: sharp changes, and the wide ones carry across to unseen strengths.
+_LENGTHS = np.array([4.0, 2.0, 1.0, 0.5])
+#: The weight of each in that sum.
+_WEIGHTS = np.array([1.0, 0.5, 0.15, 0.03])
+#: Candidates for the samples' noise variance.
 _RIDGES = (1e-4, 1e-3, 1e-2, 0.1)
 #: An envelope, which is never negative, is compressed above this share of its deviation.
 _KNEE = 0.3
 #: A channel is idle if its mean course has less than this share of its deviation.
 _IDLE = 0.4
-#: The most samples that are fitted, and that the scales are chosen on.
-_MOST_SAMPLES, _TUNING_SAMPLES = 1500, 450
-#: A channel's scale changes if that lowers the error by this share, in at most so many tries.
-_WORTHWHILE, _MOST_TRIES = 0.02, 64
+#: The most samples that are fitted.
+_MOST_SAMPLES = 1500
+#: The most samples that the scales are chosen on.
+_TUNING_SAMPLES = 450
+#: A channel's scale changes if that lowers the error by this share.
+_WORTHWHILE = 0.02
+#: The most changes that are tried.
+_MOST_TRIES = 64
 
 
 class SignalFit(NamedTuple):
@@ -88,13 +95,20 @@ def fit_signal(samples: Samples, groups: Sequence[NDArray[np.int64]]) -> SignalF
         weights = solve(kernel[np.ix_(kept, kept)], noise, outputs[rows[kept]] - mean)
         every = np.tile(centers[kept], (len(_LENGTHS), 1))
         return Curve(
-            mean, every, np.repeat(_LENGTHS, len(weights)), np.kron(_WEIGHTS[:, None], weights)
+            offset=mean,
+            centers=every,
+            length_scales=np.repeat(_LENGTHS, len(weights)),
+            weights=np.kron(_WEIGHTS[:, None], weights),
         )
 
     for fold in range(len(groups)):
         answers[folds == fold] = curve(folds[rows] != fold)(inputs[folds == fold] / scales)
     return SignalFit(
-        curve(folds[rows] >= 0), knees, scales, ridge, answers.reshape(count, points, -1)
+        curve=curve(np.ones(len(rows), bool)),
+        knees=knees,
+        scales=scales,
+        regularization=ridge,
+        answers=answers.reshape(count, points, -1),
     )
 
 
@@ -105,7 +119,8 @@ def _tuned(error: Callable[[Array, float], float], scales: Array) -> tuple[Array
     scales = scales * factor
     for attempt in range(min(4 * len(scales), _MOST_TRIES)):
         other = scales.copy()
-        other[attempt // 2 % len(scales)] *= (2.0, 0.5)[attempt % 2]
+        channel = attempt // 2 % len(scales)
+        other[channel] *= 2.0 if attempt % 2 == 0 else 0.5
         if (found := error(other, ridge)) < (1 - _WORTHWHILE) * least:
             least = found
             scales = other
@@ -118,6 +133,14 @@ def _kernel(a: Array, b: Array) -> Array:
 
 
 def _left_out(kernel: Array, outputs: Array, folds: NDArray[np.int64], ridge: float) -> Array:
+    """Return what each sample's outputs are predicted to be from the other folds, as (Q, D).
+
+    Args:
+        kernel: Between all samples, (Q, Q).
+        outputs: (Q, D).
+        folds: The fold of each sample, (Q,).
+        ridge: The samples' noise variance.
+    """
     answers = np.empty_like(outputs)
     mean = outputs.mean(axis=0)
     for fold in np.unique(folds):

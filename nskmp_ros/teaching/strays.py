@@ -14,12 +14,16 @@ from nskmp_ros.teaching.samples import Samples, spread_rows
 
 _log = get_logger(__name__)
 
-#: A stray is this many times farther off than is usual, and off by this share of the extent.
-_TIMES_USUAL, _SHARE = 3.5, 0.08
+#: A stray is this many times farther off than is usual,
+_TIMES_USUAL = 3.5
+#: and off by this share of the extent.
+_SHARE = 0.08
 #: With the usual distance past this share of the extent, there is no usual shape.
 _DISAGREEMENT = 0.22
-#: Warping pays if it brings the mean this many times nearer, and by this share of the extent.
-_NEARER, _GAIN = 2.0, 0.015
+#: Warping pays if it brings the mean this many times nearer to the takes,
+_NEARER = 2.0
+#: and nearer by this share of the extent.
+_GAIN = 0.015
 
 
 def point_out_strays(samples: Samples, sources: Sequence[str]) -> list[bool]:

@@ -11,7 +11,9 @@ from nskmp_ros.geometry.quaternions import multiply
 from nskmp_ros.geometry.vectors import normalized
 from nskmp_ros.teaching.demonstration import Demonstration
 
+#: Samples a second.
 _RATE = 30.0
+#: The standard deviation of each coordinate, in metres.
 _TRACKER_NOISE = 2e-4
 
 
@@ -34,11 +36,11 @@ def synthetic_handovers(count: int = 5, seed: int = 0) -> list[Demonstration]:
         )
         demonstrations.append(
             Demonstration(
-                times,
-                outputs,
-                ("follower_x", "follower_y", "follower_z"),
-                inputs,
-                ("leader_x", "leader_y", "leader_z"),
+                times=times,
+                outputs=outputs,
+                output_names=("follower_x", "follower_y", "follower_z"),
+                inputs=inputs,
+                input_names=("leader_x", "leader_y", "leader_z"),
                 source=f"synthetic handover {index}",
                 synthetic=True,
             )
@@ -73,11 +75,11 @@ def synthetic_offers(count: int = 5, seed: int = 0, spread: float = 0.03) -> lis
         taker = hand + turns.apply(_through(gap, progress, random))
         demonstrations.append(
             Demonstration(
-                times,
-                np.hstack([taker, (turns * down).as_quat()]),
-                tuple(names),
-                hand,
-                ("leader_x", "leader_y", "leader_z"),
+                times=times,
+                outputs=np.hstack([taker, (turns * down).as_quat()]),
+                output_names=tuple(names),
+                inputs=hand,
+                input_names=("leader_x", "leader_y", "leader_z"),
                 source=f"synthetic offer {index}",
                 synthetic=True,
                 leader_orientations=turns.as_quat(),

@@ -320,7 +320,7 @@ def test_learning_keeps_to_one_thread_and_then_restores_the_callers(monkeypatch)
         return fit(*arguments, **options)
 
     seen = set()
-    monkeypatch.setattr("nskmp_ros.teaching.learning.fit", watched)
+    monkeypatch.setattr("nskmp_ros.teaching.fitting.fit", watched)
     with threadpool_limits(2):
         before = threads()
         learn(synthetic_letter(2))
