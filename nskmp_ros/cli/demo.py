@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from nskmp_ros.teaching.demonstration import Demonstration
 
 #: Simulated seconds beyond the leader's motion: to find each other, grip, and go back.
-_SPARE_TIME = 90.0
+_EXTRA_TIME = 90.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,6 +56,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: ExitStack) -> int:
+    """Learn, run the nodes, print the score and draw the picture. Return the exit status.
+
+    Args:
+        seed: Chooses the leader's recording and the cube's drop.
+        folder: A temporary one, for the skill and the nodes' files.
+        stack: Closes what is opened here, however the demo ends.
+    """
     from nskmp_ros.nodes.first_run import preparing
     from nskmp_ros.replay import BagWriter
 
@@ -74,7 +81,8 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
         kind = "recorded" if arguments.demos else "synthetic"
         _tell(f"learning from {len(demonstrations)} {kind} demonstrations")
         skill = learn(demonstrations, meet=True)
-        skill.save(skill_file := folder / "skill.npz")
+        skill_file = folder / "skill.npz"
+        skill.save(skill_file)
         leader = arguments.leader or arguments.demos or ""
         # The bridge reads the same, but bad input should be refused before any node starts.
         script = load_script(skill, leader, seed)
@@ -90,7 +98,7 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
     from nskmp_ros.nodes.demo.processes import write_parameters
     from nskmp_ros.nodes.demo.running import run_nodes
 
-    deadline = PERIOD * len(script.leader) + _SPARE_TIME
+    deadline = PERIOD * len(script.leader) + _EXTRA_TIME
     outcome, observer = run_nodes(parameters, folder, bool(bag), deadline)
     source = f"recorded, {Path(arguments.demos).name}" if arguments.demos else "synthetic"
     mode = "the whole arm" if whole_arm else "the tip alone"
@@ -113,11 +121,8 @@ def _demonstrate(arguments: argparse.Namespace, seed: int, folder: Path, stack: 
     with atomic_write(arguments.picture) as file:
         figure.savefig(file, format="png")
     _print({"picture": arguments.picture})
-    return (
-        0
-        if outcome.succeeded and outcome.brought_back and not (whole_arm and outcome.contacts)
-        else 1
-    )
+    has_touched = whole_arm and bool(outcome.contacts)
+    return 0 if outcome.succeeded and outcome.brought_back and not has_touched else 1
 
 
 def _read(demos: str | None) -> list[Demonstration]:

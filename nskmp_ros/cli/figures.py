@@ -36,31 +36,43 @@ _STYLES: dict[str, dict[str, Any]] = {
     "robot": {"color": "#d55e00", "marker": "o", "linestyle": ""},
     "references": {"color": "black", "marker": "x", "linestyle": ""},
 }
-_SPREAD, _OBSTACLE, _ROBOT = "#cfe6f5", "#555555", "#b39b72"
+# The colours of what is filled.
+_SPREAD = "#cfe6f5"
+_OBSTACLE = "#555555"
+_ROBOT = "#b39b72"
 
 
 def draw_skill(
     skill: Skill, name: str, scene: Scene | None, plan: Plan | None, robot: Any = None
 ) -> Figure:
-    """Draw the demonstrations, the mean and its covariance, and any scene and `robot`."""
+    """Draw the demonstrations, the mean and its covariance, and any scene and `robot`.
+
+    Args:
+        name: What the title calls the skill.
+        plan: The answer to `scene`. One that failed is drawn as its reason.
+        robot: A `Robot`, or None.
+    """
     dimensions = len(skill.position_names)
     tool = tool_part(skill)
     has_joints = robot is not None and bool(robot.columns_of(skill))
     in_space = len(tool.position_names) in (2, 3) and not has_joints
     bent = _bent_columns(skill, tool, plan, robot.columns_of(skill) if has_joints else [])
-    panels = dimensions + (skill.orientations() is not None)
+    panels = dimensions if skill.orientations() is None else dimensions + 1
     columns = 1 if in_space else math.ceil(math.sqrt(panels / 1.5))
     rows = math.ceil(panels / columns)
     size = (12, 6.8) if in_space else (max(8, 3.4 * columns), max(4, 1.6 * rows + 1))
     figure = Figure(figsize=size, constrained_layout=True)
-    grid = figure.add_gridspec(rows, columns + in_space, width_ratios=[3, 2] if in_space else None)
+    first_column = 1 if in_space else 0  # The motion in space takes the one before.
+    grid = figure.add_gridspec(
+        rows, first_column + columns, width_ratios=[3, 2] if in_space else None
+    )
     if in_space:
         axes = figure.add_subplot(grid[:, 0], projection="3d" if dimensions > 2 else None)
         _draw_space(axes, tool, scene, plan, bent, robot)
     elif robot is not None and not has_joints:
         raise InputError("an arm needs a skill with three coordinates")
     for index in range(panels):
-        axes = figure.add_subplot(grid[index % rows, in_space + index // rows])
+        axes = figure.add_subplot(grid[index % rows, first_column + index // rows])
         _draw_output(axes, skill, index, bent)
         if index % rows == rows - 1 or index == panels - 1:
             axes.set_xlabel("phase")
@@ -111,6 +123,12 @@ def _labels(skill: Skill) -> list[str]:
 
 
 def _bent_columns(skill: Skill, tool: Skill, plan: Any, joints: list[str]) -> dict[str, Array]:
+    """Return the values (M,) that a plan gives each of the skill's columns, by name.
+
+    Args:
+        tool: The skill's `tool_part`.
+        joints: The skill's column for each joint, if it was taught in joints.
+    """
     if plan is None or not plan.ok:
         return {}
     if joints:
@@ -119,13 +137,20 @@ def _bent_columns(skill: Skill, tool: Skill, plan: Any, joints: list[str]) -> di
 
 
 def _draw_output(axes: Any, skill: Skill, index: int, bent: dict[str, Array]) -> None:
+    """Draw one output over the phase.
+
+    Args:
+        index: Which of the positions. One past the last stands for the orientation.
+        bent: The plan's `_bent_columns`.
+    """
     phase = np.linspace(0, 1, len(skill.inputs))
     training = skill.training
     axes.set_xlim(0, 1)
     axes.spines[["top", "right"]].set_visible(False)
-    if index == len(skill.position_names) and (turns := skill.orientations()) is not None:
+    turns = skill.orientations()
+    if index == len(skill.position_names) and turns is not None:
         title = "degrees turned"
-        (mean, spread) = _turning(skill, turns)
+        mean, spread = _turning(skill, turns)
         takes: Array = np.empty((0, 0))
     else:
         title = _labels(skill)[index]
@@ -165,6 +190,12 @@ def _draw_space(
     bent: dict[str, Array],
     robot: Any,
 ) -> None:
+    """Draw the motion in two or three dimensions, with any scene, plan and robot.
+
+    Args:
+        skill: One whose positions are those of a tool.
+        bent: The plan's `_bent_columns`.
+    """
     path = skill.positions()
     dimensions = path.shape[1]
     shown = [path, *skill.training.positions, *_draw_spread(axes, skill)]
@@ -176,7 +207,8 @@ def _draw_space(
         _line(axes, skill.inputs, "leader")
         _line(axes, skill.inputs[:1], "leader's start")
         shown += list(skill.training.inputs)
-    if dimensions == 3 and (turns := skill.orientations()) is not None:
+    turns = skill.orientations()
+    if dimensions == 3 and turns is not None:
         _draw_frames(axes, path, turns)
     if plan is not None and plan.ok:
         way = np.column_stack([bent[name] for name in skill.position_names])
@@ -201,7 +233,11 @@ def _draw_space(
 
 
 def _draw_robot(axes: Any, skill: Skill, robot: Any, plan: Any) -> list[Array]:
-    """Draw the collision model at the start, and faintly half-way and at the end."""
+    """Draw the collision model at the start, and faintly half-way and at the end.
+
+    Args:
+        plan: Gives the joints if it is ok. Otherwise they are the nominal ones.
+    """
     from nskmp_ros.robot.nominal import nominal_joints
 
     joints = plan.joints if plan is not None and plan.ok else nominal_joints(skill, robot)
@@ -244,6 +280,12 @@ def _evenly_along(path: Array, count: int) -> list[int]:
 
 
 def _fill(axes: Any, polygons: list[Array], color: str, alpha: float) -> None:
+    """Draw filled polygons.
+
+    Args:
+        polygons: The corners of each, (P, 2) or (P, 3).
+        alpha: Their opacity, from 0 to 1.
+    """
     style: dict[str, Any] = {"facecolor": color, "alpha": alpha, "linewidth": 0}
     if polygons[0].shape[1] == 2:
         axes.add_collection(PolyCollection(polygons, **style))

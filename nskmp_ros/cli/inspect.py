@@ -10,7 +10,9 @@ import numpy as np
 from nskmp_ros.common.errors import printable
 from nskmp_ros.skills import Skill, load_skill
 
+#: The lines of the table of spreads.
 _STRETCHES = 10
+#: The characters of its longest bar.
 _BAR = 24
 #: A stretch is stiff below this share of the widest stretch's spread.
 _STIFF = 0.5
@@ -72,7 +74,11 @@ def _stiffness(skill: Skill) -> Iterator[str]:
     yield f"{'rows':>11}  {'spread':>8}"
     for rows, spread in zip(stretches, spreads):
         share = spread / spreads.max()
-        note = "stiffest" if spread == spreads.min() else "stiff" if share < _STIFF else ""
+        note = ""
+        if spread == spreads.min():
+            note = "stiffest"
+        elif share < _STIFF:
+            note = "stiff"
         bar = "#" * max(1, round(_BAR * share))
         yield f"{f'{rows[0]}-{rows[-1]}':>11}  {spread:8.3g}  {bar:<{_BAR}}  {note}".rstrip()
 

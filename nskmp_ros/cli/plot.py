@@ -68,6 +68,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _plan(skill: Skill, robot: Any, scene: Scene, solver: str) -> Plan:
+    """Return the plan for one scene.
+
+    Args:
+        robot: The `Robot` whose links are kept clear, or None for the tip alone.
+        solver: One of `SOLVERS`.
+    """
     if robot is None:
         return replan(skill, **scene.for_a_tip(), solver=solver)
     if solver != "direct":

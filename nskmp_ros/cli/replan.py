@@ -55,22 +55,32 @@ def run(arguments: argparse.Namespace) -> int:
 def _arm_answer(
     skill: Skill, robot: Robot, scene: Scene, time_limit: float | None
 ) -> dict[str, Any]:
+    """Plan one scene for a whole arm, and return the fields of its line of JSON.
+
+    Args:
+        time_limit: In seconds, or None.
+    """
     from nskmp_ros.planning.arm.replanning import replan_arm
 
     plan = replan_arm(skill, robot, **vars(scene), time_limit=time_limit)
-    joints = plan.joints.tolist()
-    times = plan.times.tolist()
-    return {
-        **_answer(skill, plan),
-        "joint_names": plan.joint_names,
-        "joints": joints,
-        "times": times,
-        **({"approach": plan.approach.tolist()} if len(plan.approach) else {}),
-        **({"extras": {k: v.tolist() for k, v in plan.extras.items()}} if plan.extras else {}),
-    }
+    answer = _answer(skill, plan)
+    answer["joint_names"] = plan.joint_names
+    answer["joints"] = plan.joints.tolist()
+    answer["times"] = plan.times.tolist()
+    if len(plan.approach):
+        answer["approach"] = plan.approach.tolist()
+    if plan.extras:
+        answer["extras"] = {name: values.tolist() for name, values in plan.extras.items()}
+    return answer
 
 
 def _plan(skill: Skill, scene: Scene, arguments: argparse.Namespace, seed: int) -> Plan:
+    """Plan one scene for the tip alone.
+
+    Args:
+        arguments: The command's, which choose the solver and its limits.
+        seed: This scene's own, for `tpe`.
+    """
     return replan(
         skill,
         **scene.for_a_tip(),

@@ -61,14 +61,15 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.watch and arguments.bag:
         raise InputError("--watch takes no bag")
     with ExitStack() as stack, suppress(KeyboardInterrupt), threadpool_limits(1):
-        stack.callback(
-            signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
-        )
+        former = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, former)
         if arguments.watch:
             show = _watching(arguments, stack)
         else:
             show = _recording(arguments) if arguments.bag else sandbox(arguments)
-        page = stack.enter_context(closing(Page(*show[:3], arguments.host, port)))
+        page = stack.enter_context(
+            closing(Page(show.skill, show.name, show.robot, arguments.host, port))
+        )
         controls = show.controls(page.server)
         before = time.monotonic()
         print(f"nskmp: open {page.url} in a browser; Ctrl-C ends it", file=sys.stderr, flush=True)
@@ -92,7 +93,8 @@ def sandbox(arguments: argparse.Namespace) -> Show:
     if skill is not None:
         name = Path(arguments.skill).name
     else:
-        skill, name, robot = _synthetic_handover(robot, has_base(values))
+        name = "a handover"
+        skill, robot = _synthetic_handover(robot, has_base(values))
     follower = make_follower(skill, values, robot=robot)
     if robot is not None:
         from nskmp_ros.robot.nominal import nominal_joints
@@ -105,10 +107,11 @@ def sandbox(arguments: argparse.Namespace) -> Show:
             made.add("ball")
         return made
 
-    return Show(skill, name, robot, controls)
+    return Show(skill=skill, name=name, robot=robot, controls=controls)
 
 
-def _synthetic_handover(robot: Any, is_placed: bool) -> tuple[Skill, str, Any]:
+def _synthetic_handover(robot: Any, is_placed: bool) -> tuple[Skill, Any]:
+    """Return a learned handover, and `robot` or a Panda set up for it unless it `is_placed`."""
     from nskmp_ros.teaching.learning import learn
     from nskmp_ros.teaching.synthetic import synthetic_offers
 
@@ -122,7 +125,7 @@ def _synthetic_handover(robot: Any, is_placed: bool) -> tuple[Skill, str, Any]:
             if robot
             else make_robot(stage.robot)
         )
-    return skill, "a handover", robot
+    return skill, robot
 
 
 def _recording(arguments: argparse.Namespace) -> Show:
@@ -156,10 +159,10 @@ def _recording(arguments: argparse.Namespace) -> Show:
         raise InputError(f"{arguments.bag} has none of the planner's inputs")
     name = f"{Path(arguments.skill).name} on {Path(arguments.bag).name}"
     return Show(
-        skill,
-        name,
-        robot,
-        lambda server: RecordingControls(server, snapshots, stride / values["rate"]),
+        skill=skill,
+        name=name,
+        robot=robot,
+        controls=lambda server: RecordingControls(server, snapshots, stride / values["rate"]),
     )
 
 
@@ -171,8 +174,10 @@ def _watching(arguments: argparse.Namespace, stack: ExitStack) -> Show:
 
     given = robot_values(arguments) | ({"skill": arguments.skill} if arguments.skill else {})
     watcher = stack.enter_context(Watcher(arguments.namespace or "", dict(arguments.remap), given))
-    if not Path(file := watcher.values["skill"]).expanduser().is_file():
+    file = watcher.values["skill"]
+    path = Path(file).expanduser()
+    if not path.is_file():
         raise InputError(f"the planner's skill {file!r} is not found from here: give it as SKILL")
     return Show(
-        load_skill(Path(file).expanduser()), Path(file).name, watcher.robot, lambda _: watcher
+        skill=load_skill(path), name=path.name, robot=watcher.robot, controls=lambda _: watcher
     )

@@ -37,9 +37,13 @@ class LinkGauge:
     def nearest(
         self, start: Array, end: Array, obstacles: Sequence[Obstacle], below: float = math.inf
     ) -> tuple[float, str]:
-        """Return the least distance on the line of joints after `start`, and the link that has it.
+        """Return the least distance of any link from the obstacles during a step, and that link.
 
-        It is negative inside an obstacle. If none is less than `below`, that is returned unnamed.
+        The distance is in metres, and negative inside an obstacle.
+
+        Args:
+            start, end: The joints (J,) move in a straight line between these. `start` is left out.
+            below: Only less than this counts. If nothing is, this is returned, with no link's name.
         """
         least = below, ""
         if not obstacles:

@@ -54,7 +54,7 @@ def read_value(name: str, text: str) -> Any:
 def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) -> dict[str, Any]:
     """Return what a ROS parameter file sets for the planner, in `namespace` or else in any."""
     values = {}
-    places = {}
+    keys_of = {}
     spaces = set()
     for keys, value in read_entries(path):
         if _SECTION in keys[1:-1]:
@@ -66,7 +66,8 @@ def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) 
                 spaces.add("/".join(space))
             if node in ("planner", "*", "**"):
                 name = ".".join(keys[split + 1 :])
-                values[name], places[name] = value, keys
+                values[name] = value
+                keys_of[name] = keys
     if len(spaces) > 1:
         raise FileError(path, "it has several namespaces: choose with --namespace")
     if not values:
@@ -79,8 +80,8 @@ def read_parameters(path: str | os.PathLike[str], namespace: str | None = None) 
         complete(values)
     except InputError as error:
         named = [name for name in values if name.removeprefix(CLOUD) in str(error)]
-        place = line_of(path, places[max(named, key=len)]) if named else ""
-        raise FileError(path, str(error), place) from None
+        line = line_of(path, keys_of[max(named, key=len)]) if named else ""
+        raise FileError(path, str(error), line) from None
     return values
 
 

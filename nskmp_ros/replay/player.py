@@ -81,8 +81,13 @@ def replay(
     robot = make_robot(values, skill)
     clouds = values["clouds"]
     start = None
-    leader = [SIGNAL] if is_led_by_signal(skill) else [LEADER] * (not values["leader_frame"])
-    needed = leader * (not skill.is_timed) + [JOINTS] * bool(robot)
+    needed = []
+    if is_led_by_signal(skill):
+        needed.append(SIGNAL)
+    elif not skill.is_timed and not values["leader_frame"]:
+        needed.append(LEADER)
+    if robot:
+        needed.append(JOINTS)
     with open_bag(bag) as recording:
         inputs = find_inputs(recording, needed, remappings or {}, namespace, clouds)
         if robot and not has_base(values):
@@ -101,7 +106,8 @@ def replay(
         command: Command | None = None
         for tick, arrivals in _ticks(messages, inputs, round(1e9 / follower.settings.rate)):
             start = tick if start is None else start
-            frames.time = time = tick / 1e9
+            time = tick / 1e9
+            frames.time = time
             for name in (TF_STATIC, TF):
                 for message in arrivals.get(name, ()):
                     frames.add(message, static=name == TF_STATIC)
@@ -122,14 +128,20 @@ def replay(
 
 
 def _placed_by_tf(robot: Any, frame: str, bag: Bag, inputs: Mapping[str, str]) -> Any:
-    """Return `robot` where the bag's TF first has its base, if it does within some seconds."""
+    """Return `robot` where the bag's TF first has its base, if it does within some seconds.
+
+    Args:
+        frame: The planning frame.
+        inputs: The bag's topic for each of the planner's inputs.
+    """
     frames = TfBuffer(frame, math.inf)
     end = math.inf
     for topic, time, message in bag.messages({inputs.get(TF, ""), inputs.get(TF_STATIC, "")}):
         frames.add(message, static=topic == inputs.get(TF_STATIC))
         if found := find_base(robot, frame, frames.locate):
             return robot.placed(found[1].position, found[1].quaternion)
-        if time > (end := min(end, time + _BASE_WAIT)):
+        end = min(end, time + _BASE_WAIT)
+        if time > end:
             break
     return robot
 
@@ -155,6 +167,7 @@ def _ticks(
 
 
 def _measure(senses: Senses, time: float, arrivals: Arrivals) -> None:
+    """Tell the follower where the bag has the robot."""
     if ROBOT in arrivals:
         senses.see_robot(time, arrivals[ROBOT][-1])
     for message in arrivals.get(JOINTS, ()):
@@ -162,6 +175,7 @@ def _measure(senses: Senses, time: float, arrivals: Arrivals) -> None:
 
 
 def _obey(senses: Senses, time: float, command: Command) -> None:
+    """Tell the follower that the robot is exactly at its last `command`."""
     assert command.position is not None
     senses.see_position(time, command.position, command.orientation)
     if is_arm(senses.follower) and isinstance(command, ArmCommand) and command.joints is not None:
@@ -169,6 +183,12 @@ def _obey(senses: Senses, time: float, command: Command) -> None:
 
 
 def _perceive(senses: Senses, time: float, arrivals: Arrivals, clouds: Sequence[str]) -> None:
+    """Tell the follower all that came during one tick, but for the robot's own state.
+
+    Args:
+        time: That of the tick, in seconds.
+        clouds: The inputs that are point clouds.
+    """
     # Markers and MoveIt's objects are edits, and all count. Of the rest, the node takes the newest.
     newest: dict[str, Callable[[float, Message], None]] = {
         LEADER: senses.see_leader,

@@ -6,7 +6,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,6 +102,14 @@ class Report:
         return found
 
 
+class _Target(NamedTuple):
+    """A commanded `position` (3,) at `clock` seconds, and the velocity that led there, if known."""
+
+    clock: float
+    position: Array
+    velocity: Array | None = None
+
+
 class Judge:
     """Fills a `report` from one command after another. With a `Robot`, it judges its links too."""
 
@@ -110,7 +118,7 @@ class Judge:
         self._settings = settings
         self._hash = hashlib.sha256()
         self._reason = Reason.NONE
-        self._last: tuple[float, Array, Array | None] | None = None
+        self._last: _Target | None = None
         self._joints: Array | None = None
         self._obstacles: Sequence[Obstacle] = ()
         self._balls = np.empty((0, 4))
@@ -129,16 +137,21 @@ class Judge:
         if self._reason is not Reason.NONE:
             report.holds[-1].seconds = time - report.holds[-1].start
         if command.reason not in (Reason.NONE, self._reason):
-            report.holds.append(Stop(command.reason.value, command.detail, time))
+            report.holds.append(
+                Stop(reason=command.reason.value, detail=command.detail, start=time)
+            )
         self._reason = command.reason
         if command.state in (State.FOLLOWING, State.EXECUTING):
             report.driven += elapsed
         report.phase = max(report.phase, command.phase)
         if plan := command.plan:
-            report.replans.append(Replan(time, plan.status.value, 1e3 * plan.seconds))
+            report.replans.append(
+                Replan(time=time, status=plan.status.value, solve_ms=1e3 * plan.seconds)
+            )
         # A command that starts from the measured state is no step from the one before.
         if command.position is None or command.is_first:
-            self._last = self._joints = None
+            self._last = None
+            self._joints = None
         if command.position is None:
             return
         report.targets += 1
@@ -151,20 +164,22 @@ class Judge:
     def _step(self, time: float, clock: float, position: Array) -> Array:
         """Note the speed and acceleration of the step to `position`, and return its two ends."""
         if self._last is None:
-            self._last = clock, position, None
+            self._last = _Target(clock, position)
             return np.array([position, position])
         report = self.report
-        (before, origin, former) = self._last
-        velocity = (position - origin) / (clock - before)
-        self._last = clock, position, velocity
-        change = 0.0 if former is None else length(velocity - former) / (clock - before)
+        last = self._last
+        seconds = clock - last.clock
+        velocity = (position - last.position) / seconds
+        self._last = _Target(clock, position, velocity)
+        change = 0.0 if last.velocity is None else length(velocity - last.velocity) / seconds
         for worst, value in ((report.speed, length(velocity)), (report.acceleration, change)):
             if value > worst.value + _ROUNDING / 1e3 or math.isnan(value):
                 worst.value = value
                 worst.time = time
-        return np.array([origin, position])
+        return np.array([last.position, position])
 
     def _measure(self, time: float, step: Array, obstacles: Sequence[Obstacle]) -> None:
+        """Note how near the target's `step` (2, 3) comes to the obstacles and the workspace."""
         report = self.report
         if obstacles is not self._obstacles:
             self._obstacles = obstacles
@@ -183,6 +198,7 @@ class Judge:
                     worst.link = ""
 
     def _measure_links(self, time: float, command: Command, obstacles: Sequence[Obstacle]) -> None:
+        """Note the same for every moving link, from the joints of the last command to these."""
         if self._links is None or not isinstance(command, ArmCommand) or command.joints is None:
             return
         start = command.joints if self._joints is None else self._joints

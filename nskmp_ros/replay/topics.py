@@ -8,10 +8,20 @@ from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.recordings.bags.bag import Bag
 
-LEADER, ROBOT, MARKERS, CLOUD = "leader/pose", "follower/pose", "obstacles", "cloud"
-JOINTS, TF, TF_STATIC = "joint_states", "tf", "tf_static"
-GOAL, PERSON, SIGNAL = "goal/pose", "person", "leader/signal"
-DETECTIONS, SCENE, OBJECT = "detections", "planning_scene", "collision_object"
+# The planner's inputs, by the names of their topics.
+LEADER = "leader/pose"
+ROBOT = "follower/pose"
+MARKERS = "obstacles"
+CLOUD = "cloud"
+JOINTS = "joint_states"
+TF = "tf"
+TF_STATIC = "tf_static"
+GOAL = "goal/pose"
+PERSON = "person"
+SIGNAL = "leader/signal"
+DETECTIONS = "detections"
+SCENE = "planning_scene"
+OBJECT = "collision_object"
 #: The planner's name for each input, and its type.
 TYPES = {
     LEADER: (
@@ -42,9 +52,13 @@ def find_inputs(
     namespace: str | None,
     clouds: Sequence[str] = (CLOUD,),
 ) -> dict[str, str]:
-    """Return the bag's topic for each input that it has.
+    """Return the bag's topic for each of the planner's inputs that it has.
 
-    Without a `namespace`, it is the only one in which the bag has the planner's topics.
+    Args:
+        needed: The inputs without which it raises `FileError`.
+        remappings: The bag's topic for each input that has another name there.
+        namespace: That of the planner's topics. With None, the only one in which the bag has any.
+        clouds: The inputs that are point clouds.
     """
     remappings = {name.lstrip("/"): topic for name, topic in remappings.items()}
     known = TYPES | dict.fromkeys(clouds, ("PointCloud2",))
@@ -61,7 +75,8 @@ def find_inputs(
     if not inputs.keys() & {MARKERS, DETECTIONS, SCENE, OBJECT, *clouds}:
         get_logger(__name__).warning(
             "%s has no topic obstacles or cloud, so no clearance is checked; it has %s",
-            *(bag.path, bag.describe()),
+            bag.path,
+            bag.describe(),
         )
     return inputs
 

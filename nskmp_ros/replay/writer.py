@@ -31,7 +31,13 @@ class BagWriter(ExitStack):
         return self
 
     def write(self, topic: str, time: int, message: Message | bytes, kind: str = "") -> None:
-        """Add a message of rosbags, or CDR bytes of the type `kind`, at `time` in nanoseconds."""
+        """Add a message.
+
+        Args:
+            time: In nanoseconds.
+            message: One of rosbags, or its bytes in CDR.
+            kind: The type of such bytes, such as "geometry_msgs/msg/PoseStamped".
+        """
         kind = kind or message.__msgtype__  # type: ignore[union-attr]
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
@@ -49,7 +55,13 @@ class BagWriter(ExitStack):
         position: Iterable[float],
         quaternion: Iterable[float],
     ) -> None:
-        """Add a `PoseStamped`, stamped with its `time` in nanoseconds."""
+        """Add a `PoseStamped`.
+
+        Args:
+            time: In nanoseconds. It is the stamp too.
+            position: In `frame`, in metres, (3,).
+            quaternion: As x, y, z, w.
+        """
         types = self._store.types
         stamp = types["builtin_interfaces/msg/Time"](*divmod(time, 10**9))
         pose = types["geometry_msgs/msg/Pose"](

@@ -39,15 +39,15 @@ class SandboxControls:
     def add(self, kind: str) -> None:
         """Add a "ball" or a "box", with its gizmo and the button that removes it."""
         number = self.sandbox.add(kind)
-        place = self.sandbox.obstacles[number][1]
+        dragged = self.sandbox.obstacles[number][1]
 
         def remove() -> None:
             if self.sandbox.obstacles.pop(number, None):
-                self.gizmos.pop(place).remove()
+                self.gizmos.pop(dragged).remove()
                 button.remove()
 
         button = self._button(f"Remove {kind} {number}", remove, color="gray")
-        self._add_gizmo(str(number), place)
+        self._add_gizmo(str(number), dragged)
 
     def advance(self, seconds: float) -> Snapshot:
         """Do what the user has asked for, and let some `seconds` pass."""

@@ -24,7 +24,12 @@ COLORS = {
     "obstacles": (204, 82, 122),
 }
 _TAUGHT, _MEAN, _LEADER, _AHEAD, _OBSTACLE = COLORS.values()
-_POINTS, _ELLIPSOIDS, _DEVIATIONS = 100, 12, 2.0
+#: The points with which the way ahead is drawn.
+_POINTS = 100
+#: The ellipsoids that show the spread along the path.
+_ELLIPSOIDS = 12
+#: Their size, in standard deviations.
+_DEVIATIONS = 2.0
 
 
 class Drawing:
@@ -44,7 +49,8 @@ class Drawing:
         high = shown.max(axis=0)
         self.center = (low + high) / 2
         self.size = float(np.linalg.norm(high - low))
-        floor = (*self.center[:2], low[2] - 0.1 * self.size * (robot is None))
+        below = 0.1 * self.size if robot is None else 0.0
+        floor = (*self.center[:2], low[2] - below)
         scene.add_grid(
             "/floor",
             4,
@@ -62,9 +68,9 @@ class Drawing:
 
     def show(self, snapshot: Snapshot) -> None:
         """Move everything to where `snapshot` has it."""
-        for handle, place in ((self._tip, snapshot.tip), (self._hand, snapshot.hand)):
-            handle.visible = place is not None
-            handle.position = handle.position if place is None else place
+        for handle, position in ((self._tip, snapshot.tip), (self._hand, snapshot.hand)):
+            handle.visible = position is not None
+            handle.position = handle.position if position is None else position
         self._path.visible = len(snapshot.path) > 1
         if self._path.visible:
             # viser leaves the old ends standing when a line gets fewer points.
@@ -101,6 +107,14 @@ class Drawing:
         return np.vstack([path, *takes])
 
     def _lines(self, name: str, paths: list[Array], color: tuple[int, ...], width: float) -> Any:
+        """Draw some paths, and return viser's handle of them.
+
+        Args:
+            name: Theirs in viser's scene.
+            paths: Each (M, 3).
+            color: Red, green and blue, from 0 to 255.
+            width: In pixels.
+        """
         segments = _segments(paths)
         return self._scene.add_line_segments(
             name, segments, color, thickness=width, thickness_units="screen"

@@ -16,20 +16,29 @@ from nskmp_ros.skills.parts import is_led_by_signal, tool_part
 from nskmp_ros.viewer.drawing import COLORS, Drawing
 from nskmp_ros.viewer.snapshot import Snapshot
 
-_CALM, _HELD = "#0a7d55", "#c2410c"
+#: The colour of the state while nothing holds the robot,
+_CALM = "#0a7d55"
+#: and while something does.
+_HELD = "#c2410c"
 
 
 class Page:
-    """Serves a `skill` that is called `name`, with any `robot`, until it is closed.
+    """Serves a page that shows a skill, until it is closed.
+
+    Args:
+        name: What the page calls the skill.
+        robot: The `Robot` to draw, or None.
+        host, port: Where it listens. If `port` is taken, it takes the next that is free.
 
     Attributes:
         server: viser's, to which controls may be added.
-        url: Where the page is. If `port` is taken, it is on the next that is free.
+        url: Where the page is.
     """
 
     def __init__(self, skill: Skill, name: str, robot: Any, host: str, port: int) -> None:
         has_joints = robot is not None and robot.columns_of(skill)
-        if has_joints or len((skill := tool_part(skill)).position_names) not in (2, 3):
+        skill = tool_part(skill)
+        if has_joints or len(skill.position_names) not in (2, 3):
             raise InputError("the page shows the skill of a tool: see any other with nskmp plot")
         if is_led_by_signal(skill):
             raise InputError("the page cannot lead a skill by a signal: see it with nskmp plot")
@@ -46,7 +55,7 @@ class Page:
         gui.configure_theme(
             control_layout="fixed", control_width="small", show_logo=False, show_share_button=False
         )
-        origin = " (synthetic)" * skill.synthetic
+        origin = " (synthetic)" if skill.synthetic else ""
         gui.add_html(_block(f"<b>{_text(name)}</b>{origin}<br>{_text(skill.training.summary())}"))
         self._status = gui.add_html("")
         keys = (
@@ -65,7 +74,7 @@ class Page:
     def show(self, snapshot: Snapshot) -> None:
         """Bring every open browser up to `snapshot`."""
         is_held = snapshot.reason != "none"
-        words = _text(snapshot.state + f": {snapshot.reason}" * is_held)
+        words = _text(f"{snapshot.state}: {snapshot.reason}" if is_held else snapshot.state)
         heading = (
             f'<b id="state" style="font-size:1.3em;color:{_HELD if is_held else _CALM}">{words}</b>'
         )

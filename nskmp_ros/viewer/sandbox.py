@@ -14,9 +14,11 @@ from nskmp_ros.planning import Box, Obstacle, Sphere
 from nskmp_ros.tasks.follower import Follower, is_arm
 from nskmp_ros.viewer.snapshot import Snapshot
 
-#: A dragged thing goes after the mouse at this rate, in 1/s, and at most this fast, in m/s. A mouse
-#: jumps, and the follower would hold for a hand that did.
-_FOLLOWING, _FASTEST = 15.0, 1.2
+#: A dragged thing goes after the mouse at this rate, in 1/s. A mouse jumps, and the follower would
+#: hold for a hand that did.
+_FOLLOWING = 15.0
+#: Its top speed, in m/s.
+_FASTEST = 1.2
 #: An obstacle that is slower than this, in m/s, stands still.
 _STILL = 0.02
 _SHAPES = {"ball": Sphere((0, 0, 0), 0.04), "box": Box((0, 0, 0), (0.06, 0.06, 0.06))}
@@ -70,11 +72,11 @@ class Sandbox:
         """Put a "ball" or a "box" on the path, away from the robot, and return its number."""
         number = next(self._numbers)
         path = self.follower.nominal
-        places = path[[round(share * (len(path) - 1)) for share in (0.5, 0.35, 0.65)]]
-        taken = [self._pose[0], *(place.target for _, place in self.obstacles.values())]
-        free = (each + [0, 0, rise] for rise in np.arange(0, 100, 0.15) for each in places)
-        place = next(at for at in free if min(length(at - other) for other in taken) > 0.1)
-        self.obstacles[number] = _SHAPES[kind], Dragged(place)
+        on_path = path[[round(share * (len(path) - 1)) for share in (0.5, 0.35, 0.65)]]
+        taken = [self._pose[0], *(dragged.target for _, dragged in self.obstacles.values())]
+        candidates = (each + [0, 0, rise] for rise in np.arange(0, 100, 0.15) for each in on_path)
+        center = next(at for at in candidates if min(length(at - other) for other in taken) > 0.1)
+        self.obstacles[number] = _SHAPES[kind], Dragged(center)
         return number
 
     def play(self) -> None:
@@ -91,15 +93,15 @@ class Sandbox:
         period = 1 / self.follower.settings.rate
         self.time += period
         self._move_hand()
-        for each in (self.handle, *(place for _, place in self.obstacles.values())):
+        for each in (self.handle, *(dragged for _, dragged in self.obstacles.values())):
             each.move(period)
         see = follower.see_goal if follower.skill.is_timed else follower.see_leader
         see(self.time, self.handle.position)
         self._shapes = tuple(
             shape.placed(
-                place.position, place.velocity if length(place.velocity) > _STILL else None
+                dragged.position, dragged.velocity if length(dragged.velocity) > _STILL else None
             )
-            for shape, place in self.obstacles.values()
+            for shape, dragged in self.obstacles.values()
         )
         follower.see_obstacles(self.time, self._shapes)
         follower.see_robot(self.time, *self._pose)
@@ -119,7 +121,6 @@ class Sandbox:
         if self._played is not None:
             began, is_back = self._played
             phase = min((self.time - began) / self.follower.skill.duration, 1.0)
-            self.handle.target = point_at(
-                self._hands, abs(is_back - phase) * (len(self._hands) - 1)
-            )
+            along = 1 - phase if is_back else phase
+            self.handle.target = point_at(self._hands, along * (len(self._hands) - 1))
             self._played = self._played if phase < 1 else None

@@ -29,8 +29,21 @@ class Snapshot(NamedTuple):
     def after(
         cls, command: Command, follower: Follower, hand: Array | None, obstacles: Sequence[Obstacle]
     ) -> Snapshot:
-        """Return what a `follower` is doing, which has just given `command`."""
-        words = command.state.value, command.reason.value, command.detail
+        """Return what a `follower` is doing, which has just given `command`.
+
+        Args:
+            hand: The leader's position, (3,), if there is one.
+            obstacles: Those that the follower knows.
+        """
         path: Any = follower.path.astype(np.float32)  # A replay keeps every snapshot.
         joints = command.joints if isinstance(command, ArmCommand) else None
-        return cls(*words, command.position, joints, hand, path, obstacles)
+        return cls(
+            state=command.state.value,
+            reason=command.reason.value,
+            detail=command.detail,
+            tip=command.position,
+            joints=joints,
+            hand=hand,
+            path=path,
+            obstacles=obstacles,
+        )
