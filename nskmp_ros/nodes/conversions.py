@@ -73,14 +73,26 @@ def to_pose(position: ArrayLike, orientation: ArrayLike = IDENTITY) -> Pose:
 def to_pose_stamped(
     seconds: float, frame: str, position: ArrayLike, orientation: ArrayLike = IDENTITY
 ) -> PoseStamped:
-    """Return a stamped pose from (3,) and (4,)."""
+    """Return a stamped pose.
+
+    Args:
+        seconds, frame: Those of its header.
+        position: In metres, (3,).
+        orientation: A quaternion, (4,).
+    """
     return PoseStamped(header=to_header(seconds, frame), pose=to_pose(position, orientation))
 
 
 def to_path(
     seconds: float, frame: str, positions: ArrayLike, orientation: ArrayLike = IDENTITY
 ) -> Path:
-    """Return a path from (M, 3), with one orientation throughout."""
+    """Return a path with one orientation throughout.
+
+    Args:
+        seconds, frame: Those of its header, and of every pose.
+        positions: In metres, (M, 3).
+        orientation: A quaternion, (4,).
+    """
     header = to_header(seconds, frame)
     quaternion = to_quaternion(orientation)
     poses = []

@@ -32,7 +32,8 @@ COLCON = f"colcon build --base-paths src src/nskmp_ros/{PACKAGE}"
 
 def check_interfaces() -> None:
     """Raise `SetupError` at once if `require_interfaces` would fail for want of ROS or a tool."""
-    if (build := _own_build()) and not _is_current(*build):
+    build = _own_build()
+    if build and not _is_current(*build):
         _require_tools(_environment(build.prefix))
 
 

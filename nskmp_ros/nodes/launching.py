@@ -36,6 +36,12 @@ TOPICS = {
 
 
 def argument(name: str, default: str, description: str, choices: Sequence[str] = ()) -> Any:
+    """Return the declaration of a launch argument.
+
+    Args:
+        description: What `ros2 launch --show-args` prints.
+        choices: The values that it may have, or none for any.
+    """
     return DeclareLaunchArgument(
         name, default_value=default, description=description, choices=list(choices) or None
     )
@@ -88,8 +94,13 @@ def launch_node(
 ) -> Any:
     """Return a node whose end ends the launch, set by config/, `params_file`, then `values`.
 
-    A node of the simulated handover also reads config/handover.yaml. Unless the argument
-    use_sim_time asks for `/clock`, it keeps that clock in its namespace, out of others' way.
+    Args:
+        context: The launch's, which has its arguments.
+        name: "planner", "bridge" or "recorder".
+        values: Parameters by name. Those that are empty are left to the files.
+        is_handover: Whether it belongs to the simulated handover, and so reads config/handover.yaml
+            too. Unless the argument use_sim_time asks for `/clock`, it then keeps that clock in its
+            namespace, out of others' way.
     """
     given = context.launch_configurations
     configs = [name, "handover"] if is_handover else [name]

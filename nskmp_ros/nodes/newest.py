@@ -20,7 +20,11 @@ class Unattended(ReentrantCallbackGroup):
 
 
 def subscribe_unattended(node: Node, kind: type, topic: str, qos: QoSProfile) -> Any:
-    """Return a subscription that only `take` reads."""
+    """Return a subscription that only `take` reads.
+
+    Args:
+        kind: The message's class.
+    """
     return node.create_subscription(kind, topic, lambda _: None, qos, callback_group=Unattended())
 
 
@@ -37,6 +41,11 @@ class Newest:
 
     Waking rclpy's executor costs far more than a pose does, so a tracker at 1 kHz would take
     half a core. Here the middleware overwrites the messages that nobody asked for.
+
+    Args:
+        kind: The message's class.
+        depth: How many of the newest messages are kept.
+        is_reliable: Whether to start as a reliable reader, which hears no best-effort publisher.
     """
 
     def __init__(

@@ -22,8 +22,10 @@ from nskmp_ros.runtime.robot_parameters import ROBOT, make_robot
 from nskmp_ros.skills import Skill
 
 _Found = TypeVar("_Found")
-#: Seconds to wait for the topic robot_description, and for TF to tell where the base is.
-_PATIENCE, _BASE_WAIT = 10.0, 2.0
+#: Seconds to wait for the topic robot_description.
+_PATIENCE = 10.0
+#: Seconds to wait for TF to tell where the base is.
+_BASE_WAIT = 2.0
 
 DECLARATIONS = tuple(
     Declaration(name, ROBOT[name], description, takes_words=ROBOT[name] == ())
@@ -78,6 +80,8 @@ def placed_by_tf(node: Node, robot: Any, frames: TfListener) -> Any:
 def _wait_for(look: Callable[[], _Found | None], seconds: float) -> _Found | None:
     """Return the first thing that `look` finds within some `seconds`, or None."""
     end = time.monotonic() + seconds
-    while (found := look()) is None and time.monotonic() < end:
+    found = look()
+    while found is None and time.monotonic() < end:
         time.sleep(0.02)
+        found = look()
     return found

@@ -28,8 +28,10 @@ from nskmp_ros.perception import MarkerBook, read_pose
 from nskmp_ros.runtime.robot_parameters import ROBOT, has_base
 from nskmp_ros.viewer.snapshot import Snapshot
 
-#: Seconds to wait for the planner, and those after which its silence is shown.
-_PATIENCE, _SILENCE = 15.0, 2.0
+#: Seconds to wait for the planner.
+_PATIENCE = 15.0
+#: Seconds without a status after which its silence is shown.
+_SILENCE = 2.0
 
 
 class Watcher(ExitStack):
@@ -62,7 +64,8 @@ class Watcher(ExitStack):
             raise InputError(f"cannot start ROS: {' '.join(str(error).split())}") from None
         self.callback(node.destroy_node)
         self.values = self._ask(["skill", "frame", *ROBOT]) | given
-        self._frames = TfListener(node, frame := self.values["frame"].lstrip("/"), np.inf)
+        frame = self.values["frame"].lstrip("/")
+        self._frames = TfListener(node, frame, np.inf)
         self.robot = read_robot(node, self.values)
         if self.robot and not has_base(self.values):
             self.robot = placed_by_tf(node, self.robot, self._frames)
@@ -101,8 +104,8 @@ class Watcher(ExitStack):
             last = last._replace(
                 path=np.array([from_point(each.pose.position) for each in plan.poses])
             )
-        hand = self._place(self._hands, last.hand)
-        tip = self._place(self._tips, last.tip)
+        hand = self._position(self._hands, last.hand)
+        tip = self._position(self._tips, last.tip)
         self._last = last._replace(
             hand=hand, tip=tip, joints=self._posture(), obstacles=self._book.obstacles(time)
         )
@@ -122,7 +125,8 @@ class Watcher(ExitStack):
         values = map(parameter_value_to_python, reply.result().values)
         return {name: ROBOT[name] if value is None else value for name, value in zip(names, values)}
 
-    def _place(self, stream: Newest, before: Array | None) -> Array | None:
+    def _position(self, stream: Newest, before: Array | None) -> Array | None:
+        """Return the newest position (3,) on `stream`, or the one `before` if none has come."""
         for message in stream.take():
             with suppress(InputError):
                 position = read_pose(message, self._frame, self._frames.locate)[0]
@@ -132,10 +136,7 @@ class Watcher(ExitStack):
     def _posture(self) -> Array | None:
         for state in self._states.take():
             self._joints.update(zip(state.name, state.position))
-        joints = np.array(
-            [
-                self._joints.get(name, np.nan)
-                for name in (self.robot.joint_names if self.robot else ())
-            ]
-        )
-        return joints if len(joints) and np.isfinite(joints).all() else None
+        if not self.robot:
+            return None
+        joints = np.array([self._joints.get(name, np.nan) for name in self.robot.joint_names])
+        return joints if np.isfinite(joints).all() else None

@@ -6,6 +6,7 @@ import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -17,11 +18,13 @@ from nskmp_ros.geometry.quaternions import conjugate, product
 from nskmp_ros.sim.bullet import Bullet, BulletError, silenced
 
 _GAIN = 50.0  # 1/s: an error halves in each period of 10 ms.
-_POSTURE_GAIN = 1.0
+_POSTURE_GAIN = 1.0  # 1/s: how fast the joints that the tip leaves free return home.
 #: For a joint whose URDF states no effort, in N m or N.
 _STRONG = 1000.0
-# The tool's limits in Franka's data sheet, as (translation, rotation).
-_SPEEDS, _ACCELERATIONS = (1.7, 2.5), (13.0, 25.0)
+# The tool's top speed in Franka's data sheet, in m/s and in rad/s.
+_SPEEDS = (1.7, 2.5)
+# Its top acceleration there, in m/s² and in rad/s².
+_ACCELERATIONS = (13.0, 25.0)
 # Where both cannot be had, a radian of orientation counts as much as this many metres.
 _WEIGHTS = np.array([1.0, 1.0, 1.0, 0.2, 0.2, 0.2])
 _DAMPING = 0.01**2 * np.eye(6)
@@ -53,10 +56,21 @@ class Model:
     home: Array
 
 
+class JointReadings(NamedTuple):
+    """Each joint's position, velocity and effort, in SI units, in the order of `state_names`."""
+
+    positions: Array
+    velocities: Array
+    efforts: Array
+
+
 class SimulatedArm:
     """One arm. `servo` and `track` set its motors' speeds, so call one of them every period.
 
     Its other joints stay at zero, or at the limit nearest to it.
+
+    Args:
+        visual: Whether to load the meshes that a camera needs.
 
     Attributes:
         state_names: The arm's joints, and then the others.
@@ -75,7 +89,7 @@ class SimulatedArm:
         self.state_names = tuple(dict.fromkeys([*model.joint_names, *movable]))
         self._joints = [movable[name] for name in model.joint_names]
         self._others = [movable[name] for name in self.state_names[len(self._joints) :]]
-        #: The place of each of the arm's joints among PyBullet's coordinates.
+        #: The index of each of the arm's joints among PyBullet's coordinates.
         self._columns = [list(movable).index(name) for name in model.joint_names]
         limits = np.array([infos[joint][8:12] for joint in self._joints])
         self.lower, self.upper, torques, self.max_speeds = limits.T
@@ -90,11 +104,11 @@ class SimulatedArm:
             )
         self.track(model.home)
 
-    def joint_state(self) -> tuple[Array, Array, Array]:
-        """Return positions, velocities and efforts, in the order of `state_names`."""
+    def joint_state(self) -> JointReadings:
+        """Return the state of all its joints."""
         states = self.bullet.getJointStates(self.body, self._joints + self._others)
         positions, velocities, efforts = np.array([(s[0], s[1], s[3]) for s in states]).T
-        return positions, velocities, efforts
+        return JointReadings(positions=positions, velocities=velocities, efforts=efforts)
 
     @property
     def joints(self) -> Array:
@@ -146,6 +160,7 @@ class SimulatedArm:
         self._drive(velocities + _GAIN * (np.clip(joints, self.lower, self.upper) - self.joints))
 
     def _error(self, position: Array, orientation: Array) -> Array:
+        """Return the way from the tip to a pose, (6,): in metres, then as a rotation vector."""
         tip, present = self.pose()
         turn = product(orientation, conjugate(present))
         sine = math.hypot(*turn[:3])
@@ -153,7 +168,14 @@ class SimulatedArm:
         return np.append(position - tip, np.multiply(turn[:3], angle / max(sine, 1e-12)))
 
     def _resolve(self, joints: Array, twist: Array, posture_gain: float, horizon: float) -> Array:
-        """Return joint speeds for `twist` that reach no joint's limit within `horizon` seconds."""
+        """Return the joint speeds (J,) that give the tip a velocity, as far as the limits allow.
+
+        Args:
+            joints: Where they are, (J,).
+            twist: The tip's velocity in the world, in m/s and then rad/s, (6,).
+            posture_gain: How fast the joints that this leaves free return home, in 1/s.
+            horizon: No joint reaches its limit within this many seconds.
+        """
         coordinates = np.zeros(len(self.state_names))
         still = coordinates.tolist()
         coordinates[self._columns] = joints
@@ -191,10 +213,18 @@ class SimulatedArm:
 
 
 def _load(bullet: Bullet, urdf: str, mount: Mount, visual: bool) -> int:
+    """Load an arm with its base fixed at `mount`, and return its PyBullet id.
+
+    Args:
+        urdf: A file, or the text of one.
+        visual: Whether to load the meshes that a camera needs.
+    """
     flags = 0 if visual else bullet.URDF_IGNORE_VISUAL_SHAPES
     with tempfile.TemporaryDirectory() as folder, silenced():
         if urdf.startswith("<"):
-            _with_masses(urdf).write(urdf := str(Path(folder, "robot.urdf")))
+            file = str(Path(folder, "robot.urdf"))
+            _with_masses(urdf).write(file)
+            urdf = file
         try:
             pose = mount.position, mount.orientation
             return int(bullet.loadURDF(urdf, *pose, useFixedBase=True, flags=flags))

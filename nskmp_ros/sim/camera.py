@@ -13,7 +13,10 @@ from nskmp_ros.common.checks import Array, finite_array, integer, number, unit_v
 from nskmp_ros.sim.stage import Stage, direction
 from nskmp_ros.sim.world import World
 
-_NEAR, _FAR = 0.05, 20.0
+#: The least depth that a camera sees, in metres.
+_NEAR = 0.05
+#: The greatest.
+_FAR = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,4 +103,4 @@ def overview(stage: Stage) -> Camera:
     front = np.cross(direction(*bases), [0, 0, 1])
     front *= math.copysign(1, front @ ahead)
     eye = center + (1.75 * front + [0, 0, 0.22]) * (math.dist(*bases) + 0.5)
-    return Camera(eye, center, 1920, 1250, 21.5)
+    return Camera(eye=eye, target=center, width=1920, height=1250, field_of_view=21.5)

@@ -17,12 +17,19 @@ from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import MIN_GAP, direction
 from nskmp_ros.sim.world import PERIOD, SLATE, Color, World
 
+#: That of the box, in metres.
 THICKNESS = 0.03
 _YELLOW: Color = (1.0, 0.78, 0.1, 1.0)
+#: The metres by which the box sticks out beyond each hand.
 _OVERHANG = 0.025
+#: Where the hand starts, from where it picks the box up, in metres.
 _HOVER = np.array([0.0, 0.0, 0.08])
-# In periods: coming down to the box, closing the fingers, and opening them before going away.
-_DESCENT, _CLOSING, _LETTING_GO = 60, 30, 30
+#: The periods in which the hand comes down to the box.
+_DESCENT = 60
+#: The periods in which its fingers close.
+_CLOSING = 30
+#: The periods in which they open, before the hand goes away.
+_LETTING_GO = 30
 #: The periods before the leader sets off.
 PICKUP = _DESCENT + _CLOSING
 #: The giver's hold gives way to this many newtons, as a person's does.

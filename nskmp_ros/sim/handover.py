@@ -24,14 +24,23 @@ from nskmp_ros.tasks.gripper import Gripper
 
 #: The cube's name among the world's obstacles: its marker's namespace and id.
 CUBE = "cube/0"
-# In periods: how long the leader holds the box out, and feels both fingers on it before letting
-# go; how long a tip must rest; and how long the follower has for closing, and for going back.
-_PATIENCE, _FEELING, _REST, _CLOSING, _RETURN = 500, 10, 20, 80, 1000
-# In metres: how far a tip at rest moves, and how near to its start it is back.
-_RESTING, _HOME = 0.003, 0.01
+#: The periods for which the leader holds the box out.
+_PATIENCE = 500
+#: The periods for which it feels both fingers on the box before letting go.
+_FEELING = 10
+#: The periods for which a tip must rest.
+_REST = 20
+#: The periods that the follower has for closing its fingers.
+_CLOSING = 80
+#: The periods that it has for going back.
+_RETURN = 1000
+#: A tip at rest moves fewer metres than this within `_REST`.
+_RESTING = 0.003
+#: A tip is back once it is within this many metres of its start.
+_HOME = 0.01
 
 
-class Handover:
+class Trial:
     """Plays a script in a world whose follower somebody else drives.
 
     Attributes:
@@ -50,13 +59,15 @@ class Handover:
         self.obstacles: dict[str, Obstacle] = {}
         #: None until the handover is over.
         self.outcome: Outcome | None = None
-        self.is_asked = self._bumped = False
+        self.is_asked = False
+        self._bumped = False
         self._tracker = Tracker(script.noise, script.delay, script.seed)
         self.leader: tuple[Array, Array] = self._tracker.report(*self.giver.pose)
         self._period = 0
         self._felt = 0
         self._grasped = -1
-        self._error = self._link_clearance = math.inf
+        self._error = math.inf
+        self._link_clearance = math.inf
         self._contacts: dict[str, None] = {}
         self._path: list[list[float]] = []
         self._snapshots: list[list[list[float]]] = []
@@ -98,10 +109,11 @@ class Handover:
             self._felt = self._felt + 1 if pressing >= 2 else 0
             if self._felt == _FEELING:
                 self.giver.let_go(self._period)
-        if (seconds := self._period - self._grasped) < _CLOSING:
+        periods = self._period - self._grasped
+        if periods < _CLOSING:
             return False
         is_lost = self._felt < _FEELING or math.dist(self._path[-1], self.giver.free_grip) > 0.3
-        return not self.is_asked or is_lost or seconds > _RETURN or (is_resting and self._is_home)
+        return not self.is_asked or is_lost or periods > _RETURN or (is_resting and self._is_home)
 
     @property
     def _is_home(self) -> bool:
@@ -127,18 +139,18 @@ class Handover:
                 )
             )
         return Outcome(
-            is_held,
-            self._error,
-            tip_clearance,
-            self._link_clearance,
-            list(self._contacts),
-            row * PERIOD,
-            self._path,
-            self._snapshots,
-            self.script,
-            is_held and self._is_home if self.is_asked else None,
-            self._grasped,
-            self._bumped,
+            handed_over=is_held,
+            error=self._error,
+            tip_clearance=tip_clearance,
+            link_clearance=self._link_clearance,
+            contacts=list(self._contacts),
+            seconds=row * PERIOD,
+            path=self._path,
+            snapshots=self._snapshots,
+            script=self.script,
+            brought_back=is_held and self._is_home if self.is_asked else None,
+            grasped=self._grasped,
+            bumped=self._bumped,
         )
 
 
@@ -147,28 +159,36 @@ def run_handover(
 ) -> Outcome:
     """Run one handover without ROS, as fast as it computes, and the same every time.
 
-    A `Follower` or an `ArmFollower` is asked to take the box and bring it back. Anything else with
-    their `see_…` and `step` only reaches for it. `watch` is called with each command.
+    Args:
+        follower: A `Follower` or an `ArmFollower` is asked to take the box and bring it back.
+            Anything else with their `see_…` and `step` only reaches for it.
+        stage: Where the arms stand.
+        script: What the leader and the cube do.
+        watch: Called with each command.
     """
     with closing(World(stage)) as world:
-        handover = Handover(world, script)
+        trial = Trial(world, script)
         arm = world.follower
         gripper = Gripper(GRIP_TIME, is_measured=True)
         cycle = None
         if isinstance(follower, Follower):
             gripper.see(0.0, arm.opening / OPENING)
             cycle = handing.Handover(0.0, follower, gripper)
-            handover.is_asked = True
+            trial.is_asked = True
         hold = arm.joints
         known = None
         period = 0
-        while handover.outcome is None:
+        while trial.outcome is None:
             time = period * PERIOD
-            if handover.obstacles is not known:
-                known = handover.obstacles
+            if trial.obstacles is not known:
+                known = trial.obstacles
                 world.set_obstacles(known)
                 follower.see_obstacles(time, tuple(known.values()))
-            follower.see_leader(time, *handover.leader[: 2 if cycle else 1])
+            position, orientation = trial.leader
+            if cycle:
+                follower.see_leader(time, position, orientation)
+            else:
+                follower.see_leader(time, position)
             follower.see_robot(time, *arm.pose())
             if hasattr(follower, "see_joints"):
                 follower.see_joints(time, arm.model.joint_names, arm.joints)
@@ -180,14 +200,15 @@ def run_handover(
             if watch:
                 watch(command)
             if getattr(command, "joints", None) is not None:
-                arm.track(hold := command.joints, command.joint_velocities)
+                arm.track(command.joints, command.joint_velocities)
+                hold = command.joints
             elif command.position is not None:
                 arm.servo(command.position, command.orientation)
                 hold = arm.joints
             else:
                 arm.track(hold)
-            handover.drive()
+            trial.drive()
             world.step()
-            handover.observe(world.contacts())
+            trial.observe(world.contacts())
             period += 1
-        return handover.outcome
+        return trial.outcome

@@ -53,13 +53,16 @@ class Outcome:
         """Return the score in words, by heading."""
         lines = {
             "handover": "completed" if self.handed_over else "FAILED",
-            "handover error": f"{1000 * self.error:.1f} mm" + ", and bumped the box" * self.bumped,
+            "handover error": f"{1000 * self.error:.1f} mm",
         }
+        if self.bumped:
+            lines["handover error"] += ", and bumped the box"
         if self.brought_back is not None:
             lines["brought back"] = f"after {self.seconds:.1f} s" if self.brought_back else "NO"
         for name, metres in (("tip", self.tip_clearance), ("link", self.link_clearance)):
             if math.isfinite(metres):
-                lines[f"{name} clearance"] = f"{1000 * metres:.1f} mm" + " (touched)" * (metres < 0)
+                touched = " (touched)" if metres < 0 else ""
+                lines[f"{name} clearance"] = f"{1000 * metres:.1f} mm{touched}"
         return lines | {"contacts": printable(", ".join(self.contacts)) or "none"}
 
     def save(self, path: str | os.PathLike[str]) -> None:

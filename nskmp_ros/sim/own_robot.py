@@ -12,7 +12,11 @@ _GRASP = 0.02
 
 
 class OwnArm(SimulatedArm):
-    """Has a Panda's methods for gripping, and holds by a fixed joint."""
+    """Has a Panda's methods for gripping, and holds by a fixed joint.
+
+    Args:
+        visual: Whether to load the meshes that a camera needs.
+    """
 
     def __init__(self, bullet: Bullet, mount: Mount, model: Model, visual: bool = False) -> None:
         super().__init__(bullet, mount, model, visual)
@@ -23,7 +27,9 @@ class OwnArm(SimulatedArm):
     @property
     def opening(self) -> float:
         """What a Panda's fingers would read: open, shut, or half-way round an object."""
-        return OPENING / 2 if self._joint is not None else OPENING * (not self.is_closing)
+        if self._joint is not None:
+            return OPENING / 2
+        return 0.0 if self.is_closing else OPENING
 
     def let_grip(self, body: int) -> None:
         """Name the body that it may grip."""
@@ -31,7 +37,8 @@ class OwnArm(SimulatedArm):
 
     def pressing(self, body: int) -> int:
         """Return two fingers for a body that it holds, and otherwise none."""
-        return 2 * (body == self._object and self._joint is not None)
+        is_held = body == self._object and self._joint is not None
+        return 2 if is_held else 0
 
     def grip(self, opening: float) -> None:
         """Close, if `opening` is less than half of a Panda's, or else let go."""

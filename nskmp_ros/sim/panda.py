@@ -42,7 +42,7 @@ class Panda(SimulatedArm):
         self._fingers = self._others
         # The fingers move as one, so that what they hold stays in the middle.
         origin = (0, 0, 0)
-        (left, right) = self._fingers
+        left, right = self._fingers
         gear = bullet.createConstraint(
             self.body, left, self.body, right, bullet.JOINT_GEAR, (1, 0, 0), origin, origin
         )

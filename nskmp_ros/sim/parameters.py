@@ -40,8 +40,13 @@ def handover_parameters(
     planner = {name: value for name, value in given.items() if name not in own}
     if mode == "arm":
         stage = handover_stage(load_skill(skill), make_robot(own)).robot
-        planner |= own | {name: stage[name] for name in BASE} if own else stage
-    gripper = {"gripper.time": GRIP_TIME} | ({} if own else {"gripper.joint": FINGER_NAMES[0]})
+        if own:
+            planner |= own | {name: stage[name] for name in BASE}
+        else:
+            planner |= stage
+    gripper: dict[str, Any] = {"gripper.time": GRIP_TIME}
+    if not own:
+        gripper["gripper.joint"] = FINGER_NAMES[0]
     bridge = {"skill": skill, "control": "joints" if mode == "arm" else "pose", **own}
     if "rate" in given:
         bridge["planner_rate"] = given["rate"]

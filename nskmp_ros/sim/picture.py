@@ -25,7 +25,10 @@ _STYLES: dict[str, dict[str, Any]] = {
     "executed path": {"color": "#f2550a", "linewidth": 3.0},
     "way back": {"color": "#8a3fb8", "linewidth": 2.0},
 }
-_TOP, _BOTTOM = np.array([0.76, 0.81, 0.89]), np.array([0.91, 0.93, 0.96])
+#: The backdrop's colour at the top of the picture,
+_TOP = np.array([0.76, 0.81, 0.89])
+#: and at the bottom.
+_BOTTOM = np.array([0.91, 0.93, 0.96])
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -50,32 +53,40 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
             axes.imshow(_photograph(camera, world), aspect="auto")
             axes.set_autoscale_on(False)
             axes.set_axis_off()
-            lines = [script.leader, script.nominal, path] + [back] * bool(outcome.brought_back)
+            lines = [script.leader, script.nominal, path]
+            if outcome.brought_back:
+                lines.append(back)
             for label, points in zip(_STYLES, lines):
                 columns, rows = camera.project(points).T
                 axes.plot(columns, rows, label=label, solid_capstyle="round", **_STYLES[label])
     figure.text(0.02, 0.96, title.replace("$", r"\$"), va="top", size=12, color=_INK)
-    figure.text(
-        0.99,
-        0.96,
-        "passing the cube" * bool(script.cube),
-        ha="right",
-        va="top",
-        size=12,
-        color=_INK,
-    )
+    caption = "passing the cube" if script.cube else ""
+    figure.text(0.99, 0.96, caption, ha="right", va="top", size=12, color=_INK)
     whole.legend(loc="lower center", ncol=4, frameon=False, fontsize=11, labelcolor=_INK)
     return figure
 
 
 def _close_up(path: Array, focus: Array, along: Array, base: Array) -> Camera:
-    """Return the camera, in front of the arm, that sees the path furthest from `focus`."""
+    """Return the camera, in front of the arm, that sees the path furthest from `focus`.
+
+    Args:
+        path: The tip's, (T, 3).
+        focus: What it passes, (3,).
+        along: The motion's unit direction, (3,).
+        base: Where the arm stands, (3,).
+    """
     across = direction(np.zeros(3), np.cross(along, _UP))
     across *= math.copysign(1, across @ (focus - base))
     center = (path.min(axis=0) + path.max(axis=0) + focus) / 3 + 0.03 * _UP
     distance = 2.6 * max(math.dist(center, point) for point in path[::10]) + 0.45
     cameras = [
-        Camera(center + distance * direction(0 * _UP, view), center, 1065, 1250, 28)
+        Camera(
+            center + distance * direction(0 * _UP, view),
+            center,
+            width=1065,
+            height=1250,
+            field_of_view=28,
+        )
         for turn in (0.0, -0.4, 0.4)
         for view in across + turn * along + np.outer([0.05, 0.3, 0.6, 1.0, 1.5], _UP)
     ]

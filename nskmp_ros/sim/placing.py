@@ -26,8 +26,8 @@ from nskmp_ros.skills.parts import tool_part
 
 #: What makers call the posture to start from, in their SRDFs.
 _HOMES = ("home", "ready", "default", "neutral")
-#: A cube that is this many metres from every link leaves room enough.
-_ROOMY = 0.05
+#: A cube that is this many metres from every link is far enough away.
+_AMPLE_GAP = 0.05
 
 
 def stage_at_its_base(robot: Robot, skill: Skill | None, joints: Sequence[float] = ()) -> Stage:
@@ -67,9 +67,9 @@ def stage_for_handover(robot: Robot, skill: Skill) -> Stage:
         except InputError as error:
             failures.append(str(error))
             continue
-        near = Clearance(placed, cubes).near(joints[[0, last]], _ROOMY, with_itself=False)
-        found.append((near["gap"].min(initial=_ROOMY), mount, joints[0]))
-        if found[-1][0] == _ROOMY:
+        near = Clearance(placed, cubes).near(joints[[0, last]], _AMPLE_GAP, with_itself=False)
+        found.append((near["gap"].min(initial=_AMPLE_GAP), mount, joints[0]))
+        if found[-1][0] == _AMPLE_GAP:
             break
     if not found:
         raise InputError(
@@ -91,7 +91,9 @@ def _mounts(spot: Array, path: Array, facing: Array) -> Iterator[Mount]:
 
 def model_of(robot: Robot, start: Array) -> Model:
     """Return `robot` as PyBullet loads it, with its joints at `start`."""
-    return Model(robot.description, robot.tip, robot.joint_names, np.array(start))
+    return Model(
+        urdf=robot.description, tip=robot.tip, joint_names=robot.joint_names, home=np.array(start)
+    )
 
 
 def home_of(robot: Robot) -> Array:
@@ -106,16 +108,16 @@ def home_of(robot: Robot) -> Array:
 
 
 def sweet_spot(robot: Robot) -> Array:
-    """Return a point in the base's frame round which the tool has much room to point down."""
+    """Return a point in the base's frame round which the tool can point down in many postures."""
     upright = robot.placed((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
     postures = upright.random_joints(4000)
     tips = upright.tips(postures)
     shoulder = np.median(upright.frames(postures)[2, :, :3, 3], axis=0)
-    places = tips.positions - shoulder
+    offsets = tips.positions - shoulder
     downward = -(tips.rotations @ robot.tool_axes[0])[:, 2]
-    places = places[downward >= min(0.7, np.percentile(downward, 90))]
-    radius = np.percentile(np.hypot(places[:, 0], places[:, 1]), 65)
-    height = max(shoulder[2] + np.median(places[:, 2]), 0.4 * radius + _overhang(upright))
+    offsets = offsets[downward >= min(0.7, np.percentile(downward, 90))]
+    radius = np.percentile(np.hypot(offsets[:, 0], offsets[:, 1]), 65)
+    height = max(shoulder[2] + np.median(offsets[:, 2]), 0.4 * radius + _overhang(upright))
     # An arm on a torso works in front of it, like one that stands alone.
     return np.array([shoulder[0] + radius, shoulder[1], height])
 

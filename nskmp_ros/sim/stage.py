@@ -16,8 +16,11 @@ from nskmp_ros.sim.bullet import Bullet
 from nskmp_ros.sim.panda import TIP, Panda, pointing_down, urdf_path
 from nskmp_ros.skills import Skill
 
-# A Panda that points down has the most room this far from its axis and above its base.
-_RADIUS, _HEIGHT = 0.5, 0.28
+#: A Panda that points down moves most freely this many metres from its axis,
+_RADIUS = 0.5
+#: and this many above its base.
+_HEIGHT = 0.28
+#: The error, in metres, within which its tip counts as having reached a pose.
 _TOLERANCE = 0.005
 #: A handover may have to go this many metres further than it was shown.
 BEYOND = 0.1
@@ -58,15 +61,16 @@ def set_stage(skill: Skill) -> Stage:
         raise InputError(f"the simulation needs a path of 2 or 3 coordinates, got {path.shape[1]}")
     if skill.inputs.shape[1] != 3:
         # A robot that was guided by hand has recorded the skill in the frame of its base.
-        mount, start = _place(path, orientations, np.array([1.0, 0.0, 0.0]), Mount())
-        return Stage(mount, None, start)
+        mount, start = _find_mount(path, orientations, np.array([1.0, 0.0, 0.0]), Mount())
+        return Stage(follower=mount, start=start)
     ahead = direction(skill.inputs[-1], path[-1])
     setback = max(0.0, MIN_GAP - math.dist(skill.inputs[-1], path[-1]))
     if skill.meets:  # It may have to go further than it was shown.
         path = np.vstack([path, path[-1] - BEYOND * ahead])
         orientations = None if orientations is None else np.vstack([orientations, orientations[-1]])
-    follower, start = _place(path, orientations, -ahead)
-    return Stage(follower, _place(skill.inputs - setback * ahead, None, ahead)[0], start)
+    follower, start = _find_mount(path, orientations, -ahead)
+    leader, _ = _find_mount(skill.inputs - setback * ahead, None, ahead)
+    return Stage(follower=follower, leader=leader, start=start)
 
 
 def direction(start: Array, end: Array) -> Array:
@@ -75,10 +79,17 @@ def direction(start: Array, end: Array) -> Array:
     return (end - start) / distance if distance > 1e-6 else np.array([1.0, 0.0, 0.0])
 
 
-def _place(
+def _find_mount(
     path: Array, orientations: Array | None, facing: Array, preferred: Mount | None = None
 ) -> tuple[Mount, tuple[Array, Array]]:
-    """Return the best mount from which inverse kinematics follows `path`, and the first pose."""
+    """Return the best mount from which inverse kinematics follows `path`, and the first pose.
+
+    Args:
+        path: The tip's positions, (N, 3).
+        orientations: Its quaternions, (N, 4), or None for a tool that points down.
+        facing: The direction in which the arm should face, (3,).
+        preferred: Tried before any other.
+    """
     heading = math.atan2(facing[1], facing[0])
     if orientations is None:
         orientations = np.tile(pointing_down(heading), (len(path), 1))
@@ -93,7 +104,7 @@ def _place(
 
 
 def _candidates(path: Array, heading: float) -> list[Mount]:
-    """Return mounts around the path, the roomiest first, with those that face `heading` ahead."""
+    """Return mounts around the path, the best first: `_RADIUS` from it, and facing `heading`."""
     middle = (path.min(axis=0) + path.max(axis=0)) / 2
     costs = {}
     for turn in np.radians([0, 25, -25, 50, -50, 75, -75, 120, -120, 180]):

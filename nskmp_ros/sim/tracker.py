@@ -25,7 +25,7 @@ class Tracker:
     def report(self, position: Array, orientation: Array) -> tuple[Array, Array]:
         """Take this period's true pose, and return what is reported in this period."""
         self._poses.append((position, orientation))
-        (position, orientation) = self._poses[0]
+        position, orientation = self._poses[0]
         errors = self._random.normal(0, self._noise, (2, 3))
         return position + errors[0], multiply(
             from_rotation_vectors(errors[1:] / _LEVER)[0], orientation

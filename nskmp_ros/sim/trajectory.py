@@ -51,9 +51,15 @@ class Trajectory:
     ) -> Trajectory:
         """Return the trajectory through `points`, or raise `InputError` with the reason not to.
 
-        It begins at `start`, where 0 means `now`. Until its first point is due, it leads there
-        from the `measured` positions and velocities, whatever was commanded before. The message's
-        `names` must be the arm's `joints`, in any order.
+        Until its first point is due, it leads there from the measured state, whatever was commanded
+        before.
+
+        Args:
+            now: The time, in seconds.
+            measured: The arm's positions and velocities, (J,) each.
+            names: The message's joints. They must be the arm's, in any order.
+            start: The message's stamp, in seconds, where 0 means `now`.
+            joints: The arm's joints, in the order of the result.
         """
         if sorted(names) != sorted(joints):
             raise InputError(

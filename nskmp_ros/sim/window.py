@@ -41,7 +41,7 @@ class _Drawing:
 
     def __call__(self, world: World) -> None:
         bullet = world.bullet
-        (x, y, z) = self._camera.axes[2]
+        x, y, z = self._camera.axes[2]
         if not self._is_aimed:
             heading = math.degrees(math.atan2(-x, y))
             pitch = math.degrees(math.asin(z))

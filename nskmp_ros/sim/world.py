@@ -41,8 +41,11 @@ class Contact:
 class World:
     """One simulation, stepped by its owner.
 
-    Obstacles are felt but give way unless they are `solid`: a marker is often a zone to keep out
-    of, and one that jumps into a solid arm would throw it. `visual` loads what a camera needs.
+    Args:
+        solid: Whether obstacles stop the arm. Otherwise they are felt but give way: a marker is
+            often a zone to keep out of, and one that jumps into a solid arm would throw it.
+        visual: Whether to load the meshes that a camera needs.
+        window: Whether to open PyBullet's window.
     """
 
     def __init__(
@@ -59,7 +62,8 @@ class World:
         mounts = [mount for mount in (stage.follower, stage.leader) if mount]
         bases = np.array([mount.position for mount in mounts])
         middle = bases.mean(axis=0)
-        self.floor_height = floor = float(bases[:, 2].min()) - _PEDESTAL
+        floor = float(bases[:, 2].min()) - _PEDESTAL
+        self.floor_height = floor
         self.floor = self.add(Box([*middle[:2], floor - 0.05], [6, 6, 0.1]), _FLOOR, solid=True)
         for mount, (x, y, z) in zip(mounts, bases):
             self.add(Box([x, y, (floor + z) / 2], [0.3, 0.26, z - floor], mount.orientation), SLATE)
@@ -80,7 +84,7 @@ class World:
     def snapshot(self) -> list[list[float]]:
         """Return each arm's joints with its fingers, then each loose body's pose (7,)."""
         poses = map(self.bullet.getBasePositionAndOrientation, self._loose)
-        joints = [arm.joint_state()[0].tolist() for arm in self._arms]
+        joints = [arm.joint_state().positions.tolist() for arm in self._arms]
         return joints + [[*position, *orientation] for position, orientation in poses]
 
     def restore(self, snapshot: list[list[float]]) -> None:
@@ -99,7 +103,13 @@ class World:
         self.bullet.stepSimulation()
 
     def add(self, shape: Obstacle, color: Color, mass: float = 0.0, solid: bool = False) -> int:
-        """Create a body, and return its PyBullet id."""
+        """Create a body, and return its PyBullet id.
+
+        Args:
+            color: Red, green, blue and opacity, from 0 to 1.
+            mass: In kilograms. A body with none is fixed.
+            solid: Whether other bodies collide with it.
+        """
         bullet = self.bullet
         key = (_geometry(shape), color)
         if key not in self._shapes:
@@ -141,7 +151,13 @@ class World:
                 pushes = self.bullet.getContactPoints(arm.body, body, point[3])
                 force = float(sum(push[9] for push in pushes))
                 link = arm.link_names[point[3]]
-                deepest[link, other] = Contact(link, other, np.array(point[5]), -point[8], force)
+                deepest[link, other] = Contact(
+                    link=link,
+                    other=other,
+                    position=np.array(point[5]),
+                    depth=-point[8],
+                    force=force,
+                )
         return list(deepest.values())
 
     def touches(self, body: int, key: str) -> bool:

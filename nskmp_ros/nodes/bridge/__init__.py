@@ -15,7 +15,9 @@ def main() -> int:
     """Run the bridge. The options that describe a robot stand for its parameters."""
     parser = argparse.ArgumentParser(prog="bridge_node", description=__doc__)
     add_robot_options(parser, "simulate it in place of a Panda")
-    own = sys.argv[1 : sys.argv.index("--ros-args") if "--ros-args" in sys.argv else None]
+    own = sys.argv[1:]
+    if "--ros-args" in own:
+        own = own[: own.index("--ros-args")]
     values = given_robot_values(parser.parse_known_args(own)[0])
     assignments = [
         word

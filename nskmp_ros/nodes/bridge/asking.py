@@ -23,8 +23,10 @@ class Request:
 
     def __init__(self, node: Node) -> None:
         self._client = ActionClient(node, Handover, "handover")
-        self.is_heard = self._is_gripping = False
-        self._time = self._last_word = -math.inf
+        self.is_heard = False
+        self._is_gripping = False
+        self._time = -math.inf
+        self._last_word = -math.inf
 
     @property
     def is_pending(self) -> bool:

@@ -65,18 +65,19 @@ class JointController:
         self._values = values
         self._lagged = arm.joints
         # The trajectory has its own clock, which was at `_played` when the bridge's was `_now`.
-        self._played = self._now = 0.0
+        self._played = 0.0
+        self._now = 0.0
 
     def accept(self, now: float, trajectory: JointTrajectory) -> None:
         if not self._values["controller_active"]:
             return
         points = [
             Waypoint(
-                to_seconds(point.time_from_start),
-                point.positions,
-                point.velocities,
-                point.accelerations,
-                point.effort,
+                time=to_seconds(point.time_from_start),
+                positions=point.positions,
+                velocities=point.velocities,
+                accelerations=point.accelerations,
+                effort=point.effort,
             )
             for point in trajectory.points
         ]
@@ -86,7 +87,8 @@ class JointController:
         self._trajectory = Trajectory.received(
             now, (positions, velocities), trajectory.joint_names, points, start, joints
         )
-        self._played = self._now = now  # However far speed scaling had set it back.
+        self._played = now  # However far speed scaling had set it back.
+        self._now = now
 
     def is_near(self, now: float) -> bool:
         # A little ahead, since a trajectory may lead on from where the arm is.
@@ -109,5 +111,6 @@ class JointController:
             here = there = self._lagged = joints
         elif lag := values["lag"]:
             here = self._lagged
-            self._lagged = there = here + (there - here) * PERIOD / (lag + PERIOD)
+            there = here + (there - here) * PERIOD / (lag + PERIOD)
+            self._lagged = there
         self._arm.track(here, (there - here) / PERIOD)

@@ -26,7 +26,12 @@ _FIELDS = [
 
 
 class DepthCamera:
-    """Publishes `cloud` at `camera.rate`, or as fast as it can be drawn."""
+    """Publishes `cloud` at `camera.rate`, or as fast as it can be drawn.
+
+    Args:
+        values: The bridge's parameters.
+        stage, script: Those from which the bridge's world was set up.
+    """
 
     def __init__(
         self, node: Node, values: Mapping[str, Any], stage: Stage, script: Script | None
@@ -36,7 +41,7 @@ class DepthCamera:
         if not eye.any() and not target.any():
             eye = usual.target + 0.5 * (usual.eye - usual.target) + [0, 0, 0.4]
             target = usual.target
-        camera = Camera(eye, target, values["camera.width"], values["camera.height"])
+        camera = Camera(eye, target, width=values["camera.width"], height=values["camera.height"])
         self._mirror = Mirror(stage, script, camera.points)
         self._frame = values["frame"]
         self._period = 1 / values["camera.rate"]

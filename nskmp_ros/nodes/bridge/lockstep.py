@@ -52,7 +52,9 @@ class Lockstep:
         """Return the simulated seconds per real second since the last result, now and then."""
         if not self.has_planner:
             return None
-        time_then, wall_then = self._window = self._window or (time, wall)
+        if self._window is None:
+            self._window = time, wall
+        time_then, wall_then = self._window
         if wall < wall_then + _PACE_WINDOW:
             return None
         self._window = time, wall

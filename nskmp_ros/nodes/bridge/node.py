@@ -16,7 +16,6 @@ from std_msgs.msg import ColorRGBA, Float64, Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from nskmp_interfaces.msg import Contact, Contacts
-from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError, NskmpError, printable
 from nskmp_ros.nodes import conversions, qos
 from nskmp_ros.nodes.bridge.asking import Request
@@ -29,7 +28,8 @@ from nskmp_ros.nodes.parameters import declare
 from nskmp_ros.nodes.robot_source import read_robot
 from nskmp_ros.nodes.running import steady_timer
 from nskmp_ros.perception.markers import MarkerBook
-from nskmp_ros.sim.handover import Handover, Outcome
+from nskmp_ros.sim.arm import JointReadings
+from nskmp_ros.sim.handover import Outcome, Trial
 from nskmp_ros.sim.panda import FINGER_NAMES, OPENING
 from nskmp_ros.sim.window import Window
 from nskmp_ros.sim.world import GREEN, PERIOD, World
@@ -55,7 +55,7 @@ class BridgeNode(Node):
         stage, script = read_scene(values, skill, robot)
         self._joint_of = robot.joints_of(skill.position_names) if robot and skill else {}
         self._world = World(stage, solid=values["solid_obstacles"])
-        self._handover = Handover(self._world, script) if script else None
+        self._trial = Trial(self._world, script) if script else None
         self._window = Window(stage, script) if values["window"] else None
         self._camera = DepthCamera(self, values, stage, script) if values["camera.rate"] else None
         arm = self._world.follower
@@ -81,7 +81,7 @@ class BridgeNode(Node):
         self._simulated_clock = None
         if self.get_parameter("use_sim_time").value:
             self._simulated_clock = self.create_publisher(Clock, "/clock", qos.RELIABLE)
-        if self._handover:
+        if self._trial:
             self._leader = self.create_publisher(PoseStamped, "leader/pose", qos.RELIABLE)
             self._cube = self.create_publisher(MarkerArray, "obstacles", qos.LATCHED)
             self._request = Request(self)
@@ -100,7 +100,7 @@ class BridgeNode(Node):
         self._unpublished: list[Any] | None = None
         if self._simulated_clock and values["planner_rate"]:
             self._lockstep = Lockstep(values["planner_rate"])
-        if self._lockstep or self._handover:
+        if self._lockstep or self._trial:
             self.create_subscription(PoseStamped, "follower/target", self._on_answer, 1)
         steady_timer(self, PERIOD, self._tick)
         steady_timer(self, 0.5, self._keep_house)
@@ -115,11 +115,12 @@ class BridgeNode(Node):
     def _now(self) -> float:
         return self._periods * PERIOD if self._simulated_clock else conversions.now(self)
 
-    def _measure(self) -> tuple[Array, Array, Array]:
-        positions, velocities, efforts = self._world.follower.joint_state()
+    def _measure(self) -> JointReadings:
+        """Return the joint state as the sensors report it, with noise on the arm's positions."""
+        readings = self._world.follower.joint_state()
         size = len(self._world.follower.model.joint_names)
-        positions[:size] += self._random.normal(0.0, self._values["joint_noise"], size)
-        return positions, velocities, efforts
+        readings.positions[:size] += self._random.normal(0.0, self._values["joint_noise"], size)
+        return readings
 
     def _warn(self, text: str) -> None:
         self.get_logger().warning(printable(text), throttle_duration_sec=1.0)
@@ -164,11 +165,11 @@ class BridgeNode(Node):
         self._publish_state(contacts)
         if self._camera:
             self._camera.update(self._now(), self._world)
-        if self._handover and (self._engaged or self._has_planner):
+        if self._trial and (self._engaged or self._has_planner):
             self._request.renew(self._now())
-            self._handover.is_asked = self._request.is_heard
-        if self._handover and self._handover.outcome and not self._announced:
-            self._announce(self._handover.outcome)
+            self._trial.is_asked = self._request.is_heard
+        if self._trial and self._trial.outcome and not self._announced:
+            self._announce(self._trial.outcome)
 
     def _periods_due(self, wall: float) -> int:
         """Return how many periods to simulate at the real time `wall`."""
@@ -195,7 +196,7 @@ class BridgeNode(Node):
             text = f"{SLOW}: the simulation waits for the planner, at {pace:.0%} of real time"
             self.get_logger().warning(text, throttle_duration_sec=10.0)
         # As a detector would, so that a restarted planner does not wait for the history.
-        if self._handover and self._handover.obstacles:
+        if self._trial and self._trial.obstacles:
             self._publish_cube()
 
     def _read_obstacles(self) -> None:
@@ -209,44 +210,47 @@ class BridgeNode(Node):
             self._warn(f"an obstacle is not simulated: {self._book.problem}")
 
     def _step(self, behind: float) -> list[Any]:
+        """Simulate one period, which was due `behind` seconds ago, and return its contacts."""
         now = self._now() - behind
-        handover = self._handover
+        trial = self._trial
         self._show_obstacles()
         # A planner that outlived the last bridge still commands the place where that robot was.
-        if not self._engaged and (waited := self._now() - self._first_command) >= 0:
+        waited = self._now() - self._first_command
+        if not self._engaged and waited >= 0:
             self._engaged = waited > _SETTLING or self._controller.is_near(now)
         if self._engaged:
             self._controller.drive(now)
         else:
             self._world.follower.track(self._home)
-        if handover:
-            handover.drive()
+        if trial:
+            trial.drive()
         self._world.step()
         self._periods += 1
         contacts = self._world.contacts()
-        if handover and self._engaged and not self._request.is_pending:
-            before = handover.obstacles
-            handover.observe(contacts)
-            if handover.obstacles is not before:
+        if trial and self._engaged and not self._request.is_pending:
+            before = trial.obstacles
+            trial.observe(contacts)
+            if trial.obstacles is not before:
                 self._publish_cube()
         return contacts
 
     def _show_obstacles(self) -> None:
         now = self._now()
-        scripted = self._handover.obstacles if self._handover else {}
+        scripted = self._trial.obstacles if self._trial else {}
         if (shown := (self._book.obstacles(now), bool(scripted))) != self._shown:
             self._shown = shown
-            named = {
-                f"{namespace}/{number}" + f"/{index}" * bool(index): obstacle
-                for (namespace, number, index), obstacle in self._book.items(now).items()
-            }
+            named = {}
+            for (namespace, number, index), obstacle in self._book.items(now).items():
+                name = f"{namespace}/{number}/{index}" if index else f"{namespace}/{number}"
+                named[name] = obstacle
             self._world.set_obstacles(named | scripted)
 
     def _publish_cube(self) -> None:
-        assert self._handover
+        assert self._trial
         header = conversions.to_header(self._now(), self._frame)
         marker = Marker(header=header, ns="cube", type=Marker.CUBE, action=Marker.DELETEALL)
-        if self._handover.obstacles and (cube := self._handover.script.cube):
+        cube = self._trial.script.cube
+        if self._trial.obstacles and cube:
             marker.action = Marker.ADD
             marker.pose = conversions.to_pose(cube.center)
             marker.scale = Vector3(**dict(zip("xyz", cube.size.tolist())))
@@ -265,8 +269,8 @@ class BridgeNode(Node):
         )
         self._scaling.publish(Float64(data=self._values["speed_scaling"]))
         self._pose.publish(PoseStamped(header=header, pose=conversions.to_pose(*arm.pose())))
-        if self._handover:
-            hand = conversions.to_pose(*self._handover.leader)
+        if self._trial:
+            hand = conversions.to_pose(*self._trial.leader)
             self._leader.publish(PoseStamped(header=header, pose=hand))
         touches = [
             Contact(

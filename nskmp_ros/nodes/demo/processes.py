@@ -51,7 +51,13 @@ def write_parameters(path: Path, name: str, values: Mapping[str, Any]) -> None:
 
 
 class NodeProcess:
-    """The node `name`, set by its files in config/ and then by `values`. It logs into `folder`."""
+    """A node in a process of its own.
+
+    Args:
+        name: "planner" or "bridge".
+        values: Its parameters, over those of its files in config/.
+        folder: Gets its parameter file and its log.
+    """
 
     def __init__(self, name: str, namespace: str, values: Mapping[str, Any], folder: Path) -> None:
         self.name = name
@@ -82,7 +88,8 @@ class NodeProcess:
 
     @property
     def last_words(self) -> str:
-        return lines[-1] if (lines := self.lines) else "it printed nothing"
+        lines = self.lines
+        return lines[-1] if lines else "it printed nothing"
 
     def close(self) -> None:
         self.process.terminate()

@@ -26,9 +26,13 @@ _LONGEST_STANDSTILL = 600.0
 def run_nodes(
     parameters: Mapping[str, Mapping[str, Any]], folder: Path, record: bool, deadline: float
 ) -> tuple[Outcome, Observer]:
-    """Run "planner" and "bridge", with their files in `folder`.
+    """Run a planner and a bridge through one handover. Return its score, and what was heard.
 
-    `deadline` is in simulated seconds, so that a slow machine does not miss it.
+    Args:
+        parameters: Those of "planner" and of "bridge".
+        folder: Gets their files.
+        record: Whether the observer keeps the topics for a bag.
+        deadline: In simulated seconds, so that a slow machine does not miss it.
     """
     report = folder / "report.json"
     values = {**parameters, "bridge": {**parameters["bridge"], "report": str(report)}}
@@ -50,7 +54,12 @@ def run_nodes(
 def _watch(
     nodes: Mapping[str, NodeProcess], observer: Observer, report: Path, deadline: float
 ) -> None:
-    """Return once the `report` is written, and pass on the bridge's first word of slowness."""
+    """Return once the `report` is written, and pass on the bridge's first word of slowness.
+
+    Args:
+        report: The file that the bridge writes at the end.
+        deadline: The simulated seconds after which it raises `SetupError`.
+    """
     is_slow = False
     while True:
         ended = [node for node in nodes.values() if node.process.poll() is not None]

@@ -81,13 +81,15 @@ def save(demonstration: Demonstration, folder: Path) -> Path:
     quaternion = [f"leader_q{axis}" for axis in "xyzw" if turns is not None]
     names = ["t", *demonstration.input_names, *quaternion, *demonstration.output_names]
     frame = [as_cell(demonstration.frame)] if demonstration.frame else []
+    if frame:
+        names.append("frame_id")
     prepare_folder(folder)
     # To the microsecond, names sort by age and do not collide, even between two recorders.
     path = folder / f"demo_{datetime.now(timezone.utc):%Y%m%d_%H%M%S_%f}.csv"
     with atomic_write(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow([*map(as_cell, names), *["frame_id"] * len(frame)])
+        writer.writerow(map(as_cell, names))
         writer.writerows([*row.tolist(), *frame] for row in table)
         text.detach()
     return path
