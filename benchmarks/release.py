@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import importlib
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 from types import ModuleType
 
 RELEASE = "9853398"
@@ -22,11 +23,28 @@ def released(*names: str) -> Iterator[list[ModuleType] | None]:
     They are apart from the present modules, so give them only objects of their own classes.
     """
     with TemporaryDirectory() as folder:
-        yield _import_from(folder, names) if _unpack(folder) else None
+        yield _import_from(folder, names) if _unpack(RELEASE, folder) else None
 
 
-def _unpack(folder: str) -> bool:
-    command, root = ["git", "archive", RELEASE, _PACKAGE], Path(__file__).resolve().parents[1]
+def kept_copy(commit: str) -> Path | None:
+    """Return a folder that holds the package at a `commit`, or None where the history is absent.
+
+    It is for code with kernels, which must run in a process of its own. The folder is the same in
+    every run, so that the kernels that are cached in it are compiled only once.
+
+    Raises:
+        PermissionError: If another user has made the folder.
+    """
+    folder = Path(gettempdir(), f"{_PACKAGE}-{os.getuid()}-{commit}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.getuid():
+        raise PermissionError(f"{folder} is another user's, and what it holds would be run")
+    return folder if _unpack(commit, str(folder)) else None
+
+
+def _unpack(commit: str, folder: str) -> bool:
+    command = ["git", "archive", commit, _PACKAGE]
+    root = Path(__file__).resolve().parents[1]
     try:
         archive = subprocess.run(command, cwd=root, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):

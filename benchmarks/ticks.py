@@ -2,6 +2,7 @@
 
 The follower drives a robot that goes exactly where it is told. A tick is all that a node asks
 of the follower in one period: the leader, the robot and the obstacles in, one target out.
+A whole arm's ticks are also timed beside a release's, whose kernels the first run has to compile.
 """
 
 from __future__ import annotations
@@ -9,26 +10,20 @@ from __future__ import annotations
 import argparse
 import os
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import interp1d
 from threadpoolctl import threadpool_limits
 
 from benchmarks import handovers, letters
+from benchmarks.arm_ticks import measure_arm
 from benchmarks.harness import Target, duration, progress, run, say, table, targets
 from benchmarks.scenes import Scene, draw_scenes
-from nskmp_ros import Plan, Skill, Sphere, learn, load_demonstrations
-from nskmp_ros.arm import ArmFollower, Robot, nominal_joints
-from nskmp_ros.collision.clearance import Clearance
+from nskmp_ros import Skill, Sphere, learn, load_demonstrations
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control import Follower, Settings
-from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.sim.stage import set_stage
 from nskmp_ros.teaching.synthetic import synthetic_pouring
 
 SETTINGS = Settings()
@@ -94,78 +89,6 @@ def by_threads(skill: Skill, scenes: Sequence[Scene], label: str) -> dict[int, T
     return found
 
 
-def arm_ticks(skill: Skill, count: int, seed: int) -> tuple[list[float], int]:
-    """Return the seconds of a Panda's ticks among three balls, and how many motions arrived.
-
-    They are detected anew on every third tick, with 2 mm of noise.
-    """
-    robot, random = Robot(*set_stage(skill).robot.values()), np.random.default_rng(seed)
-    nominal, path = nominal_joints(skill, robot), skill.positions()
-    times = np.arange(0, 3 * PACE, PERIOD)
-    leader = interp1d(np.linspace(0, PACE, len(path)), skill.inputs, axis=0)(times.clip(0, PACE))
-    seconds, arrived = [], 0
-    for _ in progress(range(count), "Whole arm"):
-        centers = _ball_centers(robot, nominal, random)
-        # The search that a node gives to its worker is not part of a tick.
-        searches: list[tuple[Callable[[], Plan], Future[Plan]]] = []
-        follower = ArmFollower(skill, robot, SETTINGS, partial(_defer, searches))
-        joints = nominal[0]
-        if skill.is_timed:
-            follower.execute(PACE)
-        for tick, (now, hand) in enumerate(zip(times.tolist(), leader)):
-            balls = [Sphere(center, 0.03) for center in centers + random.normal(0, 0.002, (3, 3))]
-            began = time.perf_counter()
-            if tick % 3 == 0:
-                follower.see_obstacles(now, balls)
-            if not skill.is_timed:
-                follower.see_leader(now, hand)
-            follower.see_joints(now, robot.joint_names, joints)
-            command = follower.step(now)
-            seconds.append(time.perf_counter() - began)
-            joints = command.joints
-            while searches:
-                search, future = searches.pop()
-                future.set_result(search())
-            if np.linalg.norm(command.position - path[-1]) < 0.002 and now > PACE:
-                arrived += 1
-                break
-    return seconds, arrived
-
-
-def _ball_centers(robot: Robot, nominal: Array, random: np.random.Generator) -> Array:
-    """Draw one ball in the arm's way and two within 10 cm of it, all clear of both of its ends."""
-    places = robot.frames(nominal)[4:, :, :3, 3].reshape(-1, 3)
-    centers: list[Array] = []
-    while len(centers) < 3:
-        center = random.choice(places) + random.normal(0, 0.12, 3)
-        clearance = Clearance(robot, ObstacleSet([Sphere(center, 0.03)], 3, SETTINGS.margin))
-        gap = clearance.near(nominal, 0.1, with_itself=False)["spare"].min(initial=np.inf)
-        is_placed = 0 < gap < 0.1 if centers else gap < -0.01
-        if is_placed and not len(clearance.near(nominal[[0, -1]], 0.03, with_itself=False)):
-            centers.append(center)
-    return np.array(centers)
-
-
-def _defer(searches: list[Any], search: Callable[[], Plan]) -> Future[Plan]:
-    searches.append((search, future := Future[Plan]()))
-    return future
-
-
-def _whole_arm(skills: dict[str, Skill], count: int, seed: int) -> None:
-    results = []
-    for name, skill in skills.items():
-        with threadpool_limits(1):
-            seconds, arrived = arm_ticks(skill, count, seed)
-        detail = f"{len(seconds):,} ticks; {arrived} of {count} arrived"
-        for share, most in ((50, 1.0), (99, 3.0)):
-            work, found = (
-                f"Panda, {name}: {share}th percentile",
-                1e3 * np.percentile(seconds, share),
-            )
-            results.append(Target(work, "", found, most, None, " ms", detail))
-    targets(results, "A whole arm's tick with three obstacles")
-
-
 def measure(arguments: argparse.Namespace) -> None:
     """Print the replanning tick against the control period, then every tick by threads."""
     count = 4 if arguments.quick else 40
@@ -208,7 +131,8 @@ def measure(arguments: argparse.Namespace) -> None:
     table(header, rows)
     say("`planner_node` limits BLAS to one thread by itself. A script of your own has the default.")
     arms = {"handover": skills["handover"], "synthetic pouring": learn(synthetic_pouring())}
-    _whole_arm(arms, count // 4, arguments.seed)
+    repeats = 2 if arguments.quick else 5
+    measure_arm(arms, count // 4, repeats, arguments.seed)
 
 
 if __name__ == "__main__":
