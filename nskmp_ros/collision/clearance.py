@@ -143,10 +143,13 @@ class Clearance:
     def describe(self, contacts: Contacts) -> str:
         """Return the worst of some contacts in words."""
         worst = contacts[contacts["spare"].argmin()]
+        return self.describe_pair(int(worst["link"]), int(worst["other"]))
+
+    def describe_pair(self, link: int, other: int) -> str:
+        """Return in words that two of the world's solids are too near each other."""
         links = self.robot.link_names
-        other = int(worst["other"])
         name = links[other] if other < len(links) else self.obstacles.name(other - len(links))
-        return f"{links[worst['link']]} is too near {name}"
+        return f"{links[link]} is too near {name}"
 
     def _in(self, world: World) -> Clearance:
         other = object.__new__(Clearance)

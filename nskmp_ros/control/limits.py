@@ -1,4 +1,4 @@
-"""The limits that the settings and the robot's description put on the tip and on each joint."""
+"""The limits that the settings, the URDF and a file of joint limits put on a robot together."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.settings import JOINT_LIMITS, Settings
 from nskmp_ros.servo.limits import Limits
 
-#: In rad/s² and rad/s³, or metres for a slide. A Panda's lowest are 7.5 and 3,750.
-DEFAULT_ACCELERATION, DEFAULT_JERK = 7.0, 250.0
+#: In rad/s², or m/s² for a slide. A Panda's lowest is 7.5.
+DEFAULT_ACCELERATION = 7.0
+#: In rad/s³, or m/s³ for a slide. A Panda's lowest is 3,750.
+DEFAULT_JERK = 250.0
 
 
 def limits_of(settings: Settings, joints: Array) -> Limits:

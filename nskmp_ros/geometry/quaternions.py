@@ -85,17 +85,3 @@ def _rotation_table() -> Array:
         for b in units
     ]
     return np.array(turned).transpose(0, 2, 1).reshape(16, 9)
-
-
-def from_axes(axes: Array) -> Array:
-    """Return the quaternion of a frame whose x, y and z axes are the rows of `axes` (3, 3)."""
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = axes.tolist()
-    # Each row is the quaternion times four of one of its parts. The largest loses fewest digits.
-    rows = (
-        (1 + xx - yy - zz, xy + yx, xz + zx, yz - zy),
-        (xy + yx, 1 - xx + yy - zz, yz + zy, zx - xz),
-        (xz + zx, yz + zy, 1 - xx - yy + zz, xy - yx),
-        (yz - zy, zx - xz, xy - yx, 1 + xx + yy + zz),
-    )
-    largest = max(range(4), key=lambda part: rows[part][part])
-    return np.asarray(np.array(rows[largest]) / (2 * rows[largest][largest] ** 0.5))

@@ -96,8 +96,14 @@ def make_follower(
     values: Mapping[str, Any],
     submit: Callable[..., Any] | None = None,
     robot: Any = None,
+    prepare: Callable[..., Any] | None = None,
 ) -> Follower:
-    """Return a `Follower`, or an `ArmFollower` for `robot` or the one that the parameters name."""
+    """Return a `Follower`, or an `ArmFollower` for `robot` or the one that the parameters name.
+
+    Args:
+        values: The planner's parameters, by name.
+        submit, prepare: Run slow work elsewhere, as an `ArmFollower` takes them.
+    """
     robot = robot or make_robot(values, skill)
     settings = limiter(values, robot)(read_settings(values))
     try:
@@ -105,7 +111,7 @@ def make_follower(
             return Follower(skill, settings, submit)
         from nskmp_ros.tasks.arm_follower import ArmFollower
 
-        return ArmFollower(skill, robot, settings, submit)
+        return ArmFollower(skill, robot, settings, submit, prepare=prepare)
     except InputError as error:
         raise (FileError(values["skill"], str(error)) if values["skill"] else error) from None
 

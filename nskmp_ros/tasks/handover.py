@@ -1,4 +1,7 @@
-"""The whole cycle of a handover: wait, reach, work the gripper, and go back."""
+"""The whole cycle of a handover: wait, reach, work the gripper, and go back.
+
+Its legs are those of `following.Reaching`, and then that of `way_back.py`.
+"""
 
 from __future__ import annotations
 
@@ -8,12 +11,14 @@ from typing import NamedTuple
 from nskmp_ros.common.checks import number
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.command import Command, Reason, Word
-from nskmp_ros.control.tuning import OBJECT_DROOP, SHORT_PHASE
 from nskmp_ros.geometry.obstacles import Obstacle, bar
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.tasks.follower import Follower
 from nskmp_ros.tasks.gripper import Gripper
-from nskmp_ros.tasks.load import unknown_load
+from nskmp_ros.tasks.load import OBJECT_DROOP, unknown_load
+
+#: The robot is reaching once it has covered this share of its path.
+_SETTING_OFF = 0.05
 
 
 class Task(Word):
@@ -86,7 +91,7 @@ class Handover:
     ) -> None:
         if follower.skill.is_timed:
             raise InputError("the skill is played by the clock, and has no leader to meet")
-        if follower.route.path.is_in_joints:
+        if follower.route.path.joints is not None:
             raise InputError("the skill was taught in joints, and a handover needs that of a tool")
         self._follower = follower
         self._gripper = gripper
@@ -133,14 +138,14 @@ class Handover:
                 self.stage = Stage.DONE
             elif command.reason is Reason.GOAL_IN_COLLISION and self._rigid is not None:
                 # Where it set off there is no room to spare, and the margin must do for the droop.
-                self._follower.carry(self._rigid)
+                self._follower.carry_soon(self._rigid)
                 self._rigid = None
 
     def _reach(self, command: Command) -> None:
         time = command.time
         follower = self._follower
         gripper = self._gripper
-        self.stage = Stage.REACHING if command.phase > SHORT_PHASE else Stage.WAITING
+        self.stage = Stage.REACHING if command.phase > _SETTING_OFF else Stage.WAITING
         if self._left <= 0:
             self._go_back(Result("TIMEOUT", "no hand came to rest within reach in time"))
         elif command.reason not in (Reason.NONE, Reason.AWAITING_LEADER) or gripper.is_moving(time):
@@ -155,7 +160,7 @@ class Handover:
             gripper.command(time, self._task is Task.TAKE)
             self.stage = Stage.GRIPPING
             if self._task is Task.TAKE:
-                follower.carry(self._held or self._guessed_object())
+                follower.carry_soon(self._held or self._guessed_object())
 
     def _guessed_object(self) -> Obstacle | None:
         """Return a bar from the tip to the leader's hand, with room for its far end to droop."""
@@ -185,7 +190,7 @@ class Handover:
             self._go_back(Result())
         else:
             self._rigid = None
-            self._follower.carry(None)
+            self._follower.carry_soon(None)
             missed = Result("NOTHING_GRASPED", "the gripper closed on nothing")
             self._go_back(missed if is_taking else Result())
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from nskmp_ros.control.tuning import OBJECT_DROOP
 from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.obstacles import Obstacle, Sphere, bar
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.tasks.follower import Follower
 from nskmp_ros.tasks.gripper import Gripper
+
+#: What is held by one end may swing in the fingers by this share of its length.
+OBJECT_DROOP = 0.2
 
 
 def unknown_load(follower: Follower, width: float) -> Obstacle | None:
@@ -20,10 +22,10 @@ def unknown_load(follower: Follower, width: float) -> Obstacle | None:
     """
     route = follower.route
     path = route.path
-    if path.is_timed or path.is_in_joints or path.leader.units is not None:
+    if path.skill.is_timed or path.joints is not None or path.leader.units is not None:
         return None
     hand = np.append(path.skill.inputs[-1], route.nominal[-1, 2])[:3]
-    tip = forward(follower.body.world.chain, route.nominal_joints[-1:])[0, -1]
+    tip = forward(follower.body.robot.world.chain, route.nominal_joints[-1:])[0, -1]
     to_hand = tip[:3] @ (hand - tip[3])
     if length(to_hand) < width:
         return Sphere(np.zeros(3), 2 * width)
@@ -46,7 +48,7 @@ class LoadWatch:
         if not gripper.is_measured or not gripper.is_known(time) or gripper.is_moving(time):
             return
         if gripper.is_open and follower.carried is not None:
-            follower.carry(None)
+            follower.carry_soon(None)
         elif gripper.is_holding and follower.carried is None:
             if (load := unknown_load(follower, self._width)) is not None:
-                follower.carry(load)
+                follower.carry_soon(load)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from nskmp_ros import Box, Cylinder, HalfSpace, InputError, Sphere
 from nskmp_ros.collision.clearance import Clearance
-from nskmp_ros.control.body import Tip
+from nskmp_ros.control.bodies.point import Slides
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from test.planning.scenes import shape_at
 
@@ -137,7 +137,7 @@ def test_shapes_of_other_dimensions_are_refused_even_if_their_sizes_add_up():
 def test_nan_is_never_clear_of_a_link_either(shape, axis):
     path, times, nan = np.linspace(0, np.ones(3), 5), np.arange(5.0), np.zeros(3)
     nan[axis] = np.nan
-    assert not len(Clearance(Tip(), ObstacleSet([shape], 3)).along(path, times))
+    assert not len(Clearance(Slides(), ObstacleSet([shape], 3)).along(path, times))
     for broken in (shape.moved(nan), shape.placed(shape.center, nan)):
-        clearance = Clearance(Tip(), ObstacleSet([broken], 3))
+        clearance = Clearance(Slides(), ObstacleSet([broken], 3))
         assert len(clearance.along(path, times)) and len(clearance.near(path, 0.0, times))

@@ -4,12 +4,12 @@ import numpy as np
 
 from nskmp_ros import HalfSpace
 from nskmp_ros.collision.clearance import Clearance
-from nskmp_ros.control.body import Tip
+from nskmp_ros.control.bodies.point import Slides
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.servo.limits import Limits
 from nskmp_ros.servo.profile import JerkProfile
 
-POINT = Tip()
+POINT = Slides()
 X = np.array([1.0, 0.0, 0.0])
 #: 1 m/s, 4 m/s² and 100 m/s³. From 0.5 m/s, a tick and a stop take about 0.19 s and 50 mm.
 TIP_LIMITS = Limits(np.full((3, 3), np.inf), (1.0, 4.0, 100.0), 1.5)

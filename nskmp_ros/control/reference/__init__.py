@@ -1,13 +1,31 @@
-"""Step 2, the reference: where the skill wants the robot over the next second."""
+"""Step 2, the reference: where the leg wants the robot over the next second.
+
+`step.py` is its entry. This file has its result.
+"""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 from nskmp_ros.common.checks import Array
+from nskmp_ros.control.leader_path import COASTING_TIME
 from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.geometry.quaternions import from_rotation_vectors
 from nskmp_ros.skills.meeting import swing
+
+
+class Forecast(NamedTuple):
+    """Where a leg that ends at the leader is heading. Each is (3,).
+
+    Attributes:
+        hand_end: Where the leader's hand is expected to stop.
+        grip: The point beside the hand, as that is now, at which the leg would end with no offset.
+        end_offset: As much of the leg's offset as has been taken on so far.
+    """
+
+    hand_end: Array
+    grip: Array
+    end_offset: Array
 
 
 class Reference(NamedTuple):
@@ -20,7 +38,9 @@ class Reference(NamedTuple):
         turns: The same for its orientations, as quaternions (N, 4) or one for all, or None.
         drift: What is added to those shifts at the horizon's times, (K + 1, 3), or 0.
         joint_shifts: What stands in for the shifts of a path in joints, (N, J), or 0.
-        is_offered: Whether the leader rests at the end of its own path.
+        is_timed: Whether the robot must pass through every row. One that follows a leader may
+            leave rows out to catch up.
+        is_settled: Whether the end has caught up with a goal that moved.
     """
 
     rows: Array
@@ -29,20 +49,33 @@ class Reference(NamedTuple):
     turns: Array | None = None
     drift: Array | float = 0.0
     joint_shifts: Array | float = 0.0
-    is_offered: bool = False
+    is_timed: bool = False
+    is_settled: bool = True
+    forecast: Forecast | None = None
 
 
 def moved_end(
-    path: SkillPath, pivots: Array, shift: Array, turn: Array, standoff: Array | float = 0.0
+    path: SkillPath, pivots: Array, shift: Array, turn: Array, offset: Array | float = 0.0
 ) -> tuple[Array, Array | None]:
     """Return a reference's shifts and turns for a `path` whose end has moved.
 
-    The end is moved by `standoff`, turned about `pivots` by the rotation vector `turn`, and moved
-    by `shift`. Every other row takes on a share of that, which is its weight.
+    Every row takes on a share of the end's motion, which is its weight.
+
+    Args:
+        pivots: The point about which each row turns, (N, 3) or one for all.
+        shift: The metres by which the end is moved last, (3,).
+        turn: The rotation vector by which it is turned, (3,).
+        offset: The metres by which it is moved first, so that they turn with it, (3,).
     """
     weights = path.weights[:, None]
     if not turn.any():
-        return weights * (shift + standoff), None
+        return weights * (shift + offset), None
     turns = from_rotation_vectors(weights * turn)
-    levers = path.nominal + weights * standoff - pivots
-    return weights * (shift + standoff) + swing(turns, levers), turns
+    levers = path.nominal + weights * offset - pivots
+    return weights * (shift + offset) + swing(turns, levers), turns
+
+
+def expected_pace(path: SkillPath, rows: Array) -> float:
+    """Return the rows a second of a leader that coasts through `rows`, and will go on."""
+    pace = abs(rows[-1] - rows[0]) / COASTING_TIME
+    return float(min(max(pace, path.pace / 2), 2 * path.pace))

@@ -1,72 +1,87 @@
-"""The reference of a skill that is played by the clock, and ends at a goal that may move."""
+"""The reference of a leg that is played by the clock, and may end at a goal that moves."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from nskmp_ros.common.checks import Array
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.inputs.goal import GoalInput
-from nskmp_ros.control.motion import turn_between
+from nskmp_ros.control.motion import METRES_PER_RADIAN, turn_between
 from nskmp_ros.control.reference import Reference, moved_end
-from nskmp_ros.control.route import Route
-from nskmp_ros.control.tick import Tick
-from nskmp_ros.control.tuning import (
-    CATCH_UP_RATIO,
-    FADE_TIME,
-    FINE_TOLERANCE,
-    METRES_PER_RADIAN,
-    PATIENCE,
-)
+from nskmp_ros.control.scene import Feedback, Scene
+from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.geometry.vectors import length
 
+#: A robot that has fallen behind the clock catches up at this multiple of its pace.
+_CATCH_UP_RATIO = 1.3
+#: It makes up for no more than this many seconds.
+_MOST_LATENESS = 1.0
+#: The time constant with which the end goes after a goal that has moved, in seconds.
+_GOAL_TIME = 0.2
+#: It has caught up within this many metres.
+_GOAL_TOLERANCE = 0.003
 
-class Playback:
-    """Plays a route at `pace` rows a second, once the robot has arrived at its start."""
 
-    def __init__(self, pace: float) -> None:
-        self._pace = pace
-        self._due: float | None = None
-        # The shift and the rotation vector by which the end has so far gone after the goal.
-        self._change = np.zeros((2, 3))
-        self._is_at_goal = True
+class Playback(NamedTuple):
+    """How far the clock has got.
 
-    def reference(self, tick: Tick, route: Route, goal: GoalInput) -> Reference | Hold:
-        """Return the rows that are due, on a path whose end has gone after the `goal`."""
-        path = route.path
-        pace = self._pace
-        rows = np.zeros(len(tick.times))
-        if self._due is not None:
-            catching_up = route.row + CATCH_UP_RATIO * pace * tick.times
-            rows = np.minimum(np.minimum(self._due + pace * tick.times, catching_up), path.last)
-        if not (goal.is_valid or path.is_return):
-            return Hold(Reason.GOAL_INVALID, "the goal's pose is not finite")
-        if path.is_return or (pose := goal.pose(tick.time)) is None:
-            return Reference(rows, pace)
-        if path.is_in_joints:
-            return Hold(Reason.GOAL_INVALID, "a skill that was taught in joints takes no goal")
-        wanted = np.zeros((2, 3))
-        end = path.nominal[-1]
-        usual = path.orientations(path.rows[-1:])
-        wanted[0, : 3 - path.is_planar] = (pose[:3] - end)[: 3 - path.is_planar]
-        if pose[3:].any() and usual is not None:
-            wanted[1] = turn_between(usual[0], pose[3:])
-        # The start does not move with the goal, so there the end may go to it at once.
-        share = -math.expm1(-tick.seconds / FADE_TIME) if route.row else 1.0
-        self._change += share * (wanted - self._change)
-        shift, turn = wanted - self._change
-        self._is_at_goal = max(length(shift), METRES_PER_RADIAN * length(turn)) < FINE_TOLERANCE
-        return Reference(rows, pace, *moved_end(path, end, *self._change))
+    Attributes:
+        due: The row that is due, or None until the robot has arrived at the start.
+        change: The shift and the rotation vector by which the end has gone after the goal, (2, 3).
+    """
 
-    def advance(self, tick: Tick, route: Route, has_arrived: bool) -> bool:
-        """Move the clock on, and return whether the skill has ended.
+    due: float | None = None
+    change: Array = np.zeros((2, 3))
 
-        The clock starts, and the skill ends, only once the robot `has_arrived` at its place.
-        """
-        has_arrived = has_arrived and self._is_at_goal
-        if self._due is not None or has_arrived:
-            # A robot that was kept for long does not make up for all of it.
-            due = min(self._due or 0.0, route.row + self._pace * PATIENCE)
-            self._due = due + self._pace * tick.seconds
-        return has_arrived and route.row > route.path.last - 0.1
+
+def play(
+    state: Playback, pace: float, goal: Array | Hold | None, scene: Scene, feedback: Feedback
+) -> tuple[Playback, Reference | Hold]:
+    """Return the rows that are due, on a path whose end has gone after a `goal`.
+
+    Args:
+        pace: Rows a second.
+        goal: As `Scene.goal`, or None for a path that ends as it is.
+    """
+    path = feedback.route.path
+    row = feedback.route.row
+    due = state.due
+    if feedback.was_led and (due is not None or feedback.has_arrived):
+        due = min(due or 0.0, row + pace * _MOST_LATENESS) + pace * scene.seconds
+    if due is None:
+        rows = np.zeros(len(scene.times))
+    else:
+        on_time = due + pace * scene.times
+        catching_up = row + _CATCH_UP_RATIO * pace * scene.times
+        rows = np.minimum(np.minimum(on_time, catching_up), path.last)
+
+    state = Playback(due, state.change)
+    if goal is None:
+        return state, Reference(rows, pace, is_timed=True)
+    if isinstance(goal, Hold):
+        return state, goal
+    if path.joints is not None:
+        return state, Hold(Reason.GOAL_INVALID, "a skill that was taught in joints takes no goal")
+
+    wanted = _change_to(path, goal)
+    # The start does not move with the goal, so there the end may go to it at once.
+    share = -math.expm1(-scene.seconds / _GOAL_TIME) if row else 1.0
+    change = state.change + share * (wanted - state.change)
+    shift_left, turn_left = wanted - change
+    is_settled = max(length(shift_left), METRES_PER_RADIAN * length(turn_left)) < _GOAL_TOLERANCE
+    shifts, turns = moved_end(path, path.nominal[-1], *change)
+    reference = Reference(rows, pace, shifts, turns, is_timed=True, is_settled=is_settled)
+    return Playback(due, change), reference
+
+
+def _change_to(path: SkillPath, goal: Array) -> Array:
+    """Return the shift and the rotation vector (2, 3) from a `path`'s end to a `goal` (7,)."""
+    change = np.zeros((2, 3))
+    axes = 2 if path.is_planar else 3
+    change[0, :axes] = (goal[:3] - path.nominal[-1])[:axes]
+    if goal[3:].any() and path.orientations is not None:
+        change[1] = turn_between(path.orientations[-1] / length(path.orientations[-1]), goal[3:])
+    return change

@@ -89,7 +89,12 @@ class ControlLoop:
             is_base_given = has_base(values) or any(name in overrides(node) for name in BASE)
             if (robot := read_robot(node, values, skill)) and not is_base_given:
                 robot = placed_by_tf(node, robot, self._frames)
-            self.follower = make_follower(skill, values, lambda job: self.worker.submit(job), robot)
+            # A thread, since this work is short and must not queue behind the worker's searches.
+            preparer = ThreadPoolExecutor(1, thread_name_prefix="prepare")
+            parts.callback(preparer.shutdown)
+            self.follower = make_follower(
+                skill, values, lambda job: self.worker.submit(job), robot, preparer.submit
+            )
             self._limit = limiter(values, robot)
             guard = ClockGuard(self.follower) if is_arm(self.follower) else None
             self.worker: Worker = own(Worker())

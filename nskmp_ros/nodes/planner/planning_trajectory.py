@@ -11,9 +11,9 @@ from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from nskmp_interfaces.action import PlanTrajectory
+from nskmp_ros.collision.margins import clearance_of
 from nskmp_ros.common.checks import Array, number
 from nskmp_ros.common.errors import InputError
-from nskmp_ros.control.body import clearance_of
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.nodes.conversions import to_duration
@@ -134,7 +134,7 @@ def _change(
         return "the arm moved"
     # Noise moves obstacles a little all the time, and may take up half of the margin.
     known = ObstacleSet(follower.known_shapes(), 3, follower.settings.margin / 2)
-    if len(clearance_of(follower.body, known).nearer_than(joints[None], trajectory.positions)):
+    if len(clearance_of(follower.robot, known).nearer_than(joints[None], trajectory.positions)):
         return "an obstacle came into the way"
     return ""
 

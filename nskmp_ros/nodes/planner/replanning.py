@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from nskmp_interfaces.action import Replan
 from nskmp_ros.common.checks import number
-from nskmp_ros.control.detour.request import Request
+from nskmp_ros.control.route.request import Request
 from nskmp_ros.nodes.conversions import IDENTITY, from_point, now, to_duration, to_path
 from nskmp_ros.nodes.planner.goals import GoalEnded, GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop

@@ -1,5 +1,6 @@
 """An ArmFollower with an ideal arm, and checks on the commands that it gave."""
 
+from concurrent.futures import Future
 from itertools import groupby
 
 import numpy as np
@@ -24,12 +25,23 @@ URDF_LIMITS = {
 }
 
 
+def at_once(job):
+    """A `submit` that does the job before it returns."""
+    future = Future()
+    future.set_result(job())
+    return future
+
+
 class Rig:
-    def __init__(self, name="handovers", model="Panda", joints=None, submit=None, **settings):
+    def __init__(
+        self, name="handovers", model="Panda", joints=None, submit=None, prepare=None, **settings
+    ):
         self.skill = skill(name) if isinstance(name, str) else name
         self._arm = (model,) if self.skill.is_timed else (model, *BESIDE)
         self.robot = robot(*self._arm)
-        self.follower = ArmFollower(self.skill, self.robot, Settings(**settings), submit)
+        self.follower = ArmFollower(
+            self.skill, self.robot, Settings(**settings), submit, prepare=prepare
+        )
         self.joints = nominal_joints(self.skill, self.robot)[0] if joints is None else joints
         self.time, self.phase, self.commands, self.known = 0.0, 0.0, [], []
         self.leader_offset, self.obstacles = np.zeros(3), ()

@@ -12,7 +12,7 @@ from nskmp_ros.planning.arm import solver
 from nskmp_ros.sim.handover import run_handover
 from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.stage import set_stage
-from test.control.arm.rig import Rig
+from test.control.arm.rig import Rig, at_once
 from test.robot.arms import MODELS, READY, robot, skill
 from test.taught import recorded_skill, synthetic_skill
 
@@ -115,7 +115,7 @@ def test_a_long_search_runs_elsewhere_while_the_arm_stands(monkeypatch):
         jobs.append((pickle.loads(pickle.dumps(search)), Future()))
         return jobs[-1][1]
 
-    rig = Rig("carrying", submit=submit)
+    rig = Rig("carrying", submit=submit, prepare=at_once)
     rig.see(Sphere(rig.joint_at(50, 7), 0.04))
     rig.follower.execute()
     command = rig.run(0.3)
@@ -176,8 +176,8 @@ def test_a_speed_limit_that_is_never_reached_does_not_slow_the_approach():
 
 def test_a_target_out_of_reach_ends_in_a_hold_that_says_so():
     rig = Rig("carrying")
-    rig.tick()
     rig.follower.execute()
+    rig.tick()
     rig.follower.route.detour[:] = (1.0, 0.0, 0.0)
     command = rig.run(4.0)
     assert (command.state, command.reason) == ("holding", "arm_blocked")
@@ -233,7 +233,7 @@ def test_each_joint_keeps_the_limits_that_it_is_given():
 
 
 def test_an_arm_replans_at_once_whatever_solver_is_set():
-    rig = Rig(solver="tpe", submit=lambda job: Future())
+    rig = Rig(solver="tpe", submit=lambda job: Future(), prepare=at_once)
     rig.run(0.3, to=0.1)
     rig.see(Sphere(rig.joint_at(50, 6), 0.04))
     assert rig.tick().plan.ok

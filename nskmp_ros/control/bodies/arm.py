@@ -1,0 +1,175 @@
+"""A whole arm, which is sent joints. Its skill was taught with the tool, or in the joints."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nskmp_ros.collision.clearance import Clearance
+from nskmp_ros.collision.margins import clearance_of
+from nskmp_ros.collision.proof import RESOLUTION
+from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.control.bodies import Samples
+from nskmp_ros.control.command import Reason
+from nskmp_ros.control.course import Found
+from nskmp_ros.control.inputs.joints import Joint, JointInput
+from nskmp_ros.control.limits import joint_limits, limits_of
+from nskmp_ros.control.monitor.stream_supervisor import StreamSupervisor
+from nskmp_ros.control.motion import Turning
+from nskmp_ros.control.route.request import Request
+from nskmp_ros.control.settings import Settings
+from nskmp_ros.control.skill_path import SkillPath
+from nskmp_ros.geometry.kinematics import forward
+from nskmp_ros.geometry.obstacles import Obstacle
+from nskmp_ros.planning import Plan, Status
+from nskmp_ros.planning.arm.joint_solver import JointProblem, solve_joints
+from nskmp_ros.planning.arm.problem import ArmPlan, ArmProblem
+from nskmp_ros.planning.arm.solving import solve_arm
+from nskmp_ros.planning.arm.weights import BEND
+from nskmp_ros.planning.problem import Deadline
+from nskmp_ros.robot.branches import heading_at, joints_from
+from nskmp_ros.robot.inverse import Task, rotations_of
+from nskmp_ros.robot.model import Robot
+from nskmp_ros.robot.nominal import nominal_joints
+from nskmp_ros.robot.taught import taught_joints, wound_near
+from nskmp_ros.servo.limits import Limits
+from nskmp_ros.skills import Skill
+
+#: The solver's `bend` in a search within a tick. A wrist that turns far makes the arm late, so in
+#: motion it would rather bend the path.
+_BEND_IN_MOTION = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class ArmBody(ABC):
+    """What the two kinds share: the links and joints of a `robot`."""
+
+    robot: Robot
+    solvers = ("direct",)
+    blocked = Reason.ARM_BLOCKED
+    supervisor = StreamSupervisor()
+
+    @property
+    def gripper_links(self) -> tuple[str, ...]:
+        return self.robot.gripper_links
+
+    @property
+    def unseen(self) -> JointInput:
+        robot = self.robot
+        columns = robot.lower, robot.upper, robot.max_speeds, robot.is_endless
+        joints = map(Joint, robot.joint_names, *(column.tolist() for column in columns))
+        return JointInput(driven=tuple(joints), resting=robot.resting)
+
+    def limits(self, settings: Settings) -> Limits:
+        return limits_of(settings, joint_limits(settings, self.robot.max_speeds))
+
+    def least_gap(self, settings: Settings) -> float:
+        return RESOLUTION
+
+    def carrying(self, shape: Obstacle | None) -> ArmBody:
+        return replace(self, robot=self.robot.holding(shape))
+
+    def for_skill(self, skill: Skill) -> ArmBody:
+        return arm_body(self.robot, skill)
+
+    def skill_path(self, skill: Skill) -> SkillPath:
+        return SkillPath(skill, taught_joints(skill, self.robot))
+
+    def turned(
+        self, last: Turning, by_joints: Array, wanted: Array | None, seconds: float, limit: float
+    ) -> Turning:
+        return Turning(by_joints)
+
+    def joints_of(self, plan: Plan) -> Array:
+        if not isinstance(plan, ArmPlan):
+            raise InputError("a whole arm cannot follow a plan for a tip alone")
+        return plan.joints
+
+    @abstractmethod
+    def joint_path(self, path: SkillPath, positions: Array, found: Found | None) -> Array: ...
+
+    @abstractmethod
+    def completed(self, samples: Samples) -> Samples: ...
+
+    @abstractmethod
+    def bend(
+        self, request: Request, slack: float, cancelled: Callable[[], bool] | None
+    ) -> Plan: ...
+
+    def _clearance(self, request: Request, slack: float) -> Clearance:
+        """Return the gaps that a plan must keep. A pair may stay as near as it starts."""
+        clearance = clearance_of(self.robot, request.obstacles, slack)
+        return clearance.allowing(clearance.near(request.joints[:1], 0.0))
+
+
+class ToolBody(ArmBody):
+    """The `Body` of an arm whose skill gives the tool's poses. The joints follow from those."""
+
+    def joint_path(self, path: SkillPath, positions: Array, found: Found | None) -> Array:
+        if found is not None:
+            task = Task(positions, rotations_of(path.orientations))
+            return joints_from(self.robot, task, found.motion.joints, found.obstacles)
+        if path.is_planar:  # It has no postures until the tip's height is known.
+            return np.zeros((len(positions), len(self.robot.lower)))
+        return np.array(nominal_joints(path.skill, self.robot))
+
+    def completed(self, samples: Samples) -> Samples:
+        positions, orientations, guesses = samples
+        return Samples(positions, orientations, self.robot.reach(guesses, positions, orientations))
+
+    def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
+        clearance = self._clearance(request, slack)
+        joints = request.joints
+        has_concave_links = len(self.robot.world.pieces) > 0
+        is_tight = has_concave_links and len(clearance.filled_in().near(joints[:1], 0.0)) > 0
+        problem = ArmProblem(
+            request.problem(),
+            clearance,
+            joints,
+            rotations_of(request.orientations),
+            request.is_urgent,
+            heading_at(self.robot, joints[-1]),
+            bend=_BEND_IN_MOTION if request.is_urgent else BEND,
+        )
+        plan = solve_arm(problem, request.via_points, request.time_limit, cancelled, is_tight)
+        # The goal may have another posture, which only a full search looks for.
+        return _undecided(request, plan, Status.TIMEOUT, Status.GOAL_IN_COLLISION)
+
+
+class JointBody(ArmBody):
+    """The `Body` of an arm whose skill gives the joints. The tool's poses follow from those."""
+
+    def joint_path(self, path: SkillPath, positions: Array, found: Found | None) -> Array:
+        assert path.joints is not None
+        if found is None:
+            return path.joints
+        return wound_near(path.joints, found.motion.joints, self.robot)
+
+    def completed(self, samples: Samples) -> Samples:
+        tips = forward(self.robot.world.chain, samples.joints)[:, -1, 3]
+        return Samples(tips, None, samples.joints)
+
+    def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
+        clearance = self._clearance(request, slack)
+        problem = JointProblem(
+            request.space, request.joints, request.times, clearance, request.is_urgent
+        )
+        plan = solve_joints(problem, Deadline(request.time_limit or math.inf, cancelled))
+        return _undecided(request, plan, Status.TIMEOUT)
+
+
+def arm_body(robot: Robot, skill: Skill) -> ArmBody:
+    """Return the body of a `robot` in the coordinates in which a `skill` was taught."""
+    return ToolBody(robot) if taught_joints(skill, robot) is None else JointBody(robot)
+
+
+def _undecided(request: Request, plan: Plan, *inconclusive: Status) -> Plan:
+    """Return a short search's `inconclusive` failure as `NO_PATH`, which calls for a full one."""
+    if request.is_urgent and plan.status in inconclusive:
+        return replace(plan, status=Status.NO_PATH)
+    return plan

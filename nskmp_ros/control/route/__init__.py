@@ -1,0 +1,1 @@
+"""Step 3, the route: from a reference to joints that lead round the obstacles. See `step.py`."""

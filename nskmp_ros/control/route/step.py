@@ -1,0 +1,233 @@
+"""The route's step: it keeps the robot's place on its route, and gives the joints to track."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nskmp_ros.collision.margins import clearance_of
+from nskmp_ros.common.checks import Array
+from nskmp_ros.control.bodies import Body, Samples
+from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.motion import METRES_PER_RADIAN, STILL_SPEED, Motion, largest, turn_between
+from nskmp_ros.control.reference import Reference
+from nskmp_ros.control.route.obstruction import Obstruction
+from nskmp_ros.control.route.replanning import Replanning, Standing, intrusions, replan
+from nskmp_ros.control.route.request import Request
+from nskmp_ros.control.route.route import Route
+from nskmp_ros.control.route.search import NO_SEARCH, Answer, Search, searched
+from nskmp_ros.control.route.timing import earliest_times, reachable_rows, sample_approach
+from nskmp_ros.control.scene import Feedback, Scene
+from nskmp_ros.control.timers import Cached
+from nskmp_ros.geometry.vectors import length
+from nskmp_ros.planning import Plan
+from nskmp_ros.planning.sampling.approach import Approach
+from nskmp_ros.servo.limits import PLANNED_SHARES
+
+#: Within this many metres of its place, the robot simply tracks the route.
+_ON_ROUTE = 0.04
+#: Beyond this many it has left the route, and its place waits for it.
+_OFF_ROUTE = 0.1
+#: A robot that stands further than this many metres from its place looks for a way there.
+_STUCK = 0.02
+#: A robot that is behind a leader by this share of the path takes a shortcut if it can.
+_LATE_SHARE = 0.2
+#: The metres that a shortcut must keep beyond the margin.
+_SHORTCUT_SLACK = 0.01
+
+
+class Setpoints(NamedTuple):
+    """What the servo is to track.
+
+    Attributes:
+        joints: At each knot of the horizon, (K + 1, J).
+        orientation: The tool's quaternion at the robot's place, if the route has one.
+        error: The metres from the robot to that place.
+        cause: If the robot is only being backed out of a margin: why it cannot go on.
+    """
+
+    joints: Array
+    orientation: Array | None = None
+    error: float = 0.0
+    cause: Hold | None = None
+
+
+class RouteState(NamedTuple):
+    """The state of the route's step.
+
+    Attributes:
+        approach, waypoints: The search for a way onto the route, and what is left of it, (M, J).
+        earliest: The earliest time at which each row can be reached.
+        plan: The plan that was made in the last tick, if one was, whether or not it succeeded.
+    """
+
+    route: Route
+    replanning: Replanning = Replanning()
+    obstruction: Obstruction = Obstruction()
+    approach: Search = NO_SEARCH
+    waypoints: Array | None = None
+    earliest: Cached = Cached()
+    plan: Plan | None = None
+
+    @property
+    def pending(self) -> Request | Approach | None:
+        """The problem of a full search, to be run elsewhere."""
+        return self.replanning.search.pending or self.approach.pending
+
+    def without_searches(self) -> RouteState:
+        """Return it for a robot that is no longer as its searches took it to be."""
+        replanning = self.replanning._replace(search=NO_SEARCH)
+        return self._replace(replanning=replanning, approach=NO_SEARCH)
+
+
+def route(
+    state: RouteState,
+    reference: Reference,
+    scene: Scene,
+    feedback: Feedback,
+    answer: Answer | None = None,
+) -> tuple[RouteState, Setpoints | Hold]:
+    """Return the next state, and the setpoints or else why there are none.
+
+    Args:
+        answer: That to the state's `pending` problem, once there is one.
+    """
+    body = state.route.body
+    if hold := _contact(body, scene):
+        return state._replace(plan=None), hold
+    state, setpoints = _setpoints(state, reference, scene, feedback, answer)
+    if isinstance(setpoints, Hold) and setpoints.reason is not Reason.PLANNING:
+        # A robot within a margin is told to stay, so that the servo backs it out.
+        if scene.settings.evade and len(
+            intrusions(body, scene.obstacles.still, scene.motion.joints)
+        ):
+            return state, Setpoints(scene.staying(), error=np.inf, cause=setpoints)
+    return state, setpoints
+
+
+def _contact(body: Body, scene: Scene) -> Hold | None:
+    """Return a hold if an obstacle is too near for the robot to move at all."""
+    if not len(scene.obstacles):
+        return None
+    clearance = clearance_of(body.robot, scene.obstacles)
+    hits = clearance.near(scene.motion.joints[None], 0.0, with_itself=False)
+    if len(hits):
+        hits = hits[hits["gap"] < body.least_gap(scene.settings)]
+    if not len(hits):
+        return None
+    return Hold(Reason.START_IN_COLLISION, f"{clearance.describe(hits)} for the margin")
+
+
+def _setpoints(
+    state: RouteState, reference: Reference, scene: Scene, feedback: Feedback, answer: Answer | None
+) -> tuple[RouteState, Setpoints | Hold]:
+    motion = scene.motion
+    route = state.route.following(reference)
+    place = route.place()
+    orientation = None if place.orientations is None else place.orientations[0]
+    error = _distance(place, motion)
+    if orientation is not None:
+        error = max(
+            error, METRES_PER_RADIAN * length(turn_between(motion.orientation, orientation))
+        )
+
+    is_off_route = error > _OFF_ROUTE or state.waypoints is not None
+    if not reference.is_timed:
+        if not is_off_route and (shortcut := _shortcut(route, scene)):
+            route = shortcut
+            is_off_route = True
+        # Away from the route, or past a loop that the leader left out, no row between matters.
+        last_row = state.route.reference.rows[0]
+        if is_off_route or route.path.leader.skips_loop(last_row, reference.rows[0]):
+            route = route._replace(row=float(reference.rows[0]))
+
+    standing = Standing(is_on_route=error <= _OFF_ROUTE, is_held=feedback.is_held)
+    replanning, bent, plan = replan(state.replanning, route, scene, standing, answer)
+    if isinstance(bent, Hold):
+        return state._replace(route=route, replanning=replanning, plan=plan), bent
+
+    obstruction = state.obstruction.after(scene, bent, error)
+    state = state._replace(route=bent, replanning=replanning, obstruction=obstruction, plan=plan)
+    if obstruction.is_alert:
+        return state, Setpoints(scene.staying(), orientation, error)
+    if obstruction.hold:
+        return state, obstruction.hold
+
+    state, joints = _advanced(state, scene, error)
+    if is_off_route or (error > _STUCK and length(motion.velocity) < STILL_SPEED):
+        state, approach = _approach(state, scene, joints, answer)
+        if isinstance(approach, Hold):
+            return state, approach
+        joints = approach
+    return state, Setpoints(joints, orientation, error)
+
+
+def _advanced(state: RouteState, scene: Scene, error: float) -> tuple[RouteState, Array]:
+    """Move on the place of a robot that is `error` metres from it. Return the joints ahead."""
+    route = state.route
+    reference = route.reference
+    # The further the robot is from its place, the more that place waits for it.
+    share = min(max((_OFF_ROUTE - error) / (_OFF_ROUTE - _ON_ROUTE), 0.0), 1.0)
+    times = share * np.concatenate([[scene.seconds], scene.times])
+    # A robot above a limit that was just lowered would overtake its place, and then back up.
+    excess = scene.limits.speed_share(scene.motion.velocity, scene.motion.speeds)
+    if excess > 1:
+        times = times + share * (excess / PLANNED_SHARES[0] - 1) * scene.seconds
+    due = np.concatenate([[np.interp(scene.seconds, scene.times, reference.rows)], reference.rows])
+
+    key = route.plan, scene.settings, scene.limits.tip
+    earliest = state.earliest.refreshed(
+        scene.time, key, lambda: earliest_times(route, scene.limits)
+    )
+    rows = reachable_rows(route, due, times, earliest.value)
+    joints = route.at(rows[1:], share * reference.drift).joints
+    return state._replace(route=route._replace(row=float(rows[0])), earliest=earliest), joints
+
+
+def _approach(
+    state: RouteState, scene: Scene, on_route: Array, answer: Answer | None
+) -> tuple[RouteState, Array | Hold]:
+    """Return joints that lead onto the route, or those `on_route` (K + 1, J) once it is near."""
+    motion = scene.motion
+    robot = state.route.body.robot
+    problem = Approach(robot, scene.obstacles.still, motion.joints, on_route[0])
+    search = NO_SEARCH
+    waypoints = problem.straight()
+    if waypoints is not None and _distance(state.route.place(), motion) <= _ON_ROUTE:
+        return state._replace(approach=search, waypoints=None), on_route
+    if waypoints is None and state.waypoints is not None:
+        waypoints = problem.resumed(state.waypoints)
+    if waypoints is None:
+        search, ended = searched(state.approach, scene, lambda: problem, answer)
+        if not (ended and isinstance(ended.outcome, Plan) and ended.outcome.ok):
+            return state._replace(approach=search, waypoints=None), search.hold
+        waypoints = ended.outcome.path
+    later = state._replace(approach=NO_SEARCH, waypoints=waypoints)
+    return later, sample_approach(robot, waypoints, scene)
+
+
+def _distance(place: Samples, motion: Motion) -> float:
+    """Return the metres from a robot in `motion` to its `place`: of its tip, or of its posture."""
+    posture = largest(place.joints[0] - motion.joints)
+    return max(length(place.positions[0] - motion.position), METRES_PER_RADIAN * posture)
+
+
+def _shortcut(route: Route, scene: Scene) -> Route | None:
+    """Return the route for a robot that a detour has made late, if it can go straight to its row.
+
+    The tip goes first. The joints change as little as they can, and relax once it is there.
+    """
+    path = route.path
+    row = route.reference.rows[:1]
+    if route.plan is None or route.via_points or path.joints is not None:
+        return None
+    if abs(row[0] - route.row) < _LATE_SHARE * path.last or scene.obstacles.moving:
+        return None
+    robot = route.body.robot
+    joints = scene.motion.joints
+    there = route.at(row)
+    (end,) = robot.reach(joints[None], there.positions, there.orientations)
+    if len(clearance_of(robot, scene.obstacles, _SHORTCUT_SLACK).along(np.array([joints, end]))):
+        return None
+    return route._replace(joints=route.joints + (end - there.joints[0]))

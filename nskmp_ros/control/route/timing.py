@@ -1,0 +1,84 @@
+"""Time parameterisation: how fast a route or an approach can be travelled within the limits."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nskmp_ros.collision.clearance import Linkage
+from nskmp_ros.common.checks import Array
+from nskmp_ros.control.route.route import Route
+from nskmp_ros.control.scene import Scene
+from nskmp_ros.geometry.kinematics import forward
+from nskmp_ros.geometry.polylines import points_at
+from nskmp_ros.geometry.vectors import TINY, lengths
+from nskmp_ros.servo.limits import PLANNED_SHARES, Limits
+
+#: The share of the acceleration limit that a timed leg uses in its bends.
+_BEND_SHARE = 0.35
+
+
+def earliest_times(route: Route, limits: Limits) -> Array:
+    """Return the earliest time at which each row of a `route` can be reached, (N,)."""
+    tips = route.nominal + route.detour
+    joints = route.joints
+    seconds = _least_seconds(route.body.robot, tips, joints, limits)
+    seconds = np.maximum(seconds, route.path.turns / (PLANNED_SHARES[0] * limits.angular_speed))
+    if route.reference.is_timed or route.via_points:
+        seconds = np.maximum(seconds, _seconds_in_bends(tips, joints, limits))
+    return np.concatenate([[0.0], seconds.cumsum()])
+
+
+def reachable_rows(route: Route, rows: Array, times: Array, earliest: Array) -> Array:
+    """Return the wanted `rows`, held back to what the route's `earliest` times allow by `times`."""
+    every = route.path.rows
+    now = np.interp(route.row, every, earliest)
+    wanted = np.interp(rows, every, earliest)
+    allowed = np.minimum(np.maximum(wanted, now - times), now + times)
+    return np.asarray(np.interp(allowed, earliest, every))
+
+
+def sample_approach(robot: Linkage, joints: Array, scene: Scene) -> Array:
+    """Return the joints at the horizon's knots on a way through the waypoints `joints` (M, J)."""
+    tips = forward(robot.world.chain, joints)[:, -1, 3]
+    limits = scene.limits
+    seconds = _least_seconds(robot, tips, joints, limits)
+    clock = np.cumsum([0.0, *seconds])
+    step = joints[1] - joints[0]
+    pace = max(seconds[0] * (scene.motion.speeds @ step) / (step @ step + TINY), 0.0)
+    covered = [0.0]
+    # The seconds to full pace. With no acceleration to spare, the joints would leave the line.
+    ramp = (_shares(tips, joints, limits, order=2) / seconds).max() / min(PLANNED_SHARES)
+    ramp += 1 / limits.bandwidth
+    for span in np.diff(scene.times):
+        braking = math.sqrt(2 * max(clock[-1] - covered[-1], 0.0) / ramp)
+        before = min(pace, 1.0)
+        pace = min(pace + span / ramp, 1.0, braking)
+        covered.append(covered[-1] + span * (before + pace) / 2)
+    return points_at(joints, np.interp(covered, clock, np.arange(len(joints))))
+
+
+def _least_seconds(robot: Linkage, tips: Array, joints: Array, limits: Limits) -> Array:
+    """Return how long each step of the `tips` (M, 3) and their `joints` (M, J) takes at least."""
+    axes = forward(robot.world.chain, joints)[:, -1, :3].reshape(-1, 9)
+    turning = lengths(axes[1:] - axes[:-1]) / (math.sqrt(2) * limits.angular_speed)
+    return np.maximum(_shares(tips, joints, limits, order=1), turning) / PLANNED_SHARES[0] + 1e-9
+
+
+def _seconds_in_bends(tips: Array, joints: Array, limits: Limits) -> Array:
+    """Return the same for a motion that slows down enough to keep its shape, and ends at rest."""
+    bends = _shares(np.diff(tips, axis=0), np.diff(joints, axis=0), limits, order=2)
+    # Squared rows a second, and then what speeding up and braking leave of them.
+    squares = np.pad(_BEND_SHARE / (bends + TINY), 1)
+    gains = np.cumsum([0.0, *2 * _BEND_SHARE / (_shares(tips, joints, limits, order=2) + 1e-6)])
+    squares = np.minimum.accumulate(squares - gains) + gains
+    squares = np.minimum.accumulate((squares + gains)[::-1])[::-1] - gains
+    paces = np.sqrt(np.maximum(squares, TINY))
+    return np.asarray(2 / (paces[1:] + paces[:-1]))
+
+
+def _shares(tips: Array, joints: Array, limits: Limits, order: int) -> Array:
+    """Return each step between rows over the tightest limit on the derivative of this `order`."""
+    of_joints = (np.abs(np.diff(joints, axis=0)) / limits.joints[order - 1]).max(axis=1)
+    return np.maximum(lengths(np.diff(tips, axis=0)) / limits.tip[order - 1], of_joints)

@@ -1,1 +1,0 @@
-"""Steps 4 and 5, the trajectory and the shield: from those joints to a safe command."""

@@ -1,0 +1,78 @@
+"""The leg from wherever the robot is back to where it set off."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nskmp_ros.common.checks import Array
+from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.control.bodies import Body
+from nskmp_ros.control.course import Course, Found
+from nskmp_ros.control.leg import Clock, Leg
+from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.skill_path import SkillPath, quaternions_at, turned_to
+from nskmp_ros.geometry.polylines import point_at, points_at
+from nskmp_ros.geometry.vectors import length, lengths
+from nskmp_ros.skills.meeting import shares, starting_at
+
+#: A way back that is shorter than the way out takes less time, but no less than this share of it.
+_SHORTEST_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class WayBack:
+    """The `Start` of a leg that retraces an `outward` one from its `row`.
+
+    Attributes:
+        fitted: The outward leg's course, or None if the robot has yet to be seen on it.
+    """
+
+    outward: Leg
+    fitted: Course | None
+    row: float
+
+    def course(self, body: Body, path: SkillPath, found: Found | None) -> Course:
+        """It begins at the robot, and leaves out whatever lies further from home than that."""
+        out = self.fitted or self.outward.start.course(body, self.outward.path, found)
+        if found is None:
+            return reversed_course(out)
+        motion = found.motion
+        home = out.positions[0]
+        away = np.maximum.accumulate(lengths(out.positions - home))
+        place = point_at(out.positions, self.row)
+        furthest = min(length(motion.position - home), length(place - home))
+
+        # It sets off and arrives gently.
+        phases = path.rows / path.last
+        covered = phases**2 * (3 - 2 * phases)
+        rows = np.interp((1 - covered) * furthest, away + 1e-12 * path.rows, path.rows)
+        positions = starting_at(points_at(out.positions, rows), motion.position, covered)
+        orientations = None
+        if out.orientations is not None:
+            retraced = quaternions_at(dense(out.orientations), rows)
+            orientations = turned_to(retraced, motion.orientation, covered)
+        guesses = motion.joints + shares(positions)[:, None] * (out.joints[0] - motion.joints)
+        return Course(positions, orientations, body.robot.reach(guesses, positions, orientations))
+
+    def is_kept(self, course: Course, row: float, last_driven: Array | None) -> bool:
+        """A robot that was moved goes home from there, and not back to the person that it left."""
+        return False
+
+
+def way_back(start: WayBack, outward: Course, motion: Motion | None) -> Leg:
+    """Return the leg that begins at `start`, for a robot in `motion` on an `outward` course."""
+    path = start.outward.path
+    share = 1.0
+    if motion is not None:
+        home = outward.positions[0]
+        share = length(motion.position - home) / (length(outward.positions[-1] - home) + 1e-9)
+    pace = path.pace / min(max(share, _SHORTEST_SHARE), 1.0)
+    return Leg(path.reversed(), Clock(pace), start, may_leave_people=True)
+
+
+def reversed_course(course: Course) -> Course:
+    """Return a `course` from its last row to its first."""
+    orientations = None if course.orientations is None else dense(course.orientations[::-1])
+    return Course(dense(course.positions[::-1]), orientations, dense(course.joints[::-1]))
