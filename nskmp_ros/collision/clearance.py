@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ from nskmp_ros.collision.distances import FAR, Contacts, World, gap_gradients, n
 from nskmp_ros.collision.proof import RESOLUTION, prove
 from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled import kernel, subroutine
-from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, Vector, dense
+from nskmp_ros.compiled.arrays import Indices, Matrices, Matrix, OutMatrix, Vector, dense
 from nskmp_ros.geometry.kinematics import Frames, checked_joints, forward
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.packed import (
@@ -73,12 +74,12 @@ class Clearance:
         self.obstacles = obstacles or ObstacleSet((), 3)
         alone = robot.world
         margin = self.obstacles.margin
-        table = (self.obstacles.with_margin(0.0) if margin else self.obstacles).table
+        table = self.obstacles.bare_table
         solids, needed = _among(
             alone.solids, alone.needed, table, robot.base_position, robot.skin, margin
         )
         for index, links in self.obstacles.touchable.items():
-            needed[[name in links for name in robot.link_names], len(needed) + index] = -np.inf
+            needed[_indices(robot.link_names, links), len(needed) + index] = -np.inf
         self.world = World(
             chain=alone.chain,
             solids=solids,
@@ -94,7 +95,7 @@ class Clearance:
 
     def needing(self, needed: Array) -> Clearance:
         """Return the same solids with other gaps to keep, as `World.needed` lays them out."""
-        return self._in(self.world._replace(needed=needed))
+        return self._in(World(*self.world[:-1], needed=needed))
 
     def allowing(self, contacts: Contacts) -> Clearance:
         """Return the same pairs, where those of `contacts` may stay as near as they already are.
@@ -162,6 +163,11 @@ class Clearance:
         joints = checked_joints(self.world.chain, joints)
         times = np.zeros(len(joints)) if times is None else dense(times).reshape(len(joints))
         return _Motion(joints=joints, frames=forward(self.world.chain, joints), times=times)
+
+
+@lru_cache(maxsize=16)
+def _indices(names: tuple[str, ...], wanted: tuple[str, ...]) -> Indices:
+    return np.flatnonzero([name in wanted for name in names])
 
 
 @subroutine

@@ -7,22 +7,35 @@ from functools import lru_cache
 import numpy as np
 
 from nskmp_ros.collision.clearance import Clearance, Linkage
+from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 
 
 def clearance_of(robot: Linkage, obstacles: ObstacleSet, slack: float = 0.0) -> Clearance:
-    """Return the gaps that a `robot` keeps in motion, with `slack` metres beyond the margin."""
-    clearance = _in_motion(robot, obstacles)
-    needed = clearance.world.needed.copy()
-    from_obstacles = needed[:, len(needed) :]
-    np.minimum(from_obstacles + slack, robot.headroom[:, None], out=from_obstacles)
-    return clearance.needing(needed)
+    """Return the gaps that a `robot` keeps in motion, with `slack` metres beyond the margin.
+
+    The result is shared with other callers, and must not be changed.
+    """
+    return _in_motion(robot, obstacles, slack)
 
 
-@lru_cache(maxsize=2)
-def _in_motion(robot: Linkage, obstacles: ObstacleSet) -> Clearance:
-    """Return the gaps without slack. It is cached, since each step of a tick asks for it."""
+@lru_cache(maxsize=8)
+def _in_motion(robot: Linkage, obstacles: ObstacleSet, slack: float) -> Clearance:
+    """It is cached, since each step of a tick asks for it."""
     clearance = Clearance(robot, obstacles)
-    # The base cannot be moved out of the way, and a camera sees the table that it stands on.
-    clearance.world.needed[robot.world.solids["body"] == 0] = -np.inf
+    needed = clearance.world.needed
+    if slack:
+        needed[:, len(needed) :] += slack
+    np.minimum(needed, _most_gaps(robot, len(obstacles)), out=needed)
     return clearance
+
+
+@lru_cache(maxsize=8)
+def _most_gaps(robot: Linkage, obstacle_count: int) -> Array:
+    """Return the most that each link is asked to keep from each solid, as `World.needed`."""
+    link_count = len(robot.link_names)
+    most = np.full((link_count, link_count + obstacle_count), np.inf)
+    most[:, link_count:] = robot.headroom[:, None]
+    # The base cannot be moved out of the way, and a camera sees the table that it stands on.
+    most[robot.world.solids["body"] == 0] = -np.inf
+    return most

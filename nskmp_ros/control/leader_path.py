@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from nskmp_ros.common.checks import Array
-from nskmp_ros.compiled.arrays import dense
-from nskmp_ros.geometry.polylines import locate, points_at
+from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled.arrays import Matrix, Vector, dense
+from nskmp_ros.control.interpolation import add_point_at, row_of, value_at
+from nskmp_ros.geometry.loops import add, dot
+from nskmp_ros.geometry.polylines import locate
 from nskmp_ros.geometry.vectors import TINY, length, lengths
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import is_led_by_signal
@@ -43,9 +48,10 @@ class LeaderPath:
             self.reach = float(skill.reach * skill.input_scales[0] / units[0])
             inputs = inputs / units
         self._points = dense(inputs)
-        self.hands = np.pad(inputs, ((0, 0), (0, max(3 - inputs.shape[1], 0))))
-        self._rows = np.arange(float(len(inputs)))
-        self._arcs = np.cumsum([0.0, *lengths(np.diff(inputs, axis=0)) + 1e-12])
+        self.hands = dense(np.pad(inputs, ((0, 0), (0, max(3 - inputs.shape[1], 0)))))
+        steps = lengths(np.diff(inputs, axis=0)) + 1e-12
+        self._arcs = np.cumsum([0.0, *steps])
+        self._longest_step = float(steps.max())
 
     def locate(self, position: Array, near: float) -> tuple[float, float]:
         """Return the nearest row to a leader that was `near` a row, and its distance from it."""
@@ -53,19 +59,14 @@ class LeaderPath:
 
     def forecast(self, row: float, velocity: Array, times: Array) -> Array:
         """Return the rows at `times` (K,) of a leader that coasts along the path from `row`."""
-        arc = np.interp(row, self._rows, self._arcs)
-        stretch = _DIRECTION_SHARE * self._arcs[-1]
-        around = np.interp([arc - stretch, arc + stretch], self._arcs, self._rows)
-        before, after = points_at(self._points, around)
-        speed = (after - before) @ velocity[: len(after)] / (length(after - before) + TINY)
-        return np.asarray(np.interp(arc + speed * coasting(times), self._arcs, self._rows))
+        return _forecast(self._points, self._arcs, row, velocity, times)
 
     def skips_loop(self, before: float, after: float) -> bool:
         """Return whether a leader that went from one row to another left out a loop of the path."""
+        if (abs(after - before) + 1) * self._longest_step <= _LOOP_LENGTH:
+            return False
         low, high = sorted((round(before), round(after)))
         travelled = self._arcs[high] - self._arcs[low]
-        if travelled <= _LOOP_LENGTH:
-            return False
         return bool(travelled > _LOOP_LENGTH + 2 * length(self._points[high] - self._points[low]))
 
     def as_input(self, position: Array) -> Array:
@@ -74,6 +75,30 @@ class LeaderPath:
         return given if self.units is None else given * self.units
 
 
-def coasting(times: Array) -> Array:
-    """Return how far a leader gets by `times` for each unit of its speed, as that fades."""
-    return np.asarray(-COASTING_TIME * np.expm1(-times / COASTING_TIME))
+@inner
+def coasting(time: float) -> float:
+    """Return how far a leader gets by `time` for each unit of its speed, as that fades."""
+    return -COASTING_TIME * math.expm1(-time / COASTING_TIME)
+
+
+@kernel
+def _forecast(points: Matrix, arcs: Vector, row: float, velocity: Vector, times: Vector) -> Vector:
+    """Do what `LeaderPath.forecast` does.
+
+    Args:
+        points: The path, (N, I).
+        arcs: Its length up to each row, (N,).
+        velocity: The leader's, of which the first I numbers count.
+    """
+    arc = value_at(arcs, row)
+    stretch = _DIRECTION_SHARE * arcs[-1]
+    before = np.zeros(points.shape[1])
+    chord = np.zeros(points.shape[1])
+    add_point_at(before, points, row_of(arcs, arc - stretch))
+    add_point_at(chord, points, row_of(arcs, arc + stretch))
+    add(chord, -1.0, before)
+    speed = dot(chord, velocity[: len(chord)]) / (math.sqrt(dot(chord, chord)) + TINY)
+    rows = np.empty(len(times))
+    for k in range(len(times)):
+        rows[k] = row_of(arcs, arc + speed * coasting(times[k]))
+    return rows

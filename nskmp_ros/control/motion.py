@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -85,3 +86,8 @@ def turn_between(start: Array, end: Array) -> Array:
 def largest(values: Array) -> float:
     """Return the largest magnitude among a few `values` (J,). It is quicker than NumPy's."""
     return float(max(map(abs, values.tolist())))
+
+
+def furthest(a: Array, b: Array) -> float:
+    """Return the most by which a few values (J,) differ from as many others."""
+    return float(max(map(abs, map(sub, a.tolist(), b.tolist()))))

@@ -7,12 +7,11 @@ import copy
 import numpy as np
 
 from nskmp_ros.common.checks import Array
-from nskmp_ros.compiled import kernel
-from nskmp_ros.compiled.arrays import Matrix, OutMatrix, Vector, dense
+from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.control.interpolation import quaternions_at
 from nskmp_ros.control.leader_path import LeaderPath
 from nskmp_ros.control.motion import turn_between
-from nskmp_ros.geometry.loops import normalize
-from nskmp_ros.geometry.polylines import point_at, points_at
+from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.quaternions import conjugate, from_rotation_vectors, multiply, product
 from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.skills import Skill
@@ -109,12 +108,3 @@ def turned_to(orientations: Array | None, first: Array, weights: Array) -> Array
         return None
     turns = from_rotation_vectors(np.outer(1 - weights, turn_between(orientations[0], first)))
     return multiply(turns, orientations)
-
-
-@kernel
-def quaternions_at(quaternions: Matrix, rows: Vector) -> OutMatrix:
-    """Return the unit quaternions (K, 4) at fractional `rows` of some (N, 4) that do not flip."""
-    found = points_at(quaternions, rows)
-    for k in range(len(rows)):
-        normalize(found[k])
-    return found

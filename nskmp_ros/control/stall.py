@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.bodies import Body
 from nskmp_ros.control.command import Hold
-from nskmp_ros.control.motion import largest
 from nskmp_ros.control.scene import Scene
 from nskmp_ros.control.timers import Stopwatch
 from nskmp_ros.servo.limits import Limits
@@ -37,7 +37,7 @@ class Stall(NamedTuple):
         is_settled: Whether it has stayed there for so long that an overshoot is over.
     """
 
-    spot: Array | float = math.inf
+    spot: tuple[float, ...] = ()
     staying: Stopwatch = Stopwatch()
     short: Stopwatch = Stopwatch()
     is_settled: bool = False
@@ -49,15 +49,15 @@ class Stall(NamedTuple):
 
     def after(self, scene: Scene, error: float) -> Stall:
         """Return it after a tick in which the robot is `error` metres from its place."""
-        pose = np.concatenate([scene.motion.joints, scene.motion.orientation])
-        move = largest(pose - self.spot)
+        pose = (*scene.motion.joints.tolist(), *scene.motion.orientation.tolist())
+        move = max(map(abs, map(sub, pose, self.spot)), default=math.inf)
         has_moved = move > _SPOT or move > _crawl(scene.limits)
         staying = self.staying.at(scene.time, not has_moved)
         return Stall(
             spot=pose if has_moved else self.spot,
             staying=staying,
             short=self.short.at(scene.time, error >= SHORTFALL),
-            is_settled=staying.seconds > scene.times[-1] / 2,
+            is_settled=staying.seconds > scene.times.item(-1) / 2,
         )
 
 
@@ -86,5 +86,5 @@ def cannot_follow(body: Body, cause: str) -> Hold:
 
 def _crawl(limits: Limits) -> float:
     """Return what counts as a move under very low `limits`: a twentieth of what they allow."""
-    lowest = min(limits.angular_speed, *limits.tip, float(limits.joints.min()))
+    lowest = min(limits.angular_speed, *limits.tip, *limits.joints.ravel().tolist())
     return lowest * _PATIENCE / 20

@@ -69,6 +69,11 @@ class ObstacleSet:
         return {k: shape.touch_links for k, shape in enumerate(self.shapes) if shape.touch_links}
 
     @property
+    def bare_table(self) -> Array:
+        """The `table` without the margin."""
+        return self.with_margin(0.0).table if self.age else self._seen
+
+    @property
     def still(self) -> ObstacleSet:
         """Those of them that have no velocity."""
         if not self.moving:

@@ -6,7 +6,6 @@ quickest for one pose, or an array, for a series of poses at once.
 
 from __future__ import annotations
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -67,21 +66,3 @@ def slerp(start: Array, end: Array, shares: Array | float) -> Array:
         share * np.sinc(share * turns) / np.sinc(turns) for share in (1 - shares, shares)
     )
     return np.asarray(first * start + np.copysign(second, cosines) * end)
-
-
-def to_matrices(quaternions: Array) -> Array:
-    """Return the rotation matrices (Q, 3, 3) of unit quaternions (Q, 4)."""
-    pairs = (quaternions[:, :, None] * quaternions[:, None]).reshape(-1, 16)
-    return np.asarray((pairs @ _rotation_table()).reshape(-1, 3, 3))
-
-
-@cache
-def _rotation_table() -> Array:
-    """Return how each entry of a rotation matrix is made of products of two parts, (16, 9)."""
-    units = np.eye(4)
-    turned = [
-        [product(product(a, axis), conjugate(b))[:3] for axis in units[:3]]
-        for a in units
-        for b in units
-    ]
-    return np.array(turned).transpose(0, 2, 1).reshape(16, 9)

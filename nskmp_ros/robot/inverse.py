@@ -25,7 +25,6 @@ from nskmp_ros.compiled.arrays import (
 )
 from nskmp_ros.geometry.kinematics import Chain, Frames, place_bodies, tip_jacobian
 from nskmp_ros.geometry.loops import add, assign, clear, dot, factorize, substitute
-from nskmp_ros.geometry.quaternions import to_matrices
 from nskmp_ros.geometry.space import (
     ORIGIN,
     Point,
@@ -248,8 +247,3 @@ def _project_row(
         clear(change)
         add_correction(change, jacobian, factor, error)
     return left
-
-
-def rotations_of(orientations: Array | None) -> Array:
-    """Return a task's rotations (K, 3, 3) for quaternions (K, 4), or `FREE` for None."""
-    return FREE if orientations is None else dense(to_matrices(orientations))

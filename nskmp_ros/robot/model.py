@@ -32,7 +32,7 @@ from nskmp_ros.robot.description.skeleton import Skeleton
 from nskmp_ros.robot.description.source import Description, Source, check_arguments
 from nskmp_ros.robot.description.srdf import Semantics, read_srdf
 from nskmp_ros.robot.description.urdf import move_base, read_urdf
-from nskmp_ros.robot.inverse import Task, reach, rotations_of
+from nskmp_ros.robot.poses import reach_poses
 from nskmp_ros.robot.tool import tool_axes
 from nskmp_ros.skills import Skill
 
@@ -335,8 +335,7 @@ class Robot:
         Args:
             orientations: The tool's quaternions (K, 4), or None if it may turn.
         """
-        task = Task(positions, rotations_of(orientations))
-        return reach(self.world.chain, guesses, task, 1e-5)[0]
+        return reach_poses(self.world.chain, guesses, positions, orientations)
 
     def frames(self, joints: Array) -> Array:
         """Return the pose of every body at `joints` (K, J), as (J + 1, K, 4, 4)."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +49,6 @@ class Limits(NamedTuple):
         """How quickly to track, in rad/s. Asking for more than the limits give would overshoot."""
         _, acceleration, jerk = self.lowest / _TYPICAL_ERROR
         return float(min(BANDWIDTH, acceleration ** (1 / 2), jerk ** (1 / 3)))
-
-    def speed_share(self, velocity: Array, speeds: Array) -> float:
-        """Return the largest share of its limit that the tip's `velocity` or a joint's speed is."""
-        return float(max(math.hypot(*velocity) / self.tip[0], (abs(speeds) / self.joints[0]).max()))
 
     def usable(self) -> Limits:
         """Return them without the acceleration that their jerk cannot build up in time."""

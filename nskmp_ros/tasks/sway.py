@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.common.checks import Array
-from nskmp_ros.control.motion import largest
+from nskmp_ros.control.motion import furthest
 
 #: The seconds for which a hand is watched: one whole sway of a person who stands.
 _WINDOW = 1.0
@@ -65,7 +65,7 @@ class Sway:
         samples = self._samples
         if not samples or samples[-1].time - samples[0].time < _WINDOW:
             return False
-        if largest(samples[-1].pose - samples[0].pose) > _SPAN:
+        if furthest(samples[-1].pose, samples[0].pose) > _SPAN:
             return False
         moves = [each.time for each in samples if each.is_moving]
         return bool(moves) and moves[-1] - moves[0] > _WINDOW / 3

@@ -10,9 +10,10 @@ from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.bodies import Body
 from nskmp_ros.control.course import Course, Found
+from nskmp_ros.control.interpolation import quaternions_at
 from nskmp_ros.control.leg import Clock, Leg
 from nskmp_ros.control.motion import Motion
-from nskmp_ros.control.skill_path import SkillPath, quaternions_at, turned_to
+from nskmp_ros.control.skill_path import SkillPath, turned_to
 from nskmp_ros.geometry.polylines import point_at, points_at
 from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.skills.meeting import shares, starting_at

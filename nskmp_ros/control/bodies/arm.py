@@ -33,9 +33,10 @@ from nskmp_ros.planning.arm.solving import solve_arm
 from nskmp_ros.planning.arm.weights import BEND
 from nskmp_ros.planning.problem import Deadline
 from nskmp_ros.robot.branches import heading_at, joints_from
-from nskmp_ros.robot.inverse import Task, rotations_of
+from nskmp_ros.robot.inverse import Task
 from nskmp_ros.robot.model import Robot
 from nskmp_ros.robot.nominal import nominal_joints
+from nskmp_ros.robot.poses import rotations_of
 from nskmp_ros.robot.taught import taught_joints, wound_near
 from nskmp_ros.servo.limits import Limits
 from nskmp_ros.skills import Skill

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from nskmp_ros.common.checks import Array
-from nskmp_ros.control.motion import largest
+from nskmp_ros.control.motion import furthest
 
 #: A joint that changes by less than this many radians or metres has not moved.
 LEAST_MOVE = 0.003
@@ -59,7 +59,7 @@ class Readings(NamedTuple):
             joints - self.smoothed
         )
         watched = self.watched + min(interval, 2 * self.interval)
-        has_moved = largest(smoothed - self.last_move.joints) > LEAST_MOVE
+        has_moved = furthest(smoothed, self.last_move.joints) > LEAST_MOVE
         recent = (*self.recent, Reading(time, joints))
         while recent[1].time <= time - _VELOCITY_SPAN:
             recent = recent[1:]

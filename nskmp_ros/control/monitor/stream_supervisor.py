@@ -15,7 +15,7 @@ from nskmp_ros.control.inputs import Observations
 from nskmp_ros.control.monitor.readings import LEAST_MOVE, Readings
 from nskmp_ros.control.monitor.supervisor import Drift, Restart, Supervisor, Watch
 from nskmp_ros.control.monitor.tracking import Lag
-from nskmp_ros.control.motion import Motion, largest
+from nskmp_ros.control.motion import Motion, furthest, largest
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.servo.profile import JerkProfile
 
@@ -84,7 +84,7 @@ class StreamSupervisor(Supervisor):
         readings = watch.readings
         sent = watch.sent
         assert self.last_move is not None
-        if largest(readings.joints - self.last_move.joints) > LEAST_MOVE:
+        if furthest(readings.joints, self.last_move.joints) > LEAST_MOVE:
             return judged._with(last_move=_LastMove(readings.watched, readings.joints, sent.played))
         if readings.watched <= self.last_move.time + self._stop_time:
             return judged

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.common.checks import Array
+from nskmp_ros.compiled import kernel
+from nskmp_ros.compiled.arrays import OutVector, Vector
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.motion import METRES_PER_RADIAN, turn_between
 from nskmp_ros.control.reference import Reference, moved_end
@@ -51,12 +53,9 @@ def play(
     due = state.due
     if feedback.was_led and (due is not None or feedback.has_arrived):
         due = min(due or 0.0, row + pace * _MOST_LATENESS) + pace * scene.seconds
-    if due is None:
-        rows = np.zeros(len(scene.times))
-    else:
-        on_time = due + pace * scene.times
-        catching_up = row + _CATCH_UP_RATIO * pace * scene.times
-        rows = np.minimum(np.minimum(on_time, catching_up), path.last)
+    rows = (
+        np.zeros(len(scene.times)) if due is None else _due(due, row, pace, path.last, scene.times)
+    )
 
     state = Playback(due, state.change)
     if goal is None:
@@ -75,6 +74,21 @@ def play(
     shifts, turns = moved_end(path, path.nominal[-1], *change)
     reference = Reference(rows, pace, shifts, turns, is_timed=True, is_settled=is_settled)
     return Playback(due, change), reference
+
+
+@kernel
+def _due(due: float, row: float, pace: float, last: int, times: Vector) -> OutVector:
+    """Return the rows at `times` (K + 1,) for a robot that is at `row`, while `due` is.
+
+    Args:
+        pace: Rows a second.
+        last: The path's last row.
+    """
+    rows = np.empty(len(times))
+    for k in range(len(times)):
+        catching_up = row + _CATCH_UP_RATIO * pace * times[k]
+        rows[k] = min(due + pace * times[k], catching_up, last)
+    return rows
 
 
 def _change_to(path: SkillPath, goal: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.inputs.leader import Sighting
 from nskmp_ros.control.leg import Clock, End, Leader, Leg
-from nskmp_ros.control.reference import Reference, expected_pace
+from nskmp_ros.control.reference import NONE, Reference, expected_pace
 from nskmp_ros.control.reference.meeting import Meeting, meet
 from nskmp_ros.control.reference.playback import Playback, play
 from nskmp_ros.control.scene import Feedback, Scene
@@ -85,4 +85,5 @@ def _skills_answer(path: SkillPath, leader: Sighting, last_row: float, scene: Sc
     shifts = np.cos(np.pi / 2 * (path.rows - row) / path.last)[:, None] ** 2 * shift
     if path.joints is not None:
         return Reference(rows, expected_pace(path, rows), joint_shifts=shifts)
-    return Reference(rows, expected_pace(path, rows), shifts, turn)
+    turns = NONE if turn is None else np.tile(turn, (len(shifts), 1))
+    return Reference(rows, expected_pace(path, rows), shifts, turns)

@@ -196,7 +196,7 @@ def _from_the_robot(route: Route, motion: Motion) -> Route:
     end = route.ahead()[0][-1]
     taper = np.minimum(np.abs(route.path.rows - end) / (abs(row - end) + TINY), 1.0)
     offset = motion.position - route.place().positions[0]
-    change = motion.joints - point_at(route.joints + route.reference.joint_shifts, row)
+    change = motion.joints - point_at(route.shifted_joints, row)
     return route.pushed(route.bump(row) * taper[:, None], offset, change)
 
 

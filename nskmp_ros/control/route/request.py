@@ -117,9 +117,10 @@ class Request:
         rows = self.rows[1:].astype(int)
         detour = route.detour.copy()
         detour[rows] = plan.path[-len(rows) :] - self.unbent[1:]
-        joints = route.joints + route.reference.joint_shifts
+        joints = route.shifted_joints
         joints[rows] = self.body.joints_of(plan)[-len(rows) :]
-        joints -= route.reference.joint_shifts
+        if len(route.reference.joint_shifts):
+            joints -= route.reference.joint_shifts
 
         via_points = dict(route.via_points)
         if self.via_points:

@@ -10,14 +10,16 @@ import numpy as np
 
 from nskmp_ros.collision.margins import clearance_of
 from nskmp_ros.common.checks import Array
-from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.compiled import kernel, subroutine
+from nskmp_ros.compiled.arrays import Matrix, OutMatrix, OutVector, Vector
 from nskmp_ros.control.bodies import Body, Samples
 from nskmp_ros.control.course import Course
-from nskmp_ros.control.reference import Reference
-from nskmp_ros.control.skill_path import SkillPath, quaternions_at
+from nskmp_ros.control.interpolation import add_point_at, split_row
+from nskmp_ros.control.reference import NONE, Reference
+from nskmp_ros.control.skill_path import SkillPath
+from nskmp_ros.geometry.loops import add, normalize
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
-from nskmp_ros.geometry.polylines import point_at, points_at
-from nskmp_ros.geometry.quaternions import multiply
+from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.planning import Plan
 
 #: The width of a local change to a route, as a share of its rows.
@@ -30,7 +32,6 @@ class Route(NamedTuple):
     Attributes:
         nominal, nominal_joints: The tip (N, 3) and the joints (N, J) without a detour.
         detour, joints: The tip's offsets (N, 3) round the obstacles, and the joints (N, J) then.
-        orientations: The tool's quaternions (N, 4) as the reference has turned them, or None.
         token: Tells it, however it is bent, from every other route.
         reference, row: Where on it the robot should be, and how far it has got.
         plan, slack: The last plan adopted, until its detour has faded, and the metres that it
@@ -44,7 +45,6 @@ class Route(NamedTuple):
     nominal_joints: Array
     detour: Array
     joints: Array
-    orientations: Array | None
     token: UUID
     reference: Reference
     row: float = 0.0
@@ -63,7 +63,6 @@ class Route(NamedTuple):
             nominal_joints=course.joints,
             detour=np.zeros_like(course.positions),
             joints=course.joints,
-            orientations=path.orientations,
             token=uuid4(),
             reference=Reference(np.zeros(1), path.pace),
         )
@@ -71,24 +70,17 @@ class Route(NamedTuple):
     @property
     def is_reversing(self) -> bool:
         """Whether the robot is heading for the start."""
-        return bool(self.reference.rows[-1] < self.row - 0.5)
+        return self.reference.rows.item(-1) < self.row - 0.5
 
     @property
     def is_resting(self) -> bool:
         """Whether the robot is to stay at its place."""
-        return bool(abs(self.reference.rows[-1] - self.row) <= 1)
+        return abs(self.reference.rows.item(-1) - self.row) <= 1
 
     @property
     def phase(self) -> float:
         """How far along it the robot is, from 0 to 1."""
         return self.row / self.path.last
-
-    def following(self, reference: Reference) -> Route:
-        """Return it with another `reference`."""
-        orientations = self.path.orientations
-        if orientations is not None and reference.turns is not None:
-            orientations = dense(multiply(reference.turns, orientations))
-        return self._replace(reference=reference, orientations=orientations)
 
     def ahead(self) -> tuple[Array, Array]:
         """Return the robot's row and every whole one ahead, and the seconds until each, (M,)."""
@@ -99,13 +91,23 @@ class Route(NamedTuple):
         rows[0] = self.row
         return rows, np.abs(rows - self.row) / self.reference.pace
 
-    def at(self, rows: Array, drift: Array | float = 0.0) -> Samples:
+    def at(self, rows: Array, drift: Array = NONE) -> Samples:
         """Return the poses and the joints at `rows` (K,), with the tip moved by `drift` (K, 3)."""
         reference = self.reference
-        positions = points_at(self.nominal + self.detour + reference.shifts, rows) + drift
-        joints = points_at(self.joints + reference.joint_shifts, rows)
-        turned = None if self.orientations is None else quaternions_at(self.orientations, rows)
-        return self.body.completed(Samples(positions, turned, joints))
+        orientations = self.path.orientations
+        positions, turned, joints = _sample(
+            (self.nominal, self.detour, reference.shifts, drift),
+            (NONE if orientations is None else orientations, reference.turns),
+            (self.joints, reference.joint_shifts),
+            rows,
+        )
+        return self.body.completed(Samples(positions, turned if len(turned) else None, joints))
+
+    @property
+    def shifted_joints(self) -> Array:
+        """Its joints (N, J) with the reference's shifts, in an array of their own."""
+        shifts = self.reference.joint_shifts
+        return self.joints + shifts if len(shifts) else self.joints.copy()
 
     def place(self) -> Samples:
         """Return the same for the robot's row alone."""
@@ -119,8 +121,9 @@ class Route(NamedTuple):
         if not len(obstacles):
             return False
         clearance = clearance_of(self.body.robot, obstacles, slack)
-        link_count = len(clearance.world.needed)
-        clearance.world.needed[:, :link_count] = -np.inf
+        needed = clearance.world.needed.copy()
+        needed[:, : len(needed)] = -np.inf  # A route keeps the links apart by itself.
+        clearance = clearance.needing(needed)
         rows, times = self.ahead()
         joints = self.at(rows).joints
         if is_strict:
@@ -148,3 +151,51 @@ class Route(NamedTuple):
         """Return shares (N, 1) that are one at `row`, and fall off on either side."""
         shares = np.exp(-(((self.path.rows - row) / (_BUMP_WIDTH * self.path.last)) ** 2))
         return np.asarray(shares[:, None] / point_at(shares, row))
+
+
+@kernel
+def _sample(
+    of_tip: tuple[Matrix, Matrix, Matrix, Matrix],
+    of_tool: tuple[Matrix, Matrix],
+    of_joints: tuple[Matrix, Matrix],
+    rows: Vector,
+) -> tuple[OutMatrix, OutMatrix, OutMatrix]:
+    """Return the positions (K, 3), the quaternions (K or 0, 4) and the joints (K, J) at `rows`.
+
+    Args:
+        of_tip: The nominal positions, the detour and the shifts, each (N, 3); and the drift (K, 3).
+        of_tool: The quaternions and their turns, each (N, 4).
+        of_joints: The joints and their shifts, each (N, J).
+    """
+    nominal, detour, shifts, drift = of_tip
+    orientations, turns = of_tool
+    bent, joint_shifts = of_joints
+    positions = np.zeros((len(rows), 3))
+    quaternions = np.zeros((len(rows) if len(orientations) else 0, 4))
+    joints = np.zeros((len(rows), bent.shape[1]))
+    for k in range(len(rows)):
+        add_point_at(positions[k], nominal, rows[k])
+        add_point_at(positions[k], detour, rows[k])
+        add_point_at(positions[k], shifts, rows[k])
+        if len(drift):
+            add(positions[k], 1.0, drift[k])
+        add_point_at(joints[k], bent, rows[k])
+        add_point_at(joints[k], joint_shifts, rows[k])
+    for k in range(len(quaternions)):
+        if len(turns):
+            whole, share = split_row(rows[k], len(turns))
+            _add_product(quaternions[k], 1.0 - share, turns[whole], orientations[whole])
+            _add_product(quaternions[k], share, turns[whole + 1], orientations[whole + 1])
+        else:
+            add_point_at(quaternions[k], orientations, rows[k])
+        normalize(quaternions[k])
+    return positions, quaternions, joints
+
+
+@subroutine
+def _add_product(total: OutVector, share: float, a: Vector, b: Vector) -> None:
+    """Add to a `total` (4,) a `share` of the product of two quaternions: `b`, and then `a`."""
+    total[0] += share * (a[3] * b[0] + a[0] * b[3] + a[1] * b[2] - a[2] * b[1])
+    total[1] += share * (a[3] * b[1] - a[0] * b[2] + a[1] * b[3] + a[2] * b[0])
+    total[2] += share * (a[3] * b[2] + a[0] * b[1] - a[1] * b[0] + a[2] * b[3])
+    total[3] += share * (a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2])

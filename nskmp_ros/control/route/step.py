@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from nskmp_ros.collision.margins import clearance_of
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.bodies import Body, Samples
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.motion import METRES_PER_RADIAN, STILL_SPEED, Motion, largest, turn_between
+from nskmp_ros.control.motion import METRES_PER_RADIAN, STILL_SPEED, Motion, furthest, turn_between
 from nskmp_ros.control.reference import Reference
 from nskmp_ros.control.route.obstruction import Obstruction
 from nskmp_ros.control.route.replanning import Replanning, Standing, intrusions, replan
@@ -23,7 +25,6 @@ from nskmp_ros.control.timers import Cached
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning import Plan
 from nskmp_ros.planning.sampling.approach import Approach
-from nskmp_ros.servo.limits import PLANNED_SHARES
 
 #: Within this many metres of its place, the robot simply tracks the route.
 _ON_ROUTE = 0.04
@@ -123,7 +124,7 @@ def _setpoints(
     state: RouteState, reference: Reference, scene: Scene, feedback: Feedback, answer: Answer | None
 ) -> tuple[RouteState, Setpoints | Hold]:
     motion = scene.motion
-    route = state.route.following(reference)
+    route = state.route._replace(reference=reference)
     place = route.place()
     orientation = None if place.orientations is None else place.orientations[0]
     error = _distance(place, motion)
@@ -138,9 +139,9 @@ def _setpoints(
             route = shortcut
             is_off_route = True
         # Away from the route, or past a loop that the leader left out, no row between matters.
-        last_row = state.route.reference.rows[0]
-        if is_off_route or route.path.leader.skips_loop(last_row, reference.rows[0]):
-            route = route._replace(row=float(reference.rows[0]))
+        last_row = state.route.reference.rows.item(0)
+        if is_off_route or route.path.leader.skips_loop(last_row, reference.rows.item(0)):
+            route = route._replace(row=reference.rows.item(0))
 
     standing = Standing(is_on_route=error <= _OFF_ROUTE, is_held=feedback.is_held)
     replanning, bent, plan = replan(state.replanning, route, scene, standing, answer)
@@ -169,20 +170,13 @@ def _advanced(state: RouteState, scene: Scene, error: float) -> tuple[RouteState
     reference = route.reference
     # The further the robot is from its place, the more that place waits for it.
     share = min(max((_OFF_ROUTE - error) / (_OFF_ROUTE - _ON_ROUTE), 0.0), 1.0)
-    times = share * np.concatenate([[scene.seconds], scene.times])
-    # A robot above a limit that was just lowered would overtake its place, and then back up.
-    excess = scene.limits.speed_share(scene.motion.velocity, scene.motion.speeds)
-    if excess > 1:
-        times = times + share * (excess / PLANNED_SHARES[0] - 1) * scene.seconds
-    due = np.concatenate([[np.interp(scene.seconds, scene.times, reference.rows)], reference.rows])
-
     key = route.plan, scene.settings, scene.limits.tip
     earliest = state.earliest.refreshed(
-        scene.time, key, lambda: earliest_times(route, scene.limits)
+        scene.time, key, partial(earliest_times, route, scene.limits)
     )
-    rows = reachable_rows(route, due, times, earliest.value)
-    joints = route.at(rows[1:], share * reference.drift).joints
-    return state._replace(route=route._replace(row=float(rows[0])), earliest=earliest), joints
+    row, rows = reachable_rows(route, scene, earliest.value, share)
+    joints = route.at(rows, reference.drift if share == 1 else share * reference.drift).joints
+    return state._replace(route=route._replace(row=row), earliest=earliest), joints
 
 
 def _approach(
@@ -209,8 +203,9 @@ def _approach(
 
 def _distance(place: Samples, motion: Motion) -> float:
     """Return the metres from a robot in `motion` to its `place`: of its tip, or of its posture."""
-    posture = largest(place.joints[0] - motion.joints)
-    return max(length(place.positions[0] - motion.position), METRES_PER_RADIAN * posture)
+    posture = furthest(place.joints[0], motion.joints)
+    tip = math.dist(place.positions[0].tolist(), motion.position.tolist())
+    return max(tip, METRES_PER_RADIAN * posture)
 
 
 def _shortcut(route: Route, scene: Scene) -> Route | None:

@@ -8,9 +8,13 @@ import numpy as np
 
 from nskmp_ros.collision.clearance import Linkage
 from nskmp_ros.common.checks import Array
+from nskmp_ros.compiled import inner, kernel
+from nskmp_ros.compiled.arrays import OutVector, Vector
+from nskmp_ros.control.interpolation import row_of, value_at
 from nskmp_ros.control.route.route import Route
 from nskmp_ros.control.scene import Scene
 from nskmp_ros.geometry.kinematics import forward
+from nskmp_ros.geometry.loops import dot
 from nskmp_ros.geometry.polylines import points_at
 from nskmp_ros.geometry.vectors import TINY, lengths
 from nskmp_ros.servo.limits import PLANNED_SHARES, Limits
@@ -30,13 +34,23 @@ def earliest_times(route: Route, limits: Limits) -> Array:
     return np.concatenate([[0.0], seconds.cumsum()])
 
 
-def reachable_rows(route: Route, rows: Array, times: Array, earliest: Array) -> Array:
-    """Return the wanted `rows`, held back to what the route's `earliest` times allow by `times`."""
-    every = route.path.rows
-    now = np.interp(route.row, every, earliest)
-    wanted = np.interp(rows, every, earliest)
-    allowed = np.minimum(np.maximum(wanted, now - times), now + times)
-    return np.asarray(np.interp(allowed, earliest, every))
+def reachable_rows(
+    route: Route, scene: Scene, earliest: Array, share: float
+) -> tuple[float, Array]:
+    """Return the reference's rows, held back to what the robot can reach.
+
+    Args:
+        earliest: The route's `earliest_times`.
+        share: How much of the limits' pace to use, from 0 to 1.
+
+    Returns:
+        The row at the end of this tick, and those at the horizon's times (K + 1,).
+    """
+    # A robot above a limit that was just lowered would overtake its place, and then back up.
+    excess = _speed_share(scene.limits, scene.motion.velocity, scene.motion.speeds)
+    head_start = (excess / PLANNED_SHARES[0] - 1) * scene.seconds if excess > 1 else 0.0
+    wanted = route.reference.rows
+    return _reachable(earliest, route.row, wanted, scene.times, scene.seconds, share, head_start)
 
 
 def sample_approach(robot: Linkage, joints: Array, scene: Scene) -> Array:
@@ -82,3 +96,43 @@ def _shares(tips: Array, joints: Array, limits: Limits, order: int) -> Array:
     """Return each step between rows over the tightest limit on the derivative of this `order`."""
     of_joints = (np.abs(np.diff(joints, axis=0)) / limits.joints[order - 1]).max(axis=1)
     return np.maximum(lengths(np.diff(tips, axis=0)) / limits.tip[order - 1], of_joints)
+
+
+@kernel
+def _speed_share(limits: Limits, velocity: Vector, speeds: Vector) -> float:
+    """Return the largest share of its limit that the tip's `velocity` or a joint's speed is."""
+    most = math.sqrt(dot(velocity, velocity)) / limits.tip[0]
+    for j in range(len(speeds)):
+        most = max(most, abs(speeds[j]) / limits.joints[0, j])
+    return most
+
+
+@inner
+def _held_back(earliest: Vector, row: float, wanted: float, seconds: float) -> float:
+    """Return the nearest to the `wanted` row that can be reached from `row` in some `seconds`."""
+    now = value_at(earliest, row)
+    return row_of(earliest, min(max(value_at(earliest, wanted), now - seconds), now + seconds))
+
+
+@kernel
+def _reachable(
+    earliest: Vector,
+    row: float,
+    wanted: Vector,
+    times: Vector,
+    seconds: float,
+    share: float,
+    head_start: float,
+) -> tuple[float, OutVector]:
+    """Do what `reachable_rows` does for a robot at `row`.
+
+    Args:
+        wanted: The rows at the horizon's `times`, (K + 1,).
+        seconds: How long this tick lasts.
+        head_start: Seconds that are added to each of those times.
+    """
+    rows = np.empty(len(times))
+    for k in range(len(times)):
+        rows[k] = _held_back(earliest, row, wanted[k], share * (times[k] + head_start))
+    next_wanted = value_at(wanted, row_of(times, seconds))
+    return _held_back(earliest, row, next_wanted, share * (seconds + head_start)), rows
