@@ -282,9 +282,11 @@ class Controller:
     def _run_search(self) -> None:
         """Have the full search that the route waits for running, and no other."""
         problem = self._route.pending
+        if problem is self._search.subject:
+            return
         if problem is None:
             self._search.end()
-        elif problem is not self._search.subject:
+        else:
             self._search.start(problem, problem.solve)
 
     def _answer(self) -> Answer | None:

@@ -12,18 +12,20 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 from nskmp_ros.common.checks import Array, finite_array, finite_point, number, positive, unit_vector
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.geometry import packed
+from nskmp_ros.geometry.quaternions import product, rotate
 from nskmp_ros.geometry.segments import blocked_segments
 from nskmp_ros.geometry.vectors import normalized
 
 if TYPE_CHECKING:
     # Constructors take any sequence of numbers, and the field then holds an `Array`.
     Vector = Any
+
+_UNIT_AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 Mask = NDArray[np.bool_]
 _Self = TypeVar("_Self", bound="Obstacle")
@@ -323,9 +325,14 @@ def bar(start: Array, end: Array, width: float, height: float) -> Box:
         start, end: The points, (3,) in metres.
         width, height: Its level side and its upright side, in metres.
     """
-    x, y, z = end - start
-    turn = Rotation.from_euler("ZY", [math.atan2(y, x), -math.atan2(z, math.hypot(x, y))])
-    return Box((start + end) / 2, [math.hypot(x, y, z) + 4 * width, width, height], turn.as_quat())
+    x, y, z = np.subtract(end, start).tolist()
+    half_yaw = math.atan2(y, x) / 2
+    half_pitch = -math.atan2(z, math.hypot(x, y)) / 2
+    yaw = (0.0, 0.0, math.sin(half_yaw), math.cos(half_yaw))
+    pitch = (0.0, math.sin(half_pitch), 0.0, math.cos(half_pitch))
+    return Box(
+        (start + end) / 2, [math.hypot(x, y, z) + 4 * width, width, height], product(yaw, pitch)
+    )
 
 
 @cache
@@ -334,7 +341,8 @@ def _header(size: int) -> struct.Struct:
 
 
 def _axes(orientation: Array, dimensions: int) -> Array:
-    matrix: Array = Rotation.from_quat(orientation).as_matrix()
+    quaternion = orientation.tolist()
+    matrix = np.array([rotate(quaternion, axis) for axis in _UNIT_AXES]).T
     if dimensions == 3:
         return matrix
     if dimensions == 2 and matrix[2, 2] > 1 - 1e-9:

@@ -40,6 +40,7 @@ from nskmp_ros.tasks.commands import Commands
 from nskmp_ros.tasks.following import Reaching, outward_leg
 from nskmp_ros.tasks.hand import HandWatch
 from nskmp_ros.tasks.itinerary import Itinerary
+from nskmp_ros.tasks.rehearsal import rehearse
 
 if TYPE_CHECKING:
     from nskmp_ros.tasks.arm_follower import ArmFollower
@@ -86,6 +87,7 @@ class Follower:
         self._revision = 0
         self._observe(robot=state or body.unseen)
         self._begin_skill()
+        rehearse(self.route)
 
     def step(self, time: float) -> Command:
         """Return the target for `time`."""

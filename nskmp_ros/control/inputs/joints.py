@@ -93,12 +93,13 @@ class JointInput(NamedTuple):
         if not news:
             return self
         readings = {**self.readings, **news}
-        if not all(joint.name in readings for joint in self.driven):
+        driven = [readings.get(joint.name) for joint in self.driven]
+        if None in driven:
             return self._replace(readings=readings)
         if self._implausible(readings):
             return self._replace(readings=readings, is_invalid=True)
 
-        times, values = zip(*[readings[joint.name] for joint in self.driven])
+        times, values = zip(*driven)
         joints = self._unwrapped(values)
         if news.keys() <= self.resting.keys():
             stamp = self.continuity.stamp

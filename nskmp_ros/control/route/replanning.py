@@ -20,6 +20,7 @@ from nskmp_ros.control.route.route import Route
 from nskmp_ros.control.route.search import NO_SEARCH, Answer, Search, searched
 from nskmp_ros.control.scene import Scene
 from nskmp_ros.control.timers import Cached, is_due
+from nskmp_ros.geometry.kinematics import longest_move
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.vectors import TINY
@@ -72,12 +73,14 @@ class Standing(NamedTuple):
     """How the robot stands to its route.
 
     Attributes:
-        is_on_route: Whether it is near its place.
         is_held: Whether it had a reason to hold in the last tick.
+        is_crowded: Whether a link is at the margin of an obstacle.
+        is_on_route: Whether it is near its place.
     """
 
-    is_on_route: bool
     is_held: bool
+    is_crowded: bool
+    is_on_route: bool = True
 
 
 def replan(
@@ -93,7 +96,7 @@ def replan(
     time = scene.time
     obstacles = scene.obstacles
     route = _keeping_via_points(route)
-    if standing.is_on_route and scene.settings.evade:
+    if standing.is_crowded and standing.is_on_route and scene.settings.evade:
         route = making_room(route, obstacles.still, scene.seconds)
     is_quick = solver_for(route.body, scene.settings.solver) == "direct"
     has_lost_one = state.is_outdated or len(obstacles) < state.obstacle_count
@@ -202,9 +205,9 @@ def _from_the_robot(route: Route, motion: Motion) -> Route:
 
 def _faded(route: Route, seconds: float) -> Route:
     """Return a route whose detour has faded for some `seconds`."""
-    most = METRES_PER_RADIAN * np.abs(route.joints - route.nominal_joints).max() + TINY
+    most = METRES_PER_RADIAN * longest_move(route.nominal_joints, route.joints) + TINY
     kept = math.exp(-seconds / max(_FADE_TIME, most / _FADE_SPEED))
-    if kept * max(np.abs(route.detour).max(), most) > _FADED:
+    if kept * most > _FADED or kept * np.abs(route.detour).max() > _FADED:
         return route.scaled(kept)
     no_detour = np.zeros_like(route.detour)
     return route._replace(detour=no_detour, joints=route.nominal_joints, plan=None, slack=0.0)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nskmp_ros.collision.distances import Contacts
 from nskmp_ros.collision.margins import clearance_of
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.bodies import Body, Samples
@@ -32,6 +33,8 @@ _ON_ROUTE = 0.04
 _OFF_ROUTE = 0.1
 #: A robot that stands further than this many metres from its place looks for a way there.
 _STUCK = 0.02
+#: A robot with a link within this many metres of a margin may have to make room.
+_CROWDED = 0.01
 #: A robot that is behind a leader by this share of the path takes a shortcut if it can.
 _LATE_SHARE = 0.2
 #: The metres that a shortcut must keep beyond the margin.
@@ -95,33 +98,29 @@ def route(
         answer: That to the state's `pending` problem, once there is one.
     """
     body = state.route.body
-    if hold := _contact(body, scene):
+    motion = scene.motion
+    clearance = clearance_of(body.robot, scene.obstacles)
+    nearby = clearance.near(motion.joints[None], _CROWDED, with_itself=False)
+    if len(nearby) and len(hits := _touching(nearby, body, scene)):
+        hold = Hold(Reason.START_IN_COLLISION, f"{clearance.describe(hits)} for the margin")
         return state._replace(plan=None), hold
-    state, setpoints = _setpoints(state, reference, scene, feedback, answer)
+
+    standing = Standing(is_held=feedback.is_held, is_crowded=len(nearby) > 0)
+    state, setpoints = _setpoints(state, reference, scene, standing, answer)
     if isinstance(setpoints, Hold) and setpoints.reason is not Reason.PLANNING:
-        # A robot within a margin is told to stay, so that the servo backs it out.
-        if scene.settings.evade and len(
-            intrusions(body, scene.obstacles.still, scene.motion.joints)
-        ):
-            return state, Setpoints(scene.staying(), error=np.inf, cause=setpoints)
+        if scene.settings.evade and len(intrusions(body, scene.obstacles.still, motion.joints)):
+            # A robot within a margin is told to stay, so that the servo backs it out.
+            return state, Setpoints(scene.staying(), error=math.inf, cause=setpoints)
     return state, setpoints
 
 
-def _contact(body: Body, scene: Scene) -> Hold | None:
-    """Return a hold if an obstacle is too near for the robot to move at all."""
-    if not len(scene.obstacles):
-        return None
-    clearance = clearance_of(body.robot, scene.obstacles)
-    hits = clearance.near(scene.motion.joints[None], 0.0, with_itself=False)
-    if len(hits):
-        hits = hits[hits["gap"] < body.least_gap(scene.settings)]
-    if not len(hits):
-        return None
-    return Hold(Reason.START_IN_COLLISION, f"{clearance.describe(hits)} for the margin")
+def _touching(nearby: Contacts, body: Body, scene: Scene) -> Contacts:
+    """Return those of the pairs `nearby` that are too near for the robot to move at all."""
+    return nearby[(nearby["spare"] < 0) & (nearby["gap"] < body.least_gap(scene.settings))]
 
 
 def _setpoints(
-    state: RouteState, reference: Reference, scene: Scene, feedback: Feedback, answer: Answer | None
+    state: RouteState, reference: Reference, scene: Scene, standing: Standing, answer: Answer | None
 ) -> tuple[RouteState, Setpoints | Hold]:
     motion = scene.motion
     route = state.route._replace(reference=reference)
@@ -143,7 +142,8 @@ def _setpoints(
         if is_off_route or route.path.leader.skips_loop(last_row, reference.rows.item(0)):
             route = route._replace(row=reference.rows.item(0))
 
-    standing = Standing(is_on_route=error <= _OFF_ROUTE, is_held=feedback.is_held)
+    if error > _OFF_ROUTE:
+        standing = standing._replace(is_on_route=False)
     replanning, bent, plan = replan(state.replanning, route, scene, standing, answer)
     if isinstance(bent, Hold):
         return state._replace(route=route, replanning=replanning, plan=plan), bent
