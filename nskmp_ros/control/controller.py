@@ -20,7 +20,7 @@ import numpy as np
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.bodies import Body
 from nskmp_ros.control.command import Hold, Reason
-from nskmp_ros.control.course import Course, Found
+from nskmp_ros.control.course import Course
 from nskmp_ros.control.drive import DriveState, drive
 from nskmp_ros.control.errands import Errand, Submit
 from nskmp_ros.control.inputs import NO_NOTICES, Observations
@@ -257,8 +257,7 @@ class Controller:
         if self.route.body is not preparation.body:
             self._use_body()
         if not (waiting or preparation.is_fitted or preparation.failure) and monitored.may_drive:
-            found = Found(scene.motion, monitored.surroundings.known.still)
-            waiting = preparation.fit_to(leg, found)
+            waiting = preparation.fit_to(leg, monitored.surroundings.round(scene.motion))
             if preparation.is_fitted:
                 self._use_course(preparation.course)
         return preparation.failure or (waiting if leg.progress is not None else None)

@@ -41,10 +41,16 @@ class Course(NamedTuple):
 
 
 class Found(NamedTuple):
-    """A robot as it was found: its `motion`, and the still `obstacles` round it."""
+    """A robot as it was found, in some `motion`.
+
+    Attributes:
+        obstacles: Those that stand still, without people.
+        everything: All that it must now keep clear of, and that stands still.
+    """
 
     motion: Motion
     obstacles: ObstacleSet
+    everything: ObstacleSet
 
 
 class Start(Protocol):

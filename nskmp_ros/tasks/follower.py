@@ -19,7 +19,7 @@ from nskmp_ros.control.bodies import Body
 from nskmp_ros.control.bodies.point import PointBody
 from nskmp_ros.control.command import Command, Execution, Hold, Reason
 from nskmp_ros.control.controller import Controller
-from nskmp_ros.control.course import HOME_RADIUS, Found
+from nskmp_ros.control.course import HOME_RADIUS
 from nskmp_ros.control.errands import Submit
 from nskmp_ros.control.inputs.goal import GoalInput
 from nskmp_ros.control.inputs.leader import LeaderInput
@@ -200,7 +200,7 @@ class Follower:
         leg = outward_leg(body.skill_path(skill))
         found = None
         if (motion := self.motion) is not None:
-            found = Found(motion, controller.surroundings(self.settings).known.still)
+            found = controller.surroundings(self.settings).round(motion)
         course = leg.start.course(body, leg.path, found)
         controller.use_body(body, controller.load)
         controller.begin(leg, course, is_fitted=found is not None)

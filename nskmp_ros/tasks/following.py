@@ -19,6 +19,7 @@ from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.control.timers import Stopwatch
 from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.vectors import TINY, length, normalized
+from nskmp_ros.skills.meeting import shares
 from nskmp_ros.tasks.hand import HandWatch, held_out
 from nskmp_ros.tasks.waiting import Waiting
 
@@ -28,6 +29,10 @@ _END_SHARE = 0.95
 _MEETING_TOLERANCE = 0.003
 #: It is lined up with one within this many.
 _LINE_UP_TOLERANCE = 0.01
+#: It need not stop for that: within this many metres of its standoff, it begins to close in.
+_BLEND_RADIUS = 0.025
+#: Over this share of its way, a reach turns into the direction in which it will close in.
+_LEAD_IN_SHARE = 0.35
 #: The seconds after which a robot that rests short of a command at the hand is reported.
 _SAG_TIME = 1.0
 _FOLLOW = Leader()
@@ -53,7 +58,7 @@ def outward_leg(path: SkillPath) -> Leg:
     if path.skill.is_timed:
         return Leg(path, start=AsTaught(resumes=True), end=End.GOAL)
     if path.skill.meets:
-        return Leg(path, start=AtRobot(_waiting_at_end(path)), end=End.LEADER)
+        return Leg(path, start=AtRobot(_led_in(path, _waiting_at_end(path))), end=End.LEADER)
     return Leg(path)
 
 
@@ -171,10 +176,16 @@ def _is_at_end(report: Report) -> bool:
 
 def _is_lined_up(report: Report) -> bool:
     """Return whether the robot has got as near to its reference as it will."""
-    if report.reference is None or report.reference.is_timed or report.motion is None:
+    reference = report.reference
+    if reference is None or reference.is_timed or report.motion is None or not _is_at_end(report):
         return False
-    is_stopped = report.hold is not None and report.motion.at_rest
-    return is_stopped or report.is_at_reference(_LINE_UP_TOLERANCE)
+    if report.hold is not None and report.motion.at_rest:
+        return True
+    if reference.forecast is not None and report.error < _LINE_UP_TOLERANCE:
+        waiting_point = reference.forecast.grip + reference.forecast.end_offset
+        if length(report.motion.position - waiting_point) < _BLEND_RADIUS:
+            return True
+    return report.is_at_reference(_LINE_UP_TOLERANCE)
 
 
 def _away_from_hand(path: SkillPath) -> Array:
@@ -197,3 +208,12 @@ def _waiting_at_end(path: SkillPath) -> Array:
     onward = normalized(hands[-1:] - hands[:1])[0]
     beyond = np.minimum((path.nominal[-1] - path.nominal) @ onward, (hands[-1] - hands) @ onward)
     return np.asarray(path.nominal + np.outer(beyond.clip(0.0), onward))
+
+
+def _led_in(path: SkillPath, positions: Array) -> Array:
+    """Return a `path`'s `positions` (N, 3), bent to end along the line from its end to the hand."""
+    away = _away_from_hand(path)
+    offsets = positions - positions[-1]
+    sideways = offsets - np.outer(offsets @ away, away)
+    left = np.minimum((1 - shares(positions)) / _LEAD_IN_SHARE, 1.0)
+    return np.asarray(positions - (1 - left[:, None]) ** 2 * sideways)

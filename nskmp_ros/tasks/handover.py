@@ -139,6 +139,7 @@ class Handover:
             elif command.reason is Reason.GOAL_IN_COLLISION and self._rigid is not None:
                 # Where it set off there is no room to spare, and the margin must do for the droop.
                 self._follower.carry_soon(self._rigid)
+                self._follower.go_back()
                 self._rigid = None
 
     def _reach(self, command: Command) -> None:

@@ -13,13 +13,18 @@ from nskmp_ros.control.course import Course, Found
 from nskmp_ros.control.interpolation import quaternions_at
 from nskmp_ros.control.leg import Clock, Leg
 from nskmp_ros.control.motion import Motion
+from nskmp_ros.control.route.request import SLACKS, Request
+from nskmp_ros.control.route.route import Route
 from nskmp_ros.control.skill_path import SkillPath, turned_to
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import point_at, points_at
 from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.skills.meeting import shares, starting_at
 
 #: A way back that is shorter than the way out takes less time, but no less than this share of it.
 _SHORTEST_SHARE = 0.1
+#: The longest search for one round obstacles, in seconds.
+_SEARCH_TIME = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +57,13 @@ class WayBack:
         positions = starting_at(points_at(out.positions, rows), motion.position, covered)
         orientations = None
         if out.orientations is not None:
-            retraced = quaternions_at(dense(out.orientations), rows)
-            orientations = turned_to(retraced, motion.orientation, covered)
+            passed = quaternions_at(dense(out.orientations), rows)
+            orientations = turned_to(passed, motion.orientation, covered)
         guesses = motion.joints + shares(positions)[:, None] * (out.joints[0] - motion.joints)
-        return Course(positions, orientations, body.robot.reach(guesses, positions, orientations))
+        retraced = Course(
+            positions, orientations, body.robot.reach(guesses, positions, orientations)
+        )
+        return _round(found.everything, Route.along(body, path, retraced)) or retraced
 
     def is_kept(self, course: Course, row: float, last_driven: Array | None) -> bool:
         """A robot that was moved goes home from there, and not back to the person that it left."""
@@ -71,6 +79,23 @@ def way_back(start: WayBack, outward: Course, motion: Motion | None) -> Leg:
         share = length(motion.position - home) / (length(outward.positions[-1] - home) + 1e-9)
     pace = path.pace / min(max(share, _SHORTEST_SHARE), 1.0)
     return Leg(path.reversed(), Clock(pace), start, may_leave_people=True)
+
+
+def _round(obstacles: ObstacleSet, route: Route) -> Course | None:
+    """Return the shortest course like a `route` round the `obstacles` that block it, if any do.
+
+    The way back was never demonstrated, so a detour that keeps to its shape gains nothing. With a
+    long load, that is up to half as long again. If none is found, the ticks will say why.
+    """
+    if not route.is_blocked(obstacles, SLACKS[0]):
+        return None
+    for is_urgent in (True, False):
+        request = Request.of(
+            route, obstacles, is_urgent=is_urgent, is_taut=True, time_limit=_SEARCH_TIME
+        )
+        if bent := request.applied(request.solve(), route, obstacles):
+            return Course(bent.nominal + bent.detour, route.path.orientations, bent.joints)
+    return None
 
 
 def reversed_course(course: Course) -> Course:

@@ -24,9 +24,10 @@ from nskmp_ros.control.motion import Turning
 from nskmp_ros.control.route.request import Request
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.skill_path import SkillPath
-from nskmp_ros.geometry.kinematics import forward
+from nskmp_ros.geometry.kinematics import forward, timing
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.planning import Plan, Status
+from nskmp_ros.planning.arm.elastic import pulled_taut
 from nskmp_ros.planning.arm.joint_solver import JointProblem, solve_joints
 from nskmp_ros.planning.arm.problem import ArmPlan, ArmProblem
 from nskmp_ros.planning.arm.solving import solve_arm
@@ -138,6 +139,11 @@ class ToolBody(ArmBody):
             bend=_BEND_IN_MOTION if request.is_urgent else BEND,
         )
         plan = solve_arm(problem, request.via_points, request.time_limit, cancelled, is_tight)
+        if plan.ok and request.is_taut:
+            taut = pulled_taut(plan.joints, problem.rotations, clearance)
+            path = self.robot.tips(taut).positions
+            times = timing(self.robot.world.chain, taut, plan.times)
+            return replace(plan, path=path, explain=None, joints=taut, times=times)
         # The goal may have another posture, which only a full search looks for.
         return _undecided(request, plan, Status.TIMEOUT, Status.GOAL_IN_COLLISION)
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from nskmp_ros.common.checks import Array
+from nskmp_ros.control.course import Found
 from nskmp_ros.control.inputs import Observations
 from nskmp_ros.control.inputs.obstacles import ObstacleInput
+from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Obstacle
@@ -39,6 +41,10 @@ class Surroundings(NamedTuple):
     everything: ObstacleSet = _NOTHING
     revision: int = 0
     sources: _Sources = _Sources()
+
+    def round(self, motion: Motion) -> Found:
+        """Return a robot in some `motion`, as it is found among them."""
+        return Found(motion, self.known.still, self.everything.still)
 
     def at(
         self, time: float, seen: Observations, keep_out: tuple[Obstacle, ...], settings: Settings

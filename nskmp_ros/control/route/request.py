@@ -43,6 +43,7 @@ class Request:
         added: The obstacles that this request brought. They are kept if its plan is adopted.
         origin: Where the tip is, if it has yet to reach the route.
         is_urgent: Whether to search no longer than a control loop can wait.
+        is_taut: Whether the path was never demonstrated, so that the shortest detour is the best.
     """
 
     body: Body
@@ -62,6 +63,7 @@ class Request:
     added: tuple[Obstacle, ...] = ()
     origin: Array | None = None
     is_urgent: bool = False
+    is_taut: bool = False
 
     @classmethod
     def of(cls, route: Route, obstacles: ObstacleSet, **options: Any) -> Request:
