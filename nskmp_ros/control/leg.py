@@ -27,9 +27,12 @@ class Leader(NamedTuple):
 
     Attributes:
         stand_in: What to follow in place of the leader's own motion, such as the middle of a sway.
+        most_share: If under 1, a robot that ends at the leader waits at this share of its way, and
+            until then keeps pace with the leader. Otherwise it also finishes for one that stops.
     """
 
     stand_in: Sighting | None = None
+    most_share: float = 1.0
 
 
 class End(Enum):

@@ -33,6 +33,8 @@ _LINE_UP_TOLERANCE = 0.01
 _BLEND_RADIUS = 0.025
 #: Over this share of its way, a reach turns into the direction in which it will close in.
 _LEAD_IN_SHARE = 0.35
+#: Until the hand rests, the robot leaves the rest of its way beyond this share undone.
+_WAITING_SHARE = 0.88
 #: The seconds after which a robot that rests short of a command at the hand is reported.
 _SAG_TIME = 1.0
 _FOLLOW = Leader()
@@ -100,7 +102,8 @@ class Reaching(Following):
     """A handover's two legs to the hand: one that keeps a standoff, and one that closes in.
 
     A gripper that lines up first, and only then closes in, does not knock the object. It backs off
-    again if the hand moves.
+    again if the hand moves. The two join without a corner, because the robot waits a little short
+    of its standoff, and then passes through that in one motion.
 
     Args:
         is_giving: Whether the gripper will open at the hand, so that no frozen pose may count.
@@ -135,7 +138,8 @@ class Reaching(Following):
         if view.forecast and length(view.forecast.end_offset) > view.settings.standoff - 1e-9:
             keep_out += held_out(leader.position, view.forecast.grip, view.settings)
         standoff = view.settings.standoff * _away_from_hand(view.path)
-        return standing._replace(progress=Leader(steadied), end_offset=standoff, keep_out=keep_out)
+        progress = Leader(steadied, most_share=1.0 if self._is_resting else _WAITING_SHARE)
+        return standing._replace(progress=progress, end_offset=standoff, keep_out=keep_out)
 
     def see(self, time: float, report: Report) -> None:
         super().see(time, report)

@@ -64,8 +64,22 @@ def test_it_lines_up_before_it_closes_in_on_a_hand_that_was_waiting_already():
     rig.begin("give")
     first = len(rig.commands)
     rig.until("gripping")
-    paused = [c.position for c in rig.commands[first:] if np.linalg.norm(c.velocity) < 0.02]
-    assert np.isclose(np.linalg.norm(paused - rig.robot, axis=1), 0.07, atol=0.01).any()
+    offsets = np.array([command.position for command in rig.commands[first:]]) - rig.robot
+    away = rig.skill.positions()[-1] - rig.skill.inputs[-1]
+    along = offsets @ away / np.linalg.norm(away)
+    sideways = np.sqrt(np.maximum((offsets**2).sum(axis=1) - along**2, 0.0))
+    assert sideways[along < 0.04].max() < 0.005 and along.min() > -0.002
+
+
+def test_the_reach_and_the_closing_in_join_without_a_corner():
+    rig = Cycle()
+    rig.run(1.5, to=1)
+    rig.until("gripping")
+    travelled = np.cumsum([0, *np.linalg.norm(np.diff(rig.targets, axis=0), axis=1)])
+    every_cm = np.arange(0, travelled[-1], 0.01)
+    steps = np.diff([np.interp(every_cm, travelled, axis) for axis in rig.targets.T]).T
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True)
+    assert np.degrees(np.arccos((steps[1:] * steps[:-1]).sum(axis=1).clip(-1, 1))).max() < 25
 
 
 def test_it_keeps_back_and_leaves_the_gripper_open_while_the_hand_moves():

@@ -49,6 +49,7 @@ class Reference(NamedTuple):
         is_timed: Whether the robot must pass through every row. One that follows a leader may
             leave rows out to catch up.
         is_settled: Whether the end has caught up with a goal that moved.
+        is_waiting: Whether the robot is kept short of its end, to go on from there later.
     """
 
     rows: Array
@@ -60,6 +61,7 @@ class Reference(NamedTuple):
     is_timed: bool = False
     is_settled: bool = True
     forecast: Forecast | None = None
+    is_waiting: bool = False
 
 
 def moved_end(

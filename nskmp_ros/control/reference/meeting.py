@@ -51,14 +51,19 @@ class Meeting(NamedTuple):
     end_offset: Array = np.zeros(3)
 
 
-def meet(
-    state: Meeting, path: SkillPath, end_offset: Array, leader: Sighting, scene: Scene
-) -> tuple[Meeting, Reference | Hold]:
-    """Return the reference for a hand, or a hold if its orientation was never shown.
+class Aim(NamedTuple):
+    """The `leader` to meet, with the leg's `end_offset` (3,) and its `Leader.most_share`."""
 
-    Args:
-        end_offset: The leg's, (3,).
-    """
+    leader: Sighting
+    end_offset: Array
+    most_share: float = 1.0
+
+
+def meet(
+    state: Meeting, path: SkillPath, aim: Aim, scene: Scene
+) -> tuple[Meeting, Reference | Hold]:
+    """Return the reference for a hand, or a hold if its orientation was never shown."""
+    leader, end_offset, most_share = aim
     taught = path.leader.hands
     hand = leader.position
     velocity = leader.velocity
@@ -72,8 +77,9 @@ def meet(
     state = _progressed(state, taught, hand, length(velocity), covered, scene.seconds)
 
     hand_rows = path.leader.forecast(row, velocity, scene.times)
+    finishing = state.finishing if most_share == 1 else 0.0
     rows, shift, drift, way_left = _heading(
-        expected, path.weights, hand_rows, state.finishing, hand, velocity, scene.times
+        expected, path.weights, hand_rows, finishing, hand, velocity, scene.times
     )
     gap = path.nominal[-1] - taught[-1]
     turn = _turn_of(leader, path, rows[:1])
@@ -83,12 +89,16 @@ def meet(
             return state, Hold(Reason.LEADER_OUT_OF_RANGE, detail)
         gap = gap + swing(from_rotation_vectors(turn[None]), gap[None])[0]
 
+    if most_share < 1:
+        rows = np.minimum(rows, np.interp(most_share, path.weights, path.rows))
     shifts, turns = moved_end(path, taught, shift, turn, end_offset)
     forecast = Forecast(
         hand_end=leader.position + way_left, grip=leader.position + gap, end_offset=end_offset
     )
     pace = expected_pace(path, rows)
-    return state, Reference(rows, pace, shifts, turns, drift, forecast=forecast)
+    return state, Reference(
+        rows, pace, shifts, turns, drift, forecast=forecast, is_waiting=most_share < 1
+    )
 
 
 @kernel

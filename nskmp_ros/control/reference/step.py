@@ -10,7 +10,7 @@ from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.inputs.leader import Sighting
 from nskmp_ros.control.leg import Clock, End, Leader, Leg
 from nskmp_ros.control.reference import NONE, Reference, expected_pace
-from nskmp_ros.control.reference.meeting import Meeting, meet
+from nskmp_ros.control.reference.meeting import Aim, Meeting, meet
 from nskmp_ros.control.reference.playback import Playback, play
 from nskmp_ros.control.scene import Feedback, Scene
 from nskmp_ros.control.skill_path import SkillPath
@@ -46,23 +46,25 @@ def reference(
         playback, played = play(state.playback, leg.progress.pace, goal, scene, feedback)
         return ReferenceState(playback), played
     if isinstance(leg.progress, Leader):
-        return _follow(state, leg, leg.progress.stand_in, scene, feedback.route.path)
+        return _follow(state, leg, leg.progress, scene, feedback.route.path)
     return state, None
 
 
 def _follow(
-    state: ReferenceState, leg: Leg, stand_in: Sighting | None, scene: Scene, path: SkillPath
+    state: ReferenceState, leg: Leg, progress: Leader, scene: Scene, path: SkillPath
 ) -> tuple[ReferenceState, Reference | Hold]:
-    """Return the same for a `leg` that follows the leader, or its `stand_in`, along a `path`."""
+    """Return the same for a `leg` whose `progress` along a `path` follows the leader."""
     if isinstance(scene.leader, Hold):
         return state, scene.leader
     reach = path.leader.reach * _RETURN_SHARE if state.is_out_of_range else path.leader.reach
     if not path.leader.locate(scene.leader.position, 0.0)[1] <= reach:
         return ReferenceState(row=state.row, is_out_of_range=True), _out_of_range(path)
 
-    leader = stand_in or scene.leader
+    leader = progress.stand_in or scene.leader
     if leg.end is End.LEADER:
-        meeting, met = meet(state.meeting, path, leg.end_offset, leader, scene)
+        meeting, met = meet(
+            state.meeting, path, Aim(leader, leg.end_offset, progress.most_share), scene
+        )
         return ReferenceState(meeting=meeting), met
     answer = _skills_answer(path, leader, state.row, scene)
     return ReferenceState(row=float(answer.rows[0])), answer

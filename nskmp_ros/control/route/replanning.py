@@ -109,7 +109,9 @@ def replan(
         is_needed = state.is_needed.refreshed(time, key, partial(_is_needed, route, obstacles))
         state = state._replace(is_needed=is_needed)
         if not is_needed.value:
-            return Replanned(state._replace(search=NO_SEARCH), _faded(route, scene.seconds))
+            # Fading would drag a robot that waits on the detour sideways, and so kink its way.
+            faded = route if route.reference.is_waiting else _faded(route, scene.seconds)
+            return Replanned(state._replace(search=NO_SEARCH), faded)
 
     if is_outdated and is_quick and is_due(state.last_renewal, time, _RENEWAL_INTERVAL):
         # Fading cannot undo one part of a detour while another obstacle needs the rest.
