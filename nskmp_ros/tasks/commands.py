@@ -39,11 +39,11 @@ class Commands:
             return common | self._without_target(report.hold or Hold(Reason.NONE))
 
         following = self._itinerary.following
-        hold = report.hold or following.hold
-        state = self._state(motion, hold, settings)
+        state = self._state(motion, report.hold, settings)
         extras = self._extras_now(report, state)
         notes = "; ".join(filter(None, (report.lateness, self._extras.waiting)))
-        reason, detail = hold or following.awaited or Hold(Reason.NONE, notes)
+        hold = report.hold or following.hold or following.awaited
+        reason, detail = hold or Hold(Reason.NONE, notes)
         return common | {
             "position": motion.position.copy(),
             "velocity": motion.velocity.copy(),
@@ -72,6 +72,8 @@ class Commands:
         itinerary = self._itinerary
         if hold:
             return State.HOLDING if motion.at_rest else State.BRAKING
+        if itinerary.following.hold:
+            return State.HOLDING
         if itinerary.is_playing:
             return State.EXECUTING
         if itinerary.is_following(settings):

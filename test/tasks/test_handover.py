@@ -75,9 +75,11 @@ def test_the_reach_and_the_closing_in_join_without_a_corner():
     rig = Cycle()
     rig.run(1.5, to=1)
     rig.until("gripping")
-    travelled = np.cumsum([0, *np.linalg.norm(np.diff(rig.targets, axis=0), axis=1)])
-    every_cm = np.arange(0, travelled[-1], 0.01)
-    steps = np.diff([np.interp(every_cm, travelled, axis) for axis in rig.targets.T]).T
+    every_cm = [rig.home]
+    for target in rig.targets:
+        if np.linalg.norm(target - every_cm[-1]) > 0.01:
+            every_cm.append(target)
+    steps = np.diff(every_cm, axis=0)
     steps /= np.linalg.norm(steps, axis=1, keepdims=True)
     assert np.degrees(np.arccos((steps[1:] * steps[:-1]).sum(axis=1).clip(-1, 1))).max() < 25
 
