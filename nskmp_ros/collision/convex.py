@@ -2,6 +2,9 @@
 
 Every gap that is returned is the width of an empty slab between the two, measured across its
 normal. So it never exceeds the true distance, however early or badly the search for it ends.
+
+The proof rests on that bound, and asks for it from within a kernel. Coal's distances, which the
+tests compare with, can only be called from Python.
 """
 
 from __future__ import annotations

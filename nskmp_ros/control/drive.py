@@ -39,6 +39,10 @@ def drive(state: DriveState, body: Body, scene: Scene, setpoints: Setpoints | No
     """Move the command on by one tick: along the `setpoints`, or without any along its stop.
 
     A robot that has stalled stands still, until its plan leads somewhere again.
+
+    Args:
+        scene: Has the commanded state from which the tick begins.
+        setpoints: None for a robot that is to brake.
     """
     motion = scene.motion
     if scene.is_restart:

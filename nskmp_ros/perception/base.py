@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from nskmp_ros.robot.model import Robot
     from nskmp_ros.tasks.arm_follower import ArmFollower
 
-#: Two poses of a base agree within these metres and radians.
-_NEAR, _ALIGNED = 0.005, 0.005
+#: Two positions of a base agree within this many metres.
+_NEAR = 0.005
+#: Two of its orientations agree within this many radians.
+_ALIGNED = 0.005
 
 
 def find_base(robot: Robot, frame: str, locate: Locate | None) -> tuple[str, Transform] | None:
@@ -29,10 +31,15 @@ def find_base(robot: Robot, frame: str, locate: Locate | None) -> tuple[str, Tra
 def follow_base(
     follower: ArmFollower, frame: str, locate: Locate | None, is_given: bool
 ) -> FrameError | None:
-    """Move the arm's base to where TF has it, unless it `is_given`. Return why to hold, if so."""
+    """Move the arm's base to where TF has it, unless it `is_given`. Return why to hold, if so.
+
+    Args:
+        frame: The planning frame.
+        locate: Looks a frame up in TF, if there is any.
+    """
     if (found := find_base(robot := follower.robot, frame, locate)) is None:
         return None
-    (link, there) = found
+    link, there = found
     here = Transform.of(robot.base_position, robot.base_orientation)
     distance = math.dist(here.position, there.position)
     angle = 2 * math.asin(min(math.hypot(*(here.inverse() @ there).quaternion[:3]), 1.0))

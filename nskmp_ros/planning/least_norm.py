@@ -3,6 +3,9 @@
 From w = 0, it meets the most violated row by the shortest move that keeps the active rows met, and
 lets go of any active row that stops pushing. The active rows are kept factorised as
 `triangleᵀ @ basis`, with an orthonormal `basis`.
+
+It is no library's, because the solvers and the servo call it from within their kernels, several
+times in each. A library's solver would have to be called from Python.
 """
 
 from __future__ import annotations

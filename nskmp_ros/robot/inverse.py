@@ -180,7 +180,7 @@ def project(
     Returns:
         The joints (K, J), their frames, and the error (K,) that is left, in metres.
     """
-    (rows, size) = guesses.shape
+    rows, size = guesses.shape
     count = 6 if len(rotations) else 3
     joints = np.empty((rows, size))
     frames = np.empty((rows, size + 2, 4, 3))

@@ -122,7 +122,13 @@ def make_senses(
     locate: Locate | None,
     submit: Submit | None = None,
 ) -> Senses:
-    """Return what feeds messages to `follower`."""
+    """Return what feeds messages to `follower`.
+
+    Args:
+        values: The planner's parameters, by name.
+        locate: Looks a frame up in TF, if there is any.
+        submit: Filters point clouds elsewhere, like `Executor.submit`.
+    """
     senses = Senses(
         follower, values["frame"].lstrip("/"), locate, read_cloud_settings(values), submit
     )

@@ -11,8 +11,10 @@ from nskmp_ros.runtime.stream import MAX_CLOCK_LAG
 
 #: Seconds by which the robot's clock may be ahead. They come out of the stream's delay.
 MAX_CLOCK_LEAD = 0.02
-#: The verdict rests on the readings of this many seconds, and on no fewer than this many.
-_WINDOW, _FEWEST = 0.5, 5
+#: The verdict rests on the readings of this many seconds.
+_WINDOW = 0.5
+#: It rests on no fewer readings than this.
+_FEWEST = 5
 
 
 class _Reading(NamedTuple):

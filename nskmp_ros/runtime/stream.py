@@ -43,7 +43,8 @@ class JointStream:
     ) -> tuple[StreamPoint, ...]:
         """Return the message for an `ArmCommand`'s `time`, `origin` and `points`.
 
-        Every point is played `delay` seconds late.
+        Args:
+            delay: The seconds by which every point is played late.
         """
         now = _nanoseconds(time)
         sent = [] if origin is None or now < self._time else self._sent

@@ -47,7 +47,11 @@ class Result(NamedTuple):
 
 
 def refusal(time: float, task: Task, follower: Follower, gripper: Gripper) -> Result | None:
-    """Return why a `task` cannot begin, if it cannot."""
+    """Return why a `task` cannot begin, if it cannot.
+
+    Args:
+        time: Now, in seconds on the gripper's clock.
+    """
     if task is Task.RETURN:
         cause = "the robot was first seen away from the skill's start, so its home is not known"
         is_known = follower.knows_home(is_loaded=bool(gripper.is_holding))

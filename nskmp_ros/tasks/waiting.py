@@ -23,7 +23,12 @@ class Waiting:
     def update(
         self, time: float, share: float, is_resting: bool, is_at_end: bool, is_frozen: bool
     ) -> Hold | None:
-        """Return what is awaited of a hand that has covered a `share` of its way, if anything."""
+        """Return what is awaited of a hand that has covered a `share` of its way, if anything.
+
+        Args:
+            is_resting, is_at_end: Whether the hand rests, and whether it has come far enough.
+            is_frozen: Whether its tracker repeats one pose.
+        """
         if (is_resting and is_at_end) or share > self._best_share + _PROGRESS or time < self._since:
             self._best_share = share
             self._since = time

@@ -97,7 +97,12 @@ class MonitorState(NamedTuple):
 def monitor(
     state: MonitorState, body: Body, leg: Leg, tick: Tick, feedback: Feedback
 ) -> tuple[MonitorState, Scene | Hold]:
-    """Return the next state, and the tick's scene or else why the robot is given no target."""
+    """Return the next state, and the tick's scene or else why the robot is given no target.
+
+    Args:
+        leg: Says what else to keep out of, and whether the robot may leave people.
+        feedback: Has the last command, and whether it went to the controller.
+    """
     time, settings, seen = tick
     elapsed = time - state.time
     rewound = state.rewound

@@ -49,7 +49,11 @@ class Surroundings(NamedTuple):
     def at(
         self, time: float, seen: Observations, keep_out: tuple[Obstacle, ...], settings: Settings
     ) -> Surroundings:
-        """Return them at `time`, after what has been `seen`, for a leg that has a `keep_out`."""
+        """Return them at `time`, after what has been `seen`, for a leg that has a `keep_out`.
+
+        Args:
+            keep_out: Obstacles as they are at `time`. The same tuple as before saves packing them.
+        """
         old = self.sources
         new = _Sources(seen.obstacles, seen.person.points, keep_out, settings)
         as_seen, _, people, everything, revision, _ = self

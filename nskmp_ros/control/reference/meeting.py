@@ -62,7 +62,12 @@ class Aim(NamedTuple):
 def meet(
     state: Meeting, path: SkillPath, aim: Aim, scene: Scene
 ) -> tuple[Meeting, Reference | Hold]:
-    """Return the reference for a hand, or a hold if its orientation was never shown."""
+    """Return the reference for a hand, or a hold if its orientation was never shown.
+
+    Args:
+        path: The route's, which begins where the robot set off.
+        scene: Gives the tick's length and the horizon's times.
+    """
     leader, end_offset, most_share = aim
     taught = path.leader.hands
     hand = leader.position

@@ -40,7 +40,12 @@ class ReferenceState(NamedTuple):
 def reference(
     state: ReferenceState, leg: Leg, scene: Scene, feedback: Feedback
 ) -> tuple[ReferenceState, Reference | Hold | None]:
-    """Return the next state, and the reference or else why there is none. None is standing by."""
+    """Return the next state, and the reference or else why there is none. None is standing by.
+
+    Args:
+        leg: Its `progress` and its `end` choose the kind of reference.
+        feedback: Has the route, and whether the robot had arrived on it.
+    """
     if isinstance(leg.progress, Clock):
         goal = scene.goal if leg.end is End.GOAL else None
         playback, played = play(state.playback, leg.progress.pace, goal, scene, feedback)

@@ -157,7 +157,11 @@ def _tried_quickly(
 def _detour(
     state: Replanning, route: Route, scene: Scene, standing: Standing, answer: Answer | None
 ) -> Replanned:
-    """Go on searching for a detour round the still obstacles that block a `route`."""
+    """Go on searching for a detour round the still obstacles that block a `route`.
+
+    Args:
+        answer: That of a full search, once there is one.
+    """
     body = route.body
     motion = scene.motion
     obstacles = scene.obstacles.still

@@ -182,7 +182,11 @@ def _advanced(state: RouteState, scene: Scene, error: float) -> tuple[RouteState
 def _approach(
     state: RouteState, scene: Scene, on_route: Array, answer: Answer | None
 ) -> tuple[RouteState, Array | Hold]:
-    """Return joints that lead onto the route, or those `on_route` (K + 1, J) once it is near."""
+    """Return joints that lead onto the route, or those `on_route` (K + 1, J) once it is near.
+
+    Args:
+        answer: That of a full search for a way, once there is one.
+    """
     motion = scene.motion
     robot = state.route.body.robot
     problem = Approach(robot, scene.obstacles.still, motion.joints, on_route[0])

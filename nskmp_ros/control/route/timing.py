@@ -93,7 +93,12 @@ def _seconds_in_bends(tips: Array, joints: Array, limits: Limits) -> Array:
 
 
 def _shares(tips: Array, joints: Array, limits: Limits, order: int) -> Array:
-    """Return each step between rows over the tightest limit on the derivative of this `order`."""
+    """Return each step between rows over the tightest limit on the derivative of this `order`.
+
+    Args:
+        tips, joints: The tip (M, 3) and the joints (M, J) at each row.
+        order: 1 for speed, or 2 for acceleration.
+    """
     of_joints = (np.abs(np.diff(joints, axis=0)) / limits.joints[order - 1]).max(axis=1)
     return np.maximum(lengths(np.diff(tips, axis=0)) / limits.tip[order - 1], of_joints)
 

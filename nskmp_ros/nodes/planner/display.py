@@ -20,7 +20,10 @@ from nskmp_ros.nodes.qos import LATCHED
 from nskmp_ros.planning import Plan
 from nskmp_ros.tasks.follower import Follower
 
-_PLAN_PERIOD, _MARKERS_PERIOD = 0.1, 0.2
+#: The least seconds between two messages on `plan`.
+_PLAN_PERIOD = 0.1
+#: The same on `markers`.
+_MARKERS_PERIOD = 0.2
 
 
 class Display:

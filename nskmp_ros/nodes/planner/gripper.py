@@ -67,7 +67,7 @@ class GripperDriver:
         if gripper.is_moving(time):
             self._positions.publish(Float64MultiArray(data=list(positions)))
         if self._action is not None and gripper.told != self._asked:
-            (client, kind) = self._action
+            client, kind = self._action
             self._asked = gripper.told
             goal = kind.Goal()
             goal.command.position = positions[0]

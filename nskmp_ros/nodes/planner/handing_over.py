@@ -81,7 +81,7 @@ class HandoverServer(GoalServer):
         return loop.handover
 
     def _tell(self, goal: Any, stage: Stage) -> None:
-        (state, reason, _) = self._reports.condition
+        state, reason, _ = self._reports.condition
         phase = float(self._reports.phase)
         goal.publish_feedback(
             Action.Feedback(stage=stage.value, phase=phase, state=state, reason=reason)

@@ -37,7 +37,9 @@ _LONGEST_LAG = 0.25
 #: A loop that is behind reads for half of each period. With less of a processor it is starved.
 _STARVED = 0.4
 #: More bytes than this for each allowed obstacle take so long to read that the robot stops first.
-_BYTES_PER_OBSTACLE, _ALWAYS_READ = 400, 200_000
+_BYTES_PER_OBSTACLE = 400
+#: A message of up to this many bytes is read in motion, however few obstacles are allowed.
+_ALWAYS_READ = 200_000
 #: Within its first seconds of motion, the robot stops for latched obstacles that it has missed.
 _STARTING = 1.0
 #: `joint_states` often has several publishers, such as an arm and its gripper.
@@ -169,11 +171,15 @@ def _inputs(senses: Senses, is_arm: bool, clouds: Sequence[str]) -> list[_Input]
     edits = partial(
         _Input, see=senses.see_objects, depth=_EDIT_QUEUE, is_vital=True, may_latch=True
     )
+    if is_arm:
+        robot = [
+            _Input("joint_states", [JointState], senses.see_joints, _JOINT_QUEUE),
+            _Input("speed_scaling", [Float64], senses.see_speed_scaling, may_latch=True),
+        ]
+    else:
+        robot = [_Input("follower/pose", [PoseStamped], senses.see_robot)]
     return [
-        _Input("joint_states", [JointState], senses.see_joints, _JOINT_QUEUE)
-        if is_arm
-        else _Input("follower/pose", [PoseStamped], senses.see_robot),
-        *[_Input("speed_scaling", [Float64], senses.see_speed_scaling, may_latch=True)] * is_arm,
+        *robot,
         _Input("leader/pose", LEADERS, senses.see_leader),
         _Input("leader/signal", SIGNALS, senses.see_signal),
         _Input("goal/pose", [PoseStamped], senses.see_goal, may_latch=True),

@@ -13,8 +13,10 @@ from nskmp_ros.nodes.conversions import to_point, to_pose
 _ELLIPSOIDS = 15
 _DEVIATIONS = 2.0
 _THINNEST = 0.001
-_GREY, _BLUE = (0.6, 0.6, 0.6, 1.0), (0.3, 0.55, 0.9, 0.2)
-_ORANGE, _RED = (1.0, 0.55, 0.1, 1.0), (0.85, 0.15, 0.2, 1.0)
+_GREY = (0.6, 0.6, 0.6, 1.0)
+_BLUE = (0.3, 0.55, 0.9, 0.2)
+_ORANGE = (1.0, 0.55, 0.1, 1.0)
+_RED = (0.85, 0.15, 0.2, 1.0)
 
 
 def skill_markers(frame: str, nominal: Array, covariances: Array) -> list[Marker]:
