@@ -81,8 +81,6 @@ class Controller:
         if time < self._monitor.time:
             self.observations = self.observations.rewound(time)
         tick = Tick(time, settings, self.observations)
-        if self.observations.notices is not NO_NOTICES:
-            self.observations = self.observations._replace(notices=NO_NOTICES)
 
         monitored, report, feedback = self._tick(tick, self._feedback)
         if feedback.is_driving and monitored.is_displaced:
@@ -92,6 +90,8 @@ class Controller:
             )
         self._monitor = monitored
         self._feedback = feedback
+        if self.observations.notices is not NO_NOTICES:
+            self.observations = self.observations._replace(notices=NO_NOTICES)
         if feedback.is_driving and feedback.motion is not None:
             self._last_driven = feedback.motion.position
         self._run_search()
@@ -101,7 +101,8 @@ class Controller:
         monitored, scene = monitor(self._monitor, self.body, self.leg, tick, feedback)
         if isinstance(scene, Hold):
             hold = self._preparation.failure if scene.reason is Reason.NONE else scene
-            return monitored, Report(self.route, hold=hold), Feedback(self.route, feedback.motion)
+            later = Feedback(self.route, feedback.motion, is_void=feedback.is_void)
+            return monitored, Report(self.route, hold=hold), later
 
         unprepared = self._prepare(scene, monitored)
         hold = scene.fault or unprepared
@@ -182,7 +183,8 @@ class Controller:
     @property
     def motion(self) -> Motion | None:
         """The commanded state, or None while nothing is commanded."""
-        return self._feedback.motion if self._monitor.link.has_target else None
+        has_target = self._monitor.link.has_target and not self._feedback.is_void
+        return self._feedback.motion if has_target else None
 
     @property
     def time(self) -> float:
@@ -220,7 +222,16 @@ class Controller:
     def refit(self) -> None:
         """Have the leg's course made anew, for where the robot now is."""
         self._preparation.refit()
-        self.rewind()
+
+    def prepare(self, settings: Settings, at_once: bool = False) -> None:
+        """Begin to model the leg's load and to fit its course, without waiting for the next tick.
+
+        Args:
+            at_once: Whether to finish both here and now, even if such work can be done elsewhere.
+        """
+        self._load(self.time, at_once)
+        if (motion := self.motion) is not None and self._monitor.may_drive:
+            self._fit(self.time, self.surroundings(settings), motion, at_once)
 
     def rewind(self) -> None:
         """Have the clock wait until the robot has arrived at the start of its route."""
@@ -238,7 +249,7 @@ class Controller:
 
     def restart(self) -> None:
         """Forget the motion: the next command starts at the robot's measured state."""
-        self._feedback = self._feedback._replace(motion=None)
+        self._feedback = self._feedback._replace(is_void=True)
         self._use(self._route.without_searches())
 
     # Work that is no part of a tick
@@ -253,20 +264,34 @@ class Controller:
             if monitored.may_drive and not (is_kept and preparation.is_fitted):
                 self.refit()
 
-        waiting = preparation.load_for(leg)
-        if self.route.body is not preparation.body:
-            self._use_body()
-        if not (waiting or preparation.is_fitted or preparation.failure) and monitored.may_drive:
-            waiting = preparation.fit_to(leg, monitored.surroundings.round(scene.motion))
-            if preparation.is_fitted:
-                self._use_course(preparation.course)
+        waiting = self._load(scene.time)
+        if monitored.may_drive:
+            waiting = waiting or self._fit(scene.time, monitored.surroundings, scene.motion)
         return preparation.failure or (waiting if leg.progress is not None else None)
+
+    def _load(self, time: float, at_once: bool = False) -> Hold | None:
+        waiting = self._preparation.load_for(self.leg, time, at_once)
+        if self.route.body is not self.body:
+            self._use_body()
+        return waiting
+
+    def _fit(
+        self, time: float, surroundings: Surroundings, motion: Motion, at_once: bool = False
+    ) -> Hold | None:
+        preparation = self._preparation
+        if preparation.is_fitted or preparation.failure or self.leg.held is not preparation.load:
+            return None
+        waiting = preparation.fit_to(self.leg, surroundings.round(motion), time, at_once)
+        if preparation.is_fitted:
+            self._use_course(preparation.course)
+        return waiting
 
     def _use_course(self, course: Course) -> None:
         """Drive a new `course`, unless a plan has been adopted that still fits it."""
         change = np.abs(course.joints - self.route.nominal_joints).max()
         if self.route.plan is None or change > _SAME_COURSE:
             self._use(RouteState(Route.along(self.body, self.leg.path, course)))
+            self.rewind()
 
     def _use_body(self) -> None:
         carried = self.route._replace(body=self.body)

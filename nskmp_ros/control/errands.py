@@ -52,5 +52,13 @@ class Errand:
             return RuntimeError("it was cancelled")
         return self._future.exception() or self._future.result()
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether the work has ended without a result."""
+        future = self._future
+        if future is None or not future.done():
+            return False
+        return future.cancelled() or future.exception() is not None
+
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_submit": None, "_future": None}

@@ -85,7 +85,8 @@ class Feedback(NamedTuple):
 
     Attributes:
         route: The route, with the row that the robot has got to.
-        motion: The commanded state, or None if the command is to start at the measured joints.
+        motion: The commanded state, once there has been one.
+        is_void: Whether that is to be forgotten, and the command to start at the measured joints.
         is_driving: Whether the command was one for the robot's controller.
         is_held: Whether there was a reason to hold.
         was_led: Whether the servo was given setpoints.
@@ -95,6 +96,7 @@ class Feedback(NamedTuple):
 
     route: Route
     motion: Motion | None = None
+    is_void: bool = False
     is_driving: bool = False
     is_held: bool = False
     was_led: bool = False

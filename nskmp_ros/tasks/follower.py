@@ -154,7 +154,7 @@ class Follower:
         An arm is left to the stop that its controller has, and goes on from rest. A tip alone goes
         on from its measured pose.
         """
-        self._notify(unsent=cause)
+        self._notify(unsent=cause or "a command was not sent")
 
     # Holding and going on
 
@@ -189,6 +189,8 @@ class Follower:
         self._controller.restart()
         if anew:
             self._itinerary.refit()
+        self._itinerary.following.has_met = False
+        self._report = None
         self._last = None
 
     # What it is to do
@@ -215,6 +217,7 @@ class Follower:
             raise InputError("this skill follows a leader: only a time-driven one can be executed")
         duration = self.skill.duration if duration is None else positive("duration", duration)
         self._itinerary.play(duration)
+        self._prepare()
 
     def cancel_execution(self) -> None:
         """Brake, and go back to being idle."""
@@ -240,6 +243,7 @@ class Follower:
         if self.skill.is_timed or self.route.path.joints is not None:
             raise InputError("only a skill that follows a leader with a tool can go back")
         self._itinerary.go_back()
+        self._prepare()
 
     def carry(self, shape: Obstacle | None) -> None:
         """Count `shape`, in the tip's frame, as part of a whole arm. None is an empty gripper."""
@@ -263,6 +267,7 @@ class Follower:
             via_points: Positions that the path ahead must pass through.
             solver, time_limit: In place of the settings of these names.
         """
+        self._prepare(at_once=True)
         wish = requests.Wish(tuple(obstacles), tuple(via_points), solver, time_limit)
         return requests.pose(self._controller, wish, self.settings)
 
@@ -357,6 +362,8 @@ class Follower:
         place where it found the robot counts only if that is early in the skill, or at its very
         start for a robot that `is_loaded`.
         """
+        if not (self._has_set_off or self._itinerary.is_home_fitted):
+            return False
         start, end = self._itinerary.taught[[0, -1]]
         offset = self._itinerary.home - start
         if self.route.path.is_planar:
@@ -378,6 +385,12 @@ class Follower:
         """Return the command that has the `fields` of a `Command`, after a tick's `report`."""
         return Command(**fields)
 
+    def _prepare(self, at_once: bool = False) -> None:
+        """Begin now what the next tick would ask for. It is done `at_once`, or by `prepare`."""
+        controller = self._controller
+        controller.leg = controller.leg._replace(held=self._load)
+        controller.prepare(self.settings, at_once)
+
     def _begin_skill(self) -> None:
         """Forget the goal, and the leader too unless both skills follow a position."""
         units = self.route.path.leader.units
@@ -387,6 +400,7 @@ class Follower:
             self._hand = HandWatch()
         self._itinerary = Itinerary(self._controller)
         self._commands = Commands(self._controller, self._itinerary)
+        self._report = None
         self._has_set_off = False
 
     def _observe(self, **changes: Any) -> None:

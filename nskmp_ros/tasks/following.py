@@ -117,6 +117,7 @@ class Reaching(Following):
         self._is_lined_up = last is not None and _is_lined_up(last)
         self._is_closing_in = False
         self._is_frozen = False
+        self._standoff = NO_OFFSET
         self._row = 0.0
         self._waiting = Waiting()
         self._sagging = Stopwatch()
@@ -137,7 +138,7 @@ class Reaching(Following):
         keep_out = standing.keep_out
         if view.forecast and length(view.forecast.end_offset) > view.settings.standoff - 1e-9:
             keep_out += held_out(leader.position, view.forecast.grip, view.settings)
-        standoff = view.settings.standoff * _away_from_hand(view.path)
+        self._standoff = standoff = view.settings.standoff * _away_from_hand(view.path)
         progress = Leader(steadied, most_share=1.0 if self._is_resting else _WAITING_SHARE)
         return standing._replace(progress=progress, end_offset=standoff, keep_out=keep_out)
 
@@ -148,7 +149,7 @@ class Reaching(Following):
         if report.reference is None:
             return
         self._row = float(report.reference.rows[0])
-        self._is_lined_up = _is_lined_up(report)
+        self._is_lined_up = _is_lined_up(report) or _is_passing(report, self._standoff)
         self.awaited = self._waiting.update(
             time, _covered(report), self._is_resting, _is_at_end(report), self._is_frozen
         )
@@ -185,11 +186,16 @@ def _is_lined_up(report: Report) -> bool:
         return False
     if report.hold is not None and report.motion.at_rest:
         return True
-    if reference.forecast is not None and report.error < _LINE_UP_TOLERANCE:
-        waiting_point = reference.forecast.grip + reference.forecast.end_offset
-        if length(report.motion.position - waiting_point) < _BLEND_RADIUS:
-            return True
     return report.is_at_reference(_LINE_UP_TOLERANCE)
+
+
+def _is_passing(report: Report, standoff: Array) -> bool:
+    """Return whether the robot, on its route, is near to its `standoff` (3,) from the grip."""
+    forecast = report.reference and report.reference.forecast
+    if not forecast or report.motion is None or report.error >= _LINE_UP_TOLERANCE:
+        return False
+    distance = length(report.motion.position - forecast.grip - standoff)
+    return _is_at_end(report) and distance < _BLEND_RADIUS
 
 
 def _away_from_hand(path: SkillPath) -> Array:

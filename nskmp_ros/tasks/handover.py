@@ -53,7 +53,7 @@ def refusal(time: float, task: Task, follower: Follower, gripper: Gripper) -> Re
         time: Now, in seconds on the gripper's clock.
     """
     if task is Task.RETURN:
-        cause = "the robot was first seen away from the skill's start, so its home is not known"
+        cause = "the robot has not been seen at the skill's start, so its home is not known"
         is_known = follower.knows_home(is_loaded=bool(gripper.is_holding))
         return None if is_known else Result("NOT_READY", cause)
     if not gripper.is_known(time):

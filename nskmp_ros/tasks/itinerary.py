@@ -5,6 +5,7 @@ from __future__ import annotations
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.command import Execution, Reason
 from nskmp_ros.control.controller import Controller
+from nskmp_ros.control.course import AtRobot
 from nskmp_ros.control.leg import Clock, End, Leg
 from nskmp_ros.control.reference import Forecast
 from nskmp_ros.control.report import Report
@@ -12,7 +13,7 @@ from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.tasks.following import Following, View
 from nskmp_ros.tasks.hand import round_hand
-from nskmp_ros.tasks.way_back import WayBack, reversed_course, way_back
+from nskmp_ros.tasks.way_back import WayBack, pace_back, reversed_course, way_back
 
 
 class Itinerary:
@@ -55,6 +56,11 @@ class Itinerary:
         """Where the outward course begins, (3,)."""
         return self._course.positions[0]
 
+    @property
+    def is_home_fitted(self) -> bool:
+        """Whether `home` is where this robot sets off, and not merely where the skill begins."""
+        return self._is_fitted or not isinstance(self._outward.start, AtRobot)
+
     def is_following(self, settings: Settings) -> bool:
         """Return whether the leader is leading the robot."""
         is_wanted = settings.autofollow if self._follows is None else self._follows
@@ -65,9 +71,9 @@ class Itinerary:
         if self._controller.route.row > 0:
             self._begin_outward()
         self._leg = self._outward._replace(progress=Clock(self._outward.path.last / duration))
-        if self._outward.path.is_planar:  # It keeps its height, even if the robot has left that.
-            self._controller.rewind()
-        else:
+        self._controller.leg = self._leg
+        self._controller.rewind()
+        if not self._outward.path.is_planar:  # That keeps its height, even if the robot has not.
             self._controller.refit()
         self.execution = Execution(0.0, False)
 
@@ -94,10 +100,11 @@ class Itinerary:
     def go_back(self) -> None:
         """Play the way from the robot to where it set off, and then stand by."""
         self.stand_by(keep_robot=False)
+        self._note_course()
         controller = self._controller
         fitted = self._course if self._is_fitted else None
         start = WayBack(self._outward, fitted, controller.route.row)
-        self._leg = way_back(start, self._course, controller.motion)
+        self._leg = way_back(start)
         self._forecast = None
         controller.begin(self._leg, reversed_course(self._course), is_fitted=False)
         self.execution = Execution(0.0, False)
@@ -106,6 +113,8 @@ class Itinerary:
         """Have every course made anew, since the old ones no longer suit the robot."""
         self._is_fitted = False
         self._controller.refit()
+        if self.is_returning:
+            self.go_back()
 
     def leg(self, time: float, held: Obstacle | None, settings: Settings) -> Leg:
         """Return the leg for the tick at `time`, on which the gripper holds what is `held`."""
@@ -115,6 +124,8 @@ class Itinerary:
         if self._outward.end is End.LEADER and leader.moving and leader.is_fresh(time, settings):
             keep_out = round_hand(controller.body, leader.moving.position, self._forecast, settings)
         leg = self._leg._replace(keep_out=keep_out, held=held)
+        if self.is_returning:
+            return leg._replace(progress=pace_back(leg.path, self._course, controller.course))
         if not self.is_following(settings):
             return leg
         view = View(time, leader, controller.route.path, self._forecast, settings)
@@ -123,9 +134,7 @@ class Itinerary:
     def see(self, time: float, report: Report) -> None:
         """Take the `report` of the tick at `time`."""
         controller = self._controller
-        if not self.is_returning:
-            self._course = controller.course
-            self._is_fitted = controller.is_fitted
+        self._note_course()
         if self.is_playing:
             self.execution = Execution(report.route.phase, False)
             if controller.has_finished:
@@ -138,5 +147,11 @@ class Itinerary:
         elif report.hold and report.hold.reason is Reason.LEADER_OUT_OF_RANGE:
             self._forecast = None
 
+    def _note_course(self) -> None:
+        if not self.is_returning:
+            self._course = self._controller.course
+            self._is_fitted = self._controller.is_fitted
+
     def _begin_outward(self) -> None:
+        self._note_course()
         self._controller.begin(self._outward, self._course, self._is_fitted)

@@ -12,7 +12,6 @@ from nskmp_ros.control.bodies import Body
 from nskmp_ros.control.course import Course, Found
 from nskmp_ros.control.interpolation import quaternions_at
 from nskmp_ros.control.leg import Clock, Leg
-from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.route.request import SLACKS, Request
 from nskmp_ros.control.route.route import Route
 from nskmp_ros.control.skill_path import SkillPath, turned_to
@@ -70,15 +69,17 @@ class WayBack:
         return False
 
 
-def way_back(start: WayBack, outward: Course, motion: Motion | None) -> Leg:
-    """Return the leg that begins at `start`, for a robot in `motion` on an `outward` course."""
+def way_back(start: WayBack) -> Leg:
+    """Return the leg that begins at `start`. Its clock is for `pace_back` to set."""
     path = start.outward.path
-    share = 1.0
-    if motion is not None:
-        home = outward.positions[0]
-        share = length(motion.position - home) / (length(outward.positions[-1] - home) + 1e-9)
-    pace = path.pace / min(max(share, _SHORTEST_SHARE), 1.0)
-    return Leg(path.reversed(), Clock(pace), start, may_leave_people=True)
+    return Leg(path.reversed(), Clock(path.pace), start, may_leave_people=True)
+
+
+def pace_back(path: SkillPath, outward: Course, back: Course) -> Clock:
+    """Return the clock that plays the course `back` as fast as the `outward` one of a `path`."""
+    distance = length(back.positions[0] - back.positions[-1])
+    share = distance / (length(outward.positions[-1] - outward.positions[0]) + 1e-9)
+    return Clock(path.pace / min(max(share, _SHORTEST_SHARE), 1.0))
 
 
 def _round(obstacles: ObstacleSet, route: Route) -> Course | None:

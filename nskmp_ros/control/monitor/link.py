@@ -65,8 +65,6 @@ def watched(link: Link, body: Body, moment: Moment, seen: Observations, feedback
     """
     robot = seen.robot
     supervisor = link.supervisor
-    if seen.notices.is_vouched_for:
-        supervisor = supervisor.vouched_for()
     if seen.notices.is_resumed:
         supervisor = supervisor.resumed()
 
@@ -97,7 +95,14 @@ def watched(link: Link, body: Body, moment: Moment, seen: Observations, feedback
         obstacles=moment.obstacles,
         settings=moment.settings,
     )
-    supervisor = supervisor.checking_link(watch, seen)
+    if seen.notices.is_vouched_for:
+        supervisor = supervisor.vouched_for()
+    else:
+        supervisor = supervisor.checking_link(watch, seen)
+    if feedback.is_void and not is_trusted:
+        return Link(supervisor, readings, sent)
+    if feedback.is_void:
+        return _restarted(supervisor, readings, moment.time, Restart(readings.joints))
 
     if moment.has_rewound:
         # A simulation that restarts elsewhere must not rush to an old target.

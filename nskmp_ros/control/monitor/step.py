@@ -109,7 +109,7 @@ def monitor(
     if elapsed < 0:
         elapsed = 1 / settings.rate
         # A clock that goes back before anything is commanded, as a bag's does, is no fault.
-        rewound = time if state.link.has_target and feedback.motion else -math.inf
+        rewound = time if state.link.has_target and not feedback.is_void else -math.inf
     cadence = state.cadence.after(elapsed, settings.rate)
     surroundings = state.surroundings.at(time, seen, leg.keep_out, settings)
     moment = Moment(
