@@ -39,7 +39,10 @@ class WayBack:
     row: float
 
     def course(self, body: Body, path: SkillPath, found: Found | None) -> Course:
-        """It begins at the robot, and leaves out whatever lies further from home than that."""
+        """Return the outward course retraced from the robot to its start, round any obstacles.
+
+        Any part of it that is further from the start than the robot is left out.
+        """
         out = self.fitted or self.outward.start.course(body, self.outward.path, found)
         if found is None:
             return reversed_course(out)

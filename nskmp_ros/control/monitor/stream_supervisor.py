@@ -109,7 +109,7 @@ class StreamSupervisor(Supervisor):
         cause = notices.unsent
         is_late = watch.elapsed > watch.timeline.committed + 1e-6
         if is_late and watch.is_driving and not watch.motion.at_rest:
-            cause = f"the loop was {1e3 * watch.elapsed:.0f} ms late"
+            cause = f"the loop was late: no tick came for {1e3 * watch.elapsed:.0f} ms"
         if cause:
             hold = Hold(Reason.LOOP_LATE, f"{cause}: waiting for the arm to stop")
             return self._coasting(watch, hold)

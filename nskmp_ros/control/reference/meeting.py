@@ -29,7 +29,7 @@ START_SHARE = 0.3
 OFFER_SHARE = 0.5
 #: The most that a hand may be turned from the demonstrations, in radians.
 _MAX_HAND_TURN = math.pi / 2
-#: The speed at which the robot goes from one leg's end offset to the next one's, in m/s.
+#: The speed at which the robot closes in on a hand from its standoff, and backs off again, in m/s.
 _CLOSING_SPEED = 0.2
 
 

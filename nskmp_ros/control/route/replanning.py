@@ -36,7 +36,7 @@ _RENEWAL_INTERVAL = 1.0
 _DODGE_INTERVAL = 0.1
 #: The time constant with which a detour fades, in seconds.
 _FADE_TIME = 0.2
-#: The most speed with which it does, in m/s.
+#: The most speed with which it does, in m/s, with each radian as `METRES_PER_RADIAN`.
 _FADE_SPEED = 0.2
 #: A detour of fewer metres has faded.
 _FADED = 1e-4
@@ -175,8 +175,10 @@ def _detour(
         route = _from_the_robot(route, motion)
 
     solver = solver_for(body, scene.settings.solver)
-    pose = partial(Request.of, route, obstacles, solver=solver)
-    search, ended = searched(state.search, scene, pose, answer, has_short=solver == "direct")
+    make_problem = partial(Request.of, route, obstacles, solver=solver)
+    search, ended = searched(
+        state.search, scene, make_problem, answer, has_short=solver == "direct"
+    )
     failed = None
     if ended and isinstance(plan := ended.outcome, Plan):
         if bent := ended.problem.applied(plan, route, obstacles):

@@ -48,14 +48,14 @@ NO_SEARCH = Search()
 def searched(
     search: Search,
     scene: Scene,
-    pose: Callable[[], Request | Approach],
+    make_problem: Callable[[], Request | Approach],
     answer: Answer | None,
     has_short: bool = True,
 ) -> tuple[Search, Answer | None]:
     """Go on searching. Whenever a search has ended with a plan, good or not, return that too.
 
     Args:
-        pose: Returns the problem. It is called only when a search begins.
+        make_problem: It is called only when a search begins.
         answer: That of a full search, once there is one.
         has_short: Whether the solver is quick enough for a tick.
     """
@@ -65,14 +65,16 @@ def searched(
         search = search._replace(pending=None, last_full=scene.time)
     elif has_short and is_due(search.last_short, scene.time, _SHORT_INTERVAL):
         search = search._replace(last_short=scene.time)
-        problem = replace(pose(), is_urgent=True)
+        problem = replace(make_problem(), is_urgent=True)
         plan = problem.solve()
         if plan.status is Status.NO_PATH:
             return search, None  # That a short search found nothing does not say there is no way.
         answer = Answer(problem, plan)
     elif scene.motion.is_still and is_due(search.last_full, scene.time, _FULL_INTERVAL):
         # It takes many ticks, and its plan must start where the robot then is.
-        return search._replace(pending=replace(pose(), time_limit=scene.settings.time_limit)), None
+        return search._replace(
+            pending=replace(make_problem(), time_limit=scene.settings.time_limit)
+        ), None
     else:
         return search, None
 
