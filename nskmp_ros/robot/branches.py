@@ -17,9 +17,9 @@ from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.geometry.space import ORIGIN, Point
 from nskmp_ros.geometry.vectors import length, lengths
-from nskmp_ros.robot.comfort import Home, least_cost_path, posture_cost
 from nskmp_ros.robot.inverse import TOLERANCE, TURN_LENGTH, Task, reach
 from nskmp_ros.robot.model import Robot
+from nskmp_ros.robot.posture_cost import Home, least_cost_path, posture_cost
 
 #: How many random postures a search starts from.
 _GUESSES = 64

@@ -17,8 +17,8 @@ from nskmp_ros.planning.arm.solver import ArmDetour, Blocked, Stage, solve_stage
 from nskmp_ros.planning.arm.survey import survey_unbent
 from nskmp_ros.planning.problem import Deadline, Problem
 from nskmp_ros.robot.branches import follow
-from nskmp_ros.robot.comfort import Home
 from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
+from nskmp_ros.robot.posture_cost import Home
 
 #: A detour stays near its unbent path, so it cannot decide to keep the elbow on the near side of
 #: an obstacle that this path swings it past. The search therefore also starts from paths that lean
