@@ -27,8 +27,8 @@ class Leader(NamedTuple):
 
     Attributes:
         stand_in: What to follow in place of the leader's own motion, such as the middle of a sway.
-        most_share: If under 1, a robot that ends at the leader waits at this share of its way, and
-            until then keeps pace with the leader. Otherwise it also finishes for one that stops.
+        most_share: If under 1, a robot that ends at the leader has only come this share of its way
+            when the leader has come all of it. Otherwise it also finishes for one that stops early.
     """
 
     stand_in: Sighting | None = None

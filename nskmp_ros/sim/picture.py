@@ -61,7 +61,8 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
                 axes.plot(columns, rows, label=label, solid_capstyle="round", **_STYLES[label])
     figure.text(0.02, 0.96, title.replace("$", r"\$"), va="top", size=12, color=_INK)
     caption = "passing the cube" if script.cube else ""
-    figure.text(0.99, 0.96, caption, ha="right", va="top", size=12, color=_INK)
+    backing = {"facecolor": _TOP, "edgecolor": "none"}  # The arm may be behind it.
+    figure.text(0.99, 0.96, caption, ha="right", va="top", size=12, color=_INK, bbox=backing)
     whole.legend(loc="lower center", ncol=4, frameon=False, fontsize=11, labelcolor=_INK)
     return figure
 

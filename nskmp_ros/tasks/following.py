@@ -30,7 +30,7 @@ _MEETING_TOLERANCE = 0.003
 #: It is lined up with one within this many.
 _LINE_UP_TOLERANCE = 0.01
 #: It need not stop for that: within this many metres of its standoff, it begins to close in.
-_BLEND_RADIUS = 0.025
+_BLEND_RADIUS = 0.035
 #: Over this share of its way, a reach turns into the direction in which it will close in.
 _LEAD_IN_SHARE = 0.35
 #: Until the hand rests, the robot leaves the rest of its way beyond this share undone.
@@ -192,7 +192,7 @@ def _is_lined_up(report: Report) -> bool:
 def _is_passing(report: Report, standoff: Array) -> bool:
     """Return whether the robot, on its route, is near to its `standoff` (3,) from the grip."""
     forecast = report.reference and report.reference.forecast
-    if not forecast or report.motion is None or report.error >= _LINE_UP_TOLERANCE:
+    if not forecast or report.motion is None or report.error >= _BLEND_RADIUS:
         return False
     distance = length(report.motion.position - forecast.grip - standoff)
     return _is_at_end(report) and distance < _BLEND_RADIUS

@@ -95,7 +95,9 @@ def meet(
         gap = gap + swing(from_rotation_vectors(turn[None]), gap[None])[0]
 
     if most_share < 1:
-        rows = np.minimum(rows, np.interp(most_share, path.weights, path.rows))
+        # It falls behind gradually, so that it is still moving on for as long as the hand is.
+        shares = np.interp(rows, path.rows, path.weights)
+        rows = np.interp(shares - (1 - most_share) * shares**4, path.weights, path.rows)
     shifts, turns = moved_end(path, taught, shift, turn, end_offset)
     forecast = Forecast(
         hand_end=leader.position + way_left, grip=leader.position + gap, end_offset=end_offset

@@ -126,11 +126,7 @@ def _setpoints(
     route = state.route._replace(reference=reference)
     place = route.place()
     orientation = None if place.orientations is None else place.orientations[0]
-    error = _distance(place, motion)
-    if orientation is not None:
-        error = max(
-            error, METRES_PER_RADIAN * length(turn_between(motion.orientation, orientation))
-        )
+    error = _error(place, motion)
 
     is_off_route = error > _OFF_ROUTE or state.waypoints is not None
     if not reference.is_timed:
@@ -142,6 +138,9 @@ def _setpoints(
         if is_off_route or route.path.leader.skips_loop(last_row, reference.rows.item(0)):
             route = route._replace(row=reference.rows.item(0))
 
+    # If the place has just leapt, the robot is not at it, however near it was to the last one.
+    reported = error if route.row == state.route.row else _error(route.place(), motion)
+
     if error > _OFF_ROUTE:
         standing = standing._replace(is_on_route=False)
     replanning, bent, plan = replan(state.replanning, route, scene, standing, answer)
@@ -151,7 +150,7 @@ def _setpoints(
     obstruction = state.obstruction.after(scene, bent, error)
     state = state._replace(route=bent, replanning=replanning, obstruction=obstruction, plan=plan)
     if obstruction.is_alert:
-        return state, Setpoints(scene.staying(), orientation, error)
+        return state, Setpoints(scene.staying(), orientation, reported)
     if obstruction.hold:
         return state, obstruction.hold
 
@@ -161,7 +160,7 @@ def _setpoints(
         if isinstance(approach, Hold):
             return state, approach
         joints = approach
-    return state, Setpoints(joints, orientation, error)
+    return state, Setpoints(joints, orientation, reported)
 
 
 def _advanced(state: RouteState, scene: Scene, error: float) -> tuple[RouteState, Array]:
@@ -203,6 +202,14 @@ def _approach(
         waypoints = ended.outcome.path
     later = state._replace(approach=NO_SEARCH, waypoints=waypoints)
     return later, sample_approach(robot, waypoints, scene)
+
+
+def _error(place: Samples, motion: Motion) -> float:
+    """Return the robot's `_distance` from its `place`, or its tool's turn if that counts more."""
+    if place.orientations is None:
+        return _distance(place, motion)
+    turn = length(turn_between(motion.orientation, place.orientations[0]))
+    return max(_distance(place, motion), METRES_PER_RADIAN * turn)
 
 
 def _distance(place: Samples, motion: Motion) -> float:

@@ -118,3 +118,11 @@ def test_a_robot_that_cannot_go_on_is_backed_out_of_a_margin_only_if_it_may_evad
     assert setpoints.error == math.inf and setpoints.joints.tolist() == [[0.0, 0.0, 0.0]] * 13
     _, hold = routed(cornered._replace(settings=Settings(evade=False)))
     assert hold.reason is Reason.START_IN_COLLISION
+
+
+def test_a_robot_whose_place_leaps_ahead_to_a_leader_is_not_reported_as_being_there():
+    bent, _ = routed(scene(obstacles=[ON_THE_LINE]), pace=0.0)
+    late = RouteState(line_route(row=20.0)._replace(plan=bent.plan))
+    at_the_end = Reference(np.full(13, 100.0), 50.0)
+    state, setpoints = route(late, at_the_end, scene(standing(0.2)), Feedback(late.route))
+    assert state.route.row == 100.0 and setpoints.error == pytest.approx(0.8)
