@@ -19,6 +19,8 @@ from nskmp_ros.nodes.qos import LATCHED, RELIABLE
 INTERNAL_ERROR = "internal_error"
 
 _STATUS_PERIOD = 0.2
+#: The most seconds between two statuses on the node's own clock, which may outrun the wall's.
+_LONGEST_SILENCE = 0.3
 _DIAGNOSTICS_PERIOD = 1.0
 _LOG_PERIOD = 0.2
 _LONGEST_DETAIL = 500
@@ -38,6 +40,7 @@ class Reports:
             DiagnosticArray, "/diagnostics", RELIABLE, callback_group=Unattended()
         )
         self._status_time = self._diagnostics_time = self._log_time = -math.inf
+        self._stamp = -math.inf
         self._logged = Reason.INACTIVE.value, True
         self.condition = ("", "", "")
         self.frame = self.skill = self.last_goal = ""
@@ -50,6 +53,9 @@ class Reports:
         self.condition = (state, reason, detail)
         if changed:
             self._status_time = self._diagnostics_time = -math.inf
+            self.beat()
+        elif now(self._node) > self._stamp + _LONGEST_SILENCE:
+            self._status_time = -math.inf
             self.beat()
 
     def inactive(self, detail: str) -> None:
@@ -64,6 +70,7 @@ class Reports:
         if clock - self._status_time < _STATUS_PERIOD:
             return
         self._status_time = clock
+        self._stamp = now(self._node)
         self._status.publish(status := self._to_status())
         if clock - self._diagnostics_time >= _DIAGNOSTICS_PERIOD:
             self._diagnostics_time = clock

@@ -128,6 +128,12 @@ def test_markers_are_edits(rig):
     rig.wait(lambda: rig.status.obstacles == 1, "the lifetime's end")
 
 
+def test_the_status_keeps_up_with_a_clock_that_outruns_the_wall(rig):
+    first = len(rig.statuses)
+    rig.ticks(200)
+    assert np.diff(stamps(rig.statuses[first:])).max() < 0.32
+
+
 def test_a_burst_of_edits_is_applied_in_order_and_in_full(rig):
     burst = rig.graph.publisher(MarkerArray, "obstacles", 500, matched=2)
     for index in range(200):
