@@ -196,12 +196,13 @@ class Rig:
 
     @property
     def target(self):
-        return from_point(self.targets[-1].pose.position)
+        """The newest, or NaN until one has come, so that a wait for it simply goes on."""
+        newest = self.targets[-1:]
+        return from_point(newest[0].pose.position) if newest else np.full(3, np.nan)
 
     def wait(self, condition, what):
         def story():
-            target = self.target if self.targets else None
-            return f"{what}; leader at {self.phase:.2f}, target {target}, {self.status}"
+            return f"{what}; leader at {self.phase:.2f}, target {self.target}, {self.status}"
 
         def met():
             value = condition()
