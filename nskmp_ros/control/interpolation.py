@@ -1,4 +1,4 @@
-"""Kernels for the values between the rows of a path. NumPy's cost ten times as much for so few."""
+"""Kernels for the values between the rows of a path. They spare a tick many small NumPy calls."""
 
 from __future__ import annotations
 

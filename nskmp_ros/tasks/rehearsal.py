@@ -1,7 +1,7 @@
 """Paying before the first tick for what Numba and Python do only once.
 
 Numba takes milliseconds to recognise each kind of argument for the first time. Left alone, that
-would make a robot's first detour five times as slow as its later ones.
+would make a robot's first detour's tick nearly three times as slow as a later one's.
 """
 
 from __future__ import annotations

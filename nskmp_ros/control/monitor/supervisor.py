@@ -251,7 +251,7 @@ class Supervisor(ABC):
         return Drift(seconds, least_errors, largest(errors - least_errors) > LEAST_MOVE)
 
     def _with(self: _Self, **changes: Any) -> _Self:
-        """Return a changed copy. `dataclasses.replace` takes five times as long."""
+        """Return a changed copy, without running `__init__` as `dataclasses.replace` does."""
         other = object.__new__(type(self))
         vars(other).update(vars(self), **changes)
         return other
