@@ -22,6 +22,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   action/Handover.action
   action/PlanTrajectory.action
   action/Replan.action
+  action/RunTask.action
   msg/Contact.msg
   msg/Contacts.msg
   msg/Status.msg
