@@ -36,8 +36,7 @@ class TfBuffer:
 
     def locate(self, name: str, stamp: float) -> tuple[Vector, Vector]:
         """Return a frame's pose at `stamp`, or its latest if that is 0 or not yet known."""
-        links = [link for side in self.tree.route(name, self.frame) for link in side]
-        latest = min((link.stamps[-1] for link in links if not link.is_static), default=math.inf)
+        latest = self._newest_stamp(name)
         if latest and self.time - latest / 1e9 > self.timeout:
             raise FrameError(
                 f"frame {name[:80]!r} was last placed more than {self.timeout:g} s ago: too old"
@@ -45,6 +44,20 @@ class TfBuffer:
         time = round(stamp * 1e9) if 0 < stamp < latest / 1e9 else latest
         pose = self.tree.lookup(name, self.frame, time)
         return pose.position, pose.quaternion
+
+    def latest(self, name: str) -> tuple[float, Transform]:
+        """Return a frame's newest stamp in seconds, and its pose then, however old that is.
+
+        The stamp is 0 if every transform on the way is static.
+        """
+        stamp = self._newest_stamp(name)
+        seconds = stamp / 1e9 if math.isfinite(stamp) else 0.0
+        return seconds, self.tree.lookup(name, self.frame, stamp)
+
+    def _newest_stamp(self, name: str) -> float:
+        """Return up to when a frame's pose is known, in nanoseconds: for ever if it is static."""
+        links = [link for side in self.tree.route(name, self.frame) for link in side]
+        return min((link.stamps[-1] for link in links if not link.is_static), default=math.inf)
 
 
 class _RecentLink(Link):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -34,6 +34,15 @@ def take(subscription: Any, raw: bool = False) -> tuple[Any, dict[str, Any]] | N
         taken: tuple[Any, dict[str, Any]] | None
         taken = subscription.handle.take_message(subscription.msg_type, raw)
     return taken
+
+
+def take_all(subscription: Any) -> Iterator[tuple[int, Any]]:
+    """Yield the waiting messages, each after its receipt in nanoseconds of the system's clock."""
+    for _ in range(subscription.qos_profile.depth):
+        if not (taken := take(subscription)):
+            return
+        message, info = taken
+        yield info["received_timestamp"], message
 
 
 class Newest:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import importlib
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
@@ -28,6 +29,13 @@ _SYNONYMS = {
 def type_name(kind: type) -> str:
     """Return a message class's name as the graph has it, such as "std_msgs/msg/String"."""
     return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+
+
+def installed_message(package: str, name: str) -> list[type]:
+    """Return a message's class in a list, which is empty if its package is not installed."""
+    with suppress(ImportError):
+        return [getattr(importlib.import_module(f"{package}.msg"), name)]
+    return []
 
 
 def wrong_publisher(node: Node, topic: str, kinds: Collection[type]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -58,15 +58,19 @@ class _Marker:
         )
 
 
-def detection_edits(message: Message) -> list[Message]:
+def detection_edits(message: Message, objects: Mapping[int, str] | None = None) -> list[Message]:
     """Return the edits for a `Detection3DArray`, which replaces the last one.
 
     A box is known again by its detection's id, or without one by its place in the array.
+
+    Args:
+        objects: The names of a task's objects, by their places in the array. Each is the namespace
+            of its box.
     """
     edits = [_Marker("", DELETEALL)]
     counts = dict[str, int]()
-    for detection in message.detections:
-        name = getattr(detection, "id", "") or "detection"
+    for index, detection in enumerate(message.detections):
+        name = (objects or {}).get(index) or getattr(detection, "id", "") or "detection"
         box = detection.bbox
         counts[name] = counts.get(name, -1) + 1
         header = detection.header if detection.header.frame_id else message.header

@@ -39,7 +39,11 @@ def resample(times: Integers, values: Array, names: Sequence[str], at: Integers)
     result = start + shares * (end - start)
     for group in quaternions_in(names):
         result[:, group] = slerp(start[:, group], end[:, group], shares)
-    steps = np.diff(np.unique(times))
-    longest = max(GAP_PERIODS * np.median(steps) if len(steps) else 0, GAP_SECONDS * 1e9)
-    result[(at < times[0]) | (at > times[-1]) | (spans > longest)] = np.nan
+    result[(at < times[0]) | (at > times[-1]) | (spans > longest_step(times))] = np.nan
     return result
+
+
+def longest_step(times: Integers) -> float:
+    """Return the longest silence between samples at `times` (T,) that is no gap, in nanoseconds."""
+    steps = np.diff(np.unique(times))
+    return float(max(GAP_PERIODS * np.median(steps) if len(steps) else 0, GAP_SECONDS * 1e9))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from nskmp_ros.common.errors import InputError
@@ -50,12 +50,12 @@ def make_robot(values: Mapping[str, Any], skill: Skill | None = None) -> Any:
         urdf,
         values["tip"],
         *(values[name] for name in BASE),
-        xacro_args=_assignments(values["xacro_args"], "a xacro argument is NAME:=VALUE"),
+        xacro_args=dict(assignments(values["xacro_args"], "a xacro argument is NAME:=VALUE")),
         srdf=values["srdf"] or values["robot_description_semantic"] or None,
         package_paths=folders,
         tool_axis=values["tool_axis"] or None,
         skill=skill,
-        joint_map=_assignments(values["joint_map"], "a joint map's entry is COLUMN:=JOINT"),
+        joint_map=dict(assignments(values["joint_map"], "a joint map's entry is COLUMN:=JOINT")),
     )
 
 
@@ -72,11 +72,16 @@ def has_base(values: Mapping[str, Any]) -> bool:
     return any(tuple(values[name]) != ROBOT[name] for name in BASE)
 
 
-def _assignments(texts: list[str], form: str) -> dict[str, str]:
-    arguments = {}
+def assignments(texts: Iterable[str], form: str) -> list[tuple[str, str]]:
+    """Return the name and the value of each `NAME:=VALUE`, of which a text may hold several.
+
+    Args:
+        form: Says how one is written, for the message about one that is not.
+    """
+    pairs = []
     for word in (word for text in texts for word in re.split(r"\s+(?=[\w.-]+:=)", text.strip())):
         name, sign, value = word.partition("=")
         if word and not sign:
             raise InputError(f"{form}, got {reprlib.repr(word)}")
-        arguments[name.removesuffix(":")] = value
-    return {name: value for name, value in arguments.items() if name}
+        pairs.append((name.removesuffix(":"), value))
+    return [(name, value) for name, value in pairs if name]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from nskmp_ros import load_demonstrations
+from nskmp_ros.geometry.transforms import Transform
 from nskmp_ros.teaching.synthetic import synthetic_offers
 from test.recordings.samples import poses
 
@@ -16,7 +17,8 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from nskmp_ros.nodes.conversions import to_header, to_pose_stamped
-from nskmp_ros.nodes.recorder.recording import save
+from nskmp_ros.nodes.recorder.recording import Recording, save
+from nskmp_ros.perception.sightings import Sighting
 
 TIMES = np.arange(20) / 20
 FAST = np.arange(-1, 50) / 50 + 0.003
@@ -133,6 +135,59 @@ def test_joints_keep_their_names_as_text(graph, tmp_path):
     (found,) = load_demonstrations(path)
     assert found.output_names == tuple(names)
     np.testing.assert_array_equal(found.outputs, TIMES[:, None] * [1, -1])
+
+
+def test_the_gripper_and_objects_are_recorded_and_an_unseen_object_is_a_gap(graph, tmp_path):
+    bench = Bench(graph, tmp_path / "demos", gripper="finger", objects="[part, bin]")
+
+    def state(time):
+        names = ["elbow", "finger"]
+        return JointState(header=to_header(100 + time, ""), name=names, position=[1.0, time / 25])
+
+    follower = bench.connect(PoseStamped, "follower/pose", pose_at(0))
+    joints = graph.publisher(JointState, "joint_states", 100)
+    part = graph.publisher(PoseStamped, "objects/part/pose", 100)
+    assert (
+        "no position of the joint finger" in bench.record((follower, TIMES, poses(TIMES))).message
+    )
+    seen = FAST[(FAST < 0.31) | (FAST > 0.57)]
+
+    def record():
+        assert bench.call("start").success
+        for time in FAST.tolist():
+            joints.publish(state(time))
+        for publisher, times, shift in ((follower, TIMES, 0), (part, seen, 5)):
+            for time, pose in zip(times, poses(times, shift)):
+                publisher.publish(pose_at(time, pose))
+        reply = bench.call("stop").message
+        return reply if "part was not seen in 5 samples" in reply else None
+
+    reply = graph.wait(record, "a recording with every topic")
+    assert "bin was never seen (nothing came on objects/bin/pose" in reply
+    table = np.genfromtxt(reply.rpartition(" to ")[2], delimiter=",", names=True)
+    assert table.dtype.names[7:10] == ("qw", "gripper", "part_x")
+    np.testing.assert_allclose(table["gripper"], TIMES / 25, atol=1e-8)
+    expected = np.where((TIMES > 0.31) & (TIMES < 0.57), np.nan, poses(TIMES, 5)[:, 0])
+    np.testing.assert_allclose(table["part_x"], expected, atol=1e-8)
+    assert np.isnan(table["bin_qw"]).all()
+
+
+def test_a_static_frame_a_slow_source_and_another_clock_leave_no_gap_and_cut_nothing():
+    recording = Recording("tool", None, objects=["bin", "part", "lid"])
+    there = Transform((0.1, 0.2, 0.3))
+    for index, pose in enumerate(poses(np.arange(100) / 100)):
+        received = 10**18 + index * 10**7
+        recording.add("tool", received, pose_at(index / 100, pose))
+        recording.add_sighting(received, Sighting("bin", 0.0, there))
+        if index % 20 == 15:
+            recording.add_sighting(received, Sighting("part", 5000 + index / 100, there))
+        if index < 50:
+            recording.add_sighting(received, Sighting("lid", 100 + index / 100, there))
+    taken = recording.demonstration()
+    columns = dict(zip(taken.output_names, taken.outputs.T))
+    assert len(taken.times) == 100
+    assert (columns["bin_y"] == 0.2).all() and (columns["part_z"] == 0.3).all()
+    assert (columns["lid_x"][:50] == 0.1).all() and np.isnan(columns["lid_x"][60:]).all()
 
 
 def test_a_folder_that_cannot_be_made_is_refused_at_once(graph, tmp_path):

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -29,7 +27,7 @@ from nskmp_ros.nodes.newest import Newest
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.running import describe
-from nskmp_ros.nodes.wiring import wrong_publisher
+from nskmp_ros.nodes.wiring import installed_message, wrong_publisher
 from nskmp_ros.runtime.senses import LateError, Senses, StaleError
 
 #: Seconds that obstacles may go on arriving faster than they are read before the robot holds.
@@ -190,16 +188,10 @@ def _inputs(senses: Senses, is_arm: bool, clouds: Sequence[str]) -> list[_Input]
         ),
         _Input(
             "detections",
-            _installed("vision_msgs", "Detection3DArray"),
+            installed_message("vision_msgs", "Detection3DArray"),
             senses.see_detections,
             is_vital=True,
         ),
-        edits("planning_scene", _installed("moveit_msgs", "PlanningScene")),
-        edits("collision_object", _installed("moveit_msgs", "CollisionObject")),
+        edits("planning_scene", installed_message("moveit_msgs", "PlanningScene")),
+        edits("collision_object", installed_message("moveit_msgs", "CollisionObject")),
     ]
-
-
-def _installed(package: str, name: str) -> list[type]:
-    with suppress(ImportError):
-        return [getattr(importlib.import_module(f"{package}.msg"), name)]
-    return []

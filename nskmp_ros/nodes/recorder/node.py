@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -14,10 +15,14 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from nskmp_ros.common.errors import InputError, NskmpError, printable
-from nskmp_ros.nodes.newest import subscribe_unattended, take
+from nskmp_ros.common.names import key, listing
+from nskmp_ros.nodes.newest import subscribe_unattended, take_all
 from nskmp_ros.nodes.parameters import Declaration, declare
-from nskmp_ros.nodes.recorder.recording import Recording, prepare_folder, save
+from nskmp_ros.nodes.recorder.objects import ObjectTopics
+from nskmp_ros.nodes.recorder.recording import GripperJoint, Recording, prepare_folder, save
 from nskmp_ros.nodes.running import steady_timer
+from nskmp_ros.runtime.object_parameters import read_frames
+from nskmp_ros.teaching.demonstration import Demonstration
 
 _PARAMETERS = (
     Declaration("folder", "demonstrations", "Where demonstrations are saved; made if absent."),
@@ -33,6 +38,21 @@ _PARAMETERS = (
         "auto",
         "Whether leader/pose is recorded too. With auto, it is if anything publishes it.",
         choices=("auto", "required", "ignored"),
+    ),
+    Declaration("gripper", "", "A joint in joint_states to record as the gripper.", read_only=True),
+    Declaration(
+        "objects",
+        (),
+        "The names of the objects whose poses are recorded, for a task.",
+        read_only=True,
+        takes_words=True,
+    ),
+    Declaration(
+        "object_frames",
+        (),
+        "The objects' TF frames that have other names, as NAME:=FRAME.",
+        read_only=True,
+        takes_words=True,
     ),
 )
 _READ_PERIOD = 0.02
@@ -52,6 +72,17 @@ class RecorderNode(Node):
             follower = (JointState, "joint_states")
         self._leader = subscribe_unattended(self, PoseStamped, "leader/pose", _QUEUE)
         self._follower = subscribe_unattended(self, *follower, _QUEUE)
+        self._streams = [self._leader, self._follower]
+        self._gripper = None
+        if joint := self._values["gripper"]:
+            if self._values["follower"] != "joints":
+                self._streams.append(subscribe_unattended(self, JointState, "joint_states", _QUEUE))
+            self._gripper = GripperJoint(topic=self._streams[-1].topic_name, name=joint)
+        self._names = _object_names(self._values)
+        frames = read_frames(self._values["object_frames"], self._names)
+        self._objects = ObjectTopics(self, frames, _QUEUE) if frames else None
+        #: The frame of the follower's last pose, into which the objects are moved.
+        self._frame = ""
         self._recording: Recording | None = None
         self._is_running = False
         steady_timer(self, _READ_PERIOD, self._read)
@@ -69,15 +100,16 @@ class RecorderNode(Node):
         return Path(self._values["folder"]).expanduser().absolute()
 
     def _read(self) -> None:
-        for subscription in (self._leader, self._follower):
-            for _ in range(_QUEUE.depth):
-                if not (taken := take(subscription)):
-                    break
-                if self._recording and self._is_running:
-                    message, info = taken
-                    self._recording.add(
-                        subscription.topic_name, info["received_timestamp"], message
-                    )
+        recording = self._recording if self._is_running else None
+        for subscription in self._streams:
+            for received, message in take_all(subscription):
+                if subscription is self._follower:
+                    self._frame = message.header.frame_id
+                if recording:
+                    recording.add(subscription.topic_name, received, message)
+        for received, sighting in self._objects.read(self._frame) if self._objects else ():
+            if recording:
+                recording.add_sighting(received, sighting)
 
     def _serve(self, action: Callable[[], str], _: Any, response: Any) -> Any:
         self._read()  # What came before the call belongs before it.
@@ -102,6 +134,8 @@ class RecorderNode(Node):
             self._follower.topic_name,
             None if mode == "ignored" else leader,
             needs_leader=mode == "required" or is_published,
+            gripper=self._gripper,
+            objects=self._names,
         )
         self._is_running = True
         return "recording"
@@ -124,7 +158,19 @@ class RecorderNode(Node):
         self._recording = None
         extent = f"{len(demonstration.times)} samples over {demonstration.times[-1]:.2f} s"
         leader = "with" if demonstration.input_names else "without"
-        return f"saved {extent} {leader} a leader to {path}"
+        saved = f"saved {extent} {leader} a leader to {path}"
+        return "; ".join([*self._gaps(demonstration), saved])
+
+    def _gaps(self, demonstration: Demonstration) -> Iterator[str]:
+        """Yield words about each object that was not seen throughout."""
+        for name in self._names:
+            assert self._objects is not None
+            column = demonstration.output_names.index(f"{name}_x")
+            is_missing = np.isnan(demonstration.outputs[:, column])
+            if is_missing.all():
+                yield f"{name} was never seen ({self._objects.finder.whereabouts(name)})"
+            elif is_missing.any():
+                yield f"{name} was not seen in {is_missing.sum()} samples"
 
     def _discard(self) -> str:
         if not self._recording:
@@ -132,3 +178,16 @@ class RecorderNode(Node):
         self._recording = None
         self._is_running = False
         return "discarded"
+
+
+def _object_names(values: Mapping[str, Any]) -> list[str]:
+    """Return the parameter `objects`, in which one text may hold several names."""
+    names = " ".join(values["objects"]).replace(",", " ").split()
+    keys = [key(name) for name in names]
+    if len(set(keys)) < len(keys):
+        raise InputError(f"parameter objects names one twice: {listing(names)}")
+    if roles := [name for name in names if key(name).split("_")[0] in ("leader", "follower")]:
+        raise InputError(f"parameter objects: the columns of {roles[0]} would not be an object's")
+    if names and values["follower"] == "joints":
+        raise InputError("parameter objects needs the tool's pose: set follower to pose")
+    return names
