@@ -1,0 +1,1 @@
+"""Demonstrations into a task. Start reading at `learning.py`."""
