@@ -1,4 +1,4 @@
-# The simulated handover, for `ros2 launch` and `nskmp demo` alike. See docs/simulation.md.
+# The simulated handover and pick, for `ros2 launch` and `nskmp demo` alike. See docs/simulation.md.
 /**:
   ros__parameters:
     frame: world

@@ -104,3 +104,14 @@ def overview(stage: Stage) -> Camera:
     front *= math.copysign(1, front @ ahead)
     eye = center + (1.75 * front + [0, 0, 0.22]) * (math.dist(*bases) + 0.5)
     return Camera(eye=eye, target=center, width=1920, height=1250, field_of_view=21.5)
+
+
+def cell_view(width: int = 1920, height: int = 1250) -> Camera:
+    """Return a camera that faces the pick cell's Panda across its table."""
+    return Camera(
+        eye=[2.9, 0.55, 1.15],
+        target=[0.38, 0.0, 0.27],
+        width=width,
+        height=height,
+        field_of_view=20,
+    )

@@ -15,11 +15,10 @@ from nskmp_ros.geometry.transforms import Transform
 from nskmp_ros.sim.panda import OPENING, pointing_down
 from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import MIN_GAP, direction
-from nskmp_ros.sim.world import PERIOD, SLATE, Color, World
+from nskmp_ros.sim.world import PERIOD, SLATE, YELLOW, World
 
 #: That of the box, in metres.
 THICKNESS = 0.03
-_YELLOW: Color = (1.0, 0.78, 0.1, 1.0)
 #: The metres by which the box sticks out beyond each hand.
 _OVERHANG = 0.025
 #: Where the hand starts, from where it picks the box up, in metres.
@@ -69,7 +68,7 @@ class Giver:
         middle = grips[0] + span / 2 * turns[0].apply(ahead)
         turn = turns[0] * Rotation.from_euler("ZY", [heading, -math.asin(ahead[2])])
         size = [span + 2 * _OVERHANG, THICKNESS, THICKNESS]
-        self.box = world.add(Box(middle, size, turn.as_quat()), _YELLOW, mass=0.1)
+        self.box = world.add(Box(middle, size, turn.as_quat()), YELLOW, mass=0.1)
         world.follower.let_grip(self.box)
         height = max(middle[2] - THICKNESS / 2 - world.floor_height, 0.01)
         foot = [*middle[:2], world.floor_height + height / 2]

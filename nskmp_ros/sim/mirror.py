@@ -11,6 +11,8 @@ from typing import Any
 
 from nskmp_ros.common.errors import SetupError
 from nskmp_ros.sim.bullet import BulletError
+from nskmp_ros.sim.camera import Camera, cell_view, overview
+from nskmp_ros.sim.cell import Cell, Layout
 from nskmp_ros.sim.giver import Giver
 from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import Stage
@@ -18,7 +20,7 @@ from nskmp_ros.sim.world import World
 
 
 class Mirror:
-    """Copies a world that was set up from `stage` and, for a handover, `script`.
+    """Copies a world that was set up from `stage` and a handover's or a pick's `script`.
 
     Args:
         look: Called in that process with each new state, which it draws. It must be picklable.
@@ -31,7 +33,7 @@ class Mirror:
     def __init__(
         self,
         stage: Stage,
-        script: Script | None,
+        script: Script | Layout | None,
         look: Callable[[World], Any],
         window: bool = False,
     ) -> None:
@@ -79,10 +81,17 @@ class Mirror:
         self._process.wait()
 
 
+def usual_view(stage: Stage, script: Script | Layout | None) -> Camera:
+    """Return a camera that sees all of what a `Mirror` copies."""
+    return cell_view() if isinstance(script, Layout) else overview(stage)
+
+
 def _serve(pipe: Connection) -> None:
     stage, script, look, window = pipe.recv()
     world = World(stage, window=window)
-    if script:
+    if isinstance(script, Layout):
+        Cell(world, script)
+    elif script:
         Giver(world, script)
     pipe.send("open")
     while world.bullet.isConnected():

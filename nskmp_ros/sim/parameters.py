@@ -1,4 +1,4 @@
-"""The nodes' settings for the simulated handover, the same for `ros2 launch` and `nskmp demo`."""
+"""The nodes' settings for the simulated handover and pick, for `ros2 launch` and `nskmp demo`."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from typing import Any
 
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.runtime.robot_parameters import BASE, ROBOT, make_robot
+from nskmp_ros.sim.cell import PART, TABLE_TOP
 from nskmp_ros.sim.panda import FINGER_NAMES, GRIP_TIME
 from nskmp_ros.sim.stage import Stage, set_stage
 from nskmp_ros.skills import Skill, load_skill
+from nskmp_ros.teaching.synthetic_pick import PART_SIZE
 
 #: What the planner keeps clear: every link, or the tool's tip alone.
 MODES = ("arm", "cartesian")
@@ -51,3 +53,26 @@ def handover_parameters(
     if "rate" in given:
         bridge["planner_rate"] = given["rate"]
     return {"planner": {"skill": skill, **gripper, **planner}, "bridge": bridge}
+
+
+def pick_parameters(task: str, given: Mapping[str, Any] | None = None) -> dict[str, dict[str, Any]]:
+    """Return, by node, the parameters for a task's file in the pick cell.
+
+    Those that are `given` are the planner's.
+    """
+    given = given or {}
+    if own := given.keys() & ROBOT:
+        raise InputError(f"the pick cell has its own Panda, and takes no {min(own)}")
+    planner = {
+        **Stage().robot,
+        "workspace": [0.0, 0.0, TABLE_TOP, 0.0, 0.0, 1.0],
+        "object_shapes": [f"{PART}:=box {' '.join(map(str, PART_SIZE))}"],
+        "gripper.time": GRIP_TIME,
+        "gripper.joint": FINGER_NAMES[0],
+        **given,
+        "task": task,
+    }
+    bridge = {"control": "joints", "play_leader": False, "play_pick": True}
+    if "rate" in given:
+        bridge["planner_rate"] = given["rate"]
+    return {"planner": planner, "bridge": bridge}

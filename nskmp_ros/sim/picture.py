@@ -8,27 +8,22 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial.distance import cdist
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.sim.camera import Camera, overview
 from nskmp_ros.sim.giver import Giver
 from nskmp_ros.sim.handover import CUBE, Outcome
+from nskmp_ros.sim.photograph import EXECUTED, INK, NOMINAL, TOP, photograph
 from nskmp_ros.sim.stage import Stage, direction
 from nskmp_ros.sim.world import World
 
-_INK = "#1f2733"
 _STYLES: dict[str, dict[str, Any]] = {
     "leader": {"color": "#2470cc", "linewidth": 2.4},
-    "nominal path": {"color": _INK, "linewidth": 1.8, "dashes": (2.5, 1.8)},
-    "executed path": {"color": "#f2550a", "linewidth": 3.0},
+    "nominal path": NOMINAL,
+    "executed path": EXECUTED,
     "way back": {"color": "#8a3fb8", "linewidth": 2.0},
 }
-#: The backdrop's colour at the top of the picture,
-_TOP = np.array([0.76, 0.81, 0.89])
-#: and at the bottom.
-_BOTTOM = np.array([0.91, 0.93, 0.96])
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -50,7 +45,7 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
         world.set_obstacles({CUBE: script.cube} if script.cube else {})
         for axes, row, camera in ((whole, grasped, overview(stage)), (close, passing, close_up)):
             world.restore(outcome.snapshots[row])
-            axes.imshow(_photograph(camera, world), aspect="auto")
+            axes.imshow(photograph(camera, world), aspect="auto")
             axes.set_autoscale_on(False)
             axes.set_axis_off()
             lines = [script.leader, script.nominal, path]
@@ -59,11 +54,11 @@ def draw_handover(stage: Stage, outcome: Outcome, title: str = "") -> Figure:
             for label, points in zip(_STYLES, lines):
                 columns, rows = camera.project(points).T
                 axes.plot(columns, rows, label=label, solid_capstyle="round", **_STYLES[label])
-    figure.text(0.02, 0.96, title.replace("$", r"\$"), va="top", size=12, color=_INK)
+    figure.text(0.02, 0.96, title.replace("$", r"\$"), va="top", size=12, color=INK)
     caption = "passing the cube" if script.cube else ""
-    backing = {"facecolor": _TOP, "edgecolor": "none"}  # The arm may be behind it.
-    figure.text(0.99, 0.96, caption, ha="right", va="top", size=12, color=_INK, bbox=backing)
-    whole.legend(loc="lower center", ncol=4, frameon=False, fontsize=11, labelcolor=_INK)
+    backing = {"facecolor": TOP, "edgecolor": "none"}  # The arm may be behind it.
+    figure.text(0.99, 0.96, caption, ha="right", va="top", size=12, color=INK, bbox=backing)
+    whole.legend(loc="lower center", ncol=4, frameon=False, fontsize=11, labelcolor=INK)
     return figure
 
 
@@ -92,22 +87,3 @@ def _close_up(path: Array, focus: Array, along: Array, base: Array) -> Camera:
         for view in across + turn * along + np.outer([0.05, 0.3, 0.6, 1.0, 1.5], _UP)
     ]
     return max(cameras, key=lambda c: cdist(c.project(path), c.project(focus[None])).min())
-
-
-def _photograph(camera: Camera, world: World) -> Array:
-    """Return the view (H, W, 3), with the floor replaced by a backdrop with soft shadows."""
-    light = 2 * _UP - 1.5 * camera.axes[2] - camera.axes[0]
-    colors, depth = camera.render(
-        world, lightDirection=light, lightAmbientCoeff=0.55, lightDiffuseCoeff=0.48
-    )
-    points = camera.unproject(depth)
-    backdrop = ~(points[..., 2] > world.floor_height + 0.003)
-    # What a camera high above sees standing on the floor casts the shadow.
-    above = Camera(camera.target + 8 * _UP, camera.target, 240, 240, 20)
-    covered = above.points(world)[..., 2] > world.floor_height + 0.01
-    columns, rows = above.project(np.nan_to_num(points[backdrop], nan=1e3)).T
-    shade = map_coordinates(gaussian_filter(covered.astype(float), 3), [rows, columns], order=1)
-    sky = np.broadcast_to(np.linspace(_TOP, _BOTTOM, camera.height)[:, None], colors.shape)
-    image: Array = colors / 255
-    image[backdrop] = sky[backdrop] * (1 - 0.25 * shade[:, None])
-    return image

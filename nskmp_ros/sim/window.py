@@ -8,8 +8,9 @@ import sys
 import time
 
 from nskmp_ros.common.errors import SetupError
-from nskmp_ros.sim.camera import overview
-from nskmp_ros.sim.mirror import Mirror
+from nskmp_ros.sim.camera import Camera
+from nskmp_ros.sim.cell import Layout
+from nskmp_ros.sim.mirror import Mirror, usual_view
 from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import Stage
 from nskmp_ros.sim.world import World
@@ -18,12 +19,12 @@ _FRAME_PERIOD = 1 / 30
 
 
 class Window(Mirror):
-    """Shows a world that was set up from `stage` and, for a handover, `script`."""
+    """Shows a world that was set up from `stage` and a handover's or a pick's `script`."""
 
-    def __init__(self, stage: Stage, script: Script | None) -> None:
+    def __init__(self, stage: Stage, script: Script | Layout | None) -> None:
         if sys.platform == "linux" and not os.environ.get("DISPLAY"):
             raise SetupError("the window needs a display, and DISPLAY is not set")
-        super().__init__(stage, script, _Drawing(stage), window=True)
+        super().__init__(stage, script, _Drawing(usual_view(stage, script)), window=True)
 
     def show(self, world: World) -> bool:
         """Pass the world's state on if the window is ready for it. False once it is closed."""
@@ -35,8 +36,8 @@ class Window(Mirror):
 class _Drawing:
     """Aims the window's camera once, and then lets it draw each state."""
 
-    def __init__(self, stage: Stage) -> None:
-        self._camera = overview(stage)
+    def __init__(self, camera: Camera) -> None:
+        self._camera = camera
         self._is_aimed = False
 
     def __call__(self, world: World) -> None:

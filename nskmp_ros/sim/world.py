@@ -21,6 +21,7 @@ PERIOD = 0.01
 
 Color = tuple[float, float, float, float]
 GREEN: Color = (0.2, 0.72, 0.4, 1.0)
+YELLOW: Color = (1.0, 0.78, 0.1, 1.0)
 SLATE: Color = (0.42, 0.47, 0.55, 1.0)
 _FLOOR: Color = (0.78, 0.82, 0.88, 1.0)
 _PEDESTAL = 0.12
@@ -54,6 +55,7 @@ class World:
         self.bullet = bullet = Bullet(window)
         self.solid = solid
         self._obstacles: dict[str, tuple[Obstacle, int]] = {}
+        self._fixtures: dict[str, int] = {}
         self._shapes: dict[tuple[Any, ...], tuple[int, int]] = {}
         self._loose: list[int] = []
         bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, 0)
@@ -121,8 +123,17 @@ class World:
             self._loose.append(body)
         return body
 
+    def add_fixture(self, key: str, shape: Obstacle, color: Color) -> int:
+        """Create a solid body that stays, whose contacts are reported. Return its PyBullet id."""
+        self._fixtures[key] = self.add(shape, color, solid=True)
+        return self._fixtures[key]
+
     def set_obstacles(self, obstacles: Mapping[str, Obstacle]) -> None:
-        """Make these the only obstacles. Those that keep their key and size are moved."""
+        """Make these the only obstacles. Those that keep their key and size are moved.
+
+        One that has a fixture's key only describes that fixture, and gets no body.
+        """
+        obstacles = {key: each for key, each in obstacles.items() if key not in self._fixtures}
         for key, (old, body) in list(self._obstacles.items()):
             if key not in obstacles or _geometry(obstacles[key]) != _geometry(old):
                 self.bullet.removeBody(body)
@@ -138,7 +149,7 @@ class World:
     def contacts(self) -> list[Contact]:
         """Return the deepest contact of each of the follower's links with each other body."""
         arm = self.follower
-        others: dict[str, int] = {"floor": self.floor}
+        others: dict[str, int] = {"floor": self.floor, **self._fixtures}
         if self.leader:
             others["leader"] = self.leader.body
         for key, (obstacle, body) in self._obstacles.items():

@@ -13,8 +13,9 @@ from sensor_msgs.msg import PointCloud2, PointField
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.nodes import conversions, qos
-from nskmp_ros.sim.camera import Camera, overview
-from nskmp_ros.sim.mirror import Mirror
+from nskmp_ros.sim.camera import Camera
+from nskmp_ros.sim.cell import Layout
+from nskmp_ros.sim.mirror import Mirror, usual_view
 from nskmp_ros.sim.script import Script
 from nskmp_ros.sim.stage import Stage
 from nskmp_ros.sim.world import World
@@ -34,9 +35,9 @@ class DepthCamera:
     """
 
     def __init__(
-        self, node: Node, values: Mapping[str, Any], stage: Stage, script: Script | None
+        self, node: Node, values: Mapping[str, Any], stage: Stage, script: Script | Layout | None
     ) -> None:
-        usual = overview(stage)
+        usual = usual_view(stage, script)
         eye, target = (np.array(values[f"camera.{name}"]) for name in ("position", "target"))
         if not eye.any() and not target.any():
             eye = usual.target + 0.5 * (usual.eye - usual.target) + [0, 0, 0.4]

@@ -7,32 +7,35 @@ import time
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, Vector3
+from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import ColorRGBA, Float64, Float64MultiArray
-from visualization_msgs.msg import Marker, MarkerArray
+from std_msgs.msg import Float64, Float64MultiArray
 
 from nskmp_interfaces.msg import Contact, Contacts
 from nskmp_ros.common.errors import InputError, NskmpError, printable
 from nskmp_ros.nodes import conversions, qos
-from nskmp_ros.nodes.bridge.asking import Request
 from nskmp_ros.nodes.bridge.controllers import JointController, PoseController
 from nskmp_ros.nodes.bridge.depth_camera import DepthCamera
+from nskmp_ros.nodes.bridge.handover_play import HandoverPlay
 from nskmp_ros.nodes.bridge.lockstep import SLOW, Lockstep
 from nskmp_ros.nodes.bridge.parameters import DECLARATIONS, read_scene
+from nskmp_ros.nodes.bridge.pick_play import PickPlay
+from nskmp_ros.nodes.bridge.play import Play
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.parameters import declare
 from nskmp_ros.nodes.robot_source import read_robot
 from nskmp_ros.nodes.running import steady_timer
 from nskmp_ros.perception.markers import MarkerBook
 from nskmp_ros.sim.arm import JointReadings
-from nskmp_ros.sim.handover import Outcome, Trial
+from nskmp_ros.sim.cell import Layout
+from nskmp_ros.sim.outcome import Outcome
 from nskmp_ros.sim.panda import FINGER_NAMES, OPENING
+from nskmp_ros.sim.pick_outcome import PickOutcome
 from nskmp_ros.sim.window import Window
-from nskmp_ros.sim.world import GREEN, PERIOD, World
+from nskmp_ros.sim.world import PERIOD, World
 from nskmp_ros.skills import load_skill
 
 #: The most periods that one tick makes up for. A slower machine slows the simulation down.
@@ -55,7 +58,6 @@ class BridgeNode(Node):
         stage, script = read_scene(values, skill, robot)
         self._joint_of = robot.joints_of(skill.position_names) if robot and skill else {}
         self._world = World(stage, solid=values["solid_obstacles"])
-        self._trial = Trial(self._world, script) if script else None
         self._window = Window(stage, script) if values["window"] else None
         self._camera = DepthCamera(self, values, stage, script) if values["camera.rate"] else None
         arm = self._world.follower
@@ -81,11 +83,11 @@ class BridgeNode(Node):
         self._simulated_clock = None
         if self.get_parameter("use_sim_time").value:
             self._simulated_clock = self.create_publisher(Clock, "/clock", qos.RELIABLE)
-        if self._trial:
-            self._leader = self.create_publisher(PoseStamped, "leader/pose", qos.RELIABLE)
-            self._cube = self.create_publisher(MarkerArray, "obstacles", qos.LATCHED)
-            self._request = Request(self)
-            self._publish_cube()  # Takes away the cube of a bridge that ran before this one.
+        self._play = Play()
+        if isinstance(script, Layout):
+            self._play = PickPlay(self, self._frame, self._world, script)
+        elif script:
+            self._play = HandoverPlay(self, self._frame, self._world, script)
         self._obstacles = ObstacleTopic(self, "obstacles")
         controller = self._controller
         self.create_subscription(
@@ -100,7 +102,7 @@ class BridgeNode(Node):
         self._unpublished: list[Any] | None = None
         if self._simulated_clock and values["planner_rate"]:
             self._lockstep = Lockstep(values["planner_rate"])
-        if self._lockstep or self._trial:
+        if self._lockstep or script:
             self.create_subscription(PoseStamped, "follower/target", self._on_answer, 1)
         steady_timer(self, PERIOD, self._tick)
         steady_timer(self, 0.5, self._keep_house)
@@ -165,11 +167,10 @@ class BridgeNode(Node):
         self._publish_state(contacts)
         if self._camera:
             self._camera.update(self._now(), self._world)
-        if self._trial and (self._engaged or self._has_planner):
-            self._request.renew(self._now())
-            self._trial.is_asked = self._request.is_heard
-        if self._trial and self._trial.outcome and not self._announced:
-            self._announce(self._trial.outcome)
+        if self._engaged or self._has_planner:
+            self._play.ask(self._now())
+        if self._play.outcome and not self._announced:
+            self._announce(self._play.outcome)
 
     def _periods_due(self, wall: float) -> int:
         """Return how many periods to simulate at the real time `wall`."""
@@ -195,9 +196,7 @@ class BridgeNode(Node):
         if pace is not None and pace < _USUAL_PACE:
             text = f"{SLOW}: the simulation waits for the planner, at {pace:.0%} of real time"
             self.get_logger().warning(text, throttle_duration_sec=10.0)
-        # As a detector would, so that a restarted planner does not wait for the history.
-        if self._trial and self._trial.obstacles:
-            self._publish_cube()
+        self._play.publish_obstacles(self._now())
 
     def _read_obstacles(self) -> None:
         now = self._now()
@@ -212,7 +211,6 @@ class BridgeNode(Node):
     def _step(self, behind: float) -> list[Any]:
         """Simulate one period, which was due `behind` seconds ago, and return its contacts."""
         now = self._now() - behind
-        trial = self._trial
         self._show_obstacles()
         # A planner that outlived the last bridge still commands the place where that robot was.
         waited = self._now() - self._first_command
@@ -222,40 +220,23 @@ class BridgeNode(Node):
             self._controller.drive(now)
         else:
             self._world.follower.track(self._home)
-        if trial:
-            trial.drive()
+        self._play.drive()
         self._world.step()
         self._periods += 1
         contacts = self._world.contacts()
-        if trial and self._engaged and not self._request.is_pending:
-            before = trial.obstacles
-            trial.observe(contacts)
-            if trial.obstacles is not before:
-                self._publish_cube()
+        self._play.observe(self._now(), contacts, self._engaged)
         return contacts
 
     def _show_obstacles(self) -> None:
         now = self._now()
-        scripted = self._trial.obstacles if self._trial else {}
+        scripted = self._play.obstacles
         if (shown := (self._book.obstacles(now), bool(scripted))) != self._shown:
             self._shown = shown
             named = {}
             for (namespace, number, index), obstacle in self._book.items(now).items():
                 name = f"{namespace}/{number}/{index}" if index else f"{namespace}/{number}"
                 named[name] = obstacle
-            self._world.set_obstacles(named | scripted)
-
-    def _publish_cube(self) -> None:
-        assert self._trial
-        header = conversions.to_header(self._now(), self._frame)
-        marker = Marker(header=header, ns="cube", type=Marker.CUBE, action=Marker.DELETEALL)
-        cube = self._trial.script.cube
-        if self._trial.obstacles and cube:
-            marker.action = Marker.ADD
-            marker.pose = conversions.to_pose(cube.center)
-            marker.scale = Vector3(**dict(zip("xyz", cube.size.tolist())))
-            marker.color = ColorRGBA(**dict(zip("rgba", GREEN)))
-        self._cube.publish(MarkerArray(markers=[marker]))
+            self._world.set_obstacles({**named, **scripted})
 
     def _publish_state(self, contacts: list[Any]) -> None:
         header = conversions.to_header(self._now(), self._frame)
@@ -269,9 +250,7 @@ class BridgeNode(Node):
         )
         self._scaling.publish(Float64(data=self._values["speed_scaling"]))
         self._pose.publish(PoseStamped(header=header, pose=conversions.to_pose(*arm.pose())))
-        if self._trial:
-            hand = conversions.to_pose(*self._trial.leader)
-            self._leader.publish(PoseStamped(header=header, pose=hand))
+        self._play.publish(header)
         touches = [
             Contact(
                 link=contact.link,
@@ -290,7 +269,7 @@ class BridgeNode(Node):
         if self._simulated_clock:
             self._simulated_clock.publish(Clock(clock=conversions.to_time(self._published)))
 
-    def _announce(self, outcome: Outcome) -> None:
+    def _announce(self, outcome: Outcome | PickOutcome) -> None:
         self._announced = True
         self.get_logger().info("; ".join(f"{k}: {v}" for k, v in outcome.summary().items()))
         if self._values["report"]:

@@ -1,1 +1,1 @@
-"""The handover over ROS: both nodes as processes of their own, and an observer in this one."""
+"""A demo over ROS: both nodes as processes of their own, and an observer in this one."""

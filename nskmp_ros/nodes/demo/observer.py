@@ -1,4 +1,4 @@
-"""Listening to a running handover: the planner's status and, for a bag, the raw topics."""
+"""Listening to a running demo: the planner's status and, for a bag, the raw topics."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from nskmp_ros.nodes.conversions import to_seconds
 from nskmp_ros.nodes.newest import subscribe_unattended, take
 from nskmp_ros.nodes.wiring import type_name
 from nskmp_ros.replay import BagWriter
+from nskmp_ros.sim.cell import BIN, PART
 
 _STREAM = QoSProfile(depth=1000)
 _HISTORY = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -26,6 +27,7 @@ _RECORDED = {
     "leader/pose": (PoseStamped, _STREAM),
     "follower/pose": (PoseStamped, _STREAM),
     "follower/target": (PoseStamped, _STREAM),
+    **{f"objects/{name}/pose": (PoseStamped, _STREAM) for name in (PART, BIN)},
     "joint_states": (JointState, _STREAM),
     "obstacles": (MarkerArray, _HISTORY),
 }

@@ -1,4 +1,4 @@
-"""One handover between a planner and a bridge, from their start to the bridge's report."""
+"""One demo between a planner and a bridge, from their start to the bridge's report."""
 
 from __future__ import annotations
 
@@ -16,7 +16,6 @@ from nskmp_ros.common.progress import progress
 from nskmp_ros.nodes.bridge.lockstep import SLOW
 from nskmp_ros.nodes.demo.observer import Observer
 from nskmp_ros.nodes.demo.processes import NodeProcess, isolate
-from nskmp_ros.sim.handover import Outcome
 
 _POLL_PERIOD = 0.05
 #: Seconds of wall time for which simulated time may stand still, as it does while the nodes start.
@@ -24,11 +23,16 @@ _LONGEST_STANDSTILL = 600.0
 
 
 def run_nodes(
-    parameters: Mapping[str, Mapping[str, Any]], folder: Path, record: bool, deadline: float
-) -> tuple[Outcome, Observer]:
-    """Run a planner and a bridge through one handover. Return its score, and what was heard.
+    work: str,
+    parameters: Mapping[str, Mapping[str, Any]],
+    folder: Path,
+    record: bool,
+    deadline: float,
+) -> tuple[Path, Observer]:
+    """Run a planner and a bridge through one trial. Return its score's file, and what was heard.
 
     Args:
+        work: What messages call it: "handover" or "pick".
         parameters: Those of "planner" and of "bridge".
         folder: Gets their files.
         record: Whether the observer keeps the topics for a bag.
@@ -46,9 +50,9 @@ def run_nodes(
             for name in values
         }
         observer = stack.enter_context(Observer(namespace, record))
-        with progress("Running the handover", observer.summary, "with the planner and the bridge"):
+        with progress(f"Running the {work}", observer.summary, "with the planner and the bridge"):
             _watch(nodes, observer, report, deadline)
-        return Outcome.load(report), observer
+        return report, observer
 
 
 def _watch(
@@ -73,7 +77,7 @@ def _watch(
         if ended:
             raise SetupError(f"the {ended[0].name} ended early: {ended[0].last_words}")
         if observer.simulated > deadline or observer.standstill > _LONGEST_STANDSTILL:
-            raise SetupError(f"the handover does not end: {observer.summary()}")
+            raise SetupError(f"the demo does not end: {observer.summary()}")
         time.sleep(_POLL_PERIOD)
 
 
