@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from nskmp_ros.common.checks import Array
+from nskmp_ros.common.checks import Array, numbers
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.common.names import POSITION, axis_of, key, listing
+from nskmp_ros.skills.gripper_columns import is_gripper
+from nskmp_ros.skills.grips import held_values
 
 if TYPE_CHECKING:
     from nskmp_ros.skills.skill import Skill
@@ -34,16 +37,36 @@ def is_led_by_signal(skill: Skill) -> bool:
     return not skill.is_timed and (skill.has_input_scales or not is_position(skill.input_names))
 
 
+def whole_points(names: Sequence[str]) -> dict[str, list[int]]:
+    """Return the indices of x, y and z for each thing that has all three, by their prefix."""
+    owners: dict[str, dict[str, int]] = {}
+    for index, (owner, axis) in enumerate(map(axis_of, names)):
+        owners.setdefault(owner, {})[axis] = index
+    whole = {owner: axes for owner, axes in owners.items() if axes.keys() >= set(POSITION)}
+    return {owner: [axes[axis] for axis in POSITION] for owner, axes in whole.items()}
+
+
 def tool_columns(names: Sequence[str]) -> list[str]:
     """Return the x, y and z of the tool among more columns, or none if that is in doubt."""
-    owners: dict[str, dict[str, str]] = {}
-    for name in names:
-        owner, axis = axis_of(name)
-        if axis:
-            owners.setdefault(owner, {})[axis] = name
-    whole = [owner for owner, axes in owners.items() if axes.keys() >= set(POSITION)]
-    whole = whole if len(whole) == 1 else [owner for owner in whole if owner in ("", "follower_")]
-    return [owners[whole[0]][axis] for axis in POSITION] if whole and len(names) > 3 else []
+    points = whole_points(names)
+    tools = [own for owner, own in points.items() if len(points) == 1 or owner in ("", "follower_")]
+    return [names[index] for index in tools[0]] if tools and len(names) > 3 else []
+
+
+def motion_columns(names: Sequence[str]) -> list[int]:
+    """Return the indices of the tool's coordinates, or else of all columns but a gripper's."""
+    tool = [names.index(name) for name in tool_columns(names)]
+    return tool or [index for index, name in enumerate(names) if not is_gripper(name)]
+
+
+def columns_given(names: Sequence[str], values: ArrayLike) -> list[int]:
+    """Return the indices of the columns that a user's `values` (..., D) are for.
+
+    Those are the `motion_columns`, unless there is a value for every one of `names`.
+    """
+    is_whole = numbers("positions", values).shape[-1:] == (len(names),)
+    every = list(range(len(names)))
+    return every if is_whole else motion_columns(names) or every
 
 
 def tool_part(skill: Skill) -> Skill:
@@ -58,14 +81,20 @@ def tool_part(skill: Skill) -> Skill:
 
 
 def extras(skill: Skill, part: Skill) -> dict[str, Array]:
-    """Return the nominal values (N,) of each column that a `part` of the skill lacks."""
+    """Return the nominal values (N,) of each column that a `part` of the skill lacks.
+
+    A gripper's column steps from one held value to the next, at its grips.
+    """
     if part is skill:
         return {}
     # A smooth curve overshoots a step, and a gripper goes no further than it was shown.
     shown = skill.training.positions
     values = np.clip(skill.positions(), shown.min(axis=(0, 1)), shown.max(axis=(0, 1)))
-    columns = zip(skill.position_names, (skill.positions() if len(skill.anchors) else values).T)
-    return {name: values for name, values in columns if name not in part.position_names}
+    is_exact = len(skill.anchors) > 0
+    columns = dict(zip(skill.position_names, (skill.positions() if is_exact else values).T))
+    if not (is_exact and skill.has_steps):
+        columns |= held_values(skill.grips, len(values))
+    return {name: values for name, values in columns.items() if name not in part.position_names}
 
 
 def check_leader(skill: Skill) -> None:

@@ -8,18 +8,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
-from scipy.spatial.transform import Rotation
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.distance import cdist
 
 from nskmp_ros.common.checks import Array, finite_array, number, positive, unit_vector
 from nskmp_ros.common.errors import FileError, InputError
-from nskmp_ros.geometry.quaternions import multiply
 from nskmp_ros.geometry.vectors import resample
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
 from nskmp_ros.skills.bending import Guide, Pulls, bend, fade, stiffness
 from nskmp_ros.skills.curve import Curve, compressed
+from nskmp_ros.skills.grasps import grips_after, rows_to_hold
+from nskmp_ros.skills.grips import Grip, checked_grips, grips_in_mean, jumps
 from nskmp_ros.skills.meeting import meet, project, respond, shares, starting_at
+from nskmp_ros.skills.parts import columns_given
+from nskmp_ros.skills.placing import place
 from nskmp_ros.skills.quaternions import angular_velocities, from_tangent, split_columns, to_tangent
 from nskmp_ros.skills.training import Training
 
@@ -50,6 +52,8 @@ class Skill:
         input_scales: What each input is divided by for `curve` and for `reach`, (I,). They are
             all 1 for time and for a position.
         input_knees: Above these, each input is `compressed` before that, (I,), or none.
+        grips: Where its grippers open and close, in order.
+        has_steps: Whether the grips' jumps are added to `curve`. Otherwise it ramps through them.
     """
 
     input_names: tuple[str, ...]
@@ -69,6 +73,8 @@ class Skill:
     leader_orientations: Array = field(default_factory=lambda: np.empty((0, 4)), repr=False)
     input_scales: Array = field(default_factory=lambda: np.empty(0), repr=False)
     input_knees: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    grips: tuple[Grip, ...] = field(default=(), repr=False)
+    has_steps: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("input_names", "output_names"):
@@ -115,6 +121,10 @@ class Skill:
         if len(knees) not in allowed_counts or (knees <= 0).any():
             raise InputError("input_knees must be none, or positive for each scaled input")
         object.__setattr__(self, "input_knees", knees)
+        grips = checked_grips(self.grips, self.position_names, len(inputs))
+        object.__setattr__(self, "grips", grips)
+        if type(self.has_steps) is not bool or (self.has_steps and not self.is_timed):
+            raise InputError("has_steps must be false, or true for a timed skill")
         self._check_meeting()
 
     def _check_meeting(self) -> None:
@@ -153,6 +163,7 @@ class Skill:
             position_covariances=self.position_covariances[:, kept][:, :, kept],
             curve=self.curve.mapped(columns[:, [*kept, *range(len(self._plain), len(columns))]]),
             training=self.training.only(kept),
+            grips=tuple(grip for grip in self.grips if grip.column in names),
             meets=False,
             leader_orientations=np.empty((0, 4)),
         )
@@ -231,11 +242,11 @@ class Skill:
     ) -> Skill:
         """Return the skill bent to pass exactly through via-points.
 
-        The start, the goal and earlier via-points stay, unless one is set anew.
+        The start, the goal, the grasps and earlier via-points stay, unless one is set anew.
 
         Args:
             at: The inputs at which it passes them, (P, I). Time runs from 0 to 1.
-            positions: (P, D).
+            positions: (P, D). Beside a gripper's column, the tool's coordinates are enough.
             orientations: Quaternions as x, y, z, w, (P, 4).
             velocities: The positions' change per second, (P, D). Only for a timed skill.
         """
@@ -245,22 +256,24 @@ class Skill:
                 raise InputError("only a timed skill's via-points can set a velocity")
             now = self.velocities(pulls.inputs)
             changes = np.zeros_like(pulls.changes)
-            changes[:, : now.shape[1]] = finite_array("velocities", velocities, now.shape) - now
+            given = columns_given(self.position_names, velocities)
+            wanted = finite_array("velocities", velocities, (len(now), len(given)))
+            changes[:, given] = wanted - now[:, given]
             pulls = Pulls(
                 inputs=np.vstack([pulls.inputs] * 2),
                 slopes=np.repeat([0.0, 1.0], len(now)),
                 changes=np.vstack([pulls.changes, changes * self.duration]),
             )
-        spread = np.einsum("nii->n", self.position_covariances)
-        spread = spread if self._plain else np.ones(len(spread))
+        variances = np.einsum("nii->ni", self.position_covariances)[:, ~self._is_gripper]
+        spread = variances.sum(axis=1) if variances.size else np.ones(len(variances))
         return self._bent(pulls, stiffness(self._scaled, spread, len(self.curve.offset)))
 
     def with_start(self, position: ArrayLike | None, orientation: ArrayLike | None = None) -> Skill:
-        """Return the skill starting elsewhere. The change fades out along the whole path."""
+        """Return the skill starting elsewhere. The change fades out by the first grasp, if any."""
         return self._with_end(0, position, orientation)
 
     def with_goal(self, position: ArrayLike | None, orientation: ArrayLike | None = None) -> Skill:
-        """Return the skill ending elsewhere. The change grows along the whole path."""
+        """Return the skill ending elsewhere. The change grows from the last grasp, if any."""
         return self._with_end(-1, position, orientation)
 
     def placed(
@@ -268,39 +281,10 @@ class Skill:
     ) -> Skill:
         """Return the skill with its origin at a pose, given in `frame`. A leader moves with it.
 
-        `position` has 2 or 3 coordinates, as the skill does. A 2-D skill can only turn about z.
+        `position` has 2 or 3 coordinates, as the tool does. A 2-D skill can only turn about z.
         """
-        size = len(self._plain)
-        if size not in (2, 3):
-            raise InputError(f"only a skill with 2 or 3 coordinates can be placed; this has {size}")
-        shift = finite_array("position", position, (size,))
-        turn = unit_vector("orientation", orientation, 4)
-        if size == 2 and np.abs(turn[:2]).max() > 1e-9:
-            raise InputError("a 2-D skill can only turn about z")
-        matrix = Rotation.from_quat(turn).as_matrix()[:size, :size].T
-        tangents = 3 * len(self.bases)
-        curve = self.curve.mapped(
-            block_diag(matrix, np.eye(tangents)), np.pad(shift, (0, tangents))
-        )
-        # Time, or an input that is no point of this space, stays as it is.
-        width = self.inputs.shape[1]
-        is_point = width == size and not self.has_input_scales
-        carry, move = (matrix, shift) if is_point else (np.eye(width), np.zeros(width))
-        return replace(
-            self,
-            frame=self.frame if frame is None else frame,
-            inputs=self.inputs @ carry + move,
-            position_covariances=matrix.T @ self.position_covariances @ matrix,
-            curve=curve.moved(carry, move),
-            bases=multiply(turn, self.bases),
-            leader_orientations=multiply(turn, self.leader_orientations),
-            anchors=np.hstack([self.anchors[:, :-1] @ carry + move, self.anchors[:, -1:]]),
-            training=replace(
-                self.training,
-                inputs=self.training.inputs @ carry + move,
-                positions=self.training.positions @ matrix + shift,
-            ),
-        )
+        skill = place(self, position, orientation)
+        return skill if frame is None else replace(skill, frame=frame)
 
     def save(self, path: Path) -> None:
         """Write the skill to exactly `path`, whole or not at all."""
@@ -325,14 +309,27 @@ class Skill:
         return split_columns(self.output_names)[1]
 
     @cached_property
+    def _is_gripper(self) -> NDArray[np.bool_]:
+        """Which of the positions have grips, (D,)."""
+        return np.isin(self.position_names, [grip.column for grip in self.grips])
+
+    @cached_property
     def _scaled(self) -> Array:
         """The nominal inputs as `curve` takes them, (N, I)."""
         return self._for_curve(self.inputs)
 
     @cached_property
     def _nominal(self) -> Array:
-        values = self.curve(self._scaled)
+        values = self._mean(self._scaled)
         values.setflags(write=False)
+        return values
+
+    def _mean(self, scaled: Array) -> Array:
+        """Return `curve` with any steps, (Q, C), at inputs (Q, I) as it takes them."""
+        values = self.curve(scaled)
+        if self.has_steps:
+            rows = scaled[:, 0] * (len(self.inputs) - 1)
+            values[:, : len(self._plain)] += jumps(self.grips, self.position_names, rows)
         return values
 
     def _for_curve(self, inputs: Array) -> Array:
@@ -356,7 +353,7 @@ class Skill:
         inputs = self._checked(at)
         if self.meets:
             return meet(self.inputs, self.curve, inputs, self.reach)
-        return self.curve(inputs.clip(0, 1) if self.is_timed else self._for_curve(inputs))
+        return self._mean(inputs.clip(0, 1) if self.is_timed else self._for_curve(inputs))
 
     def _rates(self, at: ArrayLike | None, leader_velocities: ArrayLike | None) -> Array:
         """Return the change per second of `_values`, (Q, C)."""
@@ -383,14 +380,14 @@ class Skill:
     ) -> Pulls:
         """Return the changes of `curve` that take it through via-points."""
         inputs = self._checked(at)
-        size = len(self._plain)
         outside = inputs[(inputs < 0) | (inputs > 1)]
         if self.is_timed and outside.size:
             raise InputError(f"a via-point's time must be from 0 to 1, got {outside[0]}")
         now = self._values(inputs)
         wanted = now.copy()
         if positions is not None:
-            wanted[:, :size] = finite_array("positions", positions, (len(inputs), size))
+            given = columns_given(self.position_names, positions)
+            wanted[:, given] = finite_array("positions", positions, (len(inputs), len(given)))
         if orientations is not None:
             if not self._groups:
                 raise InputError("the skill has no orientation")
@@ -411,25 +408,36 @@ class Skill:
         self, row: int, position: ArrayLike | None, orientation: ArrayLike | None
     ) -> Skill:
         size = len(self._plain)
-        positions = None if position is None else finite_array("position", position, (size,))[None]
+        positions = None
+        if position is not None:
+            given = columns_given(self.position_names, position)
+            positions = finite_array("position", position, (len(given),))[None]
         turns = None if orientation is None else unit_vector("orientation", orientation, 4)[None]
         pulls = self._pulls(self.inputs[[row]], positions, turns)
-        parts = np.hsplit(self._nominal, list(range(size, len(self.curve.offset), 3)))
-        guide = fade(self._scaled, parts, pulls.changes[0], self.anchors[:, :-1], to_goal=bool(row))
-        return self._bent(pulls, guide)
+        motion = self._nominal.copy()
+        motion[:, np.flatnonzero(self._is_gripper)] = 0  # A gripper's jump is no distance.
+        parts = np.hsplit(motion, list(range(size, len(self.curve.offset), 3)))
+        held = np.vstack([self.anchors[:, :-1], self._grasps_beside(pulls)])
+        return self._bent(pulls, fade(self._scaled, parts, pulls.changes[0], held, bool(row)))
+
+    def _grasps_beside(self, pulls: Pulls) -> Array:
+        """Return the scaled inputs (G, I) of the grips that `pulls` must leave where they are."""
+        return self._scaled[rows_to_hold(self, cdist(pulls.inputs, self._scaled).argmin(axis=1))]
 
     def _bent(self, pulls: Pulls, guide: Guide) -> Skill:
-        """Return the skill changed by `pulls`, with its ends and its earlier via-points held."""
+        """Return the skill changed by `pulls`, with its ends, grasps and via-points held."""
         extent = float(np.linalg.norm(self._scaled - self._scaled[0], axis=1).max()) or 1.0
+        grasps = self._grasps_beside(pulls)
         pulls = pulls.holding(self.anchors[:, :-1], self.anchors[:, -1], extent)
         anchors = np.column_stack([pulls.inputs, pulls.slopes])
+        pulls = pulls.holding(grasps, np.zeros(len(grasps)), extent)
         # The ends keep their values, and those of a timed skill their velocities too.
         slopes = (0, 1) if self.is_timed else (0,)
         for slope in slopes:
             for end in (self._scaled[:1], self._scaled[-1:]):
                 pulls = pulls.holding(end, np.full(1, slope), extent)
         curve = self.curve + bend(pulls, guide, extent)
-        return replace(self, curve=curve, anchors=anchors)
+        return replace(self, curve=curve, anchors=anchors, grips=grips_after(self, pulls.changes))
 
 
 def load_skill(path: Path) -> Skill:
@@ -442,12 +450,15 @@ def load_skill(path: Path) -> Skill:
         values |= {"input_scales": np.empty(0), "input_knees": np.empty(0)}
         values |= {"training.turns": np.empty((0, 0, 3))}
         values |= {"training.units": (), "training.marks": ()}
+    if header["version"] <= 3:
+        values |= {"grips": (), "has_steps": False}
     try:
         values["curve"] = Curve(*(values[f"curve.{name}"] for name in Curve.__dataclass_fields__))
         values["training"] = Training(
             *(values[f"training.{name}"] for name in Training.__dataclass_fields__)
         )
-        return Skill(*(values[name] for name in Skill.__dataclass_fields__))
+        skill = Skill(*(values[name] for name in Skill.__dataclass_fields__))
+        return replace(skill, grips=grips_in_mean(skill)) if header["version"] <= 3 else skill
     except KeyError as error:
         raise FileError(path, f"the skill file is damaged: it lacks {error}") from None
     except InputError as error:

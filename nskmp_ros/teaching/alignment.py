@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +16,19 @@ from nskmp_ros.teaching.samples import Samples, resample, smooth
 _ROUNDS = 3
 
 
-def warp(samples: Samples) -> Samples:
-    """Return the demonstrations retimed to pass alike places together, at their mean pace."""
+def warp(samples: Samples, fixed: Iterable[int] = ()) -> Samples:
+    """Return the demonstrations retimed to pass alike places together, at their mean pace.
+
+    The rows that are `fixed`, such as those of grips, stay as they are.
+    """
+    values = samples.values.copy()
+    for first, last in pairwise(sorted({0, *fixed, values.shape[1] - 1})):
+        stretch = replace(samples, values=samples.values[:, first : last + 1])
+        values[:, first : last + 1] = _warped(stretch)
+    return replace(samples, values=values)
+
+
+def _warped(samples: Samples) -> Array:
     scaled = samples.values / samples.scales
     rows = np.arange(scaled.shape[1], dtype=float)
     # The plain mean may be too blurred to match, so the first template is the nearest to it.
@@ -27,7 +40,7 @@ def warp(samples: Samples) -> Samples:
         clocks = resample(pace, clocks.T, rows).T
         values = np.array([resample(rows, *pair) for pair in zip(samples.values, clocks)])
         template = values.mean(axis=0) / samples.scales
-    return replace(samples, values=values)
+    return values
 
 
 def match(a: Array, b: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

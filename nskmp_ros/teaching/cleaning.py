@@ -12,10 +12,11 @@ from scipy.ndimage import median_filter
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.logs import get_logger
+from nskmp_ros.skills.gripper_columns import GRIPPER
 from nskmp_ros.skills.quaternions import split_columns, without_flips
 from nskmp_ros.teaching.demonstration import Demonstration
-from nskmp_ros.teaching.glitches import find_glitches
-from nskmp_ros.teaching.kinds import GRIPPER, points_among
+from nskmp_ros.teaching.glitches import find_glitches, without_holds
+from nskmp_ros.teaching.kinds import is_finger, points_among
 
 _log = get_logger(__name__)
 
@@ -56,9 +57,13 @@ def clean(demonstration: Demonstration, trim: bool = True) -> Demonstration:
     for turn in turns:
         table[:, turn] = _continuous(table[:, turn])
     lost = np.zeros(len(times), bool)
-    for columns, least in blocks:
+    # Fingers come last, since what became of the rest tells a hold from a loss.
+    for columns, least in sorted(blocks, key=lambda block: is_finger(names[block[0][0]])):
         values = _signless(table[:, columns]) if columns in turns else table[:, columns]
-        missing = np.isnan(values).any(axis=1) | find_glitches(times, values, least)
+        glitches = find_glitches(times, values, least)
+        if len(columns) == 1 and is_finger(names[columns[0]]):
+            glitches = without_holds(glitches, lost)
+        missing = np.isnan(values).any(axis=1) | glitches
         table[np.flatnonzero(missing)[:, None], columns] = np.nan
         lost |= missing
     seen = np.flatnonzero(~lost)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import find_objects, label
 
 from nskmp_ros.common.checks import Array
 
@@ -34,6 +35,18 @@ def find_glitches(times: Array, values: Array, least_extent: float = 0.0) -> Mas
         if not found[known].any():
             break
     return found
+
+
+def without_holds(glitches: Mask, lost: Mask) -> Mask:
+    """Return the `glitches` (T,) of a finger, which may well leap to a value and keep it.
+
+    A long run is such a hold, unless the other columns were `lost` (T,) for most of it too.
+    """
+    kept = glitches.copy()
+    for (run,) in find_objects(label(glitches)[0]):
+        if run.stop - run.start > _WIDEST and lost[run].mean() < 0.5:
+            kept[run] = False
+    return kept
 
 
 def _is_switch(column: Array) -> bool:

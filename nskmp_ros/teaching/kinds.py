@@ -10,11 +10,17 @@ import numpy as np
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.names import axis_of
+from nskmp_ros.skills.gripper_columns import GRIPPER
 from nskmp_ros.skills.parts import is_position
 
-GRIPPER = re.compile("grip|finger|jaw", re.IGNORECASE)
+_HAND = re.compile("hand|thumb|pinky", re.IGNORECASE)
 #: A column that spans more than this is in neither radians nor metres.
 _WIDEST_JOINT = 13.0
+
+
+def is_finger(name: str) -> bool:
+    """Return whether a column is a gripper's, or a joint of a hand."""
+    return bool(GRIPPER.search(name) or _HAND.search(name)) and not axis_of(name).axis
 
 
 def points_among(names: Sequence[str]) -> list[list[int]]:

@@ -32,6 +32,7 @@ from nskmp_ros.teaching.fitting import (
     is_moving,
     left_out_errors,
 )
+from nskmp_ros.teaching.gripping import align_at_grips, at_rest, grippers_of, through_grips
 from nskmp_ros.teaching.matching import with_equal_columns
 from nskmp_ros.teaching.meeting import decide, turned_alike
 from nskmp_ros.teaching.mixture import choose_components
@@ -73,7 +74,8 @@ def learn(
         regularization: The paper's λ, for outputs in their own unit.
         components: The Gaussians in the mixture.
         points: N, the rows of the nominal path.
-        align: "linear" stretches each demonstration evenly; "dtw" matches them by shape.
+        align: "linear" stretches each demonstration evenly; "dtw" matches them by shape. Either
+            does so between the changes of a gripper, at which they are always aligned.
         trim: Whether to cut idle starts and ends.
         seed: Deals more than five demonstrations into the five groups that are left out.
         progress: Whether to show a progress bar on standard error.
@@ -101,9 +103,12 @@ def learn(
     point_out_quaternions(first)
     takes = [clean(each, trim) for each in unwrapped(recordings)]
     shown = gather(takes, points)
-    chosen = on_route(shown, [each.source for each in takes], route)
-    recordings = [takes[index] for index in chosen]
-    samples = shown if len(chosen) == len(takes) else gather(recordings, points)
+    grippers = grippers_of(takes)
+    # A second try at a grasp is no other route.
+    motions = at_rest(shown, first.output_names, dict.fromkeys(grippers, 0.0))
+    chosen = on_route(motions, [each.source for each in takes], route)
+    recordings, grips, shown_by = align_at_grips([takes[k] for k in chosen], grippers, points)
+    samples = shown if len(chosen) == len(takes) and not grips else gather(recordings, points)
     if not is_moving(samples.inputs):
         raise InputError(f"the inputs ({', '.join(first.input_names)}) do not move")
     leader_orientations = np.empty((0, 4))
@@ -121,7 +126,10 @@ def learn(
         samples = gather(
             [replace(each, inputs=np.asarray(each.inputs) / scales) for each in recordings], points
         )
-    aligned = warp(samples) if align == "dtw" else samples
+    has_steps = bool(grips) and not samples.leader.stop
+    if has_steps:  # The curve holds each gripper's first value, and the grips add the rest.
+        samples = at_rest(samples, first.output_names, {g.column: g.before for g in grips[::-1]})
+    aligned = warp(samples, shown_by) if align == "dtw" else samples
     strays = point_out_strays(samples, [each.source for each in recordings])
     if align != "dtw" and not samples.leader.stop and len(recordings) > 1:
         suggest_warping(samples)
@@ -167,7 +175,7 @@ def learn(
         **examples(takes, marks, samples.bases, points),
         **(left_out_errors(main, fits, samples.bases) if groups else {}),
     )
-    return Skill(
+    skill = Skill(
         input_names=first.input_names or ("t",),
         output_names=first.output_names,
         is_timed=not width,
@@ -185,7 +193,10 @@ def learn(
         leader_orientations=leader_orientations,
         input_scales=scales,
         input_knees=knees,
+        grips=grips,
+        has_steps=has_steps,
     )
+    return through_grips(skill, aligned, shown_by)
 
 
 def _reach(path: Array, inputs: Array, meets: bool) -> float:

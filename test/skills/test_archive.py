@@ -100,8 +100,8 @@ def test_a_file_cut_short_is_refused(tmp_path, length):
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(FileError, match=r"version 4, newer .* upgrade"):
-        load_skill(rewritten(tmp_path / "new.npz", {"version": 4}))
+    with pytest.raises(FileError, match=r"version 5, newer .* upgrade"):
+        load_skill(rewritten(tmp_path / "new.npz", {"version": 5}))
 
 
 def test_an_absurd_size_is_refused_before_unpacking(tmp_path):
@@ -186,3 +186,22 @@ def test_format_version_3_keeps_its_values():
     assert skill.predict([[5e-5, 0.5, 1.0, 2.0]])[0] == pytest.approx(
         [0.4552448, -0.0022747], abs=1e-6
     )
+
+
+def test_format_version_4_keeps_its_values():
+    skill = load_skill(VERSION_1.with_name("synthetic_version_4.npz"))
+    assert skill.grips == ((5, "gripper", 0.08, 0.02), (15, "gripper", 0.02, 0.08))
+    assert skill.predict([0.5])[0] == pytest.approx([0.480547, 0.000819, 0.205104, 0.02], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "grips",
+    [None, [3], [[0, "x", 0, 1]], [[12, "x", 0, 1]], [[3, "jaw", 0, 1]], [[3, "x", "0", 1]]],
+)
+def test_a_wrong_grip_is_refused(tmp_path, grips):
+    load_skill(VERSION_1).save(tmp_path / "new.npz")
+    with zipfile.ZipFile(tmp_path / "new.npz") as archive:
+        contents = {name: archive.read(name) for name in archive.namelist()}
+    contents["header.json"] = json.dumps(json.loads(contents["header.json"]) | {"grips": grips})
+    with pytest.raises(FileError, match=r"damaged: .*grip"):
+        load_skill(rewritten(tmp_path / "bad.npz", replaced=contents))
