@@ -55,7 +55,7 @@ def draw_skill(
     dimensions = len(skill.position_names)
     tool = tool_part(skill)
     has_joints = robot is not None and bool(robot.columns_of(skill))
-    in_space = len(tool.position_names) in (2, 3) and not has_joints
+    in_space = len(tool.position_names) in (2, 3) and not has_joints and not tool.grips
     bent = _bent_columns(skill, tool, plan, robot.columns_of(skill) if has_joints else [])
     panels = dimensions if skill.orientations() is None else dimensions + 1
     columns = 1 if in_space else math.ceil(math.sqrt(panels / 1.5))
@@ -95,10 +95,10 @@ def draw_skill(
 def _title(skill: Skill, name: str, plan: Plan | None) -> str:
     title = f"{_text(name)}{' (synthetic)' if skill.synthetic else ''}: {skill.training.summary()}"
     if marks := list(filter(None, skill.training.marks)):
-        title += "\n" + _text("; ".join(marks), 210)
+        title += "\n" + _text("; ".join(marks), 170)
     if plan is not None and not plan.ok:
         title += f"\n{plan.status}: {_text(plan.reason, 200)}"
-    return "\n".join(textwrap.fill(line, 110) for line in title.split("\n"))
+    return "\n".join(textwrap.fill(line, 90) for line in title.split("\n"))
 
 
 def _text(text: str, most: int = 40) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,15 @@ def examples(
 
     Args:
         takes: All of them, cleaned.
-        marks: What a warning said of a take, by its index. Those takes are kept first.
+        marks: What a warning said of a take, by its index. Each kind of take gets its turn.
         bases: Where each orientation's tangent space touches, (R, 4).
         points: The rows of the skill's nominal path.
     """
-    kept = sorted(list(dict.fromkeys([*marks, *range(len(takes))]))[:_MOST_TAKES])
+    kinds: dict[str, list[int]] = {}
+    for index in range(len(takes)):
+        kinds.setdefault(marks.get(index, ""), []).append(index)
+    in_turn = [index for turn in zip_longest(*kinds.values()) for index in turn]
+    kept = sorted([index for index in in_turn if index is not None][:_MOST_TAKES])
     samples = gather([takes[k] for k in kept], points)
     rows = spread_rows(points, _MOST_ROWS)
     first = takes[0]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.special import stdtr
 
 from nskmp_ros.common.checks import Array, integer
 from nskmp_ros.common.errors import InputError
@@ -28,6 +30,12 @@ _ELSEWHERE = 0.3
 _POINTS = 24
 #: The most routes that are told apart.
 _MOST_ROUTES = 5
+#: A gap along one direction parts two routes if it has this many takes on either side,
+_LEAST_SIDE = 2
+#: and if takes on one route would leave such a gap at most this often.
+_CHANCE = 0.01
+#: How many principal axes of all columns together are searched for such a gap.
+_MOST_AXES = 3
 
 
 def on_route(samples: Samples, sources: Sequence[str], route: int) -> list[int]:
@@ -66,19 +74,58 @@ def find_routes(samples: Samples) -> list[NDArray[np.intp]]:
     if len(whole) < 2 or not size:
         return [every]
     bulges = _bulges(paths[whole]) / size
+    for routes in chain(_clusters(bulges), _sides(bulges)):
+        routes.sort(key=len, reverse=True)
+        if not _is_led(samples, whole, routes):
+            first, *others = (whole[route] for route in routes)
+            return [np.union1d(first, every[~is_whole]), *others]
+    return [every]
+
+
+def _clusters(bulges: Array) -> Iterator[list[NDArray[np.intp]]]:
+    """Yield each grouping of `bulges` (K, B) whose groups are far apart, the finest first."""
     tree = linkage(bulges, "single")
     heights = np.append(0.0, tree[:, 2])
-    for count in range(min(_MOST_ROUTES, max(len(whole) - 1, 2)), 1, -1):
+    for count in range(min(_MOST_ROUTES, max(len(bulges) - 1, 2)), 1, -1):
         within = heights[-count]
         between = heights[1 - count]
         labels = fcluster(tree, within, "distance")
         routes = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
-        routes.sort(key=len, reverse=True)
-        share = _SHARE if len(routes[-1]) > 1 else _LONE_SHARE
-        if between > max(_TIMES_WITHIN * within, share) and not _is_led(samples, whole, routes):
-            first, *others = (whole[route] for route in routes)
-            return [np.union1d(first, every[~is_whole]), *others]
-    return [every]
+        share = _SHARE if min(map(len, routes)) > 1 else _LONE_SHARE
+        if between > max(_TIMES_WITHIN * within, share):
+            yield routes
+
+
+def _sides(bulges: Array) -> Iterator[list[NDArray[np.intp]]]:
+    """Yield the two sides of a gap that `bulges` (K, B) leave along one direction.
+
+    Scatter in other directions, such as other joints, hides that gap from `_clusters`.
+    """
+    count = len(bulges)
+    if count < 2 * _LEAST_SIDE:
+        return
+    centered = bulges - bulges.mean(axis=0)
+    columns = np.moveaxis(centered.reshape(count, _POINTS, -1), 2, 0)
+    directions = [*_scores(centered)[:_MOST_AXES], *(_scores(each)[0] for each in columns)]
+    for scores in directions:
+        order = np.argsort(scores)
+        gaps = np.diff(scores[order])[_LEAST_SIDE - 1 : count - _LEAST_SIDE]
+        sides = np.split(order, [_LEAST_SIDE + gaps.argmax()])
+        low, high = (scores[side] for side in sides)
+        spread = np.sqrt((len(low) * low.var() + len(high) * high.var()) / (count - 2)) + 1e-12
+        apart = high.mean() - low.mean()
+        # Student's test, allowing for every way to part the takes, in every direction.
+        statistic = apart / spread * np.sqrt(len(low) * len(high) / count)
+        chance = stdtr(count - 2, -statistic) * len(directions)
+        is_clear = chance <= _CHANCE * 0.5**count and gaps.max() > _TIMES_WITHIN * spread
+        if is_clear and apart > _SHARE:
+            yield sorted(map(np.sort, sides), key=min)
+
+
+def _scores(centered: Array) -> Array:
+    """Return where K points (K, B) lie along each principal axis, the widest first, (A, K)."""
+    left, sizes, _ = np.linalg.svd(centered, full_matrices=False)
+    return np.asarray((left * sizes).T)
 
 
 def _is_led(samples: Samples, whole: NDArray[np.intp], routes: list[NDArray[np.intp]]) -> bool:
