@@ -14,6 +14,7 @@ from nskmp_ros.common import names as known
 from nskmp_ros.common.checks import LARGEST
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.columns import Column
+from nskmp_ros.recordings.commands import with_commanded_columns
 from nskmp_ros.recordings.options import Options
 
 #: How many of each unit make a metre or a radian.
@@ -47,6 +48,7 @@ def select(path: str, columns: list[Column], options: Options) -> Selection:
     if len(counts) < len(chosen) or len({id(column.values) for column in chosen}) < len(chosen):
         twice = [name for name, count in counts.items() if count > 1] or counts
         raise FileError(path, f"a column is there, or is chosen, twice: {known.listing(twice)}")
+    chosen = inputs + with_commanded_columns(path, outputs, columns)
     has_positions = any(known.axis_of(column.name).axis in known.POSITION for column in chosen)
     chosen = [converted(path, column, options, has_positions) for column in chosen]
     return Selection(inputs=chosen[: len(inputs)], outputs=chosen[len(inputs) :])

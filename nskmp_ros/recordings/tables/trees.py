@@ -14,6 +14,7 @@ import numpy as np
 from nskmp_ros.common import names as known
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.columns import Recording
+from nskmp_ros.recordings.commands import with_commanded_arrays
 from nskmp_ros.recordings.options import Options
 from nskmp_ros.recordings.tables.arrays import AnyArray, is_time, tables_in
 from nskmp_ros.recordings.tables.cells import is_missing
@@ -50,12 +51,16 @@ def recordings_in_tree(
         raise FileError(path, "it is nested too deeply") from None
     for label, leaves in episodes:
         facts = {known.key(name.rpartition("/")[2]): leaf for name, leaf in leaves.items()}
-        series, rest = _chosen(_series(path, leaves), options)
+        series = _series(path, leaves)
         lists = [leaf.tolist() for name, leaf in facts.items() if _is_names(name, leaf)]
         titles = {
             n: each for n, a in series.items() for each in lists if a.shape[1:] == (len(each),)
         }
-        for part, table in tables_in(path, series, options, titles | dict(names or {})):
+        titles |= names or {}
+        if not options.follower:  # An array that the user names is learned as it is.
+            series = with_commanded_arrays(path, series, titles)
+        series, rest = _chosen(series, options)
+        for part, table in tables_in(path, series, options, titles):
             unit = [["unit:", str(facts[k])] for k in ("unit", "units") if k in facts]
             table = replace(table, rate=_rate(facts), preamble=unit)
             yield Recording(plain_columns(table, rest), f"{label} {part}".strip())
