@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nskmp_ros.common.checks import Array, integer, number, words
-from nskmp_ros.common.errors import FileError, InputError
+from nskmp_ros.common.errors import FileError, InputError, printable
 from nskmp_ros.geometry.poses import compose
 from nskmp_ros.skills.archive import TASK, Path, read_archive, write_archive
 from nskmp_ros.skills.task_step import Anchor, Step, check_types, set_fields, unit_poses
@@ -74,12 +74,17 @@ class Task:
                 raise InputError("a step grips, and the task has no gripper")
 
     def __str__(self) -> str:
-        return "\n".join(describe(self))
+        return "\n".join([*describe(self), *map(printable, self.notes)])
 
     @property
     def duration(self) -> float:
         """The seconds that the steps take, without the waits for the gripper."""
         return sum(step.duration for step in self.steps)
+
+    @property
+    def first_layout(self) -> dict[str, Array]:
+        """Each object's pose as the first take began, by name."""
+        return dict(zip(self.frame_names, self.first_frames))
 
     def predict(self, frames: Mapping[str, ArrayLike], start: ArrayLike) -> Array:
         """Return the tool's poses (M, 7) through all of the steps.

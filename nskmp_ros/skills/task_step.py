@@ -86,8 +86,10 @@ class Step:
         name: Words such as "carry part to bin".
         duration: In seconds, without the takes' pauses.
         anchors: The frames that it belongs to, in order. The first is always the `START`.
-        offsets: What is added to the blend of the anchors' positions, in metres along the world's
-            axes, (N, 3). It is the shape of the way between two strokes, and zero in a stroke.
+        offsets: What is added to the blend of the anchors' positions, (N, 3). It is the shape of
+            the way between two strokes, and zero in a stroke. `to_chart` gives its coordinates.
+        bearing: None if the takes cross straight from one stroke to the next. If they swing round
+            the world's z axis, as an arm does round its base, their mean angle about it in radians.
         has_orientation: Whether the takes had the tool's orientation. If not, it keeps its own.
         free: Rows up to `free[0]` are the stroke out, and rows from `free[1]` on the stroke in.
             Only those between may be bent.
@@ -103,6 +105,7 @@ class Step:
     duration: float
     anchors: tuple[Anchor, ...]
     offsets: Array
+    bearing: float | None
     has_orientation: bool
     free: tuple[int, int]
     end_shares: Array
@@ -123,6 +126,7 @@ class Step:
             duration=positive("duration", self.duration),
             anchors=tuple(self.anchors),
             offsets=offsets,
+            bearing=None if self.bearing is None else number("bearing", self.bearing),
             free=_row_range("free", self.free, count),
             end_shares=finite_array("end_shares", self.end_shares, (count,)),
             variances=finite_array("variances", self.variances, (count,)),
@@ -162,25 +166,58 @@ class Step:
         """
         first = as_pose("start", start, self.has_orientation)
         places = [anchor.pose(frames, first) for anchor in self.anchors]
-        poses = blend(self.anchors, places)
-        poses[:, :3] += self.offsets
+        poses = blend(self.anchors, places, self.offsets, self.bearing)
         if not self.has_orientation:
             poses[:, 3:] = first[3:]
         poses[0] = first
         return poses
 
 
-def blend(anchors: Sequence[Anchor], places: Sequence[Array]) -> Array:
-    """Return the weighted mean (N, 7) of the anchors' paths, with their frames at `places`."""
-    poses = compose(places[0], anchors[0].path)
+def blend(
+    anchors: Sequence[Anchor], places: Sequence[Array], offsets: Array, bearing: float | None
+) -> Array:
+    """Return the weighted mean (N, 7) of the anchors' paths.
+
+    Args:
+        anchors: Those of a step.
+        places: The pose (7,) of each one's frame.
+        offsets: What is added to the positions, in the coordinates of `to_chart`, (N, 3).
+        bearing: Chooses those coordinates.
+    """
+    paths = [compose(place, anchor.path) for anchor, place in zip(anchors, places)]
+    points = offsets
+    for anchor, path in zip(anchors, paths):
+        points = points + anchor.weights[:, None] * to_chart(path[:, :3], bearing, anchor.rows[0])
+    turns = paths[0][:, 3:]
     total = anchors[0].weights
-    for anchor, place in zip(anchors[1:], places[1:]):
-        path = compose(place, anchor.path)
+    for anchor, path in zip(anchors[1:], paths[1:]):
         total = total + anchor.weights
         shares = np.divide(anchor.weights, total, out=np.ones(len(total)), where=total > 0)
-        poses[:, :3] += shares[:, None] * (path[:, :3] - poses[:, :3])
-        poses[:, 3:] = _turned_towards(poses[:, 3:], path[:, 3:], shares)
-    return normalized(poses)
+        turns = _turned_towards(turns, path[:, 3:], shares)
+    return normalized(np.hstack([_from_chart(points, bearing), turns]))
+
+
+def to_chart(positions: Array, bearing: float | None, row: int) -> Array:
+    """Return a path's `positions` (..., N, 3) in the coordinates in which frames are blended.
+
+    With no `bearing` they stay as they are. With one they become the distance from the z axis, the
+    angle about it from `bearing`, and z. That angle is continuous, and within ±π at `row`.
+    """
+    if bearing is None:
+        return positions
+    plane = (positions[..., 0] + 1j * positions[..., 1]) * np.exp(-1j * bearing)
+    wrapped = np.angle(plane)
+    angles = np.unwrap(wrapped)
+    angles += (wrapped - angles)[..., row, None]
+    return np.stack([np.abs(plane), angles, positions[..., 2]], axis=-1)
+
+
+def _from_chart(points: Array, bearing: float | None) -> Array:
+    if bearing is None:
+        return points
+    radii, angles, heights = points.T
+    plane = radii * np.exp(1j * (angles + bearing))
+    return np.column_stack([plane.real, plane.imag, heights])
 
 
 def _turned_towards(ours: Array, theirs: Array, shares: Array) -> Array:

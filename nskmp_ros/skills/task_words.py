@@ -41,7 +41,7 @@ def frame_words(anchor: Anchor) -> str:
 
 
 def describe(task: Task) -> list[str]:
-    """Return lines that say what each step does, in which frames, and what was left in doubt."""
+    """Return lines that say what each step does, and in which frames."""
     takes = _counted(task.count, "synthetic take" if task.synthetic else "take")
     lines = [
         f"A task of {_counted(len(task.steps), 'step')} and {task.duration:.1f} s, from {takes}."
@@ -51,7 +51,7 @@ def describe(task: Task) -> list[str]:
         lines += [f"   {sentence}" for sentence in _stroke_words(step, task.count)]
     needed = {name for step in task.steps for name in (*step.frames, step.held)}
     lines += [f"No step depends on {name}." for name in task.frame_names if name not in needed]
-    return [printable(line) for line in (*lines, *task.notes)]
+    return [printable(line) for line in lines]
 
 
 def _grip_words(task: Task, step: Step) -> str:
@@ -79,6 +79,8 @@ def _stroke_words(step: Step, count: int) -> list[str]:
     if count > 1:
         spread = 1000 * np.sqrt(3 * step.variances[-1])
         sentences[-1] += f" The takes end within {spread:.1f} mm RMS."
+    if step.bearing is not None:
+        sentences.append("Between those it swings round the z axis, as the takes did.")
     return sentences
 
 

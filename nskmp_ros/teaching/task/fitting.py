@@ -11,9 +11,9 @@ from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.poses import compose, mean_pose, normalized, relative
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.skills.quaternions import from_tangent, to_tangent
-from nskmp_ros.skills.task_step import Anchor, blend
+from nskmp_ros.skills.task_step import Anchor, blend, to_chart
 from nskmp_ros.teaching.regression import solve
-from nskmp_ros.teaching.task.choosing import Frame
+from nskmp_ros.teaching.task.choosing import LEAST_SPREAD, Frame
 from nskmp_ros.teaching.task.strokes import Rows, blend_weights, turn_shares
 
 #: The KMP's length scale in seconds,
@@ -24,6 +24,10 @@ _LEAST_LENGTH_ROWS = 3.0
 _REGULARIZATION = 30.0
 #: The least variance of a row, in m². The takes' own may be none, as when there is only one.
 _LEAST_VARIANCE = 1e-6
+#: Takes that come nearer to the z axis than this, in metres, do not swing round it.
+_LEAST_RADIUS = 0.15
+#: Others do if a swing misses them by less than this share of what a straight crossing does.
+_SWING_SHARE = 0.7
 #: The most takes that are kept for plots.
 _MOST_SHOWN = 10
 
@@ -33,29 +37,65 @@ class Fit(NamedTuple):
 
     Attributes:
         anchors: The path in each frame.
-        offsets: What is added to their blend, in metres, (N, 3).
+        offsets: What is added to their blend, (N, 3).
+        bearing: The coordinates of that, as `Step` describes.
         expected: The poses that this gives for each take's own frames, (K, N, 7).
         variances: The takes' spread about those along one axis, in m², (N,).
+        bulge: How far they are from the blend without the offsets, in x and y, in metres RMS.
     """
 
     anchors: list[Anchor]
     offsets: Array
+    bearing: float | None
     expected: Array
     variances: Array
+    bulge: float
 
 
-def fit_anchors(takes: Array, frames: Sequence[Frame], strokes: Sequence[Rows]) -> Fit:
-    """Return the mean of aligned `takes` (K, N, 7), with each stroke in its own frame."""
+def fit_step(takes: Array, frames: Sequence[Frame], strokes: Sequence[Rows]) -> Fit:
+    """Return the mean of aligned `takes` (K, N, 7), with each stroke in its own frame.
+
+    It crosses straight between them, unless a swing round the z axis is much more like the takes.
+    """
+    straight = _fit(takes, frames, strokes, None)
+    plane = takes[..., 0] + 1j * takes[..., 1]
+    if np.abs(plane).min() < _LEAST_RADIUS:
+        return straight
+    angles = np.unwrap(np.angle(plane.mean(axis=0)))
+    swung = _fit(takes, frames, strokes, float(angles.min() + angles.max()) / 2)
+    return swung if swung.bulge + LEAST_SPREAD < _SWING_SHARE * straight.bulge else straight
+
+
+def _fit(
+    takes: Array, frames: Sequence[Frame], strokes: Sequence[Rows], bearing: float | None
+) -> Fit:
+    """Do as `fit_step` does, in one kind of coordinates.
+
+    Args:
+        takes: The aligned poses, (K, N, 7).
+        frames: The frames that the step goes through, in order.
+        strokes: The rows that are rigid in each.
+        bearing: Chooses the coordinates, as for `to_chart`.
+    """
+
+    def mean_miss(paths: Array) -> Array:
+        """Return what takes `paths` (K, N, 7) to the takes on average, (N, 3)."""
+        ours, theirs = (to_chart(each[..., :3], bearing, 0) for each in (takes, paths))
+        misses = ours - theirs
+        if bearing is not None:
+            misses[..., 1] = (misses[..., 1] + np.pi) % (2 * np.pi) - np.pi
+        return np.asarray(misses.mean(axis=0))
+
     path = mean_path(takes, 0)
     weights = blend_weights(path, strokes)
     anchors = []
-    offsets = np.zeros((takes.shape[1], 3))
+    offsets = np.zeros((len(path), 3))
+    rounding = np.zeros_like(offsets)
     for frame, stroke, weight, turned in zip(frames, strokes, weights, turn_shares(path, strokes)):
         seen = relative(frame.places[:, None], takes)
         mean = mean_path(seen, sum(stroke) // 2)
         # The takes' deviations cancel in the frame, but not quite in the world's axes.
-        rigid = compose(frame.places[:, None], mean)
-        offsets -= turned[:, None] * (path[:, :3] - rigid[..., :3].mean(axis=0))
+        rounding += turned[:, None] * mean_miss(compose(frame.places[:, None], mean))
         mean[:, :3] = _coming_to_rest(mean[:, :3], turned, stroke[0])
         anchors.append(
             Anchor(
@@ -68,13 +108,21 @@ def fit_anchors(takes: Array, frames: Sequence[Frame], strokes: Sequence[Rows]) 
                 takes=seen[:_MOST_SHOWN, :, :3],
             )
         )
-    expected = np.array([blend(anchors, places) for places in zip(*(f.places for f in frames))])
-    offsets += path[:, :3] - expected[..., :3].mean(axis=0)
-    offsets[weights.max(axis=0) == 1] = 0.0
-    expected[..., :3] += offsets
+    layouts = list(zip(*(frame.places for frame in frames)))
+    bare = np.array([blend(anchors, places, offsets, bearing) for places in layouts])
+    offsets = mean_miss(bare) - rounding
+    for first, last in strokes:
+        offsets[first : last + 1] = 0.0
+    expected = np.array([blend(anchors, places, offsets, bearing) for places in layouts])
     squares = ((takes[..., :3] - expected[..., :3]) ** 2).mean(axis=2).sum(axis=0)
-    variances = squares / max(len(takes) - 1, 1) + _LEAST_VARIANCE
-    return Fit(anchors=anchors, offsets=offsets, expected=expected, variances=variances)
+    return Fit(
+        anchors=anchors,
+        offsets=offsets,
+        bearing=bearing,
+        expected=expected,
+        variances=squares / max(len(takes) - 1, 1) + _LEAST_VARIANCE,
+        bulge=float(np.sqrt(((takes - bare)[..., :2] ** 2).sum(axis=2).mean())),
+    )
 
 
 def mean_path(takes: Array, row: int) -> Array:

@@ -38,7 +38,7 @@ def learn_task(
 ) -> Task:
     """Learn a whole job, such as a pick and place, so that it works wherever its objects are.
 
-    `print(task)` says what was found.
+    `print(task)` says what was found. What the takes leave in doubt is also logged as warnings.
 
     Args:
         demonstrations: Takes of the same job, best with the objects elsewhere in each. The tool's
@@ -91,6 +91,8 @@ def learn_task(
     )
     for line in describe(task):
         _log.info("%s", line)
+    for note in task.notes:
+        _log.warning("%s", note)
     return task
 
 
@@ -136,6 +138,7 @@ def _learn_step(
         duration=shape.duration,
         anchors=tuple(shape.fit.anchors),
         offsets=shape.fit.offsets,
+        bearing=shape.fit.bearing,
         has_orientation=has_orientation,
         free=shape.free,
         end_shares=shape.end_shares,

@@ -15,7 +15,7 @@ from nskmp_ros.teaching.alignment import match
 from nskmp_ros.teaching.samples import smooth
 from nskmp_ros.teaching.task.choosing import Frame, Visit
 from nskmp_ros.teaching.task.cutting import Piece
-from nskmp_ros.teaching.task.fitting import Fit, fit_anchors, mean_path, smoothed
+from nskmp_ros.teaching.task.fitting import Fit, fit_step, mean_path, smoothed
 from nskmp_ros.teaching.task.pace import as_points, from_rest_to_rest, without_pauses
 from nskmp_ros.teaching.task.strokes import Rows, find_strokes, progress
 from nskmp_ros.teaching.task.takes import PERIOD
@@ -122,8 +122,8 @@ def _fit(takes: Array, itinerary: Itinerary, visit_rows: Sequence[int]) -> tuple
     strokes = find_strokes(takes, frames, [0, *visit_rows, last], has_stroke)
     free = (strokes[-2][1], strokes[-1][0])
     if itinerary.end.kind == START and not itinerary.visits:
-        return fit_anchors(takes, frames[:1], [(0, last)]), free
-    return fit_anchors(takes, frames, strokes), free
+        return fit_step(takes, frames[:1], [(0, last)]), free
+    return fit_step(takes, frames, strokes), free
 
 
 def _matched(expected: Array, recorded: Array, seconds: Array) -> Array:

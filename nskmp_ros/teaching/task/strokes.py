@@ -17,12 +17,14 @@ from nskmp_ros.teaching.task.pace import as_points, smoothstep
 _STROKE = 0.1
 #: unless the strokes at the ends of a leg would then be more than this share of it.
 _USUAL_SHARE = 0.65
-#: It goes on for as long as the takes spread less than this share of what they do in other frames,
-_AGREEMENT = 0.3
-#: or less than this share once it heads for the next frame,
-_CLOSE_AGREEMENT = 0.08
+#: It goes on, up to this many metres, until it heads for the next frame,
+_LONG_STROKE = 0.2
 #: which it does within the angle that has this cosine.
 _HEADING = 0.5
+#: It also goes on while the takes spread less than this share of what they do in other frames,
+_AGREEMENT = 0.3
+#: or less than this share once it heads for the next frame.
+_CLOSE_AGREEMENT = 0.08
 #: All strokes leave this share of each leg, in length and in rows, to get from one to the next.
 _LEAST_GAP = 0.2
 #: Beyond its stroke, a frame's turn fades within this many metres of path.
@@ -71,26 +73,29 @@ def find_strokes(
             ratios = (spreads[own] / rivals)[outwards]
             ratios[distances <= usual] = 0.0
             ratios[distances > longest] = np.inf
-            end = int(outwards[_stroke_end(path[outwards], ratios)])
+            end = int(outwards[_stroke_end(path[outwards], distances, ratios)])
             strokes[own][1 if own == before else 0] = end
         _keep_apart(strokes[before], strokes[after], leg)
     return [(first, last) for first, last in strokes]
 
 
-def _stroke_end(path: Array, ratios: Array) -> int:
+def _stroke_end(path: Array, distances: Array, ratios: Array) -> int:
     """Return the last row of a stroke that leaves a frame.
 
     Args:
         path: The mean positions from that frame to the next, (R, 3).
-        ratios: The takes' spread in that frame over their spread in others, (R,).
+        distances: How far along each is, in metres, (R,).
+        ratios: The takes' spread in that frame over their spread in others, (R,). It is 0 where
+            a row must be in the stroke, and infinite where it must not.
     """
-    end = max(int(np.argmax(ratios > _AGREEMENT)) - 1, 0)
+    moves = np.diff(path, axis=0, prepend=path[:1])
+    ahead = path[-1] - path
+    lengths = np.linalg.norm(moves, axis=1) * np.linalg.norm(ahead, axis=1)
+    is_crossing = (moves * ahead).sum(axis=1) >= _HEADING * lengths
+    is_leaving = ~is_crossing & (distances <= _LONG_STROKE) & np.isfinite(ratios)
+    end = max(int(np.argmin(is_leaving | (ratios <= _AGREEMENT))) - 1, 0)
     # Alignment hides spread along the path, so takes seem to agree some way into a transfer.
-    while end > 0 and ratios[end] > _CLOSE_AGREEMENT:
-        move = path[end] - path[end - 1]
-        ahead = path[-1] - path[end]
-        if move @ ahead < _HEADING * np.linalg.norm(move) * np.linalg.norm(ahead):
-            break
+    while end > 0 and is_crossing[end] and ratios[end] > _CLOSE_AGREEMENT:
         end -= 1
     return end
 
