@@ -10,7 +10,7 @@ from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 def start(context):
     launching.warn_of_unknown(context, arguments())
     values = launching.given_parameters(context, DECLARATIONS)
-    values["skill"] = launching.read_path(context, "skill")
+    values |= {name: launching.read_path(context, name) for name in ("skill", "task")}
     return [launching.launch_node(context, "planner", values)]
 
 

@@ -8,7 +8,10 @@ from nskmp_ros.nodes import launching
 from nskmp_ros.nodes.launching import argument, read_path
 from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 
-OUTPUTS = ("follower/target", "joint_trajectory", "joint_positions", "plan", "status", "markers")
+OUTPUTS = (
+    *("follower/target", "joint_trajectory", "joint_positions", "gripper_positions"),
+    *("plan", "status", "markers"),
+)
 
 
 def player_command(context):
@@ -28,7 +31,9 @@ def start(context):
     launching.warn_of_unknown(context, arguments())
     context.launch_configurations["use_sim_time"] = "true"
     values = launching.given_parameters(context, DECLARATIONS)
-    values["skill"] = read_path(context, "skill")
+    values |= {name: read_path(context, name) for name in ("skill", "task")}
+    # A bag sends no goals.
+    values.setdefault("autorun", True)
     player = ExecuteProcess(
         cmd=player_command(context), output="screen", on_exit=launching.end_launch
     )

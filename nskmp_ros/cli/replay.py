@@ -20,7 +20,11 @@ from nskmp_ros.common.errors import printable
 from nskmp_ros.control.command import Command, Reason
 from nskmp_ros.replay import BagWriter, Report, replay
 from nskmp_ros.replay.parameters import complete
-from nskmp_ros.runtime.assembly import read_settings, read_skill
+from nskmp_ros.replay.task_log import TaskReport
+from nskmp_ros.runtime.assembly import read_settings, read_skill, read_task
+from nskmp_ros.skills import Skill
+from nskmp_ros.skills.archive import OtherKindError
+from nskmp_ros.skills.task import Task
 
 #: The text lists this many holds and replans; the JSON has them all.
 _LISTED = 10
@@ -28,11 +32,13 @@ _LISTED = 10
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("skill", metavar="SKILL")
+    add("skill", metavar="SKILL", help="a skill's file, or a task's")
     add("bag", metavar="BAG", help="a rosbag2 folder, an .mcap or .db3 file, or a ROS 1 .bag")
     add("-o", "--output", metavar="BAG", help="write the targets to this new bag")
     add_planner_options(parser)
     add("--duration", type=float, metavar="S", help="seconds for a time-driven skill")
+    add("--steps", type=int, nargs=2, metavar=("FIRST", "LAST"), help="of a task, from 0")
+    add("--start", type=float, metavar="S", help="begin a task this far into the bag")
     add("--min-clearance", type=float, default=0.0, metavar="M", help="fail below it (default: 0)")
     add("--max-hold", type=float, metavar="S", help="fail on a longer hold")
     add("--json", action="store_true", help="print the report as JSON")
@@ -46,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     values = complete(given_parameters(arguments) | {"skill": arguments.skill})
     settings = read_settings(values)
-    skill = read_skill(arguments.skill, values["frame"])
+    skill = _read(arguments.skill, values["frame"])
     began = time.perf_counter()
     with ExitStack() as stack:
         output = arguments.output and stack.enter_context(BagWriter(arguments.output))
@@ -66,6 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
             namespace=arguments.namespace,
             ideal_robot=arguments.ideal_robot,
             duration=arguments.duration,
+            steps=arguments.steps,
+            start=arguments.start,
             watch=watch,
         )
     violations = report.violations(settings, min_clearance, max_hold)
@@ -83,12 +91,29 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if violations else 0
 
 
+def _read(file: str, frame: str) -> Skill | Task:
+    try:
+        return read_skill(file, frame)
+    except OtherKindError:
+        return read_task(file, frame)
+
+
+def _task_lines(task: TaskReport) -> Iterator[tuple[str, str]]:
+    yield "steps", str(len(task.steps))
+    for step in task.steps:
+        yield "", f"at {step.start:.2f} s for {step.seconds:.2f} s: {step.index}, {step.name}"
+    yield "task", ": ".join(filter(None, (task.code, task.message)))
+
+
 def _lines(report: Report, violations: list[str]) -> Iterator[tuple[str, str]]:
     clearance = report.clearance
     speed = report.speed
     acceleration = report.acceleration
     yield "targets", f"{report.targets} in {report.seconds:.2f} s, digest {report.digest or '-'}"
-    yield "progress", f"{report.phase:.0%} of the skill, under way for {report.driven:.2f} s"
+    if report.task is None:
+        yield "progress", f"{report.phase:.0%} of the skill, under way for {report.driven:.2f} s"
+    else:
+        yield from _task_lines(report.task)
     measured = f"{clearance.value:.4f} m {clearance.place}"
     yield "clearance", "no obstacles" if clearance.value == math.inf else measured
     yield "speed", f"{speed.value:.3f} m/s at {speed.time:.2f} s"

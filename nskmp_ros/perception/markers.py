@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from nskmp_ros.common import names
 from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.geometry.obstacles import Obstacle
@@ -114,11 +115,18 @@ class MarkerBook:
         self._advance(time)
         return self._obstacles
 
-    def forecast(self, time: float) -> tuple[Obstacle, ...]:
-        """Return the obstacles, with the moving ones carried on to `time`."""
+    def forecast(self, time: float, without: Collection[str] = ()) -> tuple[Obstacle, ...]:
+        """Return the obstacles, with the moving ones carried on to `time`.
+
+        Args:
+            without: The namespaces to leave out, as `common.names.key` spells them.
+        """
         self._advance(time)
-        entries = self._entries.values()
-        if not any(entry.moving and entry.placed != time for entry in entries):
+        entries: Collection[_Entry] = self._entries.values()
+        if without:
+            entries = [v for k, v in self._entries.items() if names.key(k[0]) not in without]
+        is_whole = len(entries) == len(self._entries)
+        if is_whole and not any(entry.moving and entry.placed != time for entry in entries):
             return self._obstacles
         return tuple(
             shape

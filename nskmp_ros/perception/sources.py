@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.names import key
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception.cloud_source import CloudSource, Submit
@@ -94,11 +95,21 @@ class Sources:
                 has_news |= camera.update(time, follower, posture)
         return has_news
 
-    def obstacles(self, time: float) -> tuple[Obstacle, ...]:
-        """Return all obstacles, with the moving ones carried on to `time`."""
+    def obstacles(self, time: float, without: Iterable[str] = ()) -> tuple[Obstacle, ...]:
+        """Return all obstacles, with the moving ones carried on to `time`.
+
+        Args:
+            without: The names of objects whose markers, detections and the like are left out.
+        """
+        keys = {key(name) for name in without}
         self._given = {source: book.obstacles(time) for source, book in self._books.items()}
-        forecasts = (book.forecast(time) for book in self._books.values())
+        forecasts = (book.forecast(time, keys) for book in self._books.values())
         return tuple(chain(*forecasts, *(camera.boxes for camera in self.cameras.values())))
+
+    def named(self, time: float, name: str) -> list[Obstacle]:
+        """Return the obstacles at `time` whose namespace or id is an object's `name`."""
+        items = (item for book in self._books.values() for item in book.items(time).items())
+        return [shape for (namespace, *_), shape in items if key(namespace) == key(name)]
 
     def errors(self) -> Iterator[InputError | None]:
         """Yield what is wrong with each source."""

@@ -13,11 +13,13 @@ from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.yaml_files import line_of, read_entries, read_scalar
 from nskmp_ros.control.settings import JOINT_LIMITS
-from nskmp_ros.runtime.assembly import CLOUD, DEFAULTS, GRIPPER, read_cloud_settings, read_settings
+from nskmp_ros.runtime.assembly import CLOUD, DEFAULTS, read_cloud_settings, read_settings
 
 #: These mean something to the node alone.
-_IGNORED = {"autostart", "use_sim_time", "target_frame", *GRIPPER}
-_WORDS = ("xacro_args", "package_paths", "joint_map", "clouds")
+_IGNORED = {"autostart", "use_sim_time", "target_frame"}
+_WORDS = ("xacro_args", "package_paths", "joint_map", "clouds", "object_frames", "object_shapes")
+#: Lists of numbers, for which one number may stand.
+_NUMBERS = (*JOINT_LIMITS, "gripper.open", "gripper.closed")
 _SECTION = "ros__parameters"
 
 
@@ -31,7 +33,7 @@ def complete(given: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(_unknown(name))
         if name in _WORDS:
             value = words(f"parameter {name}", value)
-        if name in JOINT_LIMITS and isinstance(value, (int, float)):
+        if name in _NUMBERS and isinstance(value, (int, float)):
             value = [value]
         for default, types, kind in ((str, str, "text"), (tuple, (list, tuple), "a list")):
             if isinstance(DEFAULTS[name], default) and not isinstance(value, types):

@@ -13,9 +13,11 @@ from nskmp_ros.control.command import ArmCommand, Command
 from nskmp_ros.geometry.tf_buffer import TfBuffer
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception.base import find_base
+from nskmp_ros.perception.sightings import pose_topics
 from nskmp_ros.recordings.bags.bag import Bag, open_bag
 from nskmp_ros.replay.parameters import complete
 from nskmp_ros.replay.report import Judge, Report
+from nskmp_ros.replay.task_log import TaskLog
 from nskmp_ros.replay.topics import (
     DETECTIONS,
     GOAL,
@@ -31,11 +33,13 @@ from nskmp_ros.replay.topics import (
     TF_STATIC,
     find_inputs,
 )
-from nskmp_ros.runtime.assembly import make_follower, make_senses
+from nskmp_ros.runtime.assembly import idle_skill, make_follower, make_senses, make_task_driver
+from nskmp_ros.runtime.fingers import Fingers
 from nskmp_ros.runtime.robot_parameters import has_base, make_robot
 from nskmp_ros.runtime.senses import Senses
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import is_led_by_signal
+from nskmp_ros.skills.task import Task
 from nskmp_ros.tasks.follower import is_arm
 
 #: A silence of more nanoseconds is cut short: some bags begin at time 0 and go on in the present.
@@ -46,14 +50,14 @@ _BASE_WAIT = 5 * 10**9
 
 #: A search that ended by the wall clock would make the result depend on the machine. And a bag
 #: sends no goals.
-_OFFLINE = {"time_limit": 3600.0, "autofollow": True}
+_OFFLINE = {"time_limit": 3600.0, "autofollow": True, "autorun": False}
 
 #: The messages that came since the last tick, by input.
 Arrivals = dict[str, list[Message]]
 
 
 def replay(
-    skill: Skill,
+    skill: Skill | Task,
     bag: str | os.PathLike[str],
     parameters: Mapping[str, Any] | None = None,
     *,
@@ -61,51 +65,62 @@ def replay(
     namespace: str | None = None,
     ideal_robot: bool = False,
     duration: float | None = None,
+    steps: tuple[int, int] | None = None,
+    start: float | None = None,
     watch: Callable[[int, Command], object] | None = None,
     observe: Callable[[Senses, Command], object] | None = None,
 ) -> Report:
     """Run a bag through the follower on the bag's own clock, and judge the targets.
 
     Args:
+        skill: A skill, or a task. A task runs once the bag has shown the arm and its objects.
         parameters: The planner's, by name.
         remappings: The bag's topic for each of the planner's inputs that has another name there.
         ideal_robot: Put the robot at each target instead of where the bag has it. This is
-            implied if the bag does not have it.
+            implied if the bag does not have it. A task's gripper then does as it is told too.
         duration: The seconds over which a time-driven skill is played.
+        steps: The first and the last of a task's steps to run, from 0. By default, all.
+        start: The seconds into the bag before which a task does not begin.
         watch: Called with each tick's time, in nanoseconds, and its command.
         observe: Called likewise with all that the follower has been told.
     """
     values = complete(parameters or {})
-    if duration is not None and not skill.is_timed:
-        raise InputError("this skill follows a leader, so it takes no duration")
-    robot = make_robot(values, skill)
+    _check_options(skill, duration, is_for_task=steps is not None or start is not None)
+    task = skill if isinstance(skill, Task) else None
+    robot = make_robot(values, skill if isinstance(skill, Skill) else None)
     clouds = values["clouds"]
-    start = None
-    needed = []
-    if is_led_by_signal(skill):
-        needed.append(SIGNAL)
-    elif not skill.is_timed and not values["leader_frame"]:
-        needed.append(LEADER)
-    if robot:
-        needed.append(JOINTS)
+    objects = pose_topics(task.frame_names if task else ())
+    first_tick = None
+    needed = _leader_inputs(skill, values) + ([JOINTS] if robot else [])
     with open_bag(bag) as recording:
-        inputs = find_inputs(recording, needed, remappings or {}, namespace, clouds)
+        inputs = find_inputs(
+            recording, needed, remappings or {}, namespace, clouds, objects.values()
+        )
         if robot and not has_base(values):
             robot = _placed_by_tf(robot, values["frame"], recording, inputs)
-        follower = make_follower(skill, values | _OFFLINE, robot=robot)
-        if skill.is_timed:
+        played = skill if isinstance(skill, Skill) else idle_skill(robot)
+        follower = make_follower(played, values | _OFFLINE, robot=robot)
+        if task is None and played.is_timed:
             follower.execute(duration)
         frames = TfBuffer(values["frame"], values["transform_timeout"])
         judge = Judge(follower.settings, robot)
         senses = make_senses(follower, values, frames.locate)
         senses.is_base_given = True
+        log = None
+        if task is not None:
+            # The bag's fingers moved when the bag's robot was there, and an ideal one is not.
+            fingers = Fingers((values | {"gripper.joint": ""}) if ideal_robot else values)
+            senses.task = make_task_driver(task, follower, values | _OFFLINE, frames, fingers)
+            log = TaskLog(senses.task, senses.task.steps(*steps or ()), start or 0.0)
+            judge.report.task = log.report
         # An arm is known by its joints, and a tip alone by its pose.
         inputs.pop(ROBOT if robot else JOINTS, None)
         recorded = ROBOT in inputs or JOINTS in inputs
         messages = recording.messages(set(inputs.values()))
         command: Command | None = None
         for tick, arrivals in _ticks(messages, inputs, round(1e9 / follower.settings.rate)):
-            start = tick if start is None else start
+            first_tick = tick if first_tick is None else first_tick
+            elapsed = (tick - first_tick) / 1e9
             time = tick / 1e9
             frames.time = time
             for name in (TF_STATIC, TF):
@@ -117,14 +132,38 @@ def replay(
                 _measure(senses, time, arrivals)
             else:
                 senses.see_position(time, follower.route.path.nominal[0])
-            _perceive(senses, time, arrivals, clouds)
+            _perceive(senses, time, arrivals, clouds, objects)
+            if log:
+                log.before_tick(elapsed)
             command = senses.step(time)
-            judge.see((tick - start) / 1e9, command, senses.obstacles)
+            judge.see(elapsed, command, senses.obstacles)
+            if log:
+                log.after_tick(elapsed)
             if watch:
                 watch(tick, command)
             if observe:
                 observe(senses, command)
     return judge.report
+
+
+def _check_options(skill: Skill | Task, duration: float | None, is_for_task: bool) -> None:
+    """Refuse a `duration`, or options that are only for a task, where they mean nothing."""
+    if isinstance(skill, Task):
+        if duration is not None:
+            raise InputError("a task keeps its own pace, so it takes no duration")
+    elif is_for_task:
+        raise InputError("only a task has steps and a start, and this is a skill")
+    elif duration is not None and not skill.is_timed:
+        raise InputError("this skill follows a leader, so it takes no duration")
+
+
+def _leader_inputs(skill: Skill | Task, values: Mapping[str, Any]) -> list[str]:
+    """Return the input that leads a skill, if one does."""
+    if isinstance(skill, Task) or skill.is_timed:
+        return []
+    if is_led_by_signal(skill):
+        return [SIGNAL]
+    return [] if values["leader_frame"] else [LEADER]
 
 
 def _placed_by_tf(robot: Any, frame: str, bag: Bag, inputs: Mapping[str, str]) -> Any:
@@ -172,6 +211,8 @@ def _measure(senses: Senses, time: float, arrivals: Arrivals) -> None:
         senses.see_robot(time, arrivals[ROBOT][-1])
     for message in arrivals.get(JOINTS, ()):
         senses.see_joints(time, message)
+        if senses.task is not None:
+            senses.task.fingers.see_joints(time, message)
 
 
 def _obey(senses: Senses, time: float, command: Command) -> None:
@@ -182,12 +223,19 @@ def _obey(senses: Senses, time: float, command: Command) -> None:
         senses.follower.see_joints(time, command.joint_names, command.joints.tolist())
 
 
-def _perceive(senses: Senses, time: float, arrivals: Arrivals, clouds: Sequence[str]) -> None:
+def _perceive(
+    senses: Senses,
+    time: float,
+    arrivals: Arrivals,
+    clouds: Sequence[str],
+    objects: Mapping[str, str],
+) -> None:
     """Tell the follower all that came during one tick, but for the robot's own state.
 
     Args:
         time: That of the tick, in seconds.
         clouds: The inputs that are point clouds.
+        objects: The input that has each object's pose, by the object's name.
     """
     # Markers and MoveIt's objects are edits, and all count. Of the rest, the node takes the newest.
     newest: dict[str, Callable[[float, Message], None]] = {
@@ -197,6 +245,7 @@ def _perceive(senses: Senses, time: float, arrivals: Arrivals, clouds: Sequence[
         PERSON: senses.see_person,
     }
     newest |= {name: partial(senses.see_cloud, source=name) for name in clouds}
+    newest |= {topic: partial(senses.see_object_pose, name=name) for name, topic in objects.items()}
     for name, see in (newest | {DETECTIONS: senses.see_detections}).items():
         if name in arrivals:
             see(time, arrivals[name][-1])

@@ -15,6 +15,7 @@ from nskmp_ros.control.command import ArmCommand, Command, Reason, State
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.vectors import length, lengths
+from nskmp_ros.replay.task_log import TaskReport
 
 #: Rounding may take a target this share past a limit, or this many metres past a plane.
 _ROUNDING = 1e-6
@@ -64,6 +65,7 @@ class Report:
             moving link. It is negative inside one.
         workspace: The same, for the workspace's limits.
         digest: Changes if any target does, by a micrometre.
+        task: The steps and the result, if a task was run.
     """
 
     seconds: float = 0.0
@@ -77,6 +79,7 @@ class Report:
     holds: list[Stop] = field(default_factory=list)
     replans: list[Replan] = field(default_factory=list)
     digest: str = ""
+    task: TaskReport | None = None
 
     def violations(
         self, settings: Settings, min_clearance: float = 0.0, max_hold: float = math.inf
@@ -97,7 +100,9 @@ class Report:
             for stop in self.holds
             if stop.seconds > max_hold + _ROUNDING
         ]
-        if not self.driven:
+        if self.task is not None and self.task.code != "SUCCESS":
+            found.append(f"the task did not succeed: {self.task.code}")
+        elif not self.driven:
             found.append("the follower never set off, so nothing was tested")
         return found
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.logs import get_logger
@@ -51,6 +51,7 @@ def find_inputs(
     remappings: Mapping[str, str],
     namespace: str | None,
     clouds: Sequence[str] = (CLOUD,),
+    objects: Collection[str] = (),
 ) -> dict[str, str]:
     """Return the bag's topic for each of the planner's inputs that it has.
 
@@ -59,12 +60,14 @@ def find_inputs(
         remappings: The bag's topic for each input that has another name there.
         namespace: That of the planner's topics. With None, the only one in which the bag has any.
         clouds: The inputs that are point clouds.
+        objects: Those that are the poses of a task's objects.
     """
     remappings = {name.lstrip("/"): topic for name, topic in remappings.items()}
     known = TYPES | dict.fromkeys(clouds, ("PointCloud2",))
+    known |= dict.fromkeys(objects, ("PoseStamped",))
     if unknown := remappings.keys() - known.keys():
         raise InputError(f"cannot remap {min(unknown)}: the inputs are {', '.join(known)}")
-    prefix = (_namespace(bag, remappings) if namespace is None else namespace).strip("/")
+    prefix = (_namespace(bag, remappings, objects) if namespace is None else namespace).strip("/")
     present = {topic.lstrip("/") for topic in bag.topics}
     inputs = {}
     for name, types in known.items():
@@ -81,9 +84,9 @@ def find_inputs(
     return inputs
 
 
-def _namespace(bag: Bag, remappings: Mapping[str, str]) -> str:
+def _namespace(bag: Bag, remappings: Mapping[str, str], objects: Collection[str]) -> str:
     rooted = ["/" + topic.lstrip("/") for topic in bag.topics]
-    for names in ({LEADER, SIGNAL, ROBOT}, {MARKERS}):
+    for names in ({LEADER, SIGNAL, ROBOT, *objects}, {MARKERS}):
         endings = [f"/{name}" for name in names - remappings.keys()]
         found = {t.removesuffix(end) for t in rooted for end in endings if t.endswith(end)}
         if len(found) > 1:

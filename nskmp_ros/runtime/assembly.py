@@ -7,24 +7,38 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
+from nskmp_ros.common.checks import positive
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.control.limits import joint_limits, restricted
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacles import HalfSpace
+from nskmp_ros.geometry.tf_buffer import TfBuffer
 from nskmp_ros.perception import CloudSettings, Locate
 from nskmp_ros.perception.cloud_source import Submit
+from nskmp_ros.perception.sightings import ObjectFinder
+from nskmp_ros.runtime.fingers import Fingers
 from nskmp_ros.runtime.limits_file import read_joint_limits
+from nskmp_ros.runtime.object_parameters import read_frames, read_shapes
 from nskmp_ros.runtime.robot_parameters import ROBOT, has_base, make_robot
 from nskmp_ros.runtime.senses import Senses
+from nskmp_ros.runtime.task_driver import TaskDriver
+from nskmp_ros.runtime.task_objects import TaskObjects
 from nskmp_ros.skills import Skill, load_skill
+from nskmp_ros.skills.task import Task, load_task
 from nskmp_ros.tasks.follower import Follower, is_arm
 
 #: The prefix of the parameters for point clouds.
 CLOUD = "cloud."
+_NEEDS_ARM = "a task needs a whole arm: set the parameters robot and tip"
 
 #: Every parameter that decides the motion.
 DEFAULTS: Mapping[str, Any] = {
     "skill": "",
+    "task": "",
+    "object_frames": (),
+    "object_shapes": (),
+    "frame_timeout": 1.0,
+    "autorun": False,
     "frame": "world",
     **ROBOT,
     "joint_limits": "",
@@ -36,9 +50,7 @@ DEFAULTS: Mapping[str, Any] = {
     "touch.links": "",
     **{field.name: field.default for field in fields(Settings)},
     **{CLOUD + field.name: field.default for field in fields(CloudSettings)},
-}
-#: The gripper's parameters, which only a node needs. The positions are those of a Panda's fingers.
-GRIPPER: Mapping[str, Any] = {
+    # These positions are those of a Panda's fingers.
     "gripper.open": (0.04, 0.04),
     "gripper.closed": (0.0, 0.0),
     "gripper.time": 0.8,
@@ -83,12 +95,31 @@ def read_cloud_settings(values: Mapping[str, Any]) -> CloudSettings:
 def read_skill(file: str, frame: str) -> Skill:
     """Read a skill that may be used in the planning frame `frame`."""
     skill = load_skill(os.path.expanduser(file))
-    if skill.frame.lstrip("/") not in ("", frame):
-        raise FileError(
-            file,
-            f"the skill was taught in frame {skill.frame!r}, and the parameter frame is {frame!r}",
-        )
+    _check_frame(file, "skill", skill.frame, frame)
     return skill
+
+
+def read_task(file: str, frame: str) -> Task:
+    """Read a task that may be used in the planning frame `frame`."""
+    task = load_task(os.path.expanduser(file))
+    _check_frame(file, "task", task.frame, frame)
+    return task
+
+
+def _check_frame(file: str, kind: str, taught: str, frame: str) -> None:
+    """Refuse the `file` of a skill or a task that was `taught` in another than `frame`."""
+    if taught.lstrip("/") not in ("", frame):
+        cause = f"the {kind} was taught in frame {taught!r}, and the parameter frame is {frame!r}"
+        raise FileError(file, cause)
+
+
+def idle_skill(robot: Any) -> Skill:
+    """Return the skill of a follower that only runs a task, on `robot`, which may be None."""
+    if robot is None:
+        raise InputError(_NEEDS_ARM)
+    from nskmp_ros.tasks.standing import standing_skill
+
+    return standing_skill(robot)
 
 
 def make_follower(
@@ -142,6 +173,31 @@ def make_senses(
         follower.robot.check_links(links)
         senses.let_touch(namespace, (*links, *follower.robot.gripper_links))
     return senses
+
+
+def make_task_driver(
+    task: Task, follower: Follower, values: Mapping[str, Any], tf: TfBuffer, fingers: Fingers
+) -> TaskDriver:
+    """Return what runs `task` on `follower`, for its `Senses`.
+
+    Args:
+        values: The planner's parameters, by name.
+        tf: Has the objects' frames, in the planning frame.
+        fingers: The gripper.
+    """
+    if not is_arm(follower):
+        raise InputError(_NEEDS_ARM)
+    # Imported here, because the Cartesian way needs no library of kinematics.
+    from nskmp_ros.tasks.runner import TaskRunner
+
+    finder = ObjectFinder(read_frames(values["object_frames"], task.frame_names), tf)
+    objects = TaskObjects(task, finder, read_shapes(values["object_shapes"], task.frame_names))
+    timeout = positive("parameter frame_timeout", values["frame_timeout"])
+    runner = TaskRunner.on(follower, task, frame_timeout=timeout)
+    driver = TaskDriver(runner, fingers, objects, timeout)
+    if values["autorun"]:
+        driver.start_when_ready(driver.steps())
+    return driver
 
 
 def _half_spaces(numbers: Sequence[float]) -> tuple[HalfSpace, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -21,6 +22,7 @@ from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import Locate, find_frame, read_pose, seconds
 from nskmp_ros.perception.objects import detection_edits
 from nskmp_ros.perception.sources import MOVEIT, Sources
+from nskmp_ros.runtime.task_driver import TaskDriver
 from nskmp_ros.tasks.follower import Follower, is_arm
 
 _Found = TypeVar("_Found")
@@ -62,6 +64,8 @@ class Senses:
         #: Whether an arm's base was set on purpose, so that TF must agree with it and not move it.
         #: With None, TF is not asked.
         self.is_base_given: bool | None = None
+        #: What runs a taught task on the follower, if it has one.
+        self.task: TaskDriver | None = None
         #: What the follower was last given.
         self.obstacles: tuple[Obstacle, ...] = ()
         # The last usable positions (3,) in the planning frame.
@@ -72,6 +76,7 @@ class Senses:
         self._leader_frame: tuple[float, Transform | None] = -math.inf, None
         self._faults: dict[str, InputError] = {}
         self._holds: dict[Reason, str] = {}
+        self._excused: frozenset[str] = frozenset()
 
     def see_leader(self, time: float, message: Message) -> None:
         """Take the leader's `PoseStamped`, or another message that `read_pose` reads."""
@@ -151,7 +156,16 @@ class Senses:
 
     def see_detections(self, time: float, message: Message) -> None:
         """Take a `Detection3DArray`."""
-        self._edit(time, "detections", detection_edits(message))
+        objects = None
+        if self.task is not None:
+            self.task.see_detections(time, message)
+            objects = self.task.objects.finder.identify(message)
+        self._edit(time, "detections", detection_edits(message, objects))
+
+    def see_object_pose(self, time: float, message: Message, name: str) -> None:
+        """Take the `PoseStamped` of the task's object `name`."""
+        assert self.task is not None
+        self.task.see_pose(time, name, message)
 
     def see_objects(self, time: float, message: Message) -> None:
         """Take MoveIt's `CollisionObject` or `PlanningScene`."""
@@ -181,7 +195,12 @@ class Senses:
         self._advance(time)
         self._follow_frames(time)
         posture = self._posture() if self._sources.cameras else None
-        if self._sources.update(time, self.follower, posture, self.cloud):
+        has_news = self._sources.update(time, self.follower, posture, self.cloud)
+        if self.task is not None:
+            self.task.prepare(time, partial(self._sources.named, time))
+            has_news |= self.task.excused != self._excused
+            self._excused = self.task.excused
+        if has_news:
             self._hand_over(time)
         holds = self.reasons_to_hold(time)
         if holds != self._holds:
@@ -190,7 +209,7 @@ class Senses:
             for reason, detail in holds.items():
                 self.follower.hold(reason, detail)
             self._holds = holds
-        return self.follower.step(time)
+        return (self.task or self.follower).step(time)
 
     def _follow_frames(self, time: float) -> None:
         follower = self.follower
@@ -246,7 +265,7 @@ class Senses:
         return Posture(robot.tips(joints[None]).positions[0], self.leader, robot, joints)
 
     def _hand_over(self, time: float) -> None:
-        self.obstacles = self._sources.obstacles(time)
+        self.obstacles = self._sources.obstacles(time, self._excused)
         self.follower.see_obstacles(time, self.obstacles)
 
     def reasons_to_hold(self, time: float) -> dict[Reason, str]:

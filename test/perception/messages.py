@@ -1,5 +1,7 @@
 """Real ROS 2 messages, as rosbags decodes them, for tests that need no ROS."""
 
+from types import SimpleNamespace as Fields
+
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
@@ -82,6 +84,17 @@ def marker(
 
 def array(*markers):
     return new("visualization_msgs/MarkerArray", list(markers))
+
+
+def detection(position, size=(0.04, 0.04, 0.04), quaternion=NO_TURN, *, id="", label=""):
+    """Return the fields of a `Detection3D`. rosbags does not come with vision_msgs."""
+    results = [Fields(hypothesis=Fields(class_id=label, score=0.9))] if label else []
+    box = Fields(center=pose(position, quaternion), size=new("geometry_msgs/Vector3", *size))
+    return Fields(header=header(frame=""), id=id, results=results, bbox=box)
+
+
+def detection_array(*found, time=0.0, frame="world"):
+    return Fields(header=header(time, frame), detections=found)
 
 
 def cloud(points, dtype="<f4", offsets=(0, 4, 8), step=16, padding=0, time=0.0, frame="world"):

@@ -31,6 +31,7 @@ class ExecuteServer(GoalServer):
         super().interrupt(code, message)
 
     async def _work(self, loop: ControlLoop, goal: Any, result: Any) -> None:
+        loop.require_skill()
         follower = loop.follower
         duration = number("duration", goal.request.duration, 0, _LONGEST)
         if not follower.skill.is_timed:

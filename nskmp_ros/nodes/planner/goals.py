@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
@@ -43,10 +43,12 @@ class GoalServer(ABC):
 
     Attributes:
         loop: The control loop while the node is active. Goals are rejected without one.
+        rivals: The other servers that move the robot. A goal of this one preempts theirs.
     """
 
     def __init__(self, node: Node, kind: Any, name: str, reports: Reports) -> None:
         self.loop: ControlLoop | None = None
+        self.rivals: Sequence[GoalServer] = ()
         self._node = node
         self._kind = kind
         self._name = name
@@ -89,6 +91,8 @@ class GoalServer(ABC):
 
     def _claim(self, goal: Any) -> None:
         """Make `goal` the current one. Call it late, so that a bad goal preempts nothing."""
+        for rival in self.rivals:
+            rival.interrupt("PREEMPTED", f"a goal of {self._name} came")
         self.interrupt("PREEMPTED", "a newer goal came")
         self._current = goal
 

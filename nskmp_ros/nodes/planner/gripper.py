@@ -13,7 +13,7 @@ from std_msgs.msg import Float64MultiArray
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.nodes.newest import Newest, Unattended
 from nskmp_ros.nodes.qos import RELIABLE
-from nskmp_ros.tasks.gripper import Gripper
+from nskmp_ros.runtime.fingers import Fingers
 
 #: `joint_states` often has several publishers, of which the gripper's is the slowest.
 _JOINT_QUEUE = 32
@@ -24,22 +24,13 @@ class GripperDriver:
 
     def __init__(self, node: Node, values: Mapping[str, Any]) -> None:
         self._node = node
-        self._joint = values["gripper.joint"]
-        self._open = values["gripper.open"]
-        self._closed = values["gripper.closed"]
-        if not 0 < len(self._open) == len(self._closed) or self._open[0] == self._closed[0]:
-            raise InputError(
-                "the parameters gripper.open and gripper.closed must have a position for each "
-                f"joint, and differ in the first: got {list(self._open)} and {list(self._closed)}"
-            )
-        self.gripper = Gripper(
-            values["gripper.time"], bool(self._joint), tolerance=values["gripper.tolerance"]
-        )
+        self.fingers = Fingers(values)
+        self.gripper = self.fingers.gripper
         self._effort = values["gripper.max_effort"]
         self._asked = -float("inf")
         self._action = _gripper_action(node, values["gripper.action"])
         self._states = (
-            Newest(node, JointState, "joint_states", _JOINT_QUEUE) if self._joint else None
+            Newest(node, JointState, "joint_states", _JOINT_QUEUE) if self.fingers.joint else None
         )
         self._positions = node.create_publisher(
             Float64MultiArray, "gripper_positions", RELIABLE, callback_group=Unattended()
@@ -56,16 +47,14 @@ class GripperDriver:
     def read(self, time: float) -> None:
         """Take the joint's positions that have come since the last call."""
         for state in self._states.take() if self._states else ():
-            if (position := dict(zip(state.name, state.position)).get(self._joint)) is not None:
-                stroke = self._open[0] - self._closed[0]
-                self.gripper.see(time, (position - self._closed[0]) / stroke)
+            self.fingers.see_joints(time, state)
 
     def write(self, time: float) -> None:
         """Send its last command while that is being carried out, and never after."""
         gripper = self.gripper
-        positions = self._closed if gripper.is_closed else self._open
+        positions = self.fingers.positions
         if gripper.is_moving(time):
-            self._positions.publish(Float64MultiArray(data=list(positions)))
+            self._positions.publish(Float64MultiArray(data=positions))
         if self._action is not None and gripper.told != self._asked:
             client, kind = self._action
             self._asked = gripper.told

@@ -56,6 +56,7 @@ class HandoverServer(GoalServer):
             result.execution_time = to_duration(max(0.0, now(self._node) - began))
 
     def _begin(self, loop: ControlLoop, goal: Any) -> Handover:
+        loop.require_skill()
         asked = goal.request
         gripper = loop.gripper.gripper
         if (task := _TASKS.get(asked.task)) is None:

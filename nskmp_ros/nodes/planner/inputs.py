@@ -28,6 +28,7 @@ from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
 from nskmp_ros.nodes.running import describe
 from nskmp_ros.nodes.wiring import installed_message, wrong_publisher
+from nskmp_ros.perception.sightings import pose_topics
 from nskmp_ros.runtime.senses import LateError, Senses, StaleError
 
 #: Seconds that obstacles may go on arriving faster than they are read before the robot holds.
@@ -176,8 +177,13 @@ def _inputs(senses: Senses, is_arm: bool, clouds: Sequence[str]) -> list[_Input]
         ]
     else:
         robot = [_Input("follower/pose", [PoseStamped], senses.see_robot)]
+    objects = pose_topics(senses.task.task.frame_names if senses.task else ())
     return [
         *robot,
+        *(
+            _Input(topic, [PoseStamped], partial(senses.see_object_pose, name=name))
+            for name, topic in objects.items()
+        ),
         _Input("leader/pose", LEADERS, senses.see_leader),
         _Input("leader/signal", SIGNALS, senses.see_signal),
         _Input("goal/pose", [PoseStamped], senses.see_goal, may_latch=True),

@@ -26,12 +26,15 @@ from nskmp_ros.nodes.robot_source import placed_by_tf, read_robot
 from nskmp_ros.nodes.running import describe
 from nskmp_ros.nodes.tf_listener import TfListener
 from nskmp_ros.runtime.assembly import (
+    idle_skill,
     limiter,
     make_follower,
     make_senses,
+    make_task_driver,
     read_cloud_settings,
     read_settings,
     read_skill,
+    read_task,
 )
 from nskmp_ros.runtime.robot_parameters import BASE, has_base
 from nskmp_ros.skills import Skill
@@ -66,9 +69,12 @@ class ControlLoop:
         self.skill_file = values["skill"]
         if not self.frame:
             raise InputError("parameter frame must not be empty")
-        if not self.skill_file:
-            raise InputError("parameter skill is not set: give it a file that `nskmp learn` wrote")
-        skill = read_skill(self.skill_file, self.frame)
+        if not self.skill_file and not values["task"]:
+            raise InputError(
+                "parameter skill is not set, nor is task: give it a file that `nskmp learn` wrote"
+            )
+        skill = read_skill(self.skill_file, self.frame) if self.skill_file else None
+        task = read_task(values["task"], self.frame) if values["task"] else None
         #: The last command, or None while the planner does not command.
         self.command: Command | None = None
         self._commanding = False
@@ -93,7 +99,11 @@ class ControlLoop:
             preparer = ThreadPoolExecutor(1, thread_name_prefix="prepare")
             parts.callback(preparer.shutdown)
             self.follower = make_follower(
-                skill, values, lambda job: self.worker.submit(job), robot, preparer.submit
+                skill or idle_skill(robot),
+                values,
+                lambda job: self.worker.submit(job),
+                robot,
+                preparer.submit,
             )
             self._limit = limiter(values, robot)
             guard = ClockGuard(self.follower) if is_arm(self.follower) else None
@@ -103,6 +113,10 @@ class ControlLoop:
             self.senses = make_senses(self.follower, values, self._frames.locate, clouds.submit)
             self.senses.is_base_given = is_base_given
             self.gripper: GripperDriver = own(GripperDriver(node, values))
+            if task is not None:
+                self.senses.task = make_task_driver(
+                    task, self.follower, values, self._frames.buffer, self.gripper.fingers
+                )
             self._load = LoadWatch(self.follower, self.gripper.gripper, self.object_width)
             self._inputs: Inputs = own(Inputs(node, self.senses, guard, values["clouds"]))
             self._outputs: Outputs = own(Outputs(node, self.senses, target_frame))
@@ -117,6 +131,16 @@ class ControlLoop:
     def period(self) -> float:
         """Seconds from one tick to the next."""
         return float(1 / self.follower.settings.rate)
+
+    @property
+    def is_running_task(self) -> bool:
+        """Whether a run of the task has the arm and the gripper."""
+        return self.senses.task is not None and self.senses.task.is_running
+
+    def require_skill(self) -> None:
+        """Raise `InputError` if the planner has only a task."""
+        if not self.skill_file:
+            raise InputError("the planner has a task and no skill: use run_task, or load_skill")
 
     def start(self) -> None:
         """Command, from where the robot now is."""
@@ -215,7 +239,7 @@ class ControlLoop:
             self._reports.obstacles = len(self.follower.surroundings)
             if not self._commanding:
                 return
-            if self.handover is None:
+            if self.handover is None and not self.is_running_task:
                 self._load.update(clock)
             self._outputs.locate()
             self.command = command = self.senses.step(clock)

@@ -20,6 +20,7 @@ from nskmp_ros.nodes.planner.parameters import CONFIGURATION, DECLARATIONS
 from nskmp_ros.nodes.planner.planning_trajectory import PlanTrajectoryServer
 from nskmp_ros.nodes.planner.replanning import ReplanServer
 from nskmp_ros.nodes.planner.reports import Reports
+from nskmp_ros.nodes.planner.running_task import RunTaskServer
 from nskmp_ros.nodes.planner.services import Services
 from nskmp_ros.nodes.running import describe, steady_timer
 from nskmp_ros.runtime.assembly import read_settings
@@ -42,7 +43,11 @@ class Planner(LifecycleNode):
         sys.setswitchinterval(_SWITCH_INTERVAL)
         self._reports = Reports(self)
         self._reports.frame = self._values["frame"]
-        moving = ExecuteServer(self, self._reports), HandoverServer(self, self._reports)
+        moving = [
+            kind(self, self._reports) for kind in (ExecuteServer, HandoverServer, RunTaskServer)
+        ]
+        for server in moving:
+            server.rivals = [other for other in moving if other is not server]
         planning = ReplanServer(self, self._reports), PlanTrajectoryServer(self, self._reports)
         self._servers = (*planning, *moving)
         Services(self, lambda: self._loop, moving)

@@ -11,11 +11,11 @@ from nskmp_ros.nodes import robot_source
 from nskmp_ros.nodes.parameters import Declaration
 from nskmp_ros.perception import CloudSettings
 from nskmp_ros.planning.tip.replanning import SOLVERS
-from nskmp_ros.runtime.assembly import CLOUD, DEFAULTS, GRIPPER
+from nskmp_ros.runtime.assembly import CLOUD, DEFAULTS
 
 
 def _described(name: str, description: str, **limits: Any) -> Declaration:
-    return Declaration(name, {**DEFAULTS, **GRIPPER}[name], description, **limits)
+    return Declaration(name, DEFAULTS[name], description, **limits)
 
 
 def _numbers_and_switches(kind: Any, prefix: str = "") -> Iterator[Declaration]:
@@ -30,6 +30,21 @@ def _numbers_and_switches(kind: Any, prefix: str = "") -> Iterator[Declaration]:
 #: These are read when the node is configured. The others apply at once.
 CONFIGURATION = (
     _described("skill", "The skill's file. Once configured, use the load_skill service."),
+    _described("task", "A task's file, for the run_task action. The skill may then be empty."),
+    _described(
+        "object_frames",
+        "The TF frames of the task's objects that have other names, as NAME:=FRAME.",
+        takes_words=True,
+    ),
+    _described(
+        "object_shapes",
+        "The objects' shapes in their own frames, such as part:=box 0.04 0.04 0.04, in m.",
+        takes_words=True,
+    ),
+    _described(
+        "frame_timeout", "An object unseen for this long is lost, in s.", range=(0.001, 1e6)
+    ),
+    _described("autorun", "Run the task with no goal, once the arm and the objects are seen."),
     _described("frame", "The planning frame, in which the skill was taught."),
     Declaration("target_frame", "", "The frame of follower/target. Empty is the planning frame."),
     *robot_source.DECLARATIONS,

@@ -70,6 +70,7 @@ class PlanTrajectoryServer(GoalServer):
         super().__init__(node, PlanTrajectory, "plan_trajectory", reports)
 
     async def _work(self, loop: ControlLoop, goal: Any, result: Any) -> None:
+        loop.require_skill()
         if not is_arm(follower := loop.follower):
             raise InputError("a trajectory of joints needs the parameter robot")
         if not follower.skill.is_timed:

@@ -1,0 +1,65 @@
+"""What became of a task in a replay: its steps, and its result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from nskmp_ros.common.checks import number
+from nskmp_ros.runtime.task_driver import Steps, TaskDriver
+
+
+@dataclass
+class StepRecord:
+    """The step with this `index`, from 0, which began `start` seconds into the bag."""
+
+    index: int
+    name: str
+    start: float
+    seconds: float = 0.0
+
+
+@dataclass
+class TaskReport:
+    """The `steps` that were begun, and how the run ended.
+
+    Attributes:
+        code: As in the action's result, or UNFINISHED if the bag ended first.
+    """
+
+    steps: list[StepRecord] = field(default_factory=list)
+    code: str = "NOT_READY"
+    message: str = "the bag ended before the task was to start"
+
+
+class TaskLog:
+    """Has a `driver` run some `steps` from `start` seconds into the bag, and fills a `report`."""
+
+    def __init__(self, driver: TaskDriver, steps: Steps, start: float) -> None:
+        self.report = TaskReport()
+        self._driver = driver
+        self._steps = steps
+        self._start = number("the task's start", start, 0)
+        self._is_asked = False
+
+    def before_tick(self, time: float) -> None:
+        """Stand in for the goal, `time` seconds into the bag."""
+        if not self._is_asked and time >= self._start:
+            self._is_asked = True
+            self._driver.start_when_ready(self._steps)
+
+    def after_tick(self, time: float) -> None:
+        """Note how far the run has got, `time` seconds into the bag."""
+        report = self.report
+        run = self._driver.run
+        if run is None:
+            report.message = self._driver.awaited(self._steps) or report.message
+            return
+        if report.steps and report.code != "UNFINISHED":
+            return
+        if report.steps:
+            report.steps[-1].seconds = time - report.steps[-1].start
+        if not report.steps or report.steps[-1].index != run.step:
+            name = self._driver.task.steps[run.step].name
+            report.steps.append(StepRecord(index=run.step, name=name, start=time))
+        unfinished = ("UNFINISHED", f"the bag ended while it was {run.stage}")
+        report.code, report.message = run.ending or unfinished

@@ -1,0 +1,255 @@
+"""A `TaskRunner` between messages and the gripper, shared by the planner node and by replay."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from nskmp_ros.common.checks import integer
+from nskmp_ros.control.command import ArmCommand
+from nskmp_ros.geometry.transforms import Message, Transform
+from nskmp_ros.perception.sightings import Sighting
+from nskmp_ros.runtime.fingers import Fingers, Reading
+from nskmp_ros.runtime.task_objects import Named, TaskObjects
+
+if TYPE_CHECKING:
+    from nskmp_ros.tasks.runner import TaskRunner
+
+#: A pose whose stamp is up to this many seconds before its receipt is timed by the stamp. Any
+#: other is taken to be stamped on another clock.
+_LONGEST_DELAY = 0.25
+
+
+class Steps(NamedTuple):
+    """The `first` and the `last` step of a run, from 0."""
+
+    first: int
+    last: int
+
+
+class Ending(NamedTuple):
+    """How a run ended. `code` names a constant of the action's result."""
+
+    code: str
+    message: str
+
+
+@dataclass
+class Run:
+    """One run of some `steps`, which its driver keeps up to date until it has an `ending`.
+
+    Attributes:
+        step: The one that it is at, or ended at.
+        stage: What it does there, as the action's feedback has it.
+        phase: Its place in that step, from 0 to 1.
+        has_begun: Whether the runner has it. Until then it waits for the gripper and the objects.
+        waited: For how many seconds it has.
+        is_closed: What it last told the gripper, if anything.
+    """
+
+    steps: Steps
+    step: int
+    stage: str = "checking"
+    phase: float = 0.0
+    ending: Ending | None = None
+    has_begun: bool = False
+    waited: float = 0.0
+    is_closed: bool | None = None
+
+
+class TaskDriver:
+    """Tells a `runner` what was seen, starts its runs, and works the `fingers` for it.
+
+    A run neither begins nor ends while the gripper moves, so the next goal finds it at rest.
+
+    Args:
+        frame_timeout: The seconds for which a run waits for an object that was never seen.
+
+    Attributes:
+        run: The last that was asked for, if any.
+    """
+
+    def __init__(
+        self, runner: TaskRunner, fingers: Fingers, objects: TaskObjects, frame_timeout: float
+    ) -> None:
+        self.task = runner.task
+        self.fingers = fingers
+        self.objects = objects
+        self.run: Run | None = None
+        self._runner = runner
+        self._frame_timeout = frame_timeout
+        self._time = -math.inf
+        #: The steps that are run with no goal, and whether that is still to come.
+        self._autorun: Steps | None = None
+        self._is_armed = False
+        self._reading: Reading | None = None
+
+    def steps(self, first: int = 0, last: int = -1) -> Steps:
+        """Return a range of the task's steps, or raise `InputError`. A `last` of -1 is the end."""
+        end = len(self.task.steps) - 1
+        first = integer("the first step", first, 0, end)
+        return Steps(first, end if last == -1 else integer("the last step", last, first, end))
+
+    def refusal(self, time: float, steps: Steps) -> Ending | None:
+        """Return why the gripper's state rules out a run at `time`, if it does."""
+        gripper = self.fingers.gripper
+        if not self.task.gripper:
+            return None
+        if not gripper.is_known(time):
+            return Ending("NOT_READY", "the gripper's joint has no fresh position")
+        # The runner judges a measured gripper. Of any other, it knows only its own commands.
+        if gripper.is_measured or gripper.is_closed is None:
+            return None
+        step = self.task.steps[steps.first]
+        if gripper.is_closed and not step.is_loaded:
+            return Ending("ALREADY_HOLDING", "the gripper was closed, and may hold something")
+        if step.is_loaded and not gripper.is_closed:
+            return Ending("NOTHING_GRASPED", f"the gripper is open, and cannot {step.name}")
+        return None
+
+    def start(self, steps: Steps) -> Run:
+        """Ask for a run, in place of any other. It begins in a later tick."""
+        self.cancel()
+        self.run = Run(steps=steps, step=steps.first)
+        return self.run
+
+    def start_when_ready(self, steps: Steps) -> None:
+        """Run once nothing is `awaited`, and again whenever time goes back, as in a looped bag."""
+        self._autorun = steps
+        self._is_armed = True
+
+    def cancel(self) -> None:
+        """Brake, if there is a run. The gripper and its load stay as they are."""
+        self._is_armed = False
+        if run := self._unfinished:
+            run.ending = Ending("CANCELED", "the run was canceled")
+            if run.has_begun:
+                self._runner.cancel()
+
+    def awaited(self, steps: Steps) -> str:
+        """Return words on an input that these steps need and that has never come, or ""."""
+        if self._runner.follower.measured_joints is None:
+            return "the arm's joints are not known"
+        if self.task.gripper and not self.fingers.gripper.is_known(self._time):
+            return f"the gripper's joint {self.fingers.joint} has no fresh position"
+        for name in self.objects.unseen(self._needed(steps)):
+            return f"{name} was never seen: {self.objects.finder.whereabouts(name)}"
+        return ""
+
+    @property
+    def is_running(self) -> bool:
+        """Whether a run has been asked for, and has not ended."""
+        return self._unfinished is not None
+
+    @property
+    def excused(self) -> frozenset[str]:
+        """The objects whose markers and detections are no obstacles now."""
+        run = self._unfinished
+        return self.objects.excused(run is not None and run.has_begun)
+
+    def see_pose(self, time: float, name: str, message: Message) -> None:
+        """Take the `PoseStamped` of the object `name`, which was received at `time`."""
+        self._see(time, self.objects.finder.in_pose(name, message), _LONGEST_DELAY)
+
+    def see_detections(self, time: float, message: Message) -> None:
+        """Take the objects in a `Detection3DArray`, which was received at `time`."""
+        self._see(time, self.objects.finder.in_detections(message), _LONGEST_DELAY)
+
+    def prepare(self, time: float, named: Named) -> None:
+        """Bring the runner up to `time`, and begin a run that is due. This may change `excused`."""
+        elapsed = time - self._time
+        self._time = time
+        if elapsed < 0 and self._autorun is not None:
+            self.cancel()
+            self.objects.forget()
+            self._is_armed = True
+        # TF's stamps must be on the planner's clock, so they count however old they are.
+        self._see(time, self.objects.finder.in_tf(), math.inf)
+        self._measure_gripper()
+        if self._is_armed and self._autorun and not self.awaited(self._autorun):
+            self.start(self._autorun)
+        if (run := self._unfinished) and not run.has_begun:
+            if self._is_due(run):
+                self._begin(run, named)
+            run.waited += max(elapsed, 0.0)
+
+    def step(self, time: float) -> ArmCommand:
+        """Return the arm's command for `time`, and tell the gripper what the run wants of it."""
+        gripper = self.fingers.gripper
+        command = self._runner.step(time)
+        if (run := self._unfinished) and run.has_begun:
+            self._work_gripper(run, command)
+            self._note_progress(run)
+        if not gripper.is_moving(time) or gripper.is_closed:
+            tool = None
+            if command.position is not None:
+                tool = Transform.of(command.position, command.orientation)
+            self.objects.note_hand(tool, bool(gripper.is_holding))
+        return command
+
+    @property
+    def _unfinished(self) -> Run | None:
+        return self.run if self.run is not None and self.run.ending is None else None
+
+    def _see(self, time: float, sightings: Iterable[Sighting], longest_delay: float) -> None:
+        for sighting in sightings:
+            is_timed = sighting.stamp and 0 <= time - sighting.stamp <= longest_delay
+            pose = sighting.pose
+            self.objects.see(sighting)
+            self._runner.see_frame(
+                sighting.stamp if is_timed else time, sighting.name, pose.position, pose.quaternion
+            )
+
+    def _measure_gripper(self) -> None:
+        """Pass on a new reading, in the taught unit: the two ends of each stroke correspond."""
+        reading = self.fingers.reading
+        task = self.task
+        if task.gripper and reading is not None and reading is not self._reading:
+            self._reading = reading
+            stroke = task.open_value - task.shut_value
+            self._runner.see_gripper(reading.time, task.shut_value + reading.opening * stroke)
+
+    def _work_gripper(self, run: Run, command: ArmCommand) -> None:
+        task = self.task
+        if (value := command.extras.get(task.gripper)) is None:
+            return
+        is_closed = abs(value - task.shut_value) < abs(value - task.open_value)
+        if is_closed != run.is_closed:
+            run.is_closed = is_closed
+            self.fingers.gripper.command(command.time, is_closed)
+
+    def _needed(self, steps: Steps) -> list[str]:
+        """Return the objects that some steps go to or from."""
+        chosen = self.task.steps[steps.first : steps.last + 1]
+        return list(dict.fromkeys(name for step in chosen for name in step.frames))
+
+    def _is_due(self, run: Run) -> bool:
+        # An object's own obstacles can give it a shape only once its frame is known.
+        if run.waited < self._frame_timeout and self.objects.unseen(self._needed(run.steps)):
+            return False
+        return not self.fingers.gripper.is_moving(self._time)
+
+    def _begin(self, run: Run, named: Named) -> None:
+        run.ending = self.refusal(self._time, run.steps)
+        if run.ending is None:
+            self._runner.shapes = self.objects.shapes(named)
+            self._runner.start(*run.steps)
+            run.has_begun = True
+
+    def _note_progress(self, run: Run) -> None:
+        progress = self._runner.progress
+        run.step = progress.step
+        run.stage = str(progress.stage)
+        run.phase = float(progress.phase)
+        result = self._runner.result
+        if result is None or self.fingers.gripper.is_moving(self._time):
+            return
+        causes = [result.message]
+        if result.code == "FRAME_LOST":
+            lost = set(re.findall(r"\w+", result.message)).intersection(self.task.frame_names)
+            causes += map(self.objects.finder.whereabouts, sorted(lost))
+        run.step = result.step
+        run.ending = Ending(code=str(result.code), message="; ".join(causes))

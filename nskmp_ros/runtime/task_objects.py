@@ -1,0 +1,94 @@
+"""A task's objects as messages show them: their poses, their shapes, and which is in the hand."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from nskmp_ros.geometry.obstacles import Box, Cylinder, Obstacle
+from nskmp_ros.geometry.transforms import IDENTITY, Transform
+from nskmp_ros.perception.sightings import ObjectFinder, Sighting
+from nskmp_ros.skills.task import Task
+
+#: Returns the obstacles whose namespace or id is an object's name, in the planning frame.
+Named = Callable[[str], Sequence[Obstacle]]
+
+#: An object is in a loaded gripper if it is within this many metres of where the takes held it.
+_IN_HAND = 0.05
+
+
+class TaskObjects:
+    """Remembers where each object of a `task` was last seen, and decides what is no obstacle.
+
+    Args:
+        shapes: Those that the parameters give, by object, each in its object's frame.
+    """
+
+    def __init__(
+        self, task: Task, finder: ObjectFinder, shapes: Mapping[str, list[Obstacle]]
+    ) -> None:
+        self.finder = finder
+        self._given = dict(shapes)
+        self._sensed: dict[str, list[Obstacle]] = {}
+        self._grasps = [(s.held, s.held_pose[:3]) for s in task.steps if s.held_pose is not None]
+        self._picked = {name for name, _ in self._grasps}
+        self._poses: dict[str, Transform] = {}
+        self._in_hand = ""
+
+    def see(self, sighting: Sighting) -> None:
+        """Note where an object is."""
+        self._poses[sighting.name] = sighting.pose
+
+    def forget(self) -> None:
+        """Forget where the objects were."""
+        self._poses.clear()
+
+    def unseen(self, names: Iterable[str]) -> list[str]:
+        """Return those of `names` that have never been seen."""
+        return [name for name in names if name not in self._poses]
+
+    def shapes(self, named: Named) -> dict[str, list[Obstacle]]:
+        """Return the objects' shapes for a run that begins now, each in its object's frame.
+
+        What is picked up and has no shape among the parameters has that of its own obstacles. It
+        keeps that while it is in the hand, where a marker may not have followed it.
+        """
+        for name in (self._picked & self._poses.keys()) - self._given.keys():
+            is_kept = name == self._in_hand and name in self._sensed
+            if not is_kept and (obstacles := named(name)):
+                back = self._poses[name].inverse()
+                self._sensed[name] = [_moved(each, back) for each in obstacles]
+        return self._sensed | self._given
+
+    def note_hand(self, tool: Transform | None, is_loaded: bool) -> None:
+        """Note which object the gripper has, if it `is_loaded`, from the `tool`'s pose if known."""
+        if not is_loaded:
+            self._in_hand = ""
+        elif not self._in_hand and tool is not None:
+            distances = (
+                (math.dist(tool.apply(grasp), self._poses[name].position), name)
+                for name, grasp in self._grasps
+                if name in self._poses
+            )
+            distance, name = min(distances, default=(math.inf, ""))
+            self._in_hand = name if distance <= _IN_HAND else ""
+
+    def excused(self, is_running: bool) -> frozenset[str]:
+        """Return the objects whose markers and detections are no obstacles.
+
+        A run keeps clear of its objects by their shapes. Between runs only a load is excused.
+        """
+        if is_running:
+            return frozenset(self._picked | self._given.keys())
+        return frozenset(filter(None, [self._in_hand]))
+
+
+def _moved(shape: Obstacle, by: Transform) -> Obstacle:
+    """Return a shape at rest, after a rigid motion."""
+    center = by.apply(shape.center)
+    if not isinstance(shape, (Box, Cylinder)):
+        return shape.placed(center)
+    turn = IDENTITY.quaternion if shape.orientation is None else shape.orientation
+    orientation = (by @ Transform.of(IDENTITY.position, turn)).quaternion
+    return replace(shape, center=center, orientation=orientation, velocity=None)
