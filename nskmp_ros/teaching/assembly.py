@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from nskmp_ros.common.checks import Array
-from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import listing, quaternions_in
 from nskmp_ros.recordings.columns import Clock, Column, Integers
@@ -16,6 +16,7 @@ from nskmp_ros.recordings.resampling import resample
 from nskmp_ros.recordings.selection import orientation_of, select
 from nskmp_ros.recordings.tables.table import check_size
 from nskmp_ros.teaching.demonstration import Demonstration
+from nskmp_ros.teaching.task.columns import find_columns
 
 logger = get_logger(__name__)
 
@@ -43,11 +44,13 @@ def assemble(
     values, orientations = np.hsplit(values, [len(chosen)])
     for group in quaternions_in(names):  # Trackers send all zeros when they lose the body.
         values[np.flatnonzero(~values[:, group].any(axis=1))[:, None], group] = np.nan
+    # An object that is hidden, as by the gripper or a bin, cuts nothing off the motion.
+    vital = np.delete(values, [split + each for each in _object_columns(names[split:])], axis=1)
     for part, indices in _parts(path, clock, shared):
         source = (
             f"{path}, demo {label} {part}".replace("  ", " ").strip() if label or part else path
         )
-        indices = _tracked(source, clock, _in_time(source, clock, indices), values)
+        indices = _tracked(source, clock, _in_time(source, clock, indices), vital)
         times = (clock.times[indices] - clock.times[indices[0]]) / 1e9
         yield Demonstration(
             times=np.arange(len(times)) / options.rate if options.rate else times,
@@ -61,6 +64,15 @@ def assemble(
             leader_orientations=orientations[indices] if turn else None,
             units={c.name: c.unit for c in outputs if c.unit in ("m", "rad")},
         )
+
+
+def _object_columns(names: Sequence[str]) -> list[int]:
+    """Return which of the outputs are poses beside the tool's, if their `names` tell."""
+    try:
+        objects = find_columns(names, frames=None, gripper="").objects
+    except InputError:
+        return []
+    return [column for pose in objects.values() for column in pose]
 
 
 def _frame(path: str, columns: list[Column], options: Options) -> str:

@@ -1,12 +1,15 @@
 import csv
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from nskmp_ros import load_demonstrations
 from nskmp_ros.geometry.transforms import Transform
+from nskmp_ros.tasks import learn_task
 from nskmp_ros.teaching.synthetic import synthetic_offers
+from nskmp_ros.teaching.synthetic_pick import synthetic_pick
 from test.recordings.samples import poses
 
 pytest.importorskip("rclpy")
@@ -188,6 +191,19 @@ def test_a_static_frame_a_slow_source_and_another_clock_leave_no_gap_and_cut_not
     assert len(taken.times) == 100
     assert (columns["bin_y"] == 0.2).all() and (columns["part_z"] == 0.3).all()
     assert (columns["lid_x"][:50] == 0.1).all() and np.isnan(columns["lid_x"][60:]).all()
+
+
+def test_takes_whose_part_is_hidden_from_the_grasp_on_teach_the_whole_task(tmp_path):
+    for take in synthetic_pick():
+        outputs = take.outputs.copy()
+        grasp = np.argmin(outputs[:, take.output_names.index("gripper")])
+        outputs[grasp - 20 :, [name.startswith("part_") for name in take.output_names]] = np.nan
+        save(replace(take, outputs=outputs), tmp_path)
+    task = learn_task(load_demonstrations(tmp_path))
+    assert [(step.held, step.frames) for step in task.steps[:2]] == [
+        ("", ("part",)),
+        ("part", ("bin",)),
+    ]
 
 
 def test_a_folder_that_cannot_be_made_is_refused_at_once(graph, tmp_path):
