@@ -45,6 +45,7 @@ class Anchor:
             rest, so that a turn of the frame does not swing the whole step round.
         weights: This frame's share of each row, (N,). It is 1 in the stroke.
         takes: The positions of some of the takes in the frame, for plots, (K, N, 3).
+        taught: `path` as it was before any correction, or None if there has been none.
     """
 
     kind: str
@@ -54,6 +55,7 @@ class Anchor:
     path: Array
     weights: Array
     takes: Array
+    taught: Array | None = None
 
     def __post_init__(self) -> None:
         check_types(self, kind=str, name=str, is_turned=bool)
@@ -66,6 +68,7 @@ class Anchor:
             rows=_row_range("rows", self.rows, len(path)),
             weights=finite_array("weights", self.weights, (len(path),)),
             takes=finite_array("takes", self.takes, (None, len(path), 3)),
+            taught=None if self.taught is None else unit_poses("taught", self.taught, path.shape),
         )
 
     def pose(self, frames: Mapping[str, ArrayLike], start: Array) -> Array:
