@@ -14,7 +14,9 @@ from nskmp_ros.control.motion import turn_between
 from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.quaternions import conjugate, from_rotation_vectors, multiply, product
 from nskmp_ros.planning.null_space import NullSpace, null_space
+from nskmp_ros.planning.pins import pinned_stretches
 from nskmp_ros.skills import Skill
+from nskmp_ros.skills.grasps import rows_to_hold
 from nskmp_ros.skills.meeting import shares
 from nskmp_ros.skills.parts import TaughtJoints, check_leader, check_tool, extras, tool_part
 from nskmp_ros.skills.quaternions import angles_between, without_flips
@@ -53,15 +55,17 @@ class SkillPath:
         if self.is_planar:
             self.nominal = np.pad(self.nominal, ((0, 0), (0, 1)))
             self.covariances = np.pad(self.covariances, ((0, 0), (0, 1), (0, 1)))
-            self.space = NullSpace(self.nominal, self.covariances).prepare()
+            pinned = pinned_stretches(skill, self.nominal)
+            self.space = NullSpace(self.nominal, self.covariances, pinned=pinned).prepare()
         else:
-            self.space = null_space(part)
+            self.space = null_space(part, skill)
         if not skill.is_timed:
             self.space.reversed.prepare()  # A leader may go back.
+            self.space.reversed.unpinned.prepare()
         self.last = len(self.nominal) - 1
         self.rows = np.arange(self.last + 1.0)
         self.pace = self.last / skill.duration
-        self.weights = shares(self.nominal if skill.is_timed else skill.inputs)
+        self.weights = _goal_shares(skill, self.nominal) if skill.is_timed else shares(skill.inputs)
         self._orient(None if taught else skill.orientations())
 
     def through(self, positions: Array, orientations: Array | None) -> SkillPath:
@@ -71,11 +75,32 @@ class SkillPath:
         other._orient(orientations)
         return other
 
+    def replaced(
+        self, positions: Array, orientations: Array | None, space: NullSpace, weights: Array
+    ) -> SkillPath:
+        """Return another path for the same tool, to be played by the clock.
+
+        Args:
+            positions, orientations: (M, 3), and (M, 4) or None.
+            space: Its null space, whose duration it takes.
+            weights: How far each row goes along when its end is moved, (M,).
+        """
+        other = copy.copy(self)
+        other.is_planar = False
+        other.extras = {}
+        other.space = space
+        other.covariances = space.covariances
+        other.last = len(positions) - 1
+        other.rows = np.arange(other.last + 1.0)
+        other.pace = other.last / space.times.item(-1)
+        other.weights = weights
+        return other.through(dense(positions), orientations)
+
     def reversed(self) -> SkillPath:
         """Return its poses from the last to the first, to be played by the clock."""
         orientations = None if self.orientations is None else self.orientations[::-1]
         other = self.through(dense(self.nominal[::-1]), orientations)
-        other.space = self.space.reversed
+        other.space = self.space.reversed.unpinned
         return other
 
     def departure(self, leader: Array, row: float) -> tuple[Array, Array | None]:
@@ -100,6 +125,15 @@ class SkillPath:
         if orientations is not None:
             self.orientations = steady = dense(without_flips(orientations))
             self.turns = angles_between(steady[:-1], steady[1:])
+
+
+def _goal_shares(skill: Skill, nominal: Array) -> Array:
+    """Return how far each row of a timed skill's path (N, 3) goes along with its goal, (N,).
+
+    A grasp on the way stays where it was taught, and so does all before it.
+    """
+    first = max(rows_to_hold(skill, np.array([len(nominal) - 1])), default=0)
+    return np.pad(shares(nominal[first:]), (first, 0))
 
 
 def turned_to(orientations: Array | None, first: Array, weights: Array) -> Array | None:

@@ -68,6 +68,11 @@ class ObstacleSet:
         """The links that may touch each obstacle, by its index, where any may."""
         return {k: shape.touch_links for k, shape in enumerate(self.shapes) if shape.touch_links}
 
+    @cached_property
+    def link_gaps(self) -> list[tuple[int, str, float]]:
+        """The index, the link and the metres of each gap that stands in for the margin."""
+        return [(k, *pair) for k, shape in enumerate(self.shapes) for pair in shape.link_gaps]
+
     @property
     def bare_table(self) -> Array:
         """The `table` without the margin."""

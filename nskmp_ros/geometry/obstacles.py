@@ -6,6 +6,7 @@ import math
 import reprlib
 import struct
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -19,6 +20,7 @@ from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.geometry import packed
 from nskmp_ros.geometry.quaternions import product, rotate
 from nskmp_ros.geometry.segments import blocked_segments
+from nskmp_ros.geometry.transforms import IDENTITY, Transform
 from nskmp_ros.geometry.vectors import normalized
 
 if TYPE_CHECKING:
@@ -44,6 +46,8 @@ class Obstacle(ABC):
     #: The links of a robot that may touch it, and what messages call it, if anything special.
     touch_links: tuple[str, ...] = ()
     label = ""
+    #: For some links, the metres that they keep from it in place of any wider margin.
+    link_gaps: tuple[tuple[str, float], ...] = ()
 
     @property
     @abstractmethod
@@ -88,6 +92,10 @@ class Obstacle(ABC):
         if not all(isinstance(link, str) for link in links):
             raise InputError(f"links are given by their names, got {reprlib.repr(links)}")
         return self._changed(touch_links=links)
+
+    def passed_within(self: _Self, gaps: Mapping[str, float]) -> _Self:
+        """Return the same obstacle, which these links may pass at these metres, by their names."""
+        return self._changed(link_gaps=tuple(gaps.items()))
 
     def named(self: _Self, label: str) -> _Self:
         """Return the same obstacle, which messages call `label`."""
@@ -316,6 +324,19 @@ class HalfSpace(_Primitive):
     def moved(self, offset: Array) -> HalfSpace:
         point = self._shifted(offset)
         return self._changed(point=point, center=point)
+
+
+def transformed(shape: Obstacle, frame: Array) -> Obstacle:
+    """Return a `shape` that is given in a `frame`, as it stands when that has this pose (7,)."""
+    pose = Transform.of(frame[:3], frame[3:])
+    if isinstance(shape, Oriented):
+        own = IDENTITY.quaternion if shape.orientation is None else shape.orientation
+        turn = np.array(product(pose.quaternion, own))
+        axes = pose.rotation @ shape.axes
+        return shape._changed(center=pose.apply(shape.center), orientation=turn, axes=axes)
+    if isinstance(shape, Sphere):
+        return shape._changed(center=pose.apply(shape.center))
+    raise InputError(f"a {type(shape).__name__} cannot be turned into another frame")
 
 
 def bar(start: Array, end: Array, width: float, height: float) -> Box:

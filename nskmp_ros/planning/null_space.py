@@ -1,12 +1,13 @@
 """The detours that a skill allows, factorised ahead of time.
 
 The null-space kernel C is kept as a factor F with C = F Fᵀ. A detour is then `F @ weights`, and
-its departure from the demonstrations, αᵀ C α, is `|weights|²`.
+its departure from the demonstrations, αᵀ C α, is `|weights|²`. Each row of F is scaled by that
+row's freedom, which is zero on a pinned stretch. So no solver can move one.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
@@ -19,6 +20,7 @@ from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.compiled.arrays import Matrices
 from nskmp_ros.geometry.vectors import longest, normalized
+from nskmp_ros.planning.pins import Stretch, freedom_beside, pinned_stretches
 from nskmp_ros.planning.references import References
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.primitive.posterior import check_size
@@ -41,13 +43,17 @@ Factors = tuple[Matrices, Matrices, Matrices, Matrices]
 class Level:
     """One softness of the null space. `factor` is F, as (N, D, R)."""
 
-    def __init__(self, covariances: Array, length_scale: float, regularization: float) -> None:
+    def __init__(
+        self, covariances: Array, length_scale: float, regularization: float, freedom: Array
+    ) -> None:
         self.covariances = covariances
+        self.freedom = freedom
         self.length_scale = length_scale
         self.regularization = regularization
         self.factor = _factor(regularization * covariances, length_scale)
         #: The RMS offset along one axis that weights of unit variance give.
         self.spread = float(np.linalg.norm(self.factor)) / self.factor[..., 0].size ** 0.5
+        self.factor *= freedom[:, None, None]
 
     def rows(self, rows: Sequence[int]) -> Array:
         """Return the factor's `rows` as one matrix, (len(rows)·D, R)."""
@@ -63,6 +69,7 @@ class Level:
         """Express `weights`, which came from pushing or pinning `rows`, as references ξ̂ = k α."""
         rows = sorted(set(rows))
         alpha = np.linalg.lstsq(self.rows(rows).T, weights, rcond=None)[0].reshape(len(rows), -1)
+        alpha *= self.freedom[rows, None]
         phases = np.array(rows)[:, None] / (len(self.factor) - 1)
         values = squared_exponential(phases, phases, self.length_scale) @ alpha
         return References(
@@ -72,6 +79,7 @@ class Level:
             length_scale=self.length_scale,
             regularization=self.regularization,
             covariances=self.covariances,
+            freedom=self.freedom,
         )
 
 
@@ -80,12 +88,22 @@ class NullSpace:
 
     Its input is the phase, the row scaled to 0..1, and Σ is divided by its mean variance. So a
     detour depends on neither the data's unit nor the scale at which the skill follows a leader.
+    No detour moves the `pinned` stretches.
     """
 
-    def __init__(self, nominal: Array, covariances: Array, duration: float = 0.0) -> None:
+    def __init__(
+        self,
+        nominal: Array,
+        covariances: Array,
+        duration: float = 0.0,
+        pinned: tuple[Stretch, ...] = (),
+    ) -> None:
         check_size(*nominal.shape)
         self.nominal = np.array(nominal, order="C")
         self.covariances = covariances
+        self.pinned = pinned
+        #: How much of a detour each row takes, from 0 to 1, (N,).
+        self.freedom = freedom_beside(pinned, len(nominal))
         #: When each row is reached, in seconds.
         self.times = np.linspace(0.0, duration, len(nominal))
         self.longest_step = longest(np.diff(nominal, axis=0))
@@ -99,7 +117,8 @@ class NullSpace:
         if index not in self._levels:
             points = len(self.nominal)
             length_scale, regularization = LEVELS[index]
-            self._levels[index] = Level(self._spread, length_scale, regularization * points / 100)
+            regularization *= points / 100
+            self._levels[index] = Level(self._spread, length_scale, regularization, self.freedom)
             made = (self._levels.get(k) for k in range(len(LEVELS)))
             self.factors = tuple(level.factor if level else np.empty((0, 0, 0)) for level in made)
         return self._levels[index]
@@ -111,6 +130,18 @@ class NullSpace:
             for index in range(len(LEVELS)):
                 self.level(index)
         return self
+
+    def stretch_at(self, row: int) -> Stretch | None:
+        """Return the pinned stretch that holds a `row`, if one does."""
+        return next((each for each in self.pinned if each.first <= row <= each.last), None)
+
+    def hindrance(self, rows: Iterable[int]) -> str:
+        """Return words to add to a failure at `rows`, if a pinned stretch keeps them in place."""
+        row = min(rows, key=self.freedom.item)
+        if self.freedom[row] == 1:
+            return ""
+        nearest = min(self.pinned, key=lambda each: max(each.first - row, row - each.last))
+        return f", since {nearest.name} must stay"
 
     @cached_property
     def _spread(self) -> Array:
@@ -130,21 +161,34 @@ class NullSpace:
     @cached_property
     def reversed(self) -> NullSpace:
         """The null space of the same motion played backwards."""
-        return NullSpace(self.nominal[::-1], self.covariances[::-1], self.times[-1])
+        last = len(self.nominal) - 1
+        pinned = tuple(Stretch(last - s.last, last - s.first, s.name) for s in self.pinned)
+        return NullSpace(self.nominal[::-1], self.covariances[::-1], self.times[-1], pinned)
 
-    def __reduce__(self) -> tuple[type[NullSpace], tuple[Array, Array, float]]:
+    @cached_property
+    def unpinned(self) -> NullSpace:
+        """The same null space with no pinned stretch."""
+        return NullSpace(self.nominal, self.covariances, self.times[-1]) if self.pinned else self
+
+    def __reduce__(self) -> tuple[type[NullSpace], tuple[Any, ...]]:
         # The factors take longer to send to another process than to make again.
-        return NullSpace, (self.nominal, self.covariances, self.times[-1])
+        return NullSpace, (self.nominal, self.covariances, self.times[-1], self.pinned)
 
 
 _spaces: WeakKeyDictionary[Skill, NullSpace] = WeakKeyDictionary()
 
 
-def null_space(skill: Skill) -> NullSpace:
-    """Return the skill's null space, which is factorised on the first call and then kept."""
+def null_space(skill: Skill, whole: Skill | None = None) -> NullSpace:
+    """Return the skill's null space, which is factorised on the first call and then kept.
+
+    Args:
+        whole: The skill of which this one is a part, such as one with a gripper beside the tool.
+    """
     space = _spaces.get(skill)
     if space is None:
-        space = NullSpace(skill.positions(), skill.position_covariances, skill.duration).prepare()
+        path = skill.positions()
+        pinned = pinned_stretches(whole or skill, path)
+        space = NullSpace(path, skill.position_covariances, skill.duration, pinned).prepare()
         _spaces[skill] = space
     return space
 

@@ -110,14 +110,18 @@ class Problem:
         return farthest(path[1:], path) <= self.step_limit
 
     def trapped(self) -> tuple[Status, str] | None:
-        """Say which point that may not move lies in an obstacle, if one does."""
+        """Say which point or stretch that may not move lies in an obstacle, if one does."""
         pinned = [
             (0, Status.START_IN_COLLISION, "the robot"),
             (len(self.base) - 1, Status.GOAL_IN_COLLISION, "the goal"),
             *((row, Status.NO_PATH, "a via-point") for row in self.fixed),
         ]
-        for row, status, name in pinned:
-            for index in self.obstacles.hits(self.base[[row]], self.times[[row]]):
+        stretches = [([row], status, name) for row, status, name in pinned]
+        for first, last, name in self.space.pinned:
+            if rows := list(range(max(first - self.start, 0), last - self.start + 1)):
+                stretches.append((rows, Status.NO_PATH, name))
+        for rows, status, name in stretches:
+            for index in self.obstacles.hits(self.base[rows], self.times[rows]):
                 within = " or its margin" if self.obstacles.margin else ""
                 return status, f"{name} is inside {self.obstacles.name(index)}{within}"
         return None

@@ -22,6 +22,7 @@ class References:
         length_scale: The l of the null space that they act in, in phase.
         regularization: Its λ. Larger is softer.
         covariances: Its Σ (N, D, D): the demonstrations' spread, freed of its unit.
+        freedom: The share of the bend that each row takes, (N,). It is zero round a grasp.
     """
 
     rows: NDArray[np.int_]
@@ -30,6 +31,7 @@ class References:
     length_scale: float = 0.125
     regularization: float = 1.0
     covariances: Array | None = field(default=None, repr=False)
+    freedom: Array | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -41,4 +43,7 @@ class References:
         phases = np.linspace(0.0, 1.0, len(nominal))[:, None]
         zero = np.zeros_like(nominal)
         kmp = KMP(phases, zero, self.covariances, self.length_scale, self.regularization)
-        return np.asarray(nominal + kmp.with_references(self.inputs, self.values).predict())
+        bend = kmp.with_references(self.inputs, self.values).predict()
+        if self.freedom is not None:
+            bend = self.freedom[:, None] * bend
+        return np.asarray(nominal + bend)

@@ -94,7 +94,7 @@ def _scene(value: object, skill: Skill, robot: Robot | None) -> Scene:
         for item in _list("via_points", values)
     )
     if robot is None or not robot.columns_of(skill):
-        space = null_space(tool_part(skill) if robot else bent_part(skill, obstacles))
+        space = null_space(tool_part(skill) if robot else bent_part(skill, obstacles), skill)
         shapes = ObstacleSet(obstacles, space.nominal.shape[1])
         problem = Problem(
             space=space,

@@ -54,9 +54,13 @@ def place(via_points: Sequence[ViaPoint], problem: Problem) -> dict[int, Array]:
             raise InputError("there is no room for a via-point between the robot and the goal")
         position = finite_array("a via-point's position", via.position, problem.base.shape[1:])
         if via.row is None:
-            row = 2 + int(lengths(problem.base[2:-1] - position).argmin())
+            is_free = problem.space.freedom[first : last + 1] > 0
+            distances = np.where(is_free, lengths(problem.base[2:-1] - position), np.inf)
+            row = 2 + int(distances.argmin())
         else:
             row = integer("a via-point's row", via.row, first, last) - problem.start
+        if stretch := problem.space.stretch_at(problem.start + row):
+            raise InputError(f"a via-point falls on {stretch.name}, which must stay")
         if row in targets:
             raise InputError(f"two via-points fall on row {problem.start + row}")
         targets[row] = position

@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 from itertools import product
 
 import numpy as np
+from scipy.linalg import orth
 
 from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.collision.distances import ROUGH, Contacts, World, gap_gradient, measure, near
@@ -87,6 +88,7 @@ def solve_joints(problem: JointProblem, deadline: Deadline) -> ArmPlan:
                 return _plan(problem, found[0].path, found[1], found[0], deadline)
     row = start + hits["row"].min()
     reason = f"from row {row} on, {clearance.describe(hits)}, and no way round was found"
+    reason += problem.space.hindrance(start + hits["row"])
     return failed_plan(clearance, start, Status.NO_PATH, reason, deadline.elapsed)
 
 
@@ -107,7 +109,7 @@ def _attempt(
     world, base, start = problem.clearance.world, problem.joints, problem.start
     count, scale = len(base), _BEND / level.spread
     factor, pinned = level.factor[start:], _pinned(level, start, kept)
-    is_free, pushed = np.ones(count, bool), np.zeros(count, bool)
+    is_free, pushed = level.freedom[start:] > 0, np.zeros(count, bool)
     is_free[[*range(kept), -1]] = False
     rows = np.union1d(sample_rows(count, len(problem.space.nominal)), hits["row"])
     rows, limit = rows[is_free[rows]], max(MAX_STEP, 2 * longest_move(base, base[1:]))
@@ -151,7 +153,7 @@ def _attempt(
 @lru_cache(maxsize=16)
 def _pinned(level: Level, start: int, kept: int) -> Array:
     """Return a basis (R, P) of the weights that would move the first `kept` rows, or the last."""
-    return np.asarray(np.linalg.qr(level.rows([*range(start, start + kept), -1]).T)[0])
+    return orth(level.rows([*range(start, start + kept), -1]).T)
 
 
 def _limits(world: World, factor: Array, joints: Array, limit: float) -> tuple[Array, Array, Array]:

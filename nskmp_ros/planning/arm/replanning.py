@@ -18,7 +18,7 @@ from nskmp_ros.planning import Obstacle, Status, ViaPoint
 from nskmp_ros.planning.arm.joint_solver import JointProblem, solve_joints
 from nskmp_ros.planning.arm.problem import ArmPlan, ArmProblem
 from nskmp_ros.planning.arm.solving import failed_plan, solve_arm
-from nskmp_ros.planning.null_space import null_space
+from nskmp_ros.planning.null_space import NullSpace, null_space
 from nskmp_ros.planning.problem import Deadline, Problem
 from nskmp_ros.planning.sampling.approach import Approach
 from nskmp_ros.planning.via_points import NO_VIA_POINTS
@@ -62,13 +62,14 @@ def replan_arm(
     for links in shapes.touchable.values():
         robot.check_links(links)
     if taught is None:
-        space = null_space(part := tool_part(skill))
+        space = null_space(part := tool_part(skill), skill)
         tip = Problem(space, start, space.nominal[start:], shapes, space.times)
         solve = partial(_bend_tip, skill, tip, via_points, time_limit)
     elif via_points:
         raise InputError(NO_VIA_POINTS)
     else:
-        solve = partial(_bend_joints, part := taught.part, taught.joints[start:], time_limit)
+        space = null_space(part := taught.part, skill)
+        solve = partial(_bend_joints, space, taught.joints[start:], time_limit)
     if start_joints is None:
         plan = solve(robot, Clearance(robot, shapes), None)
     else:
@@ -100,14 +101,13 @@ def _bend_tip(
 
 
 def _bend_joints(
-    part: Skill,
+    space: NullSpace,
     joints: Array,
     time_limit: float | None,
     robot: Robot,
     clearance: Clearance,
     posture: Array | None,
 ) -> ArmPlan:
-    space = null_space(part)
     deadline = Deadline(math.inf if time_limit is None else positive("time_limit", time_limit))
     joints = joints if posture is None else wound_near(joints, posture, robot)
     return solve_joints(JointProblem(space, joints, space.times, clearance), deadline)

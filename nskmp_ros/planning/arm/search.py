@@ -9,6 +9,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from nskmp_ros.collision.room import tool_solids
 from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.kinematics import longest_move, timing
 from nskmp_ros.planning import Status
@@ -85,6 +88,8 @@ def _search(
         return unbent
     if unbent.first == 0 or len(problem.joints) < 3 or _is_buried(unbent):
         return _failure(unbent)
+    if failure := _pinned_failure(unbent):
+        return failure
     paths: dict[float | None, Blocked | None] = {None: unbent}
     for swing, stage in order:
         if deadline.passed():
@@ -137,6 +142,25 @@ def _is_buried(blocked: Blocked) -> bool:
     return bool(hits.keys() - tip.obstacles.touchable.keys())
 
 
+def _pinned_failure(blocked: Blocked) -> Failure | None:
+    """Return a failure if the tool is blocked on a pinned stretch, where no posture can help."""
+    problem = blocked.problem
+    space = problem.tip.space
+    if not (space.pinned and len(problem.rotations)):
+        return None
+    contacts = blocked.survey.contacts
+    is_of_tool = tool_solids(problem.clearance.world)[contacts["link"]]
+    is_of_obstacle = contacts["other"] >= len(problem.clearance.world.needed)
+    hits = contacts[(contacts["spare"] < 0) & is_of_tool & is_of_obstacle]
+    for knot in np.unique(hits["row"]):
+        if stretch := space.stretch_at(problem.tip.start + blocked.survey.rows[knot]):
+            cause = problem.clearance.describe(hits[hits["row"] == knot])
+            is_goal = blocked.last == len(blocked.survey.rows) - 1
+            status = Status.GOAL_IN_COLLISION if is_goal else Status.NO_PATH
+            return Failure(status, f"at {stretch.name}, {cause}")
+    return None
+
+
 def _failure(blocked: Blocked) -> Failure:
     (problem, survey, first, last), describe = blocked, blocked.problem.clearance.describe
     hits = survey.contacts[survey.contacts["spare"] < 0]
@@ -148,7 +172,6 @@ def _failure(blocked: Blocked) -> Failure:
         return Failure(
             Status.GOAL_IN_COLLISION, f"at the goal, {describe(hits[hits['row'] == last])}"
         )
-    row = problem.tip.start + survey.rows[first]
-    return Failure(
-        Status.NO_PATH, f"from row {row} on, {describe(hits)}, and no way round was found"
-    )
+    rows = problem.tip.start + survey.rows[hits["row"]]
+    reason = f"from row {rows.min()} on, {describe(hits)}, and no way round was found"
+    return Failure(Status.NO_PATH, reason + problem.tip.space.hindrance(rows))

@@ -65,7 +65,7 @@ def replan(
     if skill.position_covariances.shape[1] > 3 and isinstance(obstacles, Iterable):
         obstacles = tuple(obstacles)
         part = bent_part(skill, obstacles)
-    space = null_space(part)
+    space = null_space(part, skill)
     points, outputs = space.nominal.shape
     start = integer("start", start, 0, points - 1)
     shapes = ObstacleSet(obstacles, outputs, number("margin", margin, 0.0))
@@ -154,4 +154,5 @@ def _no_path(problem: Problem, deadline: Deadline) -> tuple[Status, str]:
     return Status.NO_PATH, (
         f"no continuous way was found round {problem.obstacles.name(index)}{others}, "
         f"from row {problem.start + hits[index][0]} on, even with the softest null space"
+        f"{problem.space.hindrance(problem.start + np.concatenate(list(hits.values())))}"
     )
