@@ -27,6 +27,10 @@ def _in_motion(robot: Linkage, obstacles: ObstacleSet, slack: float) -> Clearanc
     if slack:
         needed[:, len(needed) :] += slack
     np.minimum(needed, _most_gaps(robot, len(obstacles)), out=needed)
+    for index, link, gap in obstacles.link_gaps:
+        of_obstacle = needed[:, len(needed) + index]
+        is_link = [name == link for name in robot.link_names]
+        of_obstacle[is_link] = np.minimum(of_obstacle[is_link], gap)
     return clearance
 
 

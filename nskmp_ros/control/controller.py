@@ -204,7 +204,7 @@ class Controller:
     def surroundings(self, settings: Settings) -> Surroundings:
         """Return what the robot must keep clear of, with all that has come since the last tick."""
         known = self._monitor.surroundings
-        return known.at(self.time, self.observations, self.leg.keep_out, settings)
+        return known.at(self.time, self.observations, self.leg, settings)
 
     # What a task does between two ticks
 
@@ -218,6 +218,10 @@ class Controller:
         self._preparation.use_course(course, is_fitted)
         self._reference = ReferenceState()
         self._use(RouteState(Route.along(self.body, leg.path, course)))
+
+    def errand(self) -> Errand:
+        """Return a way to run a task's own slow work where legs are fitted."""
+        return self._preparation.errand()
 
     def refit(self) -> None:
         """Have the leg's course made anew, for where the robot now is."""

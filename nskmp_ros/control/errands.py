@@ -25,6 +25,10 @@ class Errand:
         self._work: Callable[[], Any] | None = None
         self._future: Future[Any] | None = None
 
+    def another(self) -> Errand:
+        """Return an errand with no work yet, which runs its own in the same place."""
+        return Errand(self._submit)
+
     def start(self, subject: Any, work: Callable[[], Any]) -> None:
         """Begin some `work`, in place of any other."""
         self.end()

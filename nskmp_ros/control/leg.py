@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
+from nskmp_ros.collision.room import Room
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.course import AsTaught, Start
 from nskmp_ros.control.inputs.leader import Sighting
@@ -51,6 +53,9 @@ class Leg(NamedTuple):
         start, end: Where the path begins and ends.
         end_offset: Metres by which the robot keeps away from an end at the leader, (3,). When one
             leg has another offset than the last, the robot moves over gently.
+        end_pose: Where an end that is `TAUGHT` has been moved to, as a position and a quaternion.
+        stop_row: The robot goes no further than this row, and comes back to it from beyond.
+        room: Where the path is pinned so near to an obstacle that the margin must give way.
         keep_out: Obstacles that count on this leg only.
         held: What the gripper holds, in the tip's frame.
         may_leave_people: Whether the robot may move, slowly, while a person is too near.
@@ -66,3 +71,6 @@ class Leg(NamedTuple):
     held: Obstacle | None = None
     may_leave_people: bool = False
     keeps_robot: bool = False
+    end_pose: Array | None = None
+    stop_row: float = math.inf
+    room: Room | None = None

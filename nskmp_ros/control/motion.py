@@ -50,6 +50,11 @@ class Motion(NamedTuple):
     origin: Origin | None = None
 
     @property
+    def pose(self) -> Array:
+        """The tip's position and quaternion, (7,)."""
+        return np.concatenate([self.position, self.orientation])
+
+    @property
     def joints(self) -> Array:
         """The joints' positions, (J,)."""
         return self.stop.states[0, 0]

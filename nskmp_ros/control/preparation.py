@@ -63,6 +63,10 @@ class Preparation:
         """Have the course made anew, for where the robot next is."""
         self.use_course(self.course, is_fitted=False)
 
+    def errand(self) -> Errand:
+        """Return an errand for other work, which runs where this does."""
+        return self._fitting.another()
+
     def load_for(self, leg: Leg, time: float, at_once: bool = False) -> Hold | None:
         """Go on giving the body what it holds on a `leg`. Return why to hold until it has.
 

@@ -93,6 +93,12 @@ class Settings:
     joint_tolerance: float = _setting(
         0.06, "A joint this near to where it should be is following, in rad.", 0.001, 10.0
     )
+    grip_tolerance: float = _setting(
+        0.02,
+        "A gripper waits while the robot stands further from its place, in m.",
+        0.003,
+        1.0,
+    )
     auto_resume: bool = _setting(False, "Try a robot that stopped following again every 3 s.")
 
     def __post_init__(self) -> None:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from nskmp_ros.collision.room import Room
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.settings import Settings
@@ -49,15 +50,23 @@ class ObstacleInput:
             return Hold(Reason.OBSTACLES_STALE, f"no word of obstacles for {timeout:g} s")
         return None
 
-    def as_seen(self, settings: Settings) -> ObstacleSet:
-        """Return them and the workspace's limits as one set, with the margin."""
-        shapes = list(self.shapes)
+    def as_seen(self, settings: Settings, room: Room | None = None) -> ObstacleSet:
+        """Return them and the workspace's limits as one set, with the margin or a leg's `room`."""
+        shapes = [*self.shapes, *settings.workspace]
+        if room is not None:
+            shapes = room.eased(shapes, settings.margin)
+        limits = [_taking_no_margin(limit, settings.margin) for limit in shapes[len(self) :]]
+        shapes = shapes[: len(self)]
         if not settings.predict_motion:
             shapes = [shape.placed(shape.center) for shape in shapes]
-        # The set adds the margin to every shape, and the workspace's limits take none.
-        shapes += [limit.grown(-settings.margin) for limit in settings.workspace]
-        return ObstacleSet(shapes, 3, settings.margin)
+        return ObstacleSet(shapes + limits, 3, settings.margin)
 
     def age(self, time: float) -> float:
         """Return the seconds by which they have moved on at `time`."""
         return max(time - self.seen, 0.0) if self.seen > -math.inf else 0.0
+
+
+def _taking_no_margin(limit: Obstacle, margin: float) -> Obstacle:
+    """Return a workspace's `limit` moved back by the `margin`, which a set adds to every shape."""
+    gaps = {link: gap + margin for link, gap in limit.link_gaps}
+    return limit.grown(-margin).passed_within(gaps)

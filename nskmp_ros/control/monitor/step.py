@@ -111,7 +111,7 @@ def monitor(
         # A clock that goes back before anything is commanded, as a bag's does, is no fault.
         rewound = time if state.link.has_target and not feedback.is_void else -math.inf
     cadence = state.cadence.after(elapsed, settings.rate)
-    surroundings = state.surroundings.at(time, seen, leg.keep_out, settings)
+    surroundings = state.surroundings.at(time, seen, leg, settings)
     moment = Moment(
         time=time,
         last_time=state.time,

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from nskmp_ros.collision.room import Room
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.course import Found
 from nskmp_ros.control.inputs import Observations
 from nskmp_ros.control.inputs.obstacles import ObstacleInput
+from nskmp_ros.control.leg import Leg
 from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
@@ -21,6 +23,7 @@ class _Sources(NamedTuple):
     points: Array | None = None
     keep_out: tuple[Obstacle, ...] = ()
     settings: Settings | None = None
+    room: Room | None = None
 
 
 class Surroundings(NamedTuple):
@@ -46,22 +49,23 @@ class Surroundings(NamedTuple):
         """Return a robot in some `motion`, as it is found among them."""
         return Found(motion, self.known.still, self.everything.still)
 
-    def at(
-        self, time: float, seen: Observations, keep_out: tuple[Obstacle, ...], settings: Settings
-    ) -> Surroundings:
-        """Return them at `time`, after what has been `seen`, for a leg that has a `keep_out`.
+    def at(self, time: float, seen: Observations, leg: Leg, settings: Settings) -> Surroundings:
+        """Return them at `time`, after what has been `seen`.
 
         Args:
-            keep_out: Obstacles as they are at `time`. The same tuple as before saves packing them.
+            leg: Its `keep_out` are as they are at `time`. If that and its `room` are the same
+                objects as before, nothing is packed anew.
         """
+        keep_out = leg.keep_out
         old = self.sources
-        new = _Sources(seen.obstacles, seen.person.points, keep_out, settings)
+        new = _Sources(seen.obstacles, seen.person.points, keep_out, settings, leg.room)
         as_seen, _, people, everything, revision, _ = self
 
         has_settings = settings is old.settings
         is_sensed = new.obstacles.sensed is old.obstacles.sensed
-        if not (has_settings and is_sensed and new.obstacles.added is old.obstacles.added):
-            as_seen = new.obstacles.as_seen(settings)
+        is_added = new.obstacles.added is old.obstacles.added
+        if not (has_settings and is_sensed and is_added and new.room is old.room):
+            as_seen = new.obstacles.as_seen(settings, new.room)
             revision += 1
         known = as_seen.aged(new.obstacles.age(time))
         if not (has_settings and new.points is old.points):

@@ -40,22 +40,29 @@ class Playback(NamedTuple):
 
 
 def play(
-    state: Playback, pace: float, goal: Array | Hold | None, scene: Scene, feedback: Feedback
+    state: Playback,
+    pace: float,
+    goal: Array | Hold | None,
+    scene: Scene,
+    feedback: Feedback,
+    stop_row: float = math.inf,
 ) -> tuple[Playback, Reference | Hold]:
     """Return the rows that are due, on a path whose end has gone after a `goal`.
 
     Args:
         pace: Rows a second.
         goal: As `Scene.goal`, or None for a path that ends as it is.
+        stop_row: The clock waits at this row.
     """
     path = feedback.route.path
     row = feedback.route.row
     due = state.due
     if feedback.was_led and (due is not None or feedback.has_arrived):
         due = min(due or 0.0, row + pace * _MOST_LATENESS) + pace * scene.seconds
-    rows = (
-        np.zeros(len(scene.times)) if due is None else _due(due, row, pace, path.last, scene.times)
-    )
+    rows = np.zeros(len(scene.times))
+    if due is not None:
+        due = min(due, stop_row)
+        rows = _due(due, row, pace, min(float(path.last), stop_row), scene.times)
 
     state = Playback(due, state.change)
     if goal is None:
@@ -77,12 +84,12 @@ def play(
 
 
 @kernel
-def _due(due: float, row: float, pace: float, last: int, times: Vector) -> OutVector:
+def _due(due: float, row: float, pace: float, last: float, times: Vector) -> OutVector:
     """Return the rows at `times` (K + 1,) for a robot that is at `row`, while `due` is.
 
     Args:
         pace: Rows a second.
-        last: The path's last row.
+        last: The furthest row.
     """
     rows = np.empty(len(times))
     for k in range(len(times)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -47,11 +48,15 @@ def reference(
         feedback: Has the route, and whether the robot had arrived on it.
     """
     if isinstance(leg.progress, Clock):
-        goal = scene.goal if leg.end is End.GOAL else None
-        playback, played = play(state.playback, leg.progress.pace, goal, scene, feedback)
+        goal = scene.goal if leg.end is End.GOAL else leg.end_pose
+        pace = leg.progress.pace
+        playback, played = play(state.playback, pace, goal, scene, feedback, leg.stop_row)
         return ReferenceState(playback), played
     if isinstance(leg.progress, Leader):
-        return _follow(state, leg, leg.progress, scene, feedback.route.path)
+        state, wanted = _follow(state, leg, leg.progress, scene, feedback.route.path)
+        if isinstance(wanted, Reference) and leg.stop_row < math.inf:
+            wanted = wanted._replace(rows=np.minimum(wanted.rows, leg.stop_row))
+        return state, wanted
     return state, None
 
 
