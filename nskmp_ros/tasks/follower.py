@@ -94,7 +94,8 @@ class Follower:
         time = number("time", time)
         controller = self._controller
         if time != controller.time or self._last is None:
-            controller.leg = self._itinerary.leg(time, self._load, self.settings)
+            leg = self._itinerary.leg(time, self._load, self.settings)
+            controller.leg = self._commands.stopping_for_gripper(leg)
             self._report = report = controller.step(time, self.settings)
             self._itinerary.see(time, report)
             self._last = self._command(report, self._commands.fields(report, self.settings))
@@ -288,6 +289,16 @@ class Follower:
     def skill(self) -> Skill:
         """The skill in use."""
         return self.route.path.skill
+
+    @property
+    def itinerary(self) -> Itinerary:
+        """What hands out the skill's legs. A task with legs of its own borrows it."""
+        return self._itinerary
+
+    @property
+    def report(self) -> Report | None:
+        """What control said of the last tick, unless the motion has been forgotten since."""
+        return self._report
 
     @property
     def body(self) -> Body:

@@ -1,11 +1,16 @@
-"""The legs of one skill: standing by, following its leader, playing it, and going back."""
+"""The legs of one skill: standing by, following its leader, playing it, and going back.
+
+A taught task may `borrow` the controller, and hand it legs of its own.
+"""
 
 from __future__ import annotations
 
+import math
+
 from nskmp_ros.common.checks import Array
-from nskmp_ros.control.command import Execution, Reason
+from nskmp_ros.control.command import Execution, Hold, Reason
 from nskmp_ros.control.controller import Controller
-from nskmp_ros.control.course import AtRobot
+from nskmp_ros.control.course import AtRobot, Course
 from nskmp_ros.control.leg import Clock, End, Leg
 from nskmp_ros.control.reference import Forecast
 from nskmp_ros.control.report import Report
@@ -22,12 +27,15 @@ class Itinerary:
     Attributes:
         execution: How far the last leg that is played by the clock got, unless it was cancelled.
         following: What follows the leader, or did so last.
+        hold: Why the robot stands although control has no objection, if the task has said so.
     """
 
     def __init__(self, controller: Controller) -> None:
         self.execution: Execution | None = None
         self.following = Following()
-        self._controller = controller
+        self.hold: Hold | None = None
+        self.controller = controller
+        self._borrower: object = None
         self._outward = self._leg = controller.leg
         # Whether to follow the leader, or None to leave that to the setting `autofollow`.
         self._follows: bool | None = None
@@ -45,6 +53,11 @@ class Itinerary:
     def is_returning(self) -> bool:
         """Whether the robot is on its way back."""
         return isinstance(self._leg.start, WayBack)
+
+    @property
+    def is_outward(self) -> bool:
+        """Whether the leg is on the skill's own path, and neither its way back nor a borrower's."""
+        return not self.is_returning and self._borrower is None
 
     @property
     def taught(self) -> Array:
@@ -68,19 +81,23 @@ class Itinerary:
 
     def play(self, duration: float) -> None:
         """Play the skill from its start, over `duration` seconds. A plan for all of it is kept."""
-        if self._controller.route.row > 0:
+        if self._borrower is not None:
+            self.cancel()
+        if self.controller.route.row > 0:
             self._begin_outward()
         self._leg = self._outward._replace(progress=Clock(self._outward.path.last / duration))
-        self._controller.leg = self._leg
-        self._controller.rewind()
+        self.controller.leg = self._leg
+        self.controller.rewind()
         if not self._outward.path.is_planar:  # That keeps its height, even if the robot has not.
-            self._controller.refit()
+            self.controller.refit()
         self.execution = Execution(0.0, False)
 
     def cancel(self) -> None:
         """End whatever is played by the clock, and go on as before it."""
-        if self.is_playing:
+        if self.is_playing or self._borrower is not None:
             self._begin_outward()
+        self._borrower = None
+        self.hold = None
         self._leg = self._outward
         self.execution = None
 
@@ -101,7 +118,7 @@ class Itinerary:
         """Play the way from the robot to where it set off, and then stand by."""
         self.stand_by(keep_robot=False)
         self._note_course()
-        controller = self._controller
+        controller = self.controller
         fitted = self._course if self._is_fitted else None
         start = WayBack(self._outward, fitted, controller.route.row)
         self._leg = way_back(start)
@@ -109,20 +126,37 @@ class Itinerary:
         controller.begin(self._leg, reversed_course(self._course), is_fitted=False)
         self.execution = Execution(0.0, False)
 
+    def borrow(self, borrower: object) -> None:
+        """Stand, and keep the robot for the legs of a `borrower` until anything else is begun."""
+        self.stand_by(keep_robot=True)
+        self._borrower = borrower
+        self._is_fitted = False  # The robot is about to be taken elsewhere.
+
+    def is_lent_to(self, borrower: object) -> bool:
+        """Return whether a `borrower` still hands out the legs."""
+        return self._borrower is borrower
+
+    def take(self, leg: Leg, course: Course | None = None) -> None:
+        """Drive a borrower's `leg`: from the start of a fitted `course`, or on along the last."""
+        self._leg = leg
+        if course is not None:
+            self.controller.begin(leg, course, is_fitted=True)
+
     def refit(self) -> None:
         """Have every course made anew, since the old ones no longer suit the robot."""
         self._is_fitted = False
-        self._controller.refit()
+        self.controller.refit()
         if self.is_returning:
             self.go_back()
 
     def leg(self, time: float, held: Obstacle | None, settings: Settings) -> Leg:
         """Return the leg for the tick at `time`, on which the gripper holds what is `held`."""
-        controller = self._controller
+        controller = self.controller
         leader = controller.observations.leader
-        keep_out: tuple[Obstacle, ...] = ()
+        keep_out = self._leg.keep_out
         if self._outward.end is End.LEADER and leader.moving and leader.is_fresh(time, settings):
-            keep_out = round_hand(controller.body, leader.moving.position, self._forecast, settings)
+            hand = leader.moving.position
+            keep_out += round_hand(controller.body, hand, self._forecast, settings)
         leg = self._leg._replace(keep_out=keep_out, held=held)
         if self.is_returning:
             return leg._replace(progress=pace_back(leg.path, self._course, controller.course))
@@ -133,11 +167,13 @@ class Itinerary:
 
     def see(self, time: float, report: Report) -> None:
         """Take the `report` of the tick at `time`."""
-        controller = self._controller
+        controller = self.controller
+        if self._borrower is not None:
+            return
         self._note_course()
         if self.is_playing:
             self.execution = Execution(report.route.phase, False)
-            if controller.has_finished:
+            if controller.has_finished and controller.leg.stop_row == math.inf:
                 self.cancel()
                 self.execution = Execution(1.0, True)
             return
@@ -148,10 +184,10 @@ class Itinerary:
             self._forecast = None
 
     def _note_course(self) -> None:
-        if not self.is_returning:
-            self._course = self._controller.course
-            self._is_fitted = self._controller.is_fitted
+        if self.is_outward:
+            self._course = self.controller.course
+            self._is_fitted = self.controller.is_fitted
 
     def _begin_outward(self) -> None:
         self._note_course()
-        self._controller.begin(self._outward, self._course, self._is_fitted)
+        self.controller.begin(self._outward, self._course, self._is_fitted)
