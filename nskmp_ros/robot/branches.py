@@ -73,7 +73,7 @@ def joints_from(
 
     def paths() -> Iterable[Array]:
         if is_there:
-            yield np.vstack([joints, follow(robot, task, joints, home)[1:]])
+            yield _on_from(robot, task, home)
         yield _settled(robot, task, joints, home)
         nudges = np.random.default_rng(0).normal(0.0, _NUDGE, (_GUESSES // 2, len(joints)))
         guesses = np.clip(joints + nudges, robot.lower, robot.upper)
@@ -83,6 +83,16 @@ def joints_from(
         yield from _from_anywhere(robot, task, home, joints)
 
     return _choose(_Judge(robot, task, obstacles), paths())
+
+
+def joints_on_from(robot: Robot, task: Task, joints: Array) -> Array:
+    """Return a joint path (K, J) that begins with `joints` (J,), which meet the task's first row.
+
+    Raises:
+        InputError: If the arm cannot follow the task without first changing its posture.
+    """
+    home = Home(dense(joints), robot.tool_axes, heading_at(robot, joints))
+    return _choose(_Judge(robot, task, None), [_on_from(robot, task, home)])
 
 
 def heading_at(robot: Robot, joints: Array) -> Point:
@@ -101,6 +111,11 @@ def follow(robot: Linkage, task: Task, start: Array, home: Home) -> Array:
     path = least_cost_path(robot.world.chain, start, task.positions, task.rotations, *home, 2)
     # A joint that meets the edge of its range puts a kink into the path.
     return np.asarray(gaussian_filter1d(path, 1.5, axis=0, mode="nearest"))
+
+
+def _on_from(robot: Robot, task: Task, home: Home) -> Array:
+    """Follow `task` from the joints of `home`, which stay its first row, as (K, J)."""
+    return np.vstack([home.joints, follow(robot, task, home.joints, home)[1:]])
 
 
 def _settled(robot: Robot, task: Task, guess: Array, home: Home) -> Array:

@@ -5,6 +5,8 @@ from nskmp_ros.common.exports import exported
 _MODULES = {
     "Step": "skills.task",
     "Task": "skills.task",
+    "TaskResult": "tasks.outcome",
+    "TaskRunner": "tasks.taught.runner",
     "learn_task": "teaching.task.learning",
     "load_task": "skills.task",
 }

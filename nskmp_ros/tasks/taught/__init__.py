@@ -1,0 +1,1 @@
+"""Running a taught task, step by step. Start reading at `runner.py`."""
