@@ -93,15 +93,17 @@ def draw_skill(
 
 
 def _title(skill: Skill, name: str, plan: Plan | None) -> str:
-    title = f"{_text(name)}{' (synthetic)' if skill.synthetic else ''}: {skill.training.summary()}"
+    title = (
+        f"{plain_text(name)}{' (synthetic)' if skill.synthetic else ''}: {skill.training.summary()}"
+    )
     if marks := list(filter(None, skill.training.marks)):
-        title += "\n" + _text("; ".join(marks), 170)
+        title += "\n" + plain_text("; ".join(marks), 170)
     if plan is not None and not plan.ok:
-        title += f"\n{plan.status}: {_text(plan.reason, 200)}"
+        title += f"\n{plan.status}: {plain_text(plan.reason, 200)}"
     return "\n".join(textwrap.fill(line, 90) for line in title.split("\n"))
 
 
-def _text(text: str, most: int = 40) -> str:
+def plain_text(text: str, most: int = 40) -> str:
     """Return a user's text so that Matplotlib shows it as it is, never as mathematics."""
     text = printable(text)
     return (text if len(text) <= most else f"{text[: most - 1]}…").replace("$", r"\$")
@@ -119,7 +121,9 @@ def _takes(axes: Any, skill: Skill, paths: Iterable[Array]) -> None:
 def _labels(skill: Skill) -> list[str]:
     """Return the name of each position, with its unit where that is known."""
     pairs = zip(skill.position_names, skill.training.units)
-    return [_text(name, 26) + (f" ({_text(unit)})" if unit else "") for name, unit in pairs]
+    return [
+        plain_text(name, 26) + (f" ({plain_text(unit)})" if unit else "") for name, unit in pairs
+    ]
 
 
 def _bent_columns(skill: Skill, tool: Skill, plan: Any, joints: list[str]) -> dict[str, Array]:

@@ -1,4 +1,4 @@
-"""`nskmp inspect`: what a skill is, how well it learned, and where it is stiff."""
+"""`nskmp inspect`: what a skill is, how well it learned and where it is stiff; or a task."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from nskmp_ros.cli.task_output import load_skill_or_task, task_facts
 from nskmp_ros.common.errors import printable
-from nskmp_ros.skills import Skill, load_skill
+from nskmp_ros.skills import Skill
+from nskmp_ros.skills.task import Task
 
 #: The lines of the table of spreads.
 _STRETCHES = 10
@@ -20,12 +22,15 @@ _STIFF = 0.5
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("skill", metavar="SKILL", help="a file from nskmp learn")
+    parser.add_argument("skill", metavar="SKILL", help="a skill or task from nskmp learn")
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the description."""
-    skill = load_skill(arguments.skill)
+    skill = load_skill_or_task(arguments.skill)
+    if isinstance(skill, Task):
+        print(*task_facts(skill), sep="\n")
+        return 0
     for label, text in _facts(skill):
         print(f"{label:<16}{printable(text)}")
     if skill.position_names:

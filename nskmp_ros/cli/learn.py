@@ -1,4 +1,4 @@
-"""`nskmp learn`: from recordings to a skill file."""
+"""`nskmp learn`: from recordings to a skill's or a task's file."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ from contextlib import contextmanager
 from dataclasses import fields
 from logging.handlers import BufferingHandler
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nskmp_ros.cli.inspect import ending
-from nskmp_ros.common.errors import FileError, printable
+from nskmp_ros.common.errors import FileError, InputError, printable
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import POSITION, axis_of, listing
 from nskmp_ros.recordings.folders import is_skill, recordings_in
@@ -23,9 +24,11 @@ from nskmp_ros.recordings.options import CHOICES, Options
 from nskmp_ros.recordings.readers import SUFFIXES
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import is_position, tool_part
+from nskmp_ros.skills.task_words import describe
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.learning import ALIGNMENTS, PAPER, learn
 from nskmp_ros.teaching.loading import load_demonstrations
+from nskmp_ros.teaching.task.learning import learn_task
 
 logger = get_logger(__name__)
 
@@ -67,6 +70,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add("--route", type=int, metavar="N", help="of several: 1 is the commonest (default), 0 all")
 
+    add = parser.add_argument_group("a whole job, such as a pick and place").add_argument
+    add("--task", action="store_true", help="learn steps that follow the recorded objects")
+    add("--frames", metavar="A,B", help="the objects, as in A_x (default: all but the tool)")
+    add("--gripper", metavar="COLUMN", help="its column, or '' for none (default: by its name)")
+
     add = parser.add_argument_group("what the files do not say").add_argument
     add("--unit", choices=CHOICES["unit"], help="unit of positions, which become metres")
     add("--angle-unit", choices=CHOICES["angle_unit"], help="unit of the other columns")
@@ -99,6 +107,10 @@ def run(arguments: argparse.Namespace) -> int:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     options = {field.name: given.get(field.name) for field in fields(Options)}
     settings = {name: given[name] for name in _SETTINGS if name in given}
+    if arguments.task:
+        return _run_task(arguments, options)
+    if arguments.frames is not None or arguments.gripper is not None:
+        raise InputError("--frames and --gripper need --task")
     settings = PAPER | settings if arguments.paper else settings
     with _warnings_on_success():
         recordings = recordings_in(arguments.files)
@@ -120,6 +132,25 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"the partners meet: it ends {ending(skill)} (--no-meet if not)", file=sys.stderr)
     elif arguments.meet is None and skill.inputs.shape[1] == len(skill.position_names) > 1:
         print("the partners do not meet (--meet if they do)", file=sys.stderr)
+    return 0
+
+
+def _run_task(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
+    """Learn and save a task from files that are read with `options`, and say what was found."""
+    given = [name for name in _SETTINGS if name != "trim" and getattr(arguments, name) is not None]
+    given += [name for name in ("inputs", "leader", "paper") if getattr(arguments, name)]
+    given += [] if arguments.trim else ["no_trim"]
+    if given:
+        raise InputError(f"--{given[0].replace('_', '-')} is for a skill, and not for --task")
+    frames = arguments.frames
+    if frames is not None:
+        frames = [name.strip() for name in frames.split(",")]
+    with _warnings_on_success():
+        recordings = recordings_in(arguments.files)
+        _check_target(Path(arguments.output), recordings)
+        task = learn_task(load_demonstrations(recordings, **options), frames, arguments.gripper)
+        task.save(arguments.output)
+    print(*describe(task), printable(f"saved {arguments.output}"), sep="\n", file=sys.stderr)
     return 0
 
 

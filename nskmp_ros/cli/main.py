@@ -18,10 +18,10 @@ from nskmp_ros.common.errors import NskmpError, printable
 from nskmp_ros.common.logs import get_logger
 
 COMMANDS = {
-    "learn": "learn a skill from recordings",
-    "inspect": "describe a skill",
-    "plot": "draw a skill, or a scene with its plan",
-    "predict": "print a skill's path as CSV",
+    "learn": "learn a skill or a task from recordings",
+    "inspect": "describe a skill or a task",
+    "plot": "draw a skill, a scene with its plan, or a task",
+    "predict": "print a skill's or a task's path as CSV",
     "replan": "bend a skill around the obstacles of each scene",
     "trajectory": "plan one whole joint trajectory for a timed skill",
     "replay": "run a bag through the follower, without ROS",

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from nskmp_ros.common.checks import Array, integer, number, words
 from nskmp_ros.common.errors import FileError, InputError, printable
-from nskmp_ros.geometry.poses import compose
 from nskmp_ros.skills.archive import TASK, Path, read_archive, write_archive
 from nskmp_ros.skills.task_step import Anchor, Step, check_types, set_fields, unit_poses
 from nskmp_ros.skills.task_words import describe
@@ -82,7 +81,7 @@ class Task:
         return sum(step.duration for step in self.steps)
 
     @property
-    def first_layout(self) -> dict[str, Array]:
+    def first_layout(self) -> Mapping[str, ArrayLike]:
         """Each object's pose as the first take began, by name."""
         return dict(zip(self.frame_names, self.first_frames))
 
@@ -109,8 +108,7 @@ class Task:
         for step in self.steps[integer("first", first, 0, len(self.steps) - 1) :]:
             paths.append(step.poses(frames, start))
             start = paths[-1][-1]
-            if step.held_pose is not None:
-                frames = {**frames, step.held: compose(paths[-1][-1], step.held_pose)}
+            frames = step.frames_after(frames, paths[-1][-1])
         return paths
 
     def save(self, path: Path) -> None:

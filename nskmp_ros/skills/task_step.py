@@ -175,6 +175,12 @@ class Step:
         poses[0] = first
         return poses
 
+    def frames_after(self, frames: Mapping[str, ArrayLike], end: Array) -> Mapping[str, ArrayLike]:
+        """Return the objects' poses once the tool has carried what it holds to `end` (7,)."""
+        if self.held_pose is None:
+            return frames
+        return {**frames, self.held: compose(end, self.held_pose)}
+
 
 def blend(
     anchors: Sequence[Anchor], places: Sequence[Array], offsets: Array, bearing: float | None

@@ -40,12 +40,15 @@ def frame_words(anchor: Anchor) -> str:
     return {START: "its start", OBJECT: anchor.name, WORLD: "the world"}[anchor.kind]
 
 
+def summary(task: Task) -> str:
+    """Return words such as "3 steps in 7.7 s, from 5 takes"."""
+    takes = _counted(task.count, "synthetic take" if task.synthetic else "take")
+    return f"{_counted(len(task.steps), 'step')} in {task.duration:.1f} s, from {takes}"
+
+
 def describe(task: Task) -> list[str]:
     """Return lines that say what each step does, and in which frames."""
-    takes = _counted(task.count, "synthetic take" if task.synthetic else "take")
-    lines = [
-        f"A task of {_counted(len(task.steps), 'step')} and {task.duration:.1f} s, from {takes}."
-    ]
+    lines = [f"A task of {summary(task)}."]
     for number, step in enumerate(task.steps, 1):
         lines.append(f"{number}. {step.name}, in {step.duration:.1f} s{_grip_words(task, step)}")
         lines += [f"   {sentence}" for sentence in _stroke_words(step, task.count)]

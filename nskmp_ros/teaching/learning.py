@@ -40,6 +40,7 @@ from nskmp_ros.teaching.routes import on_route
 from nskmp_ros.teaching.samples import gather
 from nskmp_ros.teaching.signals import channel_scales
 from nskmp_ros.teaching.strays import point_out_strays, suggest_warping
+from nskmp_ros.teaching.task.suggestion import suggest_task
 
 _log = get_logger(__name__)
 
@@ -101,6 +102,7 @@ def learn(
     check_size(points, len(first.output_names))
 
     point_out_quaternions(first)
+    suggest_task(first)
     takes = [clean(each, trim) for each in unwrapped(recordings)]
     shown = gather(takes, points)
     grippers = grippers_of(takes)
