@@ -188,13 +188,13 @@ def make_task_driver(
     if not is_arm(follower):
         raise InputError(_NEEDS_ARM)
     # Imported here, because the Cartesian way needs no library of kinematics.
-    from nskmp_ros.tasks.runner import TaskRunner
+    from nskmp_ros.tasks.taught.runner import TaskRunner
 
     finder = ObjectFinder(read_frames(values["object_frames"], task.frame_names), tf)
-    objects = TaskObjects(task, finder, read_shapes(values["object_shapes"], task.frame_names))
+    shapes = read_shapes(values["object_shapes"], task.frame_names)
     timeout = positive("parameter frame_timeout", values["frame_timeout"])
-    runner = TaskRunner.on(follower, task, frame_timeout=timeout)
-    driver = TaskDriver(runner, fingers, objects, timeout)
+    runner = TaskRunner.on(follower, task, shapes, timeout)
+    driver = TaskDriver(runner, fingers, TaskObjects(task, finder, shapes), timeout)
     if values["autorun"]:
         driver.start_when_ready(driver.steps())
     return driver

@@ -10,9 +10,15 @@ from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.tasks.gripper import Gripper
 
+#: A load is reported as at least this share of the stroke, which a task's runner still feels.
+_THINNEST = 0.04
+
 
 class Reading(NamedTuple):
-    """The measured `opening` at `time`, from 0 if closed on nothing to 1 if open."""
+    """The measured `opening` at `time`, from 0 if closed on nothing to 1 if open.
+
+    Within `gripper.tolerance` of either end it is that end, so that this alone says what is a load.
+    """
 
     time: float
     opening: float
@@ -50,8 +56,12 @@ class Fingers:
         position = dict(zip(message.name, message.position)).get(self.joint, math.nan)
         if self.joint and math.isfinite(position):
             opening = (position - self._closed[0]) / (self._open[0] - self._closed[0])
+            self.gripper.see(time, opening)
+            if self.gripper.is_holding:
+                opening = max(opening, _THINNEST)
+            else:
+                opening = 1.0 if self.gripper.is_open else 0.0
             self.reading = Reading(time=time, opening=float(opening))
-            self.gripper.see(*self.reading)
 
     def is_loaded(self, time: float) -> bool:
         """Return whether it is known to hold something at `time`."""

@@ -9,14 +9,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from nskmp_ros.common.checks import integer
-from nskmp_ros.control.command import ArmCommand
+from nskmp_ros.common.errors import InputError
+from nskmp_ros.control.command import ArmCommand, Reason
 from nskmp_ros.geometry.transforms import Message, Transform
 from nskmp_ros.perception.sightings import Sighting
 from nskmp_ros.runtime.fingers import Fingers, Reading
 from nskmp_ros.runtime.task_objects import Named, TaskObjects
 
 if TYPE_CHECKING:
-    from nskmp_ros.tasks.runner import TaskRunner
+    from nskmp_ros.tasks.taught.runner import TaskRunner
 
 #: A pose whose stamp is up to this many seconds before its receipt is timed by the stamp. Any
 #: other is taken to be stamped on another clock.
@@ -100,15 +101,13 @@ class TaskDriver:
             return None
         if not gripper.is_known(time):
             return Ending("NOT_READY", "the gripper's joint has no fresh position")
-        # The runner judges a measured gripper. Of any other, it knows only its own commands.
-        if gripper.is_measured or gripper.is_closed is None:
-            return None
         step = self.task.steps[steps.first]
-        if gripper.is_closed and not step.is_loaded:
-            return Ending("ALREADY_HOLDING", "the gripper was closed, and may hold something")
-        if step.is_loaded and not gripper.is_closed:
-            return Ending("NOTHING_GRASPED", f"the gripper is open, and cannot {step.name}")
-        return None
+        if gripper.is_moving(time) or gripper.is_holding in (None, step.is_loaded):
+            return None
+        if step.is_loaded:
+            return Ending("NOTHING_GRASPED", f"the gripper holds nothing, so it cannot {step.name}")
+        cause = "the gripper holds something, or is half open: begin with a step that carries"
+        return Ending("ALREADY_HOLDING", cause)
 
     def start(self, steps: Steps) -> Run:
         """Ask for a run, in place of any other. It begins in a later tick."""
@@ -179,6 +178,7 @@ class TaskDriver:
     def step(self, time: float) -> ArmCommand:
         """Return the arm's command for `time`, and tell the gripper what the run wants of it."""
         gripper = self.fingers.gripper
+        self._await_unmeasured_gripper(time)
         command = self._runner.step(time)
         if (run := self._unfinished) and run.has_begun:
             self._work_gripper(run, command)
@@ -212,6 +212,16 @@ class TaskDriver:
             stroke = task.open_value - task.shut_value
             self._runner.see_gripper(reading.time, task.shut_value + reading.opening * stroke)
 
+    def _await_unmeasured_gripper(self, time: float) -> None:
+        """Keep the arm from setting off before a gripper has had the time that it is given."""
+        gripper = self.fingers.gripper
+        run = self._unfinished
+        is_checking = run is not None and run.stage == "checking"
+        if is_checking and not gripper.is_measured and gripper.is_moving(time):
+            self._runner.follower.hold(Reason.PLANNING, "waiting for the gripper")
+        else:
+            self._runner.follower.release(Reason.PLANNING)
+
     def _work_gripper(self, run: Run, command: ArmCommand) -> None:
         task = self.task
         if (value := command.extras.get(task.gripper)) is None:
@@ -234,10 +244,14 @@ class TaskDriver:
 
     def _begin(self, run: Run, named: Named) -> None:
         run.ending = self.refusal(self._time, run.steps)
-        if run.ending is None:
+        if run.ending is not None:
+            return
+        try:
             self._runner.shapes = self.objects.shapes(named)
             self._runner.start(*run.steps)
             run.has_begun = True
+        except InputError as error:
+            run.ending = Ending("INVALID_GOAL", str(error))
 
     def _note_progress(self, run: Run) -> None:
         progress = self._runner.progress

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 
-from nskmp_ros.geometry.obstacles import Box, Cylinder, Obstacle
-from nskmp_ros.geometry.transforms import IDENTITY, Transform
+import numpy as np
+
+from nskmp_ros.geometry.obstacles import Box, Obstacle, transformed
+from nskmp_ros.geometry.transforms import Transform
 from nskmp_ros.perception.sightings import ObjectFinder, Sighting
 from nskmp_ros.skills.task import Task
 
@@ -58,7 +59,9 @@ class TaskObjects:
             is_kept = name == self._in_hand and name in self._sensed
             if not is_kept and (obstacles := named(name)):
                 back = self._poses[name].inverse()
-                self._sensed[name] = [_moved(each, back) for each in obstacles]
+                pose = np.array(back.position + back.quaternion)
+                still = (each.placed(each.center) for each in obstacles)
+                self._sensed[name] = [_as_one([transformed(each, pose) for each in still])]
         return self._sensed | self._given
 
     def note_hand(self, tool: Transform | None, is_loaded: bool) -> None:
@@ -84,11 +87,10 @@ class TaskObjects:
         return frozenset(filter(None, [self._in_hand]))
 
 
-def _moved(shape: Obstacle, by: Transform) -> Obstacle:
-    """Return a shape at rest, after a rigid motion."""
-    center = by.apply(shape.center)
-    if not isinstance(shape, (Box, Cylinder)):
-        return shape.placed(center)
-    turn = IDENTITY.quaternion if shape.orientation is None else shape.orientation
-    orientation = (by @ Transform.of(IDENTITY.position, turn)).quaternion
-    return replace(shape, center=center, orientation=orientation, velocity=None)
+def _as_one(shapes: Sequence[Obstacle]) -> Obstacle:
+    """Return the only one of some `shapes`, or else the upright box that holds them all."""
+    if len(shapes) == 1:
+        return shapes[0]
+    high = np.max([each.support(np.eye(3)) for each in shapes], axis=0)
+    low = -np.max([each.support(-np.eye(3)) for each in shapes], axis=0)
+    return Box((low + high) / 2, high - low)
