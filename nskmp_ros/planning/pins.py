@@ -19,8 +19,8 @@ from nskmp_ros.skills.skill import Skill
 _RAMP = 0.12
 #: A grasp's stretch is where the path is within this share of its own size of the grasp.
 _GRASP_SHARE = 0.05
-#: The takes slowed down for a grip if they were slower there than this share of their mean speed.
-_SLOW_SHARE = 0.5
+#: The takes hurried through a grip if they were there at this many times their mean speed.
+_HURRY = 1.2
 
 
 class Stretch(NamedTuple):
@@ -62,16 +62,16 @@ def pinned_stretches(skill: Skill, path: Array) -> tuple[Stretch, ...]:
 
 
 def grasps(skill: Skill) -> tuple[Grip, ...]:
-    """Return the grips whose place matters: those that the takes slowed down for, or else all.
+    """Return the grips whose place matters: all but those that the takes hurried through.
 
-    The others only shape the fingers on the way to an object.
+    Those only shape the fingers on the way to an object.
     """
     found = grips(skill)
     if not found:
         return ()
     path = skill.positions()[:, motion_columns(skill.position_names)]
     speeds = lengths(np.gradient(path, axis=0))
-    return tuple(g for g in found if speeds[g.row] <= _SLOW_SHARE * speeds.mean()) or found
+    return tuple(grip for grip in found if speeds[grip.row] <= _HURRY * speeds.mean())
 
 
 def _via_rows(skill: Skill) -> list[tuple[int, int]]:

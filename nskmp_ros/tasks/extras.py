@@ -107,7 +107,7 @@ class Extras:
         """Return a `row` that is short of the next grasp, and not just short of the last."""
         for grasp in self._grasps:
             if self._row is not None and grasp - _UNDOING_ROWS < row < grasp <= self._row:
-                return grasp
+                return float(grasp)
         return min(row, self.next_grasp - _SHORT)
 
     def _are_alike(self, row: float, other: float) -> bool:

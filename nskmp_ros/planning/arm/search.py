@@ -153,7 +153,7 @@ def _pinned_failure(blocked: Blocked) -> Failure | None:
     is_of_obstacle = contacts["other"] >= len(problem.clearance.world.needed)
     hits = contacts[(contacts["spare"] < 0) & is_of_tool & is_of_obstacle]
     for knot in np.unique(hits["row"]):
-        if stretch := space.stretch_at(problem.tip.start + blocked.survey.rows[knot]):
+        if stretch := space.stretch_at(problem.tip.start + blocked.survey.rows.item(knot)):
             cause = problem.clearance.describe(hits[hits["row"] == knot])
             is_goal = blocked.last == len(blocked.survey.rows) - 1
             status = Status.GOAL_IN_COLLISION if is_goal else Status.NO_PATH

@@ -71,10 +71,8 @@ class Grasping:
                 raise RunEnded(Code.NOTHING_GRASPED, "the gripper closed on nothing")
             self._take(time, index + 1, motion)
         elif self._is_loaded:
-            if self._carried is not None:
-                self._frames.assume(
-                    time, self._carried.name, compose(motion.pose, self._carried.pose)
-                )
+            if (carried := self._carried) is not None:
+                self._frames.assume(time, carried.name, compose(motion.pose, carried.pose))
             self._let_go()
         return True
 

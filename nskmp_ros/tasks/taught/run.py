@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from nskmp_ros.common.names import listing
 from nskmp_ros.control.command import Hold, Reason
+from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.report import Report
+from nskmp_ros.control.route.route import Route
 from nskmp_ros.control.timers import Stopwatch
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.vectors import length
@@ -56,7 +58,7 @@ class Cell(NamedTuple):
 
 
 class Run:
-    """Leads a `cell` through some `steps` of a `task`. `after_tick` raises `RunEnded` at the end."""
+    """Leads a `cell` through some `steps` of a `task`. `after_tick` ends by `RunEnded`."""
 
     def __init__(self, task: Task, steps: range, cell: Cell) -> None:
         self._task = replace(task, steps=task.steps[: steps.stop])
@@ -86,9 +88,7 @@ class Run:
         lost = self._cell.frames.lost(time, self._needed())
         itinerary.hold = None
         if lost:
-            itinerary.hold = Hold(
-                Reason.FRAME_UNKNOWN, f"there is no fresh pose of {listing(lost)}"
-            )
+            itinerary.hold = Hold(Reason.FRAME_UNKNOWN, f"no fresh pose of {listing(lost)}")
         elif self._stage is StepStage.CHECKING:
             itinerary.hold = _CHECKING
         elif self._stage is StepStage.MOVING:
@@ -197,10 +197,7 @@ class Run:
         assert moving is not None and motion is not None
         route = follower.route
         self._grasping.check_load(time, motion)
-        is_restart = motion.origin is None
-        is_displaced = (
-            is_restart and length(route.place().positions[0] - motion.position) > _DISPLACED
-        )
+        is_displaced = motion.origin is None and _distance(route, motion) > _DISPLACED
         if is_displaced or moving.is_outdated(route):
             self._stage = StepStage.CHECKING
             return
@@ -221,3 +218,8 @@ class Run:
             raise RunEnded(Code.SUCCESS)
         self._index += 1
         self._stage = StepStage.CHECKING
+
+
+def _distance(route: Route, motion: Motion) -> float:
+    """Return the metres from the tip of a robot in some `motion` to its place on a `route`."""
+    return length(route.place().positions[0] - motion.position)
