@@ -49,8 +49,11 @@ class Take(NamedTuple):
         return normalized(resample(self.clock, self.tool, times))
 
 
-def sort_take(demonstration: Demonstration, columns: Columns) -> Take:
-    """Return a demonstration as a `Take`, or raise `FileError` if it cannot be one."""
+def sort_take(demonstration: Demonstration, columns: Columns, blur: float = _NOISE_SECONDS) -> Take:
+    """Return a demonstration as a `Take`, or raise `FileError` if it cannot be one.
+
+    The tool's poses are blurred over `blur` seconds.
+    """
     source = demonstration.source
     if (seconds := demonstration.times[-1]) > MAX_SECONDS:
         raise FileError(source, f"it lasts {seconds:.0f} s, past the limit of {MAX_SECONDS:.0f} s")
@@ -59,7 +62,7 @@ def sort_take(demonstration: Demonstration, columns: Columns) -> Take:
         raise FileError(source, f"the tool travels {width:.0f} m: give the unit, as with --unit mm")
     clock = np.linspace(times[0], times[-1], 2 + int((times[-1] - times[0]) / PERIOD))
     even = resample(times, poses, clock)
-    tool = normalized(gaussian_filter1d(even, _NOISE_SECONDS / PERIOD, axis=0, mode="nearest"))
+    tool = normalized(gaussian_filter1d(even, blur / PERIOD, axis=0, mode="nearest"))
     objects = {name: _seen(demonstration.outputs[:, at]) for name, at in columns.objects.items()}
     return Take(source=source, clock=clock, tool=tool, times=demonstration.times, objects=objects)
 
