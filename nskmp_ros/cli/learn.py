@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
@@ -16,12 +14,16 @@ from typing import Any
 import numpy as np
 
 from nskmp_ros.cli.inspect import ending
+from nskmp_ros.cli.recording_options import (
+    add_column_options,
+    add_format_options,
+    check_target,
+    reading_options,
+)
 from nskmp_ros.common.errors import FileError, InputError, printable
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import POSITION, axis_of, listing
-from nskmp_ros.recordings.folders import is_skill, recordings_in
-from nskmp_ros.recordings.options import CHOICES, Options
-from nskmp_ros.recordings.readers import SUFFIXES
+from nskmp_ros.recordings.folders import recordings_in
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import is_position, tool_part
 from nskmp_ros.skills.task_words import describe
@@ -56,12 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", required=True, metavar="SKILL", help="the file to write")
 
-    add = parser.add_argument_group("what to learn").add_argument
-    add("--inputs", metavar="A,B,C", help="columns that drive it (default: leader_*, else t)")
-    add("--outputs", metavar="X,Y,Z", help="columns to learn, * allowed (default: the rest)")
-    add("--follower", "--topic", metavar="NAME", help="topic, TF frame or rigid body to learn")
-    add("--leader", metavar="NAME", help="topic, TF frame or rigid body that drives it")
-    add("--frame", metavar="NAME", help="the skill's frame; a bag's poses move into it by TF")
+    group = parser.add_argument_group("what to learn")
+    add_column_options(group)
+    add = group.add_argument
     add(
         "--meet",
         action=argparse.BooleanOptionalAction,
@@ -75,21 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frames", metavar="A,B", help="the objects, as in A_x (default: all but the tool)")
     add("--gripper", metavar="COLUMN", help="its column, or '' for none (default: by its name)")
 
-    add = parser.add_argument_group("what the files do not say").add_argument
-    add("--unit", choices=CHOICES["unit"], help="unit of positions, which become metres")
-    add("--angle-unit", choices=CHOICES["angle_unit"], help="unit of the other columns")
-    add(
-        "--rotation",
-        choices=CHOICES["rotation"],
-        metavar="KIND",
-        help="what three angles are: rotvec, rpy, none, xyz (fixed axes), ZYX (moving), ...",
-    )
-    add("--time", metavar="COLUMN", help="the column that holds the time")
-    add("--time-unit", choices=CHOICES["time_unit"], help="its unit")
-    add("--rate", type=float, metavar="HZ", help="samples a second, in place of any time")
-    add("--columns", metavar="T,X,Y", help="names for all columns, in a table without a header")
-    add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="code page, such as cp1251 (default: cp1252)")
+    add_format_options(parser)
 
     add = parser.add_argument_group("how to learn (default: chosen from the data)").add_argument
     add("--length-scale", type=float, metavar="L", help="the kernel's l, in the inputs' unit")
@@ -105,7 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Learn and save the skill, and say on standard error what went into it."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    options = {field.name: given.get(field.name) for field in fields(Options)}
+    options = reading_options(arguments)
     settings = {name: given[name] for name in _SETTINGS if name in given}
     if arguments.task:
         return _run_task(arguments, options)
@@ -114,7 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = PAPER | settings if arguments.paper else settings
     with _warnings_on_success():
         recordings = recordings_in(arguments.files)
-        _check_target(Path(arguments.output), recordings)
+        check_target(Path(arguments.output), recordings)
         demonstrations = load_demonstrations(recordings, **options)
         _check_motion(demonstrations)
         skill = learn(demonstrations, **settings, progress=sys.stderr.isatty())
@@ -147,7 +132,7 @@ def _run_task(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
         frames = [name.strip() for name in frames.split(",")]
     with _warnings_on_success():
         recordings = recordings_in(arguments.files)
-        _check_target(Path(arguments.output), recordings)
+        check_target(Path(arguments.output), recordings)
         task = learn_task(load_demonstrations(recordings, **options), frames, arguments.gripper)
         task.save(arguments.output)
     print(*describe(task), printable(f"saved {arguments.output}"), sep="\n", file=sys.stderr)
@@ -175,20 +160,6 @@ def _warnings_on_success() -> Iterator[None]:
             logger.handle(record)
     if hidden := sum(max(count - _MOST_ALIKE, 0) for count in counts.values()):
         logger.warning("and %d more like those above", hidden)
-
-
-def _check_target(target: Path, recordings: Sequence[str]) -> None:
-    """Refuse before the work what would fail after it, or would destroy a recording."""
-    if target.is_dir():
-        raise FileError(target, "cannot write: it is a folder")
-    if not target.parent.is_dir():
-        raise FileError(target, "cannot write: its folder does not exist")
-    if target.is_file() and target.stat().st_size:
-        # `-o demos/*.csv` makes the first recording the target without its being an input.
-        is_recording = target.suffix.lower() in set(SUFFIXES) - {".npz"}
-        is_input = any(os.path.exists(path) and target.samefile(path) for path in recordings)
-        if is_input or (is_recording and not is_skill(target)):
-            raise FileError(target, "will not write the skill over a recording")
 
 
 def _check_motion(demonstrations: Sequence[Demonstration]) -> None:

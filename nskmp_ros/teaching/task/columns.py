@@ -105,7 +105,8 @@ def _spelled(name: str, names: Sequence[str]) -> str:
 
 
 def _tool_among(prefixes: Sequence[str], names: Sequence[str]) -> str:
-    if not prefixes:
+    has_bare_axes = any(not owner and axis in POSITION for owner, axis in map(axis_of, names))
+    if not prefixes or (has_bare_axes and "" not in prefixes):
         raise InputError(
             f"a task needs the tool's position, as the columns x, y and z; got {listing(names)}"
         )

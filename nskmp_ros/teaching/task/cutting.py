@@ -12,6 +12,7 @@ from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.geometry.poses import compose, normalized, relative
 from nskmp_ros.teaching.gripper import Change
+from nskmp_ros.teaching.task.pace import as_points
 from nskmp_ros.teaching.task.takes import PERIOD, Take
 
 #: An object's pose is taken from this first share of a piece, before the tool can have pushed it.
@@ -22,6 +23,8 @@ _TELLING = 0.03
 _IN_HAND = 0.1
 #: How many sightings after a piece say where an object was left.
 _SIGHTINGS = 5
+#: A tool that stays within this many metres is not moving.
+_STILL = 0.015
 
 
 class Piece(NamedTuple):
@@ -68,6 +71,13 @@ def cut(take: Take, grips: Sequence[Change]) -> list[Piece]:
                 expected[name] = compose(tool[-1], relative(tool[0], objects[name]))
         pieces.append(Piece(tool=tool, objects=objects, carried=frozenset(carried)))
     return pieces
+
+
+def is_moving(pieces: Sequence[Piece], seconds: float | None = None) -> bool:
+    """Tell whether the tool moves in most of the `pieces` of a step, or in their last `seconds`."""
+    first = 0 if seconds is None else -round(seconds / PERIOD)
+    extents = [np.linalg.norm(np.ptp(as_points(piece.tool[first:]), axis=0)) for piece in pieces]
+    return bool(np.median(extents) > _STILL)
 
 
 def _first_seen(take: Take, name: str) -> Array:

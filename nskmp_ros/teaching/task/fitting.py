@@ -18,8 +18,10 @@ from nskmp_ros.teaching.task.strokes import Rows, blend_weights, turn_shares
 
 #: The KMP's length scale in seconds,
 _LENGTH_SECONDS = 0.45
-#: but no fewer rows than this.
+#: but no fewer rows than this,
 _LEAST_LENGTH_ROWS = 3.0
+#: and no more than this share of the step.
+_MOST_LENGTH = 0.3
 #: The KMP's λ, for positions in metres.
 _REGULARIZATION = 30.0
 #: The least variance of a row, in m². The takes' own may be none, as when there is only one.
@@ -88,10 +90,11 @@ def _fit(
 
     path = mean_path(takes, 0)
     weights = blend_weights(path, strokes)
+    turning = turn_shares(path, strokes)
     anchors = []
     offsets = np.zeros((len(path), 3))
     rounding = np.zeros_like(offsets)
-    for frame, stroke, weight, turned in zip(frames, strokes, weights, turn_shares(path, strokes)):
+    for frame, stroke, weight, turned in zip(frames, strokes, weights, turning):
         seen = relative(frame.places[:, None], takes)
         mean = mean_path(seen, sum(stroke) // 2)
         # The takes' deviations cancel in the frame, but not quite in the world's axes.
@@ -151,7 +154,7 @@ def smoothed(takes: Array, variances: Array, duration: float) -> Array:
     """
     count = takes.shape[1]
     rows = np.arange(count, dtype=float)[:, None]
-    length = max(_LENGTH_SECONDS / duration * (count - 1), _LEAST_LENGTH_ROWS)
+    length = np.clip(_LENGTH_SECONDS / duration * count, _LEAST_LENGTH_ROWS, _MOST_LENGTH * count)
     # Mirror images of each kernel beyond both ends make the slope zero there.
     images = (rows, -rows, 2 * rows[-1] - rows, rows + 2 * rows[-1], rows - 2 * rows[-1])
     kernel = np.sum([squared_exponential(rows, image, length) for image in images], axis=0)

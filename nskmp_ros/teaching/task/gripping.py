@@ -12,7 +12,7 @@ from nskmp_ros.common.errors import FileError, LimitError
 from nskmp_ros.skills.task import MAX_STEPS
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.gripper import Change, changes_in
-from nskmp_ros.teaching.task.cutting import Piece, cut, grips_among
+from nskmp_ros.teaching.task.cutting import Piece, cut, grips_among, is_moving
 from nskmp_ros.teaching.task.takes import Take
 
 #: Fingers that stalled on an object are told to go this share of their travel further.
@@ -21,6 +21,8 @@ _SQUEEZE = 0.25
 _FULL_SCALES = (0.0, 1.0, 100.0, 255.0)
 #: Fingers within this share of their travel of such a value are fully shut.
 _NEARLY = 0.02
+#: A tool that puts something down has been still for this many seconds.
+_SETTLING = 0.2
 
 
 class Gripping(NamedTuple):
@@ -54,25 +56,32 @@ def cut_at_grips(
         return _without_grips(takes, column)
 
     shuts_by_rising = changes[0][0].is_rising
-    pieces = _steps(takes, [grips_among(each, shuts_by_rising) for each in changes])
-    loads = [sum(bool(piece.carried) for piece in step) for step in pieces]
-    begins_shut = sum(loads[0::2]) > sum(loads[1::2])
-    if begins_shut:
-        shuts_by_rising = not shuts_by_rising
     grips = [grips_among(each, shuts_by_rising) for each in changes]
-    if begins_shut:
+    pieces = _steps(takes, grips)
+    loads = [sum(bool(piece.carried) for piece in step) for step in pieces]
+    notes = []
+    if not any(loads):
+        notes.append(f"No object is seen to be carried, so {column} is taken to begin open.")
+    if sum(loads[0::2]) > sum(loads[1::2]):
+        shuts_by_rising = not shuts_by_rising
+        grips = [grips_among(each, shuts_by_rising) for each in changes]
+        if not loads[0] and is_moving(pieces[0]) and not is_moving(pieces[0], _SETTLING):
+            notes.append(
+                f"{column} begins shut, so step 1 expects a load. If there is none, begin each "
+                "take with it open."
+            )
+        elif not loads[0]:  # Fingers that open at once, or in full flight, put nothing down.
+            grips = [each[1:] for each in grips]
         pieces = _steps(takes, grips)
 
     # The values that the takes hold in each step, (steps, takes).
     levels = np.array([[each[0].before, *(grip.after for grip in each)] for each in grips]).T
-    is_shut = (np.arange(len(pieces)) % 2 == 0) == begins_shut
+    begins_open = grips[0][0].is_rising == shuts_by_rising
+    is_shut = (np.arange(len(pieces)) % 2 == 1) == begins_open
     closing = 1 if shuts_by_rising else -1
     tightness = closing * np.median(levels, axis=1)
     open_value = float(closing * tightness[~is_shut].min())
     held_value = float(closing * tightness[is_shut].max())
-    notes = []
-    if not any(loads):
-        notes.append(f"No object is seen to be carried, so {column} is taken to begin open.")
     shut_value = held_value
     is_gradual = any(grip.end - grip.start > 2 for each in grips for grip in each)
     if is_gradual or np.ptp(levels[is_shut], axis=1).any():

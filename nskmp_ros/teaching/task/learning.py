@@ -18,10 +18,9 @@ from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.matching import with_equal_columns
 from nskmp_ros.teaching.task.choosing import candidates, choose_end, find_visits
 from nskmp_ros.teaching.task.columns import Columns, Frames, find_columns
-from nskmp_ros.teaching.task.cutting import Piece
+from nskmp_ros.teaching.task.cutting import is_moving
 from nskmp_ros.teaching.task.doubts import doubts_about
 from nskmp_ros.teaching.task.gripping import Gripping, cut_at_grips
-from nskmp_ros.teaching.task.pace import as_points
 from nskmp_ros.teaching.task.shaping import Itinerary, shape_step
 from nskmp_ros.teaching.task.takes import sort_take
 
@@ -29,8 +28,6 @@ _log = get_logger(__name__)
 
 #: The most takes.
 MAX_TAKES = 200
-#: A tool that stays within this many metres after its last grip makes no further step.
-_STILL = 0.015
 
 
 def learn_task(
@@ -60,9 +57,9 @@ def learn_task(
     takes = [sort_take(each, columns) for each in recordings]
     gripping = cut_at_grips(recordings, takes, columns.gripper)
     count = len(gripping.pieces)
-    if not _moves(gripping.pieces[-1]):
+    if not is_moving(gripping.pieces[-1]):
         count -= 1
-    if not any(map(_moves, gripping.pieces)):
+    if not any(map(is_moving, gripping.pieces)):
         raise InputError("the tool does not move")
 
     steps = []
@@ -131,8 +128,7 @@ def _learn_step(
     grip = None
     if not is_last:
         grip = gripping.open_value if gripping.is_shut[index] else gripping.shut_value
-    # Fingers that are shut from the outset may only be waiting to open.
-    is_loaded = gripping.is_shut[index] and (index > 0 or bool(held))
+    is_loaded = gripping.is_shut[index]
     step = Step(
         name=step_name(shape.fit.anchors, held, is_loaded, is_retreat=is_last and index > 0),
         duration=shape.duration,
@@ -160,9 +156,3 @@ def _held(gripping: Gripping, index: int) -> str:
         return ""
     tool, objects, _ = pieces[0]
     return min(carried, key=lambda name: float(np.linalg.norm(objects[name][:3] - tool[0, :3])))
-
-
-def _moves(pieces: Sequence[Piece]) -> bool:
-    """Tell whether the tool moves in most of the takes' `pieces` of a step."""
-    extents = [np.linalg.norm(np.ptp(as_points(piece.tool), axis=0)) for piece in pieces]
-    return bool(np.median(extents) > _STILL)

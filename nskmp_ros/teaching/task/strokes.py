@@ -27,8 +27,8 @@ _AGREEMENT = 0.3
 _CLOSE_AGREEMENT = 0.08
 #: All strokes leave this share of each leg, in length and in rows, to get from one to the next.
 _LEAST_GAP = 0.2
-#: Beyond its stroke, a frame's turn fades within this many metres of path.
-_FADE = 0.15
+#: Beyond its stroke, a frame's turn fades in the time that this many metres of path take.
+_FADE = 0.05
 #: The share of the rows between two strokes, at either end, in which the blend eases in and out.
 _EASE = 0.25
 
@@ -145,11 +145,13 @@ def progress(path: Array, gap: Rows) -> Array:
 
 
 def turn_shares(path: Array, strokes: Sequence[Rows]) -> Array:
-    """Return how much (F, N) of the motion at each row turns with each frame: 1 in its stroke."""
+    """Return the share (F, N) of the motion along `path` (N, 7) that turns with each frame."""
     arcs = arc_lengths(path)
+    rows = np.arange(len(path))
     shares = np.ones((len(strokes), len(path)))
     for index, ((_, last), (first, _)) in enumerate(pairwise(strokes)):
-        fade = min(_FADE, (arcs[first] - arcs[last]) / 2)
-        shares[index] *= 1 - smoothstep((arcs - arcs[last]) / fade)
-        shares[index + 1] *= 1 - smoothstep((arcs[first] - arcs) / fade)
+        faded = np.interp([arcs[last] + _FADE, arcs[first] - _FADE], arcs, rows)
+        fades = np.minimum(np.abs(faded - (last, first)), (first - last) / 2)
+        shares[index] *= 1 - smoothstep((rows - last) / fades[0])
+        shares[index + 1] *= 1 - smoothstep((first - rows) / fades[1])
     return shares
