@@ -44,9 +44,13 @@ def mean_pose(poses: Array) -> Array:
 
 
 def _transform(poses: Array) -> Transform:
-    parts = tuple(np.moveaxis(poses, -1, 0))
+    # One pose is far quicker in plain floats.
+    parts = tuple(poses.tolist() if poses.ndim == 1 else np.moveaxis(poses, -1, 0))
     return Transform(parts[:3], parts[3:])
 
 
 def _poses(transform: Transform) -> Array:
-    return np.stack(np.broadcast_arrays(*transform.position, *transform.quaternion), axis=-1)
+    parts = (*transform.position, *transform.quaternion)
+    if isinstance(parts[0], float):
+        return np.array(parts)
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)

@@ -71,11 +71,11 @@ class Moving:
 
     def is_lined_up(self, route: Route) -> bool:
         """Return whether a `route` ends where its object now wants it to."""
-        return apart(self._wanted_end, _end_of(route)) < 2 * _UNMOVED
+        return apart(self._wanted_end, self._end_of(route)) < 2 * _UNMOVED
 
     def next_leg(self, route: Route, frames: Mapping[str, Array], settings: Settings) -> Leg:
         """Return the leg for a robot on a `route`, among objects at `frames`, each (7,)."""
-        end = _end_of(route)
+        end = self._end_of(route)
         self.leg = self._among(self._aimed(route, end, frames), route, end, frames, settings)
         return self.leg
 
@@ -89,6 +89,8 @@ class Moving:
         anchor = self.step.anchors[-1]
         in_frame = relative(anchor.pose(self._fitted.frames, end), self._fitted_end)
         self._wanted_end = compose(anchor.pose(frames, end), in_frame)
+        if self.leg.end_pose is None and apart(self._wanted_end, end) < _UNMOVED / 2:
+            return self.leg._replace(stop_row=math.inf)
         if apart(self._wanted_end, end) <= _LINED_UP:
             return self.leg._replace(end_pose=self._wanted_end, stop_row=math.inf)
         waiting = self.leg._replace(stop_row=float(self.step.free[1]))
@@ -124,12 +126,13 @@ class Moving:
             self._touching[name] = _gripping_links(route, self._handled[name], shapes)
         return [shape.touchable_by(*self._touching[name]) for shape in shapes]
 
-
-def _end_of(route: Route) -> Array:
-    """Return the tool's pose (7,) at the end of a `route`."""
-    positions, orientations, _ = route.at(route.path.rows[-1:])
-    assert orientations is not None
-    return np.concatenate([positions[0], orientations[0]])
+    def _end_of(self, route: Route) -> Array:
+        """Return the tool's pose (7,) at the end of a `route`."""
+        if self.leg.end_pose is None:
+            return self._fitted_end
+        positions, orientations, _ = route.at(route.path.rows[-1:])
+        assert orientations is not None
+        return np.concatenate([positions[0], orientations[0]])
 
 
 def _gripping_links(route: Route, row: int, shapes: Sequence[Obstacle]) -> tuple[str, ...]:

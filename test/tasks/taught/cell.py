@@ -48,8 +48,7 @@ class Cell:
 
     @property
     def tip(self):
-        tips = self.robot.tips(self.joints[None])
-        return tips.positions[0], Rotation.from_matrix(tips.rotations[0])
+        return self.robot.tips(self.joints[None]).positions[0]
 
     @property
     def last(self):
@@ -75,7 +74,7 @@ class Cell:
         self.commands.append(command := runner.step(self.time))
         if command.extras.get("gripper", self.told) != self.told:
             self.told = command.extras["gripper"]
-            self.grips.append((self.time, self.told, self.tip[0]))
+            self.grips.append((self.time, self.told, self.tip))
         self._late.append(command.joints if command.is_driving else self._late[-1])
         self.joints = self._late[0] + self.sag
         self._move_fingers()
@@ -84,14 +83,16 @@ class Cell:
 
     def _move_fingers(self):
         part = self.frames["part"]
-        position, turn = self.tip
+        position = self.tip
         is_between = self.has_part and np.linalg.norm(part[:3] - position) < 0.025
         if self.fingers_move:
             step = np.clip(self.told - self.opening, -0.001, 0.001)
             self.opening = max(self.opening + step, ON_CUBE if is_between else SHUT)
         if not (is_between and self.opening <= ON_CUBE):
             self.in_fingers = None
-        elif self.in_fingers is None:
+            return
+        turn = Rotation.from_matrix(self.robot.tips(self.joints[None]).rotations[0])
+        if self.in_fingers is None:
             back = turn.inv()
             self.in_fingers = back.apply(part[:3] - position), back * Rotation.from_quat(part[3:])
         else:
