@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from nskmp_ros.cli.figures import plain_text
 from nskmp_ros.common.checks import Array
@@ -32,7 +34,7 @@ _ZOOM = 2.2
 def draw_task(task: Task, name: str) -> Figure:
     """Draw each step's takes as each of its frames sees them. `name` goes into the title."""
     panels = []
-    layout = task.first_layout
+    layout: Mapping[str, ArrayLike] = task.first_layout
     start = task.first_start
     for number, step in enumerate(task.steps, 1):
         poses = step.poses(layout, start)

@@ -47,7 +47,7 @@ def task_table(task: Task, layout: str | None, has_velocities: bool) -> tuple[li
     axes = _tool_axes(task)
     velocities = [f"{axis}_velocity" for axis in POSITION] if has_velocities else []
     names = ["t", "step", *axes, *filter(None, [task.gripper]), *velocities]
-    blocks = []
+    blocks: list[Array] = []
     begin = 0.0
     opening = task.shut_value if task.steps[0].is_loaded else task.open_value
     for number, (step, poses) in enumerate(zip(task.steps, paths), 1):

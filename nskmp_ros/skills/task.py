@@ -81,7 +81,7 @@ class Task:
         return sum(step.duration for step in self.steps)
 
     @property
-    def first_layout(self) -> Mapping[str, ArrayLike]:
+    def first_layout(self) -> dict[str, Array]:
         """Each object's pose as the first take began, by name."""
         return dict(zip(self.frame_names, self.first_frames))
 
@@ -161,7 +161,7 @@ def _unpacked(kind: Any, header: object, prefix: str, arrays: Mapping[str, Array
     """
     if not isinstance(header, dict):
         raise InputError(f"{prefix[:-1]} is no record")
-    values = {}
+    values: dict[str, Any] = {}
     for name in kind.__dataclass_fields__:
         if name in _NESTED:
             if not isinstance(header[name], list):

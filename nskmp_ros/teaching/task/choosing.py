@@ -133,10 +133,11 @@ def find_visits(frames: Candidates, end: Frame, pieces: Sequence[Piece]) -> list
         samples = [int(each.argmin()) for each in distances]
         poses = np.array([piece.tool[sample] for piece, sample in zip(pieces, samples)])
         own = [frame for frame in frames.objects if frame.name == name]
-        best = agreeing([*own, frames.world, frames.start, end], poses, frames.lever)
-        is_clear = all(frame.name == name for frame in best)
-        if best[0].name == name and (is_clear or _distance(best[0], poses) < _VISIT):
-            visits.append(Visit(frame=best[0], samples=samples))
+        # A tool may turn on the spot there, as in pouring, so only its position says whether.
+        best = agreeing([*own, frames.world, frames.start, end], poses, lever=0.0)
+        ours = [frame for frame in best if frame.name == name]
+        if ours and (len(ours) == len(best) or _distance(ours[0], poses) < _VISIT):
+            visits.append(Visit(frame=agreeing(ours, poses, frames.lever)[0], samples=samples))
     ordered: list[Visit] = []
     for visit in sorted(visits, key=lambda visit: sum(visit.samples)):
         if not ordered or np.greater(visit.samples, ordered[-1].samples).all():

@@ -82,7 +82,7 @@ def shape_step(pieces: Sequence[Piece], itinerary: Itinerary) -> Shape:
     periods = np.maximum(np.median(np.diff(clocks), axis=0), 1e-6)
     pace = smooth(np.append(0.0, np.cumsum(periods))[:, None], _PACE_ROWS)[:, 0]
     rows, duration = from_rest_to_rest(mean_path(poses_at(clocks), 0), pace, ROWS)
-    takes = poses_at(resample(np.arange(_MATCHED_ROWS), clocks.T, rows).T)
+    takes = poses_at(resample(np.arange(_MATCHED_ROWS, dtype=float), clocks.T, rows).T)
     visit_rows = _in_order(np.interp(visit_rows, rows, np.arange(ROWS)), ROWS)
     fit, _ = _fit(takes, itinerary, visit_rows)
     takes = smoothed(takes, fit.variances, duration)
@@ -101,8 +101,8 @@ def _first_clocks(times: Sequence[Array], visits: Sequence[Visit]) -> tuple[Arra
     marks = np.array([[own[sample] for own, sample in zip(times, each)] for each in samples])
     usual = marks.mean(axis=1)
     rows = _in_order(usual[1:-1] / usual[-1] * (_MATCHED_ROWS - 1), _MATCHED_ROWS)
-    knots = np.array([0, *rows, _MATCHED_ROWS - 1])
-    return resample(knots, marks, np.arange(_MATCHED_ROWS)).T, rows
+    knots = np.array([0, *rows, _MATCHED_ROWS - 1], dtype=float)
+    return resample(knots, marks, np.arange(_MATCHED_ROWS, dtype=float)).T, rows
 
 
 def _in_order(rows: Array, count: int) -> list[int]:

@@ -75,7 +75,7 @@ def find_strokes(
             ratios[distances > longest] = np.inf
             end = int(outwards[_stroke_end(path[outwards], distances, ratios)])
             strokes[own][1 if own == before else 0] = end
-        _keep_apart(strokes[before], strokes[after], leg)
+        _keep_apart(strokes[before], strokes[after], (rows[before], rows[after]))
     return [(first, last) for first, last in strokes]
 
 
@@ -100,10 +100,10 @@ def _stroke_end(path: Array, distances: Array, ratios: Array) -> int:
     return end
 
 
-def _keep_apart(before: list[int], after: list[int], leg: Array) -> None:
+def _keep_apart(before: list[int], after: list[int], leg: Rows) -> None:
     """Shorten the longer of two strokes, in place, until enough rows of their `leg` are between."""
-    while after[0] - before[1] < _LEAST_GAP * (len(leg) - 1):
-        if before[1] - leg[0] > leg[-1] - after[0]:
+    while after[0] - before[1] < _LEAST_GAP * (leg[1] - leg[0]):
+        if before[1] - leg[0] > leg[1] - after[0]:
             before[1] -= 1
         else:
             after[0] += 1

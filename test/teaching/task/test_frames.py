@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 from nskmp_ros.tasks import learn_task
 from test.teaching.task.takes import (
@@ -171,6 +172,23 @@ def test_a_job_without_a_gripper_visits_each_object(count):
     poses = task.predict(LAYOUT, START)
     for name, point in (("part", (0, 0, 0)), ("bin", (0, 0, 0.04))):
         assert np.linalg.norm(seen_from(LAYOUT[name], poses) - point, axis=1).min() < 0.005
+
+
+def test_a_part_is_poured_over_the_bin_and_put_back():
+    def tip(table):
+        over_bin = np.linalg.norm(table[:, :2] - table[:, 15:17], axis=1) < 0.01
+        angles = np.zeros((len(table), 3))
+        angles[over_bin, 1] = 1.5 * np.sin(np.linspace(0, np.pi, over_bin.sum())) ** 2
+        table[:, 3:7] = (Rotation.from_quat(table[:, 3:7]) * Rotation.from_rotvec(angles)).as_quat()
+
+    there_and_back = [*PICK, *[("bin", (0, 0, 0.2))] * 3, PICK[3], PICK[1], None]
+    task = learn_task(changed(takes_of(there_and_back), tip))
+    assert task.steps[1].name == "carry part by way of bin"
+    carry = task.predict_steps(LAYOUT, START)[1]
+    tipped = carry[tilts(carry) > 10]
+    assert tilts(carry).max() == pytest.approx(86, abs=5)
+    assert np.abs(seen_from(LAYOUT["bin"], tipped) - (0, 0, 0.2)).max() < 0.015
+    assert_allclose(carry[-1, :3], LAYOUT["part"][:3], atol=0.003)
 
 
 def test_a_take_that_ends_elsewhere_is_named():
