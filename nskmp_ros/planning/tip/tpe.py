@@ -121,7 +121,8 @@ def _draw(
     rows = np.clip(comb.round().astype(int), 0, len(problem.base) - 1)
     factor = level.factor[problem.start + rows].sum(axis=0)
     push = np.array([trial.suggest_float(f"push {name}.{k}", -1, 1) for k in range(len(factor))])
-    return rows.tolist(), count * len(factor) / (factor**2).sum() * (push @ factor)
+    mobility = (factor**2).sum() or math.inf  # It is zero on a pinned stretch.
+    return rows.tolist(), count * len(factor) / mobility * (push @ factor)
 
 
 def _cost(problem: Problem, path: Array, depth: float) -> float:
