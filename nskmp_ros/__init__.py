@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from nskmp_ros.planning import Box, Cylinder, HalfSpace, Plan, Sphere, Status, ViaPoint, replan
     from nskmp_ros.primitive import KMP
     from nskmp_ros.skills import Skill, load_skill
+    from nskmp_ros.teaching.corrections import correct, nudge
     from nskmp_ros.teaching.demonstration import Demonstration
     from nskmp_ros.teaching.learning import learn
     from nskmp_ros.teaching.loading import load_demonstrations
@@ -32,12 +33,21 @@ __all__ = [
     "Sphere",
     "Status",
     "ViaPoint",
+    "correct",
     "learn",
     "load_demonstrations",
     "load_skill",
+    "nudge",
     "replan",
 ]
-_PARTS = ("primitive", "skills", "planning", "teaching.learning", "teaching.loading")
+_PARTS = (
+    "primitive",
+    "skills",
+    "planning",
+    "teaching.learning",
+    "teaching.loading",
+    "teaching.corrections",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -19,6 +19,7 @@ from nskmp_ros.common.logs import get_logger
 
 COMMANDS = {
     "learn": "learn a skill or a task from recordings",
+    "correct": "correct a skill or a task at one place, by a take or a nudge",
     "inspect": "describe a skill or a task",
     "plot": "draw a skill, a scene with its plan, or a task",
     "predict": "print a skill's or a task's path as CSV",

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from nskmp_ros.skills.skill import Skill
 
 #: A grip is at the same place as a row if the way between them is under this share of the extent,
-_SAME_PLACE = 0.05
+SAME_PLACE = 0.05
 #: or if they are this share of the rows apart.
 _SAME_PHASE = 0.015
 #: A via-point sets a gripper anew if it changes it by more than this share of a grip.
@@ -31,7 +31,7 @@ def rows_to_hold(skill: Skill, moved: NDArray[np.intp]) -> list[int]:
         return []
     path = skill.positions()[:, motion_columns(skill.position_names)]
     travelled = np.cumsum([0, *np.linalg.norm(np.diff(path, axis=0), axis=1)])
-    near = _SAME_PLACE * np.linalg.norm(np.ptp(path, axis=0))
+    near = SAME_PLACE * np.linalg.norm(np.ptp(path, axis=0))
     rows = np.unique([grip.row for grip in skill.grips])
     is_there = np.abs(travelled[rows, None] - travelled[moved]) <= near
     is_then = np.abs(rows[:, None] - moved) <= _SAME_PHASE * len(path)

@@ -16,7 +16,15 @@ from nskmp_ros.skills.quaternions import split_columns
 from nskmp_ros.teaching.cleaning import extent
 from nskmp_ros.teaching.demonstration import Demonstration
 
-__all__ = ["Change", "Event", "changes_in", "events_in", "find_changes", "paired", "shared_events"]
+__all__ = [
+    "Change",
+    "Event",
+    "changes_in",
+    "events_along",
+    "find_changes",
+    "paired",
+    "shared_events",
+]
 
 _log = get_logger(__name__)
 
@@ -43,12 +51,11 @@ def motion_of(take: Demonstration) -> Array:
     return take.outputs[:, plain][:, motion_columns([take.output_names[k] for k in plain])]
 
 
-def events_in(take: Demonstration, column: str) -> list[Event]:
-    """Return the changes of `column` in a clean take, each with its phase and its place."""
-    path = motion_of(take)
+def events_along(times: Array, values: Array, path: Array) -> list[Event]:
+    """Return the changes of a gripper's `values` (T,) at `times` from 0, along `path` (T, D)."""
     return [
-        Event(change=each, phase=take.times[each.middle] / take.times[-1], place=path[each.middle])
-        for each in changes_in(take, column)
+        Event(change=each, phase=times[each.middle] / times[-1], place=path[each.middle])
+        for each in find_changes(times, values)
     ]
 
 
@@ -57,7 +64,10 @@ def shared_events(takes: Sequence[Demonstration], column: str) -> list[dict[int,
 
     They share the commonest sequence of changes. A take that departs from it is named in a warning.
     """
-    found = [events_in(take, column) for take in takes]
+    found = [
+        events_along(take.times, take.outputs[:, take.output_names.index(column)], motion_of(take))
+        for take in takes
+    ]
     events = found
     if len(set(map(_directions, found))) > 1:
         events = [without_retries(own, motion_of(take)) for own, take in zip(found, takes)]

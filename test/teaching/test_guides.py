@@ -89,7 +89,9 @@ def test_the_skill_examples_run(tmp_path, monkeypatch):
     assert_allclose(names["skill"].positions()[-1], [0.64, -0.035, 0.3], atol=1e-3)
 
 
-@pytest.mark.parametrize("page", ["handover.md", "planning.md", "arm.md", "controllers.md"])
+@pytest.mark.parametrize(
+    "page", ["handover.md", "planning.md", "arm.md", "controllers.md", "corrections.md"]
+)
 def test_the_examples_of_a_page_run(page):
     if page in ("arm.md", "controllers.md"):
         pytest.importorskip("pinocchio")
