@@ -86,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"{name:<14}{printable(text)}", flush=True)
     # Wall-clock times stay off standard output, which is then the same on every run.
     print(_timing(report, time.perf_counter() - began), file=sys.stderr)
-    if any(stop.reason == Reason.ROBOT_LAGGING for stop in report.holds):
+    if any(stop.reason in (Reason.ROBOT_LAGGING, Reason.ROBOT_STOPPED) for stop in report.holds):
         print("The recorded robot left these targets: try --ideal-robot.", file=sys.stderr)
     return 1 if violations else 0
 

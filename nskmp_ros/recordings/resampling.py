@@ -46,4 +46,5 @@ def resample(times: Integers, values: Array, names: Sequence[str], at: Integers)
 def longest_step(times: Integers) -> float:
     """Return the longest silence between samples at `times` (T,) that is no gap, in nanoseconds."""
     steps = np.diff(np.unique(times))
-    return float(max(GAP_PERIODS * np.median(steps) if len(steps) else 0, GAP_SECONDS * 1e9))
+    usual = float(np.median(steps.astype(float))) if len(steps) else 0.0
+    return max(GAP_PERIODS * usual, GAP_SECONDS * 1e9)

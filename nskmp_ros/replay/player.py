@@ -15,8 +15,10 @@ from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception.base import find_base
 from nskmp_ros.perception.sightings import pose_topics
 from nskmp_ros.recordings.bags.bag import Bag, open_bag
+from nskmp_ros.replay.ideal_gripper import IdealGripper
 from nskmp_ros.replay.parameters import complete
 from nskmp_ros.replay.report import Judge, Report
+from nskmp_ros.replay.rests import Rest, rests_of_joints, rests_of_target
 from nskmp_ros.replay.task_log import TaskLog
 from nskmp_ros.replay.topics import (
     DETECTIONS,
@@ -29,6 +31,7 @@ from nskmp_ros.replay.topics import (
     ROBOT,
     SCENE,
     SIGNAL,
+    TARGET,
     TF,
     TF_STATIC,
     find_inputs,
@@ -77,7 +80,7 @@ def replay(
         parameters: The planner's, by name.
         remappings: The bag's topic for each of the planner's inputs that has another name there.
         ideal_robot: Put the robot at each target instead of where the bag has it. This is
-            implied if the bag does not have it. A task's gripper then does as it is told too.
+            implied if the bag does not have it. A task's gripper then never misses.
         duration: The seconds over which a time-driven skill is played.
         steps: The first and the last of a task's steps to run, from 0. By default, all.
         start: The seconds into the bag before which a task does not begin.
@@ -93,9 +96,8 @@ def replay(
     first_tick = None
     needed = _leader_inputs(skill, values) + ([JOINTS] if robot else [])
     with open_bag(bag) as recording:
-        inputs = find_inputs(
-            recording, needed, remappings or {}, namespace, clouds, objects.values()
-        )
+        poses = [*objects.values(), TARGET] if task else []
+        inputs = find_inputs(recording, needed, remappings or {}, namespace, clouds, poses)
         if robot and not has_base(values):
             robot = _placed_by_tf(robot, values["frame"], recording, inputs)
         played = skill if isinstance(skill, Skill) else idle_skill(robot)
@@ -107,12 +109,16 @@ def replay(
         senses = make_senses(follower, values, frames.locate)
         senses.is_base_given = True
         log = None
+        gripper = None
         if task is not None:
-            # The bag's fingers moved when the bag's robot was there, and an ideal one is not.
-            fingers = Fingers((values | {"gripper.joint": ""}) if ideal_robot else values)
-            senses.task = make_task_driver(task, follower, values | _OFFLINE, frames, fingers)
-            log = TaskLog(senses.task, senses.task.steps(*steps or ()), start or 0.0)
+            driver = make_task_driver(task, follower, values | _OFFLINE, frames, Fingers(values))
+            chosen = driver.steps(*steps or ())
+            rests = [] if ideal_robot else _recorded_rests(recording, inputs, robot, values)
+            log = TaskLog(driver, chosen, start or 0.0, rests)
+            gripper = IdealGripper(driver, chosen) if ideal_robot else None
+            senses.task = driver
             judge.report.task = log.report
+        inputs.pop(TARGET, None)
         # An arm is known by its joints, and a tip alone by its pose.
         inputs.pop(ROBOT if robot else JOINTS, None)
         recorded = ROBOT in inputs or JOINTS in inputs
@@ -133,8 +139,10 @@ def replay(
             else:
                 senses.see_position(time, follower.route.path.nominal[0])
             _perceive(senses, time, arrivals, clouds, objects)
+            if gripper:
+                gripper.move(time, command)
             if log:
-                log.before_tick(elapsed)
+                log.before_tick(elapsed, time)
             command = senses.step(time)
             judge.see(elapsed, command, senses.obstacles)
             if log:
@@ -164,6 +172,20 @@ def _leader_inputs(skill: Skill | Task, values: Mapping[str, Any]) -> list[str]:
     if is_led_by_signal(skill):
         return [SIGNAL]
     return [] if values["leader_frame"] else [LEADER]
+
+
+def _recorded_rests(
+    bag: Bag, inputs: Mapping[str, str], robot: Any, values: Mapping[str, Any]
+) -> list[Rest]:
+    """Return when the bag's arm stood still, by its targets if it has them.
+
+    Args:
+        inputs: The bag's topic for each of the planner's.
+        values: The planner's parameters, by name.
+    """
+    if TARGET in inputs:
+        return rests_of_target(bag, inputs[TARGET])
+    return rests_of_joints(bag, inputs[JOINTS], robot.joint_names, values["command_delay"])
 
 
 def _placed_by_tf(robot: Any, frame: str, bag: Bag, inputs: Mapping[str, str]) -> Any:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from nskmp_ros.common.checks import number
+from nskmp_ros.replay.rests import Rest
 from nskmp_ros.runtime.task_driver import Steps, TaskDriver
 
 
@@ -32,18 +34,28 @@ class TaskReport:
 
 
 class TaskLog:
-    """Has a `driver` run some `steps` from `start` seconds into the bag, and fills a `report`."""
+    """Stands in for the client of a `driver`, which is to run some `steps`, and fills a `report`.
 
-    def __init__(self, driver: TaskDriver, steps: Steps, start: float) -> None:
+    Args:
+        start: The seconds into the bag before which the run does not begin.
+        rests: Those of the recorded arm, in which no step sets off.
+    """
+
+    def __init__(
+        self, driver: TaskDriver, steps: Steps, start: float, rests: Sequence[Rest]
+    ) -> None:
+        self._rests = rests
         self.report = TaskReport()
         self._driver = driver
         self._steps = steps
         self._start = number("the task's start", start, 0)
         self._is_asked = False
 
-    def before_tick(self, time: float) -> None:
-        """Stand in for the goal, `time` seconds into the bag."""
-        if not self._is_asked and time >= self._start:
+    def before_tick(self, time: float, clock: float) -> None:
+        """Ask for the run if it is due, `time` seconds into the bag, whose own time is `clock`."""
+        is_resting = any(rest.begin <= clock < rest.end for rest in self._rests)
+        self._driver.delay = "the recorded arm has not set off yet" if is_resting else ""
+        if not self._is_asked and time >= self._start and not is_resting:
             self._is_asked = True
             self._driver.start_when_ready(self._steps)
 

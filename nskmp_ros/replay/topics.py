@@ -22,6 +22,8 @@ SIGNAL = "leader/signal"
 DETECTIONS = "detections"
 SCENE = "planning_scene"
 OBJECT = "collision_object"
+#: An output, which tells when a recorded task's steps set off.
+TARGET = "follower/target"
 #: The planner's name for each input, and its type.
 TYPES = {
     LEADER: (
@@ -51,7 +53,7 @@ def find_inputs(
     remappings: Mapping[str, str],
     namespace: str | None,
     clouds: Sequence[str] = (CLOUD,),
-    objects: Collection[str] = (),
+    poses: Collection[str] = (),
 ) -> dict[str, str]:
     """Return the bag's topic for each of the planner's inputs that it has.
 
@@ -60,14 +62,14 @@ def find_inputs(
         remappings: The bag's topic for each input that has another name there.
         namespace: That of the planner's topics. With None, the only one in which the bag has any.
         clouds: The inputs that are point clouds.
-        objects: Those that are the poses of a task's objects.
+        poses: Any further topics of `PoseStamped`, such as those of a task's objects.
     """
     remappings = {name.lstrip("/"): topic for name, topic in remappings.items()}
     known = TYPES | dict.fromkeys(clouds, ("PointCloud2",))
-    known |= dict.fromkeys(objects, ("PoseStamped",))
+    known |= dict.fromkeys(poses, ("PoseStamped",))
     if unknown := remappings.keys() - known.keys():
         raise InputError(f"cannot remap {min(unknown)}: the inputs are {', '.join(known)}")
-    prefix = (_namespace(bag, remappings, objects) if namespace is None else namespace).strip("/")
+    prefix = (_namespace(bag, remappings, poses) if namespace is None else namespace).strip("/")
     present = {topic.lstrip("/") for topic in bag.topics}
     inputs = {}
     for name, types in known.items():
@@ -84,9 +86,9 @@ def find_inputs(
     return inputs
 
 
-def _namespace(bag: Bag, remappings: Mapping[str, str], objects: Collection[str]) -> str:
+def _namespace(bag: Bag, remappings: Mapping[str, str], poses: Collection[str]) -> str:
     rooted = ["/" + topic.lstrip("/") for topic in bag.topics]
-    for names in ({LEADER, SIGNAL, ROBOT, *objects}, {MARKERS}):
+    for names in ({LEADER, SIGNAL, ROBOT, *poses}, {MARKERS}):
         endings = [f"/{name}" for name in names - remappings.keys()]
         found = {t.removesuffix(end) for t in rooted for end in endings if t.endswith(end)}
         if len(found) > 1:

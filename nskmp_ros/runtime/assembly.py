@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from nskmp_ros.common.checks import positive
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.control.limits import joint_limits, restricted
 from nskmp_ros.control.settings import Settings
@@ -192,9 +191,8 @@ def make_task_driver(
 
     finder = ObjectFinder(read_frames(values["object_frames"], task.frame_names), tf)
     shapes = read_shapes(values["object_shapes"], task.frame_names)
-    timeout = positive("parameter frame_timeout", values["frame_timeout"])
-    runner = TaskRunner.on(follower, task, shapes, timeout)
-    driver = TaskDriver(runner, fingers, TaskObjects(task, finder, shapes), timeout)
+    runner = TaskRunner.on(follower, task, shapes, values["frame_timeout"])
+    driver = TaskDriver(runner, fingers, TaskObjects(task, finder, shapes))
     if values["autorun"]:
         driver.start_when_ready(driver.steps())
     return driver

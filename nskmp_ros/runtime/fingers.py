@@ -55,13 +55,17 @@ class Fingers:
         """Take a `JointState`, which may lack the gripper's joint."""
         position = dict(zip(message.name, message.position)).get(self.joint, math.nan)
         if self.joint and math.isfinite(position):
-            opening = (position - self._closed[0]) / (self._open[0] - self._closed[0])
-            self.gripper.see(time, opening)
-            if self.gripper.is_holding:
-                opening = max(opening, _THINNEST)
-            else:
-                opening = 1.0 if self.gripper.is_open else 0.0
-            self.reading = Reading(time=time, opening=float(opening))
+            self.see_opening(time, (position - self._closed[0]) / (self._open[0] - self._closed[0]))
+
+    def see_opening(self, time: float, opening: float) -> None:
+        """Take a share of the stroke, from 0 if closed on nothing to 1 if open."""
+        self.gripper.is_measured = True
+        self.gripper.see(time, opening)
+        if self.gripper.is_holding:
+            opening = max(opening, _THINNEST)
+        else:
+            opening = 1.0 if self.gripper.is_open else 0.0
+        self.reading = Reading(time=time, opening=float(opening))
 
     def is_loaded(self, time: float) -> bool:
         """Return whether it is known to hold something at `time`."""

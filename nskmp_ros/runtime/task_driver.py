@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 #: A pose whose stamp is up to this many seconds before its receipt is timed by the stamp. Any
 #: other is taken to be stamped on another clock.
 _LONGEST_DELAY = 0.25
+#: The seconds for which a run waits for an object that has never been seen.
+_PATIENCE = 3.0
 
 
 class Steps(NamedTuple):
@@ -46,6 +48,7 @@ class Run:
         step: The one that it is at, or ended at.
         stage: What it does there, as the action's feedback has it.
         phase: Its place in that step, from 0 to 1.
+        has_client: Whether a goal asked for it.
         has_begun: Whether the runner has it. Until then it waits for the gripper and the objects.
         waited: For how many seconds it has.
         is_closed: What it last told the gripper, if anything.
@@ -56,6 +59,7 @@ class Run:
     stage: str = "checking"
     phase: float = 0.0
     ending: Ending | None = None
+    has_client: bool = True
     has_begun: bool = False
     waited: float = 0.0
     is_closed: bool | None = None
@@ -66,27 +70,24 @@ class TaskDriver:
 
     A run neither begins nor ends while the gripper moves, so the next goal finds it at rest.
 
-    Args:
-        frame_timeout: The seconds for which a run waits for an object that was never seen.
-
     Attributes:
         run: The last that was asked for, if any.
+        delay: While it has words, they are the reason why no further step sets off.
     """
 
-    def __init__(
-        self, runner: TaskRunner, fingers: Fingers, objects: TaskObjects, frame_timeout: float
-    ) -> None:
+    def __init__(self, runner: TaskRunner, fingers: Fingers, objects: TaskObjects) -> None:
         self.task = runner.task
         self.fingers = fingers
         self.objects = objects
         self.run: Run | None = None
+        self.delay = ""
         self._runner = runner
-        self._frame_timeout = frame_timeout
         self._time = -math.inf
         #: The steps that are run with no goal, and whether that is still to come.
         self._autorun: Steps | None = None
         self._is_armed = False
         self._reading: Reading | None = None
+        self._placed: set[str] = set()
 
     def steps(self, first: int = 0, last: int = -1) -> Steps:
         """Return a range of the task's steps, or raise `InputError`. A `last` of -1 is the end."""
@@ -134,9 +135,7 @@ class TaskDriver:
             return "the arm's joints are not known"
         if self.task.gripper and not self.fingers.gripper.is_known(self._time):
             return f"the gripper's joint {self.fingers.joint} has no fresh position"
-        for name in self.objects.unseen(self._needed(steps)):
-            return f"{name} was never seen: {self.objects.finder.whereabouts(name)}"
-        return ""
+        return self._unseen(steps)
 
     @property
     def is_running(self) -> bool:
@@ -157,28 +156,32 @@ class TaskDriver:
         """Take the objects in a `Detection3DArray`, which was received at `time`."""
         self._see(time, self.objects.finder.in_detections(message), _LONGEST_DELAY)
 
+    def place(self, time: float, name: str, pose: Transform) -> None:
+        """Take the `pose` of an object whose messages are ignored from now on."""
+        self._placed.add(name)
+        self._pass_on(time, name, pose)
+
     def prepare(self, time: float, named: Named) -> None:
         """Bring the runner up to `time`, and begin a run that is due. This may change `excused`."""
-        elapsed = time - self._time
+        elapsed = time - self._time if math.isfinite(self._time) else 0.0
         self._time = time
         if elapsed < 0 and self._autorun is not None:
             self.cancel()
-            self.objects.forget()
+            self.objects.poses.clear()
             self._is_armed = True
         # TF's stamps must be on the planner's clock, so they count however old they are.
         self._see(time, self.objects.finder.in_tf(), math.inf)
         self._measure_gripper()
         if self._is_armed and self._autorun and not self.awaited(self._autorun):
-            self.start(self._autorun)
+            self.start(self._autorun).has_client = False
         if (run := self._unfinished) and not run.has_begun:
-            if self._is_due(run):
-                self._begin(run, named)
+            self._begin_if_due(run, named)
             run.waited += max(elapsed, 0.0)
 
     def step(self, time: float) -> ArmCommand:
         """Return the arm's command for `time`, and tell the gripper what the run wants of it."""
         gripper = self.fingers.gripper
-        self._await_unmeasured_gripper(time)
+        self._hold_between_steps()
         command = self._runner.step(time)
         if (run := self._unfinished) and run.has_begun:
             self._work_gripper(run, command)
@@ -195,13 +198,14 @@ class TaskDriver:
         return self.run if self.run is not None and self.run.ending is None else None
 
     def _see(self, time: float, sightings: Iterable[Sighting], longest_delay: float) -> None:
-        for sighting in sightings:
-            is_timed = sighting.stamp and 0 <= time - sighting.stamp <= longest_delay
-            pose = sighting.pose
-            self.objects.see(sighting)
-            self._runner.see_frame(
-                sighting.stamp if is_timed else time, sighting.name, pose.position, pose.quaternion
-            )
+        for name, stamp, pose in sightings:
+            is_timed = stamp and 0 <= time - stamp <= longest_delay
+            if name not in self._placed:
+                self._pass_on(stamp if is_timed else time, name, pose)
+
+    def _pass_on(self, time: float, name: str, pose: Transform) -> None:
+        self.objects.poses[name] = pose
+        self._runner.see_frame(time, name, pose.position, pose.quaternion)
 
     def _measure_gripper(self) -> None:
         """Pass on a new reading, in the taught unit: the two ends of each stroke correspond."""
@@ -212,15 +216,19 @@ class TaskDriver:
             stroke = task.open_value - task.shut_value
             self._runner.see_gripper(reading.time, task.shut_value + reading.opening * stroke)
 
-    def _await_unmeasured_gripper(self, time: float) -> None:
-        """Keep the arm from setting off before a gripper has had the time that it is given."""
-        gripper = self.fingers.gripper
+    def _hold_between_steps(self) -> None:
+        follower = self._runner.follower
         run = self._unfinished
-        is_checking = run is not None and run.stage == "checking"
-        if is_checking and not gripper.is_measured and gripper.is_moving(time):
-            self._runner.follower.hold(Reason.PLANNING, "waiting for the gripper")
+        if run is not None and run.stage == "checking" and (cause := self._cause_to_wait(run)):
+            follower.hold(Reason.PLANNING, cause)
         else:
-            self._runner.follower.release(Reason.PLANNING)
+            follower.release(Reason.PLANNING)
+
+    def _cause_to_wait(self, run: Run) -> str:
+        gripper = self.fingers.gripper
+        if not gripper.is_measured and gripper.is_moving(self._time):
+            return "waiting for the gripper"
+        return self.delay or ("" if run.has_begun else self._unseen(run.steps))
 
     def _work_gripper(self, run: Run, command: ArmCommand) -> None:
         task = self.task
@@ -231,18 +239,22 @@ class TaskDriver:
             run.is_closed = is_closed
             self.fingers.gripper.command(command.time, is_closed)
 
-    def _needed(self, steps: Steps) -> list[str]:
-        """Return the objects that some steps go to or from."""
-        chosen = self.task.steps[steps.first : steps.last + 1]
-        return list(dict.fromkeys(name for step in chosen for name in step.frames))
+    def _unseen(self, steps: Steps) -> str:
+        """Return words on an object that some steps go to and that was never seen, or ""."""
+        known = set(self.objects.poses)
+        for step in self.task.steps[steps.first : steps.last + 1]:
+            for name in sorted(set(step.frames) - known):
+                return f"{name} was never seen: {self.objects.finder.whereabouts(name)}"
+            known.add(step.held)
+        return ""
 
-    def _is_due(self, run: Run) -> bool:
+    def _begin_if_due(self, run: Run, named: Named) -> None:
         # An object's own obstacles can give it a shape only once its frame is known.
-        if run.waited < self._frame_timeout and self.objects.unseen(self._needed(run.steps)):
-            return False
-        return not self.fingers.gripper.is_moving(self._time)
-
-    def _begin(self, run: Run, named: Named) -> None:
+        if unseen := self._unseen(run.steps):
+            run.ending = Ending("FRAME_LOST", unseen) if run.waited > _PATIENCE else None
+            return
+        if self.fingers.gripper.is_moving(self._time):
+            return
         run.ending = self.refusal(self._time, run.steps)
         if run.ending is not None:
             return

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from nskmp_ros.geometry.obstacles import Box, Obstacle, transformed
 from nskmp_ros.geometry.transforms import Transform
-from nskmp_ros.perception.sightings import ObjectFinder, Sighting
+from nskmp_ros.perception.sightings import ObjectFinder
 from nskmp_ros.skills.task import Task
 
 #: Returns the obstacles whose namespace or id is an object's name, in the planning frame.
@@ -24,6 +24,9 @@ class TaskObjects:
 
     Args:
         shapes: Those that the parameters give, by object, each in its object's frame.
+
+    Attributes:
+        poses: Where each object was last seen, by its name.
     """
 
     def __init__(
@@ -34,20 +37,8 @@ class TaskObjects:
         self._sensed: dict[str, list[Obstacle]] = {}
         self._grasps = [(s.held, s.held_pose[:3]) for s in task.steps if s.held_pose is not None]
         self._picked = {name for name, _ in self._grasps}
-        self._poses: dict[str, Transform] = {}
+        self.poses: dict[str, Transform] = {}
         self._in_hand = ""
-
-    def see(self, sighting: Sighting) -> None:
-        """Note where an object is."""
-        self._poses[sighting.name] = sighting.pose
-
-    def forget(self) -> None:
-        """Forget where the objects were."""
-        self._poses.clear()
-
-    def unseen(self, names: Iterable[str]) -> list[str]:
-        """Return those of `names` that have never been seen."""
-        return [name for name in names if name not in self._poses]
 
     def shapes(self, named: Named) -> dict[str, list[Obstacle]]:
         """Return the objects' shapes for a run that begins now, each in its object's frame.
@@ -55,10 +46,10 @@ class TaskObjects:
         What is picked up and has no shape among the parameters has that of its own obstacles. It
         keeps that while it is in the hand, where a marker may not have followed it.
         """
-        for name in (self._picked & self._poses.keys()) - self._given.keys():
+        for name in (self._picked & self.poses.keys()) - self._given.keys():
             is_kept = name == self._in_hand and name in self._sensed
             if not is_kept and (obstacles := named(name)):
-                back = self._poses[name].inverse()
+                back = self.poses[name].inverse()
                 pose = np.array(back.position + back.quaternion)
                 still = (each.placed(each.center) for each in obstacles)
                 self._sensed[name] = [_as_one([transformed(each, pose) for each in still])]
@@ -70,9 +61,9 @@ class TaskObjects:
             self._in_hand = ""
         elif not self._in_hand and tool is not None:
             distances = (
-                (math.dist(tool.apply(grasp), self._poses[name].position), name)
+                (math.dist(tool.apply(grasp), self.poses[name].position), name)
                 for name, grasp in self._grasps
-                if name in self._poses
+                if name in self.poses
             )
             distance, name = min(distances, default=(math.inf, ""))
             self._in_hand = name if distance <= _IN_HAND else ""

@@ -87,5 +87,5 @@ class Display:
     def _references(self) -> Array:
         if (plan := self._follower.plan) is None:
             return np.empty((0, 3))
-        # A plan ends on the skill's last row, wherever it starts.
-        return np.asarray(plan.path[plan.references.rows - len(self._follower.skill.inputs)])
+        # A plan ends on the route's last row, wherever it starts.
+        return np.asarray(plan.path[plan.references.rows - len(self._follower.nominal)])

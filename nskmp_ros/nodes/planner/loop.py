@@ -210,6 +210,12 @@ class ControlLoop:
         self._inputs.refresh()
 
     @property
+    def _has_route(self) -> bool:
+        """Whether there is a plan to show. With no skill, there is one only during a step."""
+        run = self.senses.task.run if self.senses.task else None
+        return bool(self.skill_file or (run and run.ending is None and run.stage == "moving"))
+
+    @property
     def _is_moving(self) -> bool:
         if (command := self.command) is None or command.position is None:
             return False
@@ -259,5 +265,5 @@ class ControlLoop:
         unheard = self._inputs.miswired.values() if command.reason is not Reason.NONE else ()
         detail = "; ".join(dict.fromkeys(filter(None, (command.detail, *unheard))))
         self._reports.update(command.state.value, command.reason.value, detail)
-        if command.position is not None:
+        if command.position is not None and self._has_route:
             self._display.update(command)

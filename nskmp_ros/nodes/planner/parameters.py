@@ -42,7 +42,7 @@ CONFIGURATION = (
         takes_words=True,
     ),
     _described(
-        "frame_timeout", "An object unseen for this long is lost, in s.", range=(0.001, 1e6)
+        "frame_timeout", "An object unseen for this long is lost, in s.", range=(0.001, 86400.0)
     ),
     _described("autorun", "Run the task with no goal, once the arm and the objects are seen."),
     _described("frame", "The planning frame, in which the skill was taught."),

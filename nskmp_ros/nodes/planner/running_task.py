@@ -25,6 +25,17 @@ class RunTaskServer(GoalServer):
 
     def __init__(self, node: Node, reports: Reports) -> None:
         super().__init__(node, RunTask, "run_task", reports)
+        self._announced: Run | None = None
+
+    def wake(self) -> None:
+        """Also tell how a run of the parameter `autorun` has ended, since no client is told."""
+        super().wake()
+        driver = self.loop.senses.task if self.loop else None
+        run = driver.run if driver else None
+        if run and run.ending and not run.has_client and run is not self._announced:
+            self._announced = run
+            self._reports.last_goal = printable(": ".join(filter(None, ("autorun", *run.ending))))
+            self._node.get_logger().info(self._reports.last_goal)
 
     def interrupt(self, code: str, message: str) -> None:
         if self.loop is not None and self.loop.senses.task is not None:
