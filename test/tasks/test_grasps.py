@@ -1,6 +1,7 @@
 """A skill's gripper changes at once, at the taught place, and only when the robot is there."""
 
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from test.teaching.picks import GRASP, OPEN, RELEASE, SHUT, pick_skill
 def changes(rig, measured):
     """Return the gripper's values in turn, and where the measured robot was as each was given."""
     given = [(c.extras["gripper"], at) for c, at in zip(rig.commands, measured) if c.extras]
-    return [now for before, now in zip(given, given[1:]) if abs(now[0] - before[0]) > 1e-9]
+    return [now for before, now in pairwise(given) if abs(now[0] - before[0]) > 1e-9]
 
 
 def assert_gripped_as_taught(rig, measured, goal=RELEASE):
