@@ -17,7 +17,7 @@ from nskmp_ros.cli.recording_options import (
     reading_options,
 )
 from nskmp_ros.cli.task_output import load_skill_or_task
-from nskmp_ros.common.checks import Array, integer
+from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError, printable
 from nskmp_ros.recordings.folders import recordings_in
 from nskmp_ros.skills import Skill
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("takes", nargs="*", metavar="TAKE", help="corrected takes, which are applied in turn")
     add("-o", "--output", required=True, metavar="FILE", help="the file to write; may be SKILL")
     add("--at", type=_place, metavar="PLACE", help="a phase from 0 to 1, or grip1, grip2, ...")
-    add("--step", type=int, metavar="N", help="the task's step that has the phase, from 1")
+    add("--step", type=int, metavar="N", help="the task's step that has the phase, from 0")
     add("--by", nargs="+", type=float, metavar="D", help="a nudge: x y z in metres, or joints")
     add_column_options(parser.add_argument_group("what to read of a take, as for learn"))
     add_format_options(parser)
@@ -54,8 +54,6 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("say where with --at, such as --at 0.5 or --at grip1")
     original = load_skill_or_task(arguments.skill)
     step = arguments.step
-    if step is not None and isinstance(original, Task):
-        step = integer("--step", step, 1, len(original.steps)) - 1
     recordings = recordings_in(arguments.takes) if arguments.takes else []
     check_target(Path(arguments.output), recordings)
 
@@ -97,7 +95,7 @@ def _paths(taught: Skill | Task) -> Iterator[tuple[str, Array, Array | None]]:
         yield "", taught.positions()[:, columns], taught.orientations()
     else:
         paths = taught.predict_steps(taught.first_layout, taught.first_start)
-        for number, poses in enumerate(paths, 1):
+        for number, poses in enumerate(paths):
             yield f"step {number} ", poses[:, :3], poses[:, 3:]
 
 

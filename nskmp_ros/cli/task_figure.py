@@ -36,7 +36,7 @@ def draw_task(task: Task, name: str) -> Figure:
     panels = []
     layout: Mapping[str, ArrayLike] = task.first_layout
     start = task.first_start
-    for number, step in enumerate(task.steps, 1):
+    for number, step in enumerate(task.steps):
         poses = step.poses(layout, start)
         for anchor in step.anchors:
             # A first step's start is merely where the tool happened to be.

@@ -50,7 +50,7 @@ def task_table(task: Task, layout: str | None, has_velocities: bool) -> tuple[li
     blocks: list[Array] = []
     begin = 0.0
     opening = task.shut_value if task.steps[0].is_loaded else task.open_value
-    for number, (step, poses) in enumerate(zip(task.steps, paths), 1):
+    for number, (step, poses) in enumerate(zip(task.steps, paths)):
         times = begin + np.linspace(0, step.duration, len(poses))
         columns = [times, np.full(len(poses), number), poses[:, : len(axes)]]
         if task.gripper:

@@ -49,7 +49,7 @@ def summary(task: Task) -> str:
 def describe(task: Task) -> list[str]:
     """Return lines that say what each step does, and in which frames."""
     lines = [f"A task of {summary(task)}."]
-    for number, step in enumerate(task.steps, 1):
+    for number, step in enumerate(task.steps):
         lines.append(f"{number}. {step.name}, in {step.duration:.1f} s{_grip_words(task, step)}")
         lines += [f"   {sentence}" for sentence in _stroke_words(step, task.count)]
     needed = {name for step in task.steps for name in (*step.frames, step.held)}

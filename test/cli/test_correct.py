@@ -40,7 +40,7 @@ def test_a_tasks_steps_are_numbered_as_inspect_does(capsys):
                 "correct",
                 "t.npz",
                 "--step",
-                "1",
+                "0",
                 "--at",
                 "1",
                 "--by",
@@ -53,7 +53,7 @@ def test_a_tasks_steps_are_numbered_as_inspect_does(capsys):
         )
         == 0
     )
-    assert "step 1 moved by up to 0.02 " in capsys.readouterr().err
+    assert "step 0 moved by up to 0.02 " in capsys.readouterr().err
     moved = grasp(load_task("u.npz"), layout(1.0)) - grasp(taught(), layout(1.0))
     assert_allclose(moved[:3], [0.02, 0, 0], atol=1e-6)
 

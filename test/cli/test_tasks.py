@@ -30,7 +30,7 @@ def takes(tmp_path_factory):
 def test_a_folder_becomes_a_task_and_its_steps_are_told(takes, tmp_path, capsys):
     assert main(["learn", takes, "--task", "-o", str(tmp_path / "task.npz")]) == 0
     told = capsys.readouterr().err
-    assert "1. reach part, in " in told
+    assert "0. reach part, in " in told
     assert "then open gripper to 0.04" in told
     assert "cm are relative to bin" in told
     assert load_task(tmp_path / "task.npz").steps[1].held == "part"
@@ -69,7 +69,7 @@ def test_inspect_shows_the_steps_in_their_frames(capsys):
     assert main(["inspect", TASK]) == 0
     shown = capsys.readouterr().out
     assert "objects         part, bin" in shown
-    assert "2. carry part to bin" in shown
+    assert "1. carry part to bin" in shown
     assert "cm are relative to part" in shown
 
 

@@ -36,12 +36,12 @@ def doubts_about(
     if end.kind == OBJECT:
         if len(agreeing([end, frames.world], ends, frames.lever)) == 2:
             notes.append(
-                f"The takes do not show that step {index + 1} follows {end.name}, which is about "
+                f"The takes do not show that step {index} follows {end.name}, which is about "
                 "the same in all. It will, as the object that is nearest. To be sure, record takes "
                 f"with {end.name} elsewhere."
             )
         if not end.is_turned and any(f.name == end.name and f.is_turned for f in frames.objects):
-            notes.append(f"In step {index + 1} the tool does not turn with {end.name}.")
+            notes.append(f"In step {index} the tool does not turn with {end.name}.")
     if itinerary.enters and len(ends) > 1:
         seen = relative(end.places, ends)
         others = np.array([mean_pose(np.delete(seen, take, axis=0)) for take in range(len(seen))])
@@ -52,7 +52,7 @@ def doubts_about(
         misses = np.maximum(distances / _FAR, degrees / _FAR_DEGREES)
         if misses[worst := misses.argmax()] > 1:
             notes.append(
-                f"{sources[worst]} ends step {index + 1} {1000 * distances[worst]:.0f} mm and "
+                f"{sources[worst]} ends step {index} {1000 * distances[worst]:.0f} mm and "
                 f"{degrees[worst]:.0f}° from the other takes. Check it, and that every object that "
                 "matters was recorded."
             )

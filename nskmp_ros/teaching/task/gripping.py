@@ -67,7 +67,7 @@ def cut_at_grips(
         grips = [grips_among(each, shuts_by_rising) for each in changes]
         if not loads[0] and is_moving(pieces[0]) and not is_moving(pieces[0], _SETTLING):
             notes.append(
-                f"{column} begins shut, so step 1 expects a load. If there is none, begin each "
+                f"{column} begins shut, so step 0 expects a load. If there is none, begin each "
                 "take with it open."
             )
         elif not loads[0]:  # Fingers that open at once, or in full flight, put nothing down.

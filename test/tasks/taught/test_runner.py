@@ -1,7 +1,9 @@
 """A taught pick and place, with the objects elsewhere, and with all that can go wrong."""
 
 import pickle
+import re
 from concurrent.futures import Future
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -269,3 +271,10 @@ def test_bad_input_is_refused_and_the_run_goes_on(call, words):
     with pytest.raises(InputError, match=words):
         call(runner)
     assert runner.is_running and list(runner.shapes) == ["part"]
+
+
+def test_the_docs_lead_from_takes_to_a_finished_run(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[3] / "docs/tasks.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), {})
+    assert capsys.readouterr().out.endswith("SUCCESS\n")

@@ -48,7 +48,7 @@ def test_a_near_object_that_never_moved_is_followed_and_the_user_is_told(caplog)
     task = learn_task(takes_of(PICK + PLACE, still=["bin"]))
     assert_picks_and_places(task)
     assert len(task.notes) == 1
-    assert "do not show that step 2 follows bin" in task.notes[0]
+    assert "do not show that step 1 follows bin" in task.notes[0]
     assert task.notes[0] in caplog.text
 
 
@@ -75,7 +75,7 @@ def test_the_tool_does_not_turn_with_a_round_object():
     task = learn_task(takes_of(PICK + PLACE, turns=False, degrees=180))
     assert_picks_and_places(task)
     assert degrees_from(np.r_[0, 0, 0, 0, 0, 0, 1], task.predict(LAYOUT, START)).max() < 1.5
-    assert "In step 1 the tool does not turn with part." in task.notes
+    assert "In step 0 the tool does not turn with part." in task.notes
 
 
 def test_objects_may_be_turned_any_way():
@@ -196,4 +196,4 @@ def test_a_take_that_ends_elsewhere_is_named():
     takes = takes_of(PICK + PLACE)
     takes[3] = takes_of(PICK + astray)[3]
     task = learn_task(takes)
-    assert any(note.startswith("take 3 ends step 2") for note in task.notes)
+    assert any(note.startswith("take 3 ends step 1") for note in task.notes)

@@ -83,7 +83,7 @@ def test_a_load_without_a_frame_that_is_put_down_first_is_not_dropped():
     takes = takes_of([("", (0.3, 0, 0.05)), None, *PICK, *PLACE], 3)
     task = learn_task(changed(takes, begin_loaded))
     assert [step.is_loaded for step in task.steps] == [True, False, True, False]
-    assert "step 1 expects a load" in task.notes[0]
+    assert "step 0 expects a load" in task.notes[0]
 
 
 def test_a_take_with_other_changes_is_named():
