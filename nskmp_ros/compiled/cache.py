@@ -75,8 +75,14 @@ def _temporary() -> Path:
     return Path(tempfile.gettempdir(), f"nskmp_ros-{os.getuid()}")
 
 
-def _is_trusted(folder: Path) -> bool:
-    """Anyone could have made the temporary folder, and what it holds is run."""
+def make_folder(folder: Path) -> bool:
+    """Make one of the `folders` if need be, and return whether it may be used."""
+    folder.mkdir(0o700 if folder == _temporary() else 0o777, parents=True, exist_ok=True)
+    return is_trusted(folder)
+
+
+def is_trusted(folder: Path) -> bool:
+    """Return whether a folder is the user's. Anyone could have made the temporary one."""
     return folder != _temporary() or folder.lstat().st_uid == os.getuid()
 
 
@@ -107,7 +113,7 @@ def _restore(name: str, digest: bytes, scratch: str) -> bool:
         # A damaged archive can raise nearly anything, and then counts as absent.
         with suppress(Exception), zipfile.ZipFile(folder / name) as archive:
             listed = _digest(*archive.namelist()).encode()
-            if _is_trusted(folder) and archive.comment == digest + listed and not archive.testzip():
+            if is_trusted(folder) and archive.comment == digest + listed and not archive.testzip():
                 archive.extractall(scratch)
                 return True
     return False
@@ -126,8 +132,7 @@ def _writable_folder(module: str, before_waiting: Callable[[], None]) -> Iterato
     """Yield the first folder that can be written, once no other process is compiling `module`."""
     for folder in folders():
         try:
-            folder.mkdir(0o700 if folder == _temporary() else 0o777, parents=True, exist_ok=True)
-            if not _is_trusted(folder):
+            if not make_folder(folder):
                 continue
             lock = (folder / f"{module}.lock").open("w")
         except OSError:

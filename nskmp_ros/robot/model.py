@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,17 +10,16 @@ from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
-from xml.etree import ElementTree
 
 import numpy as np
 import pinocchio
 from numpy.typing import ArrayLike
 
-from nskmp_ros.collision.clearance import HELD
+from nskmp_ros.collision.clearance import HELD, Clearance
 from nskmp_ros.collision.distances import point_gaps
 from nskmp_ros.collision.hull import Hull, hull_of
 from nskmp_ros.collision.proof import travels
-from nskmp_ros.common.checks import Array, finite_array, number, unit_vector
+from nskmp_ros.common.checks import Array, finite_array, number, numbers, unit_vector
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import listing
@@ -33,8 +33,19 @@ from nskmp_ros.robot.description.source import Description, Source, check_argume
 from nskmp_ros.robot.description.srdf import Semantics, read_srdf
 from nskmp_ros.robot.description.urdf import move_base, read_urdf
 from nskmp_ros.robot.poses import reach_poses
+from nskmp_ros.robot.rest import DEEPEST, LIGHT, overlap, rests_along, with_cores
 from nskmp_ros.robot.tool import tool_axes
+from nskmp_ros.robot.winding import tool_winding
 from nskmp_ros.skills import Skill
+
+#: A posture may be this many radians outside a joint's range, as an arm on its end stops reads.
+_OUTSIDE = 0.06
+#: A continuous joint's range holds this many times what a skill winds it by, on either side.
+_WINDING_FACTOR = 1.25
+#: A continuous joint at rest has at least this many radians of its range left on either side.
+_LEAST_ROOM = math.tau / 3
+#: An arm within this many radians of a rest, or of an SRDF's state, lies there. Cheap servos sag.
+_NEAR_REST = 0.12
 
 
 @dataclass(frozen=True)
@@ -87,12 +98,15 @@ class Robot:
         base_links: The poses in the root of the links from the first joint up to there, by name.
         postures: The SRDF's states that give all J joints, by name.
         tool_axes: The tool's approach axis and one across it, in the tip's frame, (2, 3).
-        is_endless: Which joints are continuous, (J,). Each has a range of two turns.
+        is_endless: Which joints are continuous, (J,). Each has a range of two turns, or of as
+            many more as a skill needs.
         model: Pinocchio's model of the chain.
         joint_names: The J joints that move the tip, or that the skill has, from the base on.
         resting: Where the joints under those, and an idle hand's, are taken to stand, by name.
         lower, upper, max_speeds: Their limits, shape (J,). Soft limits count where given.
-        hulls, link_names: The H collision shapes of all links, and the link of each.
+        max_accelerations: What a joint that must be slower near its ends may use, or inf, (J,).
+        hulls, link_names: The H collision shapes of all links, and the link of each. The last
+            are the cores of links on which the arm rests.
         gripper_links: The fingers, the tip and `HELD`: the links that are meant to touch things.
         levers: The farthest that a unit of each joint can move any point of each hull, (H, J).
         headroom: The most that each hull can keep from what the base stands on, (H,).
@@ -147,59 +161,178 @@ class Robot:
         self.base_orientation = unit_vector("base_orientation", base_orientation, 4)
         idle = self._skeleton.idle_hands(taught, skill.position_names) if skill and taught else []
         load_kernels()
-        self.model, tip_pose, self._carrier, hulls, self.base_links, endless, rest = read_urdf(
-            described[0], tip, self._base, taught, idle
-        )
-        self.description = ElementTree.tostring(described[0].root, encoding="unicode")
+        arm = read_urdf(described[0], tip, self._base, taught, idle)
+        self.model = arm.model
+        self.base_links = arm.base_links
+        self._carrier = arm.carrier
+        self.description = described[0].text()
         links = [link.get("name", "") for link in described[0].root.findall("link")]
         self._allowed, states = read_srdf(described[1], links) if srdf else Semantics()
         self.skin = SKIN
         self.joint_names: tuple[str, ...] = tuple(self.model.names)[1:]
-        self.resting = {name: rest[name] for name in self._skeleton.under(self.joint_names) + idle}
+        still = self._skeleton.under(self.joint_names) + idle
+        self.resting = {name: arm.rest[name] for name in still}
         self.lower: Array = np.array(self.model.lowerPositionLimit)
         self.upper: Array = np.array(self.model.upperPositionLimit)
         self.max_speeds: Array = np.array(self.model.velocityLimit)
-        self.is_endless = np.array([name in endless for name in self.joint_names])
+        self.is_endless = np.array([name in arm.endless for name in self.joint_names])
+        # Which links overlap by design must not depend on how a user narrows the ranges.
+        self._samples = self.random_joints(60)
+        self._rests = self._samples[:0]
+        self._position_limits: dict[str, tuple[float, float]] = {}
+        bounds = [arm.bounds[name] for name in self.joint_names]
+        self.max_accelerations = np.array([each.acceleration for each in bounds])
+        for j, each in enumerate(bounds):
+            self._narrow(j, each.lower, each.upper)
         self.postures = {
             name: np.array([values[joint] for joint in self.joint_names])
             for name, values in states
             if values.keys() >= set(self.joint_names)
         }
-        self._tip_pose = np.vstack([tip_pose.rotation.T, tip_pose.translation])
+        self._tip_pose = np.vstack([arm.tip.rotation.T, arm.tip.translation])
         # A tip that has a shape of its own is a hand or a flange, unless that is a mere point.
         grips = [
             hull.name
-            for hull in hulls
+            for hull in arm.hulls
             if hull.is_finger or (hull.name == tip and hull.radius < 0.01)
         ]
         self.gripper_links = tuple(dict.fromkeys([*grips, HELD]))
-        chain = chain_of(self.model, tip_pose, self._carrier, self.lower, self.upper)
+        chain = chain_of(self.model, arm.tip, self._carrier, self.lower, self.upper)
         self.tool_axes = tool_axes(chain, forward(chain, 0 * self.lower[None])[0], tool_axis)
-        self._assemble(chain, hulls)
+        self._assemble(chain, arm.hulls)
         if self.resting:
             get_logger(__name__).warning(
                 "the skill has no column for %s: taken to stand at zero", listing(self.resting, 6)
             )
 
+    def limited_to(self, limits: Mapping[str, tuple[float, float]]) -> Robot:
+        """Return the robot with a lower and an upper limit on some joints, by name.
+
+        They narrow the URDF's, and may be infinite. A continuous joint that gets one has ends.
+        """
+        other = self._copy()
+        other.lower = self.lower.copy()
+        other.upper = self.upper.copy()
+        other.is_endless = self.is_endless.copy()
+        other._position_limits = dict(self._position_limits)
+        for name, given in limits.items():
+            if name not in self.movable_joints:
+                known = listing(self.movable_joints)
+                raise InputError(f"no joint named {name!r} can move: choose from {known}")
+            pair = numbers(f"the limits of joint {name}", given)
+            if pair.shape != (2,) or np.isnan(pair).any():
+                raise InputError(f"joint {name} needs a lower and an upper limit, got {given}")
+            low, high = other._position_limits.get(name, (-math.inf, math.inf))
+            other._position_limits[name] = max(low, pair[0]), min(high, pair[1])
+            if name in self.joint_names:
+                other._narrow(self.joint_names.index(name), *pair)
+        return other._within(other.lower, other.upper)
+
+    @property
+    def movable_joints(self) -> tuple[str, ...]:
+        """Every joint of the URDF that is not fixed, whether or not the planner moves it."""
+        return self._skeleton.movable
+
+    def _narrow(self, j: int, low: float, high: float) -> None:
+        """Keep joint `j` between two limits, in radians or metres, which may be infinite."""
+        if (low, high) == (-math.inf, math.inf):
+            return
+        lower = low if self.is_endless[j] and low > -math.inf else max(low, self.lower[j])
+        upper = high if self.is_endless[j] and high < math.inf else min(high, self.upper[j])
+        if not lower < upper:
+            raise InputError(
+                f"the limits of joint {self.joint_names[j]}, {low:.4g} to {high:.4g}, leave "
+                f"nothing of its range, {self.lower[j]:.4g} to {self.upper[j]:.4g}"
+            )
+        self.lower[j] = lower
+        self.upper[j] = upper
+        self.is_endless[j] = False
+
     def for_skill(self, skill: Skill) -> Robot:
-        """Return the robot whose joints are those that a skill moves. As a rule that is itself."""
+        """Return the robot with the joints that a skill moves, and `adapted_to` it.
+
+        As a rule that is itself.
+        """
         if (robots := _fitted.get(self)) is None:
             robots = _fitted[self] = WeakKeyDictionary()
         if skill not in robots:
-            if HELD in self.link_names:  # Its load cannot be carried over to another robot.
-                self.columns_of(skill)
-            if self._match(skill).is_fit:
-                robots[skill] = None  # Stands for itself, which would keep its own weak key alive.
-            else:
-                robots[skill] = Robot(
+            robot = self
+            # A load cannot be carried over to another robot.
+            if not self._match(skill).is_fit and HELD not in self.link_names:
+                robot = Robot(
                     self._source,
                     self._given_tip,
                     self.base_position,
                     self.base_orientation,
                     skill=skill,
                     **self._options,
-                )
+                ).limited_to(self._position_limits)
+            robot = robot.adapted_to(skill)
+            # None stands for itself, which would keep its own weak key alive.
+            robots[skill] = None if robot is self else robot
         return robots[skill] or self
+
+    def adapted_to(self, skill: Skill) -> Robot:
+        """Return the robot with the turns that a skill needs, and the rests at its two ends.
+
+        Raises:
+            InputError: If the skill moves other joints.
+        """
+        if columns := self.columns_of(skill):
+            path = skill.only(columns).positions()
+            robot = self._with_room(np.ptp(path, axis=0))
+            path = np.where(self.is_endless, path, np.clip(path, self.lower, self.upper))
+            return robot._resting_in(rests_along(self._whole, self._shapes, path))
+        if not self.is_endless.any():
+            return self
+        winding = tool_winding(skill, self.base_position, self.is_endless)
+        return self._with_room(np.where(winding > _LEAST_ROOM, winding, 0.0))
+
+    def standing_at(self, joints: Array) -> Robot:
+        """Return the robot that can set off from `joints` (J,), at which it stands.
+
+        It is `wound_to` them. If it lies lightly on itself there, that is one of its rests.
+        """
+        robot = self.wound_to(joints)
+        if self._touches_itself(joints[None]):
+            known = np.vstack([self._rests, *self.postures.values()])
+            is_known = (np.abs(known - joints).max(axis=1) <= _NEAR_REST).any()
+            if overlap(self._whole, self._shapes, joints) <= (DEEPEST if is_known else LIGHT):
+                return robot._resting_in(joints[None])
+        return robot
+
+    def _touches_itself(self, postures: Array) -> bool:
+        """Return whether two links are too near each other in any of the `postures` (K, J)."""
+        return len(postures) > 0 and len(Clearance(self).near(postures, 0.0)) > 0
+
+    def _resting_in(self, postures: Array) -> Robot:
+        """Return the robot whose links may be as near to each other as in `postures` (R, J).
+
+        That is itself if they already may, or if no core would be left of one.
+        """
+        if not self._touches_itself(postures):
+            return self
+        other = self._copy()
+        other._rests = np.vstack([self._rests, postures])
+        other._assemble(self.world.chain, self._shapes)
+        return self if other._touches_itself(postures) else other
+
+    def _with_room(self, winding: Array) -> Robot:
+        """Return the robot whose continuous joints can turn by `winding` (J,) from any rest."""
+        half = (self.upper - self.lower) / 2
+        more = np.where(self.is_endless, math.tau + _WINDING_FACTOR * winding - half, 0.0).clip(0)
+        return self._within(self.lower - more, self.upper + more) if more.max() > 1e-9 else self
+
+    def _within(self, lower: Array, upper: Array) -> Robot:
+        """Return the robot with other ranges (J,). That of a slide must not grow."""
+        other = self._copy()
+        other.lower = lower
+        other.upper = upper
+        chain = self.world.chain.copy()
+        chain["lower"][:-1] = lower
+        chain["upper"][:-1] = upper
+        other.world = self.world._replace(chain=chain)
+        return other
 
     def columns_of(self, skill: Skill) -> list[str]:
         """Return the skill's column for each joint, or none if it moves the tip."""
@@ -234,12 +367,10 @@ class Robot:
         move = other._base * self._base.inverse()
         other.model = self.model.copy()
         move_base(other.model, move)
-        other.hulls = tuple(
-            hull if hull.body else hull.moved(move.homogeneous) for hull in self.hulls
-        )
+        hulls = tuple(hull if hull.body else hull.moved(move.homogeneous) for hull in self._shapes)
         tip = pinocchio.SE3(self._tip_pose[:3].T.copy(), self._tip_pose[3])
         chain = chain_of(other.model, tip, self._carrier, self.lower, self.upper)
-        other._assemble(chain, other.hulls)
+        other._assemble(chain, hulls)
         return other
 
     def wound_to(self, joints: Array) -> Robot:
@@ -248,26 +379,19 @@ class Robot:
         That is itself if they all have over a third of a turn of room.
         """
         middle = (self.lower + self.upper) / 2
-        turns = np.where(self.is_endless, (joints - middle) / (2 * np.pi), 0.0)
-        if np.abs(turns).max() < 2 / 3:
+        offsets = np.where(self.is_endless, joints - middle, 0.0)
+        if np.abs(offsets).max() < math.tau - _LEAST_ROOM:
             return self
-        other = self._copy()
-        chain = self.world.chain.copy()
-        shift = 2 * np.pi * turns.round()
-        other.lower = self.lower + shift
-        other.upper = self.upper + shift
-        chain["lower"][:-1] = other.lower
-        chain["upper"][:-1] = other.upper
-        other.world = self.world._replace(chain=chain)
-        return other
+        shift = math.tau * np.round(offsets / math.tau)
+        return self._within(self.lower + shift, self.upper + shift)
 
     def holding(self, shape: Obstacle | None) -> Robot:
         """Return the robot with `shape`, given in the tip's frame, as its link `HELD`.
 
         That replaces what it held before. With None it holds nothing.
         """
-        hulls = tuple(hull for hull in self.hulls if hull.name != HELD)
-        if shape is None and len(hulls) == len(self.hulls):
+        hulls = tuple(hull for hull in self._shapes if hull.name != HELD)
+        if shape is None and len(hulls) == len(self._shapes):
             return self
         if shape is not None:
             if not isinstance(shape, Obstacle) or len(shape.center) != 3:
@@ -283,7 +407,7 @@ class Robot:
         return other
 
     def checked_posture(self, name: str, given: Any) -> Array:
-        """Return joints (J,) that are given in order or by name, if they are within range."""
+        """Return joints (J,) that are given in order or by name, if they are about in range."""
         if isinstance(given, Mapping):
             if missing := [joint for joint in self.joint_names if joint not in given]:
                 raise InputError(f"{name} lacks the joint {missing[0]}")
@@ -291,7 +415,8 @@ class Robot:
         joints = np.array(finite_array(name, given, self.lower.shape))
         wound = self.wound_to(joints)
         for joint, value, low, high in zip(self.joint_names, joints, wound.lower, wound.upper):
-            number(f"joint {joint} of {name}", value, low, high)
+            if not low - _OUTSIDE < value < high + _OUTSIDE:
+                number(f"joint {joint} of {name}", value, low, high)
         return joints
 
     def check_links(self, names: Iterable[str]) -> None:
@@ -302,9 +427,11 @@ class Robot:
                 raise InputError(f"no link named {name!r} has a shape: choose from {known}")
 
     def _assemble(self, chain: Any, hulls: tuple[Hull, ...]) -> None:
+        self._shapes = hulls
+        self._whole = world_of(chain, hulls, self._allowed, self._samples)
+        self.world, hulls = with_cores(self._whole, hulls, self._rests)
         self.hulls = hulls
         self.link_names = tuple(hull.name for hull in hulls)
-        self.world = world_of(chain, hulls, self._allowed, self.random_joints(60))
         self.levers = self.world.levers
         self.self_pairs = np.argwhere(self.world.needed.T > 0)
         self.headroom = np.array([headroom(chain, hull, self._base) for hull in hulls])

@@ -6,6 +6,7 @@ the step's equations, `hessian @ step = pull`, with `hessian` (J, J) and `pull` 
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -88,9 +89,11 @@ def _add_range_costs(
         in_range = (joints[j] - chain[j].lower) / half - 1.0
         excess = in_range - min(max(in_range, _EDGE - 1.0), 1.0 - _EDGE)
         clear(hessian[j])
-        hessian[j, j] = (_AWAY + (_LIMIT if excess else 0.0)) / (half * half) + _CHANGE
+        # A joint that was given more than two turns is meant to make them, and not the others.
+        change = _CHANGE * min((math.tau / half) ** 2, 1.0)
+        hessian[j, j] = (_AWAY + (_LIMIT if excess else 0.0)) / (half * half) + change
         away = (_AWAY * (joints[j] - home[j]) / half + _LIMIT * excess) / half
-        pull[j] = _CHANGE * (before[j] - joints[j]) - away
+        pull[j] = change * (before[j] - joints[j]) - away
 
 
 @inner

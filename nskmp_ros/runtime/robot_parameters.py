@@ -8,8 +8,9 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.names import axis_of
+from nskmp_ros.runtime.limits_file import read_position_limits
 from nskmp_ros.skills import Skill
 
 #: Their defaults, by name. An empty tuple is a list of words, for which one text may stand.
@@ -33,7 +34,8 @@ def make_robot(values: Mapping[str, Any], skill: Skill | None = None) -> Any:
     """Return the `Robot` that some of these parameters describe, or None if they name none.
 
     A file counts before a text, since a launch often gives every node `robot_description`.
-    A `skill` that was taught in joints decides which joints it has, and needs no tip.
+    A `skill` that was taught in joints decides which joints it has, and needs no tip. The
+    position limits in any file `joint_limits` narrow its ranges.
     """
     values = {**ROBOT, **values}
     if not values["tip"] and not values["robot"] and not values["robot_description"]:
@@ -46,7 +48,7 @@ def make_robot(values: Mapping[str, Any], skill: Skill | None = None) -> Any:
     from nskmp_ros.robot.model import Robot
 
     folders = [each for text in values["package_paths"] for each in text.split(os.pathsep) if each]
-    return Robot(
+    robot = Robot(
         urdf,
         values["tip"],
         *(values[name] for name in BASE),
@@ -57,6 +59,13 @@ def make_robot(values: Mapping[str, Any], skill: Skill | None = None) -> Any:
         skill=skill,
         joint_map=dict(assignments(values["joint_map"], "a joint map's entry is COLUMN:=JOINT")),
     )
+    if not (file := os.path.expanduser(values.get("joint_limits", ""))):
+        return robot
+    limits = read_position_limits(file, robot.movable_joints)
+    try:
+        return robot.limited_to(limits)
+    except InputError as error:
+        raise FileError(file, str(error)) from None
 
 
 def may_be_joints(skill: Skill | None, values: Mapping[str, Any]) -> bool:

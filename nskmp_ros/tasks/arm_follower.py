@@ -53,8 +53,8 @@ class ArmFollower(Follower):
         """Return the joints for `time`."""
         joints = self.measured_joints
         if joints is not None and (self.motion is None or self.motion.at_rest):
-            if (wound := self.robot.wound_to(joints)) is not self.robot:
-                self._restart_as(wound)
+            if (robot := self._standing_at(joints)) is not self.robot:
+                self._restart_as(robot)
         return cast(ArmCommand, super().step(time))
 
     def see_joints(
@@ -144,8 +144,15 @@ class ArmFollower(Follower):
     def _joints(self) -> JointInput:
         return cast(JointInput, self._controller.observations.robot)
 
+    def _standing_at(self, measured: Array) -> Robot:
+        """Return the robot that can set off from where the arm is at rest."""
+        if self.motion is None or self.motion.origin is None:
+            return self.robot.standing_at(measured)
+        # Under command it gets no new rest, or an arm that sags could be led deeper and deeper.
+        return self.robot.wound_to(measured)
+
     def _restart_as(self, robot: Robot) -> None:
-        """Change to the same arm with another base or other ranges."""
+        """Change to the same arm with another base, other ranges or another rest."""
         controller = self._controller
         controller.use_body(replace(cast(ArmBody, self.body), robot=robot), controller.load)
         controller.restart()

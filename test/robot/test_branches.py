@@ -10,7 +10,9 @@ import pytest
 from nskmp_ros import HalfSpace, Sphere
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints, replan_arm
 from nskmp_ros.collision.clearance import Clearance
+from nskmp_ros.tasks.trajectory import plan_trajectory
 from test.robot.arms import skill
+from test.robot.test_rest import taught
 from test.taught import recorded_skill
 
 try:
@@ -97,3 +99,13 @@ def test_baxter_and_tiago_touch_nothing_at_home():
 def test_a_robot_as_shipped_plays_from_its_home_over_a_table_and_round_a_ball(name):
     found = robots.trials(load(name), np.array(robots.ROBOTS[name][2], float), 2, seed=7)
     assert [(each.is_finished, each.has_touched) for each in found] == [(True, False)] * 2, found
+
+
+def test_an_so_101_unfolds_and_folds_again():
+    arm = load("SO-101")
+    rest = (0.04, -1.72, 1.67, 1.24, -1.4)
+    assert len(Clearance(arm).near(np.array([rest]), 0.0))
+    skill = taught(arm.joint_names, rest, (0.1, -0.8, 0.6, 1.1, -1), (0.6, 0.2, 0.1, 1, -0.5), rest)
+    assert replan_arm(skill, arm, []).ok
+    played = plan_trajectory(skill, arm, rest)
+    assert played.ok and played.positions[-1] == pytest.approx(rest, abs=0.05)

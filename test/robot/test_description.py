@@ -1,5 +1,7 @@
 """Robots as their makers ship them: xacro, packages, SRDFs, text, tools and continuous joints."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 
@@ -86,6 +88,14 @@ def test_what_is_missing_is_named_with_a_hint(shipped, capfd, options, cause):
     with pytest.raises(InputError, match=cause):
         Robot(shipped, "point", **options)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("macro", ["", '<xacro:property name="unused" value="1"/>'])
+def test_a_prefix_need_not_be_declared(macro):
+    gazebo = '<gazebo><sensor:camera name="eye"><controller:rate sensor:hz="9"/></sensor:camera>'
+    arm = Robot(GANTRY.replace("</robot>", f"{macro}{gazebo}</gazebo></robot>"), "point")
+    assert reach_of(arm) == pytest.approx(0.9)
+    assert ElementTree.fromstring(arm.description).find("gazebo/{*}camera") is not None
 
 
 def pairs(arm):

@@ -7,7 +7,7 @@ import pytest
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.control import Settings
 from nskmp_ros.control.limits import joint_limits, restricted
-from nskmp_ros.runtime.limits_file import read_joint_limits
+from nskmp_ros.runtime.limits_file import read_joint_limits, read_position_limits
 
 URDF, NAMES, NONE = np.array([2.0, 3.0]), ("hip", "knee"), math.inf
 FILE = """\
@@ -83,6 +83,7 @@ def test_degrees_and_shared_entries_are_read(tmp_path):
       knee: {<<: *usual, max_jerk: 7}
     """
     assert read(tmp_path, text) == [[math.pi] * 2, [NONE] * 2, [9, 7]]
+    assert read_position_limits(tmp_path / "limits.yaml", ["hip"]) == {"hip": (-math.pi, NONE)}
 
 
 def test_a_missing_joint_gets_a_warning(tmp_path, caplog):

@@ -68,7 +68,9 @@ class ArmBody(ABC):
         return JointInput(driven=tuple(joints), resting=robot.resting)
 
     def limits(self, settings: Settings) -> Limits:
-        return limits_of(settings, joint_limits(settings, self.robot.max_speeds))
+        joints = joint_limits(settings, self.robot.max_speeds)
+        joints[1] = np.minimum(joints[1], self.robot.max_accelerations)
+        return limits_of(settings, joints)
 
     def least_gap(self, settings: Settings) -> float:
         return RESOLUTION
@@ -77,7 +79,7 @@ class ArmBody(ABC):
         return replace(self, robot=self.robot.holding(shape))
 
     def for_skill(self, skill: Skill) -> ArmBody:
-        return arm_body(self.robot, skill)
+        return arm_body(self.robot.adapted_to(skill), skill)
 
     def skill_path(self, skill: Skill) -> SkillPath:
         return SkillPath(skill, taught_joints(skill, self.robot))

@@ -122,11 +122,11 @@ def _from_posture(
     time_limit: float | None,
 ) -> ArmPlan:
     posture = robot.checked_posture("start_joints", given)
-    clearance = Clearance(robot := robot.wound_to(posture), obstacles)
+    clearance = Clearance(robot := robot.standing_at(posture), obstacles)
     if len(hits := clearance.near(posture[None], 0.0)):
         reason = f"at the start, {clearance.describe(hits)}"
         return failed_plan(clearance, start, Status.START_IN_COLLISION, reason)
-    plan = solve(robot, clearance, posture)
+    plan = solve(robot, clearance, np.clip(posture, robot.lower, robot.upper))
     if not plan.ok or np.abs(plan.joints[0] - posture).max() < 0.01:
         return plan
     way = Approach(robot, obstacles, posture, plan.joints[0], time_limit=time_limit).solve()

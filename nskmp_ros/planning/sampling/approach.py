@@ -63,6 +63,7 @@ class Approach:
         tips = forward(self.robot.world.chain, ends)[:, -1, 3]
         even = ends[0] + _LINE * (ends[1] - ends[0])
         line = self.robot.reach(even, tips[0] + _LINE * (tips[1] - tips[0]), None)
+        line[0] = self.start  # It may be a little out of range, where `reach` does not go.
         is_smooth = longest_move(line, line[1:]) <= 3 * longest_move(even, even[1:])
         return line if is_smooth and self.is_clear(line) else even if self.is_clear(ends) else None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -17,12 +18,19 @@ import pinocchio
 from nskmp_ros.collision.decomposition import convex_parts
 from nskmp_ros.collision.hull import Hull, spread_directions
 from nskmp_ros.common.checks import Array
-from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.errors import InputError, LimitError
 from nskmp_ros.geometry.vectors import length, longest
 from nskmp_ros.robot.description.skeleton import DEXTEROUS
 
 #: A longer link, in metres, is a mesh in millimetres that lacks its scale.
 MAX_LENGTH = 20.0
+#: The most triangles in a collision mesh.
+MAX_TRIANGLES = 500_000
+#: The most bytes in its file, which is refused unread. A binary STL has 50 for each triangle.
+MAX_MESH_BYTES = 30_000_000
+#: An STL in text takes this many times as much.
+_TEXT_STL_FACTOR = 5
+_SIMPLIFY = "give the link a simpler <collision> shape"
 #: A link that is swept is placed at this many values of the joint that drives it.
 _POSTURES = 49
 
@@ -43,7 +51,7 @@ class _Swept(NamedTuple):
 
 
 class Links:
-    """The links of Pinocchio's `model`, as the joints `moving` carry them from the pose `base`.
+    """The links of Pinocchio's `model`, as the joints `moving` carry them.
 
     Other joints stand at zero or at the limit nearest to it, and those in `mimics` follow their
     drivers. But a link is taken to be in all of its positions at once if the last moving joint
@@ -54,7 +62,6 @@ class Links:
         model: Has every joint of the URDF, each with one coordinate.
         moving: The numbers of the joints that the planner moves, in ascending order.
         mimics: What each mimic joint follows, by its number.
-        base: The root link's pose in the planning frame, a `pinocchio.SE3`.
         idle: The numbers of the fingers' joints that never move.
 
     Attributes:
@@ -62,11 +69,10 @@ class Links:
     """
 
     def __init__(
-        self, model: Any, moving: list[int], mimics: Mapping[int, Mimic], base: Any, idle: list[int]
+        self, model: Any, moving: list[int], mimics: Mapping[int, Mimic], idle: list[int]
     ) -> None:
         self._model = model
         self._moving = moving
-        self._base = base
         self._data = model.createData()
         self._mimics = {joint: mimics.get(joint, Mimic(joint)) for joint in range(1, model.njoints)}
         self._limits = np.array([model.lowerPositionLimit, model.upperPositionLimit])
@@ -80,7 +86,7 @@ class Links:
         return self._moving.index(carriers[-1]) + 1 if carriers else 0
 
     def hulls(self, shape: Any) -> list[Hull]:
-        """Return the hull of one of Pinocchio's collision shapes.
+        """Return the hull of one of Pinocchio's collision shapes. Body 0 is in the root's frame.
 
         The finger of a dexterous hand gets a second one at rest, which stands for it against the
         robot's own body: all of its positions together fill too large a ball to tuck the arm in.
@@ -94,6 +100,11 @@ class Links:
                 "a mesh in millimetres needs a scale"
             )
         if isinstance(mesh := shape.geometry, coal.BVHModelBase):
+            if mesh.num_tris > MAX_TRIANGLES:
+                raise LimitError(
+                    f"the mesh of link {name} has {mesh.num_tris:,} triangles, and may have at "
+                    f"most {MAX_TRIANGLES:,}: {_SIMPLIFY}"
+                )
             corners = [(t[0], t[1], t[2]) for t in map(mesh.tri_indices, range(mesh.num_tris))]
             # Coal misnumbers the corners of a mesh with several materials, and then leaves some
             # vertices unused. Only the hull of such a mesh is sure to hold it.
@@ -105,10 +116,7 @@ class Links:
 
         def carried(points: Array, is_still: bool = False) -> _Swept:
             points = _placed(shape.placement, points)
-            points, padding = self._swept(name, points, shape.parentJoint, is_still)
-            if not body:
-                points = _placed(self._base, points)
-            return _Swept(points, padding)
+            return self._swept(name, points, shape.parentJoint, is_still)
 
         pieces = [Hull(name, body, *carried(part)) for part in parts]
         hull = Hull(name, body, *carried(points), pieces)
@@ -217,6 +225,19 @@ def _points(shape: Any) -> Array:
         return np.array(geometry.vertices()) * _metres(Path(shape.meshPath))
     end = np.array([0.0, 0.0, getattr(geometry, "halfLength", 0.0)])
     return np.vstack([rim - end, rim + end])
+
+
+def check_size(mesh: Path) -> None:
+    """Raise `LimitError` for a mesh file that would take too long to read."""
+    most = MAX_MESH_BYTES
+    with suppress(OSError), mesh.open("rb") as file:  # Its reader says what else is wrong.
+        if re.match(rb"\s*solid.*\sfacet\s+normal", file.read(1000), re.DOTALL):
+            most *= _TEXT_STL_FACTOR
+        if (size := mesh.stat().st_size) > most:
+            raise LimitError(
+                f"the mesh {mesh} has {size:,} bytes, and may have at most {most:,} bytes and "
+                f"{MAX_TRIANGLES:,} triangles: {_SIMPLIFY}"
+            )
 
 
 def read_mesh(path: Path, name: str) -> Array:

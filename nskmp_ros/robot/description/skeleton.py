@@ -37,6 +37,7 @@ class Skeleton:
         joints = root.findall("joint")
         self._above = {link_of(joint, "child"): joint for joint in joints}
         movable = {j.get("name", ""): j for j in joints if j.get("type") != "fixed"}
+        self.movable = tuple(movable)
         self._children = {name: link_of(joint, "child") for name, joint in movable.items()}
         tags = {name: joint.find("mimic") for name, joint in movable.items()}
         self._mimics = {name for name, tag in tags.items() if tag is not None}

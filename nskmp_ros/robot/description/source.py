@@ -2,31 +2,24 @@
 
 from __future__ import annotations
 
-import io
 import os
-import re
 import reprlib
-import threading
 from collections.abc import Mapping, Sequence
-from contextlib import redirect_stderr
 from pathlib import Path
-from unittest.mock import patch
 from xml.etree import ElementTree
+from xml.parsers import expat
 
-from nskmp_ros.common.errors import FileError, InputError, SetupError
+from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.logs import get_logger
+from nskmp_ros.robot.description.macros import MAX_BYTES, expand
 from nskmp_ros.robot.description.packages import Packages
 
 logger = get_logger(__name__)
 
-#: The most in a description, before its macros are expanded and after.
-MAX_BYTES = 10_000_000
 #: The colour that stands in for a texture.
 _GREY = "0.3 0.3 0.3 1"
 #: A file, or the XML that it would hold.
 Source = str | os.PathLike[str]
-#: xacro keeps the state of its work in globals.
-_xacro_lock = threading.Lock()
 
 
 class Description:
@@ -57,11 +50,19 @@ class Description:
         name = "robot_description_semantic" if kind == "SRDF" else "robot_description"
         self.path = Path(name) if is_text else Path(source).expanduser()
         self._packages = Packages(package_paths, None if is_text else self.path)
-        xml = text if is_text else self._read()
-        self.root = self._parse(xml)
+        self.root = self._parse(text if is_text else self._read())
         self.arguments: set[str] = set()
-        if _has_macros(self.root):
-            self.root = self._parse(self._expand(xml, xacro_args))
+        if any(element.tag.startswith("xacro:") for element in self.root.iter()):
+            folders = [os.fspath(folder) for folder in package_paths]
+            xml, self.arguments = expand(self.text(), self.path, xacro_args, folders, not is_text)
+            self.root = self._parse(xml)
+
+    def text(self) -> str:
+        """Return the XML as it now stands."""
+        try:
+            return ElementTree.tostring(self.root, encoding="unicode")
+        except RecursionError:
+            raise FileError(self.path, "its elements are nested too deeply") from None
 
     def locate_meshes(self) -> None:
         """Give each mesh its absolute path. A `<visual>` whose mesh is not found is dropped."""
@@ -100,42 +101,12 @@ class Description:
         if len(xml) > MAX_BYTES:
             raise FileError(self.path, f"{a_kind} may have at most {MAX_BYTES:,} bytes")
         try:
-            root = ElementTree.fromstring(xml.lstrip())
-        except (ElementTree.ParseError, LookupError, ValueError) as error:
+            root = _tree(xml.lstrip())
+        except (expat.ExpatError, LookupError, ValueError) as error:
             raise FileError(self.path, f"not {a_kind}: {error}") from None
         if root.tag != "robot":
             raise FileError(self.path, f"not {a_kind}: it begins with <{root.tag}>, not <robot>")
         return root
-
-    def _expand(self, xml: str | bytes, arguments: Mapping[str, object]) -> str:
-        """Return the XML with its macros expanded, and note which `arguments` it has."""
-        try:
-            import xacro
-            from xacro import substitution_args
-        except ImportError:
-            raise SetupError(f"{self.path} needs xacro: pip install xacro") from None
-        values = {
-            k: str(v).lower() if isinstance(v, bool) else str(v) for k, v in arguments.items()
-        }
-        # xacro has no public hook for `$(find)`, and asks only the index of a built and sourced
-        # workspace. Its own `process_file` so fails on a maker's repository as it was downloaded.
-        finding = patch.object(substitution_args, "_eval_find", self._packages.folder)
-        with _xacro_lock, finding, redirect_stderr(io.StringIO()) as said:
-            file = str(self.path.absolute())
-            try:
-                xacro.init_stacks(file)
-                xacro.all_includes.clear()
-                document = xacro.parse(xml if isinstance(xml, str) else io.BytesIO(xml.lstrip()))
-                xacro.process_doc(document, mappings=values)
-            except Exception as error:  # It evaluates expressions, which can raise anything.
-                raise FileError(self.path, _explained(error, said.getvalue())) from None
-            texts = [Path(each).read_text("utf-8", "replace") for each in xacro.all_includes]
-        texts.append(ElementTree.tostring(self.root, encoding="unicode"))
-        named = re.findall(
-            r"""(?:\$\(arg\s+|arg\(['"]|:arg\s[^>]*?name=['"])([\w.-]+)""", "".join(texts)
-        )
-        self.arguments = set(named)
-        return str(document.toxml())
 
 
 def check_arguments(given: Mapping[str, object], descriptions: Sequence[Description]) -> None:
@@ -149,13 +120,20 @@ def check_arguments(given: Mapping[str, object], descriptions: Sequence[Descript
             )
 
 
-def _has_macros(root: ElementTree.Element) -> bool:
-    return any("xacro" in element.tag for element in root.iter())
+def _tree(xml: str | bytes) -> ElementTree.Element:
+    """Parse XML as ROS does, to which a prefix such as Gazebo's `sensor:` is only part of a name.
 
-
-def _explained(error: Exception, said: str) -> str:
-    """Put what xacro raised, and what it `said` on standard error, in one line."""
-    cause = " ".join(f"{error} {said}".split())[:500]
-    if missing := re.search(r"Undefined substitution argument (\S+)", cause):
-        return f"it needs a xacro argument: give {missing[1]}:=VALUE with --xacro-arg or xacro_args"
-    return f"xacro cannot expand it: {re.sub(r'<class [^>]+>:? ?', '', cause)}"
+    Each prefix is then declared, for the sake of stricter readers.
+    """
+    builder = ElementTree.TreeBuilder()
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = builder.start
+    parser.EndElementHandler = builder.end
+    parser.CharacterDataHandler = builder.data
+    parser.Parse(xml, True)
+    root = builder.close()
+    names = {name for element in root.iter() for name in (element.tag, *element.attrib)}
+    prefixes = {name.partition(":")[0] for name in names if ":" in name}
+    for prefix in sorted(prefixes - {"", "xml", "xmlns"}):
+        root.attrib.setdefault(f"xmlns:{prefix}", f"urn:{prefix}")
+    return root

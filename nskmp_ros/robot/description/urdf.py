@@ -19,14 +19,18 @@ import pinocchio
 from nskmp_ros.collision.hull import Hull, spread_directions
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.geometry.transforms import Transform
-from nskmp_ros.robot.description.links import Links, Mimic
+from nskmp_ros.robot.description.hull_cache import cached_hulls
+from nskmp_ros.robot.description.links import Links, Mimic, check_size
 from nskmp_ros.robot.description.skeleton import link_of
+from nskmp_ros.robot.description.slowing import Bounds, slowing_bounds
 from nskmp_ros.robot.description.source import Description
 
 #: The most joints that the planner moves.
 MAX_JOINTS = 30
 #: For a joint whose speed limit is missing or zero, in radians or metres a second.
 DEFAULT_SPEED = 1.0
+#: The radians that stand for no limit.
+_NO_END = 1e6
 
 
 class Urdf(NamedTuple):
@@ -38,6 +42,7 @@ class Urdf(NamedTuple):
         base_links: The poses in the root of the links from the first joint up to there, by name.
         endless: The names of the continuous joints.
         rest: Where each of the other joints is taken to stand, by name.
+        bounds: What keeps each joint slow enough near the ends of its range, by name.
     """
 
     model: Any
@@ -47,6 +52,7 @@ class Urdf(NamedTuple):
     base_links: dict[str, Transform]
     endless: frozenset[str]
     rest: dict[str, float]
+    bounds: dict[str, Bounds]
 
 
 class _Chain(NamedTuple):
@@ -77,8 +83,10 @@ def read_urdf(
     endless = frozenset(
         joint.get("name", "") for joint in root.findall("joint[@type='continuous']")
     )
+    bounds = {}
     for joint in root.findall("joint"):
         try:
+            bounds[joint.get("name", "")] = slowing_bounds(joint)
             _settle_limits(joint)
         except ValueError as error:
             raise FileError(path, str(error), f"joint {joint.get('name')}") from None
@@ -89,16 +97,28 @@ def read_urdf(
         moved = "are taught" if joints else f"move {tip}"
         raise FileError(path, f"{len(chain)} joints {moved}; an arm has 3 to {MAX_JOINTS}")
     description.locate_meshes()
-    text = ElementTree.tostring(root, encoding="unicode")
+    text = description.text()
     with _one_line_errors(path):
         whole = pinocchio.buildModelFromXML(text)
-        shapes = pinocchio.buildGeomFromUrdfString(whole, text, pinocchio.COLLISION)
     moving = sorted(whole.getJointId(name) for name in chain)
+    files = (mesh.get("filename", "") for mesh in root.findall("link/collision/geometry/mesh"))
+    meshes = [Path(file) for file in dict.fromkeys(files)]
+
+    def build() -> list[Hull]:
+        with _one_line_errors(path):
+            shapes = pinocchio.buildGeomFromUrdfString(whole, text, pinocchio.COLLISION)
+        return [hull for shape in shapes.geometryObjects for hull in links.hulls(shape)]
+
     try:
-        links = Links(whole, moving, _mimics(root, whole), base, [*map(whole.getJointId, idle)])
-        hulls = tuple(hull for shape in shapes.geometryObjects for hull in links.hulls(shape))
+        links = Links(whole, moving, _mimics(root, whole), [*map(whole.getJointId, idle)])
+        for mesh in meshes:
+            check_size(mesh)
+        hulls = cached_hulls(repr([text, moving, idle]), meshes, build)
+    except FileError:
+        raise
     except InputError as error:
         raise FileError(path, str(error)) from None
+    hulls = tuple(hull if hull.body else hull.moved(base.homogeneous) for hull in hulls)
     if not any(hull.body for hull in hulls):
         raise FileError(path, "no moving link has a <collision> shape")
     frame = whole.frames[whole.getFrameId(tip, pinocchio.BODY)]
@@ -120,6 +140,9 @@ def read_urdf(
     locked = [joint for joint in range(1, whole.njoints) if joint not in moving]
     model = pinocchio.buildReducedModel(whole, locked, links.rest)
     move_base(model, base)
+    for joint in root.findall("joint"):
+        if joint.get("name") in endless.intersection(chain):
+            _unbound(joint)
     rest = {whole.names[joint]: float(links.rest[joint - 1]) for joint in locked}
     return Urdf(
         model=model,
@@ -129,6 +152,7 @@ def read_urdf(
         base_links=base_links,
         endless=endless,
         rest=rest,
+        bounds=bounds,
     )
 
 
@@ -167,6 +191,13 @@ def _settle_limits(joint: ElementTree.Element) -> None:
         raise ValueError("its lower and upper limits are equal: give it a range, or make it fixed")
     limit.attrib.update(lower=repr(low), upper=repr(high), velocity=repr(speed or DEFAULT_SPEED))
     limit.attrib.setdefault("effort", "0")
+
+
+def _unbound(joint: ElementTree.Element) -> None:
+    """Make a joint continuous again, for simulators. Some read its limits all the same."""
+    joint.set("type", "continuous")
+    for limit in joint.findall("limit"):
+        limit.attrib.update(lower=repr(-_NO_END), upper=repr(_NO_END))
 
 
 def _chain(path: Path, root: ElementTree.Element, tip: str) -> _Chain:
