@@ -26,6 +26,8 @@ from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.files import atomic_write
 
 _HERE = Path(__file__).resolve().parent
+#: The files here that decide what code is made of a kernel.
+_COMPILER = ("kernels.py", "pipelines.py", "linking.py", "lanes.py", "lane_code.py")
 
 
 @contextmanager
@@ -103,7 +105,7 @@ def _fingerprint(sources: Mapping[str, str]) -> bytes:
     for file in sorted(map(Path, filter(os.path.isfile, sources.values()))):
         # Numba itself compiles again when a file's time has changed.
         parts += [file.read_text("utf-8"), str(file.stat().st_mtime)]
-    parts += [(_HERE / name).read_text("utf-8") for name in ("kernels.py", "pipelines.py")]
+    parts += [(_HERE / name).read_text("utf-8") for name in _COMPILER]
     return _digest(*parts).encode()
 
 

@@ -28,6 +28,7 @@ import numpy as np
 from nskmp_ros.common.errors import SetupError
 from nskmp_ros.common.progress import progress
 from nskmp_ros.compiled.cache import cached_code
+from nskmp_ros.compiled.lanes import Lanes
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -56,6 +57,7 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], is_for_python: bool, **options: bool) -> None:
         update_wrapper(self, function)
         self.function = function
+        self._name = f"{function.__module__}.{function.__name__}"
         self._is_for_python = is_for_python
         self._options = options
         self._run: Callable[..., Any] = self._load_and_run
@@ -68,28 +70,33 @@ class Kernel:
     @cached_property
     def dispatcher(self) -> Any:
         """Numba's compiled function, as Python calls it."""
-        return self._compile(is_for_python=True, cache=True)
+        return self._compile(cache=True)
 
     @cached_property
-    def _callee(self) -> Any:
-        return self._compile(is_for_python=False, no_cpython_wrapper=True)
-
-    @property
     def _numba_type_(self) -> Any:
         """What Numba looks for on a global that it does not know, here one that a kernel calls.
 
         The public way, `typeof_impl.register`, would make this module import Numba at once.
         """
+        from nskmp_ros.compiled.linking import linked
+
+        if self._is_for_python:
+            return linked(self._name, self.dispatcher)
         return self._callee._numba_type_
 
-    def _compile(self, is_for_python: bool, **options: bool) -> Any:
+    @cached_property
+    def _callee(self) -> Any:
+        return self._compile(no_cpython_wrapper=True)
+
+    def _compile(self, **options: bool) -> Any:
         import numba
 
         from nskmp_ros.compiled.pipelines import pipeline
 
         signature = tuple(map(_numba_type, self._annotations))
         chosen: dict[str, Any] = {**_ALWAYS, **self._options, **options}
-        compile_: Any = numba.njit(signature, pipeline_class=pipeline(is_for_python), **chosen)
+        compiler = pipeline(self._is_for_python)
+        compile_: Any = numba.njit(signature, pipeline_class=compiler, **chosen)
         return compile_(self.function)
 
     @cached_property
@@ -103,31 +110,45 @@ class Kernel:
         _load([self.function.__module__])
         return self._run(*arguments)
 
-    def callees(self, found: set[Kernel]) -> set[Kernel]:
-        """Add it, and every kernel that it calls directly or not, to `found`."""
-        if self not in found:
-            found.add(self)
-            for name in self.function.__code__.co_names:
-                if isinstance(value := self.function.__globals__.get(name), Kernel):
-                    value.callees(found)
+    @cached_property
+    def callees(self) -> set[Kernel]:
+        """All that its own machine code holds or calls. It calls those that Python may call too."""
+        found = set()
+        for name in self.function.__code__.co_names:
+            if isinstance(value := self.function.__globals__.get(name), Kernel):
+                found |= {value} if value._is_for_python else {value, *value.callees}
         return found
+
+    @property
+    def links(self) -> list[Kernel]:
+        """The kernels whose machine code it calls, and which must be loaded before it."""
+        return sorted(filter(attrgetter("_is_for_python"), self.callees), key=attrgetter("_name"))
+
+    def load(self) -> None:
+        """Make it ready for calls. The kernels of other modules that it links to must be so."""
+        for each in self.links:
+            each.load()
+            _ = each._numba_type_  # This binds its name.
+        self._run = self.dispatcher
 
     def sources(self) -> dict[str, str]:
         """Return the file, the signature and the constants that its own code is made from."""
         function = self.function
-        name = f"{function.__module__}.{function.__name__}"
         found = {
-            name: repr([*map(_numba_type, self._annotations)]),
+            self._name: repr([*map(_numba_type, self._annotations)]),
             function.__module__: inspect.getfile(function),
         }
         for used in function.__code__.co_names:
             if isinstance(value := function.__globals__.get(used), (int, float, tuple, np.dtype)):
-                found[f"{name}.{used}"] = repr(value)
+                found[f"{self._name}.{used}"] = repr(value)
         return found
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python and other kernels may call, with positional arguments."""
+    """Compile a function that Python and other kernels may call, with positional arguments.
+
+    Its machine code is made once, and all of them share it.
+    """
     return cast(_Function, Kernel(function, is_for_python=True, _nrt=True))
 
 
@@ -169,14 +190,6 @@ def _is_of(module: str, packages: set[str]) -> bool:
     return not packages.isdisjoint(module.split("."))
 
 
-def _reachable(kernels: list[Kernel]) -> set[Kernel]:
-    """Return `kernels`, and all that they call."""
-    found: set[Kernel] = set()
-    for each in kernels:
-        each.callees(found)
-    return found
-
-
 def _load(modules: list[str]) -> None:
     """Make the kernels of `modules` ready, in that order, from the cache or by compiling them."""
     with _lock, ExitStack() as stack:
@@ -192,21 +205,26 @@ def _load(modules: list[str]) -> None:
             )
 
         for module in modules:
-            if kernels := _unloaded.get(module):
-                _load_module(module, kernels, before_compiling)
-                del _unloaded[module]
+            _load_module(module, before_compiling)
 
 
-def _load_module(
-    module: str, kernels: list[Kernel], before_compiling: Callable[[bool], None]
-) -> None:
+def _load_module(module: str, before_compiling: Callable[[bool], None]) -> None:
+    """Load a module's kernels if they are not loaded yet, after those that they link to."""
+    if not (kernels := _unloaded.get(module)):
+        return
     _require_numba()
     sources: dict[str, str] = {}
-    for each in _reachable(kernels):
-        sources |= each.sources()
+    for each in kernels:
+        for part in (each, *each.callees):
+            sources |= part.sources()
+        for link in each.links:
+            if link.function.__module__ != module:
+                _load_module(link.function.__module__, before_compiling)
+                sources[f"{link._name} returns"] = repr(link.dispatcher.nopython_signatures)
     with cached_code(module, sources, before_compiling):
         for each in kernels:
-            each._run = each.dispatcher
+            each.load()
+    del _unloaded[module]
 
 
 @contextmanager
@@ -258,6 +276,8 @@ def _numba_type(annotation: Any) -> Any:
     """Return Numba's type for the annotation of a kernel's argument."""
     from numba import from_dtype, types
 
+    from nskmp_ros.compiled.lane_code import LANES
+
     if get_origin(annotation) is Annotated:
         layout = get_args(annotation)[1]
         item = from_dtype(np.dtype(layout.dtype))
@@ -269,4 +289,4 @@ def _numba_type(annotation: Any) -> Any:
     if issubclass(annotation, tuple):
         fields = get_type_hints(annotation, include_extras=True).values()
         return types.BaseTuple.from_types([_numba_type(part) for part in fields], annotation)
-    return {float: types.float64, int: types.intp, bool: types.boolean}[annotation]
+    return {float: types.float64, int: types.intp, bool: types.boolean, Lanes: LANES}[annotation]

@@ -81,6 +81,16 @@ def test_it_compiles_once_and_again_when_anything_that_it_holds_has_changed(inst
     assert installed.ask() == (62, True)
 
 
+def test_a_kernel_finds_one_that_it_calls_whichever_of_them_was_cached(installed):
+    installed.edit("callee.py", "inner", "kernel")
+    assert [installed.ask(), installed.ask()] == [(41, True), (41, False)]
+    (archive,) = installed.cache.glob("callee.*.zip")
+    archive.unlink()
+    assert installed.ask() == (41, False)
+    installed.edit("callee.py", "2 * x", "int(3 * x)")
+    assert installed.ask() == (61, True)
+
+
 @pytest.mark.slow
 def test_a_damaged_cache_is_made_anew(installed):
     installed.ask()
