@@ -30,6 +30,9 @@ OPENINGS = 5
 class ArmModel:
     """The J joints from a URDF's root to `tip`, and the solids of its J + 1 bodies.
 
+    Args:
+        held: A Coal shape that the tip carries, and its `pinocchio.SE3` pose in the tip's frame.
+
     Attributes:
         lower, upper, speeds: The joints' limits, shape (J,). Soft limits count where given.
         links: For each body, a solid for each of its links. The tip counts as a point.
@@ -46,6 +49,7 @@ class ArmModel:
         tip: str,
         base_position: ArrayLike = (0.0, 0.0, 0.0),
         base_orientation: ArrayLike = (0.0, 0.0, 0.0, 1.0),
+        held: tuple[Any, Any] | None = None,
     ) -> None:
         root = ElementTree.parse(urdf).getroot()
         for joint in root.findall("joint"):
@@ -71,6 +75,9 @@ class ArmModel:
         point = primitive(tip, coal.Sphere(1e-6), frame.placement)
         self.links = [[hull(solids) for solids in links.values()] for links in parts]
         self.links[-1].append(point)
+        if held is not None:
+            shape, in_tip = held
+            self.links[-1].append(hull([primitive("the load", shape, frame.placement * in_tip)]))
         self.bodies = {body: hull(links) for body, links in enumerate(self.links) if links}
 
         locked = [joint for joint in range(whole.njoints) if joint not in chain]

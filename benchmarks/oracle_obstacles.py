@@ -15,6 +15,19 @@ from nskmp_ros.common.checks import Array
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Obstacle, Sphere
 
 
+def shape_and_pose(obstacle: Obstacle) -> tuple[Any, Any]:
+    """Return the Coal shape and the `pinocchio.SE3` pose of a box, a cylinder or a sphere."""
+    if isinstance(obstacle, Box):
+        shape = coal.Box(*obstacle.size)
+    elif isinstance(obstacle, Cylinder):
+        shape = coal.Cylinder(obstacle.radius, obstacle.height)
+    elif isinstance(obstacle, Sphere):
+        shape = coal.Sphere(obstacle.radius)
+    else:
+        raise TypeError(f"the oracle does not know a {type(obstacle).__name__}")
+    return shape, pose(obstacle.center, getattr(obstacle, "orientation", None))
+
+
 class MovingSolid:
     """An obstacle during a motion whose K rows are reached at `times`. Its speed may be 0."""
 
@@ -28,16 +41,9 @@ class MovingSolid:
                 np.array(obstacle.normal), obstacle.normal @ obstacle.point
             )
             return
-        if isinstance(obstacle, Box):
-            self._shape, self._half_sides = coal.Box(*obstacle.size), obstacle.size / 2
-        elif isinstance(obstacle, Cylinder):
-            self._shape = coal.Cylinder(obstacle.radius, obstacle.height)
-            self._half_sides = np.array([obstacle.radius, obstacle.radius, obstacle.height / 2])
-        elif isinstance(obstacle, Sphere):
-            self._shape, self._half_sides = coal.Sphere(obstacle.radius), obstacle.radius
-        else:
-            raise TypeError(f"the oracle does not know a {type(obstacle).__name__}")
-        self._pose = pose(obstacle.center, getattr(obstacle, "orientation", None))
+        self._shape, self._pose = shape_and_pose(obstacle)
+        self._shape.computeLocalAABB()
+        self._half_sides = np.array(self._shape.aabb_local.max_)
 
     @cached_property
     def solid(self) -> Solid:

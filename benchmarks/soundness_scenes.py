@@ -13,6 +13,7 @@ import pybullet_data
 
 from benchmarks.arm_oracle import CLEARANCE, Oracle
 from benchmarks.oracle_model import ArmModel, Motion
+from benchmarks.oracle_obstacles import shape_and_pose
 from benchmarks.oracle_solids import Solid
 from nskmp_ros.arm import Robot, nominal_joints
 from nskmp_ros.common.checks import Array
@@ -28,6 +29,12 @@ ROBOTS = {
     "Panda": (DATA / "franka_panda/panda.urdf", "panda_grasptarget", (0, 0, 0), (0, 0, 0, 1)),
     "iiwa": (DATA / "kuka_iiwa/model.urdf", "lbr_iiwa_link_7", (-0.1, 0.05, -0.05), (0, 0, 0.2, 1)),
     "xArm": (DATA / "xarm/xarm6_with_gripper.urdf", "link6", (0.05, 0, -0.05), (0.03, 0, -0.1, 1)),
+}
+#: What each robot holds in a third of its scenes, in its tip's frame: a rod, a board and a ball.
+LOADS = {
+    "Panda": Cylinder((0.03, 0.0, 0.01), 0.012, 0.24, (0.0, 1.0, 0.0, 1.0)),
+    "iiwa": Box((0.0, 0.02, 0.11), (0.15, 0.01, 0.12), (0.1, 0.0, 0.3, 1.0)),
+    "xArm": Sphere((0.0, 0.0, 0.18), 0.04),
 }
 #: Pouring and writing set the tool's orientation. Carrying and reaching leave it free.
 SKILLS = ("pouring", "carrying", "writing", "reaching")
@@ -48,6 +55,7 @@ class Stage:
     skill: Skill
     oracle: Oracle
     nominal: Motion
+    is_holding: bool
 
 
 @dataclass(frozen=True)
@@ -61,9 +69,9 @@ class Scene:
 
 
 def draw_scene(seed: int, index: int) -> Scene:
-    """Return a scene that depends on no other. Robots and skills take turns with `index`."""
+    """Return a scene that depends on no other. Robots, skills and loads take turns by `index`."""
     turn, model = divmod(index, len(ROBOTS))
-    where = stage(list(ROBOTS)[model], SKILLS[turn % len(SKILLS)])
+    where = stage(list(ROBOTS)[model], SKILLS[turn % len(SKILLS)], turn % 3 == 2)
     random, nominal = np.random.default_rng([seed, index]), where.nominal
     start = int(random.integers(nominal.last * 3 // 5)) if random.random() < 0.7 else 0
     margin = random.uniform(0.001, 0.03) if random.random() < 0.5 else 0.0
@@ -85,17 +93,25 @@ def draw_scene(seed: int, index: int) -> Scene:
 
 
 @cache
-def stage(model: str, task: str) -> Stage:
-    """Return one of `ROBOTS` with one of `SKILLS`."""
-    (robot, oracle), skill = _arm(model), _skill(task)
+def stage(model: str, task: str, is_holding: bool = False) -> Stage:
+    """Return one of `ROBOTS` with one of `SKILLS`, and perhaps with its load."""
+    robot, oracle = _loaded_arm(model) if is_holding else _arm(model)
+    skill = _skill(task)
     joints = np.array(nominal_joints(skill, robot))
     times = np.linspace(0.0, skill.duration, len(joints))
-    return Stage(model, robot, skill, oracle, Motion(oracle.model, joints, times))
+    return Stage(model, robot, skill, oracle, Motion(oracle.model, joints, times), is_holding)
 
 
 @cache
 def _arm(model: str) -> tuple[Robot, Oracle]:
     return Robot(*ROBOTS[model]), Oracle(ArmModel(*ROBOTS[model]))
+
+
+@cache
+def _loaded_arm(model: str) -> tuple[Robot, Oracle]:
+    load = LOADS[model]
+    oracle = Oracle(ArmModel(*ROBOTS[model], held=shape_and_pose(load)))
+    return _arm(model)[0].holding(load), oracle
 
 
 @cache

@@ -193,6 +193,16 @@ def test_the_pandas_open_finger_is_caught():
     assert "panda_leftfinger" in fault
 
 
+def test_a_load_counts_only_while_it_is_held():
+    empty = stage("Panda", "pouring")
+    holding = stage("Panda", "pouring", True)
+    for where, is_caught in ((empty, False), (holding, True)):
+        tip = where.nominal.frames[-1, -1] @ where.oracle.model.tip
+        at_the_rods_end = Sphere((tip @ (0.152, 0.0, 0.01, 1.0))[:3], 0.002)
+        found = faults(where, [at_the_rods_end], start=99)
+        assert ["the load" in fault for fault in found] == [True] * is_caught
+
+
 def test_a_ball_inside_a_mesh_is_caught_and_one_in_its_hollow_is_not():
     oracle, upright = stage("iiwa", "pouring").oracle, [np.zeros(7)]
     frame = motion(oracle, upright).frames[0, 5]
