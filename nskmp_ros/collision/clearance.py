@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -51,14 +51,6 @@ class Linkage(Hashable, Protocol):
     tool_axes: Array
     headroom: Array
     skin: float
-
-
-class _Motion(NamedTuple):
-    """Postures (K, J), the poses of the bodies in each, and the seconds (K,) until each."""
-
-    joints: Array
-    frames: Frames
-    times: Array
 
 
 class Clearance:
@@ -120,13 +112,13 @@ class Clearance:
             times: The seconds until each posture is reached, (K,).
             with_itself: Whether pairs of two links count.
         """
-        motion = self._motion(joints, times)
-        return near(self.world, motion.frames, motion.times, room, 0.0, with_itself)
+        frames = self._frames(joints)
+        return near(self.world, frames, _times(times, len(frames)), room, 0.0, with_itself)
 
     def along(self, joints: Array, times: Array | None = None) -> Contacts:
         """Return some pairs that come too near on the straight lines through `joints`, if any."""
-        motion = self._motion(joints, times)
-        return prove(self.world, motion.joints, motion.frames, motion.times)
+        joints = checked_joints(self.world.chain, joints)
+        return prove(self.world, joints, _times(times, len(joints)))
 
     def nearer_than(self, given: Array, joints: Array, times: Array | None = None) -> Contacts:
         """Like `along`, but a pair may come as near as it is in the postures `given` (G, J)."""
@@ -139,7 +131,7 @@ class Clearance:
 
     def gradients(self, joints: Array, contacts: Contacts) -> Array:
         """Return how each gap that `near(joints, ...)` found grows with each joint, as (C, J)."""
-        return gap_gradients(self.world, self._motion(joints, None).frames, contacts)
+        return gap_gradients(self.world, self._frames(joints), contacts)
 
     def describe(self, contacts: Contacts) -> str:
         """Return the worst of some contacts in words."""
@@ -159,10 +151,12 @@ class Clearance:
         other.world = world
         return other
 
-    def _motion(self, joints: Array, times: Array | None) -> _Motion:
-        joints = checked_joints(self.world.chain, joints)
-        times = np.zeros(len(joints)) if times is None else dense(times).reshape(len(joints))
-        return _Motion(joints=joints, frames=forward(self.world.chain, joints), times=times)
+    def _frames(self, joints: Array) -> Frames:
+        return forward(self.world.chain, checked_joints(self.world.chain, joints))
+
+
+def _times(given: Array | None, count: int) -> Array:
+    return np.zeros(count) if given is None else dense(given).reshape(count)
 
 
 @lru_cache(maxsize=16)

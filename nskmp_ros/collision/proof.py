@@ -1,7 +1,8 @@
-"""The proof that a joint path is clear all the way between its rows, by conservative advancement.
+"""The proof that a joint path is clear all the way between its rows.
 
-Before and after a posture where a pair has some gap to spare, the path is clear as far as the
-motion cannot take that much from the gap. Such stretches are laid end to end.
+The sieve clears nearly all of it. What stays in doubt is decided here, in double precision, by
+conservative advancement. Before and after a posture where a pair has some gap to spare, the path is
+clear as far as the motion cannot take that much from the gap. Such stretches are laid end to end.
 """
 
 from __future__ import annotations
@@ -12,9 +13,11 @@ import numpy as np
 
 from nskmp_ros.collision.convex import Solids, Wanted
 from nskmp_ros.collision.distances import CONTACT, ROUGH, Contacts, World, gap_between, measure
+from nskmp_ros.collision.sieve import are_balls_apart, sift
+from nskmp_ros.collision.sweep import Sweep, sweep_of
 from nskmp_ros.compiled import allocating, inner, kernel, subroutine
 from nskmp_ros.compiled.arrays import Matrix, OutMatrices, OutVector, Vector
-from nskmp_ros.geometry.kinematics import Frames, moves, place_bodies
+from nskmp_ros.geometry.kinematics import Frames, forward, moves, place_bodies
 from nskmp_ros.geometry.loops import add, assign, squared_distance
 from nskmp_ros.geometry.space import ORIGIN, minus, norm, placed, point, pose, scaled
 
@@ -74,44 +77,37 @@ def travels(hulls: Solids, levers: Matrix, frames: Frames, turns: Matrix) -> Mat
 
 
 @allocating
-def _running_sums(steps: Matrix) -> Matrix:
-    sums = np.zeros((len(steps), steps.shape[1] + 1))
-    for row in range(steps.shape[1]):
-        for index in range(len(steps)):
-            sums[index, row + 1] = sums[index, row] + steps[index, row]
-    return sums
-
-
-@inner
 def _losses(
-    world: World,
-    link: int,
-    other: int,
-    travelled: Matrix,
-    turns: Matrix,
-    times: Vector,
-    losses: OutVector,
-) -> None:
-    """Write the most that the path up to each posture can take from the gap of a pair.
+    world: World, joints: Matrix, frames: Frames, times: Vector, link: int, other: int
+) -> Vector:
+    """Return the most that the path up to each posture can take from the gap of a pair, as (K,).
 
     Args:
+        joints, frames, times: The postures (K, J), their bodies' poses, and the seconds until each.
         link, other: The pair, as indices of `World.solids`.
-        travelled: The most that each hull has moved by then, in metres, (H, K).
-        turns: How far each joint has moved by then, there and back added up, (J, K).
-        times: The seconds until then, (K,).
-        losses: Gets metres, (K,).
     """
+    rows, size = joints.shape
     solid = world.solids[other]
-    speed = norm(point(solid.velocity))
-    for row in range(len(losses)):
-        losses[row] = speed * times[row]
+    turns = np.empty((size, rows - 1))
+    for row in range(rows - 1):
+        for j in range(size):
+            turns[j, row] = abs(joints[row + 1, j] - joints[row, j])
     if solid.body == 0:
-        add(losses, 1.0, travelled[link])
+        steps = travels(
+            world.solids[link : link + 1], world.levers[link : link + 1], frames, turns
+        )[0]
     else:
-        for j in range(len(turns)):
+        steps = np.zeros(rows - 1)
+        for j in range(size):
             is_own = moves(world.chain, j, world.solids[link].body)
             if is_own != moves(world.chain, j, solid.body):
-                add(losses, world.levers[link if is_own else other, j], turns[j])
+                add(steps, world.levers[link if is_own else other, j], turns[j])
+    losses = np.empty(rows)
+    losses[0] = 0.0
+    for row in range(rows - 1):
+        losses[row + 1] = losses[row] + steps[row]
+    add(losses, norm(point(solid.velocity)), times)
+    return losses
 
 
 @subroutine
@@ -130,7 +126,7 @@ def _advance(
     """Go along the path with one pair, and return at how many postures it is too near.
 
     Args:
-        joints, frames, times: As for `prove`.
+        joints, frames, times: As for `_losses`.
         losses: The pair's `_losses`, in metres, (K,).
         link, other: The pair, as indices of `World.solids`.
         posture, between: Scratch for joints (J,) between two rows, and their frames (J + 2, 4, 3).
@@ -193,41 +189,77 @@ def _advance(
     return count
 
 
+@allocating
+def _decide(
+    world: World, joints: Matrix, times: Vector, link: int, other: int, hits: Contacts
+) -> int:
+    """Write where one pair is too near on a path to `hits`, and return how many of them that is."""
+    frames = forward(world.chain, joints)
+    losses = _losses(world, joints, frames, times, link, other)
+    posture = np.empty(joints.shape[1])
+    between = np.empty(frames.shape[1:])
+    return _advance(world, joints, frames, times, losses, link, other, posture, between, hits)
+
+
+@inner
+def _is_settled(world: World, sweep: Sweep, link: int, other: int) -> bool:
+    """Return whether a pair need keep no gap, or is far apart all the way."""
+    return world.needed[link, other] == -math.inf or are_balls_apart(world, sweep, -1, link, other)
+
+
 @kernel
-def prove(world: World, joints: Matrix, frames: Frames, times: Vector) -> Contacts:
+def prove(world: World, joints: Matrix, times: Vector) -> Contacts:
     """Return some pairs that come too near on the straight lines through `joints`, if any.
 
     Args:
         joints: The postures, (K, J).
-        frames: The poses of the bodies in each, (K, J + 2, 4, 3).
         times: The seconds until each is reached, (K,).
     """
-    rows, size = joints.shape
-    steps = np.empty((size, rows - 1))
-    for row in range(rows - 1):
-        for j in range(size):
-            steps[j, row] = abs(joints[row + 1, j] - joints[row, j])
-    travelled = _running_sums(travels(world.solids, world.levers, frames, steps))
-    turns = _running_sums(steps)
-    losses = np.empty(rows)
-    posture = np.empty(size)
-    between = np.empty((size + 2, 4, 3))
     hits = np.empty(_MOST_HITS, CONTACT)
     count = 0
+    if len(joints) == 0:
+        return hits[:count]
+    sweep = sweep_of(world, joints, times)
     for link in range(world.needed.shape[0]):
         for other in range(world.needed.shape[1]):
-            if world.needed[link, other] != -math.inf and count < _MOST_HITS:
-                _losses(world, link, other, travelled, turns, times, losses)
-                count += _advance(
-                    world,
-                    joints,
-                    frames,
-                    times,
-                    losses,
-                    link,
-                    other,
-                    posture,
-                    between,
-                    hits[count:],
-                )
+            if count == _MOST_HITS or _is_settled(world, sweep, link, other):
+                continue
+            doubt = sift(world, sweep, link, other, False)
+            if doubt.end:
+                first = sweep.rows[doubt.first]
+                end = sweep.rows[doubt.end] + 2
+                found = hits[count:]
+                added = _decide(world, joints[first:end], times[first:end], link, other, found)
+                for index in range(added):
+                    found[index].row += first
+                count += added
     return hits[:count]
+
+
+@kernel
+def is_motion_clear(world: World, start: Vector, end: Vector) -> bool:
+    """Return whether the straight line between two postures (J,) is proved clear, ends included.
+
+    Obstacles count where they are now. Unlike `prove`, it stops at the first pair that is too near.
+    """
+    joints = np.empty((2, len(start)))
+    assign(joints[0], 1.0, start)
+    assign(joints[1], 1.0, end)
+    times = np.zeros(2)
+    sweep = sweep_of(world, joints, times)
+    spans = len(sweep.rows) - 1
+    # The links that reach farthest are the likeliest to be blocked.
+    for link in range(world.needed.shape[0] - 1, -1, -1):
+        for other in range(world.needed.shape[1] - 1, -1, -1):
+            if _is_settled(world, sweep, link, other):
+                continue
+            doubt = sift(world, sweep, link, other, True)
+            if doubt.is_blocked:
+                return False
+            if doubt.end:
+                for j in range(len(start)):
+                    joints[0, j] = start[j] + (end[j] - start[j]) * doubt.first / spans
+                    joints[1, j] = start[j] + (end[j] - start[j]) * doubt.end / spans
+                if _decide(world, joints, times, link, other, np.empty(1, CONTACT)):
+                    return False
+    return True

@@ -172,13 +172,13 @@ def _hits_if_obstacles_stay(
     A pair that the last `stop` brings within its margin may come just as near, and no nearer.
     """
     now = np.zeros(len(samples.times))
-    hits = prove(world, samples.joints, samples.frames, now)
+    hits = prove(world, samples.joints, now)
     if len(hits) == 0:
         return hits
 
     on_stop = _samples(world, stop, samples.times[-1])
     excused = near(world, on_stop.frames, np.zeros(len(on_stop.times)), 0.0, 0.0, True)
-    hits = prove(_allowing(world, excused, skin), samples.joints, samples.frames, now)
+    hits = prove(_allowing(world, excused, skin), samples.joints, now)
     if len(hits):
         return hits
     # The proof's tolerance would add up from step to step, so the skin is also measured exactly.
@@ -195,7 +195,7 @@ def _hits_if_obstacles_go_on(
     would strike the robot on that stop does not count here, since braking is no way to avoid it.
     """
     played = delayed(samples.times, conditions.delay)
-    hits = prove(world, samples.joints, samples.frames, played)
+    hits = prove(world, samples.joints, played)
     if len(hits) == 0:
         return hits
 
@@ -206,7 +206,7 @@ def _hits_if_obstacles_go_on(
         if excused[index].gap < 0.0:
             for link in range(len(allowed.needed)):
                 allowed.needed[link, excused[index].other] = -math.inf
-    return prove(allowed, samples.joints, samples.frames, played)
+    return prove(allowed, samples.joints, played)
 
 
 @allocating

@@ -89,7 +89,7 @@ def attempt(
                 chain, guesses, path, detours.rotations, every, _BETWEEN, _NEWTON_STEPS
             )
             times = timing(chain, joints, detours.times)
-            missed = prove(world, joints, frames, times)
+            missed = prove(world, joints, times)
             is_smooth = (
                 longest_move(joints, joints[1:]) <= detours.joint_step
                 and farthest(path[1:], path) <= detours.tip_step

@@ -96,9 +96,7 @@ def survey_unbent(
         _, first, last = blocked_knots(found.contacts)
         if first >= 0:
             return found, first, last
-        missed = prove(
-            world, joints, forward(world.chain, joints), timing(world.chain, joints, planned)
-        )
+        missed = prove(world, joints, timing(world.chain, joints, planned))
         if not len(missed):
             return found, first, last
         rows = with_rows_of(missed, rows, len(joints), False)
