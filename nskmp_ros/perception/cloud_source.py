@@ -24,7 +24,7 @@ Submit = Callable[..., "Future[Any]"]
 _INTERVAL = 0.02
 #: How many of those notes are kept.
 _NOTES = 30
-#: About this many points of the skill's path decide where boxes must be tight.
+#: About this many points of the route decide where boxes must be tight.
 _FOCUS = 30
 
 
@@ -102,11 +102,16 @@ class CloudSource:
         taken = stamp if abs(self._came - stamp) < _INTERVAL * _NOTES else self._came
         nearest = sorted(self._notes, key=lambda note: abs(note[0] - taken))[:2]
         postures = tuple(each for at, each in nearest if abs(at - nearest[0][0]) < 5 * _INTERVAL)
-        path = follower.skill.positions()
-        path = path[np.linspace(0, len(path) - 1, _FOCUS).astype(int)]
-        if path.shape[1] == 2:
-            path = np.insert(path, 2, postures[0].tip[2], axis=1)
-        around = Surroundings(path=path, postures=postures, workspace=follower.settings.workspace)
+        route = follower.route
+        path = route.at(np.linspace(0.0, route.path.last, _FOCUS)).positions
+        if route.path.is_planar:  # Its route has no height until it has been fitted to the robot.
+            path[:, 2] = postures[0].tip[2]
+        around = Surroundings(
+            path=path,
+            postures=postures,
+            workspace=follower.settings.workspace,
+            objects=follower.itinerary.objects,
+        )
         work = partial(self._filter.boxes, self._came, cloud, around, pose)
         if self._submit:
             self._job = self._submit(work)

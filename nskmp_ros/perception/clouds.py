@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from nskmp_ros.common.checks import Array, integer, number
 from nskmp_ros.compiled import load_kernels
-from nskmp_ros.geometry.obstacles import Box, HalfSpace, Mask
+from nskmp_ros.geometry.obstacles import Box, HalfSpace, Mask, Obstacle
 from nskmp_ros.geometry.transforms import IDENTITY, Message, Transform
 from nskmp_ros.geometry.vectors import lengths, normalized
 from nskmp_ros.perception.grid import Cells, occupied, unpack
@@ -21,6 +21,8 @@ from nskmp_ros.perception.points import read_points
 if TYPE_CHECKING:
     from nskmp_ros.robot.model import Robot
 
+#: A point this many metres from a known object is taken for a point of that object.
+_POSE_ERROR = 0.005
 #: While this share of a scene's cells is left, nothing is taken to have gone.
 _STEADY = 0.9
 
@@ -93,12 +95,14 @@ class Posture:
 class Surroundings:
     """The `path` (N, 3) that the robot means to go, and its postures when a cloud was taken.
 
-    Whatever lies beyond a limit of the `workspace` is known already, and makes no boxes.
+    Whatever lies beyond a limit of the `workspace` is known already, and makes no boxes. Nor do
+    the `objects` of a task, whose shapes are known.
     """
 
     path: Array
     postures: tuple[Posture, ...]
     workspace: tuple[HalfSpace, ...] = ()
+    objects: tuple[Obstacle, ...] = ()
 
 
 class CloudFilter:
@@ -159,6 +163,8 @@ class CloudFilter:
         kept &= ~hand
         for limit in around.workspace:
             kept &= centers @ limit.normal > limit.point @ limit.normal + settings.slack
+        for shape in around.objects:
+            kept &= shape.distance(centers) > settings.slack + _POSE_ERROR
         self._keys = keys[kept]
         self._last_seen = last_seen[kept]
         return self._merge(unpack(self._keys), focus / settings.voxel)

@@ -60,6 +60,11 @@ class Itinerary:
         return not self.is_returning and self._borrower is None
 
     @property
+    def objects(self) -> tuple[Obstacle, ...]:
+        """The objects that a borrower's leg keeps clear of by their own shapes."""
+        return self._leg.keep_out
+
+    @property
     def taught(self) -> Array:
         """The skill's positions as they were taught, (N, 3)."""
         return self._outward.path.nominal

@@ -11,7 +11,7 @@ from nskmp_ros.tasks.handover import Handover, refusal
 from nskmp_ros.tasks.handover import Task as Purpose
 from nskmp_ros.tasks.load import LoadWatch
 from nskmp_ros.teaching.synthetic import synthetic_handovers
-from test.perception.messages import array, detection, detection_array, pose_stamped, tf
+from test.perception.messages import array, cloud, detection, detection_array, pose_stamped, tf
 from test.runtime.cell import BIN, CUBE, PART, READY, Cell, Desk, part_marker, wall_markers
 from test.taught import pick_task
 
@@ -195,3 +195,24 @@ def test_autorun_waits_for_the_objects_and_begins_again_when_time_goes_back():
 def test_steps_that_the_task_does_not_have_are_refused(first, last):
     with pytest.raises(InputError, match="step"):
         Desk().driver.steps(first, last)
+
+
+def test_a_cloud_counts_all_along_a_step_but_not_on_the_part():
+    desk = Desk(object_shapes=CUBE, **{"cloud.reach": 0.15})
+    cube = np.stack(np.meshgrid(*[np.linspace(-0.02, 0.02, 5)] * 3), axis=-1).reshape(-1, 3)
+    speck = np.array([[0.63, -0.31, 0.03]])
+    show = desk.show
+
+    def show_cloud_too():
+        show()
+        if round(100 * desk.time) % 10 == 0:
+            desk.senses.see_cloud(desk.time, cloud(np.vstack([PART[:3] + cube, speck])))
+
+    desk.show = show_cloud_too
+    run = desk.start(0, 0)
+    desk.until(lambda: run.stage == "moving")
+    desk.wait(0.2)
+    (box,) = desk.senses.obstacles
+    assert box.distance(speck)[0] <= 0 and desk.cell.tool[2] > 0.3
+    desk.until(lambda: run.ending)
+    assert run.ending.code == "SUCCESS" and desk.cell.is_holding
