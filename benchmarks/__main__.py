@@ -26,6 +26,7 @@ BENCHMARKS = (
     "clouds",
     "arm",
     "arm_handover",
+    "pick",
     "robots",
     "humanoid",
     "soundness",
@@ -33,6 +34,7 @@ BENCHMARKS = (
     "load",
     "transforms",
     "animation",
+    "pick_animation",
 )
 
 

@@ -13,6 +13,7 @@ from contextlib import closing
 import numpy as np
 from PIL import Image
 
+from benchmarks.gif import save_animation
 from benchmarks.harness import progress, run, say
 from nskmp_ros.cli import view
 from nskmp_ros.viewer.page import Page
@@ -47,17 +48,7 @@ def measure(arguments: argparse.Namespace) -> None:
                 page.server.flush()
                 time.sleep(0.3)
                 frames.append(Image.open(io.BytesIO(browser.screenshot())).convert("RGB"))
-    palette = frames[len(frames) // 4].quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
-    first, *others = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    first.save(
-        file := arguments.out / "view.gif",
-        save_all=True,
-        append_images=others,
-        duration=1000 * PERIOD,
-        loop=0,
-    )
-    say(f"Drew {file.name}, of {file.stat().st_size / 1e6:.2f} MB.")
+    save_animation(frames, arguments.out / "view.gif", PERIOD)
 
 
 if __name__ == "__main__":

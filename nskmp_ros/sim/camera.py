@@ -108,10 +108,6 @@ def overview(stage: Stage) -> Camera:
 
 def cell_view(width: int = 1920, height: int = 1250) -> Camera:
     """Return a camera that faces the pick cell's Panda across its table."""
-    return Camera(
-        eye=[2.9, 0.55, 1.15],
-        target=[0.38, 0.0, 0.27],
-        width=width,
-        height=height,
-        field_of_view=20,
-    )
+    eye = [2.8, -0.95, 1.2]
+    target = [0.36, 0.0, 0.32]
+    return Camera(eye, target, width=width, height=height, field_of_view=20.5)

@@ -24,11 +24,14 @@ _BOTTOM = np.array([0.91, 0.93, 0.96])
 _UP = np.array([0.0, 0.0, 1.0])
 
 
-def photograph(camera: Camera, world: World, table: float | None = None) -> Array:
+def photograph(
+    camera: Camera, world: World, table: float | None = None, sky: Array | None = None
+) -> Array:
     """Return the view (H, W, 3), with the floor replaced by a backdrop with soft shadows.
 
     Args:
         table: The height of a table's top, in metres, on which shadows fall too.
+        sky: One colour (3,) for the backdrop, in place of its gradient.
     """
     light = 2 * _UP - 1.5 * camera.axes[2] - camera.axes[0]
     colors, depth = camera.render(
@@ -45,7 +48,9 @@ def photograph(camera: Camera, world: World, table: float | None = None) -> Arra
         columns, rows = above.project(np.nan_to_num(points[pixels], nan=1e3)).T
         return np.asarray(1 - 0.25 * map_coordinates(covered, [rows, columns], order=1)[:, None])
 
-    sky = np.broadcast_to(np.linspace(TOP, _BOTTOM, camera.height)[:, None], colors.shape)
+    if sky is None:
+        sky = np.linspace(TOP, _BOTTOM, camera.height)[:, None]
+    sky = np.broadcast_to(sky, colors.shape)
     image: Array = colors / 255
     image[backdrop] = sky[backdrop] * lit(backdrop, world.floor_height)
     if table is not None:

@@ -20,7 +20,7 @@ from nskmp_ros.teaching.synthetic_pick import PART_SIZE
 if TYPE_CHECKING:
     from nskmp_ros.robot.model import Robot
     from nskmp_ros.skills.task import Task
-    from nskmp_ros.tasks import TaskRunner
+    from nskmp_ros.tasks.taught.runner import TaskRunner
 
 #: The simulated seconds after which a planner that has not ended has failed.
 TIME_LIMIT = 40.0
@@ -145,11 +145,11 @@ def pick_runner(task: Task, robot: Robot) -> TaskRunner:
         task: One with the objects `part` and `bin`.
         robot: A Panda at the origin.
     """
-    from nskmp_ros.tasks import TaskRunner  # It needs Pinocchio.
+    from nskmp_ros.tasks.taught.runner import TaskRunner  # It needs Pinocchio.
 
     table = HalfSpace([0.0, 0.0, TABLE_TOP], [0.0, 0.0, 1.0])
     part = Box([0.0, 0.0, 0.0], PART_SIZE)
-    return TaskRunner(task, robot, Settings(workspace=[table]), shapes={PART: part})
+    return TaskRunner(task, robot, Settings(workspace=(table,)), shapes={PART: part})
 
 
 def run_pick(

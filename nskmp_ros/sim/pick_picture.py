@@ -11,12 +11,14 @@ from matplotlib.figure import Figure
 from nskmp_ros.common.checks import Array
 from nskmp_ros.sim.camera import Camera, cell_view
 from nskmp_ros.sim.cell import BIN, PART, TABLE_TOP, Cell, Layout
-from nskmp_ros.sim.photograph import EXECUTED, INK, NOMINAL, TOP, photograph
+from nskmp_ros.sim.photograph import EXECUTED, INK, NOMINAL, photograph
 from nskmp_ros.sim.pick_outcome import PickOutcome
 from nskmp_ros.sim.stage import Stage
 from nskmp_ros.sim.world import World
 from nskmp_ros.skills.task import Task
 
+#: The backdrop's colour. A gradient would break into bands in an animation's few colours.
+_SKY = np.array([0.86, 0.89, 0.94])
 #: The way from what a close-up shows to its camera, in metres.
 _CLOSE_UP = np.array([0.75, 0.2, 0.42])
 #: A close-up looks this many metres above its object, to show the hand too.
@@ -50,7 +52,7 @@ def draw_pick(task: Task, layout: Layout, outcome: PickOutcome, title: str = "")
             camera = Camera(target + _CLOSE_UP, target, width=885, height=618, field_of_view=17)
             show_moment(axes, camera, world, outcome.snapshots[period])
             words = caption if period >= 0 else f"no {caption}"
-            backing = {"facecolor": TOP, "edgecolor": "none"}  # The arm may be behind it.
+            backing = {"facecolor": _SKY, "edgecolor": "none"}  # The arm may be behind it.
             axes.text(
                 0.03, 0.94, words, va="top", size=12, color=INK, bbox=backing,
                 transform=axes.transAxes,
@@ -69,7 +71,7 @@ def show_moment(axes: Axes, camera: Camera, world: World, snapshot: list[list[fl
         snapshot: The moment to show.
     """
     world.restore(snapshot)
-    axes.imshow(photograph(camera, world, table=TABLE_TOP), aspect="auto")
+    axes.imshow(photograph(camera, world, table=TABLE_TOP, sky=_SKY), aspect="auto")
     axes.set_autoscale_on(False)
     axes.set_axis_off()
 

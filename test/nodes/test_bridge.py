@@ -179,6 +179,7 @@ def test_a_fresh_bridge_does_not_leap_at_a_target_meant_for_the_last_one(graph):
     [
         ({"skill": "absent.npz"}, "absent.npz"),
         ({"play_leader": True}, "needs the parameter skill"),
+        ({"play_leader": True, "play_pick": True}, "play_pick goes with none of"),
         ({"lag": -0.1}, "lag must be from"),
         ({"leader_speed": -1}, "leader_speed must be from"),
     ],

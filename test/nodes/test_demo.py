@@ -24,9 +24,9 @@ def printed(process):
     return dict(re.findall(r"^([a-z ]+): +(.*)$", process.output, re.MULTILINE))
 
 
-def finish(graph, process):
-    graph.wait(lambda: not process.running, "the demo's end", deadline=240)
-    assert process.wait() == 0, process.output
+def finish(graph, process, status=0):
+    graph.wait(lambda: not process.running, "the demo's end", deadline=480)
+    assert process.wait() == status, process.output
     return printed(process)
 
 
@@ -48,6 +48,43 @@ def test_the_demo_keeps_the_whole_arm_clear_and_records_a_bag_that_replays(graph
     assert float(report["replan time"].split()[0]) > 0
     assert imread(tmp_path / "demo.png").std() > 0.05
     assert main(["replay", str(bag / "skill.npz"), str(bag)]) == 0
+
+
+def test_the_pick_demo_puts_the_part_into_the_bin_and_records_a_bag_that_replays(graph, tmp_path):
+    pytest.importorskip("pinocchio")
+    bag = tmp_path / "bag"
+    options = ("--task", "pick", "--record", bag, "--picture", tmp_path / "demo.png")
+    report = finish(graph, graph.spawn(*DEMO, *options))
+    assert (report["demonstrations"], report["pick"]) == ("synthetic", "completed")
+    assert (report["part"], report["contacts"]) == ("in the bin", "none")
+    assert report["planner"].startswith("SUCCESS")
+    assert float(report["post clearance"].split()[0]) > 5
+    assert imread(tmp_path / "demo.png").std() > 0.05
+    assert main(["replay", str(bag / "task.npz"), str(bag), "--ideal-robot"]) == 0
+
+
+#: The demo, with a planner that believes the table to be 10 cm higher than it is.
+MISINFORMED = """
+import sys
+from functools import partial
+from nskmp_ros.cli.main import main
+from nskmp_ros.sim import parameters
+
+given = {"workspace": [0.0, 0.0, 0.1, 0.0, 0.0, 1.0]}
+parameters.pick_parameters = partial(parameters.pick_parameters, given=given)
+sys.exit(main())
+"""
+
+
+@pytest.mark.slow
+def test_a_pick_that_fails_says_why_and_exits_with_1(graph, tmp_path):
+    pytest.importorskip("pinocchio")
+    words = ("demo", "--task", "pick", "--picture", tmp_path / "demo.png")
+    demo = graph.spawn(sys.executable, "-c", MISINFORMED, *words)
+    report = finish(graph, demo, status=1)
+    assert (report["pick"], report["part"]) == ("FAILED", "NOT in the bin")
+    assert report["planner"].startswith(("OUT_OF_REACH", "BLOCKED"))
+    assert imread(tmp_path / "demo.png").std() > 0.05
 
 
 @pytest.mark.slow
@@ -105,6 +142,11 @@ def test_no_node_outlives_the_demo(graph, tmp_path, number, status):
         (["--picture", "absent/demo.png"], "folder"),
         (["--record", "letter.csv"], "exists already"),
         (["--seed", "-1"], "--seed"),
+        (["--task", "pick", "--demos", "letter.csv", "--record", "bag"], "takes no --demos"),
+        (["--task", "pick", "--leader", "letter.csv"], "takes no --leader"),
+        (["--task", "pick", "--cartesian"], "takes no --cartesian"),
+        (["--task", "pick", "--robot", "letter.csv"], "takes no --robot"),
+        (["--task", "pick", "--tip", "tool0"], "--tip"),
     ],
 )
 def test_bad_input_gets_one_line_and_writes_nothing(tmp_path, monkeypatch, capsys, words, cause):
