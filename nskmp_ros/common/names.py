@@ -15,6 +15,8 @@ from nskmp_ros.common.errors import printable
 POSITION = ("x", "y", "z")
 QUATERNION = ("qx", "qy", "qz", "qw")
 POSE = POSITION + QUATERNION
+#: The frame of a Universal Robots controller's poses. It is `base_link`, turned by π about z.
+UR_BASE = "base"
 
 #: How many of each unit make a metre, a radian or a second.
 LENGTH_UNITS = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "in": 1 / 0.0254}
@@ -40,6 +42,17 @@ COUNTER_NAMES = (
 )
 #: Columns that say when, where or which, and are not part of the motion.
 BOOKKEEPING = frozenset(TIME_NAMES + DEMO_NAMES + FRAME_NAMES + COUNTER_NAMES)
+#: The time of one source among several, such as "tool_time".
+_CLOCK = re.compile(r".+_(times?|(time_?)?stamps?)")
+#: What datasets note beside the motion. A finger is called "index" too, so not every index counts.
+_NOTES = re.compile(
+    r"(annotations?|language|meta(data)?)(_.*)?|.+_(len|id|(time_?)?stamps?|time)(_\d+)?"
+    r"|(.*_)?((sub_?)?task|episode|frame|chunk|file|step|sample)_(index|idx)(_.*)?"
+    r"|(.*_)?is_(first|last|terminal|pad|valid|intervention|(episode_)?success(ful)?)"
+    r"|(.*_)?(discounts?|terminals?|terminated|truncated|timeouts?|seed)"
+)
+#: The last word of a prefix such as "hand_pos_", whose orientation has the prefix "hand_".
+_POSITION_WORD = re.compile(r"(?<![^_])(pos|position|trans|translation|loc|location)_$")
 
 #: The other ways to write each unit, as patterns.
 _SPELLINGS = {
@@ -125,6 +138,22 @@ def axis_of(name: str) -> Coordinate:
         if axis in POSE:
             return Coordinate(owner, axis)
     return Coordinate(name, "")
+
+
+def thing_of(owner: str) -> str:
+    """Return the prefix that a position shares with its orientation: "hand_pos_" gives "hand_"."""
+    return _POSITION_WORD.sub("", owner)
+
+
+def is_clock(name: str) -> bool:
+    """Tell whether a name is that of a time with a prefix, such as "tool_time"."""
+    return bool(_CLOCK.fullmatch(key(split_unit(name).name)))
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Tell whether a column or an array is about the recording, and no part of the motion."""
+    words = key(name)
+    return words in BOOKKEEPING or bool(_NOTES.fullmatch(words) and not axis_of(name).axis)
 
 
 def is_familiar(title: str) -> bool:

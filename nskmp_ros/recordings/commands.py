@@ -16,7 +16,7 @@ from nskmp_ros.common.checks import LARGEST, Array
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import key
 from nskmp_ros.recordings.columns import Column
-from nskmp_ros.recordings.tables.arrays import AnyArray
+from nskmp_ros.recordings.tables.array_names import AnyArray
 from nskmp_ros.skills.gripper_columns import is_gripper
 
 logger = get_logger(__name__)

@@ -13,10 +13,11 @@ from nskmp_ros.common.names import ANGLE_UNITS, LENGTH_UNITS, TIME_UNITS
 _EULER = ["".join(axes) for axes in product("xyz", repeat=3) if axes[0] != axes[1] != axes[2]]
 CHOICES = {
     "unit": tuple(LENGTH_UNITS),
-    "time_unit": tuple(TIME_UNITS),
+    "time_unit": (*TIME_UNITS, "days"),
     "decimal": (".", ","),
     "rotation": ("rotvec", "rpy", "none", *_EULER, *map(str.upper, _EULER)),
     "angle_unit": tuple(ANGLE_UNITS),
+    "quaternion": ("xyzw", "wxyz"),
 }
 
 
@@ -40,6 +41,7 @@ class Options:
         rotation: What three angles are: "rotvec", "rpy", "none", or Euler angles such as "xyz",
             about the fixed axes, or "ZYX", about the moving ones.
         angle_unit: The unit of every column that is no position and states none.
+        quaternion: The order of a quaternion's parts in an array whose name does not state it.
     """
 
     inputs: tuple[str, ...] | None = None
@@ -56,6 +58,7 @@ class Options:
     encoding: str | None = None
     rotation: str | None = None
     angle_unit: str | None = None
+    quaternion: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("inputs", "outputs", "columns"):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.logs import get_logger
-from nskmp_ros.common.names import POSE, QUATERNION, axis_of, key, listing
+from nskmp_ros.common.names import POSE, QUATERNION, axis_of, key, listing, thing_of
 from nskmp_ros.recordings.columns import Column
 from nskmp_ros.recordings.options import Options
 
@@ -88,10 +88,20 @@ def by_prefix(path: str, columns: list[Column], options: Options) -> list[Column
     # An orientation may have a prefix of its own, as EuRoC's q_RS beside p_RS_R has.
     turns = {name: own for name, own in things.items() if {c.name for c in own} == {*QUATERNION}}
     places = [name for name in things if name not in turns]
+    # "hand_pos" and the orientation "hand" are one thing, which goes by either name.
+    owners = {thing_of(f"{key(name)}_"): name for name in places}
+    aliases = {name: owners[f"{key(name)}_"] for name in turns if f"{key(name)}_" in owners}
     find = finder(path, list(filter(None, things)), "prefix of columns")
-    leader, follower = choose(path, options, places or things, find, listing(filter(None, things)))
+
+    def find_place(name: str) -> str:
+        return aliases.get(found := find(name), found)
+
+    present = listing(filter(None, things))
+    leader, follower = choose(path, options, places or things, find_place, present)
 
     def pose(name: str) -> list[Column]:
+        if name in turns and places:
+            logger.warning("%s: no position has the prefix %s (see --outputs)", path, name)
         if not turns or any(column.name in QUATERNION for column in things[name]):
             return things[name]
         words = set(key(name).split("_"))

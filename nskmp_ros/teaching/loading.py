@@ -88,8 +88,11 @@ def read_columns(path: PathLike, names: Sequence[str]) -> Array:
 
 
 def _read(path: str, options: Options) -> Iterator[Demonstration]:
-    for columns, label in read_recordings(path, options):
-        yield from assemble(path, columns, options, label)
+    try:
+        for columns, label in read_recordings(path, options):
+            yield from assemble(path, columns, options, label)
+    except MemoryError:
+        raise FileError(path, "reading it takes more memory than this process may have") from None
 
 
 def _like(demonstration: Demonstration, first: Demonstration) -> Demonstration:

@@ -12,7 +12,7 @@ from typing import Any
 
 from nskmp_ros.common.errors import FileError, NskmpError, SetupError
 from nskmp_ros.common.text import MAX_FILE_BYTES
-from nskmp_ros.recordings.limits import MAX_DEMONSTRATIONS, MAX_VALUES
+from nskmp_ros.recordings.limits import MAX_DEMONSTRATIONS, MAX_MEMORY, MAX_PACKED_VALUES
 
 
 def library(module: str, kind: str) -> Any:
@@ -33,6 +33,9 @@ def reading(path: str, kind: str) -> Iterator[None]:
             yield
     except NskmpError:
         raise
+    except MemoryError:
+        cause = f"opening it takes more than the limit of {MAX_MEMORY >> 20:,} MiB of memory"
+        raise FileError(path, cause) from None
     except Exception:  # Damage surfaces from zlib, struct, parsers and the libraries themselves.
         raise FileError(path, f"it is damaged, or not {kind}") from None
 
@@ -41,8 +44,8 @@ def check_unpacked(path: str, size: int, values: int = 0) -> None:
     """Refuse a file that says that it unpacks to too many bytes or values."""
     if size > MAX_FILE_BYTES:
         raise FileError(path, f"it unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    if values > MAX_VALUES:
-        raise FileError(path, f"it has more than the limit of {MAX_VALUES:,} values")
+    if values > MAX_PACKED_VALUES:
+        raise FileError(path, f"it has more than the limit of {MAX_PACKED_VALUES:,} values")
 
 
 def open_zip(path: str, content: bytes) -> zipfile.ZipFile:

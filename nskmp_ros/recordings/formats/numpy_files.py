@@ -12,16 +12,21 @@ from numpy.lib import format as npy
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.text import read_bytes
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.formats.libraries import open_zip, reading
+from nskmp_ros.recordings.formats.libraries import check_unpacked, open_zip, reading
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.tables.arrays import AnyArray, tables_in
+from nskmp_ros.recordings.tables.array_names import AnyArray
+from nskmp_ros.recordings.tables.arrays import Stated, tables_in
 from nskmp_ros.recordings.tables.plain import plain_columns
+from nskmp_ros.recordings.tables.trees import by_roles
 
 
 def read(path: str, options: Options) -> Iterator[Recording]:
     """Yield the recordings in a .npy or .npz file."""
-    for label, table in tables_in(path, _load(path), options):
-        yield Recording(plain_columns(table, options), label)
+    arrays, rest = by_roles(_load(path), options)
+    # One array that the user has chosen keeps the meaning of its name.
+    stated = Stated(names=None if rest is options else {})
+    for label, table in tables_in(path, arrays, options, stated):
+        yield Recording(plain_columns(table, rest), label)
 
 
 def _load(path: str) -> dict[str, AnyArray]:
@@ -36,6 +41,7 @@ def _load(path: str) -> dict[str, AnyArray]:
                 with archive.open(member) as file:
                     name = member.filename.removesuffix(".npy")
                     arrays[name] = _array(path, file.read(member.file_size))
+            check_unpacked(path, 0, sum(array.size for array in arrays.values()))
     if not (arrays := {name: array for name, array in arrays.items() if array.ndim and array.size}):
         raise FileError(path, "it holds no samples")
     return arrays

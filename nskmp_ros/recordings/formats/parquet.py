@@ -13,8 +13,10 @@ from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.names import BOOKKEEPING, key
 from nskmp_ros.common.text import read_text
 from nskmp_ros.recordings.columns import Recording
-from nskmp_ros.recordings.formats.libraries import check_unpacked, library, reading
+from nskmp_ros.recordings.formats.bounded import within_limits
+from nskmp_ros.recordings.formats.libraries import check_unpacked, library
 from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.tables.arrays import Stated
 from nskmp_ros.recordings.tables.table import check_size
 from nskmp_ros.recordings.tables.trees import recordings_in_tree
 
@@ -33,16 +35,20 @@ def read(path: str, options: Options) -> Iterator[Recording]:
     """Yield the episodes in a Parquet file."""
     parquet = library("pyarrow.parquet", "Parquet")
     types = library("pyarrow.types", "Parquet")
-    with reading(path, "a Parquet file"):
-        schema = parquet.read_schema(path)
-        names = [each.name for each in schema if _is_wanted(each.name, each.type, types)]
-        texts = [name for name in names if "string" in str(schema.field(name).type)]
-        with parquet.ParquetFile(path, read_dictionary=texts) as file:
-            _check_size(path, file.metadata, names)
-            table = file.read(names, use_threads=False).flatten().flatten()
-        tree = {name: _array(column, types) for name, column in zip(table.column_names, table)}
+    tree = within_limits(path, "a Parquet file", lambda: _tree(path, parquet, types))
     described = _described(Path(path))
-    yield from recordings_in_tree(path, tree | described.facts, options, described.names)
+    yield from recordings_in_tree(path, tree | described.facts, options, Stated(described.names))
+
+
+def _tree(path: str, parquet: Any, types: Any) -> dict[str, Any]:
+    """Return the columns that hold numbers, vectors or labels, by name."""
+    schema = parquet.read_schema(path)
+    names = [each.name for each in schema if _is_wanted(each.name, each.type, types)]
+    texts = [name for name in names if "string" in str(schema.field(name).type)]
+    with parquet.ParquetFile(path, read_dictionary=texts) as file:
+        _check_size(path, file.metadata, names)
+        table = file.read(names, use_threads=False).flatten().flatten()
+    return {name: _array(column, types) for name, column in zip(table.column_names, table)}
 
 
 def _is_wanted(name: str, kind: Any, types: Any) -> bool:
@@ -68,7 +74,12 @@ def _array(column: Any, types: Any) -> Any:
     if types.is_dictionary(column.type):
         return np.array([(text or "")[:100] for text in column.to_pylist()])
     if not types.is_primitive(column.type):
-        return column.to_pylist()
+        vectors = column.combine_chunks()
+        if not len(vectors) or vectors.null_count or types.is_struct(column.type):
+            return column.to_pylist()
+        # Python's lists would take four times the memory. Vectors of unequal lengths are refused.
+        rows = vectors.to_numpy(zero_copy_only=False)
+        return np.stack(rows) if len(set(map(len, rows))) == 1 else column.to_pylist()
     values = column.to_numpy()
     if values.dtype.kind in "mM":
         return (values - values[0]) / np.timedelta64(1, "s")

@@ -10,8 +10,10 @@ from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.text import read_bytes
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.formats import text_files
-from nskmp_ros.recordings.formats.libraries import library, open_zip, reading
+from nskmp_ros.recordings.formats.bounded import within_limits
+from nskmp_ros.recordings.formats.libraries import check_unpacked, library, open_zip
 from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.tables.cells import is_number
 from nskmp_ros.recordings.tables.table import check_size
 
 
@@ -19,11 +21,7 @@ def read(path: str, options: Options) -> Iterator[Recording]:
     """Yield a recording for each visible sheet that has rows of numbers."""
     openpyxl = library("openpyxl", "workbooks")
     content = read_bytes(path)
-    with reading(path, "a workbook"):
-        open_zip(path, content)
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        shown = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
-        texts = {sheet.title: text for sheet in shown if (text := _text(path, sheet))}
+    texts = within_limits(path, "a workbook", lambda: _sheets(path, content, openpyxl))
     if not texts:
         raise FileError(path, "no sheet has rows of numbers")
     for title, text in texts.items():
@@ -36,6 +34,17 @@ def read(path: str, options: Options) -> Iterator[Recording]:
             raise FileError(path, error.cause, place) from None
 
 
+def _sheets(path: str, content: bytes, openpyxl: Any) -> dict[str, str]:
+    """Return the text of each visible sheet that has rows of numbers, by its title."""
+    archive = open_zip(path, content)
+    # A cell takes at least one tag, and one with a number four. Counting them is far quicker than
+    # waiting for the limit on time.
+    check_unpacked(path, 0, sum(archive.read(each).count(b"<") for each in archive.infolist()) // 2)
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    shown = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
+    return {sheet.title: text for sheet in shown if (text := _text(path, sheet))}
+
+
 def _text(path: str, sheet: Any) -> str:
     """Return a sheet with tabs between its cells, or "" if it has no table of numbers."""
     sheet.reset_dimensions()  # What the file claims may be wrong.
@@ -45,8 +54,8 @@ def _text(path: str, sheet: Any) -> str:
     for row in sheet.iter_rows(values_only=True):
         width = max(width, len(row))
         check_size(path, len(lines) + 1, width)
-        if sum(isinstance(cell, (int, float)) for cell in row) > 1:
-            numeric_rows += 1
         lines.append(["" if cell is None else " ".join(str(cell)[:200].split()) for cell in row])
+        if numeric_rows < 2 and sum(map(is_number, lines[-1])) > 1:
+            numeric_rows += 1
     padded = ("\t".join(cells + [""] * (width - len(cells))) for cells in lines)
     return "\n".join(padded) if numeric_rows > 1 else ""

@@ -5,22 +5,20 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nskmp_ros.common import names as known
 from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.names import listing
 from nskmp_ros.recordings.options import Options
+from nskmp_ros.recordings.tables.array_names import AnyArray, is_time, titles_of, with_plain_time
 from nskmp_ros.recordings.tables.table import Table, check_size
 
-AnyArray = NDArray[Any]
+logger = get_logger(__name__)
 
-#: What an array of positions or poses holds, by its width.
-_AXES = {2: known.POSITION[:2], 3: known.POSITION, 7: known.POSE}
-_POSES = re.compile(r"(.*?)_?(pos|positions?|poses?|xyz?|points|traj|trajectory|path)")
-_QUATERNIONS = re.compile(r"(.*?)_?(q|quats?|quaternions?|orientations?)(_xyzw|_wxyz)?")
 #: A lone array with such a name gives that name to its columns.
 _MEANINGFUL = re.compile("pos|state|joint|action")
 #: An array with no more rows than this, and more columns, has its axes first.
@@ -34,11 +32,21 @@ class Labelled(NamedTuple):
     table: Table
 
 
+class Stated(NamedTuple):
+    """What a file says of its arrays.
+
+    Attributes:
+        names: Those of some arrays' columns. If it is given, even empty, the arrays are known to be
+            the parts of one recording.
+        may_be_w_first: Whether its format commonly puts a quaternion's w first, as MATLAB's does.
+    """
+
+    names: Mapping[str, list[str]] | None = None
+    may_be_w_first: bool = False
+
+
 def tables_in(
-    path: str,
-    arrays: dict[str, AnyArray],
-    options: Options,
-    names: Mapping[str, list[str]] | None = None,
+    path: str, arrays: dict[str, AnyArray], options: Options, stated: Stated
 ) -> Iterator[Labelled]:
     """Yield the tables that a file's arrays make.
 
@@ -49,13 +57,14 @@ def tables_in(
         path: The file, for messages.
         arrays: By name. Each is (samples,), (samples, columns) or (demos, samples, columns).
         options: What the user has said of it.
-        names: Those of some arrays' columns. If it is given, even empty, the arrays are known to be
-            the parts of one recording.
+        stated: What it says itself.
     """
-    times = [array for name, array in arrays.items() if is_time(name)]
+    arrays = with_plain_time(path, arrays, options)
+    names = stated.names
+    times = [array for name, array in arrays.items() if is_time(name) or name == options.time]
     first = max(times or arrays.values(), key=np.size)
     if times or all(array.ndim == 1 and not array.dtype.names for array in arrays.values()):
-        yield from _side_by_side(path, arrays, first, names or {})
+        yield from _side_by_side(path, arrays, first, options, stated)
         return
     arrays = {name: _upright(array, options) for name, array in arrays.items()}
     shapes = {array.shape for array in arrays.values()}
@@ -63,15 +72,14 @@ def tables_in(
     if names is not None and not options.columns:
         are_parts |= len(arrays) > 1 or bool(names) or any(map(_MEANINGFUL.search, arrays))
     if are_parts and all(array.ndim <= 2 and not array.dtype.names for array in arrays.values()):
-        yield from _side_by_side(
-            path, arrays, np.empty(max(map(len, arrays.values()))), names or {}
-        )
+        samples = np.empty(max(map(len, arrays.values())))
+        yield from _side_by_side(path, arrays, samples, options, stated)
         return
     for name, array in arrays.items():
         label = name if len(arrays) > 1 else ""
         if array.dtype.names:
             fields = {field: array[field] for field in array.dtype.names}
-            yield from _side_by_side(path, fields, array, {})
+            yield from _side_by_side(path, fields, array, options, Stated())
         elif array.ndim == 2:
             check_size(path, *array.shape)
             yield Labelled(label, table_of(path, [], list(array.T)))
@@ -82,11 +90,6 @@ def tables_in(
         else:
             cause = f"shape {array.shape} is not (samples, columns) or (demos, samples, columns)"
             raise FileError(path, cause, name)
-
-
-def is_time(name: str) -> bool:
-    """Tell whether an array's name is that of a time."""
-    return known.key(known.split_unit(name).name) in known.TIME_NAMES
 
 
 def _upright(array: AnyArray, options: Options) -> AnyArray:
@@ -101,7 +104,7 @@ def _upright(array: AnyArray, options: Options) -> AnyArray:
 
 
 def _side_by_side(
-    path: str, arrays: dict[str, AnyArray], times: AnyArray, names: Mapping[str, list[str]]
+    path: str, arrays: dict[str, AnyArray], times: AnyArray, options: Options, stated: Stated
 ) -> Iterator[Labelled]:
     """Yield a table for each demonstration, whose columns are those of all the arrays.
 
@@ -109,15 +112,17 @@ def _side_by_side(
         path: The file, for messages.
         arrays: By name. Each has the shape of `times`, and perhaps one more axis.
         times: Any array with one value for each sample: (samples,) or (demos, samples).
-        names: Those of some arrays' columns.
+        options: What the user has said of the file.
+        stated: What the file says of its arrays.
     """
     shape = times.shape[:-1] if times.ndim > 1 and times.shape[-1] == 1 else times.shape
     if len(shape) == 1:
         stacks = (a.shape[:2] for a in arrays.values() if a.ndim == 3 and a.shape[1:2] == shape)
         shape = next(stacks, shape)
     columns: list[tuple[str, AnyArray]] = []
+    unstated: list[str] = []
     for name, array in arrays.items():
-        if array is times:
+        if array is times or (array.ndim == 1 and array.shape == times.shape):
             array = np.broadcast_to(
                 array.reshape(-1, shape[-1]), (math.prod(shape[:-1]), shape[-1])
             )
@@ -127,35 +132,50 @@ def _side_by_side(
         if array.ndim == 2 and array.shape[1:] == shape != array.shape[:1]:
             array = array.T
         if len(shape) > 2 or array.shape[: len(shape)] != shape or array.ndim > len(shape) + 1:
-            raise FileError(path, f"shape {array.shape} does not go with {shape} samples", name)
+            cause = f"shape {array.shape} does not go with {shape} samples"
+            # A goal or a calibration is far shorter than the motion. A damaged series is not.
+            if 2 * max(array.shape) > shape[-1] and not (options.outputs or options.follower):
+                raise FileError(path, f"{cause}: choose the others with --outputs", name)
+            logger.warning("%s: %s is left out: %s", path, name, cause)
+            continue
         array = array.reshape(-1, shape[-1], array.size // math.prod(shape))
         check_size(path, math.prod(shape), len(columns) + array.shape[2])
-        if len(titles := names.get(name.removeprefix("leader_"), [])) != array.shape[2]:
-            titles = _titles(name, array.shape[2])
+        if (
+            len(titles := (stated.names or {}).get(name.removeprefix("leader_"), []))
+            != array.shape[2]
+        ):
+            titles, turn = titles_of(name, array, options.quaternion)
+            unstated += turn
         elif name.startswith("leader_") or {*titles} & {title for title, _ in columns}:
             titles = [f"{name}_{title}" for title in titles]
         columns += zip(titles, np.moveaxis(array, 2, 0))
     if not columns:
         raise FileError(path, "it holds no samples")
     titles = [title for title, _ in columns]
+    doubts = _doubts(path, titles, unstated, stated) if unstated and not options.columns else {}
     for index in range(math.prod(shape[:-1])):
+        table = table_of(path, titles, [column[index] for _, column in columns])
         label = str(index) if len(shape) > 1 else ""
-        yield Labelled(label, table_of(path, titles, [column[index] for _, column in columns]))
+        yield Labelled(label, replace(table, faults=doubts | table.faults))
 
 
-def _titles(name: str, width: int) -> list[str]:
-    """Name an array's columns: "hand_pos" with three gives hand_x, hand_y and hand_z."""
-    key = known.key(name)
-    if width == 1:
-        return [name]
-    if width == 4 and (match := _QUATERNIONS.fullmatch(key)):
-        order = (match[3] or "_xyzw")[1:]
-        return [f"{match[1]}_q{axis}".lstrip("_") for axis in order]
-    if width in _AXES and ((match := _POSES.fullmatch(key)) or key in ("leader", "follower")):
-        owner = match[1] if match else key
-        if "joint" not in owner:
-            return [f"{owner}_{axis}".lstrip("_") for axis in _AXES[width]]
-    return [f"{name}_{index}" for index in range(width)]
+def _doubts(
+    path: str, titles: list[str], unstated: list[str], stated: Stated
+) -> dict[int, FileError]:
+    """Warn that some quaternions are read as in ROS, or return the faults that forbid their use.
+
+    Args:
+        path: The file, for messages.
+        titles: Those of all columns.
+        unstated: Those of the quaternions whose order nobody has stated.
+        stated: What the file says of its arrays.
+    """
+    if not stated.may_be_w_first:
+        advice = "if w is first, give --quaternion wxyz"
+        logger.warning("%s: %s are read in that order: %s", path, listing(unstated, 4), advice)
+        return {}
+    cause = "MATLAB puts a quaternion's w first, and ROS last: give --quaternion wxyz or xyzw"
+    return dict.fromkeys(map(titles.index, unstated), FileError(path, cause))
 
 
 def table_of(path: str, titles: list[str], columns: list[AnyArray]) -> Table:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,6 +26,8 @@ logger = get_logger(__name__)
 
 #: What the TUM format calls a position.
 _TUM = {"tx": "x", "ty": "y", "tz": "z"}
+#: The poses in a log of Universal Robots' RTDE.
+_RTDE_POSE = re.compile(r"(actual|target)_?tcp_?pose")
 #: The names of the first part of a stamp that is in two columns...
 _WHOLE_SECONDS = ("sec", "secs", "stamp_sec", "header_stamp_sec", "header_stamp_secs")
 #: ...and of the second.
@@ -79,7 +82,7 @@ def plain_columns(table: Table, options: Options) -> list[Column]:
         values = table.values[:, index]
         fault = table.faults.get(index)
         objection = "" if known.axis_of(name).axis else _why_no_motion(values, fault)
-        is_bookkeeping = keys[index] in known.BOOKKEEPING
+        is_bookkeeping = known.is_bookkeeping(keys[index])
         if objection and not is_bookkeeping and options.outputs is None:
             logger.warning("%s: column %s is left out: %s", table.path, name, objection)
         column = Column(
@@ -88,7 +91,7 @@ def plain_columns(table: Table, options: Options) -> list[Column]:
             clock=clock,
             title=table.titles[index],
             unit=units[index],
-            frame=frame,
+            frame=frame or _frame_by_name(name, options),
             fault=fault,
             is_default=not objection and not is_bookkeeping,
         )
@@ -303,6 +306,14 @@ def _labels(table: Table, column: int) -> list[str]:
         else:
             raise FileError(table.path, "a label is missing", table.place(row, column))
     return labels
+
+
+def _frame_by_name(name: str, options: Options) -> str:
+    """Return the frame that a column's name implies, or "". The user may give it a prefix."""
+    if not _RTDE_POSE.search(known.key(name)):
+        return ""
+    given = (options.frame or "").lstrip("/")
+    return given if given.endswith(known.UR_BASE) else known.UR_BASE
 
 
 def _frame(table: Table, keys: list[str]) -> str:

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.common.logs import get_logger
-from nskmp_ros.common.names import POSITION, QUATERNION, axis_of, key, listing
+from nskmp_ros.common.names import POSITION, QUATERNION, axis_of, key, listing, thing_of
 from nskmp_ros.recordings.columns import Column
 from nskmp_ros.recordings.options import Options
 
@@ -24,6 +24,7 @@ _FAMILIES = (
     (["roll", "pitch", "yaw"], "rpy"),
     (["rx", "ry", "rz"], "rotvec"),
     ([f"(?:euler|eul|rot|rotation|angle|orientation|r)_?(?:{a})" for a in _AXES], ""),
+    (["wx", "wy", "wz"], "rotvec"),
     (["a", "b", "c"], ""),
     (["w", "p", "r"], ""),
 )
@@ -41,8 +42,10 @@ def with_orientations(path: str, columns: list[Column], options: Options) -> lis
     has_turned = False
     for patterns, stated in _FAMILIES:
         for owner, three in _families(columns, patterns).items():
-            others = {axis_of(c.name) for c in columns}
-            has_position = (owner, "x") in others or (not owner and "x" in {a for _, a in others})
+            others = {(thing_of(own), axis) for own, axis in (axis_of(c.name) for c in columns)}
+            has_position = (thing_of(owner), "x") in others or (
+                not owner and "x" in {a for _, a in others}
+            )
             # A shoulder's roll, pitch and yaw are three joints.
             is_sure = has_position or not owner or patterns is _FAMILIES[0][0]
             if not is_sure or kept & {*three} or (owner, "qw") in others:
@@ -85,7 +88,8 @@ def _families(columns: list[Column], patterns: list[str]) -> dict[str, list[Colu
 def _trusted(path: str, three: list[Column], stated: str, has_position: bool) -> str:
     """Return the convention that three angles surely have, or "", and warn of a doubt.
 
-    Only Universal Robots calls a rotation vector rx, ry, rz, and it does so in radians.
+    Only Universal Robots calls a rotation vector rx, ry, rz, and it does so in radians. Only
+    LeRobot calls one wx, wy, wz, after the prefix "ee": elsewhere those are an angular velocity.
 
     Args:
         path: The file, for messages.
@@ -98,7 +102,10 @@ def _trusted(path: str, three: list[Column], stated: str, has_position: bool) ->
         if not has_position or three[0].unit == "deg" or _is_in_degrees(three):
             stated = ""
         else:
-            logger.warning("%s: %s are read as a rotation vector (see --rotation)", path, names)
+            advice = "see --rotation; for a UR's poses, give --frame base"
+            logger.warning("%s: %s are read as a rotation vector (%s)", path, names, advice)
+    if (first := key(three[0].name)).endswith("wx") and first.split("_")[-2:] != ["ee", "wx"]:
+        stated = ""
     if not stated and has_position:
         advice = "if they are an orientation, give its convention with --rotation"
         logger.warning("%s: %s are learned as plain numbers: %s", path, names, advice)

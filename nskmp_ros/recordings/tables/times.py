@@ -18,6 +18,12 @@ from nskmp_ros.recordings.tables.table import Table
 
 #: Seconds since 1970 in the years 2000 to 2100.
 _EPOCH = (9.4e8, 4.2e9)
+#: The nanoseconds in each unit. Spreadsheets and MATLAB count dates in days.
+_NANOSECONDS = {unit: 10**9 // count for unit, count in TIME_UNITS.items()} | {
+    "days": 86_400 * 10**9
+}
+#: No motion is sampled at shorter steps than this many seconds. As days, that is 1.7 s.
+_SHORTEST_STEP = 2e-5
 # Only differences count, so a date that is not year first need not be understood. Should it
 # change, or the hour go from 12 to 1, the time goes back and is refused.
 _DATE_TIME = re.compile(
@@ -41,7 +47,7 @@ def read_times(table: Table, column: int, unit: str = "") -> Integers:
             exact = [Decimal(table.notation.plain(text) if value else 0) for text, value in cells]
             times = np.array([float(each - exact[0]) for each in exact])
         unit = unit or _unit(table, column, float(written[0]), times)
-    scale = 10**9 // TIME_UNITS[unit]
+    scale = _NANOSECONDS[unit]
     if (absurd := np.flatnonzero(np.abs(times) > 4e18 / scale)).size:
         place = table.place(absurd[0], column)
         raise FileError(table.path, "the time is centuries from that of the first row", place)
@@ -67,6 +73,9 @@ def _unit(table: Table, column: int, start: float, times: Array) -> str:
     for unit, count in TIME_UNITS.items():
         if _EPOCH[0] < start / count < _EPOCH[1] and step / count <= 2:
             return unit
+    if step < _SHORTEST_STEP:
+        cause = f"steps of {step:.3g} are too short for seconds: for a spreadsheet's dates, give "
+        raise FileError(table.path, cause + "--time-unit days", table.place(0, column))
     if step <= 2 or np.abs(times).max() <= 300:
         return "s"
     if step >= 5e5:

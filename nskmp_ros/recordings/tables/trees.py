@@ -16,9 +16,11 @@ from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.commands import with_commanded_arrays
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.tables.arrays import AnyArray, is_time, tables_in
-from nskmp_ros.recordings.tables.cells import is_missing
+from nskmp_ros.recordings.tables.array_names import AnyArray, is_time
+from nskmp_ros.recordings.tables.arrays import Stated, tables_in
+from nskmp_ros.recordings.tables.cells import Notation, is_missing
 from nskmp_ros.recordings.tables.plain import plain_columns
+from nskmp_ros.recordings.tables.table import check_size
 
 #: The name of one of several demonstrations, such as "demo_0".
 _EPISODE = re.compile(r"(demo(nstration)?|ep(isode)?|trial|take|traj(ectory)?)?_?\d+")
@@ -31,11 +33,11 @@ _DERIVED = re.compile(
     r"^next(_|$)|(^|_)(actions?|q?vel|velocit(y|ies)|efforts?|torques?|rewards?|dones?|success)(_|$)"
 )
 Tree = Any
-Names = Mapping[str, list[str]]
+_UNSTATED = Stated()
 
 
 def recordings_in_tree(
-    path: str, tree: Tree, options: Options, names: Names | None = None
+    path: str, tree: Tree, options: Options, stated: Stated = _UNSTATED
 ) -> Iterator[Recording]:
     """Yield each episode of a tree of dictionaries, lists and arrays.
 
@@ -43,24 +45,25 @@ def recordings_in_tree(
         path: The file, for messages.
         tree: All that it holds.
         options: What the user has said of it.
-        names: Those of the columns of some arrays, if the file has them elsewhere.
+        stated: What its format says, and any names of columns that it has outside the tree.
     """
     try:
         episodes = list(_episodes(path, tree, "", {}))
     except RecursionError:
         raise FileError(path, "it is nested too deeply") from None
     for label, leaves in episodes:
+        leaves = {name: _unquoted(name, leaf, options) for name, leaf in leaves.items()}
         facts = {known.key(name.rpartition("/")[2]): leaf for name, leaf in leaves.items()}
         series = _series(path, leaves)
         lists = [leaf.tolist() for name, leaf in facts.items() if _is_names(name, leaf)]
         titles = {
             n: each for n, a in series.items() for each in lists if a.shape[1:] == (len(each),)
         }
-        titles |= names or {}
+        titles |= stated.names or {}
         if not options.follower:  # An array that the user names is learned as it is.
             series = with_commanded_arrays(path, series, titles)
         series, rest = _chosen(series, options)
-        for part, table in tables_in(path, series, options, titles):
+        for part, table in tables_in(path, series, options, stated._replace(names=titles)):
             unit = [["unit:", str(facts[k])] for k in ("unit", "units") if k in facts]
             table = replace(table, rate=_rate(facts), preamble=unit)
             yield Recording(plain_columns(table, rest), f"{label} {part}".strip())
@@ -117,6 +120,7 @@ def _leaves(path: str, node: Tree, name: str) -> dict[str, AnyArray]:
         if not all(isinstance(each, (dict, type(None))) for each in node):
             raise FileError(path, "it mixes records with other values", name)
         fields = dict.fromkeys(field for record in node for field in record or ())
+        check_size(path, len(node), len(fields))
         node = {field: [(record or {}).get(field) for record in node] for field in fields}
     if isinstance(node, dict):
         branches = (_leaves(path, v, f"{name}/{k}".strip("/")) for k, v in node.items())
@@ -136,7 +140,7 @@ def _leaves(path: str, node: Tree, name: str) -> dict[str, AnyArray]:
             gap = [None] * len(first)
         node = [gap if each is None else each for each in node]
     try:
-        array = np.array(node)
+        array = np.asarray(node)
         return {name: array.astype(float) if array.dtype == object else array}
     except (ValueError, TypeError, OverflowError):
         raise FileError(
@@ -147,6 +151,18 @@ def _leaves(path: str, node: Tree, name: str) -> dict[str, AnyArray]:
 def _is_names(name: str, leaf: AnyArray) -> bool:
     is_named = known.key(name).endswith(("names", "columns"))
     return is_named and leaf.ndim == 1 and leaf.dtype.kind == "U"
+
+
+def _unquoted(name: str, leaf: AnyArray, options: Options) -> AnyArray:
+    """Return an array of text as numbers, if every entry is one or is missing."""
+    if leaf.dtype.kind != "U" or _is_names(name, leaf):
+        return leaf
+    cells = leaf.ravel().tolist()
+    notation = Notation(options.decimal, declared=True) if options.decimal else Notation.of(cells)
+    try:
+        return np.reshape([notation.value(cell) for cell in cells], leaf.shape)
+    except ValueError:
+        return leaf
 
 
 def _rate(facts: Mapping[str, AnyArray]) -> float | None:
@@ -162,7 +178,7 @@ def _series(path: str, leaves: dict[str, AnyArray]) -> dict[str, AnyArray]:
     """Return the arrays that have a value for each sample, under their shortest names."""
     arrays = {k: v for k, v in leaves.items() if v.size > 1 and not _is_names(k, v)}
     if not (numbers := [v for v in arrays.values() if v.dtype.kind in "biuf" or v.dtype.names]):
-        hint = ", only text: write numbers without quotes" if arrays else ""
+        hint = ", only text that is not all numbers" if arrays else ""
         raise FileError(path, f"it holds no samples{hint}")
     timed = [array.size for name, array in arrays.items() if is_time(name.rpartition("/")[2])]
     sizes = Counter(size for array in numbers for size in {array.shape[0], max(array.shape)})
@@ -177,20 +193,38 @@ def _series(path: str, leaves: dict[str, AnyArray]) -> dict[str, AnyArray]:
 
 def _chosen(arrays: dict[str, AnyArray], options: Options) -> tuple[dict[str, AnyArray], Options]:
     """Return the arrays to learn from, and the options that are left to apply to their columns."""
-    keys = {name: known.key(name) for name in arrays}
-    books = {k: v for k, v in arrays.items() if keys[k] in known.BOOKKEEPING or is_time(k)}
+    is_derived = {name: bool(_DERIVED.search(known.key(name))) for name in arrays}
+    if options.outputs or options.inputs or options.follower:
+        # Where two arrays' columns have the same names, the first keeps them. That is the state.
+        return by_roles({k: arrays[k] for k in sorted(arrays, key=is_derived.__getitem__)}, options)
+    motions = [name for name in arrays if not (known.is_bookkeeping(name) or is_time(name))]
+    states = [name for name in motions if not is_derived[name]]
+    kept = {*(states or motions), options.time}
+    return {k: v for k, v in arrays.items() if k in kept or _is_index(k)}, options
+
+
+def _is_index(name: str) -> bool:
+    """Tell whether an array says when a sample was taken, in which demonstration or frame."""
+    return known.key(name) in known.BOOKKEEPING or is_time(name) or known.is_clock(name)
+
+
+def by_roles(arrays: dict[str, AnyArray], options: Options) -> tuple[dict[str, AnyArray], Options]:
+    """Keep the arrays that `options` name as the follower and the leader, if they name arrays.
+
+    Returns:
+        The arrays, and the options that are left to apply to their columns.
+    """
 
     def called(role: str | None) -> list[str]:
         wanted = "_".join(p for p in known.key(role or "").split("_") if p not in _FILLERS)
-        return [name for name in arrays if keys[name] == wanted and arrays[name].ndim == 2]
+        return [k for k, v in arrays.items() if role and known.key(k) == wanted and v.ndim >= 2]
 
     follower = called(options.follower)
     leader = called(options.leader)
-    if follower and (leader or not options.leader):
-        leading = {f"leader_{name}": arrays[name] for name in leader}
-        chosen = books | leading | {follower[0]: arrays[follower[0]]}
-        return chosen, replace(options, leader=None, follower=None)
-    if options.outputs or options.inputs or options.follower:
+    if not follower or (options.leader and not leader):
         return arrays, options
-    states = {k: v for k, v in arrays.items() if not _DERIVED.search(keys[k])}
-    return (states if states.keys() - books.keys() else arrays), options
+    chosen = {k: v for k, v in arrays.items() if _is_index(k) or k == options.time}
+    for name in leader:
+        chosen[name if name.startswith("leader") else f"leader_{name}"] = arrays[name]
+    chosen[follower[0]] = arrays[follower[0]]
+    return chosen, replace(options, leader=None, follower=None)

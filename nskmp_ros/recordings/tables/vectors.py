@@ -9,7 +9,7 @@ import numpy as np
 from nskmp_ros.common.errors import FileError
 from nskmp_ros.recordings.columns import Recording
 from nskmp_ros.recordings.options import Options
-from nskmp_ros.recordings.tables.arrays import AnyArray
+from nskmp_ros.recordings.tables.array_names import AnyArray
 from nskmp_ros.recordings.tables.table import Table, check_size
 from nskmp_ros.recordings.tables.trees import recordings_in_tree
 

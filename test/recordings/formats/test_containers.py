@@ -50,12 +50,13 @@ def test_json_may_hold_several_demonstrations(tmp_path, tree):
     assert_is_the_arc(second, TURNS)
 
 
-def test_in_json_a_word_for_missing_is_a_gap_and_quoted_numbers_are_named(tmp_path):
+def test_in_json_a_word_for_missing_is_a_gap_and_quoted_numbers_are_read(tmp_path):
     records = [{"t": k, "x": x} for k, x in enumerate([0.5, "n/a", 1.5, 2.0])]
     found = load_one(write(tmp_path, "\n".join(map(json.dumps, records)), "take.jsonl"))
     np.testing.assert_array_equal(found.outputs[:, 0], [0.5, np.nan, 1.5, 2.0])
-    quoted = json.dumps({"t": ["0", "1"], "x": ["0.5", "1.5"]})
-    assert "without quotes" in refusal(write(tmp_path, quoted, "take.json"))
+    quoted = json.dumps({"t": ["0", "1", "2"], "x": ["0,5", "", 1.5]})
+    found = load_one(write(tmp_path, quoted, "take.json"))
+    np.testing.assert_array_equal(found.outputs[:, 0], [0.5, np.nan, 1.5])
 
 
 def test_null_is_a_gap_and_a_fault_has_its_line(tmp_path):
