@@ -36,6 +36,7 @@ from nskmp_ros.teaching.gripping import align_at_grips, at_rest, grippers_of, th
 from nskmp_ros.teaching.matching import with_equal_columns
 from nskmp_ros.teaching.meeting import decide, turned_alike
 from nskmp_ros.teaching.mixture import choose_components
+from nskmp_ros.teaching.resolution import USUAL_POINTS, choose_points, point_out_lost_detail
 from nskmp_ros.teaching.routes import on_route
 from nskmp_ros.teaching.samples import gather
 from nskmp_ros.teaching.signals import channel_scales
@@ -59,7 +60,7 @@ def learn(
     length_scale: float | None = None,
     regularization: float | None = None,
     components: int | None = None,
-    points: int = 100,
+    points: int | None = None,
     align: str = "linear",
     trim: bool = True,
     seed: int = 0,
@@ -74,7 +75,7 @@ def learn(
         length_scale: The paper's l, in the inputs' unit; time runs from 0 to 1.
         regularization: The paper's λ, for outputs in their own unit.
         components: The Gaussians in the mixture.
-        points: N, the rows of the nominal path.
+        points: N, the rows of the nominal path. By default 100, or up to 400 for a long motion.
         align: "linear" stretches each demonstration evenly; "dtw" matches them by shape. Either
             does so between the changes of a gripper, at which they are always aligned.
         trim: Whether to cut idle starts and ends.
@@ -86,7 +87,8 @@ def learn(
     from threadpoolctl import threadpool_limits
     from tqdm import tqdm
 
-    points = integer("points", points, MIN_POINTS, MAX_POINTS)
+    are_points_free = points is None and components is None and length_scale is None
+    points = integer("points", USUAL_POINTS if points is None else points, MIN_POINTS, MAX_POINTS)
     seed = integer("seed", seed, 0, 2**63)
     if length_scale is not None:
         length_scale = number("length_scale", positive("length_scale", length_scale), 1e-20)
@@ -104,6 +106,9 @@ def learn(
     point_out_quaternions(first)
     suggest_task(first)
     takes = [clean(each, trim) for each in unwrapped(recordings)]
+    if are_points_free:
+        points = choose_points(takes)
+    point_out_lost_detail(takes, points)
     shown = gather(takes, points)
     grippers = grippers_of(takes)
     # A second try at a grasp is no other route.

@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from nskmp_ros.common.checks import Array
 
-_COMPONENTS = (8, 12, 18, 27, 40, 60, 90)
+_COMPONENTS = (8, 12, 18, 27, 40, 60, 90, 135, 200)
 #: The least spread that a skill claims, as a share of its extent.
 _LEAST_SPREAD = 0.002
 #: The phase is stretched by this much, so that the covariance floor leaves it alone.
@@ -65,6 +65,11 @@ def reference_distribution(values: Array, scales: Array, components: int) -> tup
     return origin + means * scales, covariances * np.outer(scales, scales)
 
 
+def most_components(points: int) -> int:
+    """Return the most components that are tried for a path of `points` rows."""
+    return max((each for each in _COMPONENTS if 2 * each <= points), default=points // 2)
+
+
 def choose_components(values: Array, scales: Array) -> int:
     """Return the fewest components that follow the mean demonstration as far as it is known."""
     count, points, _ = values.shape
@@ -73,12 +78,12 @@ def choose_components(values: Array, scales: Array) -> int:
     standard_error = np.sqrt((values / scales).var(axis=0).sum(axis=1).mean() / min(count, 25))
     noise = np.median(np.linalg.norm(np.diff(mean, 3, axis=0), axis=1)) / 20**0.5
     tolerance = max(standard_error / 4, 1.5 * noise, _LEAST_SPREAD)
-    choices = [each for each in _COMPONENTS if 2 * each <= points] or [points // 2]
-    for components in choices[:-1]:
+    most = most_components(points)
+    for components in (each for each in _COMPONENTS if each < most):
         miss = reference_distribution(values, scales, components)[0] / scales - mean
         if np.sqrt((miss**2).sum(axis=1).mean()) <= tolerance:
             return components
-    return choices[-1]
+    return most
 
 
 def _fit(table: Array, components: int, floor: float) -> Mixture:
