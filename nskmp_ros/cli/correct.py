@@ -14,7 +14,7 @@ from nskmp_ros.cli.recording_options import (
     add_column_options,
     add_format_options,
     check_target,
-    reading_options,
+    read_takes,
 )
 from nskmp_ros.cli.task_output import load_skill_or_task
 from nskmp_ros.common.checks import Array
@@ -25,7 +25,6 @@ from nskmp_ros.skills.parts import motion_columns
 from nskmp_ros.skills.quaternions import angles_between
 from nskmp_ros.skills.task import Task
 from nskmp_ros.teaching.corrections import correct, nudge
-from nskmp_ros.teaching.loading import load_demonstrations
 
 #: A move by less than this share of the path's length is not reported,
 _LEAST_MOVE = 1e-5
@@ -61,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.by is not None:
         corrected = nudge(corrected, arguments.at, arguments.by, step=step)
     else:
-        for take in load_demonstrations(recordings, **reading_options(arguments)):
+        for take in read_takes(recordings, arguments):
             corrected = correct(corrected, take, arguments.at, step=step)
     corrected.save(arguments.output)
     moves = "; ".join(_moves(original, corrected)) or "nothing moved"

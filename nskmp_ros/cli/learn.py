@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,18 +17,18 @@ from nskmp_ros.cli.recording_options import (
     add_column_options,
     add_format_options,
     check_target,
-    reading_options,
+    read_takes,
 )
 from nskmp_ros.common.errors import FileError, InputError, printable
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import POSITION, axis_of, listing
 from nskmp_ros.recordings.folders import recordings_in
 from nskmp_ros.skills import Skill
+from nskmp_ros.skills.gripper_columns import is_gripper
 from nskmp_ros.skills.parts import is_position, tool_part
 from nskmp_ros.skills.task_words import describe
 from nskmp_ros.teaching.demonstration import Demonstration
 from nskmp_ros.teaching.learning import ALIGNMENTS, PAPER, learn
-from nskmp_ros.teaching.loading import load_demonstrations
 from nskmp_ros.teaching.task.learning import learn_task
 
 logger = get_logger(__name__)
@@ -47,6 +46,8 @@ _SETTINGS = (
 )
 #: A motion wider than this is unlikely to be in metres.
 _WIDEST = 30.0
+#: A joint beyond this is unlikely to be in radians.
+_MOST_RADIANS = 4 * np.pi
 #: Past this many warnings of one kind, the rest would bury those of other kinds.
 _MOST_ALIKE = 10
 
@@ -81,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--regularization", type=float, metavar="LAMBDA", help="the paper's lambda")
     add("--components", type=int, metavar="K", help="Gaussians in the mixture")
     add("--paper", action="store_true", help="use the paper's values for those three")
-    add("--points", type=int, metavar="N", help="rows of the nominal path (default: 100)")
+    add("--points", type=int, metavar="N", help="rows of the nominal path (default: 100 to 400)")
     add("--align", choices=ALIGNMENTS, help="how to match demonstrations of different pace")
     add("--no-trim", dest="trim", action="store_false", help="keep idle starts and ends")
     add("--seed", type=int, metavar="N", help="for the choice of what is left out (default: 0)")
@@ -90,21 +91,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Learn and save the skill, and say on standard error what went into it."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    options = reading_options(arguments)
     settings = {name: given[name] for name in _SETTINGS if name in given}
     if arguments.task:
-        return _run_task(arguments, options)
+        return _run_task(arguments)
     if arguments.frames is not None or arguments.gripper is not None:
         raise InputError("--frames and --gripper need --task")
     settings = PAPER | settings if arguments.paper else settings
     with _warnings_on_success():
         recordings = recordings_in(arguments.files)
         check_target(Path(arguments.output), recordings)
-        demonstrations = load_demonstrations(recordings, **options)
+        demonstrations = read_takes(recordings, arguments)
         _check_motion(demonstrations)
         skill = learn(demonstrations, **settings, progress=sys.stderr.isatty())
         skill.save(arguments.output)
     _warn_of_size(demonstrations)
+    _warn_of_joint_units(demonstrations[0], arguments)
     _warn_of_order(skill.input_names)
     _warn_of_order(skill.position_names)
     _warn_if_undrivable(skill)
@@ -120,8 +121,8 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _run_task(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
-    """Learn and save a task from files that are read with `options`, and say what was found."""
+def _run_task(arguments: argparse.Namespace) -> int:
+    """Learn and save a task, and say what was found."""
     given = [name for name in _SETTINGS if name != "trim" and getattr(arguments, name) is not None]
     given += [name for name in ("inputs", "leader", "paper") if getattr(arguments, name)]
     given += [] if arguments.trim else ["no_trim"]
@@ -133,7 +134,7 @@ def _run_task(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     with _warnings_on_success():
         recordings = recordings_in(arguments.files)
         check_target(Path(arguments.output), recordings)
-        task = learn_task(load_demonstrations(recordings, **options), frames, arguments.gripper)
+        task = learn_task(read_takes(recordings, arguments), frames, arguments.gripper)
         task.save(arguments.output)
     print(*describe(task), printable(f"saved {arguments.output}"), sep="\n", file=sys.stderr)
     return 0
@@ -154,7 +155,8 @@ def _warnings_on_success() -> Iterator[None]:
             each.removeHandler(held)
             each.propagate = True
     counts: Counter[object] = Counter()
-    for record in held.buffer:
+    # Each episode of a file may give the same warning.
+    for record in {each.getMessage(): each for each in held.buffer}.values():
         counts[record.msg] += 1
         if counts[record.msg] <= _MOST_ALIKE:
             logger.handle(record)
@@ -178,6 +180,26 @@ def _warn_of_size(demonstrations: Sequence[Demonstration]) -> None:
             logger.warning(
                 "the motion is %.0f m wide; if it is in millimetres, give --unit mm", width
             )
+
+
+def _warn_of_joint_units(take: Demonstration, arguments: argparse.Namespace) -> None:
+    """Warn of joints that cannot be in radians, and of LeRobot's gripper read as an angle."""
+    names = take.output_names
+    if arguments.joint_unit or is_position(names) or any(axis_of(name).axis for name in names):
+        return
+    advice = "for LeRobot's, give --joint-unit percent or deg, with --robot URDF"
+    sizes = dict(zip(names, np.nanmax(np.abs(take.outputs), axis=0)))
+    joints = {k: size for k, size in sizes.items() if k not in take.units and not is_gripper(k)}
+    if joints and joints[name := max(joints, key=joints.__getitem__)] > _MOST_RADIANS:
+        logger.warning(
+            "%s reaches %.0f, and a robot will take that for radians: for degrees, give "
+            "--angle-unit deg; %s",
+            name,
+            joints[name],
+            advice,
+        )
+    elif arguments.angle_unit == "deg" and (grippers := [*filter(is_gripper, names)]):
+        logger.warning("%s is read as degrees too: %s", listing(grippers), advice)
 
 
 def _warn_if_undrivable(skill: Skill) -> None:

@@ -7,12 +7,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
-from nskmp_ros.common.errors import FileError
+from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.recordings.folders import is_skill
 from nskmp_ros.recordings.options import CHOICES, Options
 from nskmp_ros.recordings.readers import SUFFIXES
+from nskmp_ros.runtime.robot_parameters import assignments
+from nskmp_ros.teaching.demonstration import Demonstration
+from nskmp_ros.teaching.loading import load_demonstrations
 
 
 def add_column_options(group: argparse._ArgumentGroup) -> None:
@@ -36,6 +38,7 @@ def add_format_options(parser: argparse.ArgumentParser) -> None:
         metavar="KIND",
         help="what three angles are: rotvec, rpy, none, xyz (fixed axes), ZYX (moving), ...",
     )
+    add("--quaternion", choices=CHOICES["quaternion"], help="order of its parts in an array")
     add("--time", metavar="COLUMN", help="the column that holds the time")
     add("--time-unit", choices=CHOICES["time_unit"], help="its unit")
     add("--rate", type=float, metavar="HZ", help="samples a second, in place of any time")
@@ -43,10 +46,27 @@ def add_format_options(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="code page, such as cp1251 (default: cp1252)")
 
+    add = parser.add_argument_group("LeRobot's joints, with a gripper from 0 to 100").add_argument
+    add("--joint-unit", choices=("percent", "deg"), help="percent: -100 to 100 of each range")
+    add("--robot", metavar="URDF", help="has the joints' ranges")
+    add("--joint-map", metavar="COLUMN:=JOINT", action="append", help="a joint of another name")
 
-def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return those options as `load_demonstrations` takes them."""
-    return {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
+
+def read_takes(recordings: Sequence[str], arguments: argparse.Namespace) -> list[Demonstration]:
+    """Return the demonstrations in `recordings`, read with those options."""
+    if bool(arguments.joint_unit) != bool(arguments.robot):
+        raise InputError("--joint-unit and --robot go together: the URDF has the joints' ranges")
+    if arguments.joint_map and not arguments.robot:
+        raise InputError("--joint-map needs --robot")
+    options = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
+    takes = load_demonstrations(recordings, **options)
+    if not arguments.robot:
+        return takes
+    # Imported here, because the Cartesian way needs no library of kinematics.
+    from nskmp_ros.robot.joint_units import in_joint_units
+
+    joint_map = dict(assignments(arguments.joint_map or (), "a joint map's entry is COLUMN:=JOINT"))
+    return in_joint_units(takes, arguments.robot, arguments.joint_unit, joint_map)
 
 
 def check_target(target: Path, recordings: Sequence[str]) -> None:

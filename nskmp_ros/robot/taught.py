@@ -50,7 +50,8 @@ def _path(part: Skill, robot: Robot) -> TaughtJoints:
         raise InputError(
             f"the skill takes joint {robot.joint_names[j]} from {taught[:, j].min():.3g} to "
             f"{taught[:, j].max():.3g}, and its range is {robot.lower[j]:.3g} to "
-            f"{robot.upper[j]:.3g}: are the recordings in radians, and of this robot?"
+            f"{robot.upper[j]:.3g}: are the recordings in radians (see --angle-unit and "
+            "--joint-unit), and of this robot?"
         )
     tips = robot.tips(joints)
     spread = (
