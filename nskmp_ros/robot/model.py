@@ -34,6 +34,7 @@ from nskmp_ros.robot.description.srdf import Semantics, read_srdf
 from nskmp_ros.robot.description.urdf import move_base, read_urdf
 from nskmp_ros.robot.poses import reach_poses
 from nskmp_ros.robot.rest import DEEPEST, LIGHT, overlap, rests_along, with_cores
+from nskmp_ros.robot.taught_frame import check_frame
 from nskmp_ros.robot.tool import tool_axes
 from nskmp_ros.robot.winding import tool_winding
 from nskmp_ros.skills import Skill
@@ -276,13 +277,14 @@ class Robot:
         """Return the robot with the turns that a skill needs, and the rests at its two ends.
 
         Raises:
-            InputError: If the skill moves other joints.
+            InputError: If the skill moves other joints, or its frame is a link off the origin.
         """
         if columns := self.columns_of(skill):
             path = skill.only(columns).positions()
             robot = self._with_room(np.ptp(path, axis=0))
             path = np.where(self.is_endless, path, np.clip(path, self.lower, self.upper))
             return robot._resting_in(rests_along(self._whole, self._shapes, path))
+        check_frame(self, skill.frame)
         if not self.is_endless.any():
             return self
         winding = tool_winding(skill, self.base_position, self.is_endless)

@@ -35,7 +35,8 @@ def make_robot(values: Mapping[str, Any], skill: Skill | None = None) -> Any:
 
     A file counts before a text, since a launch often gives every node `robot_description`.
     A `skill` that was taught in joints decides which joints it has, and needs no tip. The
-    position limits in any file `joint_limits` narrow its ranges.
+    position limits in any file `joint_limits` narrow its ranges. Unless its base is given, a link
+    that the planning frame is named after lies at the origin.
     """
     values = {**ROBOT, **values}
     if not values["tip"] and not values["robot"] and not values["robot_description"]:
@@ -46,6 +47,7 @@ def make_robot(values: Mapping[str, Any], skill: Skill | None = None) -> Any:
         raise InputError(f"the parameters {source} and tip go together: set both or neither")
     # Imported here, because the Cartesian way needs no library of kinematics.
     from nskmp_ros.robot.model import Robot
+    from nskmp_ros.robot.taught_frame import standing_in
 
     folders = [each for text in values["package_paths"] for each in text.split(os.pathsep) if each]
     robot = Robot(
@@ -59,6 +61,8 @@ def make_robot(values: Mapping[str, Any], skill: Skill | None = None) -> Any:
         skill=skill,
         joint_map=dict(assignments(values["joint_map"], "a joint map's entry is COLUMN:=JOINT")),
     )
+    if not has_base(values):
+        robot = standing_in(robot, (skill and skill.frame) or values.get("frame", ""))
     if not (file := os.path.expanduser(values.get("joint_limits", ""))):
         return robot
     limits = read_position_limits(file, robot.movable_joints)
