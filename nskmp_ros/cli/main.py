@@ -27,7 +27,7 @@ COMMANDS = {
     "trajectory": "plan one whole joint trajectory for a timed skill",
     "replay": "run a bag through the follower, without ROS",
     "view": "show a skill, a bag or a running planner in a browser",
-    "demo": "run the simulated handover over ROS 2",
+    "demo": "run a simulated handover, or a pick and place, over ROS 2",
 }
 
 

@@ -169,12 +169,12 @@ def run_pick(
     def policy(time: float, trial: PickTrial) -> Verdict | None:
         nonlocal hold
         arm = trial.cell.arm
-        runner.follower.see_joints(time, arm.model.joint_names, arm.joints)
+        runner.follower.see_joints(time, arm.model.joint_names, arm.joints.tolist())
         runner.see_gripper(time, arm.opening / 2)
         for name, (position, orientation) in trial.frames.items():
             runner.see_frame(time, name, position, orientation)
         command = runner.step(time)
-        if command.joints is not None:
+        if command.joints is not None and command.joint_velocities is not None:
             arm.track(command.joints, command.joint_velocities)
             hold = command.joints
         elif hold is not None:

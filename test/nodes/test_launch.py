@@ -50,6 +50,14 @@ def test_the_handover_completes(graph, mode, use_sim_time):
     assert process.stop(signal.SIGINT) == 0 and process.output.count("finished cleanly") == 2
 
 
+def test_the_pick_completes(graph):
+    pytest.importorskip("pinocchio")
+    process = launch(graph, "pick", seed=2, namespace="cell")
+    graph.wait(lambda: "contacts: " in process.output or not process.running, "the score", 480)
+    assert "pick: completed" in process.output
+    assert process.stop(signal.SIGINT) == 0 and process.output.count("finished cleanly") == 2
+
+
 def test_a_missing_parameter_file_stops_the_launch(graph):
     process = launch(graph, "planner", params_file="absent.yaml")
     assert process.wait() == 1 and "absent.yaml: the argument params_file" in process.output

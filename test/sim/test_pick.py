@@ -1,6 +1,7 @@
 """The pick cell's score comes from the physics, and fails for each thing that can go wrong."""
 
 import math
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,14 @@ import pytest
 from benchmarks.pick_script import PROGRAM, WaypointScript
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacles import Box
+from nskmp_ros.sim.camera import Camera
 from nskmp_ros.sim.cell import Cell, draw_layout
+from nskmp_ros.sim.mirror import Mirror
 from nskmp_ros.sim.parameters import pick_parameters
 from nskmp_ros.sim.pick import Verdict, run_policy
 from nskmp_ros.sim.pick_outcome import PickOutcome
+from nskmp_ros.sim.stage import Stage
+from test.nodes.ros import wait_until
 
 OPEN_TABLE = draw_layout(0, post=False)
 
@@ -107,6 +112,19 @@ def test_a_marker_of_a_fixture_gets_no_second_body(make_world):
     Cell(world, layout)
     world.set_obstacles(layout.obstacles | {"other/0": Box([1, 1, 1], [0.1, 0.1, 0.1])})
     assert list(world.obstacles) == ["other/0"]
+
+
+def test_the_copy_for_a_window_or_a_camera_has_the_cell_and_follows_the_part(make_world):
+    world = make_world()
+    layout = draw_layout(0)
+    cell = Cell(world, layout)
+    world.bullet.resetBasePositionAndOrientation(cell.part, [0.7, -0.4, 0.5], [0, 0, 0, 1])
+    camera = Camera([0.5, 0.0, 3.0], [0.5, 0.0, 0.0], field_of_view=30)
+    with closing(Mirror(Stage(), layout, camera.points)) as mirror:
+        mirror.send(world)
+        (points,) = wait_until(lambda: [p for p in [mirror.receive()] if p is not None], "a cloud")
+    for seen in ([0.7, -0.4, 0.52], layout.obstacles["bin/0"].center + [0, 0, 0.025]):
+        assert np.nanmin(np.linalg.norm(points - seen, axis=2)) < 0.005
 
 
 def test_the_cell_takes_no_other_robot():
