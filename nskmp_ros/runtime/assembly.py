@@ -191,7 +191,7 @@ def make_task_driver(
 
     finder = ObjectFinder(read_frames(values["object_frames"], task.frame_names), tf)
     shapes = read_shapes(values["object_shapes"], task.frame_names)
-    runner = TaskRunner.on(follower, task, shapes, values["frame_timeout"])
+    runner = TaskRunner.on(follower, task, shapes, values["frame_timeout"], fingers.gripper)
     driver = TaskDriver(runner, fingers, TaskObjects(task, finder, shapes))
     if values["autorun"]:
         driver.start_when_ready(driver.steps())

@@ -4,24 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.tasks.gripper import Gripper
-
-#: A load is reported as at least this share of the stroke, which a task's runner still feels.
-_THINNEST = 0.04
-
-
-class Reading(NamedTuple):
-    """The measured `opening` at `time`, from 0 if closed on nothing to 1 if open.
-
-    Within `gripper.tolerance` of either end it is that end, so that this alone says what is a load.
-    """
-
-    time: float
-    opening: float
 
 
 class Fingers:
@@ -29,12 +16,11 @@ class Fingers:
 
     Attributes:
         joint: The one that is measured, or "".
-        reading: Its last, if it has had one.
+        stroke: The first joint's open position less its closed one.
     """
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self.joint: str = values["gripper.joint"]
-        self.reading: Reading | None = None
         self._open = list(values["gripper.open"])
         self._closed = list(values["gripper.closed"])
         if not 0 < len(self._open) == len(self._closed) or self._open[0] == self._closed[0]:
@@ -42,6 +28,7 @@ class Fingers:
                 "the parameters gripper.open and gripper.closed must have a position for each "
                 f"joint, and differ in the first: got {self._open} and {self._closed}"
             )
+        self.stroke: float = self._open[0] - self._closed[0]
         self.gripper = Gripper(
             values["gripper.time"], bool(self.joint), tolerance=values["gripper.tolerance"]
         )
@@ -51,21 +38,20 @@ class Fingers:
         """Where its last command sends its joints."""
         return self._closed if self.gripper.is_closed else self._open
 
+    def share(self, position: float) -> float:
+        """Return the first joint's `position` as 0 if closed on nothing, and 1 if open."""
+        return float((position - self._closed[0]) / self.stroke)
+
     def see_joints(self, time: float, message: Message) -> None:
         """Take a `JointState`, which may lack the gripper's joint."""
         position = dict(zip(message.name, message.position)).get(self.joint, math.nan)
         if self.joint and math.isfinite(position):
-            self.see_opening(time, (position - self._closed[0]) / (self._open[0] - self._closed[0]))
+            self.see_opening(time, self.share(position))
 
     def see_opening(self, time: float, opening: float) -> None:
         """Take a share of the stroke, from 0 if closed on nothing to 1 if open."""
         self.gripper.is_measured = True
         self.gripper.see(time, opening)
-        if self.gripper.is_holding:
-            opening = max(opening, _THINNEST)
-        else:
-            opening = 1.0 if self.gripper.is_open else 0.0
-        self.reading = Reading(time=time, opening=float(opening))
 
     def is_loaded(self, time: float) -> bool:
         """Return whether it is known to hold something at `time`."""

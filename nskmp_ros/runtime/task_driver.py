@@ -13,7 +13,7 @@ from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.command import ArmCommand, Reason
 from nskmp_ros.geometry.transforms import Message, Transform
 from nskmp_ros.perception.sightings import Sighting
-from nskmp_ros.runtime.fingers import Fingers, Reading
+from nskmp_ros.runtime.fingers import Fingers
 from nskmp_ros.runtime.task_objects import Named, TaskObjects
 
 if TYPE_CHECKING:
@@ -51,7 +51,6 @@ class Run:
         has_client: Whether a goal asked for it.
         has_begun: Whether the runner has it. Until then it waits for the gripper and the objects.
         waited: For how many seconds it has.
-        is_closed: What it last told the gripper, if anything.
     """
 
     steps: Steps
@@ -62,11 +61,10 @@ class Run:
     has_client: bool = True
     has_begun: bool = False
     waited: float = 0.0
-    is_closed: bool | None = None
 
 
 class TaskDriver:
-    """Tells a `runner` what was seen, starts its runs, and works the `fingers` for it.
+    """Tells a `runner` what was seen, and starts its runs, which work the `fingers`.
 
     A run neither begins nor ends while the gripper moves, so the next goal finds it at rest.
 
@@ -86,7 +84,6 @@ class TaskDriver:
         #: The steps that are run with no goal, and whether that is still to come.
         self._autorun: Steps | None = None
         self._is_armed = False
-        self._reading: Reading | None = None
         self._placed: set[str] = set()
 
     def steps(self, first: int = 0, last: int = -1) -> Steps:
@@ -171,7 +168,6 @@ class TaskDriver:
             self._is_armed = True
         # TF's stamps must be on the planner's clock, so they count however old they are.
         self._see(time, self.objects.finder.in_tf(), math.inf)
-        self._measure_gripper()
         if self._is_armed and self._autorun and not self.awaited(self._autorun):
             self.start(self._autorun).has_client = False
         if (run := self._unfinished) and not run.has_begun:
@@ -179,12 +175,11 @@ class TaskDriver:
             run.waited += max(elapsed, 0.0)
 
     def step(self, time: float) -> ArmCommand:
-        """Return the arm's command for `time`, and tell the gripper what the run wants of it."""
+        """Return the arm's command for `time`. A run also commands the gripper."""
         gripper = self.fingers.gripper
         self._hold_between_steps()
         command = self._runner.step(time)
         if (run := self._unfinished) and run.has_begun:
-            self._work_gripper(run, command)
             self._note_progress(run)
         if not gripper.is_moving(time) or gripper.is_closed:
             tool = None
@@ -207,15 +202,6 @@ class TaskDriver:
         self.objects.poses[name] = pose
         self._runner.see_frame(time, name, pose.position, pose.quaternion)
 
-    def _measure_gripper(self) -> None:
-        """Pass on a new reading, in the taught unit: the two ends of each stroke correspond."""
-        reading = self.fingers.reading
-        task = self.task
-        if task.gripper and reading is not None and reading is not self._reading:
-            self._reading = reading
-            stroke = task.open_value - task.shut_value
-            self._runner.see_gripper(reading.time, task.shut_value + reading.opening * stroke)
-
     def _hold_between_steps(self) -> None:
         follower = self._runner.follower
         run = self._unfinished
@@ -225,19 +211,7 @@ class TaskDriver:
             follower.release(Reason.PLANNING)
 
     def _cause_to_wait(self, run: Run) -> str:
-        gripper = self.fingers.gripper
-        if not gripper.is_measured and gripper.is_moving(self._time):
-            return "waiting for the gripper"
         return self.delay or ("" if run.has_begun else self._unseen(run.steps))
-
-    def _work_gripper(self, run: Run, command: ArmCommand) -> None:
-        task = self.task
-        if (value := command.extras.get(task.gripper)) is None:
-            return
-        is_closed = abs(value - task.shut_value) < abs(value - task.open_value)
-        if is_closed != run.is_closed:
-            run.is_closed = is_closed
-            self.fingers.gripper.command(command.time, is_closed)
 
     def _unseen(self, steps: Steps) -> str:
         """Return words on an object that some steps go to and that was never seen, or ""."""

@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from nskmp_ros.geometry.obstacles import Box, Obstacle, transformed
+from nskmp_ros.geometry.enclosing import enclosing
+from nskmp_ros.geometry.obstacles import Obstacle, transformed
 from nskmp_ros.geometry.transforms import Transform
 from nskmp_ros.perception.sightings import ObjectFinder
 from nskmp_ros.skills.task import Task
@@ -52,7 +53,7 @@ class TaskObjects:
                 back = self.poses[name].inverse()
                 pose = np.array(back.position + back.quaternion)
                 still = (each.placed(each.center) for each in obstacles)
-                self._sensed[name] = [_as_one([transformed(each, pose) for each in still])]
+                self._sensed[name] = [enclosing([transformed(each, pose) for each in still])]
         return self._sensed | self._given
 
     def note_hand(self, tool: Transform | None, is_loaded: bool) -> None:
@@ -76,12 +77,3 @@ class TaskObjects:
         if is_running:
             return frozenset(self._picked | self._given.keys())
         return frozenset(filter(None, [self._in_hand]))
-
-
-def _as_one(shapes: Sequence[Obstacle]) -> Obstacle:
-    """Return the only one of some `shapes`, or else the upright box that holds them all."""
-    if len(shapes) == 1:
-        return shapes[0]
-    high = np.max([each.support(np.eye(3)) for each in shapes], axis=0)
-    low = -np.max([each.support(-np.eye(3)) for each in shapes], axis=0)
-    return Box((low + high) / 2, high - low)

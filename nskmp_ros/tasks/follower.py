@@ -31,6 +31,7 @@ from nskmp_ros.control.report import Report
 from nskmp_ros.control.route.request import Request
 from nskmp_ros.control.route.route import Route
 from nskmp_ros.control.settings import Settings
+from nskmp_ros.geometry.enclosing import enclosing
 from nskmp_ros.geometry.quaternions import conjugate, rotate
 from nskmp_ros.geometry.vectors import TINY, length
 from nskmp_ros.planning import Obstacle, Plan, ViaPoint
@@ -80,6 +81,8 @@ class Follower:
         body = (body or PointBody()).for_skill(skill)
         self._controller = Controller(body, outward_leg(body.skill_path(skill)), submit, prepare)
         self._hand = HandWatch()
+        self._gripped: Obstacle | None = None
+        self._attached: Obstacle | None = None
         self._load: Obstacle | None = None
         self._last: Command | None = None
         self._report: Report | None = None
@@ -248,12 +251,22 @@ class Follower:
 
     def carry(self, shape: Obstacle | None) -> None:
         """Count `shape`, in the tip's frame, as part of a whole arm. None is an empty gripper."""
-        self._controller.use_body(self.body.carrying(shape), shape)
-        self._load = shape
+        load = _together(shape, self._attached)
+        self._controller.use_body(self.body.carrying(load), load)
+        self._gripped = shape
+        self._load = load
 
     def carry_soon(self, shape: Obstacle | None) -> None:
         """Do the same without keeping the caller. The robot is not led on until it is done."""
-        self._load = shape
+        if shape is not self._gripped:
+            self._gripped = shape
+            self._load = _together(shape, self._attached)
+
+    def attach(self, shape: Obstacle | None) -> None:
+        """Carry a `shape` soon, and whatever the gripper does, as MoveIt's attached objects are."""
+        if shape is not self._attached:
+            self._attached = shape
+            self._load = _together(self._gripped, shape)
 
     def request(
         self,
@@ -312,8 +325,13 @@ class Follower:
 
     @property
     def carried(self) -> Obstacle | None:
-        """What it was last told to `carry`."""
+        """What it was last told to `carry` and to `attach`. Two shapes make the box round both."""
         return self._load
+
+    @property
+    def gripped(self) -> Obstacle | None:
+        """What it was last told to `carry`."""
+        return self._gripped
 
     @property
     def motion(self) -> Motion | None:
@@ -424,3 +442,8 @@ class Follower:
 def is_arm(follower: Follower) -> TypeGuard[ArmFollower]:
     """Return whether it is an `ArmFollower`. Unlike importing that, this needs no Pinocchio."""
     return hasattr(follower, "see_joints")
+
+
+def _together(*shapes: Obstacle | None) -> Obstacle | None:
+    given = [shape for shape in shapes if shape is not None]
+    return enclosing(given) if given else None

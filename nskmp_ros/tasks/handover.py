@@ -62,6 +62,9 @@ def refusal(time: float, task: Task, follower: Follower, gripper: Gripper) -> Re
         return Result("NOT_READY", "the gripper is still closing")
     if task is Task.TAKE and gripper.is_holding and not gripper.is_moving(time):
         return Result("ALREADY_HOLDING", "the gripper holds something")
+    is_attached = follower.carried is not None and follower.gripped is None
+    if task is Task.TAKE and gripper.is_holding is None and is_attached:
+        return Result("ALREADY_HOLDING", "an object is attached, and the gripper is not measured")
     if task is Task.GIVE and gripper.is_holding is False:
         return Result("NOTHING_TO_GIVE", "the gripper holds nothing")
     return None
@@ -114,7 +117,7 @@ class Handover:
             return
         if held is not None or self._task is Task.TAKE:
             follower.carry(None if self._task is Task.TAKE else held)
-        elif gripper.is_holding is not False and follower.carried is None:
+        elif gripper.is_holding is not False and follower.gripped is None:
             follower.carry(unknown_load(follower, self._width))
         if self._task is Task.RETURN:
             self._go_back(Result())
@@ -157,6 +160,8 @@ class Handover:
             return
         elif self._must_open:
             self._open_empty(time)
+        elif self._task is Task.TAKE and (fault := gripper.fault(time)):
+            self._go_back(Result("GRIPPER_FAILED", fault))
         elif follower.has_met:
             if self._task is Task.TAKE and not gripper.is_open:
                 self._go_back(Result("GRIPPER_FAILED", "the gripper did not open"))
@@ -185,9 +190,10 @@ class Handover:
     def _check_grip(self, time: float) -> None:
         gripper = self._gripper
         is_taking = self._task is Task.TAKE
-        if not gripper.is_known(time) or gripper.is_open == is_taking:
+        fault = gripper.fault(time)
+        if fault or not gripper.is_known(time) or gripper.is_open == is_taking:
             # Both partners may have hold of the object, so the robot stays where it is.
-            cause = f"the gripper was not seen to {'close' if is_taking else 'open'}"
+            cause = fault or f"the gripper was not seen to {'close' if is_taking else 'open'}"
             self._follower.stand_by()
             self.stage = Stage.DONE
             self.result = Result("GRIPPER_FAILED", cause)

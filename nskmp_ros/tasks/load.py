@@ -47,8 +47,8 @@ class LoadWatch:
         gripper = self._gripper
         if not gripper.is_measured or not gripper.is_known(time) or gripper.is_moving(time):
             return
-        if gripper.is_open and follower.carried is not None:
+        if gripper.is_open and follower.gripped is not None:
             follower.carry_soon(None)
-        elif gripper.is_holding and follower.carried is None:
+        elif gripper.is_holding and follower.gripped is None:
             if (load := unknown_load(follower, self._width)) is not None:
                 follower.carry_soon(load)

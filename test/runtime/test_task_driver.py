@@ -99,6 +99,19 @@ def test_the_arm_waits_for_a_slow_gripper_that_is_not_measured():
     desk.until(lambda: run.step == 1 and run.phase > 0.1)
 
 
+def test_a_grasp_that_the_driver_reports_as_failed_ends_the_run_where_it_is():
+    desk = Desk(object_shapes=CUBE)
+    run = desk.start()
+    desk.until(lambda: desk.cell.finger_target == 0.0)
+    desk.fingers.gripper.await_result(desk.time)
+    desk.wait(1.0)
+    assert run.stage == "gripping"
+    desk.fingers.gripper.see_result("it was aborted")
+    desk.until(lambda: run.ending)
+    assert (*run.ending, run.step) == ("GRIPPER_FAILED", "it was aborted", 0)
+    assert desk.cell.finger_target == 0.0
+
+
 def test_a_handover_and_a_task_take_turns_with_one_load():
     def moved(take):
         path = 0.5 * (take.outputs[:, :3] - take.outputs[0, :3]) + (0.5, 0.0, 0.35)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nskmp_ros import InputError
+from nskmp_ros import InputError, Sphere
 from nskmp_ros.control import Follower, Gripper, Handover, Reason
 from test.control.rig import Rig
 
@@ -140,6 +140,27 @@ def test_a_gripper_that_does_not_let_go_keeps_the_robot_from_pulling_away():
     rig.run(1.5, to=1)
     assert rig.until("done") == "GRIPPER_FAILED"
     assert np.linalg.norm(rig.run(1).position - rig.skill.positions()[-1]) < 0.004
+
+
+@pytest.mark.parametrize("is_measured", [True, False])
+def test_a_grasp_that_the_driver_reports_as_failed_keeps_the_robot_at_the_hand(is_measured):
+    rig = Cycle(is_measured=is_measured)
+    rig.run(1.5, to=1)
+    rig.until("gripping")
+    rig.gripper.await_result(rig.time)
+    assert rig.run(1.0) and rig.handover.stage == "gripping"
+    rig.gripper.see_result("it was aborted")
+    assert rig.until("done") == "GRIPPER_FAILED" and rig.handover.result.message == "it was aborted"
+    assert np.linalg.norm(rig.run(1).position - rig.skill.positions()[-1]) < 0.004
+    rig.begin("take")
+    assert rig.until("done") == "ALREADY_HOLDING" and rig.gripper.is_closed
+
+
+def test_a_take_does_not_open_an_unmeasured_gripper_on_an_attached_object():
+    rig = Cycle(is_measured=False)
+    rig.follower.attach(Sphere((0, 0, 0), 0.02))
+    rig.begin("take")
+    assert rig.until("done") == "ALREADY_HOLDING" and rig.gripper.is_closed is None
 
 
 def test_a_robot_that_is_lost_and_found_on_its_way_back_goes_on_home():

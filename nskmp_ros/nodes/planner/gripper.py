@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from rclpy.action import ActionClient
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from nskmp_ros.common.errors import InputError
 from nskmp_ros.nodes.newest import Newest, Unattended
+from nskmp_ros.nodes.planner.gripper_action import GripperAction
 from nskmp_ros.nodes.qos import RELIABLE
 from nskmp_ros.runtime.fingers import Fingers
 
@@ -26,9 +25,9 @@ class GripperDriver:
         self._node = node
         self.fingers = Fingers(values)
         self.gripper = self.fingers.gripper
-        self._effort = values["gripper.max_effort"]
-        self._asked = -float("inf")
-        self._action = _gripper_action(node, values["gripper.action"])
+        self._action = None
+        if name := values["gripper.action"]:
+            self._action = GripperAction(node, name, self.fingers, values["gripper.max_effort"])
         self._states = (
             Newest(node, JointState, "joint_states", _JOINT_QUEUE) if self.fingers.joint else None
         )
@@ -40,28 +39,29 @@ class GripperDriver:
     def absence(self) -> str:
         """Why a command would reach no gripper, or "" if it would."""
         if self._action is not None:
-            return "" if self._action[0].server_is_ready() else "the gripper's action has no server"
+            self._action.refresh()
+            return self._action.absence
         is_heard = self._positions.get_subscription_count()
         return "" if is_heard else f"nothing listens to {self._positions.topic_name}"
 
+    def refresh(self) -> None:
+        """Look for the action's server."""
+        if self._action is not None:
+            self._action.refresh()
+
     def read(self, time: float) -> None:
-        """Take the joint's positions that have come since the last call."""
+        """Take the joint's positions and the action's result that have come since the last call."""
         for state in self._states.take() if self._states else ():
             self.fingers.see_joints(time, state)
+        if self._action is not None:
+            self._action.read(time)
 
     def write(self, time: float) -> None:
         """Send its last command while that is being carried out, and never after."""
-        gripper = self.gripper
-        positions = self.fingers.positions
-        if gripper.is_moving(time):
-            self._positions.publish(Float64MultiArray(data=positions))
-        if self._action is not None and gripper.told != self._asked:
-            client, kind = self._action
-            self._asked = gripper.told
-            goal = kind.Goal()
-            goal.command.position = positions[0]
-            goal.command.max_effort = self._effort
-            client.send_goal_async(goal)
+        if self.gripper.is_moving(time):
+            self._positions.publish(Float64MultiArray(data=self.fingers.positions))
+        if self._action is not None:
+            self._action.write(time)
 
     def close(self) -> None:
         """End its topics and its client."""
@@ -69,14 +69,4 @@ class GripperDriver:
         if self._states is not None:
             self._states.close()
         if self._action is not None:
-            self._action[0].destroy()
-
-
-def _gripper_action(node: Node, name: str) -> tuple[Any, Any] | None:
-    if not name:
-        return None
-    try:
-        from control_msgs.action import GripperCommand
-    except ImportError:
-        raise InputError("parameter gripper.action needs the package control_msgs") from None
-    return ActionClient(node, GripperCommand, name), GripperCommand
+            self._action.close()

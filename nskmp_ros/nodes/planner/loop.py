@@ -208,6 +208,7 @@ class ControlLoop:
     def keep_house(self) -> None:
         """Do what is needed a few times a second, even while simulated time stands still."""
         self._inputs.refresh()
+        self.gripper.refresh()
 
     @property
     def _has_route(self) -> bool:

@@ -63,8 +63,12 @@ CONFIGURATION = (
         "The share of its stroke by which it may miss either end, when it is empty.",
         range=(0.0, 0.4),
     ),
-    _described("gripper.action", "A control_msgs GripperCommand action to send it goals on."),
-    _described("gripper.max_effort", "The effort in those goals.", range=(0.0, 1e6)),
+    _described("gripper.action", "Its GripperCommand or ParallelGripperCommand action."),
+    _described(
+        "gripper.max_effort",
+        "The effort in those goals. 0 is 20 N in a GripperCommand, and none in the other.",
+        range=(0.0, 1e6),
+    ),
     _described("gripper.object_width", "The thickness of what it takes, in m.", range=(0.001, 1.0)),
 )
 DECLARATIONS = (

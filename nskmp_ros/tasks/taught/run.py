@@ -20,9 +20,9 @@ from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.skills.task import Step, Task
 from nskmp_ros.tasks.arrival import Arrival
+from nskmp_ros.tasks.gripper import Gripper
 from nskmp_ros.tasks.outcome import Code, RunEnded, StepStage, TaskProgress
 from nskmp_ros.tasks.taught.courses import Fitted, Unreachable, fit_step
-from nskmp_ros.tasks.taught.fingers import Fingers
 from nskmp_ros.tasks.taught.frames import Frames
 from nskmp_ros.tasks.taught.grasping import Grasping
 from nskmp_ros.tasks.taught.moving import Moving
@@ -53,7 +53,7 @@ class Cell(NamedTuple):
 
     follower: ArmFollower
     frames: Frames
-    fingers: Fingers
+    gripper: Gripper
     shapes: Mapping[str, Sequence[Obstacle]]
 
 
@@ -67,7 +67,7 @@ class Run:
         self._itinerary = cell.follower.itinerary
         self._itinerary.borrow(self)
         self._fitting = self._itinerary.controller.errand()
-        self._grasping = Grasping(task, cell.follower, cell.frames, cell.fingers, cell.shapes)
+        self._grasping = Grasping(task, cell.follower, cell.frames, cell.gripper, cell.shapes)
         self._has_begun = False
         self._stage = StepStage.CHECKING
         self._moving: Moving | None = None
@@ -80,6 +80,11 @@ class Run:
         """How far it has got."""
         phase = 0.0 if self._stage is StepStage.CHECKING else self._cell.follower.route.phase
         return TaskProgress(self._index, self._step.name, self._stage, phase)
+
+    @property
+    def grip(self) -> float | None:
+        """What it tells the gripper, in the taught column's unit, or None if it has not yet."""
+        return self._grasping.command
 
     def before_tick(self, time: float) -> None:
         """Hand out the leg for the tick at `time`, and say why the robot waits if it does."""
@@ -118,7 +123,6 @@ class Run:
     def close(self) -> None:
         """Brake, and leave the gripper as it is."""
         self._fitting.end()
-        self._cell.fingers.command = None
         if self._itinerary.is_lent_to(self):
             self._cell.follower.stand_by()
 
@@ -209,9 +213,8 @@ class Run:
         if (grip := self._step.grip) is None:
             self._next_step()
             return
-        fingers = self._cell.fingers
-        fingers.tell(time, grip)
-        self._stage = StepStage.GRIPPING if fingers.closes(grip) else StepStage.RELEASING
+        self._grasping.tell(time, grip)
+        self._stage = StepStage.GRIPPING if self._cell.gripper.is_closed else StepStage.RELEASING
 
     def _next_step(self) -> None:
         if self._index == len(self._task.steps) - 1:

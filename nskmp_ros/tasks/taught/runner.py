@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,10 +20,11 @@ from nskmp_ros.control.errands import Submit
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacles import Box, Cylinder, Obstacle, Sphere
 from nskmp_ros.skills.task import Task
+from nskmp_ros.tasks.gripper import Gripper
 from nskmp_ros.tasks.outcome import Code, RunEnded, StepStage, TaskProgress, TaskResult
 from nskmp_ros.tasks.standing import standing_skill
-from nskmp_ros.tasks.taught.fingers import Fingers
 from nskmp_ros.tasks.taught.frames import Frames
+from nskmp_ros.tasks.taught.grasping import opening_of
 from nskmp_ros.tasks.taught.run import Cell, Run
 
 if TYPE_CHECKING:
@@ -34,6 +36,10 @@ _DEFAULTS = Settings()
 _NO_SHAPES: Shapes = MappingProxyType({})
 #: The seconds after which an object that has not been seen is lost, by default.
 FRAME_TIMEOUT = 1.0
+#: The default gripper's seconds for a stroke.
+_STROKE_TIME = 1.0
+#: Its tolerance. The ends of its stroke are only those that the takes showed, so this is wide.
+_TOLERANCE = 0.03
 
 
 class TaskRunner:
@@ -46,6 +52,7 @@ class TaskRunner:
         shapes: Each object's shape in its own frame. One that is not carried may have several.
         submit, prepare: Run slow work elsewhere, as for an `ArmFollower`.
         frame_timeout: The seconds after which an object that has not been seen is lost.
+        gripper: Says when the fingers have stopped, and what is a load. It may be a `Handover`'s.
 
     Attributes:
         follower: Takes the joints and the obstacles, and can be held. Step the runner, and not it.
@@ -62,11 +69,12 @@ class TaskRunner:
         *,
         prepare: Submit | None = None,
         frame_timeout: float = FRAME_TIMEOUT,
+        gripper: Gripper | None = None,
     ) -> None:
         from nskmp_ros.tasks.arm_follower import ArmFollower  # It needs Pinocchio.
 
         follower = ArmFollower(standing_skill(robot), robot, settings, submit, prepare=prepare)
-        self._attach(follower, task, shapes, frame_timeout)
+        self._attach(follower, task, shapes, frame_timeout, gripper)
         self.start()
 
     @classmethod
@@ -76,13 +84,21 @@ class TaskRunner:
         task: Task,
         shapes: Shapes = _NO_SHAPES,
         frame_timeout: float = FRAME_TIMEOUT,
+        gripper: Gripper | None = None,
     ) -> TaskRunner:
         """Return a runner for a `follower` that has a skill of its own. It waits for `start`."""
         runner = cls.__new__(cls)
-        runner._attach(follower, task, shapes, frame_timeout)
+        runner._attach(follower, task, shapes, frame_timeout, gripper)
         return runner
 
-    def _attach(self, follower: ArmFollower, task: Task, shapes: Shapes, timeout: float) -> None:
+    def _attach(
+        self,
+        follower: ArmFollower,
+        task: Task,
+        shapes: Shapes,
+        timeout: float,
+        gripper: Gripper | None,
+    ) -> None:
         if not isinstance(task, Task):
             raise InputError(f"task must come from learn_task or load_task: {reprlib.repr(task)}")
         self.follower = follower
@@ -90,7 +106,7 @@ class TaskRunner:
         self.result: TaskResult | None = None
         self.shapes = shapes
         self.frames = Frames(task.frame_names, timeout)
-        self._fingers = Fingers(task.open_value, task.shut_value)
+        self._gripper = gripper or Gripper(_STROKE_TIME, tolerance=_TOLERANCE)
         self._run: Run | None = None
         self._progress = TaskProgress(0, task.steps[0].name, StepStage.DONE, 0.0)
 
@@ -109,9 +125,9 @@ class TaskRunner:
         except RunEnded as ended:
             self._end(ended.code, ended.message)
             return command
-        if self._fingers.command is None:
+        if run.grip is None:
             return command
-        return replace(command, extras={self.task.gripper: self._fingers.command})
+        return replace(command, extras={self.task.gripper: run.grip})
 
     def see_frame(
         self, time: float, name: str, position: ArrayLike, orientation: ArrayLike | None = None
@@ -126,8 +142,9 @@ class TaskRunner:
         value = numbers("opening", opening)
         if value.shape:
             raise InputError(f"opening must be one number, got {reprlib.repr(opening)}")
-        if self.task.gripper:
-            self._fingers.see(number("time", time), float(value))
+        if self.task.gripper and math.isfinite(value):
+            self._gripper.is_measured = True
+            self._gripper.see(number("time", time), opening_of(self.task, float(value)))
 
     def start(self, first: int = 0, last: int | None = None) -> None:
         """Run the steps from `first` to `last`, counted from 0, in place of any other run."""
@@ -143,8 +160,7 @@ class TaskRunner:
                 "no shape was given for %s, so only a 4 cm cube in the fingers is kept clear",
                 listing(unknown),
             )
-        self._fingers.command = None
-        cell = Cell(self.follower, self.frames, self._fingers, self._shapes)
+        cell = Cell(self.follower, self.frames, self._gripper, self._shapes)
         self._run = Run(self.task, steps, cell)
         self.result = None
 

@@ -94,20 +94,45 @@ def test_body_points_hold_the_robot_while_they_are_near_or_missing(graph, handov
     rig.expect_hold("person_unknown")
 
 
-def test_the_gripper_may_be_an_action_of_control_msgs(graph, tmp_path):
-    kind = pytest.importorskip("control_msgs.action").GripperCommand
+@pytest.mark.parametrize(
+    ("name", "effort", "closes", "sent", "code"),
+    [
+        ("GripperCommand", 0.0, True, 20.0, Result.SUCCESS),
+        ("GripperCommand", 35.0, False, 35.0, Result.GRIPPER_FAILED),
+        ("ParallelGripperCommand", 0.0, True, [], Result.SUCCESS),
+        ("ParallelGripperCommand", 35.0, False, [35.0], Result.GRIPPER_FAILED),
+    ],
+)
+def test_the_gripper_may_be_an_action_of_control_msgs(
+    graph, tmp_path, name, effort, closes, sent, code
+):
+    if not (kind := getattr(pytest.importorskip("control_msgs.action"), name, None)):
+        pytest.skip(f"this control_msgs has no {name}")
     asked = []
 
     def serve(goal):
-        asked.append((goal.request.command.position, goal.request.command.max_effort))
-        goal.succeed()
+        command = goal.request.command
+        if name == "GripperCommand":
+            asked.append((command.position, command.max_effort))
+        else:
+            asked.append((*command.position, list(command.effort)))
+        if closes or asked[-1][0]:
+            goal.succeed()
+        else:
+            goal.abort()
         return kind.Result()
 
     graph.inside(ActionServer, graph.node, kind, "grip", serve)
     (skill := synthetic_skill("handovers")).save(file := tmp_path / "skill.npz")
-    gripper = {"gripper.action": "grip", "gripper.max_effort": 20.0, "gripper.time": 0.2}
+    gripper = {"gripper.action": "grip", "gripper.max_effort": effort, "gripper.time": 0.2}
     rig = Rig(graph, skill, file, autofollow=False, **gripper).ready()
-    rig.wait(lambda: graph.node.count_subscribers("grip/_action/status"), "the client")
-    handle, rig.destination = rig.send(graph.action(Handover, "handover")), 1.0
-    assert rig.outcome(handle)[1].error_code == Result.SUCCESS
-    assert asked == [(0.04, 20.0), (0.0, 20.0)]
+    client = graph.action(Handover, "handover")
+    rig.destination = 1.0
+    codes = []
+
+    def has_run():
+        codes.append(rig.outcome(rig.send(client))[1].error_code)
+        return codes[-1] != Result.NOT_READY
+
+    rig.wait(has_run, "the gripper's server to be found")
+    assert codes[-1] == code and asked == [(0.04, sent), (0.0, sent)]
