@@ -29,7 +29,7 @@ TOPICS = {
         for name in (
             "joint_states", "joint_trajectory", "joint_positions", "robot_description", "obstacles",
             "cloud", "detections", "planning_scene", "collision_object", "person", "extras",
-            "extra_positions", "speed_scaling",
+            "extra_positions", "speed_scaling", "attached_collision_object",
         )
     },
 }  # fmt: skip

@@ -13,7 +13,6 @@ from nskmp_ros.perception.cloud_source import CloudSource, Submit
 from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import Locate
 from nskmp_ros.perception.markers import MarkerBook
-from nskmp_ros.perception.objects import CollisionObjects
 from nskmp_ros.tasks.follower import Follower
 
 #: MoveIt speaks only when something changes, so its silence means nothing.
@@ -36,7 +35,6 @@ class Sources:
 
     def clear(self) -> None:
         """Forget every obstacle, and every source."""
-        self.moveit = CollisionObjects()
         self.cameras: dict[str, CloudSource] = {}
         self._books: dict[str, MarkerBook] = {}
         self._heard: dict[str, float] = {}
@@ -115,7 +113,6 @@ class Sources:
         """Yield what is wrong with each source."""
         yield from (book.error for book in self._books.values())
         yield from (camera.error for camera in self.cameras.values())
-        yield InputError(self.moveit.fault) if self.moveit.fault else None
 
     def silent(self, since: float) -> list[str]:
         """Return the sources that have spoken, but not `since` then."""

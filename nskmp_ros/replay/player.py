@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.control.command import ArmCommand, Command
@@ -15,12 +15,14 @@ from nskmp_ros.geometry.transforms import Message
 from nskmp_ros.perception.base import find_base
 from nskmp_ros.perception.sightings import pose_topics
 from nskmp_ros.recordings.bags.bag import Bag, open_bag
+from nskmp_ros.replay.client import Client, recorded_requests
 from nskmp_ros.replay.ideal_gripper import IdealGripper
 from nskmp_ros.replay.parameters import complete
 from nskmp_ros.replay.report import Judge, Report
 from nskmp_ros.replay.rests import Rest, rests_of_joints, rests_of_target
 from nskmp_ros.replay.task_log import TaskLog
 from nskmp_ros.replay.topics import (
+    ATTACHED,
     DETECTIONS,
     GOAL,
     JOINTS,
@@ -28,6 +30,7 @@ from nskmp_ros.replay.topics import (
     MARKERS,
     OBJECT,
     PERSON,
+    REQUESTS,
     ROBOT,
     SCENE,
     SIGNAL,
@@ -38,12 +41,14 @@ from nskmp_ros.replay.topics import (
 )
 from nskmp_ros.runtime.assembly import idle_skill, make_follower, make_senses, make_task_driver
 from nskmp_ros.runtime.fingers import Fingers
+from nskmp_ros.runtime.requests import Request
 from nskmp_ros.runtime.robot_parameters import has_base, make_robot
 from nskmp_ros.runtime.senses import Senses
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import is_led_by_signal
 from nskmp_ros.skills.task import Task
 from nskmp_ros.tasks.follower import is_arm
+from nskmp_ros.tasks.handover import Handover
 
 #: A silence of more nanoseconds is cut short: some bags begin at time 0 and go on in the present.
 _LONGEST_SILENCE = 60 * 10**9
@@ -51,12 +56,28 @@ _LONGEST_SILENCE = 60 * 10**9
 #: The nanoseconds for which TF is searched for the base.
 _BASE_WAIT = 5 * 10**9
 
-#: A search that ended by the wall clock would make the result depend on the machine. And a bag
-#: sends no goals.
-_OFFLINE = {"time_limit": 3600.0, "autofollow": True, "autorun": False}
+#: A search that ended by the wall clock would make the result depend on the machine. And a task
+#: begins when the replay says so.
+_OFFLINE = {"time_limit": 3600.0, "autorun": False}
 
 #: The messages that came since the last tick, by input.
 Arrivals = dict[str, list[Message]]
+
+
+class Moment(NamedTuple):
+    """One tick of a replay, `seconds` into the bag.
+
+    Attributes:
+        senses, command: All that the follower has been told, and its answer.
+        arrivals: The bag's messages since the last tick, those that the follower ignores too.
+        handover: The last that a recorded goal began, if any.
+    """
+
+    seconds: float
+    senses: Senses
+    command: Command
+    arrivals: Arrivals
+    handover: Handover | None
 
 
 def replay(
@@ -72,6 +93,7 @@ def replay(
     start: float | None = None,
     watch: Callable[[int, Command], object] | None = None,
     observe: Callable[[Senses, Command], object] | None = None,
+    witness: Callable[[Moment], object] | None = None,
 ) -> Report:
     """Run a bag through the follower on the bag's own clock, and judge the targets.
 
@@ -81,11 +103,13 @@ def replay(
         remappings: The bag's topic for each of the planner's inputs that has another name there.
         ideal_robot: Put the robot at each target instead of where the bag has it. This is
             implied if the bag does not have it. A task's gripper then never misses.
-        duration: The seconds over which a time-driven skill is played.
-        steps: The first and the last of a task's steps to run, from 0. By default, all.
+        duration: The seconds over which a time-driven skill is played, whatever its goal was.
+        steps: The first and the last of a task's steps to run, from 0. By default, those of the
+            bag's first goal, or all.
         start: The seconds into the bag before which a task does not begin.
         watch: Called with each tick's time, in nanoseconds, and its command.
         observe: Called likewise with all that the follower has been told.
+        witness: Called likewise with that, and with what the bag has of the robot.
     """
     values = complete(parameters or {})
     _check_options(skill, duration, is_for_task=steps is not None or start is not None)
@@ -96,32 +120,46 @@ def replay(
     first_tick = None
     needed = _leader_inputs(skill, values) + ([JOINTS] if robot else [])
     with open_bag(bag) as recording:
-        poses = [*objects.values(), TARGET] if task else []
+        poses = list(objects.values())
         inputs = find_inputs(recording, needed, remappings or {}, namespace, clouds, poses)
         if robot and not has_base(values):
             robot = _placed_by_tf(robot, values["frame"], recording, inputs)
         played = skill if isinstance(skill, Skill) else idle_skill(robot)
+        requests = recorded_requests(recording, inputs.get(REQUESTS))
+        goals = {request.name: request for request in reversed(requests)}
+        # A bag that has no goal for the skill is taken to be all about that skill.
+        values["autofollow"] |= "handover" not in goals
         follower = make_follower(played, values | _OFFLINE, robot=robot)
-        if task is None and played.is_timed:
+        if task is None and played.is_timed and "execute" not in goals:
             follower.execute(duration)
         frames = TfBuffer(values["frame"], values["transform_timeout"])
         judge = Judge(follower.settings, robot)
         senses = make_senses(follower, values, frames.locate)
         senses.is_base_given = True
+        senses.is_live = False
+        # An arm is known by its joints, and a tip alone by its pose.
+        recorded = (JOINTS if robot else ROBOT) in inputs
+        is_ideal = ideal_robot or not recorded
+        has_fingers = task is not None or (JOINTS in inputs and not is_ideal)
+        fingers = Fingers(values if has_fingers else values | {"gripper.joint": ""})
+        client = Client(senses, fingers.gripper, values["gripper.object_width"])
+        client.duration = duration
+        if not is_ideal and (task is not None or "handover" in goals):
+            client.rests = _recorded_rests(recording, inputs, robot, values)
+        judge.report.handovers = client.results
         log = None
         gripper = None
         if task is not None:
-            driver = make_task_driver(task, follower, values | _OFFLINE, frames, Fingers(values))
-            chosen = driver.steps(*steps or ())
-            rests = [] if ideal_robot else _recorded_rests(recording, inputs, robot, values)
-            log = TaskLog(driver, chosen, start or 0.0, rests)
+            driver = make_task_driver(task, follower, values | _OFFLINE, frames, fingers)
+            goal = goals.get("run_task") if steps is None and start is None else None
+            chosen = driver.steps(*(goal.steps if goal else steps or ()))
+            log = TaskLog(driver, chosen, start or 0.0, client.rests)
+            log.is_wanted = goal is None
+            client.log = log if goal else None
             gripper = IdealGripper(driver, chosen) if ideal_robot else None
             senses.task = driver
             judge.report.task = log.report
         inputs.pop(TARGET, None)
-        # An arm is known by its joints, and a tip alone by its pose.
-        inputs.pop(ROBOT if robot else JOINTS, None)
-        recorded = ROBOT in inputs or JOINTS in inputs
         messages = recording.messages(set(inputs.values()))
         command: Command | None = None
         for tick, arrivals in _ticks(messages, inputs, round(1e9 / follower.settings.rate)):
@@ -132,18 +170,22 @@ def replay(
             for name in (TF_STATIC, TF):
                 for message in arrivals.get(name, ()):
                     frames.add(message, static=name == TF_STATIC)
-            if (ideal_robot or not recorded) and command and command.position is not None:
+            if is_ideal and command and command.position is not None:
                 _obey(senses, time, command)
             elif recorded:
-                _measure(senses, time, arrivals)
+                _measure(senses, fingers, time, arrivals)
             else:
                 senses.see_position(time, follower.route.path.nominal[0])
             _perceive(senses, time, arrivals, clouds, objects)
+            client.before_tick(
+                time, (Request.from_json(m.data) for m in arrivals.get(REQUESTS, ()))
+            )
             if gripper:
                 gripper.move(time, command)
             if log:
                 log.before_tick(elapsed, time)
             command = senses.step(time)
+            client.after_tick(command)
             judge.see(elapsed, command, senses.obstacles)
             if log:
                 log.after_tick(elapsed)
@@ -151,6 +193,8 @@ def replay(
                 watch(tick, command)
             if observe:
                 observe(senses, command)
+            if witness:
+                witness(Moment(elapsed, senses, command, arrivals, client.handover))
     return judge.report
 
 
@@ -185,6 +229,8 @@ def _recorded_rests(
     """
     if TARGET in inputs:
         return rests_of_target(bag, inputs[TARGET])
+    if robot is None:
+        return []
     return rests_of_joints(bag, inputs[JOINTS], robot.joint_names, values["command_delay"])
 
 
@@ -227,14 +273,13 @@ def _ticks(
         yield tick, arrivals
 
 
-def _measure(senses: Senses, time: float, arrivals: Arrivals) -> None:
-    """Tell the follower where the bag has the robot."""
-    if ROBOT in arrivals:
+def _measure(senses: Senses, fingers: Fingers, time: float, arrivals: Arrivals) -> None:
+    """Tell the follower where the bag has the robot, and its `fingers`."""
+    if ROBOT in arrivals and not is_arm(senses.follower):
         senses.see_robot(time, arrivals[ROBOT][-1])
     for message in arrivals.get(JOINTS, ()):
         senses.see_joints(time, message)
-        if senses.task is not None:
-            senses.task.fingers.see_joints(time, message)
+        fingers.see_joints(time, message)
 
 
 def _obey(senses: Senses, time: float, command: Command) -> None:
@@ -274,6 +319,7 @@ def _perceive(
     for name, see in (
         (SCENE, senses.see_objects),
         (OBJECT, senses.see_objects),
+        (ATTACHED, senses.see_objects),
         (MARKERS, senses.see_markers),
     ):
         for message in arrivals.get(name, ()):

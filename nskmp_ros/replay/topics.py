@@ -22,8 +22,11 @@ SIGNAL = "leader/signal"
 DETECTIONS = "detections"
 SCENE = "planning_scene"
 OBJECT = "collision_object"
-#: An output, which tells when a recorded task's steps set off.
+ATTACHED = "attached_collision_object"
+#: An output, which tells when the recorded robot set off.
 TARGET = "follower/target"
+#: An output, which repeats the goals and the calls that the planner got.
+REQUESTS = "planner/requests"
 #: The planner's name for each input, and its type.
 TYPES = {
     LEADER: (
@@ -41,7 +44,10 @@ TYPES = {
     DETECTIONS: ("Detection3DArray",),
     SCENE: ("PlanningScene",),
     OBJECT: ("CollisionObject",),
+    ATTACHED: ("AttachedCollisionObject",),
     JOINTS: ("JointState",),
+    TARGET: ("PoseStamped",),
+    REQUESTS: ("String",),
     TF: ("TFMessage", "tfMessage"),
     TF_STATIC: ("TFMessage", "tfMessage"),
 }

@@ -11,6 +11,7 @@ import numpy as np
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError, LimitError
+from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import listing
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.control.command import Command, Reason
@@ -21,6 +22,8 @@ from nskmp_ros.perception.cloud_source import Submit
 from nskmp_ros.perception.clouds import CloudSettings, Posture
 from nskmp_ros.perception.frames import Locate, find_frame, read_pose, seconds
 from nskmp_ros.perception.objects import detection_edits
+from nskmp_ros.perception.scene import PlanningScene
+from nskmp_ros.perception.scene_source import SceneSource
 from nskmp_ros.perception.sources import MOVEIT, Sources
 from nskmp_ros.runtime.task_driver import TaskDriver
 from nskmp_ros.tasks.follower import Follower, is_arm
@@ -28,6 +31,11 @@ from nskmp_ros.tasks.follower import Follower, is_arm
 _Found = TypeVar("_Found")
 #: A leader's frame that has not moved is seen again after this many seconds.
 _REPEAT = 0.06
+_OCTOMAP = (
+    "MoveIt's scene has an octomap, which is not read: remap cloud to the point_cloud_topic of "
+    "sensors_3d.yaml, or list several such topics in the parameter clouds"
+)
+_PARTIAL = "waiting for MoveIt's whole scene, from get_planning_scene or in one that is no diff"
 
 
 class StaleError(InputError):
@@ -66,6 +74,8 @@ class Senses:
         self.is_base_given: bool | None = None
         #: What runs a taught task on the follower, if it has one.
         self.task: TaskDriver | None = None
+        #: Whether MoveIt's whole scene can be asked for, and so is waited for. In a bag it cannot.
+        self.is_live = True
         #: What the follower was last given.
         self.obstacles: tuple[Obstacle, ...] = ()
         # The last usable positions (3,) in the planning frame.
@@ -73,6 +83,7 @@ class Senses:
         self._tip: Array | None = None
         self._time = -math.inf
         self._sources = Sources(frame, locate, submit)
+        self._moveit = SceneSource(follower, frame, locate)
         self._leader_frame: tuple[float, Transform | None] = -math.inf, None
         self._faults: dict[str, InputError] = {}
         self._holds: dict[Reason, str] = {}
@@ -144,6 +155,7 @@ class Senses:
         if is_arm(self.follower):
             stamp = seconds(message.header.stamp) if hasattr(message, "header") else 0.0
             self.follower.see_joints(time, message.name, message.position, stamp)
+            self._moveit.see_joints(message.name, message.position)
 
     def see_speed_scaling(self, time: float, message: Message) -> None:
         """Take a `Float64` with the controller's speed in percent. A tip alone ignores it."""
@@ -168,8 +180,24 @@ class Senses:
         self.task.see_pose(time, name, message)
 
     def see_objects(self, time: float, message: Message) -> None:
-        """Take MoveIt's `CollisionObject` or `PlanningScene`."""
-        self._edit(time, MOVEIT, self._sources.moveit.edits(message))
+        """Take MoveIt's `CollisionObject`, `AttachedCollisionObject` or `PlanningScene`."""
+        was_partial = self.scene.is_partial
+        self.scene.see(message)
+        if self.scene.is_partial and not (was_partial or self.is_live):
+            get_logger(__name__).warning(
+                "MoveIt's scene begins with a diff, so it may lack objects"
+            )
+        self._follow_scene(time)
+
+    def see_whole_scene(self, time: float, message: Message) -> None:
+        """Take the `PlanningScene` with which `get_planning_scene` has answered."""
+        self.scene.see_answer(message)
+        self._follow_scene(time)
+
+    @property
+    def scene(self) -> PlanningScene:
+        """What is known of MoveIt's."""
+        return self._moveit.scene
 
     def see_cloud(self, time: float, message: Message, source: str = "cloud") -> None:
         """Take a `PointCloud2`, in place of its `source`'s last. The next step filters it."""
@@ -187,6 +215,7 @@ class Senses:
         """Forget all obstacles and faults, and end the holds that they caused."""
         self._faults.clear()
         self._sources.clear()
+        self._moveit.clear()
         self.obstacles = ()
         self.follower.clear_obstacles()
 
@@ -194,6 +223,8 @@ class Senses:
         """Bring the obstacles and the holds up to `time`, then step the follower."""
         self._advance(time)
         self._follow_frames(time)
+        if self.scene.unplaced:
+            self._follow_scene(time)
         posture = self._posture() if self._sources.cameras else None
         has_news = self._sources.update(time, self.follower, posture, self.cloud)
         if self.task is not None:
@@ -225,6 +256,10 @@ class Senses:
             if hand != self._leader_frame[1] or not 0 <= time - self._leader_frame[0] < _REPEAT:
                 self._leader_frame = time, hand
                 self._see_leader(time, np.array(hand.position), np.array(hand.quaternion))
+
+    def _follow_scene(self, time: float) -> None:
+        if edits := self._moveit.update():
+            self._edit(time, MOVEIT, edits)
 
     def _frame_of(self, name: str, frame: str, is_needed: bool) -> Transform | None:
         if frame and not is_needed:
@@ -270,8 +305,12 @@ class Senses:
 
     def reasons_to_hold(self, time: float) -> dict[Reason, str]:
         """Return every fault in the inputs at `time`, with its cause."""
-        errors = (*self._faults.values(), *self._sources.errors())
+        errors = (*self._faults.values(), *self._sources.errors(), self._moveit.error)
         holds = {_reason(error): str(error) for error in errors if error}
+        if self.scene.has_octomap and not self._sources.cameras:
+            holds[Reason.OBSTACLE_INVALID] = _OCTOMAP
+        if self.scene.is_partial and self.is_live:
+            holds[Reason.OBSTACLES_STALE] = _PARTIAL
         if any(each.is_starting for each in self._sources.cameras.values()) and self._posture():
             holds[Reason.OBSTACLES_STALE] = "the first cloud is not filtered yet"
         if timeout := self.follower.settings.obstacle_timeout:

@@ -68,13 +68,12 @@ def test_each_shape_has_its_size():
     )
 
 
-def test_objects_are_added_moved_added_to_and_removed():
+def test_objects_are_added_moved_and_removed():
     desk, ball = Desk(), [primitive(2, 0.1)]
     assert see(desk, thing("a", offset=(1, 0, 0), primitives=ball)) == [[4, 0, 0]]
     desk.wait(0.7)
     assert see(desk, thing("a", MOVE, (3, 3, 0), QUARTER_TURN)) == [[3, 4, 0]]
-    assert see(desk, thing("a", APPEND, (9, 9, 9), primitives=ball)) == [[3, 4, 0], [9, 9, 9]]
-    assert len(see(desk, scene(thing("b", primitives=ball)))) == 3
+    assert len(see(desk, scene(thing("b", primitives=ball)))) == 2
     assert see(desk, thing("a", REMOVE)) == [[3, 0, 0]]
     assert see(desk, scene(thing("c", at=(5, 5, 5), primitives=ball), is_diff=False)) == [[5, 5, 5]]
     assert see(desk, thing("", REMOVE)) == [] and desk.wait() == "none"

@@ -26,6 +26,7 @@ from nskmp_ros.nodes.conversions import now
 from nskmp_ros.nodes.newest import Newest
 from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
 from nskmp_ros.nodes.planner.clock_guard import ClockGuard
+from nskmp_ros.nodes.planner.scene_request import SceneRequest
 from nskmp_ros.nodes.running import describe
 from nskmp_ros.nodes.wiring import installed_message, wrong_publisher
 from nskmp_ros.perception.sightings import pose_topics
@@ -82,6 +83,7 @@ class Inputs:
         self._guard = guard
         self._moved = 0.0
         self._obstacles = ObstacleTopic(node, "obstacles")
+        self._scene = SceneRequest(node, senses)
         self._inputs = _inputs(senses, guard is not None, clouds)
         self._streams = [
             (Newest(node, each.kinds[0], each.topic, each.depth, each.depth == _EDIT_QUEUE), each)
@@ -102,6 +104,8 @@ class Inputs:
         if is_starting := self._moved < _STARTING:
             # A robot's pose can arrive before the latched obstacles round it do.
             self._obstacles.refresh()
+            self._scene.refresh()
+        self._scene.read(time)
         self.read_obstacles(time, is_moving)
         waits = self._obstacles.awaits_history and is_starting
         late = StaleError("waiting for the obstacles of a latched publisher") if waits else None
@@ -134,6 +138,7 @@ class Inputs:
     def refresh(self) -> None:
         """Suit the subscriptions to new publishers, and name those that cannot be heard."""
         self._obstacles.refresh()
+        self._scene.refresh()
         self._check(_Input("obstacles", [MarkerArray], self._senses.see_markers, is_vital=True))
         for stream, each in self._streams:
             if len(each.kinds) > 1:
@@ -146,6 +151,7 @@ class Inputs:
     def close(self) -> None:
         """End the subscriptions."""
         self._obstacles.close()
+        self._scene.close()
         for stream, _ in self._streams:
             stream.close()
 
@@ -200,4 +206,7 @@ def _inputs(senses: Senses, is_arm: bool, clouds: Sequence[str]) -> list[_Input]
         ),
         edits("planning_scene", installed_message("moveit_msgs", "PlanningScene")),
         edits("collision_object", installed_message("moveit_msgs", "CollisionObject")),
+        edits(
+            "attached_collision_object", installed_message("moveit_msgs", "AttachedCollisionObject")
+        ),
     ]
