@@ -10,7 +10,7 @@ from nskmp_ros.nodes.planner.parameters import DECLARATIONS
 
 OUTPUTS = (
     *("follower/target", "joint_trajectory", "joint_positions", "gripper_positions"),
-    *("plan", "status", "markers"),
+    *("plan", "status", "markers", "planner/requests", "planner/scene"),
 )
 
 

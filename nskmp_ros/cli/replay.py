@@ -114,6 +114,8 @@ def _lines(report: Report, violations: list[str]) -> Iterator[tuple[str, str]]:
         yield "progress", f"{report.phase:.0%} of the skill, under way for {report.driven:.2f} s"
     else:
         yield from _task_lines(report.task)
+    for result in report.handovers:
+        yield "handover", ": ".join(filter(None, result))
     measured = f"{clearance.value:.4f} m {clearance.place}"
     yield "clearance", "no obstacles" if clearance.value == math.inf else measured
     yield "speed", f"{speed.value:.3f} m/s at {speed.time:.2f} s"

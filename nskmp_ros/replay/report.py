@@ -16,6 +16,7 @@ from nskmp_ros.control.settings import Settings
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.replay.task_log import TaskReport
+from nskmp_ros.tasks.handover import Result
 
 #: Rounding may take a target this share past a limit, or this many metres past a plane.
 _ROUNDING = 1e-6
@@ -66,6 +67,7 @@ class Report:
         workspace: The same, for the workspace's limits.
         digest: Changes if any target does, by a micrometre.
         task: The steps and the result, if a task was run.
+        handovers: The result of each `handover` goal in the bag.
     """
 
     seconds: float = 0.0
@@ -80,6 +82,7 @@ class Report:
     replans: list[Replan] = field(default_factory=list)
     digest: str = ""
     task: TaskReport | None = None
+    handovers: list[Result] = field(default_factory=list)
 
     def violations(
         self, settings: Settings, min_clearance: float = 0.0, max_hold: float = math.inf

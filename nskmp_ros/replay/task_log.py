@@ -39,6 +39,9 @@ class TaskLog:
     Args:
         start: The seconds into the bag before which the run does not begin.
         rests: Those of the recorded arm, in which no step sets off.
+
+    Attributes:
+        is_wanted: While this is False the run does not begin, as before its recorded goal.
     """
 
     def __init__(
@@ -50,12 +53,13 @@ class TaskLog:
         self._steps = steps
         self._start = number("the task's start", start, 0)
         self._is_asked = False
+        self.is_wanted = True
 
     def before_tick(self, time: float, clock: float) -> None:
         """Ask for the run if it is due, `time` seconds into the bag, whose own time is `clock`."""
         is_resting = any(rest.begin <= clock < rest.end for rest in self._rests)
         self._driver.delay = "the recorded arm has not set off yet" if is_resting else ""
-        if not self._is_asked and time >= self._start and not is_resting:
+        if self.is_wanted and not self._is_asked and time >= self._start and not is_resting:
             self._is_asked = True
             self._driver.start_when_ready(self._steps)
 

@@ -12,6 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from nskmp_interfaces.msg import Status
@@ -19,6 +20,7 @@ from nskmp_ros.nodes.conversions import to_seconds
 from nskmp_ros.nodes.newest import subscribe_unattended, take
 from nskmp_ros.nodes.wiring import type_name
 from nskmp_ros.replay import BagWriter
+from nskmp_ros.runtime.requests import Request
 from nskmp_ros.sim.cell import BIN, PART
 
 _STREAM = QoSProfile(depth=1000)
@@ -29,6 +31,7 @@ _RECORDED = {
     "follower/target": (PoseStamped, _STREAM),
     **{f"objects/{name}/pose": (PoseStamped, _STREAM) for name in (PART, BIN)},
     "joint_states": (JointState, _STREAM),
+    "planner/requests": (String, _STREAM),
     "obstacles": (MarkerArray, _HISTORY),
 }
 
@@ -99,5 +102,7 @@ class Observer(ExitStack):
 
 
 def _nanoseconds(message: Any) -> int:
+    if isinstance(message, String):
+        return round(1e9 * Request.from_json(message.data).time)
     stamp = (message.markers[0] if isinstance(message, MarkerArray) else message).header.stamp
     return int(stamp.sec * 10**9 + stamp.nanosec)

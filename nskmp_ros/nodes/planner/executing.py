@@ -14,6 +14,7 @@ from nskmp_ros.nodes.conversions import now, to_duration
 from nskmp_ros.nodes.planner.goals import GoalEnded, GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.planner.reports import Reports
+from nskmp_ros.runtime.requests import Request
 
 _FEEDBACK_PERIOD = 0.05
 _LONGEST = 86400.0
@@ -36,7 +37,7 @@ class ExecuteServer(GoalServer):
         duration = number("duration", goal.request.duration, 0, _LONGEST)
         if not follower.skill.is_timed:
             raise GoalEnded("INVALID_GOAL", "the skill follows a leader, and is not played")
-        self._claim(goal)
+        self._claim(goal, Request("execute", duration=duration))
         follower.execute(duration or follower.skill.duration)
         began = now(self._node)
         told = -math.inf

@@ -19,6 +19,7 @@ from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.planner.reports import Reports
 from nskmp_ros.nodes.planner.worker import Search
 from nskmp_ros.nodes.running import describe
+from nskmp_ros.runtime.requests import Request
 
 _SEARCH_FEEDBACK_PERIOD = 0.1
 #: While one of these holds, the planner does not know all obstacles.
@@ -54,6 +55,7 @@ class GoalServer(ABC):
         self._name = name
         self._reports = reports
         self._current: Any = None
+        self._is_repeated = False
         self._endings: dict[int, GoalEnded] = {}
         self._sleepers: list[Any] = []
         ActionServer(
@@ -82,6 +84,7 @@ class GoalServer(ABC):
         """Abort the current goal, if there is one."""
         if self._current is not None:
             self._endings[id(self._current)] = GoalEnded(code, message)
+            self._repeat_cancel()
             self._current = None
             self.wake()
 
@@ -89,12 +92,22 @@ class GoalServer(ABC):
     async def _work(self, loop: ControlLoop, goal: Any, result: Any) -> None:
         """Fill in `result`, or raise `GoalEnded`, or `InputError` for an invalid goal."""
 
-    def _claim(self, goal: Any) -> None:
-        """Make `goal` the current one. Call it late, so that a bad goal preempts nothing."""
+    def _claim(self, goal: Any, request: Request | None = None) -> None:
+        """Make `goal` the current one. Call it late, so that a bad goal preempts nothing.
+
+        A goal that moves the robot is repeated as a `request`.
+        """
         for rival in self.rivals:
             rival.interrupt("PREEMPTED", f"a goal of {self._name} came")
         self.interrupt("PREEMPTED", "a newer goal came")
         self._current = goal
+        self._is_repeated = request is not None
+        if request is not None:
+            self._reports.repeat(request)
+
+    def _repeat_cancel(self) -> None:
+        if self._is_repeated:
+            self._reports.repeat(Request("cancel"))
 
     async def _next_tick(self, goal: Any) -> None:
         """Wait for the control loop, and raise `GoalEnded` if the goal may not go on."""
@@ -154,6 +167,8 @@ class GoalServer(ABC):
             message = describe(error)
         self._endings.pop(id(goal), None)
         if self._current is goal:
+            if code == "CANCELED":
+                self._repeat_cancel()
             self._current = None
         {"SUCCESS": goal.succeed, "CANCELED": goal.canceled}.get(code, goal.abort)()
         result.error_code = getattr(result, code)

@@ -19,6 +19,7 @@ from nskmp_ros.nodes.planner.goals import GoalEnded, GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.planner.reports import Reports
 from nskmp_ros.perception import read_obstacles
+from nskmp_ros.runtime.requests import Request
 from nskmp_ros.tasks.handover import Handover, Stage, Task, refusal
 
 _FEEDBACK_PERIOD = 0.05
@@ -69,7 +70,7 @@ class HandoverServer(GoalServer):
             raise GoalEnded("NOT_READY", absence)
         if refused := refusal(loop.time, task, loop.follower, gripper):
             raise GoalEnded(*refused)
-        self._claim(goal)
+        self._claim(goal, Request("handover", task=task, timeout=timeout, held=held))
         loop.handover = Handover(
             loop.time,
             loop.follower,

@@ -50,7 +50,7 @@ class Planner(LifecycleNode):
             server.rivals = [other for other in moving if other is not server]
         planning = ReplanServer(self, self._reports), PlanTrajectoryServer(self, self._reports)
         self._servers = (*planning, *moving)
-        Services(self, lambda: self._loop, moving)
+        Services(self, lambda: self._loop, moving, self._reports)
         self._failure = ""
         steady_timer(self, _HOUSEKEEPING_PERIOD, self._keep_house)
         if not self._values["autostart"]:

@@ -1,4 +1,4 @@
-"""Saying what the planner does and why: `status`, `/diagnostics` and the log."""
+"""Saying what the planner does and why: `status`, `planner/requests`, `/diagnostics` and the log."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import time
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
+from std_msgs.msg import String
 
 from nskmp_interfaces.msg import Status
 from nskmp_ros.common.errors import printable
@@ -14,6 +15,7 @@ from nskmp_ros.control.command import Reason, State
 from nskmp_ros.nodes.conversions import now, to_duration, to_header
 from nskmp_ros.nodes.newest import Unattended
 from nskmp_ros.nodes.qos import LATCHED, RELIABLE
+from nskmp_ros.runtime.requests import Request
 
 #: The reason given when the control loop itself raised an exception.
 INTERNAL_ERROR = "internal_error"
@@ -39,6 +41,9 @@ class Reports:
         self._diagnostics = node.create_publisher(
             DiagnosticArray, "/diagnostics", RELIABLE, callback_group=Unattended()
         )
+        self._requests = node.create_publisher(
+            String, "planner/requests", RELIABLE, callback_group=Unattended()
+        )
         self._status_time = self._diagnostics_time = self._log_time = -math.inf
         self._stamp = -math.inf
         self._logged = Reason.INACTIVE.value, True
@@ -63,6 +68,10 @@ class Reports:
         self._status_time = self._diagnostics_time = -math.inf
         self.condition = (State.WAITING.value, Reason.INACTIVE.value, detail)
         self.beat()
+
+    def repeat(self, request: Request) -> None:
+        """Say what a client has asked for, so that a bag can hold it."""
+        self._requests.publish(String(data=request._replace(time=now(self._node)).to_json()))
 
     def beat(self) -> None:
         """Publish whatever is due."""

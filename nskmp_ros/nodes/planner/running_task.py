@@ -14,6 +14,7 @@ from nskmp_ros.nodes.conversions import now, to_duration
 from nskmp_ros.nodes.planner.goals import GoalEnded, GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
 from nskmp_ros.nodes.planner.reports import Reports
+from nskmp_ros.runtime.requests import Request
 from nskmp_ros.runtime.task_driver import Run, TaskDriver
 
 #: Seconds between two feedback messages, while the step, the stage and the reason stay the same.
@@ -65,7 +66,7 @@ class RunTaskServer(GoalServer):
             raise GoalEnded("NOT_READY", absence)
         if refused := driver.refusal(loop.time, steps):
             raise GoalEnded(*refused)
-        self._claim(goal)
+        self._claim(goal, Request("run_task", steps=steps))
         return driver.start(steps)
 
     async def _report(self, driver: TaskDriver, run: Run, goal: Any) -> None:

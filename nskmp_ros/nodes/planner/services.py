@@ -18,8 +18,10 @@ from nskmp_ros.common.errors import InputError, printable
 from nskmp_ros.control.command import Reason
 from nskmp_ros.nodes.planner.goals import GoalServer
 from nskmp_ros.nodes.planner.loop import ControlLoop
+from nskmp_ros.nodes.planner.reports import Reports
 from nskmp_ros.nodes.running import describe
 from nskmp_ros.runtime.assembly import read_skill
+from nskmp_ros.runtime.requests import Request
 from nskmp_ros.skills import Skill
 from nskmp_ros.tasks.follower import Follower
 
@@ -28,12 +30,17 @@ class Services:
     """They work once the node is configured, so that it can be prepared before it moves."""
 
     def __init__(
-        self, node: Node, loop: Callable[[], ControlLoop | None], moving: Sequence[GoalServer]
+        self,
+        node: Node,
+        loop: Callable[[], ControlLoop | None],
+        moving: Sequence[GoalServer],
+        reports: Reports,
     ) -> None:
         """The goals of the servers `moving` end when another skill is loaded."""
         self._node = node
         self._loop = loop
         self._moving = moving
+        self._reports = reports
         self._reader = ThreadPoolExecutor(1, thread_name_prefix="skill")
         paused = (Reason.PAUSED, "until the resume service is called")
         self._offer("pause", "paused", lambda loop: loop.follower.hold(*paused))
@@ -52,6 +59,7 @@ class Services:
         def serve(_: Any, response: Any) -> Any:
             try:
                 act(self._configured())
+                self._reports.repeat(Request(name))
                 response.success = True
                 response.message = done
             except Exception as error:
