@@ -1,4 +1,4 @@
-"""Saying what the planner does and why: `status`, `planner/requests`, `/diagnostics` and the log."""
+"""Saying what the planner does and why: on its topics, on `/diagnostics` and in the log."""
 
 from __future__ import annotations
 
