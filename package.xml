@@ -31,11 +31,11 @@
   <exec_depend>xacro</exec_depend>
   <!-- moveit_msgs and vision_msgs are used where they are installed. -->
 
-  <!-- What has no Debian package is in requirements.txt. python3-sklearn brings threadpoolctl. -->
+  <!-- Numba, and what has no Debian package, are in requirements.txt.
+       python3-sklearn brings threadpoolctl. -->
   <exec_depend>python3-defusedxml</exec_depend>
   <exec_depend>python3-h5py</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
