@@ -5,7 +5,7 @@
     gripper.action: franka_gripper/gripper_action
     gripper.joint: fr3_finger_joint1
     # One finger's travel. The driver aborts a goal past the width that it measured on homing,
-    # which can be a little under 80 mm.
+    # so this stays a little under the nominal 80 mm.
     gripper.open: [0.0395]
     gripper.closed: [0.0]
     gripper.max_effort: 20.0
