@@ -109,6 +109,29 @@ def test_a_quaternion_s_order_is_stated_given_or_pointed_out(tmp_path, caplog):
     assert "--quaternion wxyz" in caplog.text
 
 
+def test_a_bare_matrix_of_poses_needs_the_order_too(tmp_path):
+    savemat(path := tmp_path / "take.mat", {"log": np.c_[TIMES, ARC, WXYZ]})
+    assert "--quaternion wxyz" in refusal(path)
+    assert_is_the_arc(load_one(path, quaternion="wxyz"), TURNS)
+
+
+def test_a_trc_file_under_a_title_and_in_capitals(tmp_path):
+    text = "sep=;\n" + (FILES / "resaved.trc").read_text().upper().replace(",", ";")
+    take = load_one(write(tmp_path, text.replace(".", ","), "take.trc"))
+    np.testing.assert_allclose(take.outputs[[0, -1]], ARC_ENDS)
+
+
+def test_an_array_of_structures_in_matlab_7_3(tmp_path):
+    with h5py.File(path := tmp_path / "takes.mat", "w", userblock_size=512) as file:
+        for name, values in (("t", TIMES[None]), ("pos", ARC.T)):
+            parts = [file.create_dataset(f"#refs#/{name}{k}", data=values).ref for k in range(2)]
+            file.create_dataset(f"demos/{name}", data=[parts], dtype=h5py.ref_dtype)
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    _, second = load_demonstrations(path)
+    assert_is_the_arc(second)
+
+
 @pytest.mark.parametrize("axes", [(1, 2, 0), (2, 1, 0), (0, 1, 2)])
 def test_matlab_s_stacks_either_way_round(tmp_path, axes):
     stack = np.array([ARC + k for k in range(5)]).transpose(axes)

@@ -41,6 +41,7 @@ def within_limits(path: str, kind: str, work: Callable[[], Result]) -> Result:
         warnings.simplefilter("ignore", DeprecationWarning)
         child = os.fork()
     if not child:
+        os.close(source)
         _serve(path, kind, work, sink)
     os.close(sink)
     outcome: Any = None

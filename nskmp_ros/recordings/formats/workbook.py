@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,13 +37,21 @@ def read(path: str, options: Options) -> Iterator[Recording]:
 
 def _sheets(path: str, content: bytes, openpyxl: Any) -> dict[str, str]:
     """Return the text of each visible sheet that has rows of numbers, by its title."""
-    archive = open_zip(path, content)
-    # A cell takes at least one tag, and one with a number four. Counting them is far quicker than
-    # waiting for the limit on time.
-    check_unpacked(path, 0, sum(archive.read(each).count(b"<") for each in archive.infolist()) // 2)
+    _check_tags(path, open_zip(path, content))
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     shown = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
     return {sheet.title: text for sheet in shown if (text := _text(path, sheet))}
+
+
+def _check_tags(path: str, archive: zipfile.ZipFile) -> None:
+    """Refuse too many cells by counting their tags, which is far quicker than parsing them."""
+    tags = 0
+    for xml in map(archive.read, archive.infolist()):
+        tags += xml.count(b"<")
+        check_unpacked(path, 0, tags // 2)  # A value opens and closes a tag.
+        check_size(path, xml.count(b"<row"), 1)
+        for row in xml.split(b"<row")[1:]:
+            check_size(path, 1, sum(map(row.count, (b"<c ", b"<c>", b"<c/"))))
 
 
 def _text(path: str, sheet: Any) -> str:

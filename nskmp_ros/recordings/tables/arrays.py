@@ -23,6 +23,7 @@ logger = get_logger(__name__)
 _MEANINGFUL = re.compile("pos|state|joint|action")
 #: An array with no more rows than this, and more columns, has its axes first.
 _MOST_AXES = 7
+_ORDER = "MATLAB puts a quaternion's w first, and ROS last: give --quaternion wxyz or xyzw"
 
 
 class Labelled(NamedTuple):
@@ -82,14 +83,30 @@ def tables_in(
             yield from _side_by_side(path, fields, array, options, Stated())
         elif array.ndim == 2:
             check_size(path, *array.shape)
-            yield Labelled(label, table_of(path, [], list(array.T)))
+            yield Labelled(label, _unnamed(path, array, options, stated))
         elif array.ndim == 3:
             check_size(path, array.shape[0] * array.shape[1], array.shape[2])
             for index, layer in enumerate(array):
-                yield Labelled(f"{label} {index}".strip(), table_of(path, [], list(layer.T)))
+                yield Labelled(f"{label} {index}".strip(), _unnamed(path, layer, options, stated))
         else:
             cause = f"shape {array.shape} is not (samples, columns) or (demos, samples, columns)"
             raise FileError(path, cause, name)
+
+
+def _unnamed(path: str, array: AnyArray, options: Options, stated: Stated) -> Table:
+    """Return a table with no header. If it is taken for poses, their order may be in doubt.
+
+    Args:
+        path: The file, for messages.
+        array: (samples, columns).
+        options: What the user has said of the file.
+        stated: What the file says of its arrays.
+    """
+    table = table_of(path, [], list(array.T))
+    width = array.shape[1]
+    if width < 7 or not stated.may_be_w_first or options.quaternion or options.columns:
+        return table
+    return replace(table, faults=dict.fromkeys(range(width - 4, width), FileError(path, _ORDER)))
 
 
 def _upright(array: AnyArray, options: Options) -> AnyArray:
@@ -174,8 +191,7 @@ def _doubts(
         advice = "if w is first, give --quaternion wxyz"
         logger.warning("%s: %s are read in that order: %s", path, listing(unstated, 4), advice)
         return {}
-    cause = "MATLAB puts a quaternion's w first, and ROS last: give --quaternion wxyz or xyzw"
-    return dict.fromkeys(map(titles.index, unstated), FileError(path, cause))
+    return dict.fromkeys(map(titles.index, unstated), FileError(path, _ORDER))
 
 
 def table_of(path: str, titles: list[str], columns: list[AnyArray]) -> Table:

@@ -166,10 +166,11 @@ def _guess(table: Table, values: Array, options: Options) -> Sequence[str]:
     values = np.clip(values, -1e30, 1e30)
     lengths = np.linalg.norm(values[:, -4:], axis=1)
     ends_in_quaternion = (np.abs(lengths - 1) < 0.02).sum() > 0.5 * (lengths > 0).sum()
+    pose = (*known.POSITION, *(f"q{axis}" for axis in options.quaternion or "xyzw"))
     motions = {
         2: known.POSITION[:2],
         3: known.POSITION,
-        7: known.POSE if ends_in_quaternion else (),
+        7: pose if ends_in_quaternion else (),
     }
     # `ros2 topic echo --csv` prints the stamp in two parts, and then the frame.
     is_whole = np.array_equal(values[:, :2], np.floor(values[:, :2]))

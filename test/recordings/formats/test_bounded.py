@@ -46,17 +46,20 @@ def test_a_parquet_file_of_a_million_long_vectors(tmp_path):
     assert "limit of 16,000,000 values" in refusal(tmp_path / "take.parquet")
 
 
-@pytest.mark.slow
-def test_a_workbook_with_one_endless_row(tmp_path):
+@pytest.mark.sweep
+@pytest.mark.parametrize(
+    ("cells", "limit"), [(10**6, "5,000 columns"), (5 * 10**7, "16,000,000 values")]
+)
+def test_a_workbook_with_one_endless_row(tmp_path, cells, limit):
     book = pytest.importorskip("openpyxl").Workbook()
     book.active.append([1])
     book.save(saved := io.BytesIO())
     small = zipfile.ZipFile(saved)
+    row = b"<c/>" * cells + b"</row>"
     with zipfile.ZipFile(tmp_path / "take.xlsx", "w", zipfile.ZIP_DEFLATED) as large:
         for name in small.namelist():
-            row = b"<c/>" * 50_000_000 + b"</row>"
             large.writestr(name, small.read(name).replace(b"</row>", row))
-    assert "limit of 16,000,000 values" in refusal(tmp_path / "take.xlsx")
+    assert f"limit of {limit}" in refusal(tmp_path / "take.xlsx")
 
 
 def test_records_that_share_no_field(tmp_path):
