@@ -64,6 +64,7 @@ class Reason(Word):
     SPEED_SCALED = "speed_scaled"
     LOOP_LATE = "loop_late"
     AWAITING_LEADER = "awaiting_leader"
+    AWAITING_OBJECT = "awaiting_object"
 
 
 class Hold(NamedTuple):

@@ -13,7 +13,7 @@ from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.polylines import point_at
 from nskmp_ros.geometry.vectors import length
 
-#: The command is at a place within this many metres, and the measured robot at the command.
+#: The measured robot is at a place within this many metres. So must its command be, in any case.
 _THERE = 0.002
 #: A robot is still closing in while it gains this many metres...
 _GAIN = 2e-4
@@ -69,4 +69,4 @@ class Arrival:
                 "raise grip_tolerance if it sags that much"
             )
             self.hold = Hold(Reason.ROBOT_LAGGING, detail)
-        return lag <= _THERE or (has_settled and self.hold is None)
+        return off_place + lag <= _THERE or (has_settled and self.hold is None)

@@ -55,7 +55,8 @@ class Commands:
             return common | self._without_target(report.hold or Hold(Reason.NONE))
 
         following = self._itinerary.following
-        state = self._state(motion, report.hold or self._itinerary.hold, settings)
+        own_hold = None if self._itinerary.is_playing else self._itinerary.hold
+        state = self._state(motion, report.hold or own_hold, settings)
         extras = self._extras_now(report, state, settings)
         notes = "; ".join(filter(None, (report.lateness, self._extras.waiting)))
         hold = report.hold or self._itinerary.hold or following.hold or self._arrival.hold

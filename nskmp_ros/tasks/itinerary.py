@@ -27,7 +27,7 @@ class Itinerary:
     Attributes:
         execution: How far the last leg that is played by the clock got, unless it was cancelled.
         following: What follows the leader, or did so last.
-        hold: Why the robot stands although control has no objection, if the task has said so.
+        hold: What the robot waits for although control has no objection, if a borrower has said.
     """
 
     def __init__(self, controller: Controller) -> None:

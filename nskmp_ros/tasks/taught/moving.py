@@ -10,6 +10,7 @@ import numpy as np
 from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.collision.room import Room, tool_solids
 from nskmp_ros.common.checks import Array
+from nskmp_ros.control.command import Hold, Reason
 from nskmp_ros.control.leg import Leg
 from nskmp_ros.control.route.route import Route
 from nskmp_ros.control.settings import Settings
@@ -69,9 +70,12 @@ class Moving:
         is_free = route.row >= self.step.free[0] and not self.is_in_stroke(route)
         return is_free and apart(self._wanted_end, self._fitted_end) > _FAR
 
-    def is_lined_up(self, route: Route) -> bool:
-        """Return whether a `route` ends where its object now wants it to."""
-        return apart(self._wanted_end, self._end_of(route)) < 2 * _UNMOVED
+    def awaited(self, route: Route) -> Hold | None:
+        """Return what a robot that can go no further waits for, if its object is still moving."""
+        is_there = route.row > min(self.leg.stop_row, route.path.last) - 1
+        if not is_there or apart(self._wanted_end, self._end_of(route)) < _UNMOVED:
+            return None
+        return Hold(Reason.AWAITING_OBJECT, f"waiting for {self.step.end_frame} to come to rest")
 
     def next_leg(self, route: Route, frames: Mapping[str, Array], settings: Settings) -> Leg:
         """Return the leg for a robot on a `route`, among objects at `frames`, each (7,)."""

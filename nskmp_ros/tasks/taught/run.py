@@ -96,8 +96,8 @@ class Run:
             itinerary.hold = Hold(Reason.FRAME_UNKNOWN, f"no fresh pose of {listing(lost)}")
         elif self._stage is StepStage.CHECKING:
             itinerary.hold = _CHECKING
-        elif self._stage is StepStage.MOVING:
-            itinerary.hold = self._arrival.hold
+        elif self._stage is StepStage.MOVING and self._moving is not None:
+            itinerary.hold = self._moving.awaited(follower.route) or self._arrival.hold
 
         if self._moving is None:
             return
@@ -123,7 +123,7 @@ class Run:
     def close(self) -> None:
         """Brake, and leave the gripper as it is."""
         self._fitting.end()
-        if self._itinerary.is_lent_to(self):
+        if self._cell.follower.itinerary.is_lent_to(self):
             self._cell.follower.stand_by()
 
     @property
@@ -208,7 +208,7 @@ class Run:
 
         controller = self._itinerary.controller
         is_there = self._arrival.is_at(route.path.last, controller, report, follower.settings)
-        if not (is_there and moving.is_lined_up(route)):
+        if not is_there or moving.awaited(route):
             return
         if (grip := self._step.grip) is None:
             self._next_step()

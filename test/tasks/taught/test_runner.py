@@ -84,6 +84,16 @@ def test_it_follows_a_part_that_is_moved(phase, move):
     assert np.linalg.norm(tips[tips[:, 2] < 0.05, None, :2] - spots, axis=2).min(1).max() < 0.012
 
 
+def test_it_says_that_it_waits_for_a_part_that_keeps_moving():
+    cell = Cell()
+    for tick in range(600):
+        cell.frames["part"] = pose(0.52, -0.3 + 2e-4 * tick, 0.02, 0.5)
+        command = cell.tick()
+    assert (command.state, command.reason) == ("executing", "awaiting_object") and not cell.grips
+    cell.run_until(1)
+    assert np.linalg.norm(cell.grips[0][2] - cell.frames["part"][:3]) < 0.003
+
+
 def test_a_noisy_tracker_does_not_keep_it_from_gripping():
     cell, random = Cell(), np.random.default_rng(0)
     while not cell.grips:
