@@ -9,6 +9,8 @@ from nskmp_ros.common.checks import number
 
 #: Fingers that have moved to open, and are within this share of their stroke of the end, are open.
 _OPENED = 0.1
+#: They stay so until they are this share inside where they got to, as when others close them.
+_PLAY = 0.06
 #: Fingers that get on by less than this share of their stroke have not moved...
 _LEAST_MOVE = 0.015
 #: ...and have stopped after this many seconds of that...
@@ -151,8 +153,9 @@ class Gripper:
         stroke = self._stroke
         if not self.is_measured:
             return not self.is_closed and not (stroke.failure or stroke.awaits_result)
-        if self.is_closed is False and (stroke.was_open or stroke.has_set_off):
-            return self.is_nearly_open
+        has_opened = self.is_closed is False and (stroke.was_open or stroke.has_set_off)
+        if has_opened and self.is_nearly_open and self._opening > stroke.furthest - _PLAY:
+            return True
         return self._opening >= 1 - self.tolerance
 
     @property

@@ -40,3 +40,11 @@ def test_fingers_that_stay_on_a_wide_load_have_not_opened():
     gripper = Gripper(is_measured=True)
     end = stroke(gripper, False, lambda time: 0.96)
     assert gripper.fault(end) == "the gripper was not seen to open" and gripper.is_holding
+
+
+def test_fingers_that_others_close_on_a_wide_load_after_an_opening_hold_it():
+    gripper = Gripper(is_measured=True)
+    end = stroke(gripper, False, lambda time: min(2 * time, 1.0))
+    assert gripper.is_open
+    gripper.see(end + 1, 0.92)
+    assert gripper.is_holding
