@@ -16,6 +16,7 @@ from typing import NoReturn
 
 from nskmp_ros.common.errors import NskmpError, printable
 from nskmp_ros.common.logs import get_logger
+from nskmp_ros.common.starting import seldom_collecting
 
 COMMANDS = {
     "learn": "learn a skill or a task from recordings",
@@ -60,8 +61,9 @@ def main(words: Sequence[str] | None = None) -> int:
     logger = get_logger("nskmp_ros")
     logger.addHandler(handler)
     try:
-        arguments = _parse(sys.argv[1:] if words is None else words)
-        status: int = arguments.run(arguments)
+        with seldom_collecting():
+            arguments = _parse(sys.argv[1:] if words is None else words)
+            status: int = arguments.run(arguments)
         sys.stdout.flush()
         return status
     except BrokenPipeError:

@@ -42,6 +42,8 @@ def cached_code(
         before_compiling: Called if they are not cached, before this process compiles them or waits
             for another that does. Its argument says whether they can be kept.
     """
+    from nskmp_ros.compiled.loading import only_loading  # It imports Numba.
+
     config: Any = importlib.import_module("numba").config
     name = f"{module}.{_digest(str(_HERE), sys.prefix)[:8]}.zip"
     digest = _fingerprint(sources)
@@ -50,7 +52,8 @@ def cached_code(
         config.CACHE_DIR = scratch
         try:
             if _restore(name, digest, scratch):
-                yield
+                with only_loading():
+                    yield
                 return
             with _writable_folder(module, lambda: before_compiling(True)) as folder:
                 # Another process may have compiled them while this one waited for the folder.

@@ -13,6 +13,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from nskmp_ros.common.errors import InputError, NskmpError, SetupError, printable
+from nskmp_ros.common.starting import seldom_collecting
 
 if TYPE_CHECKING:
     from rclpy.executors import Executor
@@ -39,7 +40,8 @@ def run(name: str, create: Callable[[], Node], arguments: Sequence[str] | None =
     leave_at_once()
     try:
         with ExitStack() as cleanup:
-            node, executor = _start(create, arguments, cleanup)
+            with seldom_collecting():
+                node, executor = _start(create, arguments, cleanup)
             for number in _SIGNALS:
                 signal.signal(number, lambda number, _: received.append(number))
             while not received and node.context.ok():

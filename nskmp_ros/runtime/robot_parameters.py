@@ -10,7 +10,6 @@ from typing import Any
 
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.names import axis_of
-from nskmp_ros.runtime.limits_file import read_position_limits
 from nskmp_ros.skills import Skill
 
 #: Their defaults, by name. An empty tuple is a list of words, for which one text may stand.
@@ -65,6 +64,8 @@ def make_robot(values: Mapping[str, Any], skill: Skill | None = None) -> Any:
         robot = standing_in(robot, (skill and skill.frame) or values.get("frame", ""))
     if not (file := os.path.expanduser(values.get("joint_limits", ""))):
         return robot
+    from nskmp_ros.runtime.limits_file import read_position_limits  # YAML is slow to import.
+
     limits = read_position_limits(file, robot.movable_joints)
     try:
         return robot.limited_to(limits)

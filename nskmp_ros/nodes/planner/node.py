@@ -12,6 +12,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from threadpoolctl import threadpool_limits
 
 from nskmp_ros.common.errors import InputError
+from nskmp_ros.common.starting import index_modules
 from nskmp_ros.nodes.parameters import declare
 from nskmp_ros.nodes.planner.executing import ExecuteServer
 from nskmp_ros.nodes.planner.handing_over import HandoverServer
@@ -36,6 +37,7 @@ class Planner(LifecycleNode):
     """Configured, it listens; active, it also commands and accepts goals."""
 
     def __init__(self) -> None:
+        index_modules()
         super().__init__("planner")
         self._loop: ControlLoop | None = None
         self._values = declare(self, DECLARATIONS, self._on_parameters)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import subprocess
 import sys
@@ -14,12 +15,14 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from nskmp_ros.common.errors import NskmpError
+from nskmp_ros.common.starting import seldom_collecting
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.planning.tip.tpe import load_optuna
 
 #: Called in the worker with a function that tells whether to give up.
 Search = Callable[[Callable[[], bool]], Any]
 
+_ARM = "nskmp_ros.tasks.arm_follower"
 _NICENESS = 5
 _CANCEL_CHECK_PERIOD = 0.02
 
@@ -50,10 +53,9 @@ class Worker:
         with theirs:
             # With this process's own path, so that it finds the same modules wherever it runs.
             script = f"import sys; sys.path = {sys.path!r}; from {__name__} import serve"
-            if "nskmp_ros.tasks.arm_follower" in sys.modules:
-                script += "; import nskmp_ros.tasks.arm_follower"
+            script += f"; serve({theirs.fileno()}, {_ARM in sys.modules})"
             self._process = subprocess.Popen(
-                [sys.executable, "-c", f"{script}; serve({theirs.fileno()})"],
+                [sys.executable, "-c", script],
                 env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
@@ -90,13 +92,16 @@ class Worker:
         return self._connection.recv()
 
 
-def serve(descriptor: int) -> None:
+def serve(descriptor: int, is_for_arm: bool) -> None:
     """Be the worker: answer the searches that come over a connection, until it closes."""
     connection = Connection(descriptor)
     os.nice(_NICENESS)
-    with suppress(NskmpError):  # So that the first search waits for neither.
+    with seldom_collecting(), suppress(NskmpError):  # So that the first search waits for none.
+        if is_for_arm:
+            importlib.import_module(_ARM)
         load_kernels()
-        load_optuna()
+        if not is_for_arm:  # Only a tip has the solver that needs it.
+            load_optuna()
     with suppress(EOFError, OSError):
         while True:
             # Anything that arrives during a search, or the end of the connection, cancels it.
