@@ -24,7 +24,7 @@ from nskmp_ros.skills import Skill
 _Found = TypeVar("_Found")
 #: Seconds to wait for the topic robot_description.
 _PATIENCE = 10.0
-#: Seconds to wait for TF to tell where the base is.
+#: Seconds for which TF is listened to, for where the base is. Loading the robot counts as such.
 _BASE_WAIT = 2.0
 
 DECLARATIONS = tuple(
@@ -71,7 +71,8 @@ def placed_by_tf(node: Node, robot: Any, frames: TfListener) -> Any:
         frames.read(now(node))
         return find_base(robot, frames.buffer.frame, frames.locate)
 
-    if (found := _wait_for(look, _BASE_WAIT if frames.locate else 0.0)) is None:
+    left = _BASE_WAIT - frames.age if frames.locate else 0.0
+    if (found := _wait_for(look, left)) is None:
         return robot
     node.get_logger().info(f"taking the base from TF's frame {printable(found[0])}")
     return robot.placed(found[1].position, found[1].quaternion)

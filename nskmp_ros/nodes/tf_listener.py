@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
+from time import monotonic
 from typing import Any
 
 from rclpy.node import Node
@@ -53,6 +54,7 @@ class TfListener:
 
     def __init__(self, node: Node, frame: str, timeout: float) -> None:
         self._node = node
+        self._began = monotonic()
         self.buffer = TfBuffer(frame, timeout)
         self.locate: Locate | None = None
         self._subscriptions: dict[str, Any] = {}
@@ -60,6 +62,11 @@ class TfListener:
             self.locate = self.buffer.locate
             for topic, quality in _QUALITIES.items():
                 self._subscriptions[topic] = subscribe_unattended(node, TFMessage, topic, quality)
+
+    @property
+    def age(self) -> float:
+        """The seconds for which it has listened."""
+        return monotonic() - self._began
 
     def read(self, time: float) -> None:
         """Take in the transforms that have come by `time`."""
