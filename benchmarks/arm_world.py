@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pybullet
 import pybullet_data
+from scipy.spatial.distance import cdist
 
 from nskmp_ros.arm import ArmPlan, Robot
 from nskmp_ros.common.checks import Array
@@ -164,6 +165,17 @@ class Judge:
         turn = getattr(obstacle, "orientation", None)
         pose = obstacle.center, (0, 0, 0, 1) if turn is None else turn
         return pybullet.createMultiBody(0, shape, -1, *pose, **self._world)
+
+
+def detours(robot: Robot, joints: Array, ahead: Array) -> tuple[float, float]:
+    """Return the RMS distance from the nominal way, of the tip in metres and of the joints.
+
+    OMPL's paths have no rows, so each posture is compared with the nearest nominal one.
+    """
+    path, nominal = (np.array(list(between(each, 0.01))) for each in (joints, ahead))
+    pairs = (robot.tips(path).positions, robot.tips(nominal).positions), (path, nominal)
+    tip, joint = (np.sqrt(cdist(*pair, "sqeuclidean").min(axis=1).mean()) for pair in pairs)
+    return tip, joint
 
 
 def between(joints: Array, step: float) -> Iterator[Array]:

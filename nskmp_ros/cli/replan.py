@@ -69,6 +69,9 @@ def _arm_answer(
     answer["times"] = plan.times.tolist()
     if len(plan.approach):
         answer["approach"] = plan.approach.tolist()
+    answer["left_demonstrations"] = plan.left_demonstrations
+    if plan.left_demonstrations:
+        answer["sampled_rows"] = plan.sampled_rows
     if plan.extras:
         answer["extras"] = {name: values.tolist() for name, values in plan.extras.items()}
     return answer

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,15 @@ from nskmp_ros.collision.clearance import Clearance, Linkage
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.geometry.newton import TURN_LENGTH
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.geometry.space import ORIGIN, Point
 from nskmp_ros.geometry.vectors import length, lengths
-from nskmp_ros.robot.inverse import TOLERANCE, TURN_LENGTH, Task, reach
+from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
 from nskmp_ros.robot.model import Robot
 from nskmp_ros.robot.posture_cost import Home, least_cost_path, posture_cost
+from nskmp_ros.robot.postures import clear_postures
 
 #: How many random postures a search starts from.
 _GUESSES = 64
@@ -27,6 +30,12 @@ _GUESSES = 64
 _SETTLING_STEPS = 40
 #: The spread of the guesses about a posture from which the skill cannot be followed, in radians.
 _NUDGE = 0.7
+#: From how many of the goal's postures the task is tried backwards...
+_TRIALS = 12
+#: ...at about this many of its rows...
+_TRIAL_ROWS = 20
+#: ...and how many of the best are then followed at every row.
+_FINALISTS = 3
 #: A joint that changes by more radians than this between rows has leapt to another branch.
 _LEAP = 0.15
 #: It may change by this many radians more for each metre of the tip's own step.
@@ -61,28 +70,105 @@ def joints_from(
 ) -> Array:
     """Return a joint path (K, J) for `task`, for an arm that stands at `joints`.
 
+    The arguments are those of a `BranchSearch`.
+
+    Raises:
+        InputError: If there is no joint path at all.
+    """
+    search = BranchSearch(robot, task, joints, obstacles, is_there)
+    path = search.quickly()
+    return search.thoroughly() if path is None else path
+
+
+class BranchSearch:
+    """The search for a joint path for `task`, for an arm that stands at `joints` (J,).
+
     It keeps to that posture's branch if it can, and a tool that is free to turn keeps its heading.
 
     Args:
-        joints: (J,).
         obstacles: A path whose ends keep the links out of these is preferred.
         is_there: Whether the tip is on the task's first row already. `joints` then begin the path.
     """
-    joints = dense(joints)
-    home = Home(joints, robot.tool_axes, heading_at(robot, joints))
 
-    def paths() -> Iterable[Array]:
-        if is_there:
-            yield _on_from(robot, task, home)
-        yield _settled(robot, task, joints, home)
-        nudges = np.random.default_rng(0).normal(0.0, _NUDGE, (_GUESSES // 2, len(joints)))
-        guesses = np.clip(joints + nudges, robot.lower, robot.upper)
-        yield from _ranked(
-            robot, task, [_settled(robot, task, q, home) for q in guesses], home, joints
-        )
-        yield from _from_anywhere(robot, task, home, joints)
+    def __init__(
+        self, robot: Robot, task: Task, joints: Array, obstacles: ObstacleSet, is_there: bool
+    ) -> None:
+        self._robot = robot
+        self._task = task
+        self._is_there = is_there
+        self._home = Home(dense(joints), robot.tool_axes, heading_at(robot, dense(joints)))
+        self._judge = _Judge(robot, task, obstacles)
+        self._own: list[_Branch] = []
 
-    return _choose(_Judge(robot, task, obstacles), paths())
+    def quickly(self) -> Array | None:
+        """Return a path (K, J) on the arm's own branch, or one back from a clear goal, or None."""
+        for path in self._own_paths():
+            self._own.append(self._judge.branch(path))
+            if self._own[-1].flaw == _SOUND:
+                return self._own[-1].joints
+        if not len(self._task.rotations):
+            return None
+        best = _least_flawed(self._judge, self._to_clear_goals(), self._own)
+        return best.joints if best.flaw <= _BLOCKED else None
+
+    def thoroughly(self) -> Array:
+        """Return a path (K, J) from one of many random postures, once `quickly` has found none.
+
+        Raises:
+            InputError: If there is no joint path at all.
+        """
+        return _choose(self._judge, self._from_random_postures(), self._own)
+
+    def broken_off(self) -> tuple[Array, int] | None:
+        """Return the arm's own path (K, J), and how many of its rows are good.
+
+        It is for after `quickly` has found none. It is None if the arm has no posture for the
+        task's first row or no clear one for its last, or if the path leads out of its reach.
+        """
+        branch = max(self._own, key=lambda each: each.row)
+        if not (len(self._task.rotations) and branch.row and len(self._goals)):
+            return None
+        return None if self._judge.distance_out_of_reach(branch) else (branch.joints, branch.row)
+
+    @cached_property
+    def _goals(self) -> Array:
+        """Postures (G, J) for the task's last row that keep the arm clear, from the nearest on."""
+        own = self._own[0].joints[-1]
+        return clear_postures(self._judge.obstacles, self._task[-1:], own, enough=_TRIALS // 2)
+
+    def _own_paths(self) -> Iterable[Array]:
+        if self._is_there:
+            yield _on_from(self._robot, self._task, self._home)
+        yield _settled(self._robot, self._task, self._home.joints, self._home)
+
+    def _to_clear_goals(self) -> Iterable[Array]:
+        """Yield the arm's own path led over to a clear goal, and then paths back from those."""
+        robot = self._robot
+        own = min(self._own, key=lambda branch: branch.flaw)
+        if own.flaw == _BLOCKED and len(self._goals):
+            shares = np.linspace(0.0, 1.0, len(own.joints))[:, None]
+            yield own.joints + shares**2 * (3 - 2 * shares) * (self._goals[0] - own.joints[-1])
+        backwards = self._task[::-1]
+        sparse = backwards[:: max(len(own.joints) // _TRIAL_ROWS, 1)]
+        trials = []
+        for goal in self._goals[:_TRIALS]:
+            rough = least_cost_path(
+                robot.world.chain, goal, sparse.positions, sparse.rotations, *self._home, 2
+            )
+            if reach(robot.world.chain, rough, sparse, TOLERANCE, 3)[1].max() <= TOLERANCE:
+                trials.append(dense(rough[::-1]))
+        start = self._home.joints
+        for trial in _ranked(robot, sparse, trials, self._home, start)[:_FINALISTS]:
+            yield dense(follow(robot, backwards, trial[-1], self._home)[::-1])
+
+    def _from_random_postures(self) -> Iterable[Array]:
+        robot = self._robot
+        start = self._home.joints
+        nudges = np.random.default_rng(0).normal(0.0, _NUDGE, (_GUESSES // 2, len(start)))
+        guesses = np.clip(start + nudges, robot.lower, robot.upper)
+        paths = [_settled(robot, self._task, guess, self._home) for guess in guesses]
+        yield from _ranked(robot, self._task, paths, self._home, start)
+        yield from _from_anywhere(robot, self._task, self._home, start)
 
 
 def joints_on_from(robot: Robot, task: Task, joints: Array) -> Array:
@@ -183,15 +269,20 @@ def _cost(robot: Robot, path: Array, task: Task, home: Home) -> float:
     return float(posture_cost(robot, path[::10], task, home).mean() + 0.01 * effort - 0.5 * height)
 
 
-def _choose(judge: _Judge, paths: Iterable[Array]) -> Array:
-    """Return the first of `paths` with no flaw, or else with the least one that can be borne."""
-    flawed = []
+def _least_flawed(judge: _Judge, paths: Iterable[Array], known: Sequence[_Branch]) -> _Branch:
+    """Return the first of `paths` with no flaw, or else the best of them and of those `known`."""
+    flawed = list(known)
     for path in paths:
         branch = judge.branch(path)
         if branch.flaw == _SOUND:
-            return branch.joints
+            return branch
         flawed.append(branch)
-    best = min(flawed, key=lambda branch: (branch.flaw, -branch.row))
+    return min(flawed, key=lambda branch: (branch.flaw, -branch.row))
+
+
+def _choose(judge: _Judge, paths: Iterable[Array], known: Sequence[_Branch] = ()) -> Array:
+    """Return the joints of the `_least_flawed` branch, if its flaw can be borne."""
+    best = _least_flawed(judge, paths, known)
     if best.flaw <= _BLOCKED:
         return best.joints
     robot = judge.robot
@@ -220,10 +311,10 @@ class _Judge:
             each for each in (obstacles.shapes if obstacles else ()) if isinstance(each, HalfSpace)
         ]
         self._floors = self._of_arm(ObstacleSet([HalfSpace(floor, (0.0, 0.0, 1.0)), *walls], 3))
-        self._obstacles = self._of_arm(obstacles or ObstacleSet((), 3))
-        # With a joint to spare, a detour can find another posture for the goal.
-        is_redundant = len(robot.lower) > (6 if len(task.rotations) else 3)
-        self._ends = [0] if is_redundant else [0, -1]
+        self.obstacles = self._of_arm(obstacles or ObstacleSet((), 3))
+        # For a tool that may turn, a detour easily finds another posture for the goal.
+        has_free_goal = not len(task.rotations) and len(robot.lower) > 3
+        self._ends = [0] if has_free_goal else [0, -1]
 
     def _of_arm(self, obstacles: ObstacleSet) -> Clearance:
         """Return the gaps of the links between the base and the tool, which a branch can move."""
@@ -245,19 +336,27 @@ class _Judge:
         if len(hits):
             cause = self._alone.describe(hits)
             return _Branch(path, flaw=_TOUCHES_ITSELF, row=int(hits["row"].min()), cause=cause)
-        if len(self._obstacles.near(path[self._ends], 0.0, with_itself=False)):
+        if len(self.obstacles.near(path[self._ends], 0.0, with_itself=False)):
             return _Branch(path, _BLOCKED)
         is_under = len(self._floors.near(path[::4], 0.0, with_itself=False)) > 0
         return _Branch(path, _UNDER_FLOOR if is_under else _SOUND)
+
+    def distance_out_of_reach(self, branch: _Branch) -> float:
+        """Return by how many metres no posture reaches the place of a flaw, or zero."""
+        position = Task(self.task.positions[np.full(_GUESSES + 1, branch.row)])
+        guesses = np.vstack([branch.joints[branch.row], self.robot.random_joints(_GUESSES)])
+        for count in (1, len(guesses)):
+            errors = reach(self.robot.world.chain, guesses[:count], position, TOLERANCE, 50)[1]
+            if errors.min() <= TOLERANCE:
+                return 0.0
+        return float(errors.min())
 
     def shortfall(self, branch: _Branch) -> str:
         """Return why the tip falls short of its task."""
         robot = self.robot
         joints = branch.joints[branch.row]
-        position = Task(self.task.positions[np.full(_GUESSES, branch.row)])
-        errors = reach(robot.world.chain, robot.random_joints(_GUESSES), position, TOLERANCE, 50)[1]
-        if not errors.min() <= TOLERANCE:
-            return f"it is out of reach, by {errors.min():.3f} m"
+        if distance := self.distance_out_of_reach(branch):
+            return f"it is out of reach, by {distance:.3f} m"
         to_limits = np.minimum(joints - robot.lower, robot.upper - joints)
         if to_limits.min() < 1e-6:
             return f"joint {robot.joint_names[to_limits.argmin()]} would pass its limit"

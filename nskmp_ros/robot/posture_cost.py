@@ -16,6 +16,7 @@ from nskmp_ros.compiled import inner, kernel
 from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrix, OutVector, Vector
 from nskmp_ros.geometry.kinematics import Chain, place_bodies, tip_jacobian
 from nskmp_ros.geometry.loops import add, assign, clear, factorize, substitute
+from nskmp_ros.geometry.newton import DAMPING, TURN_LENGTH, take_step
 from nskmp_ros.geometry.space import (
     ORIGIN,
     Point,
@@ -29,7 +30,7 @@ from nskmp_ros.geometry.space import (
     scaled,
 )
 from nskmp_ros.geometry.vectors import lengths
-from nskmp_ros.robot.inverse import DAMPING, TURN_LENGTH, Task, take_step, task_error
+from nskmp_ros.robot.inverse import Task, task_error
 from nskmp_ros.robot.model import Robot
 
 _DOWN = (0.0, 0.0, -1.0)

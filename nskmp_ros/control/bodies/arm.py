@@ -28,10 +28,8 @@ from nskmp_ros.geometry.kinematics import forward, timing
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.planning import Plan, Status
 from nskmp_ros.planning.arm.elastic import pulled_taut
-from nskmp_ros.planning.arm.joint_solver import JointProblem, solve_joints
-from nskmp_ros.planning.arm.problem import ArmPlan, ArmProblem
-from nskmp_ros.planning.arm.solving import solve_arm
-from nskmp_ros.planning.arm.weights import BEND
+from nskmp_ros.planning.arm.problem import BEND, ArmPlan, ArmProblem
+from nskmp_ros.planning.arm.search import solve_arm
 from nskmp_ros.planning.problem import Deadline
 from nskmp_ros.robot.branches import heading_at, joints_from
 from nskmp_ros.robot.inverse import Task
@@ -132,21 +130,23 @@ class ToolBody(ArmBody):
         has_concave_links = len(self.robot.world.pieces) > 0
         is_tight = has_concave_links and len(clearance.filled_in().near(joints[:1], 0.0)) > 0
         problem = ArmProblem(
-            request.problem(),
-            clearance,
-            joints,
-            rotations_of(request.orientations),
-            request.is_urgent,
-            heading_at(self.robot, joints[-1]),
+            outputs=request.problem(),
+            clearance=clearance,
+            joints=joints,
+            rotations=rotations_of(request.orientations),
+            is_urgent=request.is_urgent,
+            is_tight=is_tight,
+            heading=heading_at(self.robot, joints[-1]),
             bend=_BEND_IN_MOTION if request.is_urgent else BEND,
         )
-        plan = solve_arm(problem, request.via_points, request.time_limit, cancelled, is_tight)
+        deadline = Deadline(request.time_limit or math.inf, cancelled)
+        plan = solve_arm(problem, deadline, request.via_points)
         if plan.ok and request.is_taut:
             taut = pulled_taut(plan.joints, problem.rotations, clearance)
             path = self.robot.tips(taut).positions
             times = timing(self.robot.world.chain, taut, plan.times)
             return replace(plan, path=path, explain=None, joints=taut, times=times)
-        # The goal may have another posture, which only a full search looks for.
+        # A short search does not say that the goal is blocked in every posture.
         return _undecided(request, plan, Status.TIMEOUT, Status.GOAL_IN_COLLISION)
 
 
@@ -165,10 +165,10 @@ class JointBody(ArmBody):
 
     def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
         clearance = self._clearance(request, slack)
-        problem = JointProblem(
+        problem = ArmProblem.in_joints(
             request.space, request.joints, request.times, clearance, request.is_urgent
         )
-        plan = solve_joints(problem, Deadline(request.time_limit or math.inf, cancelled))
+        plan = solve_arm(problem, Deadline(request.time_limit or math.inf, cancelled))
         return _undecided(request, plan, Status.TIMEOUT)
 
 

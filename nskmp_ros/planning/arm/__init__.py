@@ -1,1 +1,1 @@
-"""Detours that keep every link of an arm clear."""
+"""Detours for a whole arm. Read `replanning`, then `search`, then `bend/` and `stretches`."""

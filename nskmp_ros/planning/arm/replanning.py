@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,20 +14,23 @@ from nskmp_ros.common.checks import Array, integer, number, positive
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle, Status, ViaPoint
-from nskmp_ros.planning.arm.joint_solver import JointProblem, solve_joints
+from nskmp_ros.planning.arm.failures import Failure
 from nskmp_ros.planning.arm.problem import ArmPlan, ArmProblem
-from nskmp_ros.planning.arm.solving import failed_plan, solve_arm
-from nskmp_ros.planning.null_space import NullSpace, null_space
+from nskmp_ros.planning.arm.search import solve_arm, solve_broken_off
+from nskmp_ros.planning.null_space import null_space
 from nskmp_ros.planning.problem import Deadline, Problem
 from nskmp_ros.planning.sampling.approach import Approach
 from nskmp_ros.planning.via_points import NO_VIA_POINTS
-from nskmp_ros.robot.branches import joints_from
-from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
+from nskmp_ros.robot.branches import BranchSearch
+from nskmp_ros.robot.inverse import TOLERANCE, reach
 from nskmp_ros.robot.model import Robot
 from nskmp_ros.robot.nominal import nominal, task_of
 from nskmp_ros.robot.taught import taught_joints, wound_near
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import extras, tool_part
+
+#: An arm within this many radians of a plan's first row needs no approach.
+_THERE = 0.01
 
 
 def replan_arm(
@@ -47,7 +49,8 @@ def replan_arm(
     The first joints and the tip's goal stay. In an ok plan the tip is within 1 mm of `path`, the
     joints are within their limits, and no link comes within `margin` of an obstacle or touches
     another link, at the rows or on the straight lines between them. A skill that was taught in
-    joints is bent in them, and keeps its last joints too.
+    joints is bent in them, and keeps its last joints too. A stretch that no bend can clear is
+    replaced by a sampled way, and listed in the plan's `sampled_rows`.
 
     Args:
         start_joints: Where the arm stands, (J,). The joint path is then chosen to suit that posture
@@ -58,78 +61,102 @@ def replan_arm(
     """
     start = integer("start", start, 0, len(skill.inputs) - 1)
     shapes = ObstacleSet(obstacles, 3, number("margin", margin, 0.0))
-    taught = taught_joints(skill, robot := robot.for_skill(skill))
+    seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
+    robot = robot.for_skill(skill)
+    taught = taught_joints(skill, robot)
     for links in shapes.touchable.values():
         robot.check_links(links)
-    if taught is None:
-        space = null_space(part := tool_part(skill), skill)
-        tip = Problem(space, start, space.nominal[start:], shapes, space.times)
-        solve = partial(_bend_tip, skill, tip, via_points, time_limit)
-    elif via_points:
+    if taught and via_points:
         raise InputError(NO_VIA_POINTS)
+    part = taught.part if taught else tool_part(skill)
+    space = null_space(part, skill)
+
+    standing = None
+    posture = None
+    if start_joints is not None:
+        standing = robot.checked_posture("start_joints", start_joints)
+        robot = robot.standing_at(standing)
+        posture = np.clip(standing, robot.lower, robot.upper)
+    clearance = Clearance(robot, shapes)
+    if standing is not None and len(hits := clearance.near(standing[None], 0.0)):
+        reason = f"at the start, {clearance.describe(hits)}"
+        return Failure(Status.START_IN_COLLISION, reason).plan(clearance, start)
+
+    if taught:
+        joints = taught.joints[start:]
+        if posture is not None:
+            joints = wound_near(joints, posture, robot)
+        problem = ArmProblem.in_joints(space, joints, space.times, clearance)
+        plan = solve_arm(problem, Deadline(seconds))
     else:
-        space = null_space(part := taught.part, skill)
-        solve = partial(_bend_joints, space, taught.joints[start:], time_limit)
-    if start_joints is None:
-        plan = solve(robot, Clearance(robot, shapes), None)
-    else:
-        plan = _from_posture(robot, shapes, start, start_joints, solve, time_limit)
-    if part is not skill and plan.ok:
+        tip = Problem(space, start, space.nominal[start:], shapes, space.times)
+        if posture is None:
+            problem = _nominal_problem(skill, robot, tip, clearance)
+            plan = solve_arm(problem, Deadline(seconds), via_points)
+        else:
+            plan = _solve_from(posture, skill, robot, tip, clearance, via_points, seconds)
+
+    if plan.ok and standing is not None:
+        plan = _with_approach(plan, standing, robot, clearance, time_limit)
+    if plan.ok and part is not skill:
         plan.extras.update({name: each[start:] for name, each in extras(skill, part).items()})
     return plan
 
 
-def _bend_tip(
+def _nominal_problem(skill: Skill, robot: Robot, tip: Problem, clearance: Clearance) -> ArmProblem:
+    """Return the problem of a tool's skill, on its nominal joint path."""
+    task, joints, is_tight = nominal(skill, robot)
+    return ArmProblem(
+        outputs=tip,
+        clearance=clearance,
+        joints=joints[tip.start :],
+        rotations=task.rotations[tip.start :],
+        is_tight=is_tight,
+    )
+
+
+def _solve_from(
+    posture: Array,
     skill: Skill,
+    robot: Robot,
     tip: Problem,
+    clearance: Clearance,
     via_points: Sequence[ViaPoint],
-    time_limit: float | None,
-    robot: Robot,
-    clearance: Clearance,
-    posture: Array | None,
+    seconds: float,
 ) -> ArmPlan:
-    if posture is None:
-        task, joints, is_tight = nominal(skill, robot)
-        joints, rotations = joints[tip.start :], task.rotations[tip.start :]
-    else:
-        ahead: Task = task_of(skill)[tip.start :]
-        is_there = reach(robot.world.chain, posture[None], ahead[:1], 0.0, 0)[1][0] <= TOLERANCE
-        joints = joints_from(robot, ahead, posture, tip.obstacles.still, is_there)
-        rotations, is_tight = ahead.rotations, len(Clearance(robot).filled_in().along(joints)) > 0
-    problem = ArmProblem(tip, clearance, joints, rotations)
-    return solve_arm(problem, via_points, time_limit, is_tight=is_tight)
+    """Solve a tool's skill on a joint path that suits an arm which stands in a `posture` (J,).
+
+    Args:
+        tip: The problem of the tip alone.
+        seconds: The time limit.
+    """
+    task = task_of(skill)[tip.start :]
+    is_there = reach(robot.world.chain, posture[None], task[:1], 0.0, 0)[1][0] <= TOLERANCE
+    branches = BranchSearch(robot, task, posture, tip.obstacles.still, is_there)
+    joints = branches.quickly()
+    if joints is None and not via_points and (broken := branches.broken_off()):
+        own, good_rows = broken
+        problem = ArmProblem(tip, clearance, own, task.rotations, may_approach=True)
+        if plan := solve_broken_off(problem, good_rows, Deadline(seconds)):
+            return plan
+    if joints is None:
+        joints = branches.thoroughly()
+    is_tight = len(Clearance(robot).filled_in().along(joints)) > 0
+    problem = ArmProblem(
+        tip, clearance, joints, task.rotations, is_tight=is_tight, may_approach=True
+    )
+    return solve_arm(problem, Deadline(seconds), via_points)
 
 
-def _bend_joints(
-    space: NullSpace,
-    joints: Array,
-    time_limit: float | None,
-    robot: Robot,
-    clearance: Clearance,
-    posture: Array | None,
+def _with_approach(
+    plan: ArmPlan, standing: Array, robot: Robot, clearance: Clearance, time_limit: float | None
 ) -> ArmPlan:
-    deadline = Deadline(math.inf if time_limit is None else positive("time_limit", time_limit))
-    joints = joints if posture is None else wound_near(joints, posture, robot)
-    return solve_joints(JointProblem(space, joints, space.times, clearance), deadline)
-
-
-def _from_posture(
-    robot: Robot,
-    obstacles: ObstacleSet,
-    start: int,
-    given: ArrayLike,
-    solve: Callable[[Robot, Clearance, Array], ArmPlan],
-    time_limit: float | None,
-) -> ArmPlan:
-    posture = robot.checked_posture("start_joints", given)
-    clearance = Clearance(robot := robot.standing_at(posture), obstacles)
-    if len(hits := clearance.near(posture[None], 0.0)):
-        reason = f"at the start, {clearance.describe(hits)}"
-        return failed_plan(clearance, start, Status.START_IN_COLLISION, reason)
-    plan = solve(robot, clearance, np.clip(posture, robot.lower, robot.upper))
-    if not plan.ok or np.abs(plan.joints[0] - posture).max() < 0.01:
+    """Return an ok `plan` with a way to its first row from where the arm is `standing` (J,)."""
+    if np.abs(plan.joints[0] - standing).max() < _THERE:
         return plan
-    way = Approach(robot, obstacles, posture, plan.joints[0], time_limit=time_limit).solve()
+    approach = Approach(robot, clearance.obstacles, standing, plan.joints[0], time_limit=time_limit)
+    way = approach.solve()
+    seconds = plan.seconds + way.seconds
     if not way.ok:
-        return failed_plan(clearance, start, way.status, way.reason, plan.seconds + way.seconds)
-    return replace(plan, approach=way.path, seconds=plan.seconds + way.seconds)
+        return Failure(way.status, way.reason).plan(clearance, plan.start, seconds)
+    return replace(plan, approach=way.path, seconds=seconds)

@@ -1,177 +1,227 @@
-"""The order in which a whole arm's detours are tried, and what is said if none is found.
+"""The search for a whole arm's plan: through any via-points, then bends, then sampling.
 
-The effort is bounded by counts, so that the result does not depend on the machine's speed.
+Its effort is bounded by counts, so that the result does not depend on the machine's speed.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.collision.room import tool_solids
-from nskmp_ros.common.checks import Array
-from nskmp_ros.geometry.kinematics import longest_move, timing
-from nskmp_ros.planning import Status
-from nskmp_ros.planning.arm.problem import ArmProblem, sample_rows
-from nskmp_ros.planning.arm.solver import ArmDetour, Blocked, Stage, solve_stage
-from nskmp_ros.planning.arm.survey import survey_unbent
-from nskmp_ros.planning.problem import Deadline, Problem
-from nskmp_ros.robot.branches import follow
-from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
-from nskmp_ros.robot.posture_cost import Home
-
-#: A detour stays near its unbent path, so it cannot decide to keep the elbow on the near side of
-#: an obstacle that this path swings it past. The search therefore also starts from paths that lean
-#: towards some multiple of the arm's way from the start's posture to the goal's: their swing.
-#: Each entry is such a swing, or None for the path as it is, and a stage. Redundancy comes first.
-#: The goal's posture and the start's velocity stay while they can.
-_ORDER = (
-    (None, Stage(range(2), keeps_goal_posture=True)),
-    (-12.0, Stage(range(1))),
-    (-24.0, Stage(range(1))),
-    (None, Stage(range(2, 5))),
-    (None, Stage(range(6), is_sharp=True)),
-    (None, Stage(range(2))),
-    *((swing, Stage(range(1, 3))) for swing in (-12.0, -24.0)),
-    *((swing, Stage(range(2))) for swing in (0.0, 3.0, -3.0, 12.0)),
-    *((swing, Stage(range(2), is_sharp=True)) for swing in (-24.0, 0.0, 12.0)),
+from nskmp_ros.geometry.kinematics import forward, longest_move, timing
+from nskmp_ros.planning import Status, ViaPoint
+from nskmp_ros.planning.arm.bend.stages import Stage, bend
+from nskmp_ros.planning.arm.bend.survey import Survey, survey_path
+from nskmp_ros.planning.arm.failures import (
+    Failure,
+    evident_failure,
+    goal_failure,
+    is_goal_blocked,
+    search_failure,
 )
-_URGENT_ORDER = ((None, Stage(range(1), keeps_goal_posture=True)),)
+from nskmp_ros.planning.arm.postures import following, other_postures, with_elbow_swung
+from nskmp_ros.planning.arm.problem import ArmDetour, ArmPlan, ArmProblem
+from nskmp_ros.planning.arm.stretches import can_sample, sample_stretches
+from nskmp_ros.planning.problem import Deadline, Detour, references_of
+from nskmp_ros.planning.via_points import place, through
+
+
+class _Try(NamedTuple):
+    """A `stage` of bends, of the path as it is or else of one `with_elbow_swung` by `swing`."""
+
+    stage: Stage
+    swing: float | None = None
+
+
+#: All that a control loop can wait for.
+_URGENT = (_Try(Stage(range(1), keeps_goal_posture=True)),)
+#: The bends before sampling. The goal's posture and the start's velocity stay if they can.
+_FIRST = (
+    _Try(Stage(range(2), keeps_goal_posture=True)),
+    _Try(Stage(range(1)), swing=-12.0),
+    _Try(Stage(range(1)), swing=-24.0),
+)
+#: Those that come after it: a sharp bend can leave the path sooner than a sampled way.
+_LAST = (_Try(Stage(range(2, 4))), _Try(Stage(range(3), is_sharp=True)))
+#: Those that stand in for sampling where a row is blocked at which only the posture may change.
+_BY_POSTURE = (
+    _Try(Stage(range(2, 5))),
+    _Try(Stage(range(6), is_sharp=True)),
+    _Try(Stage(range(2))),
+    *(_Try(Stage(range(1, 3)), swing) for swing in (-12.0, -24.0)),
+    *(_Try(Stage(range(2)), swing) for swing in (0.0, 3.0, -3.0, 12.0)),
+    *(_Try(Stage(range(2), is_sharp=True), swing) for swing in (-24.0, 0.0, 12.0)),
+)
+#: The most radians that a joint may move between two rows, where no nominal path sets the pace.
+_BROKEN_OFF_STEP = 0.25
 #: Two unbent paths whose joints are nowhere further apart than this, in radians, are the same.
 _ALIKE = 0.05
 
 
-class Failure(NamedTuple):
-    """Why there is no plan."""
+def solve_arm(
+    problem: ArmProblem, deadline: Deadline, via_points: Sequence[ViaPoint] = ()
+) -> ArmPlan:
+    """Return a plan that is proved clear, or else why there is none."""
+    failure = Failure(Status.NO_PATH, "the arm cannot reach the via-points")
+    for posed, to_via_points in _through(problem, via_points):
+        outcome = _search_hulls_first(posed, deadline)
+        if isinstance(outcome, ArmDetour):
+            return _plan(posed, outcome, to_via_points, deadline.elapsed)
+        failure = outcome
+    if deadline.reason:
+        failure = Failure(Status.TIMEOUT, deadline.reason)
+    return failure.plan(problem.clearance, problem.outputs.start, deadline.elapsed)
 
-    status: Status
-    reason: str
 
+def solve_broken_off(problem: ArmProblem, good_rows: int, deadline: Deadline) -> ArmPlan | None:
+    """Return a plan that is sampled from where the joints' limits end the tip's path, or None.
 
-def search(problem: ArmProblem, deadline: Deadline, is_tight: bool) -> ArmDetour | Failure:
-    """Return a detour, which is the unbent path if that is clear, or why there is none.
-
-    A way that clears the whole hull of each concave link comes first, unless the problem
-    `is_tight`. It is found sooner, and simulators take a link to be its hull.
+    Args:
+        good_rows: How many of the problem's joints are on that path.
     """
-    order = _URGENT_ORDER if problem.is_urgent else _ORDER
-    if len(problem.clearance.world.pieces) and not is_tight:
+    problem = replace(problem, step_limit=_BROKEN_OFF_STEP)
+    goals = other_postures(problem, len(problem.joints) - 1)
+    steps = np.abs(np.diff(problem.joints[:good_rows], axis=0)).max(axis=1)
+    if leaps := np.flatnonzero(steps > problem.step_limit).tolist():
+        good_rows = leaps[0] + 1
+    blocked = np.arange(good_rows, len(problem.joints))
+    if hits := problem.clearance.along(problem.joints[:good_rows])["row"].tolist():
+        blocked = np.union1d(hits, blocked)
+    if not (len(goals) and can_sample(problem, blocked)):
+        return None
+    detour = sample_stretches(problem, blocked, goals, deadline)
+    return None if detour is None else _plan(problem, detour, None, deadline.elapsed)
+
+
+def _through(
+    problem: ArmProblem, via_points: Sequence[ViaPoint]
+) -> Iterator[tuple[ArmProblem, Detour | None]]:
+    """Yield each problem that is left once the `via_points` are met, and the bend that does so."""
+    if not via_points:
+        yield problem, None
+        return
+    for passage in through(problem.outputs, place(via_points, problem.outputs)):
+        if posed := following(problem, passage.problem, problem.joints):
+            yield posed, passage.detour
+
+
+def _search_hulls_first(problem: ArmProblem, deadline: Deadline) -> ArmDetour | Failure:
+    """Keep clear of each concave link's whole hull if that can be done, and else of its pieces.
+
+    The first is found sooner, and simulators take a link to be its hull.
+    """
+    is_brief = problem.is_urgent
+    if len(problem.clearance.world.pieces) and not problem.is_tight:
         filled_in = replace(problem, clearance=problem.clearance.filled_in())
-        outcome = _search(filled_in, order, deadline)
+        outcome = _search(filled_in, is_brief, deadline)
         if isinstance(outcome, ArmDetour):
             return outcome
-        if outcome.status is not Status.START_IN_COLLISION:
-            order = order[:1]
-    return _search(problem, order, deadline)
+        is_brief = is_brief or outcome.status is Status.NO_PATH
+    return _search(problem, is_brief, deadline)
 
 
-def reaching(problem: ArmProblem, tip: Problem, guess: Array) -> ArmProblem | None:
-    """Return the problem for the path of `tip` and joints near `guess`, if any follow it."""
-    task = Task(tip.base, problem.rotations)
-    joints, errors = reach(problem.clearance.world.chain, guess, task, TOLERANCE / 4, 15)
-    joints[0] = problem.joints[0]
-    if not errors.max() <= TOLERANCE or longest_move(joints, joints[1:]) > 4 * problem.step_limit:
-        return None
-    # Via-points are met even where that takes longer steps than a detour may.
-    limit = problem.step_limit if tip is problem.tip else 0.0
-    return replace(problem, tip=tip, joints=joints, step_limit=limit)
-
-
-def _search(
-    problem: ArmProblem, order: Sequence[tuple[float | None, Stage]], deadline: Deadline
-) -> ArmDetour | Failure:
-    unbent = _surveyed(problem)
-    if isinstance(unbent, ArmDetour):
-        return unbent
-    if unbent.first == 0 or len(problem.joints) < 3 or _is_buried(unbent):
-        return _failure(unbent)
-    if failure := _pinned_failure(unbent):
+def _search(problem: ArmProblem, is_brief: bool, deadline: Deadline) -> ArmDetour | Failure:
+    """Return a detour, which is the unbent path if that is clear, or why there is none."""
+    unbent = _survey(problem)
+    if unbent.first < 0:
+        return _unchanged(problem)
+    if failure := evident_failure(problem, unbent):
         return failure
-    paths: dict[float | None, Blocked | None] = {None: unbent}
-    for swing, stage in order:
-        if deadline.passed():
-            break
-        if swing is not None and swing not in paths:
-            found = _swung(problem, swing, [each.problem for each in paths.values() if each])
-            if isinstance(found, ArmDetour):
-                return found
-            paths[swing] = found
-        if (blocked := paths[swing]) and (detour := solve_stage(blocked, stage, deadline)):
-            return detour
-    return _failure(unbent)
+    bends = _Bends(problem, unbent, deadline)
+    if detour := bends.first_of(_URGENT if is_brief else _FIRST):
+        return detour
+    if problem.is_urgent:
+        return search_failure(problem, unbent)
+
+    goals = problem.joints[-1:]
+    if is_goal_blocked(unbent) and not problem.is_in_joints:
+        goals = other_postures(problem, len(problem.joints) - 1)
+        if not len(goals):
+            return goal_failure(problem, unbent)
+    if not is_brief:
+        blocked = unbent.rows[np.unique(unbent.contacts["row"][unbent.contacts["spare"] < 0])]
+        if can_sample(problem, blocked):
+            detour = sample_stretches(problem, blocked, goals, deadline) or bends.first_of(_LAST)
+        else:
+            detour = bends.first_of(_BY_POSTURE)
+    return detour or search_failure(problem, unbent)
 
 
-def _surveyed(problem: ArmProblem) -> ArmDetour | Blocked:
-    world, joints, tip = problem.clearance.world, problem.joints, problem.tip
-    rows = sample_rows(len(joints), len(tip.space.nominal))
-    survey, first, last = survey_unbent(world, joints, tip.times, rows)
-    if first < 0:
-        return ArmDetour(joints.copy(), timing(world.chain, joints, tip.times), None)
-    return Blocked(problem, survey, first, last)
+class _Bends:
+    """Tries bends of one blocked path, and of the paths that swing its elbow in other ways."""
 
+    def __init__(self, problem: ArmProblem, unbent: Survey, deadline: Deadline) -> None:
+        self._problem = problem
+        self._deadline = deadline
+        self._paths: dict[float | None, tuple[ArmProblem, Survey] | None] = {}
+        self._paths[None] = problem, unbent
 
-def _swung(
-    problem: ArmProblem, swing: float, known: list[ArmProblem]
-) -> ArmDetour | Blocked | None:
-    """Survey the path with another `swing`, unless its path breaks off or is `known` already."""
-    start, task = problem.joints[0], Task(problem.tip.base, problem.rotations)
-    home = Home(
-        start + swing * (problem.joints[-1] - start),
-        problem.clearance.robot.tool_axes,
-        problem.heading,
-    )
-    other = reaching(problem, problem.tip, follow(problem.clearance.robot, task, start, home))
-    if other is None or any(longest_move(other.joints, each.joints) < _ALIKE for each in known):
+    def first_of(self, tries: Sequence[_Try]) -> ArmDetour | None:
+        """Return the detour of the first of some `tries` that finds one."""
+        for stage, swing in tries:
+            if self._deadline.passed():
+                break
+            if swing is not None and swing not in self._paths:
+                self._paths[swing] = self._swung(swing)
+            if path := self._paths[swing]:
+                problem, unbent = path
+                if unbent.first < 0:
+                    return _unchanged(problem)
+                if detour := bend(problem, unbent, stage, self._deadline):
+                    return detour
         return None
-    # A detour shortens the steps that are too long, but a path that is clear gets no detour.
-    found, is_broken = (
-        _surveyed(other),
-        longest_move(other.joints, other.joints[1:]) > other.step_limit,
+
+    def _swung(self, swing: float) -> tuple[ArmProblem, Survey] | None:
+        """Return the path with another `swing` and its survey, unless it is of no use."""
+        other = None if self._problem.is_in_joints else with_elbow_swung(self._problem, swing)
+        if other is None:
+            return None
+        known = (path[0].joints for path in self._paths.values() if path)
+        if any(longest_move(other.joints, joints) < _ALIKE for joints in known):
+            return None
+        unbent = _survey(other)
+        # A bend shortens the steps that are too long, but a path that is clear gets no bend.
+        if unbent.first < 0 and longest_move(other.joints, other.joints[1:]) > other.step_limit:
+            return None
+        return other, unbent
+
+
+def _survey(problem: ArmProblem) -> Survey:
+    world = problem.clearance.world
+    return survey_path(world, problem.joints, problem.outputs.times, problem.knots)
+
+
+def _unchanged(problem: ArmProblem) -> ArmDetour:
+    times = timing(problem.clearance.world.chain, problem.joints, problem.outputs.times)
+    return ArmDetour(joints=problem.joints.copy(), times=times)
+
+
+def _plan(
+    problem: ArmProblem, detour: ArmDetour, to_via_points: Detour | None, seconds: float
+) -> ArmPlan:
+    """Return the plan for a `detour` from a path that was first bent `to_via_points`, if at all."""
+    start = problem.outputs.start
+    chain = problem.clearance.world.chain
+    if problem.is_in_joints:
+        path = forward(chain, detour.joints)[:, -1, 3].copy()
+    else:
+        path = np.array(detour.bend.path if detour.bend else problem.outputs.base)
+        for first, last in detour.sampled:
+            rows = slice(max(first, 1), min(last + 1, len(path) - 1))  # The tip's ends stay.
+            path[rows] = forward(chain, detour.joints[rows])[:, -1, 3]
+    bends = [each for each in (to_via_points, detour.bend) if each]
+    return ArmPlan(
+        status=Status.OK,
+        path=path,
+        start=start,
+        seconds=seconds,
+        explain=partial(references_of, bends, start) if bends else None,
+        joint_names=problem.clearance.robot.joint_names,
+        joints=detour.joints,
+        times=detour.times,
+        sampled_rows=tuple((start + first, start + last) for first, last in detour.sampled),
     )
-    return None if isinstance(found, ArmDetour) and is_broken else found
-
-
-def _is_buried(blocked: Blocked) -> bool:
-    """Return whether the tip's goal itself is inside an obstacle, so that no posture can help."""
-    tip, times = blocked.problem.tip, blocked.survey.times
-    is_at_goal = blocked.last == len(times) - 1
-    hits = tip.obstacles.with_margin(0.0).hits(tip.base[-1:], times[-1:]) if is_at_goal else {}
-    return bool(hits.keys() - tip.obstacles.touchable.keys())
-
-
-def _pinned_failure(blocked: Blocked) -> Failure | None:
-    """Return a failure if the tool is blocked on a pinned stretch, where no posture can help."""
-    problem = blocked.problem
-    space = problem.tip.space
-    if not (space.pinned and len(problem.rotations)):
-        return None
-    contacts = blocked.survey.contacts
-    is_of_tool = tool_solids(problem.clearance.world)[contacts["link"]]
-    is_of_obstacle = contacts["other"] >= len(problem.clearance.world.needed)
-    hits = contacts[(contacts["spare"] < 0) & is_of_tool & is_of_obstacle]
-    for knot in np.unique(hits["row"]):
-        if stretch := space.stretch_at(problem.tip.start + blocked.survey.rows.item(knot)):
-            cause = problem.clearance.describe(hits[hits["row"] == knot])
-            is_goal = blocked.last == len(blocked.survey.rows) - 1
-            status = Status.GOAL_IN_COLLISION if is_goal else Status.NO_PATH
-            return Failure(status, f"at {stretch.name}, {cause}")
-    return None
-
-
-def _failure(blocked: Blocked) -> Failure:
-    (problem, survey, first, last), describe = blocked, blocked.problem.clearance.describe
-    hits = survey.contacts[survey.contacts["spare"] < 0]
-    if first == 0:
-        return Failure(
-            Status.START_IN_COLLISION, f"at the start, {describe(hits[hits['row'] == 0])}"
-        )
-    if last == len(survey.rows) - 1:
-        return Failure(
-            Status.GOAL_IN_COLLISION, f"at the goal, {describe(hits[hits['row'] == last])}"
-        )
-    rows = problem.tip.start + survey.rows[hits["row"]]
-    reason = f"from row {rows.min()} on, {describe(hits)}, and no way round was found"
-    return Failure(Status.NO_PATH, reason + problem.tip.space.hindrance(rows))

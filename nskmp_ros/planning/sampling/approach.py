@@ -22,11 +22,12 @@ from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import locate
 from nskmp_ros.planning import Plan, Status
 from nskmp_ros.planning.problem import Deadline
-from nskmp_ros.planning.sampling.rrt_connect import connect, tightened
+from nskmp_ros.planning.sampling.sampler import Effort, sample_way
 
-#: The random postures that a search tries, and those that a control loop can wait for.
-_SAMPLES = 3000
-_URGENT_SAMPLES = 30
+#: What a full search may spend.
+_EFFORT = Effort(samples=20_000, nodes=1500, rounds=4)
+#: What a control loop can wait for.
+_URGENT_EFFORT = Effort(samples=100, nodes=50, rounds=1)
 #: The metres that a new way keeps beyond the margin, so that noise does not block it at once.
 _SLACK = 0.003
 #: Of two stretches of a way within this many radians, the robot is taken to be on the first.
@@ -105,8 +106,5 @@ class Approach:
     def _search(self, deadline: Deadline) -> Array | None:
         if (line := self.straight()) is not None:
             return line
-        chain = self.robot.world.chain[:-1]
-        ends = np.array([self.start, self.goal])
-        samples = _URGENT_SAMPLES if self.is_urgent else _SAMPLES
-        found = connect(ends, (chain["lower"], chain["upper"]), self.is_clear, samples, deadline)
-        return found if found is None or self.is_urgent else tightened(found, self.is_clear)
+        effort = _URGENT_EFFORT if self.is_urgent else _EFFORT
+        return sample_way(self._roomy.world, self.start, self.goal[None], effort, deadline)

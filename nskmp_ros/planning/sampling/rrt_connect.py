@@ -1,96 +1,266 @@
-"""RRT-Connect: a way between two postures, for where nothing was demonstrated."""
+"""RRT-Connect: one tree grows from the start and one from the goals, until they meet.
+
+Three things make it quick in a narrow place. The smaller tree always grows next, since it is the
+one in there. A node whose edges were blocked tries shorter ones, and less often. And an edge that
+is blocked is tried once more, sliding along the obstacles.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from nskmp_ros.common.checks import Array
-from nskmp_ros.geometry.polylines import points_at
-from nskmp_ros.geometry.vectors import length, lengths, limited
-from nskmp_ros.planning.problem import Deadline
+from nskmp_ros.compiled import allocating, inner, subroutine
+from nskmp_ros.compiled.arrays import (
+    OutIndexMatrix,
+    OutIndices,
+    OutMatrices,
+    OutMatrix,
+    OutVector,
+    Vector,
+)
+from nskmp_ros.geometry.loops import assign, squared_distance
+from nskmp_ros.planning.sampling.edges import (
+    Scratch,
+    StateSpace,
+    blend,
+    is_edge_allowed,
+    make_scratch,
+    settle,
+    slide,
+)
 
-#: Says whether the straight lines through some postures (M, J) are clear.
-IsClear = Callable[[Array], bool]
+#: The two trees.
+_START = 0
+_GOALS = 1
+#: Park and Miller's generator of random numbers, which gives the same way on every machine.
+_MODULUS = 2**31 - 1
+_MULTIPLIER = 48271
+#: The longest edge, as a share of the diagonal of the joints' bounds.
+_LONGEST_EDGE = 0.12
+#: The length of an edge that slides, as a share of the longest.
+_SLIDING_STRIDE = 0.7
+#: A node's stride falls to this share of itself with each blocked edge...
+_SHRINK = 0.7
+#: ...but no lower than this.
+_SHORTEST_STRIDE = 0.3
+#: A new node has this many times its parent's stride.
+_GROWTH = 2.0
+#: A random posture lies up to this share of that diagonal from a line between the trees' roots.
+_SPREAD = 0.25
+#: An oriented tool's edge may be this many times as long as one joint's steps over its rows.
+_PACE = 1.2
 
 
-def connect(
-    ends: Array, ranges: tuple[Array, Array], is_clear: IsClear, samples: int, deadline: Deadline
-) -> Array | None:
-    """Return a clear way (M, J) between two postures, or None.
+class Trees(NamedTuple):
+    """Two trees with space for C nodes each.
 
-    A tree grows from each end towards random postures, ever further out.
+    Attributes:
+        states: Those of the nodes, in columns for vector instructions, (2, J + 1, C).
+        parents: The node from which each grew, or -1 for a root, (2, C).
+        strides: The longest edge that is tried from each, as a share of `_LONGEST_EDGE`, (2, C).
+        roots, sizes: How many roots each tree has, and how many nodes with those, (2,).
+        seed: The state of the random numbers, (1,).
+    """
+
+    states: OutMatrices
+    parents: OutIndexMatrix
+    strides: OutMatrix
+    roots: OutIndices
+    sizes: OutIndices
+    seed: OutIndices
+
+
+def plant(starts: Array, goals: Array, capacity: int) -> Trees:
+    """Return trees with the states `starts` (S, J + 1) and `goals` (G, J + 1) as their roots."""
+    capacity += max(len(starts), len(goals))
+    trees = Trees(
+        states=np.empty((2, starts.shape[1], capacity)),
+        parents=np.empty((2, capacity), np.intp),
+        strides=np.empty((2, capacity)),
+        roots=np.array([len(starts), len(goals)], np.intp),
+        sizes=np.array([len(starts), len(goals)], np.intp),
+        seed=np.array([_MULTIPLIER], np.intp),
+    )
+    for tree, roots in ((_START, starts), (_GOALS, goals)):
+        trees.states[tree, :, : len(roots)] = roots.T
+        trees.parents[tree, : len(roots)] = -1
+        trees.strides[tree, : len(roots)] = 1.0
+    return trees
+
+
+@allocating
+def grow(space: StateSpace, trees: Trees, samples: int) -> OutMatrix:
+    """Try so many random states. Return a way (K, J + 1) once the trees meet, or else no rows."""
+    size = len(space.lower)
+    scratch = make_scratch(size)
+    squares = np.empty(trees.parents.shape[1])
+    target = np.empty(size + 1)
+    for _ in range(samples):
+        tree = _START if trees.sizes[_START] < trees.sizes[_GOALS] else _GOALS
+        other = 1 - tree
+        _draw(space, trees, target)
+        node = _nearest(space, trees, tree, target, squares)
+        if node < 0 or _random(trees) > trees.strides[tree, node] ** 2:
+            continue
+        added = _extend(space, trees, tree, node, target, False, scratch)
+        if added < 0:
+            added = _extend(space, trees, tree, node, target, True, scratch)
+        if added < 0:
+            continue
+        _read(trees, tree, added, target)
+        reached = _nearest(space, trees, other, target, squares)
+        while reached >= 0:
+            if _is_at(trees, other, reached, target):
+                ends = (added, reached) if tree == _START else (reached, added)
+                return _way(trees, ends[_START], ends[_GOALS])
+            reached = _extend(space, trees, other, reached, target, False, scratch)
+    return np.empty((0, size + 1))
+
+
+@inner
+def _random(trees: Trees) -> float:
+    """Return the next random number between 0 and 1."""
+    trees.seed[0] = trees.seed[0] * _MULTIPLIER % _MODULUS
+    return float(trees.seed[0] / _MODULUS)
+
+
+@inner
+def _read(trees: Trees, tree: int, node: int, state: OutVector) -> None:
+    """Write the `state` (J + 1,) of one `node` of a `tree`."""
+    for i in range(len(state)):
+        state[i] = trees.states[tree, i, node]
+
+
+@inner
+def _is_at(trees: Trees, tree: int, node: int, state: Vector) -> bool:
+    """Return whether one `node` of a `tree` has this very `state` (J + 1,)."""
+    is_same = True
+    for i in range(len(state)):
+        is_same &= trees.states[tree, i, node] == state[i]
+    return is_same
+
+
+@inner
+def _diagonal(space: StateSpace) -> float:
+    return math.sqrt(squared_distance(space.lower, space.upper))
+
+
+@subroutine
+def _draw(space: StateSpace, trees: Trees, state: OutVector) -> None:
+    """Write a random `state` (J + 1,), at any distance from the line between two of the roots."""
+    start = int(_random(trees) * trees.roots[_START])
+    goal = int(_random(trees) * trees.roots[_GOALS])
+    share = _random(trees)
+    for i in range(len(state)):
+        first = trees.states[_START, i, start]
+        state[i] = first + share * (trees.states[_GOALS, i, goal] - first)
+    radius = _random(trees) * _SPREAD * _diagonal(space)
+    for j in range(len(space.lower)):
+        # A start may be a little out of range.
+        state[j] = min(max(state[j], space.lower[j]), space.upper[j])
+        lower = max(state[j] - radius, space.lower[j])
+        upper = min(state[j] + radius, space.upper[j])
+        state[j] = lower + _random(trees) * (upper - lower)
+
+
+@subroutine
+def _nearest(space: StateSpace, trees: Trees, tree: int, state: Vector, squares: OutVector) -> int:
+    """Return the node of a `tree` that is nearest to a `state`, or -1 if none has the rows for it.
 
     Args:
-        ends: The postures, (2, J).
-        ranges: The joints' lower and upper limits, (J,) each.
-        samples: The most random postures that are tried.
+        squares: Scratch, (C,).
     """
-    random = np.random.default_rng(0)
-    span = length(ends[1] - ends[0])
-    trees = [_Tree(end) for end in ends]
-    for count in range(samples):
-        if deadline.passed():
-            break
-        growing = trees[count % 2]
-        other = trees[1 - count % 2]
-        spread = span * random.random() * math.log1p(count / 10 + 1)
-        sample = np.clip(random.normal(ends.mean(axis=0), spread / 2), *ranges)
-        if growing.grow(sample, random.random() * (span + spread), is_clear):
-            if other.grow(growing.nodes[-1], math.inf, is_clear):
-                return _shortened(
-                    np.array(trees[0].branch()[::-1] + trees[1].branch()[1:]), is_clear
-                )
-    return None
+    count = trees.sizes[tree]
+    for node in range(count):
+        squares[node] = 0.0
+    for j in range(len(state) - 1):
+        column = trees.states[tree, j]
+        value = state[j]
+        for node in range(count):
+            squares[node] += (column[node] - value) * (column[node] - value)
+    if len(space.rotations):
+        rows = trees.states[tree, -1]
+        pace = _PACE * (space.joint_step if tree == _START else -space.joint_step)
+        for node in range(count):
+            reach = pace * (state[-1] - rows[node])
+            if squares[node] >= reach * abs(reach):
+                squares[node] = math.inf
+    nearest = -1
+    least = math.inf
+    for node in range(count):
+        if squares[node] < least:
+            least = squares[node]
+            nearest = node
+    return nearest
 
 
-def tightened(way: Array, is_clear: IsClear) -> Array:
-    """Return `way` with each joint at each corner drawn towards the line between its neighbours."""
-    way = way.copy()
-    corners = range(1, len(way) - 1)
-    joints = range(way.shape[1])
-    for share, corner, joint in product((1.0, 0.5, 0.5, 0.25), corners, joints):
-        tried = way[corner - 1 : corner + 2].copy()
-        tried[1, joint] += share * (tried[::2, joint].mean() - tried[1, joint])
-        if is_clear(tried):
-            way[corner] = tried[1]
+@allocating
+def _extend(
+    space: StateSpace,
+    trees: Trees,
+    tree: int,
+    node: int,
+    target: Vector,
+    slides: bool,
+    scratch: Scratch,
+) -> int:
+    """Add one edge to a `tree`, from a `node` towards a `target`. Return the new node, or -1.
+
+    Args:
+        slides: Whether the edge gives way to the obstacles that the node is near.
+    """
+    added = trees.sizes[tree]
+    if added == trees.parents.shape[1]:
+        return -1
+    origin = np.empty(len(target))
+    state = np.empty(len(target))
+    _read(trees, tree, node, origin)
+    stride = trees.strides[tree, node]
+    longest = (_SLIDING_STRIDE if slides else stride) * _LONGEST_EDGE * _diagonal(space)
+    share = longest / math.sqrt(squared_distance(origin[:-1], target[:-1]))
+    if share < 1.0:
+        blend(origin, target, share, state)
+    else:
+        assign(state, 1.0, target)
+    if len(space.rotations) and abs(state[-1] - origin[-1]) < 1.0:
+        state[-1] = origin[-1] + (1.0 if tree == _START else -1.0)
+    if slides and not slide(space, origin, state, scratch):
+        return -1
+    earlier, later = (origin, state) if tree == _START else (state, origin)
+    if not (settle(space, state, scratch) and is_edge_allowed(space, earlier, later, scratch)):
+        trees.strides[tree, node] = max(_SHRINK * stride, _SHORTEST_STRIDE)
+        return -1
+    for i in range(len(state)):
+        trees.states[tree, i, added] = state[i]
+    trees.parents[tree, added] = node
+    trees.strides[tree, added] = min(_GROWTH * stride, 1.0)
+    trees.sizes[tree] += 1
+    return int(added)
+
+
+@allocating
+def _way(trees: Trees, of_start: int, of_goals: int) -> OutMatrix:
+    """Return the states (K, J + 1) from root to root, through two nodes that have the same."""
+    before = _depth(trees, _START, of_start)
+    way = np.empty((before + 1 + _depth(trees, _GOALS, of_goals), trees.states.shape[1]))
+    for k in range(before, -1, -1):
+        _read(trees, _START, of_start, way[k])
+        of_start = trees.parents[_START, of_start]
+    for k in range(before, len(way)):
+        _read(trees, _GOALS, of_goals, way[k])
+        of_goals = trees.parents[_GOALS, of_goals]
     return way
 
 
-def _shortened(way: Array, is_clear: IsClear) -> Array:
-    """Cut the corners of `way`: from each end in turn, go to the furthest point in sight."""
-    for _ in range(2):
-        points = points_at(way, np.arange(0, len(way) - 0.9, 0.25))
-        kept = [0]
-        while kept[-1] < len(points) - 1:
-            later = range(len(points) - 1, kept[-1] + 1, -1)
-            kept.append(next((k for k in later if is_clear(points[[kept[-1], k]])), kept[-1] + 1))
-        way = points[kept[::-1]]
-    return way
-
-
-class _Tree:
-    """Postures that are joined to the first by clear straight lines."""
-
-    def __init__(self, root: Array) -> None:
-        self.nodes = root[None]
-        self._parents = [0]
-
-    def grow(self, towards: Array, most: float, is_clear: IsClear) -> bool:
-        """Add a step of at `most` from the nearest node `towards` a posture, if that is clear."""
-        nearest = int(lengths(self.nodes - towards).argmin())
-        end = self.nodes[nearest] + limited(towards - self.nodes[nearest], most)
-        if is_added := is_clear(np.array([self.nodes[nearest], end])):
-            self.nodes = np.vstack([self.nodes, end])
-            self._parents.append(nearest)
-        return is_added
-
-    def branch(self) -> list[Array]:
-        """Return the postures from the newest back to the root."""
-        numbers = [len(self.nodes) - 1]
-        while numbers[-1]:
-            numbers.append(self._parents[numbers[-1]])
-        return list(self.nodes[numbers])
+@inner
+def _depth(trees: Trees, tree: int, node: int) -> int:
+    """Return the number of edges between a `node` and its root."""
+    depth = 0
+    while trees.parents[tree, node] >= 0:
+        node = trees.parents[tree, node]
+        depth += 1
+    return depth

@@ -8,7 +8,7 @@ from nskmp_ros import load_demonstrations
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.planning import Box, HalfSpace, Sphere, ViaPoint
-from nskmp_ros.planning.arm import solver
+from nskmp_ros.planning.arm.bend import stages
 from nskmp_ros.sim.handover import run_handover
 from nskmp_ros.sim.script import write_script
 from nskmp_ros.sim.stage import set_stage
@@ -108,7 +108,7 @@ def test_it_brakes_says_why_and_goes_on_when_the_obstacle_leaves(place, reason):
 
 
 def test_a_long_search_runs_elsewhere_while_the_arm_stands(monkeypatch):
-    monkeypatch.setattr(solver, "_URGENT_STEPS", 0)
+    monkeypatch.setattr(stages, "_URGENT_STEPS", 0)
     jobs = []
 
     def submit(search):

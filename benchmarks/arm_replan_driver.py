@@ -1,0 +1,65 @@
+"""Times `replan_arm` in a process of its own, for `benchmarks.arm_replans`.
+
+It runs on the present code and on the release's, so it may use only the API that both have, and
+its cases and answers hold no object of `nskmp_ros`.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import nskmp_ros
+from benchmarks.tick_driver import Run
+from nskmp_ros import load_skill
+from nskmp_ros.arm import Robot, replan_arm
+
+
+@dataclass(frozen=True)
+class Case:
+    """One replan.
+
+    Attributes:
+        skill: Its file.
+        robot: The URDF's file and the tip.
+        obstacles: Each is the name of a shape's class, and its arguments.
+    """
+
+    skill: Path
+    robot: tuple[Path, str]
+    obstacles: Sequence[tuple[str, tuple[Any, ...]]]
+    start: int = 0
+
+
+@dataclass
+class Replans(Run):
+    """The `seconds` of some replans, and the `joints` of each, which are None after a failure."""
+
+    joints: list[NDArray[np.float64] | None] = field(default_factory=list)
+
+
+def replan_all(cases: Sequence[Case]) -> Generator[None, None, Replans]:
+    """Time each case, after a replan with no obstacles has made what its skill needs only once."""
+    run = Replans()
+    for case in cases:
+        skill = _skill(case.skill)
+        robot = _robot(*case.robot)
+        obstacles = [getattr(nskmp_ros, shape)(*values) for shape, values in case.obstacles]
+        replan_arm(skill, robot, [])
+        began = time.thread_time()
+        plan = replan_arm(skill, robot, obstacles, case.start)
+        run.seconds.append(time.thread_time() - began)
+        run.joints.append(plan.joints if plan.ok else None)
+        yield
+    return run
+
+
+_skill = cache(load_skill)
+_robot = cache(Robot)

@@ -1,0 +1,189 @@
+"""Where no bend is found: replacing each blocked stretch of a path by a sampled way.
+
+The rest of the path stays, and so do via-points, pinned stretches and a taught orientation.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nskmp_ros.collision.distances import World, near
+from nskmp_ros.common.checks import Array
+from nskmp_ros.compiled.arrays import Indices
+from nskmp_ros.geometry.kinematics import forward, timing
+from nskmp_ros.planning.arm.corners import on_rows, rounded
+from nskmp_ros.planning.arm.postures import other_postures
+from nskmp_ros.planning.arm.problem import ArmDetour, ArmProblem
+from nskmp_ros.planning.problem import Deadline
+from nskmp_ros.planning.sampling.sampler import Effort, sample_rows, sample_way
+
+#: What the search for one way may spend.
+_EFFORT = Effort(samples=15_000, nodes=1000, rounds=2)
+#: The same for a tool with a taught orientation, whose edges take longer to test...
+_ORIENTED_EFFORT = Effort(samples=8000, nodes=400, rounds=1)
+#: ...for that tool if it may start in any posture, which opens far more ways...
+_THOROUGH_EFFORT = Effort(samples=40_000, nodes=2000, rounds=1)
+#: ...and for that tool while a longer stretch is still to be tried.
+_BRIEF_EFFORT = Effort(samples=400, nodes=40, rounds=1)
+#: The thorough search starts from this many postures at each end, since few may be joined.
+_MANY_POSTURES = 50
+#: A stretch reaches this far in phase beyond the blocked rows. If that leaves too few rows for the
+#: way, it reaches as far as it may.
+_LEAD = 0.15
+#: The rows are too few at the outset if a straight line would take more than this share of them.
+_DIRECTNESS = 0.5
+#: The velocity at the start stays if at least this many rows are clear.
+_CLEAR_START = 8
+#: The metres that a way keeps from obstacles beyond what it must, so that it can be smoothed.
+_SLACK = 0.004
+#: The same between links.
+_OWN_SLACK = 0.001
+#: How often stretches are replaced: the proof may find more than the knots did.
+_PASSES = 2
+
+
+class _Stretch(NamedTuple):
+    """The rows from `first` to `last`, both included, and the `joints` (K, J) that replace them."""
+
+    first: int
+    last: int
+    joints: Array
+
+
+def can_sample(problem: ArmProblem, blocked: Indices) -> bool:
+    """Return whether all the `blocked` rows are free to move."""
+    return not np.isin(blocked, _fixed_rows(problem)[:-1]).any()
+
+
+def sample_stretches(
+    problem: ArmProblem, blocked: Indices, goals: Array, deadline: Deadline
+) -> ArmDetour | None:
+    """Return the path with its blocked stretches replaced, or None if one has no way.
+
+    Args:
+        blocked: Rows that are known not to be clear, in order.
+        goals: The clear postures that the path may end in, (G, J).
+    """
+    joints = problem.joints.copy()
+    fixed = _fixed_rows(problem)
+    if blocked[0] >= _CLEAR_START:
+        fixed = np.union1d(fixed, [1])
+    for _ in range(_PASSES):
+        while len(blocked):
+            stretch = _first_stretch(problem, joints, blocked, fixed, goals, deadline)
+            if stretch is None:
+                return None
+            joints[stretch.first : stretch.last + 1] = stretch.joints
+            blocked = blocked[blocked > stretch.last]
+        hits = problem.clearance.along(joints, _times(problem, joints))
+        if not len(hits):
+            joints = rounded(problem, joints, fixed)
+            sampled = _changed_rows(problem.joints, joints)
+            return ArmDetour(joints=joints, times=_times(problem, joints), sampled=sampled)
+        blocked = np.unique(hits["row"])
+    return None
+
+
+def _times(problem: ArmProblem, joints: Array) -> Array:
+    return timing(problem.clearance.world.chain, joints, problem.outputs.times)
+
+
+def _fixed_rows(problem: ArmProblem) -> Indices:
+    """Return the rows that no stretch may reach across, in order: the last is the goal."""
+    outputs = problem.outputs
+    is_fixed = outputs.space.freedom[outputs.start :] == 0
+    is_fixed[outputs.fixed] = True
+    is_fixed[[0, -1]] = True
+    return np.flatnonzero(is_fixed)
+
+
+def _first_stretch(
+    problem: ArmProblem,
+    joints: Array,
+    blocked: Indices,
+    fixed: Indices,
+    goals: Array,
+    deadline: Deadline,
+) -> _Stretch | None:
+    """Return a way past the first of the `blocked` rows and those close behind it, or None.
+
+    Args:
+        joints: The path so far, (M, J).
+        fixed: The rows that must stay.
+        goals: The postures that the path may end in, (G, J).
+    """
+    shortest, widest = _spans(problem, blocked, fixed)
+    for first, last in dict.fromkeys([shortest, widest]):
+        is_widest = (first, last) == widest
+        starts = joints[first : first + 1]
+        ends = goals if last == len(joints) - 1 else joints[last : last + 1]
+        distance = np.abs(ends - starts).max(axis=1).min()
+        if not is_widest and distance > _DIRECTNESS * problem.step_limit * (last - first):
+            continue
+        effort = _ORIENTED_EFFORT if is_widest else _BRIEF_EFFORT
+        if is_widest and first <= 1 and problem.may_approach and len(problem.rotations):
+            # A wrist may have to be wound the other way before it sets off.
+            first = 0
+            effort = _THOROUGH_EFFORT
+            starts = np.vstack([joints[0], other_postures(problem, 0, _MANY_POSTURES)])
+            if last == len(joints) - 1:
+                ends = np.vstack([ends, other_postures(problem, last, _MANY_POSTURES)])
+        world = _with_slack(problem, np.vstack([starts, ends]), int(blocked[0]))
+        if world is None:
+            continue
+        if len(problem.rotations):
+            rotations = problem.rotations[first : last + 1]
+            rows = sample_rows(world, starts, ends, rotations, problem.step_limit, effort, deadline)
+        elif (way := sample_way(world, starts[0], ends, _EFFORT, deadline)) is not None:
+            rows = on_rows(way, problem.joints[first : last + 1], problem.step_limit)
+        else:
+            break  # More rows would not help.
+        if rows is not None:
+            return _Stretch(first=first, last=last, joints=rows)
+    return None
+
+
+def _spans(problem: ArmProblem, blocked: Indices, fixed: Indices) -> list[tuple[int, int]]:
+    """Return the first and last row of the shortest stretch round `blocked[0]`, and of the widest.
+
+    Args:
+        fixed: The rows that must stay.
+    """
+    after = max(int(np.searchsorted(fixed, blocked[0])), 1)
+    earliest = int(fixed[after - 1])
+    latest = int(fixed[after])
+    lead = max(round(_LEAD * len(problem.outputs.space.nominal)), 1)
+    is_last_of_group = np.diff(blocked, append=np.inf) > 2 * lead
+    first = max(int(blocked[0]) - lead, earliest)
+    last = min(int(blocked[is_last_of_group][0]) + lead, latest)
+    return [(first, last), (earliest, latest)]
+
+
+def _with_slack(problem: ArmProblem, ends: Array, row: int) -> World | None:
+    """Return the world in which a way is sampled, or None if one of its `ends` (K, J) is blocked.
+
+    A pair that is close at an end keeps half of what it has to spare there. Obstacles that move
+    stand where they will be at that `row`, and only the proof afterwards knows better.
+    """
+    world = problem.clearance.world
+    if problem.clearance.obstacles.moving:
+        solids = world.solids.copy()
+        solids["pose"][:, 3] += problem.outputs.times[row] * solids["velocity"]
+        solids["velocity"] = 0.0
+        world = world._replace(solids=solids)
+    close = near(world, forward(world.chain, ends), np.zeros(len(ends)), 2 * _SLACK, 0.0, True)
+    if (close["spare"] < 0).any():
+        return None
+    slack = np.full(world.needed.shape, _SLACK)
+    slack[:, : len(slack)] = _OWN_SLACK
+    np.minimum.at(slack, (close["link"], close["other"]), close["spare"] / 2)
+    return world._replace(needed=world.needed + slack)
+
+
+def _changed_rows(before: Array, after: Array) -> tuple[tuple[int, int], ...]:
+    """Return the first and the last row of each run in which two paths (M, J) differ."""
+    is_changed = (before != after).any(axis=1)
+    edges = np.flatnonzero(np.diff(is_changed, prepend=False, append=False)).tolist()
+    return tuple((first, end - 1) for first, end in zip(edges[::2], edges[1::2]))
