@@ -25,6 +25,7 @@ BENCHMARKS = (
     "filtering",
     "clouds",
     "arm",
+    "arm_replans",
     "arm_handover",
     "pick",
     "robots",

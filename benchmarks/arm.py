@@ -18,10 +18,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from benchmarks.arm_clutter import cluttered_scenes
-from benchmarks.arm_world import ROBOTS, ArmScene, Judge, between
+from benchmarks.arm_world import ROBOTS, ArmScene, Judge, detours
 from benchmarks.baselines.joint_rrt import RESOLUTION, JointConnector
 from benchmarks.baselines.rrt import seed_ompl
 from benchmarks.harness import (
@@ -36,7 +35,6 @@ from benchmarks.harness import (
     versions,
 )
 from nskmp_ros.arm import Robot, nominal_joints, replan_arm
-from nskmp_ros.common.checks import Array
 from nskmp_ros.skills import Skill
 from nskmp_ros.teaching.learning import learn
 from nskmp_ros.teaching.loading import load_demonstrations
@@ -56,17 +54,6 @@ class Trial:
     is_solved: bool
     tip_detour: float = np.nan
     joint_detour: float = np.nan
-
-
-def detours(robot: Robot, joints: Array, ahead: Array) -> tuple[float, float]:
-    """Return the RMS distance from the nominal way, of the tip in metres and of the joints.
-
-    OMPL's paths have no rows, so each posture is compared with the nearest nominal one.
-    """
-    path, nominal = (np.array(list(between(each, 0.01))) for each in (joints, ahead))
-    pairs = (robot.tips(path).positions, robot.tips(nominal).positions), (path, nominal)
-    tip, joint = (np.sqrt(cdist(*pair, "sqeuclidean").min(axis=1).mean()) for pair in pairs)
-    return tip, joint
 
 
 @contextmanager
