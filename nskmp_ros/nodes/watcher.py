@@ -2,31 +2,31 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack, suppress
+import math
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import rclpy
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Path
 from rcl_interfaces.srv import GetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import parameter_value_to_python
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 
 from nskmp_interfaces.msg import Status
-from nskmp_ros.common.checks import Array
-from nskmp_ros.common.errors import InputError
-from nskmp_ros.nodes.conversions import from_point, now
+from nskmp_ros.common.errors import InputError, printable
+from nskmp_ros.common.names import listing
 from nskmp_ros.nodes.newest import Newest
-from nskmp_ros.nodes.obstacle_topic import ObstacleTopic
-from nskmp_ros.nodes.planner.inputs import LEADERS
 from nskmp_ros.nodes.robot_source import placed_by_tf, read_robot
 from nskmp_ros.nodes.tf_listener import TfListener
-from nskmp_ros.perception import MarkerBook, read_pose
 from nskmp_ros.runtime.robot_parameters import ROBOT, has_base
+from nskmp_ros.skills import Skill, load_skill
+from nskmp_ros.viewer.shows import load_taught, origin_of
 from nskmp_ros.viewer.snapshot import Snapshot
+from nskmp_ros.viewer.taught import Taught
+from nskmp_ros.viewer.wire import from_json
 
 #: Seconds to wait for the planner.
 _PATIENCE = 15.0
@@ -37,12 +37,21 @@ _SILENCE = 2.0
 class Watcher(ExitStack):
     """Listens to the planner in `namespace`. `remappings` are those of its topics.
 
+    Args:
+        given: Parameters that describe the robot, in place of the planner's.
+        file: That of its skill or its task, if the planner's is not on this host.
+
     Attributes:
-        values: The planner's skill, frame and robot, by their parameters' names.
-        robot: The `Robot` that these describe, or None.
+        robot: The planner's `Robot`, or None.
     """
 
-    def __init__(self, namespace: str, remappings: dict[str, str], given: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        namespace: str,
+        remappings: dict[str, str],
+        given: dict[str, Any],
+        file: str | None = None,
+    ) -> None:
         super().__init__()
         context = rclpy.Context()
         words = [w for k, v in remappings.items() for w in ("-r", f"{k}:={v}")]
@@ -63,53 +72,77 @@ class Watcher(ExitStack):
         except Exception as error:  # rclpy has a class for each kind of bad name.
             raise InputError(f"cannot start ROS: {' '.join(str(error).split())}") from None
         self.callback(node.destroy_node)
-        self.values = self._ask(["skill", "frame", *ROBOT]) | given
-        frame = self.values["frame"].lstrip("/")
-        self._frames = TfListener(node, frame, np.inf)
-        self.robot = read_robot(node, self.values)
-        if self.robot and not has_base(self.values):
-            self.robot = placed_by_tf(node, self.robot, self._frames)
-        self._frame = frame
-        self._book = MarkerBook(frame, self._frames.locate)
-        self._obstacles = ObstacleTopic(node, "obstacles")
-        self._hands = Newest(node, PoseStamped, "leader/pose")
+        values = self._ask(["skill", "task", "frame", *ROBOT]) | given
+        self._loaded: str = values["skill"]
+        name = file or values["skill"] or values["task"]
+        if not Path(name).expanduser().is_file():
+            raise InputError(f"the planner's {name!r} is not found from here: give it as SKILL")
+        taught = load_taught(Path(name).expanduser())
+        skill = taught if isinstance(taught, Skill) else None
+        self.robot = read_robot(node, values, skill)
+        if self.robot and not has_base(values):
+            frames = TfListener(node, values["frame"].lstrip("/"), math.inf)
+            self.robot = placed_by_tf(node, self.robot, frames)
+            frames.close()
+        self._taught = skill and Taught.of_skill(skill, self.robot)
+        self._about = f"It runs {Path(name).name}. {origin_of(taught)}"
         self._statuses = Newest(node, Status, "status")
-        self._plans = Newest(node, Path, "plan")
-        self._tips = Newest(node, PoseStamped, "follower/target")
+        self._scenes = Newest(node, String, "planner/scene")
         self._states = Newest(node, JointState, "joint_states", 8)
         self._joints: dict[str, float] = {}
-        self._last = Snapshot("waiting")
+        self._status = Status(state="waiting", reason="none")
+        self._scene = Snapshot("waiting", notes=["The planner has not sent its scene yet."])
         self._silence = 0.0
 
     def advance(self, seconds: float) -> Snapshot:
         """Return what the planner has said, some `seconds` after the last call."""
-        time = now(self._node)
-        last = self._last
-        self._frames.read(time)
-        self._obstacles.refresh()
-        self._hands.match_type(LEADERS)
-        self._plans.match_publishers(may_latch=True)
-        with suppress(InputError):  # The planner names it in its status.
-            for array in self._obstacles.take(0.02):
-                self._book.apply(time, array.markers)
         self._silence += seconds
+        self._scenes.match_publishers()
         for status in self._statuses.take():
-            last = last._replace(state=status.state, reason=status.reason, detail=status.detail)
+            self._status = status
             self._silence = 0.0
-        if self._silence > _SILENCE:
-            last = last._replace(
-                state="unknown", reason="silent", detail="no status has come from the planner"
-            )
-        for plan in self._plans.take():
-            last = last._replace(
-                path=np.array([from_point(each.pose.position) for each in plan.poses])
-            )
-        hand = self._position(self._hands, last.hand)
-        tip = self._position(self._tips, last.tip)
-        self._last = last._replace(
-            hand=hand, tip=tip, joints=self._posture(), obstacles=self._book.obstacles(time)
+            if status.skill and status.skill != printable(self._loaded):
+                self._load(status.skill)
+        for message in self._scenes.take():
+            try:
+                self._scene = from_json(message.data)
+            except InputError as error:
+                self._scene = Snapshot("waiting", notes=[str(error)])
+        for state in self._states.take():
+            named = zip(state.name, state.position)
+            self._joints.update((name, at) for name, at in named if math.isfinite(at))
+        status = self._status
+        snapshot = self._scene._replace(
+            state=status.state,
+            reason=status.reason,
+            detail=status.detail,
+            joints=dict(self._joints),
+            taught=self._taught,
+            notes=[*self._scene.notes, self._about, *self._why_no_arm()],
         )
-        return self._last
+        if self._silence > _SILENCE:
+            detail = "no status has come, so this is how things last were"
+            return snapshot._replace(
+                state="unknown", reason="silent", detail=detail, activity="", speed=None
+            )
+        return snapshot
+
+    def _why_no_arm(self) -> list[str]:
+        if self.robot is None:
+            return ["No arm is drawn, since the planner has none and keeps only the tool clear."]
+        missing = [name for name in self.robot.joint_names if name not in self._joints]
+        return [f"No arm is drawn, since joint_states lacks {listing(missing)}."] if missing else []
+
+    def _load(self, file: str) -> None:
+        """Show the skill in the `file` that the planner has changed to, or none."""
+        self._loaded = file
+        try:
+            skill = load_skill(Path(file).expanduser())
+            self._taught = Taught.of_skill(skill, self.robot and self.robot.for_skill(skill))
+            self._about = f"It runs {Path(file).name}. {origin_of(skill)}"
+        except InputError as error:
+            self._taught = None
+            self._about = f"Its new skill is not drawn: {error}"
 
     def _ask(self, names: list[str]) -> dict[str, Any]:
         client = self._node.create_client(GetParameters, "planner/get_parameters")
@@ -124,19 +157,3 @@ class Watcher(ExitStack):
             )
         values = map(parameter_value_to_python, reply.result().values)
         return {name: ROBOT[name] if value is None else value for name, value in zip(names, values)}
-
-    def _position(self, stream: Newest, before: Array | None) -> Array | None:
-        """Return the newest position (3,) on `stream`, or the one `before` if none has come."""
-        for message in stream.take():
-            with suppress(InputError):
-                position = read_pose(message, self._frame, self._frames.locate)[0]
-                return position if np.isfinite(position).all() else None
-        return before
-
-    def _posture(self) -> Array | None:
-        for state in self._states.take():
-            self._joints.update(zip(state.name, state.position))
-        if not self.robot:
-            return None
-        joints = np.array([self._joints.get(name, np.nan) for name in self.robot.joint_names])
-        return joints if np.isfinite(joints).all() else None

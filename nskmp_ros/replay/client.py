@@ -56,6 +56,16 @@ class Client:
         self._cancel: Callable[[], None] | None = None
         self._is_waiting = False
 
+    @property
+    def expects_open_fingers(self) -> bool:
+        """Whether a handover has opened the fingers, and has yet to close them.
+
+        A replay may get to the hand some ticks after the recorded robot did. It must not take that
+        robot's closing fingers for a fault of its own.
+        """
+        is_reaching = self.handover is not None and self.handover.stage is Stage.REACHING
+        return is_reaching and self._gripper.is_closed is False and self._gripper.is_open
+
     def before_tick(self, time: float, requests: Iterable[Request]) -> None:
         """Pass on the `requests` that have come by the tick at `time`."""
         for request in requests:

@@ -173,7 +173,12 @@ def replay(
             if is_ideal and command and command.position is not None:
                 _obey(senses, time, command)
             elif recorded:
-                _measure(senses, fingers, time, arrivals)
+                _measure(senses, time, arrivals)
+                for message in arrivals.get(JOINTS, ()):
+                    if client.expects_open_fingers:
+                        fingers.gripper.see(time, 1.0)
+                    else:
+                        fingers.see_joints(time, message)
             else:
                 senses.see_position(time, follower.route.path.nominal[0])
             _perceive(senses, time, arrivals, clouds, objects)
@@ -273,13 +278,12 @@ def _ticks(
         yield tick, arrivals
 
 
-def _measure(senses: Senses, fingers: Fingers, time: float, arrivals: Arrivals) -> None:
-    """Tell the follower where the bag has the robot, and its `fingers`."""
+def _measure(senses: Senses, time: float, arrivals: Arrivals) -> None:
+    """Tell the follower where the bag has the robot."""
     if ROBOT in arrivals and not is_arm(senses.follower):
         senses.see_robot(time, arrivals[ROBOT][-1])
     for message in arrivals.get(JOINTS, ()):
         senses.see_joints(time, message)
-        fingers.see_joints(time, message)
 
 
 def _obey(senses: Senses, time: float, command: Command) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 
 from nskmp_ros.common.errors import FileError, InputError
 from nskmp_ros.common.logs import get_logger
@@ -81,8 +82,11 @@ def find_inputs(
     for name, types in known.items():
         is_absolute = name in (TF, TF_STATIC) or name.startswith("/")
         usual = (name if is_absolute else f"{prefix}/{name}").lstrip("/")
-        if name in remappings or name in needed or usual in present:
+        if name in remappings or name in needed or (usual in present and name != TARGET):
             inputs[name] = bag.find(remappings.get(name, usual), types)
+        elif usual in present:
+            with suppress(FileError):  # A replay can do without it, if it has another type.
+                inputs[name] = bag.find(usual, types)
     if not inputs.keys() & {MARKERS, DETECTIONS, SCENE, OBJECT, *clouds}:
         get_logger(__name__).warning(
             "%s has no topic obstacles or cloud, so no clearance is checked; it has %s",

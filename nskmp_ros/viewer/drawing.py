@@ -1,112 +1,192 @@
-"""The three-dimensional scene: the skill once, and then each snapshot."""
+"""The three-dimensional scene of each snapshot."""
 
 from __future__ import annotations
 
-import io
-import logging
-from typing import Any
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from nskmp_ros.common.checks import Array
+from nskmp_ros.common.errors import printable
 from nskmp_ros.geometry.vectors import resample
-from nskmp_ros.planning import Box, Cylinder, HalfSpace, Obstacle
-from nskmp_ros.skills import Skill
+from nskmp_ros.planning import Box, Cylinder, HalfSpace, Obstacle, Sphere
+from nskmp_ros.runtime.shape_records import kind_of, orientation_of
+from nskmp_ros.viewer.drawn_robot import DrawnRobot, wxyz
 from nskmp_ros.viewer.snapshot import Snapshot
+from nskmp_ros.viewer.taught import Taught
 
-#: The legend's entries.
-COLORS = {
-    "demonstrations": (150, 150, 150),
-    "mean and spread": (0, 114, 178),
-    "leader": (0, 158, 115),
-    "way ahead": (230, 97, 0),
-    "obstacles": (204, 82, 122),
-}
-_TAUGHT, _MEAN, _LEADER, _AHEAD, _OBSTACLE = COLORS.values()
+Color = tuple[int, int, int]
+TAKES = (150, 150, 150)
+MEAN = (0, 114, 178)
+HAND = (0, 158, 115)
+AHEAD = (230, 97, 0)
+OBSTACLE = (204, 82, 122)
+OBJECT = (226, 184, 40)
+GHOST = (120, 94, 240)
 #: The points with which the way ahead is drawn.
 _POINTS = 100
 #: The ellipsoids that show the spread along the path.
 _ELLIPSOIDS = 12
 #: Their size, in standard deviations.
 _DEVIATIONS = 2.0
+#: The radius in metres of the ball that marks the tool, and of that for the hand or the goal.
+_TIP_RADIUS = 0.012
+_HAND_RADIUS = 0.035
+#: The opacity of what is not solid: a ghost, an assumed shape, a plane.
+_FAINT = 0.3
+#: With more obstacles than this, as from a cloud, only those that have names get labels.
+_MOST_LABELS = 12
+#: A label stands this many metres below its shape, clear of the arrows that point up.
+_LABEL_GAP = 0.01
+#: A plane's side, as a share of the scene's size.
+_PLANE_SIDE = 0.75
+#: A scene with an arm is at least this many metres across.
+_ARM_SIZE = 1.4
+
+
+class Solid(NamedTuple):
+    """A `shape` as it is drawn. Its `label` may be "", and its `opacity` None."""
+
+    shape: Obstacle
+    color: Color
+    label: str
+    opacity: float | None = None
+
+
+def solids(snapshot: Snapshot, has_arm: bool) -> Iterator[Solid]:
+    """Yield all that a `snapshot` shows but for lines and arms."""
+    if snapshot.tip is not None:
+        yield Solid(Sphere(snapshot.tip, _TIP_RADIUS), AHEAD, "" if has_arm else "tool")
+    if snapshot.hand is not None:
+        yield Solid(Sphere(snapshot.hand, _HAND_RADIUS), HAND, "hand")
+    if snapshot.goal is not None:
+        yield Solid(Sphere(snapshot.goal, _HAND_RADIUS / 2), HAND, "goal")
+    yield from (Solid(shape, OBJECT, shape.label) for shape in snapshot.objects)
+    numbers: Counter[str] = Counter()
+    for shape in snapshot.obstacles:
+        kind = kind_of(shape)
+        numbers[kind] += 1
+        if isinstance(shape, HalfSpace):
+            yield Solid(shape, OBSTACLE, f"workspace limit {numbers[kind]}", _FAINT / 3)
+        else:
+            name = f"{kind} {numbers[kind]}" if len(snapshot.obstacles) <= _MOST_LABELS else ""
+            yield Solid(shape, OBSTACLE, shape.label or name)
+    yield from (Solid(shape, OBJECT, shape.label, _FAINT) for shape in snapshot.assumed)
+    if snapshot.ghost is not None:
+        yield Solid(Sphere(snapshot.ghost.tip, _TIP_RADIUS), GHOST, "replanned")
+
+
+def legend(snapshot: Snapshot) -> dict[str, Color]:
+    """Return the meaning of each colour that a `snapshot` may show."""
+    taught = snapshot.taught
+    entries = {"way ahead": AHEAD, "obstacles": OBSTACLE}
+    if taught is not None:
+        entries |= {"demonstrations": TAKES, "learned path": MEAN}
+    if taught is not None and taught.hand is not None:
+        entries["the hand's path"] = HAND
+    if snapshot.ghost is not None:
+        entries["replanned"] = GHOST
+    return entries
 
 
 class Drawing:
     """Draws into the scene of viser's `server`.
 
+    Args:
+        robot: The `Robot`, or None.
+        extent: Points (P, 3) that span what it will show.
+
     Attributes:
         center, size: Those of all that it shows at first, in metres.
     """
 
-    def __init__(self, server: Any, skill: Skill, robot: Any) -> None:
+    def __init__(self, server: Any, robot: Any, extent: Array) -> None:
+        self._server = server
         self._scene = scene = server.scene
-        self._robot = None if robot is None else DrawnRobot(server, robot)
-        shown = self._draw_skill(skill)
+        self._robot = robot
+        self._arm = None if robot is None else DrawnRobot(server, robot, "/robot")
+        self._ghost: DrawnRobot | None = None
         if robot is not None:
-            shown = np.vstack([shown, robot.base_position, robot.base_position + [0, 0, 0.6]])
-        low = shown.min(axis=0)
-        high = shown.max(axis=0)
+            extent = np.vstack([extent, robot.base_position, robot.base_position + [0, 0, 0.6]])
+        low = extent.min(axis=0)
+        high = extent.max(axis=0)
         self.center = (low + high) / 2
-        self.size = float(np.linalg.norm(high - low))
-        below = 0.1 * self.size if robot is None else 0.0
-        floor = (*self.center[:2], low[2] - below)
+        self.size = max(float(np.linalg.norm(high - low)), 0.1 if robot is None else _ARM_SIZE)
+        below = 0.1 * self.size if robot is None else 0.002
         scene.add_grid(
             "/floor",
             4,
             4,
             cell_size=0.1,
             section_size=0.5,
-            position=floor,
+            position=(*self.center[:2], low[2] - below),
             section_color=(190, 190, 190),
             cell_color=(225, 225, 225),
         )
-        self._tip = scene.add_icosphere("/tip", 0.012, _AHEAD, visible=False)
-        self._hand = scene.add_icosphere("/hand", 0.022, _LEADER, visible=False)
-        self._path = self._lines("/ahead", [np.zeros((_POINTS, 3))], _AHEAD, 5)
-        self._obstacles: list[tuple[object, Any]] = []
+        self._path = self._lines("/ahead", [np.zeros((_POINTS, 3))], AHEAD, 5)
+        self._taught: Taught | None = None
+        self._taught_handles: list[Any] = []
+        self._solids: dict[str, tuple[object, Any]] = {}
+        self._labels: dict[str, Any] = {}
 
     def show(self, snapshot: Snapshot) -> None:
         """Move everything to where `snapshot` has it."""
-        for handle, position in ((self._tip, snapshot.tip), (self._hand, snapshot.hand)):
-            handle.visible = position is not None
-            handle.position = handle.position if position is None else position
+        if snapshot.taught is not self._taught:
+            self._draw_taught(snapshot.taught)
         self._path.visible = len(snapshot.path) > 1
         if self._path.visible:
             # viser leaves the old ends standing when a line gets fewer points.
             rows = np.arange(len(snapshot.path), dtype=float)
             even = resample(rows, snapshot.path, np.linspace(0, rows[-1], _POINTS))
             self._path.points = _segments([even])
-        if self._robot is not None and snapshot.joints is not None:
-            self._robot.show(snapshot.joints)
-        self._show_obstacles(
-            [each for each in snapshot.obstacles if not isinstance(each, HalfSpace)]
+        if self._arm is not None:
+            self._arm.show(snapshot.joints, snapshot.opening)
+            if snapshot.ghost is not None and self._ghost is None:
+                color = (*(np.array(GHOST) / 255).tolist(), _FAINT)
+                self._ghost = DrawnRobot(self._server, self._robot, "/ghost", color)
+        if self._ghost is not None:
+            self._ghost.show(snapshot.ghost.joints if snapshot.ghost else {})
+        has_arm = self._arm is not None and bool(snapshot.joints)
+        shown = [
+            each._replace(shape=self._bounded(each.shape)) for each in solids(snapshot, has_arm)
+        ]
+        self._show_solids(shown)
+        self._show_labels(_label_places(shown))
+
+    def _draw_taught(self, taught: Taught | None) -> None:
+        for handle in self._taught_handles:
+            handle.remove()
+        self._taught = taught
+        self._taught_handles = handles = []
+        if taught is None:
+            return
+        handles.append(self._lines("/taught/mean", taught.means, MEAN, 2.5))
+        if taught.takes:
+            handles.append(self._lines("/taught/takes", taught.takes, TAKES, 1))
+        if taught.hand is not None:
+            handles.append(self._lines("/taught/hand", [taught.hand], HAND, 2.5))
+        if taught.covariances is not None:
+            path = taught.means[0]
+            for row in np.unique(np.linspace(0, len(path) - 1, _ELLIPSOIDS).astype(int)):
+                handles.append(self._ellipsoid(row, path[row], taught.covariances[row]))
+
+    def _ellipsoid(self, row: int, center: Array, covariance: Array) -> Any:
+        variances, axes = np.linalg.eigh(covariance)
+        return self._scene.add_icosphere(
+            f"/taught/spread/{row}",
+            1.0,
+            MEAN,
+            scale=tuple(np.maximum(_DEVIATIONS * np.sqrt(variances.clip(0)), 1e-3).tolist()),
+            opacity=0.12,
+            cast_shadow=False,
+            wxyz=wxyz(Rotation.from_matrix(axes * np.sign(np.linalg.det(axes))).as_quat()),
+            position=center,
         )
 
-    def _draw_skill(self, skill: Skill) -> Array:
-        path = _spatial(skill.positions())
-        takes = list(_spatial(skill.training.positions))
-        if not skill.is_timed:
-            takes += list(_spatial(skill.training.inputs))
-            self._lines("/skill/leader", [_spatial(skill.inputs)], _LEADER, 2.5)
-        self._lines("/skill/demonstrations", takes, _TAUGHT, 1)
-        self._lines("/skill/mean", [path], _MEAN, 2.5)
-        for row in np.linspace(0, len(path) - 1, _ELLIPSOIDS).astype(int):
-            covariance = skill.position_covariances[row]
-            variances, axes = np.linalg.eigh(np.pad(covariance, (0, 3 - len(covariance))))
-            self._scene.add_icosphere(
-                f"/skill/spread/{row}",
-                1.0,
-                _MEAN,
-                scale=tuple(np.maximum(_DEVIATIONS * np.sqrt(variances.clip(0)), 1e-3).tolist()),
-                opacity=0.12,
-                cast_shadow=False,
-                wxyz=wxyz(Rotation.from_matrix(axes * np.sign(np.linalg.det(axes))).as_quat()),
-                position=path[row],
-            )
-        return np.vstack([path, *takes])
-
-    def _lines(self, name: str, paths: list[Array], color: tuple[int, ...], width: float) -> Any:
+    def _lines(self, name: str, paths: Sequence[Array], color: Color, width: float) -> Any:
         """Draw some paths, and return viser's handle of them.
 
         Args:
@@ -115,82 +195,75 @@ class Drawing:
             color: Red, green and blue, from 0 to 255.
             width: In pixels.
         """
-        segments = _segments(paths)
         return self._scene.add_line_segments(
-            name, segments, color, thickness=width, thickness_units="screen"
+            name, _segments(paths), color, thickness=width, thickness_units="screen"
         )
 
-    def _show_obstacles(self, obstacles: list[Obstacle]) -> None:
-        for _, handle in self._obstacles[len(obstacles) :]:
+    def _bounded(self, shape: Obstacle) -> Obstacle:
+        """Return a `shape`, or for a plane a thin plate on it, in the middle of the scene."""
+        if not isinstance(shape, HalfSpace):
+            return shape
+        normal = np.asarray(shape.normal)
+        middle = self.center - ((self.center - shape.point) @ normal) * normal
+        turn = Rotation.align_vectors([normal], [[0.0, 0.0, 1.0]])[0].as_quat()
+        side = _PLANE_SIDE * self.size
+        return Box(middle, (side, side, 1e-3), turn)
+
+    def _show_solids(self, shown: Sequence[Solid]) -> None:
+        numbers: Counter[Color] = Counter()
+        drawn = {}
+        for solid in shown:
+            numbers[solid.color] += 1
+            name = "/solids/{:02x}{:02x}{:02x}-{}".format(*solid.color, numbers[solid.color])
+            add, form = _form(solid.shape)
+            form |= {"color": solid.color, "opacity": solid.opacity}
+            form["cast_shadow"] = solid.opacity is None
+            former, handle = self._solids.pop(name, (None, None))
+            if former != form:
+                handle = getattr(self._scene, add)(name, position=solid.shape.center, **form)
+            handle.position = solid.shape.center
+            handle.wxyz = wxyz(orientation_of(solid.shape))
+            drawn[name] = form, handle
+        for _, handle in self._solids.values():
             handle.remove()
-        del self._obstacles[len(obstacles) :]
-        for index, obstacle in enumerate(obstacles):
-            form = _form(obstacle)
-            if index == len(self._obstacles) or self._obstacles[index][0] != form:
-                add = getattr(self._scene, form[0])
-                self._obstacles[index : index + 1] = [
-                    (form, add(f"/obstacles/{index}", color=_OBSTACLE, **form[1]))
-                ]
-            handle = self._obstacles[index][1]
-            turn = getattr(obstacle, "orientation", None)
-            handle.position = obstacle.center
-            handle.wxyz = wxyz((0, 0, 0, 1) if turn is None else turn)
+        self._solids = dict(drawn)
+
+    def _show_labels(self, places: Mapping[str, Array]) -> None:
+        for text in self._labels.keys() - places.keys():
+            self._labels.pop(text).remove()
+        for text, place in places.items():
+            if text not in self._labels:
+                name = f"/labels/{text.encode(errors='replace').hex()}"
+                self._labels[text] = self._scene.add_label(
+                    name, printable(text[:40]), position=place, anchor="top-center"
+                )
+            self._labels[text].position = place
 
 
-class DrawnRobot:
-    """A `robot`'s visual meshes, or its collision shapes if some of those are missing."""
-
-    def __init__(self, server: Any, robot: Any) -> None:
-        import yourdfpy
-        from viser.extras import ViserUrdf
-
-        for noisy in ("yourdfpy.urdf", "trimesh"):
-            logging.getLogger(noisy).setLevel(logging.ERROR)
-        options = {"build_collision_scene_graph": True, "load_collision_meshes": True}
-        urdf = yourdfpy.URDF.load(
-            io.BytesIO(robot.description.encode()), filename_handler=lambda fname: fname, **options
-        )
-        has_looks = all(link.visuals or not link.collisions for link in urdf.robot.links)
-        server.scene.add_frame(
-            "/robot", False, position=robot.base_position, wxyz=wxyz(robot.base_orientation)
-        )
-        self._drawn = ViserUrdf(
-            server,
-            urdf,
-            root_node_name="/robot",
-            collision_mesh_color_override=(0.85, 0.85, 0.85),
-            load_meshes=has_looks,
-            load_collision_meshes=not has_looks,
-        )
-        limits: dict[str, Any] = self._drawn.get_actuated_joint_limits()
-        # The joints beside the arm rest as the planner takes them to, but short fingers are open.
-        self._all = np.array(
-            [high if 0 < high <= 0.1 else np.clip(0.0, low, high) for low, high in limits.values()]
-        )
-        self._own = [list(limits).index(name) for name in robot.joint_names]
-
-    def show(self, joints: Array) -> None:
-        """Put the arm at `joints` (J,)."""
-        self._all[self._own] = joints
-        self._drawn.update_cfg(self._all)
+def _label_places(shown: Sequence[Solid]) -> dict[str, Array]:
+    """Return a place (3,) for each label. Shapes that have the same one share it."""
+    groups: dict[str, list[Solid]] = {}
+    for solid in shown:
+        if solid.label:
+            groups.setdefault(solid.label, []).append(solid)
+    places = {}
+    for text, group in groups.items():
+        middle = np.mean([each.shape.center for each in group], axis=0)
+        lowest = -max(each.shape.support(np.array([[0.0, 0.0, -1.0]]))[0] for each in group)
+        places[text] = np.array([*middle[:2], lowest - _LABEL_GAP])
+        if isinstance(shape := group[0].shape, Box) and text.startswith("workspace limit"):
+            places[text] = shape.center + shape.axes @ (shape.size * [0.4, -0.4, 0.0])
+    return places
 
 
-def wxyz(quaternion: Any) -> Array:
-    """Return a quaternion x, y, z, w in viser's order."""
-    return np.roll(np.asarray(quaternion, float), 1)
-
-
-def _spatial(points: Array) -> Array:
-    return np.pad(points, [(0, 0)] * (points.ndim - 1) + [(0, 3 - points.shape[-1])])
-
-
-def _segments(paths: list[Array]) -> Array:
+def _segments(paths: Sequence[Array]) -> Array:
     return np.concatenate([np.stack([p[:-1], p[1:]], axis=1) for p in paths]).astype(np.float32)
 
 
-def _form(obstacle: Obstacle) -> tuple[str, dict[str, Any]]:
-    if isinstance(obstacle, Box):
-        return "add_box", {"dimensions": tuple(obstacle.size.tolist())}
-    if isinstance(obstacle, Cylinder):
-        return "add_cylinder", {"radius": obstacle.radius, "height": obstacle.height}
-    return "add_icosphere", {"radius": obstacle.bounding_radius}
+def _form(shape: Obstacle) -> tuple[str, dict[str, Any]]:
+    """Return the name of viser's function that draws a `shape`, and its sizes."""
+    if isinstance(shape, Box):
+        return "add_box", {"dimensions": tuple(shape.size.round(5).tolist())}
+    if isinstance(shape, Cylinder):
+        return "add_cylinder", {"radius": shape.radius, "height": shape.height}
+    return "add_icosphere", {"radius": shape.bounding_radius}

@@ -39,7 +39,7 @@ def children(process):
     return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
 
 
-def test_the_demo_keeps_the_whole_arm_clear_and_records_a_bag_that_replays(graph, tmp_path):
+def test_the_demo_keeps_the_whole_arm_clear_and_records_a_bag_that_replays(graph, tmp_path, capsys):
     pytest.importorskip("pinocchio")
     bag = tmp_path / "bag"
     report = finish(graph, graph.spawn(*DEMO, "--record", bag, "--picture", tmp_path / "demo.png"))
@@ -48,6 +48,9 @@ def test_the_demo_keeps_the_whole_arm_clear_and_records_a_bag_that_replays(graph
     assert float(report["replan time"].split()[0]) > 0
     assert imread(tmp_path / "demo.png").std() > 0.05
     assert main(["replay", str(bag / "skill.npz"), str(bag)]) == 0
+    replayed = capsys.readouterr().out
+    assert "handover      SUCCESS" in replayed
+    assert "robot_lagging" not in replayed and "robot_stopped" not in replayed
 
 
 def test_the_pick_demo_puts_the_part_into_the_bin_and_records_a_bag_that_replays(graph, tmp_path):

@@ -3,17 +3,20 @@
 import io
 import os
 import re
+import signal
 import sys
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.ndimage import binary_erosion
 
 from nskmp_ros.cli.main import main
+from nskmp_ros.tasks import load_task
 from test.control.rig import skill
 from test.nodes.ros import Graph, Process, wait_until
-from test.replay import bags
+from test.taught import pick_task
 from test.viewer import browser
 
 pytest.importorskip("viser")
@@ -30,7 +33,7 @@ def chromium():
 @contextmanager
 def viewing(chromium, folder, *words, environment=os.environ):
     command = [sys.executable, "-m", "nskmp_ros", "view", "--port", "0", *words]
-    process = Process(command, environment, folder / "view.log", 600)
+    process = Process(command, environment, folder / "view.log", 1200)
     try:
         wait_until(lambda: "open http" in process.output or not process.running, "the page", 180)
         assert process.running, process.output
@@ -43,18 +46,47 @@ def viewing(chromium, folder, *words, environment=os.environ):
         process.close()
 
 
-def pixels(page, is_wanted):
-    """Return the columns and rows of the scene's pixels whose red, green and blue are wanted."""
+def mask(page, is_wanted):
+    """Return which of the scene's pixels have a red, green and blue that are wanted, by x and y."""
     image = np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), int)
-    return np.argwhere(is_wanted(*image[:, :600].T))
+    return is_wanted(*image[:, :570].T)
 
 
-def obstacle(red, green, blue):
-    return (red > green + 60) & (blue > green + 15) & (red > blue + 25) & (red < 225)
+def blobs(page, is_wanted, width):
+    """Return the pixels that are in the middle of a square of wanted ones, as no line's are."""
+    return np.argwhere(binary_erosion(mask(page, is_wanted), np.ones((width, width))))
+
+
+def has_obstacle(page):
+    return len(blobs(page, lambda r, g, b: (r > g + 60) & (b > g + 15) & (r > b + 25), 9)) > 0
+
+
+def has_arm(page):
+    return len(blobs(page, lambda r, g, b: (r < 110) & (g < 110) & (b < 110), 4)) > 20
 
 
 def until(page, condition):
-    wait_until(condition, lambda: page.inner_text("body"))
+    wait_until(condition, lambda: page.inner_text("body"), 300)
+
+
+def says(page, selector, text):
+    until(page, lambda: text in page.inner_text(selector))
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def drag(page, start, end):
+    page.mouse.move(*map(int, start))
+    page.mouse.down()
+    page.mouse.move(*map(int, end), steps=4)
+    page.mouse.up()
+
+
+def keep(page, folder, name):
+    """Leave a screenshot beside the test's other files, for a person to look at."""
+    page.screenshot(path=folder / f"{name}.png")
 
 
 @needs_browser
@@ -63,70 +95,113 @@ def test_things_are_added_dragged_and_removed_and_names_stay_text(chromium, tmp_
     skill("handovers").save(tmp_path / name)
     with viewing(chromium, tmp_path, tmp_path / name) as page:
         assert name in page.inner_text("body") and not page.query_selector("img[src=x]")
-        assert page.inner_text("#state") == "following" and len(pixels(page, obstacle)) < 100
-        page.get_by_role("button", name="Add a ball").click()
-        until(page, lambda: len(pixels(page, obstacle)) > 300)
-        page.get_by_role("button", name="Remove ball 1").click()
-        until(page, lambda: len(pixels(page, obstacle)) < 100)
-        # The blue arrow of the hand's gizmo points up. Its head is the highest thing of that blue.
-        arrow = pixels(
-            page, lambda r, g, b: (b > 200) & (g > r + 25) & (b > g + 25) & (r > 90) & (r < 150)
-        )
-        column, row = (arrow[arrow[:, 1].argmin()] + (0, 8)).tolist()
-        page.mouse.move(column, row)
-        page.mouse.down()
-        page.mouse.move(column, 5, steps=3)
-        page.mouse.up()
-        until(page, lambda: page.inner_text("#state") == "holding: leader_out_of_range")
-        assert "from its demonstrated path" in page.inner_text("#detail")
+        says(page, "#notes", "No arm is drawn")
+        assert not has_obstacle(page)
+        press(page, "Ball")
+        until(page, lambda: has_obstacle(page))
+        keep(page, tmp_path, "tip")
+        press(page, "Remove ball 1")
+        until(page, lambda: not has_obstacle(page))
+        # The hand's blue arrow points up. Its head is the highest solid thing of that blue.
+        arrow = blobs(page, lambda r, g, b: (b > 220) & (r < 100) & (g > 100) & (g < 170), 3)
+        head = arrow[arrow[:, 1].argmin()]
+        drag(page, head, (head[0], 5))
+        says(page, "#state", "holding: leader_out_of_range")
+        assert "The hand is too far" in page.inner_text("#heading")
+        assert "leader" not in page.inner_text("#detail")
+        press(page, "Reset")
+        until(page, lambda: "holding" not in page.inner_text("#state"))
 
 
 @pytest.mark.slow
 @needs_browser
-def test_with_no_arguments_it_shows_the_synthetic_handover_and_its_robot(chromium, tmp_path):
+def test_the_built_in_handover_ends_well_and_the_pick_is_corrected_and_saved(chromium, tmp_path):
     pytest.importorskip("pinocchio")
     with viewing(chromium, tmp_path) as page:
-        assert "a handover (synthetic)" in page.inner_text("body")
-        until(
-            page, lambda: len(pixels(page, lambda r, g, b: (r < 110) & (g < 110) & (b < 110))) > 200
+        says(page, "#heading", "Waiting for the hand")
+        assert "5 synthetic demonstrations" in page.inner_text("body")
+        until(page, lambda: has_arm(page))
+        keep(page, tmp_path, "handover")
+        press(page, "Move the hand")
+        says(page, "#detail", "The robot has the baton")
+        keep(page, tmp_path, "handed_over")
+
+        page.get_by_role("textbox").or_(page.get_by_role("combobox")).first.click()
+        page.get_by_role("option", name="Pick and place").click()
+        says(page, "#steps", "1. carry part to bin")
+
+        def points():
+            return blobs(page, lambda r, g, b: (r < 70) & (b > 130) & (b < 215) & (g < b - 30), 6)
+
+        until(page, lambda: has_arm(page) and len(points()))
+        keep(page, tmp_path, "pick")
+        found = points()
+        point = found[np.abs(found[:, 0] - 300).argmin()]
+        drag(page, point, point - (0, 40))
+        says(page, "#notes", "was corrected by")
+        with page.expect_download() as download:
+            press(page, "Save")
+        assert download.value.suggested_filename == "pick-and-place-corrected.npz"
+        paths = (
+            task.predict(task.first_layout, task.first_start)[:, :3]
+            for task in (load_task(download.value.path()), pick_task())
         )
-        assert len(pixels(page, lambda r, g, b: (r > 200) & (r > g + 50) & (g > b + 50))) > 100
+        assert 0.03 < np.subtract(*paths)[:, 2].max() < 0.2
+        press(page, "Run")
+        says(page, "#heading", "Done")
+        assert page.inner_text("#steps").count("✓") == 3
+        keep(page, tmp_path, "picked")
 
 
 @pytest.mark.slow
 @needs_browser
-def test_a_bag_is_played_with_a_slider(chromium, tmp_path):
-    events = [
-        each for each in bags.handover() if not 150 < each[0] < 250 or each[1] != "/leader/pose"
-    ]
-    bags.skill().save(file := tmp_path / "skill.npz")
-    with viewing(chromium, tmp_path, file, bags.write(tmp_path / "bag", events)) as page:
-        page.get_by_role("checkbox").uncheck()
-        for time, state in (("2.3", "holding: leader_stale"), ("3.4", "following")):
-            page.locator("input[inputmode]").fill(time)
-            until(page, lambda: page.inner_text("#state") == state)  # noqa: B023
-        assert len(pixels(page, obstacle)) > 300
-
-
-@pytest.mark.slow
-@needs_browser
-def test_a_running_planner_is_watched_and_never_commanded(chromium, tmp_path):
+def test_a_recording_of_the_demo_shows_its_grasp_and_goes_to_a_typed_time(chromium, tmp_path):
+    pytest.importorskip("pinocchio")
     pytest.importorskip("nskmp_interfaces.msg")
-    from test.nodes.planner.rig import Rig, along, ball
-
-    skill("handovers").save(file := tmp_path / "skill.npz")
+    bag = tmp_path / "run"
     with Graph(tmp_path) as graph:
-        rig = Rig(
-            graph, skill("handovers"), file, "left", leader_timeout=60.0, follower_timeout=60.0
-        ).ready()
-        with viewing(
-            chromium, tmp_path, "--watch", "--namespace", "left", environment=graph.environment
-        ) as page:
-            rig.put(ball(along(rig.nominal, 0.5), 0.04), count=1)
-            assert rig.trigger("pause").success
-            until(page, lambda: page.inner_text("#state") == "holding: paused")
-            until(page, lambda: len(pixels(page, obstacle)) > 300)
-            published = graph.node.get_publisher_names_and_types_by_node("viewer", "/left")
+        words = ("demo", "--record", bag, "--picture", tmp_path / "demo.png")
+        demo = graph.spawn(sys.executable, "-m", "nskmp_ros", *words)
+        wait_until(lambda: not demo.running, lambda: demo.output, 900)
+    with viewing(chromium, tmp_path, bag / "skill.npz", bag) as page:
+        field = page.locator("input[inputmode]")
+        seen = []
+        assert page.get_by_role("checkbox").is_checked()
+        for tenths in range(5, 60, 3):
+            field.select_text()
+            field.press_sequentially(f"{tenths / 10}", delay=100)
+            says(page, "#figures", f"at {tenths / 10:.2f} s")
+            seen.append((page.inner_text("#heading"), page.inner_text("#state")))
+            if tenths in (14, 44):
+                keep(page, tmp_path, f"demo_{tenths}")
+        headings = [heading for heading, _ in seen]
+        assert headings.index("Working the gripper") < headings.index("Going back")
+        assert not [state for _, state in seen if "robot_" in state]
+        assert has_arm(page) and "hits" not in page.inner_text("#notes")
+
+
+@pytest.mark.slow
+@needs_browser
+def test_a_whole_arm_is_watched_with_the_planners_obstacles_and_never_commanded(chromium, tmp_path):
+    pytest.importorskip("pinocchio")
+    pytest.importorskip("nskmp_interfaces.msg")
+    from test.nodes.planner.rig import ball
+    from test.nodes.planner.test_run_task import Station
+
+    with Graph(tmp_path, is_simulated=True) as graph:
+        station = Station(graph, tmp_path, skill("pouring"))
+        with viewing(chromium, tmp_path, "--watch", environment=graph.environment) as page:
+            station.rig.put(ball((0.5, 0.0, 0.08), 0.05), count=1)
+            until(page, lambda: has_obstacle(page) and has_arm(page))
+            keep(page, tmp_path, "watch")
+            assert station.rig.trigger("clear_obstacles").success
+            until(page, lambda: not has_obstacle(page))
+            station.run(last_step=0)
+            says(page, "#steps", "✓ 0. reach part")
+            assert station.rig.trigger("pause").success
+            says(page, "#state", "holding: paused")
+            keep(page, tmp_path, "watch_grasp")
+            published = graph.node.get_publisher_names_and_types_by_node("viewer", "/")
             assert {name for name, _ in published} <= {"/parameter_events"}
 
 
@@ -136,6 +211,7 @@ def test_a_running_planner_is_watched_and_never_commanded(chromium, tmp_path):
         (["lost.npz"], "lost.npz"),
         (["--tip", "hand"], "needs --robot"),
         (["--port", "70000"], "--port"),
+        (["--task", "pick", "--watch"], "--task"),
     ],
 )
 def test_bad_input_is_one_line(capsys, words, cause):
@@ -144,20 +220,18 @@ def test_bad_input_is_one_line(capsys, words, cause):
     assert cause in line
 
 
-def test_a_bag_is_played_to_the_page(tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_it_ends_quietly_when_it_is_stopped_within_compiled_code(tmp_path, monkeypatch, number):
     from nskmp_ros.viewer.page import Page
 
-    shown, show = [], Page.show
+    def interrupted(page, seconds):
+        try:
+            signal.raise_signal(number)
+        except KeyboardInterrupt as interrupt:
+            raise SystemError("returned a result with an exception set") from interrupt
 
-    def record(page, snapshot):
-        show(page, snapshot)
-        shown.append(snapshot)
-        assert len(shown) < 1000
-        if snapshot.obstacles and snapshot.tip[0] < bags.skill().positions()[30, 0]:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(Page, "show", record)
-    bags.skill().save(file := tmp_path / "skill.npz")
-    bag = bags.write(tmp_path / "bag", bags.handover())
-    assert main(["view", str(file), str(bag), "--port", "0"]) == 0
-    assert shown[-1].state == "following" and shown[-1].hand is not None
+    monkeypatch.setattr(Page, "advance", interrupted)
+    skill("pouring").save(file := tmp_path / "skill.npz")
+    before = signal.getsignal(number)
+    assert main(["view", str(file), "--port", "0"]) == 0
+    assert signal.getsignal(number) is before

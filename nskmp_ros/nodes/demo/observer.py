@@ -23,6 +23,8 @@ from nskmp_ros.replay import BagWriter
 from nskmp_ros.runtime.requests import Request
 from nskmp_ros.sim.cell import BIN, PART
 
+#: The nanoseconds before the planner's first target at which a bag begins.
+_LEAD = 50_000_000
 _STREAM = QoSProfile(depth=1000)
 _HISTORY = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _RECORDED = {
@@ -92,13 +94,21 @@ class Observer(ExitStack):
                 self._messages.append((topic, taken[0]))
 
     def write(self, bag: BagWriter) -> None:
-        """Write what was heard, at its simulated times, without the namespace."""
+        """Write what was heard, at its simulated times, without the namespace.
+
+        The bag begins as the planner did, since a replay is to find the robot where that found it.
+        Earlier edits of the obstacles, and requests, are moved up to then.
+        """
         stamped = [
             (_nanoseconds(deserialize_message(data, _RECORDED[topic][0])), topic, data)
             for topic, data in self._messages
         ]
+        targets = (stamp for stamp, topic, _ in stamped if topic == "follower/target")
+        start = max(min(targets, default=0) - _LEAD, 0)
         for stamp, topic, data in sorted(stamped, key=lambda each: each[0]):
-            bag.write(f"/{topic}", stamp, data, type_name(_RECORDED[topic][0]))
+            kind = _RECORDED[topic][0]
+            if stamp >= start or kind in (MarkerArray, String):
+                bag.write(f"/{topic}", max(stamp, start), data, type_name(kind))
 
 
 def _nanoseconds(message: Any) -> int:

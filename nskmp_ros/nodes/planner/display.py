@@ -13,6 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control.command import Command
+from nskmp_ros.geometry.vectors import length
 from nskmp_ros.nodes.conversions import to_path
 from nskmp_ros.nodes.newest import Unattended
 from nskmp_ros.nodes.planner.markers import plan_markers, skill_markers
@@ -24,6 +25,8 @@ from nskmp_ros.tasks.follower import Follower
 _PLAN_PERIOD = 0.1
 #: The same on `markers`.
 _MARKERS_PERIOD = 0.2
+#: A plan is sent again once its end has moved by this many metres.
+_MOVED = 0.005
 
 
 class Display:
@@ -37,6 +40,9 @@ class Display:
             node.create_publisher(kind, topic, LATCHED, callback_group=Unattended())
             for kind, topic in ((Path, "plan"), (MarkerArray, "markers"))
         )
+        #: The row that the robot was at on the last plan, and where that plan ended.
+        self._row = 0.0
+        self._end = np.zeros(3)
         self._seen = self._published = self._drawn = -1
         self._since = 0.0
         self._plan_time = -math.inf
@@ -52,6 +58,9 @@ class Display:
         if (revision := follower.revision) != self._seen:
             self._seen = revision
             self._since = command.time
+        if revision == self._published and self._has_other_way():
+            self._published = self._drawn = -1
+            self._since = command.time
         # A new plan does not wait its turn behind the fading of the last one.
         is_new = follower.plan is not None and follower.plan is not self._plan
         last = self._new_plan_time if is_new else self._plan_time
@@ -61,9 +70,10 @@ class Display:
             self._plan_time = clock
             if is_new:
                 self._new_plan_time = clock
-            self._plans.publish(
-                to_path(self._since, self._frame, follower.path, command.orientation)
-            )
+            path = follower.path
+            self._row = follower.route.row
+            self._end = self._planned_end()
+            self._plans.publish(to_path(self._since, self._frame, path, command.orientation))
         elif revision != self._drawn and clock - self._markers_time >= _MARKERS_PERIOD:
             self._markers_time = clock
             if self._markers.get_subscription_count():
@@ -75,6 +85,18 @@ class Display:
         """End the publishers."""
         self._node.destroy_publisher(self._plans)
         self._node.destroy_publisher(self._markers)
+
+    def _has_other_way(self) -> bool:
+        """Return whether a timed skill has begun again, or its goal has moved, since its plan."""
+        follower = self._follower
+        if not follower.skill.is_timed:
+            return False
+        return follower.route.row < self._row or length(self._planned_end() - self._end) > _MOVED
+
+    def _planned_end(self) -> Array:
+        route = self._follower.route
+        shifts = route.reference.shifts
+        return np.asarray(route.nominal[-1] + (shifts[-1] if len(shifts) else 0.0))
 
     def _skill_markers(self) -> list[Marker]:
         nominal = self._follower.nominal

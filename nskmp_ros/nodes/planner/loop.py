@@ -21,6 +21,7 @@ from nskmp_ros.nodes.planner.gripper import GripperDriver
 from nskmp_ros.nodes.planner.inputs import Inputs
 from nskmp_ros.nodes.planner.outputs import Outputs
 from nskmp_ros.nodes.planner.reports import INTERNAL_ERROR, Reports
+from nskmp_ros.nodes.planner.scene_feed import SceneFeed
 from nskmp_ros.nodes.planner.worker import Worker
 from nskmp_ros.nodes.robot_source import placed_by_tf, read_robot
 from nskmp_ros.nodes.running import describe
@@ -41,6 +42,8 @@ from nskmp_ros.skills import Skill
 from nskmp_ros.tasks.follower import is_arm
 from nskmp_ros.tasks.handover import Handover
 from nskmp_ros.tasks.load import LoadWatch
+from nskmp_ros.viewer.observing import observe_planner
+from nskmp_ros.viewer.snapshot import Snapshot
 
 #: Seconds that a transition may spend braking. `ros2 launch` waits five before it insists.
 _LONGEST_STOP = 4.0
@@ -121,6 +124,7 @@ class ControlLoop:
             self._inputs: Inputs = own(Inputs(node, self.senses, guard, values["clouds"]))
             self._outputs: Outputs = own(Outputs(node, self.senses, target_frame))
             self._display: Display = own(Display(node, self.follower, self.frame))
+            self._scene_feed: SceneFeed = own(SceneFeed(node, self._snapshot))
             self._timer = node.create_timer(self.period, self._tick)
             parts.callback(lambda: node.destroy_timer(self._timer))
             self.close = parts.pop_all().close
@@ -226,6 +230,10 @@ class ControlLoop:
     def _tick(self) -> None:
         self._advance(self._due(now(self._node)))
         self._after_tick()
+        self._scene_feed.update()
+
+    def _snapshot(self) -> Snapshot:
+        return observe_planner(self.senses, self.command, self.handover, bool(self.skill_file))
 
     def _due(self, clock: float) -> float:
         """Return when this tick was due, so that the timer's jitter does not shake the targets."""

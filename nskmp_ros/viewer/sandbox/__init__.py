@@ -1,0 +1,1 @@
+"""The real follower on an ideal robot, among things that a user drags about."""
