@@ -22,11 +22,11 @@ from test.viewer.browser import chromium, launched, opened
 
 #: The seconds between frames, and the frames of the whole.
 PERIOD = 0.1
-FRAMES = 72
+FRAMES = 56
 #: The frame at which the hand sets off.
-OUT = 4
+OUT = 3
 #: The frames in which the ball is dragged, and the metres by which it is.
-DRAGGED = range(32, 42)
+DRAGGED = range(22, 28)
 SHIFT = np.array([0.0, 0.0, 0.04])
 
 
@@ -41,8 +41,11 @@ def measure(arguments: argparse.Namespace) -> None:
         sandbox = page.controls.sandbox
         page.advance(PERIOD)
         start = sandbox.handles["ball 1"].target
-        with launched() as window, opened(window, page.url, 880, 480, frame_rate=4) as browser:
+        with launched() as window, opened(window, page.url, 880, 480, frame_rate=2) as browser:
             time.sleep(5)  # The meshes arrive after the state.
+            browser.evaluate("isDrawing = false")
+            for _ in range(3):
+                browser.evaluate("drawFrame()")
             for frame in progress(range(3 if arguments.quick else FRAMES), "Frames"):
                 if frame == OUT:
                     sandbox.play()
@@ -52,7 +55,8 @@ def measure(arguments: argparse.Namespace) -> None:
                     )
                 page.advance(PERIOD)
                 page.server.flush()
-                time.sleep(0.55)
+                time.sleep(0.2)
+                browser.evaluate("drawFrame()")
                 frames.append(Image.open(io.BytesIO(browser.screenshot())).convert("RGB"))
     save_animation(frames, arguments.out / "view.gif", PERIOD)
 

@@ -154,7 +154,9 @@ def _watching(arguments: argparse.Namespace, stack: ExitStack) -> Show:
         Watcher(arguments.namespace or "", dict(arguments.remap), given, arguments.skill)
     )
     return Show(
-        name=f"The planner in /{(arguments.namespace or '').strip('/')}",
+        name=f"The planner in {arguments.namespace}"
+        if arguments.namespace
+        else "A running planner",
         origin="",
         hint="This page only watches. It commands nothing.",
         robot=watcher.robot,

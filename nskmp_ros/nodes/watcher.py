@@ -84,7 +84,7 @@ class Watcher(ExitStack):
             frames = TfListener(node, values["frame"].lstrip("/"), math.inf)
             self.robot = placed_by_tf(node, self.robot, frames)
             frames.close()
-        self._taught = skill and Taught.of_skill(skill, self.robot)
+        self._taught = Taught.of_skill(skill, self.robot) if skill else None
         self._about = f"It runs {Path(name).name}. {origin_of(taught)}"
         self._statuses = Newest(node, Status, "status")
         self._scenes = Newest(node, String, "planner/scene")

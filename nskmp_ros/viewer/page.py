@@ -155,7 +155,7 @@ def _viewpoint(snapshot: Snapshot, robot: Any) -> Array:
     """Return a direction that looks across the motion, from above and from in front of the arm."""
     paths = snapshot.taught.means if snapshot.taught else [np.zeros((1, 3))]
     x, y = max((path[-1, :2] - path[0, :2] for path in paths), key=np.linalg.norm)
-    along = np.array([x, y]) / np.hypot(x, y) if x or y else np.array([1.0, 0.0])
+    along = np.array([x, y]) / np.hypot(x, y) if x or y else np.array([0.0, 1.0])
     across = np.array([along[1], -along[0]])
     if robot is not None and across @ (np.vstack(paths).mean(axis=0) - robot.base_position)[:2] < 0:
         across = -across

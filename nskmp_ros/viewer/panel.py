@@ -20,8 +20,8 @@ _LONGEST = 400
 
 def title(name: str, origin: str, hint: str) -> str:
     """Return what is shown, what it was learned from, and what the user can do."""
-    heading = f"<b>{_text(name)}</b><br>" if name else ""
-    return _block(f'{heading}<span style="{_FAINT}">{_text(origin)}</span><br>{_text(hint)}')
+    heading = f"<b>{_text(name)}</b>" if name else ""
+    return _block(f'{heading}<div style="{_FAINT}">{_text(origin)}</div>{_text(hint)}')
 
 
 def status(snapshot: Snapshot) -> str:
@@ -34,7 +34,7 @@ def status(snapshot: Snapshot) -> str:
         f'<b id="heading" style="font-size:1.25em;color:{color}">{_text(said.heading)}</b>'
         f'<div id="detail">{_text(said.detail)}</div>'
         f'<div style="{_FAINT}"><code id="state">{_text(said.code)}</code> &nbsp;'
-        f'<span id="figures">{figures(snapshot)}</span></div></div>'
+        f'<span id="figures" style="white-space:nowrap">{figures(snapshot)}</span></div></div>'
     )
     steps = []
     for index, name in enumerate(snapshot.steps):

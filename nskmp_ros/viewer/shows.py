@@ -146,8 +146,8 @@ def _pick() -> Task:
 
 
 def _maker(skill: Skill, robot: Any, values: Values, background: Background | None) -> Any:
-    submit = background and background.submit
-    prepare = background and background.prepare
+    submit = background.submit if background else None
+    prepare = background.prepare if background else None
     return partial(make_follower, skill, values, submit, robot, prepare)
 
 

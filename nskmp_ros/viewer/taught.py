@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.transforms import Transform
@@ -56,7 +57,7 @@ class Taught:
         return cls(means=[mean], takes=takes, hand=hand, covariances=covariances)
 
     @classmethod
-    def of_task(cls, task: Task, frames: Mapping[str, Array], start: Array) -> Taught:
+    def of_task(cls, task: Task, frames: Mapping[str, ArrayLike], start: Array) -> Taught:
         """Return that of a `task`. Of the takes it has the strokes at the objects.
 
         Args:

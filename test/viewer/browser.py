@@ -10,8 +10,34 @@ _FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 _FEWER_FRAMES = """
-window.requestAnimationFrame = (draw) => setTimeout(() => draw(performance.now()), %d);
-window.cancelAnimationFrame = clearTimeout;
+const waiting = new Map(), contexts = new Set();
+let count = 0;
+window.requestAnimationFrame = (draw) => (waiting.set(++count, draw), count);
+window.cancelAnimationFrame = (number) => waiting.delete(number);
+const getContext = HTMLCanvasElement.prototype.getContext;
+HTMLCanvasElement.prototype.getContext = function (...given) {
+  const context = getContext.apply(this, given);
+  if (context?.readPixels) contexts.add(context);
+  return context;
+};
+// Reading a pixel waits for the frame, so that frames never queue up on a busy machine.
+window.drawFrame = () => {
+  const began = performance.now(), due = [...waiting.values()];
+  waiting.clear();
+  due.forEach((draw) => draw(began));
+  contexts.forEach((gl) => gl.readPixels(0, 0, 1, 1, gl.RGBA, gl.UNSIGNED_BYTE, new Uint8Array(4)));
+  return performance.now() - began;
+};
+window.isDrawing = true;
+const keepDrawing = () => {
+  let spent = 0;
+  try {
+    spent = window.isDrawing ? drawFrame() : 0;
+  } finally {
+    setTimeout(keepDrawing, Math.max(%d, spent));
+  }
+};
+keepDrawing();
 """
 
 
@@ -35,7 +61,8 @@ def launched():
 def opened(browser, url, width=900, height=520, frame_rate=None):
     """Yield Playwright's page, once it shows a state. Its `errors` are those of its scripts.
 
-    WebGL runs in software, and takes every core unless a `frame_rate` holds it back.
+    WebGL runs in software, and takes every core unless a `frame_rate` holds it back. Then a
+    script may also clear `isDrawing`, and call `drawFrame()` itself.
     """
     with closing(browser.new_page()) as page:
         page.set_viewport_size({"width": width, "height": height})

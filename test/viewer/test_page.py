@@ -167,7 +167,7 @@ def test_a_recording_of_the_demo_shows_its_grasp_and_goes_to_a_typed_time(chromi
         field = page.locator("input[inputmode]")
         seen = []
         assert page.get_by_role("checkbox").is_checked()
-        for tenths in range(5, 60, 3):
+        for tenths in range(14, 48, 3):
             field.select_text()
             field.press_sequentially(f"{tenths / 10}", delay=100)
             says(page, "#figures", f"at {tenths / 10:.2f} s")

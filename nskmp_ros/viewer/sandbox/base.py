@@ -90,6 +90,10 @@ class Sandbox(ABC):
 
     action: str
     hint: str
+    _is_stopped: bool
+    #: The ideal robot: its tool's pose (7,), and any joints (J,).
+    _tool: Array
+    _joints: Array | None
 
     def __init__(
         self, make_follower: Callable[[], Follower], first_obstacles: Sequence[str] = ()
