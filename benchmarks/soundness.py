@@ -1,7 +1,8 @@
 """Whole-arm answers, judged by an independent oracle: none may be a false ok.
 
 The skills and the scenes are synthetic. Three robots meet one to four obstacles of every shape,
-some thin and some moving, that block, graze or just miss their nominal motion.
+some thin and some moving, that block, graze or just miss their nominal motion. In a third of the
+scenes the robot holds a load.
 """
 
 from __future__ import annotations
@@ -25,8 +26,11 @@ from nskmp_ros.arm import replan_arm
 from nskmp_ros.planning import Status
 
 SCENES, QUICK_SCENES = 100_000, 300
-AS_IS, DETOUR = "ok as is", "ok with a detour"
-OUTCOMES = (AS_IS, DETOUR, *(str(status) for status in Status if status is not Status.OK))
+AS_IS = "ok as is"
+DETOUR = "ok with a detour"
+SAMPLED = "ok by sampling"
+OK = (AS_IS, DETOUR, SAMPLED)
+OUTCOMES = (*OK, *(str(status) for status in Status if status is not Status.OK))
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Answer:
     outcome: str
     faults: tuple[str, ...] = ()
     spare: float = math.inf
+    is_holding: bool = False
 
 
 def answer(seed: int, index: int) -> Answer:
@@ -49,11 +54,23 @@ def answer(seed: int, index: int) -> Answer:
     except Exception as error:
         raise RuntimeError(f"the planner raised on --seed {seed} --index {index}") from error
     if not plan.ok:
-        return Answer(index, stage.name, str(plan.status))
+        return Answer(index, stage.name, str(plan.status), is_holding=stage.is_holding)
     nominal = stage.nominal.joints
     verdict = stage.oracle.judge(plan, stage.skill, nominal, obstacles, start, scene.margin)
-    outcome = AS_IS if np.array_equal(plan.joints, nominal[start:]) else DETOUR
-    return Answer(index, stage.name, outcome, verdict.faults, verdict.spare)
+    if plan.sampled_rows:
+        outcome = SAMPLED
+    elif np.array_equal(plan.joints, nominal[start:]):
+        outcome = AS_IS
+    else:
+        outcome = DETOUR
+    return Answer(
+        index=index,
+        robot=stage.name,
+        outcome=outcome,
+        faults=verdict.faults,
+        spare=verdict.spare,
+        is_holding=stage.is_holding,
+    )
 
 
 def answers(seed: int, indices: Sequence[int], workers: int) -> Iterator[Answer]:
@@ -69,6 +86,7 @@ def summary(group: list[Answer]) -> list[object]:
     """Return the cells of one table row."""
     outcomes = Counter(each.outcome for each in group)
     counts = [len(group), *(outcomes[outcome] for outcome in OUTCOMES)]
+    counts.append(sum(each.is_holding and each.outcome in OK for each in group))
     counts.append(sum(each.spare < NEAR for each in group))
     counts.append(sum(bool(each.faults) for each in group))
     return [*(f"{count:,}" for count in counts), 1e3 * min(each.spare for each in group)]
@@ -92,12 +110,13 @@ def measure(arguments: argparse.Namespace) -> None:
             faults = "; ".join(each.faults)
             say(f"False ok, --seed {seed} --index {each.index}: the {each.robot} plan {faults}.")
     groups = {robot: group for robot, group in groups.items() if group}
-    header = ["Arm", "Answers", *OUTCOMES, "Close ok", "False ok", "Least spare (mm)"]
+    header = ["Arm", "Answers", *OUTCOMES]
+    header += ["Ok with a load", "Close ok", "False ok", "Least spare (mm)"]
     table(header, [[robot, *summary(group)] for robot, group in groups.items()])
     rows = []
     for robot, group in groups.items():
         wrong = sum(bool(each.faults) for each in group)
-        detail = f"of {sum(each.outcome in (AS_IS, DETOUR) for each in group):,} ok"
+        detail = f"of {sum(each.outcome in OK for each in group):,} ok"
         rows.append(Target(f"{robot}: false ok", "the oracle", wrong, 0, unit="", detail=detail))
     targets(rows)
 
