@@ -27,6 +27,7 @@ from nskmp_ros.geometry.space import (
     placed,
     plus,
     point,
+    pose,
     rotated,
     scaled,
     unit,
@@ -133,6 +134,19 @@ def beyond_box(solid: Solid, at: Pose, where: Point) -> tuple[float, Point]:
     )
     distance = norm(way) + 2.0 * depth
     return distance - solid.padding, rotated(at, way if distance else local)
+
+
+@inner
+def is_beyond(solid: Solid, where: Point, distance: float) -> bool:
+    """Return whether a point is over a `distance` from the solid's padded box. NaN is not.
+
+    The point is in the frame that carries the solid.
+    """
+    x, y, z = unrotated(pose(solid.pose), minus(where, point(solid.pose[3])))
+    dx, dy, dz = minus((abs(x), abs(y), abs(z)), point(solid.half_sides))
+    way = (0.0 if dx < 0.0 else dx, 0.0 if dy < 0.0 else dy, 0.0 if dz < 0.0 else dz)
+    least = distance + solid.padding
+    return dot3(way, way) > least * least
 
 
 @inner

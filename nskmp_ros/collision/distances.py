@@ -27,6 +27,7 @@ from nskmp_ros.collision.convex import (
     Vertices,
     Wanted,
     beyond_box,
+    is_beyond,
     separation,
 )
 from nskmp_ros.compiled import inner, kernel, threaded_kernel
@@ -214,15 +215,17 @@ def measure(
 
 
 @inner
-def _sweep(link: Solid, frames: Frames) -> tuple[Point, float]:
-    """Return a ball that holds a link at every row of `frames`."""
+def _trace(link: Solid, frames: Frames, centers: OutMatrix) -> tuple[Point, float]:
+    """Write a link's center at each row of `frames`, and return a ball that holds it at all."""
     own = point(link.pose[3])
     center = placed(pose(frames[len(frames) // 2, link.body]), own)
-    radius = 0.0
+    most = 0.0
     for row in range(len(frames)):
-        distance = norm(minus(placed(pose(frames[row, link.body]), own), center))
-        radius = radius if distance <= radius or radius != radius else distance
-    return center, radius + link.radius
+        store(centers[row], placed(pose(frames[row, link.body]), own))
+        offset = minus(point(centers[row]), center)
+        square = dot3(offset, offset)
+        most = most if square <= most or most != most else square
+    return center, math.sqrt(most) + link.radius
 
 
 @kernel
@@ -239,9 +242,10 @@ def near(
     """
     links, total = world.needed.shape
     contacts = np.empty(128, CONTACT)
+    centers = np.empty((len(frames), 3))
     count = 0
     for link in range(links):
-        center, radius = _sweep(world.solids[link], frames)
+        center, radius = _trace(world.solids[link], frames, centers)
         first_other = 0 if with_itself else links
         for other in range(first_other, total):
             solid = world.solids[other]
@@ -249,14 +253,15 @@ def near(
             reach = radius + needed + room + times[len(frames) - 1] * norm(point(solid.velocity))
             if needed == -math.inf:
                 continue
-            if not solid.body and beyond_box(solid, pose(solid.pose), center)[0] >= reach:
+            if not solid.body and is_beyond(solid, center, reach):
                 continue
             if count + len(frames) > len(contacts):
                 former = contacts
                 contacts = np.empty(2 * (count + len(frames)), CONTACT)
                 for k in range(count):
                     contacts[k] = former[k]
-            count += _near_rows(world, frames, times, link, other, room, slack, contacts[count:])
+            found = contacts[count:]
+            count += _near_rows(world, frames, centers, times, link, other, room, slack, found)
     return contacts[:count]
 
 
@@ -264,6 +269,7 @@ def near(
 def _near_rows(
     world: World,
     frames: Frames,
+    centers: Matrix,
     times: Vector,
     link: int,
     other: int,
@@ -274,12 +280,19 @@ def _near_rows(
     """Do what `near` does for one pair, and return the number of its contacts.
 
     Args:
+        centers: The link's at each posture, (K, 3).
         link, other: The pair, as indices of `World.solids`.
         found: Gets the contacts. It holds at least one for each posture.
     """
     count = 0
     guess = ORIGIN
+    solid = world.solids[other]
+    reach = world.solids[link].radius + world.needed[link, other] + room
     for row in range(len(frames)):
+        center = plus(point(centers[row]), -times[row], point(solid.velocity))
+        if not solid.body and is_beyond(solid, center, reach):
+            guess = ORIGIN
+            continue
         contact = found[count]
         contact.row = row
         contact.link = link

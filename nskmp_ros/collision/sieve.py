@@ -21,10 +21,11 @@ from nskmp_ros.collision.convex import (
     Wanted,
     beyond_box,
     farthest_point,
+    is_beyond,
     separation,
 )
 from nskmp_ros.collision.distances import World
-from nskmp_ros.collision.sweep import SPANS, Sweep, sags
+from nskmp_ros.collision.sweep import SPANS, Sweep, sags_between
 from nskmp_ros.compiled import inner, subroutine
 from nskmp_ros.compiled.lanes import Lanes, exceeds, following, greater, lane, lesser, read, spread
 from nskmp_ros.geometry import space
@@ -75,13 +76,12 @@ def are_balls_apart(world: World, sweep: Sweep, batch: int, link: int, other: in
     """Return whether a pair's balls show it to be clear in a batch, or with -1 in all of them."""
     ball = sweep.balls[link, batch]
     solid = world.solids[other]
+    least = ball[3] + world.needed[link, other]
     if solid.body:
         theirs = sweep.balls[other, batch]
-        distance = norm(space.minus(point(ball), point(theirs))) - theirs[3]
-    else:
-        distance = beyond_box(solid, pose(solid.pose), point(ball))[0]
-        distance -= sweep.duration * norm(point(solid.velocity))
-    return distance - ball[3] > world.needed[link, other]
+        between = space.minus(point(ball), point(theirs))
+        return bool(space.dot3(between, between) > (least + theirs[3]) ** 2)
+    return is_beyond(solid, point(ball), least + sweep.duration * norm(point(solid.velocity)))
 
 
 @subroutine
@@ -102,8 +102,11 @@ def sift(world: World, sweep: Sweep, link: int, other: int, stops_early: bool) -
     for batch in range(len(sweep.samples)):
         if are_balls_apart(world, sweep, batch, link, other):
             continue
-        sag = sags(world, sweep, batch, link, other)
-        sag = sag + speed * read(sweep.strays[batch], len(world.chain) - 1)
+        if b.body:
+            sag = sags_between(world, sweep, batch, link, other)
+        else:
+            late = read(sweep.strays[batch], len(world.chain) - 1)
+            sag = read(sweep.sags[link], batch) + speed * late
         spans, normal = _sift_convex(
             a, b, world.vertices, sweep, batch, needed, sag, _EVERY_SPAN, normal
         )

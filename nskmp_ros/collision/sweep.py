@@ -19,7 +19,6 @@ from nskmp_ros.compiled import allocating, inner, subroutine
 from nskmp_ros.compiled.arrays import Matrix, OutIndices, OutMatrices, OutVector, Vector
 from nskmp_ros.compiled.lanes import (
     WIDTH,
-    LaneRows,
     Lanes,
     LaneTable,
     LaneTables,
@@ -27,20 +26,18 @@ from nskmp_ros.compiled.lanes import (
     lane,
     read,
     spread,
+    write,
 )
 from nskmp_ros.geometry import space
-from nskmp_ros.geometry.kinematics import Chain, moves
+from nskmp_ros.geometry.kinematics import moves
+from nskmp_ros.geometry.lane_kinematics import anchor, offset_of, place_in_lanes
 from nskmp_ros.geometry.lane_space import (
     dot3,
     minus,
     placed,
-    plus,
     point_in,
     read_poses,
-    rotated,
-    sines_and_cosines,
     spread_point,
-    write_points,
 )
 from nskmp_ros.geometry.space import ORIGIN, Point, norm, point, store
 from nskmp_ros.geometry.vectors import TINY
@@ -67,7 +64,8 @@ class Sweep(NamedTuple):
         frames: The bodies' poses, (B, J + 1, 12, WIDTH). They are measured from `origin`.
         balls: The center and the radius of a ball that holds each hull throughout each batch, and
             then of one for the whole path, (H, B + 1, 4). They are in the planning frame.
-        origin: Where the first joint is. Single precision would be too coarse far from there.
+        sags: Those of each hull as the base sees it, in metres, (H, B, WIDTH).
+        origin: The chain's `anchor`.
         duration: The most seconds between now and a row.
         rounding: The most that single precision can add to a gap between links, in metres.
     """
@@ -77,6 +75,7 @@ class Sweep(NamedTuple):
     strays: LaneTable
     frames: LaneTables
     balls: OutMatrices
+    sags: LaneTable
     origin: Point
     duration: float
     rounding: float
@@ -99,13 +98,14 @@ def sweep_of(world: World, joints: Matrix, times: Vector) -> Sweep:
         strays=np.empty((batches, size + 1, WIDTH), np.float32),
         frames=np.empty((batches, size + 1, 12, WIDTH), np.float32),
         balls=np.empty((len(world.needed), batches + 1, 4)),
-        origin=point(world.chain[0].terms[0, 3]),
+        sags=np.empty((len(world.needed), batches, WIDTH), np.float32),
+        origin=anchor(world.chain),
         duration=duration,
         rounding=_rounding(world, joints[0], lengths[-1]),
     )
     _sample(joints, times, lengths, sweep)
     for batch in range(batches):
-        _place_bodies(world.chain, sweep.samples[batch], sweep.origin, sweep.frames[batch])
+        place_in_lanes(world.chain, sweep.samples[batch], sweep.frames[batch])
     for link in range(len(world.needed)):
         _enclose(world, link, sweep)
     return sweep
@@ -137,11 +137,9 @@ def _rounding(world: World, start: Vector, length: float) -> float:
             size = max(size, norm(point(hull.pose[3])) + hull.radius)
     posture = length
     for j in range(len(start)):
-        joint = world.chain[j]
         posture += abs(start[j])
-        origin = ORIGIN if joint.parent else point(world.chain[0].terms[0, 3])
-        size += norm(space.minus(point(joint.terms[0, 3]), origin))
-        size += norm(point(joint.slide)) * (abs(start[j]) + length)
+        size += norm(offset_of(world.chain, j))
+        size += norm(point(world.chain[j].slide)) * (abs(start[j]) + length)
     if not posture < _LARGEST_POSTURE:
         return math.inf
     return _ROUNDING * size * (len(start) + 1 + posture / 8)
@@ -186,30 +184,8 @@ def _sample(joints: Matrix, times: Vector, lengths: Vector, sweep: Sweep) -> Non
             sweep.strays[batch, j, index] = stray
 
 
-@subroutine
-def _place_bodies(chain: Chain, samples: LaneRows, origin: Point, frames: LaneTable) -> None:
-    """Write the poses (J + 1, 12, WIDTH) of the bodies at one batch of `samples`."""
-    write_points(frames[0], 0, spread_point((1.0, 0.0, 0.0)))
-    write_points(frames[0], 1, spread_point((0.0, 1.0, 0.0)))
-    write_points(frames[0], 2, spread_point((0.0, 0.0, 1.0)))
-    write_points(frames[0], 3, spread_point(ORIGIN))
-    for j in range(len(chain) - 1):
-        terms = chain[j].terms
-        parent = read_poses(frames[chain[j].parent])
-        value = read(samples, j)
-        sine, cosine = sines_and_cosines(value)
-        for part in range(3):
-            axis = spread_point(point(terms[0, part]))
-            axis = plus(axis, sine, spread_point(point(terms[1, part])))
-            axis = plus(axis, cosine, spread_point(point(terms[2, part])))
-            write_points(frames[j + 1], part, rotated(parent, axis))
-        offset = space.minus(point(terms[0, 3]), ORIGIN if chain[j].parent else origin)
-        slid = plus(spread_point(offset), value, spread_point(point(terms[3, 3])))
-        write_points(frames[j + 1], 3, placed(parent, slid))
-
-
-@subroutine
-def sags(world: World, sweep: Sweep, batch: int, link: int, other: int) -> Lanes:
+@inner
+def sags_between(world: World, sweep: Sweep, batch: int, link: int, other: int) -> Lanes:
     """Return the sag of a link in each span of a batch, as `other` sees it, in metres.
 
     The sag is at most an eighth of a point's greatest acceleration. That has no such simple bound
@@ -236,9 +212,9 @@ def sags(world: World, sweep: Sweep, batch: int, link: int, other: int) -> Lanes
     return straying + (0.5 * travel if is_branched else 0.25 * bending)
 
 
-@subroutine
+@inner
 def _enclose(world: World, link: int, sweep: Sweep) -> None:
-    """Write the `balls` of one link."""
+    """Write the `balls` and the `sags` of one link."""
     hull = world.solids[link]
     balls = sweep.balls[link]
     batches = len(balls) - 1
@@ -249,7 +225,9 @@ def _enclose(world: World, link: int, sweep: Sweep) -> None:
         middle = space.scaled(0.5, space.plus(point_in(centers, 0), 1.0, point_in(centers, SPANS)))
         offsets = minus(centers, spread_point(middle))
         radius = math.sqrt(_largest(dot3(offsets, offsets)))
-        radius += _largest(sags(world, sweep, batch, link, -1))
+        sag = sags_between(world, sweep, batch, link, -1)
+        write(sweep.sags[link], batch, sag)
+        radius += _largest(sag)
         store(balls[batch], space.plus(origin, 1.0, middle))
         balls[batch, 3] = radius + hull.radius + sweep.rounding
     ends = space.plus(point(balls[0]), 1.0, point(balls[batches - 1]))

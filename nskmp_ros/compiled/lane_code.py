@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
@@ -17,6 +17,7 @@ from nskmp_ros.compiled.lanes import WIDTH
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGER = ir.IntType(32)
 _INTEGERS = ir.VectorType(_INTEGER, WIDTH)
+_BITS = ir.IntType(WIDTH)
 #: A product and a sum may be fused. Nothing is reordered, so that rounding can be bounded.
 _FLAGS = ("contract",)
 
@@ -95,6 +96,24 @@ def _multiply(builder: Any, a: Any, b: Any) -> Any:
     return builder.fmul(a, b, flags=_FLAGS)
 
 
+@_code_of(operator.truediv, LANES, *_PAIRS)
+def _divide(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fdiv(a, b, flags=_FLAGS)
+
+
+@_code_of(lanes.root, LANES, (LANES,))
+def _root(builder: Any, values: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
+    return builder.call(sqrt, [values])
+
+
+@_code_of(lanes.chosen, LANES, (types.int64, LANES, LANES))
+def _chosen(builder: Any, bits: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.trunc(bits, _BITS), ir.VectorType(ir.IntType(1), WIDTH))
+    return builder.select(mask, a, b)
+
+
 @_code_of(abs, LANES, (LANES,))
 def _absolute(builder: Any, values: Any) -> Any:
     all_but_sign = ir.Constant(_INTEGERS, [2**31 - 1] * WIDTH)
@@ -138,5 +157,5 @@ def _greater(builder: Any, a: Any, b: Any) -> Any:
 
 @_code_of(lanes.exceeds, types.int64, *_PAIRS)
 def _exceeds(builder: Any, a: Any, b: Any) -> Any:
-    bits = builder.bitcast(builder.fcmp_ordered(">", a, b, flags=_FLAGS), ir.IntType(WIDTH))
+    bits = builder.bitcast(builder.fcmp_ordered(">", a, b, flags=_FLAGS), _BITS)
     return builder.zext(bits, ir.IntType(64))

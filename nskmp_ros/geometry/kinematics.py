@@ -6,7 +6,6 @@ then lists each branch whole before the next.
 
 from __future__ import annotations
 
-import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -35,6 +34,7 @@ from nskmp_ros.geometry.space import (
     pose,
     rotated,
     scaled,
+    sine_and_cosine,
     store,
 )
 
@@ -43,6 +43,7 @@ JOINT = np.dtype(
         ("parent", np.intp),  # The body that carries it.
         ("end", np.intp),  # The first later body that it does not move.
         # Its body's pose in the parent, as a sum of four: times 1, sin q, cos q and q.
+        # The two in the middle only turn it, and the last only moves it.
         ("terms", float, (4, 4, 3)),
         ("slide", float, 3),  # Its axis in its own frame, if it slides,
         ("turn", float, 3),  # or if it turns.
@@ -66,23 +67,24 @@ def checked_joints(chain: Chain, joints: ArrayLike) -> Array:
 
 
 @inner
-def _term_sum(terms: Matrices, sine: float, cosine: float, value: float, part: int) -> Point:
-    """Return one axis, or the origin, of a body's pose in its parent.
+def _axis(terms: Matrices, sine: float, cosine: float, part: int) -> Point:
+    """Return the x, y or z axis of a body in its parent, for a `part` of 0, 1 or 2.
 
     Args:
         terms: Those of its `JOINT`, (4, 4, 3).
-        sine, cosine, value: sin q, cos q and q, for the joint's position q in radians or metres.
-        part: 0, 1 or 2 for the x, y or z axis, and 3 for the origin.
+        sine, cosine: Those of the joint's angle.
     """
-    turned = plus(
-        plus(point(terms[0, part]), sine, point(terms[1, part])), cosine, point(terms[2, part])
-    )
-    return plus(turned, value, point(terms[3, part]))
+    axis = plus(point(terms[0, part]), sine, point(terms[1, part]))
+    return plus(axis, cosine, point(terms[2, part]))
 
 
 @inner
 def place_bodies(chain: Chain, joints: Vector, frames: OutMatrices) -> None:
     """Write the pose of every body at one posture to `frames` (J + 2, 4, 3)."""
+    # No sine has to wait for another, so all come first. They are kept in their bodies' frames.
+    for j in range(len(chain)):
+        angle = joints[j] if j < len(chain) - 1 else 0.0
+        frames[j + 1, 0, 0], frames[j + 1, 0, 1] = sine_and_cosine(angle)
     frame = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
     for body in range(len(chain) + 1):
         if body > 0:
@@ -90,10 +92,12 @@ def place_bodies(chain: Chain, joints: Vector, frames: OutMatrices) -> None:
             q = joints[body - 1] if body < len(chain) else 0.0
             if chain[body - 1].parent != body - 1:
                 frame = pose(frames[chain[body - 1].parent])
-            sine, cosine = (math.sin(q), math.cos(q)) if q else (0.0, 1.0)
-            x = _term_sum(terms, sine, cosine, q, 0)
-            y = _term_sum(terms, sine, cosine, q, 1)
-            frame = composed(frame, (x, y, cross(x, y), _term_sum(terms, sine, cosine, q, 3)))
+            sine = frames[body, 0, 0]
+            cosine = frames[body, 0, 1]
+            x = _axis(terms, sine, cosine, 0)
+            y = _axis(terms, sine, cosine, 1)
+            origin = plus(point(terms[0, 3]), q, point(terms[3, 3]))
+            frame = composed(frame, (x, y, cross(x, y), origin))
         store(frames[body, 0], frame[0])
         store(frames[body, 1], frame[1])
         store(frames[body, 2], frame[2])

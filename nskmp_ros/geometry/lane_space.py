@@ -6,7 +6,7 @@ import math
 
 from nskmp_ros.compiled import inner
 from nskmp_ros.compiled.lanes import LaneRows, Lanes, lane, read, spread, write
-from nskmp_ros.geometry.space import Point, Pose
+from nskmp_ros.geometry.space import COSINE_SERIES, SINE_SERIES, Point, Pose
 
 Points = tuple[Lanes, Lanes, Lanes]
 #: The x, y and z axes and the origins. As an array, these are the rows of a (12, WIDTH).
@@ -14,9 +14,9 @@ Poses = tuple[Points, Points, Points, Points]
 
 #: Adding this to a number in single precision rounds it to a whole one.
 _ROUNDER = 1.5 * 2.0**23
-#: Taylor's series in x², from the highest power down: of sin(x) / x, and of cos(x).
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(6, -1, -1))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(6, -1, -1))
+#: Single precision needs only the lowest powers of each series.
+_SINE = SINE_SERIES[-7:]
+_COSINE = COSINE_SERIES[-7:]
 
 
 @inner
@@ -88,6 +88,12 @@ def minus(a: Points, b: Points) -> Points:
 def dot3(a: Points, b: Points) -> Lanes:
     """Return `a · b`."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inner
+def cross(a: Points, b: Points) -> Points:
+    """Return `a × b`."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inner

@@ -15,7 +15,7 @@ TURN_LENGTH = 0.2
 #: Bounds the joints' answer to an error near a singular posture, in metres.
 DAMPING = 0.003
 #: The most that one step moves a joint, in radians.
-_LONGEST_STEP = 0.4
+LONGEST_STEP = 0.4
 
 
 @inner
@@ -28,6 +28,9 @@ def turn_to(frame: Matrix, wanted: Matrix) -> Point:
         goal = (wanted[0, i], wanted[1, i], wanted[2, i])
         sine = plus(sine, 0.5, cross(axis, goal))
         cosine = cosine + dot3(axis, goal) / 2
+    if cosine > 0.9999:
+        square = dot3(sine, sine)
+        return scaled(1.0 + square / 6 + 3 / 40 * square * square, sine)  # The arcsine's series.
     about = sine
     if cosine < -0.9:
         # Near half a turn the sine vanishes, but each axis plus its goal lies along the turn's.
@@ -67,9 +70,9 @@ def add_correction(joints: OutVector, jacobian: Matrix, factor: Matrix, error: O
 @inner
 def take_step(chain: Chain, joints: OutVector, change: Vector) -> None:
     """Move `joints` by `change`, but not too far at once, and only within their limits."""
-    longest = _LONGEST_STEP
+    longest = LONGEST_STEP
     for j in range(len(joints)):
         longest = max(longest, abs(change[j]))
     for j in range(len(joints)):
-        moved = joints[j] + change[j] * (_LONGEST_STEP / longest)
+        moved = joints[j] + change[j] * (LONGEST_STEP / longest)
         joints[j] = min(max(moved, chain[j].lower), chain[j].upper)

@@ -13,8 +13,29 @@ Point = tuple[float, float, float]
 #: A frame's x, y and z axes and its origin. As an array, these are the rows of a (4, 3).
 Pose = tuple[Point, Point, Point, Point]
 ORIGIN = (0.0, 0.0, 0.0)
+#: Taylor's series in x², from the highest power down: of sin(x) / x, and of cos(x).
+SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
+COSINE_SERIES = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
+#: Beyond this many radians, taking whole turns away would cost an angle too many digits.
+_MANY_TURNS = 100.0
 #: A field of a record counts as an array only if no layout is asked of it.
 _Target = Annotated[Array, Layout(float, 1, is_writable=True, is_contiguous=False)]
+
+
+@inner
+def sine_and_cosine(angle: float) -> tuple[float, float]:
+    """Return both to within 1e-13, with no call that would hold up the kernel's other work."""
+    if not abs(angle) < _MANY_TURNS:
+        return math.sin(angle), math.cos(angle)
+    turns = int(angle * (0.5 / math.pi) + math.copysign(0.5, angle))
+    half = 0.5 * angle - math.pi * turns
+    square = half * half
+    sine = cosine = 0.0
+    for power in range(len(SINE_SERIES)):
+        sine = sine * square + SINE_SERIES[power]
+        cosine = cosine * square + COSINE_SERIES[power]
+    sine = sine * half
+    return 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
 
 
 @inner

@@ -24,7 +24,8 @@ from nskmp_ros.compiled.arrays import (
     dense,
 )
 from nskmp_ros.geometry.kinematics import Chain, Frames, place_bodies, tip_jacobian
-from nskmp_ros.geometry.loops import assign, clear, dot
+from nskmp_ros.geometry.lane_newton import approach_task
+from nskmp_ros.geometry.loops import clear, dot
 from nskmp_ros.geometry.newton import (
     TURN_LENGTH,
     add_correction,
@@ -122,7 +123,11 @@ def project(
     error = np.empty(count)
     change = np.empty(size)
     for row in range(rows):
-        assign(joints[row], 1.0, guesses[row])
+        for j in range(size):
+            joints[row, j] = min(max(guesses[row, j], chain[j].lower), chain[j].upper)
+    # Lanes take nearly all steps. Double precision measures what is left, and takes the rest.
+    taken = approach_task(chain, joints, positions, rotations, among, tolerance, steps)
+    for row in range(rows):
         errors[row] = _project_row(
             chain,
             joints[row],
@@ -131,7 +136,7 @@ def project(
             rotations,
             among[row],
             tolerance,
-            steps,
+            steps - taken[row],
             jacobian,
             factor,
             error,

@@ -11,12 +11,14 @@ from llvmlite import binding
 from nskmp_ros.compiled import inner
 from nskmp_ros.compiled.lanes import (
     LaneRows,
+    chosen,
     exceeds,
     following,
     greater,
     lane,
     lesser,
     read,
+    root,
     write,
 )
 from nskmp_ros.geometry.lane_space import sines_and_cosines
@@ -33,6 +35,7 @@ def _operate(rows: LaneRows) -> tuple[int, float]:
     sines, cosines = sines_and_cosines(a)
     write(rows, 6, sines)
     write(rows, 7, cosines)
+    write(rows, 8, chosen(0b00100101, root(abs(b)), 6.0 / a))
     return exceeds(a, b), lane(b, 6)
 
 
@@ -42,7 +45,7 @@ def operate(rows):
 
 
 def results(a, b):
-    rows = np.zeros((8, 8), np.float32)
+    rows = np.zeros((9, 8), np.float32)
     rows[:2] = a, b
     return rows, *operate(rows)
 
@@ -54,6 +57,7 @@ def test_each_lane_is_worked_on_alone_and_nan_is_never_greater():
     np.testing.assert_array_equal(rows[3], [0, -2, 3, nan, 5, 6, 4, -1])
     np.testing.assert_array_equal(rows[4], [1, 0, 3, nan, 5, 9, 7, 8])
     np.testing.assert_array_equal(rows[5], [-2, 3, nan, 5, 6, 7, 8, 8])
+    np.testing.assert_allclose(rows[8], [0, -3, 3**0.5, nan, 1.2, 3, 6 / 7, 0.75], rtol=1e-6)
     assert (bits, seventh) == (0b11000001, 4.0)
 
 
@@ -61,7 +65,7 @@ def test_each_lane_is_worked_on_alone_and_nan_is_never_greater():
 def test_sines_and_cosines_are_as_near_as_the_proof_allows_for(largest):
     for angles in np.random.default_rng(0).uniform(-largest, largest, (2000, 8)):
         rows = results(angles, angles)[0]
-        errors = np.abs(rows[6:] - [np.sin(angles), np.cos(angles)])
+        errors = np.abs(rows[6:8] - [np.sin(angles), np.cos(angles)])
         assert (errors < 1e-6 + 2e-7 * np.abs(angles)).all()
 
 
