@@ -12,9 +12,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from benchmarks.arm_clutter import cluttered_scenes
-from benchmarks.arm_replan_driver import Case
+from benchmarks.arm_replan_driver import Case, Lesson, learned
 from benchmarks.arm_world import ROBOTS, Judge
-from nskmp_ros import Box, Cylinder, Demonstration, learn, load_demonstrations
+from nskmp_ros import Box, Cylinder, Demonstration, load_demonstrations
 from nskmp_ros.arm import Robot, nominal_joints
 from nskmp_ros.common.checks import Array
 from nskmp_ros.planning import Obstacle
@@ -38,31 +38,31 @@ WALL = (
 
 
 def balls_and_clutter(
-    data: Path, folder: Path, balls: int, cluttered: int, seed: int
+    data: Path, balls: int, cluttered: int, seed: int
 ) -> tuple[list[Case], list[Case]]:
     """Return the scenes of `benchmarks.arm` with a ball, and those with clutter.
 
     Args:
-        folder: Gets the skills' files.
         balls, cluttered: How many of each, for each arm and skill.
     """
-    skills = {}
-    for task in ("openbox", "pouring"):
-        for outputs in (POSE[:3], None):
-            file = folder / f"task{len(skills)}.npz"
-            skills[file] = learn(load_demonstrations(data / f"panda/{task}.csv", outputs=outputs))
-            skills[file].save(file)
+    lessons = [
+        _lesson(
+            f"{task} {outputs}", load_demonstrations(data / f"panda/{task}.csv", outputs=outputs)
+        )
+        for task in ("openbox", "pouring")
+        for outputs in (POSE[:3], None)
+    ]
     with_ball = []
     with_clutter = []
     for model in ROBOTS.values():
         robot = Robot(*model)
         with closing(Judge(robot)) as judge:
-            for own_seed, (file, skill) in enumerate(skills.items(), seed):
-                nominal = nominal_joints(skill, robot)
+            for own_seed, lesson in enumerate(lessons, seed):
+                nominal = nominal_joints(learned(lesson), robot)
                 for scene in judge.scenes(nominal, balls, own_seed):
-                    with_ball.append(Case(file, model, plain(scene.obstacles), scene.start))
+                    with_ball.append(Case(lesson, model, plain(scene.obstacles), scene.start))
                 for scene in cluttered_scenes(judge, nominal, cluttered, own_seed):
-                    with_clutter.append(Case(file, model, plain(scene.obstacles), scene.start))
+                    with_clutter.append(Case(lesson, model, plain(scene.obstacles), scene.start))
     return with_ball, with_clutter
 
 
@@ -70,12 +70,12 @@ def motion_bench_maker(file: Path, folder: Path, every: int) -> Iterator[Case]:
     """Yield one in `every` of a `file`'s problems, each with a skill that is a line of the joints.
 
     Args:
-        folder: Gets the files of the skills and of the robot.
+        folder: Gets the robot's file.
     """
     robot = _open_handed_panda(folder / "panda.urdf"), "panda_hand"
     for number, problem in enumerate(json.loads(file.read_text("utf-8"))["problems"][::every]):
-        skill = folder / f"problem{number}.npz"
-        _save_skill(skill, straight(problem["start"], problem["goal"]), JOINTS)
+        take = demonstration(straight(problem["start"], problem["goal"]), JOINTS)
+        lesson = _lesson(f"problem {number}", [take], trim=False)
         obstacles: list[Obstacle] = [
             Box(box["center"], box["size"], box["orientation"]) for box in problem["boxes"]
         ]
@@ -83,14 +83,13 @@ def motion_bench_maker(file: Path, folder: Path, every: int) -> Iterator[Case]:
             obstacles.append(
                 Cylinder(each["center"], each["radius"], each["height"], each["orientation"])
             )
-        yield Case(skill, robot, plain(obstacles))
+        yield Case(lesson, robot, plain(obstacles))
 
 
-def through_a_wall(folder: Path, count: int, seed: int, in_joints: bool) -> Iterator[Case]:
+def through_a_wall(count: int, seed: int, in_joints: bool) -> Iterator[Case]:
     """Yield swings of the Panda from one side of `WALL` to the other, for which there is no way.
 
     Args:
-        folder: Gets the skills' files.
         in_joints: Whether the joints are taught, and not the tool's pose.
     """
     random = np.random.default_rng(seed)
@@ -99,14 +98,14 @@ def through_a_wall(folder: Path, count: int, seed: int, in_joints: bool) -> Iter
         ends = np.array([0.0, 0.9, 0.0, -1.0, 0.0, 1.9, 0.8]) + random.uniform(-0.1, 0.1, (2, 7))
         ends[:, 0] += -1.2, 1.2
         joints = straight(*ends)
-        skill = folder / f"wall{number}{'joints' if in_joints else 'tool'}.npz"
         if in_joints:
-            _save_skill(skill, joints, JOINTS)
+            take = demonstration(joints, JOINTS)
         else:
             tips = robot.tips(joints)
             turns = Rotation.from_matrix(tips.rotations).as_quat()
-            _save_skill(skill, np.hstack([tips.positions, turns]), POSE)
-        yield Case(skill, ROBOTS["Panda"], plain(WALL))
+            take = demonstration(np.hstack([tips.positions, turns]), POSE)
+        lesson = _lesson(f"wall {number} {take.output_names}", [take], trim=False)
+        yield Case(lesson, ROBOTS["Panda"], plain(WALL))
 
 
 def straight(start: Array, goal: Array) -> Array:
@@ -135,8 +134,8 @@ def plain(obstacles: Sequence[Obstacle]) -> list[tuple[str, tuple[object, ...]]]
     ]
 
 
-def _save_skill(file: Path, outputs: Array, names: Sequence[str]) -> None:
-    learn([demonstration(outputs, names)], trim=False).save(file)
+def _lesson(name: str, takes: Sequence[Demonstration], trim: bool = True) -> Lesson:
+    return Lesson(name, [(take.times, take.outputs, take.output_names) for take in takes], trim)
 
 
 def _open_handed_panda(file: Path) -> Path:

@@ -18,8 +18,23 @@ from numpy.typing import NDArray
 
 import nskmp_ros
 from benchmarks.tick_driver import Run
-from nskmp_ros import load_skill
-from nskmp_ros.arm import Robot, replan_arm
+from nskmp_ros import Demonstration, Skill, learn
+from nskmp_ros.arm import Robot, nominal_joints, replan_arm
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What a skill is learned from. Each version learns it, since a release reads no newer file.
+
+    Attributes:
+        name: Tells it from every other lesson.
+        takes: The times, the outputs and their names, of each demonstration.
+        trim: As for `learn`.
+    """
+
+    name: str
+    takes: Sequence[tuple[Any, ...]] = field(compare=False)
+    trim: bool = True
 
 
 @dataclass(frozen=True)
@@ -27,12 +42,11 @@ class Case:
     """One replan.
 
     Attributes:
-        skill: Its file.
         robot: The URDF's file and the tip.
         obstacles: Each is the name of a shape's class, and its arguments.
     """
 
-    skill: Path
+    lesson: Lesson
     robot: tuple[Path, str]
     obstacles: Sequence[tuple[str, tuple[Any, ...]]]
     start: int = 0
@@ -40,26 +54,36 @@ class Case:
 
 @dataclass
 class Replans(Run):
-    """The `seconds` of some replans, and the `joints` of each, which are None after a failure."""
+    """The `seconds` of some replans, their `joints` or None, and the `nominal` joints ahead."""
 
     joints: list[NDArray[np.float64] | None] = field(default_factory=list)
+    nominal: list[NDArray[np.float64]] = field(default_factory=list)
 
 
 def replan_all(cases: Sequence[Case]) -> Generator[None, None, Replans]:
     """Time each case, after a replan with no obstacles has made what its skill needs only once."""
     run = Replans()
     for case in cases:
-        skill = _skill(case.skill)
-        robot = _robot(*case.robot)
+        skill = learned(case.lesson)
+        robot = built(*case.robot)
         obstacles = [getattr(nskmp_ros, shape)(*values) for shape, values in case.obstacles]
         replan_arm(skill, robot, [])
         began = time.thread_time()
         plan = replan_arm(skill, robot, obstacles, case.start)
         run.seconds.append(time.thread_time() - began)
         run.joints.append(plan.joints if plan.ok else None)
+        run.nominal.append(nominal_joints(skill, robot)[case.start :])
         yield
     return run
 
 
-_skill = cache(load_skill)
-_robot = cache(Robot)
+@cache
+def learned(lesson: Lesson) -> Skill:
+    """Return a lesson's skill, which is learned once."""
+    return learn([Demonstration(*take) for take in lesson.takes], trim=lesson.trim)
+
+
+@cache
+def built(urdf: Path, tip: str) -> Robot:
+    """Return a robot, which is built once."""
+    return Robot(urdf, tip)

@@ -11,7 +11,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple, cast
@@ -19,14 +19,12 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from benchmarks.arm_problems import balls_and_clutter, motion_bench_maker, through_a_wall
-from benchmarks.arm_replan_driver import Case, Replans, replan_all
+from benchmarks.arm_replan_driver import Case, Replans, built, replan_all
 from benchmarks.arm_ticks import RELEASE
 from benchmarks.arm_world import detours
 from benchmarks.harness import Target, duration, progress, run, say, table, targets
 from benchmarks.release import kept_copy
 from benchmarks.tick_driver import Driver, driver, in_turns
-from nskmp_ros import load_skill
-from nskmp_ros.arm import Robot, nominal_joints
 from nskmp_ros.common.checks import Array
 
 PRESENT = "present"
@@ -63,16 +61,16 @@ class Answers(NamedTuple):
 
 
 def groups(arguments: argparse.Namespace, folder: Path) -> Iterator[Group]:
-    """Yield the problems, and write their files to a `folder`."""
+    """Yield the problems, and write their robot's file to a `folder`."""
     seed = arguments.seed
     balls, cluttered, every, walls = (2, 1, 10, 1) if arguments.quick else (50, 10, 1, 5)
-    with_ball, with_clutter = balls_and_clutter(arguments.data, folder, balls, cluttered, seed)
+    with_ball, with_clutter = balls_and_clutter(arguments.data, balls, cluttered, seed)
     yield Group("One ball", with_ball, speedup=3)
     yield Group("Clutter", with_clutter, speedup=3)
     problems = list(motion_bench_maker(arguments.data / "clutter/panda.json", folder, every))
     yield Group("MotionBenchMaker", problems, speedup=4)
     for name, in_joints in (("No way, in joints", True), ("No way, for a tool", False)):
-        yield Group(name, list(through_a_wall(folder, walls, seed, in_joints)), speedup=10)
+        yield Group(name, list(through_a_wall(walls, seed, in_joints)), speedup=10)
 
 
 def answers(drivers: Mapping[str, Driver], cases: Sequence[Case]) -> dict[str, Answers]:
@@ -80,10 +78,10 @@ def answers(drivers: Mapping[str, Driver], cases: Sequence[Case]) -> dict[str, A
     runs = [in_turns(drivers, partial(replan_all, cases)) for _ in range(_REPEATS)]
     found = {}
     for name in drivers:
-        paths = cast(Replans, runs[0][name]).joints
+        first = cast(Replans, runs[0][name])
         found[name] = Answers(
             seconds=np.min([each[name].seconds for each in runs], axis=0),
-            detours=np.array([_detours(case, joints) for case, joints in zip(cases, paths)]),
+            detours=np.array(list(map(_detours, cases, first.joints, first.nominal))),
         )
     return found
 
@@ -138,15 +136,9 @@ def _summary(found: Answers) -> list[object]:
     return [f"{len(solved)} of {len(found.seconds)}", *times, 100 * tip, joints]
 
 
-def _detours(case: Case, joints: Array | None) -> tuple[float, float]:
-    if joints is None:
-        return np.nan, np.nan
-    robot = _robot(*case.robot)
-    return detours(robot, joints, nominal_joints(_skill(case.skill), robot)[case.start :])
+def _detours(case: Case, joints: Array | None, nominal: Array) -> tuple[float, float]:
+    return (np.nan, np.nan) if joints is None else detours(built(*case.robot), joints, nominal)
 
-
-_skill = cache(load_skill)
-_robot = cache(Robot)
 
 if __name__ == "__main__":
     run(measure, __doc__)
