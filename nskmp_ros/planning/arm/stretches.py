@@ -20,7 +20,7 @@ from nskmp_ros.planning.problem import Deadline
 from nskmp_ros.planning.sampling.sampler import Effort, sample_rows, sample_way
 
 #: What the search for one way may spend.
-_EFFORT = Effort(samples=15_000, nodes=1000, rounds=2)
+_EFFORT = Effort(samples=15_000, nodes=500, rounds=2)
 #: The same for a tool with a taught orientation, whose edges take longer to test...
 _ORIENTED_EFFORT = Effort(samples=8000, nodes=400, rounds=1)
 #: ...for that tool if it may start in any posture, which opens far more ways...
