@@ -131,7 +131,7 @@ def test_the_built_in_handover_ends_well_and_the_pick_is_corrected_and_saved(chr
         says(page, "#steps", "1. carry part to bin")
 
         def points():
-            return blobs(page, lambda r, g, b: (r < 70) & (b > 130) & (b < 215) & (g < b - 30), 6)
+            return blobs(page, lambda r, g, b: (b > r + 90) & (b > g + 25), 6)
 
         until(page, lambda: has_arm(page) and len(points()))
         keep(page, tmp_path, "pick")
