@@ -19,6 +19,7 @@ BENCHMARKS = (
     "growth",
     "figures",
     "learning",
+    "frames",
     "signals",
     "meeting",
     "crossings",

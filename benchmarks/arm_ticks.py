@@ -24,9 +24,10 @@ from benchmarks.tick_driver import (
     among_balls,
     driver,
     in_turns,
+    learning,
     whole_handover,
 )
-from nskmp_ros import Skill, Sphere
+from nskmp_ros import Skill, Sphere, load_skill
 from nskmp_ros.arm import Robot, nominal_joints
 from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.common.checks import Array
@@ -39,11 +40,12 @@ RELEASE = "7429d4b"
 Versions = Mapping[str, Path | None]
 
 
-def measure_arm(skills: Mapping[str, Skill], motions: int, repeats: int, seed: int) -> None:
+def measure_arm(takes: Mapping[str, Path | None], motions: int, repeats: int, seed: int) -> None:
     """Print a Panda's ticks against their targets.
 
     Args:
-        skills: By name. The one named "handover" is also played as a whole handover.
+        takes: The recordings of each skill by name, or None for the synthetic pouring. The one
+            named "handover" is also played as a whole handover.
         motions: How many scenes with obstacles each skill gets.
         repeats: How often the handover is played.
     """
@@ -55,9 +57,12 @@ def measure_arm(skills: Mapping[str, Skill], motions: int, repeats: int, seed: i
     with TemporaryDirectory() as folder:
         cells = {}
         rows = []
-        for name, skill in skills.items():
-            cell = Cell(Path(folder, f"{len(cells)}.npz"), tuple(set_stage(skill).robot.values()))
-            skill.save(cell.skill)
+        for name, source in takes.items():
+            file = Path(folder, f"{len(cells)}.npz")
+            with driver(release) as oldest:  # Only its files open in every version.
+                in_turns({name: oldest}, partial(learning, source and source.resolve(), file))
+            skill = load_skill(file)
+            cell = Cell(file, tuple(set_stage(skill).robot.values()))
             cells[name] = cell
             runs = _runs_among_balls(versions, skill, cell, motions, seed)
             rows += _median_rows(f"Panda, {name}", runs)

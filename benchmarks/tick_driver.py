@@ -23,9 +23,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import nskmp_ros
-from nskmp_ros import Sphere, load_skill
+from nskmp_ros import Sphere, learn, load_demonstrations, load_skill
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints
 from nskmp_ros.control import Gripper, Handover, Settings
+from nskmp_ros.teaching.synthetic import synthetic_pouring
 
 PERIOD = 0.01
 #: The seconds that a leader or a timed skill takes.
@@ -109,6 +110,13 @@ class _IdealArm:
         future: Future[Any] = Future()
         self._jobs.append((partial(job, *arguments), future))
         return future
+
+
+def learning(takes: Path | None, file: Path) -> Generator[None, None, Run]:
+    """Learn the `takes`, or else the synthetic pouring, and save the skill to a `file`."""
+    learn(load_demonstrations(takes) if takes else synthetic_pouring()).save(file)
+    yield
+    return Run(succeeded=True)
 
 
 def among_balls(cell: Cell, centers: NDArray[np.float64], seed: int) -> Generator[None, None, Run]:

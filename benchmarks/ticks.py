@@ -24,7 +24,6 @@ from benchmarks.scenes import Scene, draw_scenes
 from nskmp_ros import Skill, Sphere, learn, load_demonstrations
 from nskmp_ros.common.checks import Array
 from nskmp_ros.control import Follower, Settings
-from nskmp_ros.teaching.synthetic import synthetic_pouring
 
 SETTINGS = Settings()
 PERIOD = 1 / SETTINGS.rate
@@ -101,9 +100,9 @@ def measure(arguments: argparse.Namespace) -> None:
         f"{letters.CREDIT} {handovers.CREDIT} Three spheres of radius {100 * RADIUS:g} cm appear "
         f"on the way ahead, and the margin is {100 * SETTINGS.margin:g} cm."
     )
-    results, rows, skills = [], [], {}
+    results, rows = [], []
     for name, demonstrations in recordings.items():
-        skill = skills[name] = learn(demonstrations, seed=arguments.seed)
+        skill = learn(demonstrations, seed=arguments.seed)
         reach = RADIUS + SETTINGS.margin
         scenes = draw_scenes(skill.positions(), reach, count, arguments.seed, obstacles=3)
         found = by_threads(skill, scenes, name)
@@ -130,7 +129,7 @@ def measure(arguments: argparse.Namespace) -> None:
     header += ["Later ticks, median", "99th percentile", "Replanned in that tick", "Arrived"]
     table(header, rows)
     say("`planner_node` limits BLAS to one thread by itself. A script of your own has the default.")
-    arms = {"handover": skills["handover"], "synthetic pouring": learn(synthetic_pouring())}
+    arms = {"handover": arguments.data / "handover/five.csv", "synthetic pouring": None}
     repeats = 2 if arguments.quick else 5
     measure_arm(arms, count // 4, repeats, arguments.seed)
 
