@@ -59,7 +59,7 @@ def observe(follower: Follower, command: Command | None, tool: Array | None = No
         joints = dict(zip(command.joint_names, command.joints.tolist()))
     return known._replace(
         speed=length(command.velocity),
-        phase=command.phase,
+        phase=1 - command.phase if follower.itinerary.is_returning else command.phase,
         tip=command.position,
         joints=joints,
         path=_way_ahead(follower, known.goal).astype(np.float32),  # A replay keeps every one.

@@ -48,6 +48,8 @@ def test_the_robot_goes_round_a_ball_takes_the_baton_and_brings_it_back():
         assert gripping.objects[0].distance(np.array([gripping.hand, gripping.tip])).max() < 0
         assert seen[-1].objects[0].distance(seen[-1].tip[None])[0] < 0
         assert seen[-1].objects[0].distance(seen[-1].hand[None])[0] > 0.1
+        back = [each.phase for each in seen if each.activity == "Going back"]
+        assert back[0] < 0.1 and back[-1] > 0.9
         tips = np.array([each.tip for each in seen])
         assert seen[-1].obstacles[0].distance(tips).min() > 0.019
 
