@@ -189,7 +189,7 @@ def test_a_whole_arm_is_watched_with_the_planners_obstacles_and_never_commanded(
     from test.nodes.planner.test_run_task import Station
 
     with Graph(tmp_path, is_simulated=True) as graph:
-        station = Station(graph, tmp_path, skill("pouring"))
+        station = Station(graph, tmp_path, skill("pouring"), lifetime=1200.0)
         with viewing(chromium, tmp_path, "--watch", environment=graph.environment) as page:
             station.rig.put(ball((0.5, 0.0, 0.08), 0.05), count=1)
             until(page, lambda: has_obstacle(page) and has_arm(page))
@@ -199,6 +199,7 @@ def test_a_whole_arm_is_watched_with_the_planners_obstacles_and_never_commanded(
             station.run(last_step=0)
             says(page, "#steps", "✓ 0. reach part")
             assert station.rig.trigger("pause").success
+            station.rig.expect("paused")
             says(page, "#state", "holding: paused")
             keep(page, tmp_path, "watch_grasp")
             published = graph.node.get_publisher_names_and_types_by_node("viewer", "/")

@@ -212,6 +212,7 @@ class ControlLoop:
     def keep_house(self) -> None:
         """Do what is needed a few times a second, even while simulated time stands still."""
         self._inputs.refresh()
+        self._scene_feed.update()
         self.gripper.refresh()
 
     @property

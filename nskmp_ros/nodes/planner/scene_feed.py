@@ -18,6 +18,8 @@ from nskmp_ros.viewer.wire import to_json
 _PERIOD = 0.05
 #: They take no more than this share of the control loop's time, however many obstacles there are.
 _SHARE = 0.02
+#: One message that was slow by chance delays the next by no more than this many seconds.
+_LONGEST = 2.0
 
 
 class SceneFeed:
@@ -41,7 +43,7 @@ class SceneFeed:
                 self._publisher.publish(String(data=to_json(self._observe())))
         except Exception as error:
             self._node.get_logger().warning(f"no scene: {error!r}", throttle_duration_sec=5.0)
-        self._due = clock + max(_PERIOD, (time.thread_time() - began) / _SHARE)
+        self._due = clock + min(max(_PERIOD, (time.thread_time() - began) / _SHARE), _LONGEST)
 
     def close(self) -> None:
         """End the publisher."""
