@@ -161,7 +161,7 @@ def test_a_recording_of_the_demo_shows_its_grasp_and_goes_to_a_typed_time(chromi
     bag = tmp_path / "run"
     with Graph(tmp_path) as graph:
         words = ("demo", "--record", bag, "--picture", tmp_path / "demo.png")
-        demo = graph.spawn(sys.executable, "-m", "nskmp_ros", *words)
+        demo = graph.spawn(sys.executable, "-m", "nskmp_ros", *words, lifetime=900.0)
         wait_until(lambda: not demo.running, lambda: demo.output, 900)
     with viewing(chromium, tmp_path, bag / "skill.npz", bag) as page:
         field = page.locator("input[inputmode]")
