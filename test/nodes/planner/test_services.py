@@ -189,7 +189,8 @@ def test_the_rviz_layout_shows_topics_that_the_planner_has(shared_rig):
 def test_the_viewers_watcher_sees_the_planner_and_commands_nothing(rig, handover, monkeypatch):
     monkeypatch.setenv("ROS_DOMAIN_ID", str(rig.graph.domain))
     with Watcher("", {}, {}) as watcher:
-        assert watcher.values["skill"] == str(handover.file) and rig.trigger("pause").success
+        assert f"It runs {handover.file.name}." in " ".join(watcher.advance(0.0).notes)
+        assert rig.trigger("pause").success
 
         def seen():
             rig.put(ball((0, 0, 5), 0.1))
