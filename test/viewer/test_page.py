@@ -202,6 +202,7 @@ def test_a_whole_arm_is_watched_with_the_planners_obstacles_and_never_commanded(
             station.rig.expect("paused")
             says(page, "#state", "holding: paused")
             keep(page, tmp_path, "watch_grasp")
+            graph.wait(lambda: "viewer" in graph.node.get_node_names(), "the viewer's node")
             published = graph.node.get_publisher_names_and_types_by_node("viewer", "/")
             assert {name for name, _ in published} <= {"/parameter_events"}
 

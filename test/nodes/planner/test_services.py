@@ -199,5 +199,6 @@ def test_the_viewers_watcher_sees_the_planner_and_commands_nothing(rig, handover
 
         rig.wait(seen, "the pause, the ball and the tip")
         assert watcher.advance(0.0).tip == pytest.approx(rig.nominal[0], abs=0.005)
+        rig.wait(lambda: "viewer" in rig.graph.node.get_node_names(), "the viewer's node")
         published = rig.graph.node.get_publisher_names_and_types_by_node("viewer", "/")
         assert {name for name, _ in published} <= {"/parameter_events"}
