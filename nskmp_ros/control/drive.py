@@ -64,6 +64,7 @@ def drive(state: DriveState, body: Body, scene: Scene, setpoints: Setpoints | No
         skin=body.robot.skin,
         separation=distance,
         least_move=way_out(scene.limits) if stall.has_stalled else 0.0,
+        tight_gap=body.robot.skin if scene.obstacles.link_gaps else 0.0,
     )
     result = servo(
         last,

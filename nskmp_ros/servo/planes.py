@@ -15,6 +15,7 @@ from nskmp_ros.geometry.loops import dot
 from nskmp_ros.geometry.space import minus, norm, plus, point, scaled, store, unit
 from nskmp_ros.servo.gaps import fit_plane, spare_gap
 from nskmp_ros.servo.profile import POSITION, delayed
+from nskmp_ros.servo.shield import Conditions
 from nskmp_ros.servo.sidestep import sidestep
 
 #: A pair gets a plane at each knot where it has less than this many metres to spare.
@@ -23,6 +24,8 @@ _PLANE_DISTANCE = 0.04
 _CLEAR_OF_OBSTACLE = 0.04
 #: The metres that a pair at rest keeps beyond its margin, so that the shield has no objection.
 _RESTING_SLACK = 0.003
+#: It keeps only this many in a tight place. More would shut the mouth of a sleeve from both sides.
+_TIGHT_SLACK = 0.001
 #: As forecasts err, a pair also keeps this share of what both travel in up to `_FORECAST_TIME`.
 _FORECAST_ERROR = 0.15
 _FORECAST_TIME = 0.2
@@ -53,8 +56,7 @@ def separating_planes(
     guess: Matrix,
     free: Matrices,
     times: Vector,
-    delay: float,
-    evades: bool,
+    conditions: Conditions,
 ) -> Planes:
     """Return the planes between the links and the obstacles, and between the links themselves.
 
@@ -66,10 +68,10 @@ def separating_planes(
         guess: The joints at each knot to which the planes are fitted, (K + 1, J).
         free: The states if nothing were in the way, (K + 1, 4, J).
         times: The seconds until each knot, (K + 1,).
-        delay: The seconds until the robot is where the plan begins.
-        evades: Whether planes may push the robot. If not, standing still meets them all.
+        conditions: Unless the robot `evades`, standing still meets all planes.
     """
-    played = delayed(times, delay)
+    evades = conditions.evades
+    played = delayed(times, conditions.delay)
     contacts = near(world, frames, played, _PLANE_DISTANCE, ROUGH, True)
     sidesteps = np.zeros((len(world.solids), 3))
     if evades:
@@ -104,7 +106,7 @@ def separating_planes(
             fit_plane(world, frames[knot], played[knot], shift, side, contact)
 
         opened = spare_now + _OPENING_ACCELERATION * times[knot] ** 2 / 2
-        wanted_spare = min(_slack(world, frames, times, contact), opened)
+        wanted_spare = min(_slack(world, frames, times, contact, conditions.tight_gap), opened)
         gradient = gradients[count]
         gap_gradient(world, frames[knot], contact, gradient)
         bound = wanted_spare - contact.spare + dot(gradient, guess[knot])
@@ -132,8 +134,13 @@ def _continues_pair(contacts: Contacts, index: int) -> bool:
 
 
 @inner
-def _slack(world: World, frames: Frames, times: Vector, contact: Contact) -> float:
+def _slack(
+    world: World, frames: Frames, times: Vector, contact: Contact, tight_gap: float
+) -> float:
     """Return the metres that a pair keeps beyond its margin, which grow with the speed of both."""
+    is_obstacle = contact.other >= len(world.needed)
+    if is_obstacle and world.needed[contact.link, contact.other] <= tight_gap:
+        return _TIGHT_SLACK
     knot = contact.row
     body = world.solids[contact.link].body
     moved = norm(minus(point(frames[knot, body, 3]), point(frames[knot - 1, body, 3])))

@@ -31,6 +31,7 @@ from nskmp_ros.servo.horizon import Horizon
 from nskmp_ros.servo.limits import PLANNED_SHARES, Limits, at_tip, limit_share
 from nskmp_ros.servo.planes import Planes, separating_planes
 from nskmp_ros.servo.profile import ACCELERATION, JERK, POSITION, VELOCITY
+from nskmp_ros.servo.shield import Conditions
 
 #: The shortfall that costs one unit of jerk: as a share of a limit, or in metres or radians.
 _SOFTNESS = 1e-4
@@ -71,8 +72,7 @@ def plan_trajectory(
     state: Matrix,
     setpoints: Matrix,
     guess: Matrix,
-    delay: float,
-    evades: bool,
+    conditions: Conditions,
 ) -> OutMatrices:
     """Return the state at each knot, (K + 1, 4, J). The second has the jerk to apply now.
 
@@ -80,13 +80,11 @@ def plan_trajectory(
         state: The present one, (4, J).
         setpoints: The joints that are wanted at each knot, (K + 1, J). The first is not read.
         guess: The joints where the last plan had them, (K + 1, J). The planes are fitted to these.
-        delay: The seconds until the robot is where the plan begins.
-        evades: Whether planes may push the robot from where it stands.
     """
     free = _free_states(horizon, state, setpoints)
     frames = forward(world.chain, guess)
     jacobians = tip_jacobians(world.chain, frames)
-    planes = separating_planes(world, frames, guess, free, horizon.times, delay, evades)
+    planes = separating_planes(world, frames, guess, free, horizon.times, conditions)
 
     joint_count = state.shape[1]
     weight_count = joint_count * (len(horizon.times) - 1)

@@ -65,6 +65,7 @@ class Conditions(NamedTuple):
         separation: The least metres that a person may now be from the robot, or inf if none counts.
         least_move: The robot stays on its stop unless the plan moves some joint this far from where
             it is, in radians or metres. It is 0 unless the robot has stalled.
+        tight_gap: A link that need keep no more metres from an obstacle is in a tight place.
     """
 
     seconds: float
@@ -73,6 +74,7 @@ class Conditions(NamedTuple):
     skin: float
     separation: float
     least_move: float
+    tight_gap: float = 0.0
 
 
 class Ruling(NamedTuple):

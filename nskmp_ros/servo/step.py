@@ -144,7 +144,7 @@ def _servo(
     horizon: Horizon,
     planned_limits: Limits,
     limits: Limits,
-    scalars: tuple[float, float, bool, float, float, float],
+    scalars: tuple[float, float, bool, float, float, float, float],
 ) -> tuple[OutMatrices, OutVector, OutMatrix, tuple[Array, Array, Array], int, int, int]:
     """Do the work of `servo`, and return the fields of its result.
 
@@ -153,9 +153,7 @@ def _servo(
     conditions = Conditions(*scalars)
     state = stop.states[0]
     guess = _guess(stop, last_plan, horizon.times, conditions.seconds)
-    plan = plan_trajectory(
-        world, planned_limits, horizon, state, setpoints, guess, conditions.delay, conditions.evades
-    )
+    plan = plan_trajectory(world, planned_limits, horizon, state, setpoints, guess, conditions)
     ruling = shield(world, people, limits, conditions, stop, plan[1, JERK])
 
     verdict = ruling.verdict

@@ -60,6 +60,14 @@ def test_the_margin_gives_way_to_a_fixture_and_never_to_contact(gap, code):
         assert cell.told == SHUT and cell.run(0.5).state == "idle"
 
 
+def test_it_goes_into_a_slot_without_catching_on_its_mouth():
+    cell = Cell()
+    slot = [((side * 0.035, 0, 0.025), (0.02, 0.1, 0.05)) for side in (1, -1)]
+    cell.see(*walls(cell.frames["bin"], slot))
+    cell.assert_placed()
+    assert cell.time < 9 and min(lowest_over(cell, wall) for wall in cell.obstacles) > 0.002
+
+
 def test_an_objects_own_shapes_go_along_with_it():
     lid = Box((0, 0, 0.06), (0.2, 0.2, 0.01))
     result = Cell(shapes={"part": CUBE, "bin": [lid]}).finish()
