@@ -34,10 +34,14 @@ class SceneSource:
         self._frame = frame
         self._locate = locate
         self._joints: dict[str, float] = {}
-        self.clear()
+        self._begin()
 
     def clear(self) -> None:
         """Forget the scene, with what is attached."""
+        self._begin()
+        self._follower.attach(None)
+
+    def _begin(self) -> None:
         self.scene = PlanningScene(self._find)
         self._shown: dict[str, Body] = {}
         self._attached: dict[str, Body] = {}
@@ -45,7 +49,6 @@ class SceneSource:
         self._uncarried: InputError | None = None
         #: Where the base stood when an object was first placed by it, and not by TF.
         self._base_used: Transform | None = None
-        self._follower.attach(None)
 
     def see_joints(self, names: Iterable[str], positions: Iterable[float]) -> None:
         """Take any measured joints, for links that the arm's own do not place, such as fingers."""
