@@ -109,6 +109,8 @@ class BranchSearch:
         if not len(self._task.rotations):
             return None
         best = _least_flawed(self._judge, self._to_clear_goals(), self._own)
+        if best.flaw == _UNDER_FLOOR and not self._is_there:
+            return None  # An arm that has yet to approach its path may do better on another branch.
         return best.joints if best.flaw <= _BLOCKED else None
 
     def thoroughly(self) -> Array:
