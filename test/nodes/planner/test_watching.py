@@ -32,12 +32,20 @@ def test_the_scene_has_the_planners_own_obstacles_and_each_execution_its_whole_w
 
     goal = rig.nominal[-1] + [0.05, 0.0, 0.05]
     pose = to_pose_stamped(graph.now(), "world", goal, pouring.skill.orientations()[-1])
-    graph.publisher(PoseStamped, "goal/pose").publish(pose)
-    shows(lambda scene: len(scene.path) and is_whole(scene.path), "a way to the goal")
+    goals = graph.publisher(PoseStamped, "goal/pose")
+
+    def leads_to_goal(scene):
+        goals.publish(pose)  # The first is lost if the planner has yet to discover its publisher.
+        return len(scene.path) and is_whole(scene.path)
+
+    def has_whole_plan():
+        return any(is_whole(positions(plan.poses)) for plan in plans[known:])
+
+    shows(leads_to_goal, "a way to the goal")
     for _ in range(2):
         known = len(plans)
         assert rig.outcome(rig.send(client, duration=3.0))[1].error_code == Execute.Result.SUCCESS
-        assert any(is_whole(positions(plan.poses)) for plan in plans[known:])
+        rig.wait(has_whole_plan, "a plan of the whole way")
     feedback = []
     handle = rig.send(client, feedback, duration=50.0)
     rig.wait(lambda: feedback, "the goal to be taken up")
