@@ -11,14 +11,13 @@ from scipy.spatial.distance import cdist
 from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.vectors import lengths
 from nskmp_ros.skills.curve import compressed
+from nskmp_ros.skills.grasps import SAME_PLACE
 from nskmp_ros.skills.grips import Grip, grips
 from nskmp_ros.skills.parts import motion_columns
 from nskmp_ros.skills.skill import Skill
 
 #: A detour grows from nothing beside a pinned stretch to its full size over this much phase.
 _RAMP = 0.12
-#: A grasp's stretch is where the path is within this share of its own size of the grasp.
-_GRASP_SHARE = 0.05
 #: The takes hurried through a grip if they were there at this many times their mean speed.
 _HURRY = 1.2
 
@@ -48,10 +47,10 @@ def pinned_stretches(skill: Skill, path: Array) -> tuple[Stretch, ...]:
     Args:
         path: The nominal values of the columns that are to be bent, (N, D).
     """
-    size = float(lengths(np.ptp(path, axis=0)[None])[0])
+    near = SAME_PLACE * np.linalg.norm(np.ptp(path, axis=0))
     stretches = []
     for grip in grasps(skill):
-        far = np.flatnonzero(lengths(path - path[grip.row]) > _GRASP_SHARE * size)
+        far = np.flatnonzero(lengths(path - path[grip.row]) > near)
         first = far[far < grip.row].max(initial=-1) + 1
         last = far[far > grip.row].min(initial=len(path)) - 1
         name = f"the grasp or release at row {grip.row}"
