@@ -18,11 +18,13 @@ from nskmp_ros.recordings.bags.bag import Bag, open_bag
 from nskmp_ros.replay.client import Client, recorded_requests
 from nskmp_ros.replay.ideal_gripper import IdealGripper
 from nskmp_ros.replay.parameters import complete
+from nskmp_ros.replay.recorded_arm import RecordedArm
 from nskmp_ros.replay.report import Judge, Report
 from nskmp_ros.replay.rests import Rest, rests_of_joints, rests_of_target
 from nskmp_ros.replay.task_log import TaskLog
 from nskmp_ros.replay.topics import (
     ATTACHED,
+    COMMANDS,
     DETECTIONS,
     GOAL,
     JOINTS,
@@ -159,7 +161,10 @@ def replay(
             gripper = IdealGripper(driver, chosen) if ideal_robot else None
             senses.task = driver
             judge.report.task = log.report
+        arm = RecordedArm(robot.joint_names if robot else (), follower.settings)
         inputs.pop(TARGET, None)
+        if is_ideal or robot is None:
+            inputs.pop(COMMANDS, None)
         messages = recording.messages(set(inputs.values()))
         command: Command | None = None
         for tick, arrivals in _ticks(messages, inputs, round(1e9 / follower.settings.rate)):
@@ -173,7 +178,7 @@ def replay(
             if is_ideal and command and command.position is not None:
                 _obey(senses, time, command)
             elif recorded:
-                _measure(senses, time, arrivals)
+                _measure(senses, time, arrivals, arm)
                 for message in arrivals.get(JOINTS, ()):
                     if client.expects_open_fingers:
                         fingers.gripper.see(time, 1.0)
@@ -190,6 +195,7 @@ def replay(
             if log:
                 log.before_tick(elapsed, time)
             command = senses.step(time)
+            arm.compare(command, arrivals.get(COMMANDS, ()))
             client.after_tick(command)
             judge.see(elapsed, command, senses.obstacles)
             if log:
@@ -278,12 +284,12 @@ def _ticks(
         yield tick, arrivals
 
 
-def _measure(senses: Senses, time: float, arrivals: Arrivals) -> None:
+def _measure(senses: Senses, time: float, arrivals: Arrivals, arm: RecordedArm) -> None:
     """Tell the follower where the bag has the robot."""
     if ROBOT in arrivals and not is_arm(senses.follower):
         senses.see_robot(time, arrivals[ROBOT][-1])
     for message in arrivals.get(JOINTS, ()):
-        senses.see_joints(time, message)
+        senses.see_joints(time, arm.moved(message))
 
 
 def _obey(senses: Senses, time: float, command: Command) -> None:

@@ -26,6 +26,8 @@ OBJECT = "collision_object"
 ATTACHED = "attached_collision_object"
 #: An output, which tells when the recorded robot set off.
 TARGET = "follower/target"
+#: An output, which tells what the recorded arm was following.
+COMMANDS = "joint_positions"
 #: An output, which repeats the goals and the calls that the planner got.
 REQUESTS = "planner/requests"
 #: The planner's name for each input, and its type.
@@ -48,10 +50,13 @@ TYPES = {
     ATTACHED: ("AttachedCollisionObject",),
     JOINTS: ("JointState",),
     TARGET: ("PoseStamped",),
+    COMMANDS: ("Float64MultiArray",),
     REQUESTS: ("String",),
     TF: ("TFMessage", "tfMessage"),
     TF_STATIC: ("TFMessage", "tfMessage"),
 }
+#: A replay can do without these, if they have another type.
+_HINTS = (TARGET, COMMANDS)
 
 
 def find_inputs(
@@ -82,10 +87,10 @@ def find_inputs(
     for name, types in known.items():
         is_absolute = name in (TF, TF_STATIC) or name.startswith("/")
         usual = (name if is_absolute else f"{prefix}/{name}").lstrip("/")
-        if name in remappings or name in needed or (usual in present and name != TARGET):
+        if name in remappings or name in needed or (usual in present and name not in _HINTS):
             inputs[name] = bag.find(remappings.get(name, usual), types)
         elif usual in present:
-            with suppress(FileError):  # A replay can do without it, if it has another type.
+            with suppress(FileError):
                 inputs[name] = bag.find(usual, types)
     if not inputs.keys() & {MARKERS, DETECTIONS, SCENE, OBJECT, *clouds}:
         get_logger(__name__).warning(

@@ -10,11 +10,11 @@ pytest.importorskip("rclpy")
 pytest.importorskip("pybullet")
 
 from geometry_msgs.msg import PoseStamped, Vector3
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
+from std_msgs.msg import Empty, Float64
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -229,3 +229,14 @@ def test_the_handover_completes_though_a_node_is_killed_half_way(graph, tmp_path
     # Only a trajectory that waited for a stopped bridge may be rejected.
     rejections = [line for line in nodes["bridge"].output.splitlines() if "rejected" in line]
     assert all(line.endswith("s ago") for line in rejections)
+
+
+def test_told_to_wait_it_simulates_nothing_until_it_is_started(graph):
+    ticks = graph.listen(Clock, "/clock", qos=1000)
+    graph.start("bridge", use_sim_time=True, wait_for_start=True)
+    start = graph.publisher(Empty, "bridge/start", LATCHED)
+    for _ in range(30):  # Each answer takes a turn of its executor, in which a tick could come.
+        graph.call(GetParameters, "bridge/get_parameters", names=["wait_for_start"])
+    assert not ticks
+    start.publish(Empty())
+    graph.wait(lambda: ticks, "the clock")

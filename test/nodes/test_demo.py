@@ -16,6 +16,7 @@ pytest.importorskip("pybullet")
 
 from nskmp_ros.cli.main import main
 from nskmp_ros.nodes.demo.processes import isolate
+from nskmp_ros.recordings.bags.bag import open_bag
 
 DEMO = (sys.executable, "-m", "nskmp_ros", "demo")
 
@@ -51,6 +52,11 @@ def test_the_demo_keeps_the_whole_arm_clear_and_records_a_bag_that_replays(graph
     replayed = capsys.readouterr().out
     assert "handover      SUCCESS" in replayed
     assert "robot_lagging" not in replayed and "robot_stopped" not in replayed
+    with open_bag(bag) as recording:
+        first = next(recording.messages({"/follower/target"}))[1]
+        asked = next(recording.messages({"/planner/requests"}))[1]
+        commands = [time for _, time, _ in recording.messages({"/joint_positions"})]
+    assert first <= asked and len(set(commands)) == len(commands) > 300
 
 
 def test_the_pick_demo_puts_the_part_into_the_bin_and_records_a_bag_that_replays(graph, tmp_path):

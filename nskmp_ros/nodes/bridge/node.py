@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64, Float64MultiArray
+from std_msgs.msg import Empty, Float64, Float64MultiArray
 
 from nskmp_interfaces.msg import Contact, Contacts
 from nskmp_ros.common.errors import InputError, NskmpError, printable
@@ -95,6 +95,9 @@ class BridgeNode(Node):
         )
         self.create_subscription(Float64MultiArray, "gripper_positions", self._on_grip, 1)
         self.create_subscription(JointState, "extras", self._on_extras, 1)
+        self._is_started = not values["wait_for_start"]
+        if not self._is_started:
+            self.create_subscription(Empty, "bridge/start", self._on_start, qos.LATCHED)
         self._lockstep: Lockstep | None = None
         self._has_planner = False
         # The time of the last state that was published, and the contacts of one that has to wait.
@@ -127,6 +130,9 @@ class BridgeNode(Node):
     def _warn(self, text: str) -> None:
         self.get_logger().warning(printable(text), throttle_duration_sec=1.0)
 
+    def _on_start(self, _: Empty) -> None:
+        self._is_started = True
+
     def _on_command(self, message: Any) -> None:
         try:
             self._controller.accept(self._now(), message)
@@ -157,6 +163,8 @@ class BridgeNode(Node):
     def _tick(self) -> None:
         if self._window and not self._window.show(self._world):
             raise SystemExit(0)  # Somebody closed the window.
+        if not self._is_started:
+            return
         # The next period is simulated while the planner works, and published once it has answered.
         if self._unpublished is None:
             self._unpublished = self._simulate(self._periods_due(time.monotonic()))

@@ -48,6 +48,7 @@ DECLARATIONS = _DISTURBANCES + [
             "With use_sim_time, the planner's rate: the clock waits for each tick. 0 is no wait.",
             (0.0, 1000.0),
         ),
+        Declaration("wait_for_start", False, "Whether nothing is simulated before bridge/start."),
         Declaration("solid_obstacles", False, "Whether obstacles stop the arm or are only felt."),
         Declaration("window", False, "Whether to open PyBullet's window."),
         Declaration("play_leader", False, "Whether a second arm hands a box over."),

@@ -39,7 +39,8 @@ def run_nodes(
         deadline: In simulated seconds, so that a slow machine does not miss it.
     """
     report = folder / "report.json"
-    values = {**parameters, "bridge": {**parameters["bridge"], "report": str(report)}}
+    bridge = {**parameters["bridge"], "report": str(report), "wait_for_start": record}
+    values = {**parameters, "bridge": bridge}
     # Even a robot on this host and the same domain does not listen to these names.
     namespace = f"/nskmp_demo_{secrets.token_hex(4)}"
     with ExitStack() as stack:
