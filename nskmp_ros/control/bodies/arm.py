@@ -142,7 +142,8 @@ class ToolBody(ArmBody):
         deadline = Deadline(request.time_limit or math.inf, cancelled)
         plan = solve_arm(problem, deadline, request.via_points)
         if plan.ok and request.is_taut:
-            taut = pulled_taut(plan.joints, problem.rotations, clearance)
+            wanted = clearance_of(self.robot, request.obstacles, slack)
+            taut = pulled_taut(plan.joints, problem.rotations, clearance, wanted)
             path = self.robot.tips(taut).positions
             times = timing(self.robot.world.chain, taut, plan.times)
             return replace(plan, path=path, explain=None, joints=taut, times=times)
