@@ -22,6 +22,7 @@ from benchmarks.oracle_solids import Gauge, Solid, hull
 from benchmarks.oracle_sweep import Approach, Sweep, doubtful
 from nskmp_ros.arm import ArmPlan
 from nskmp_ros.common.checks import Array
+from nskmp_ros.geometry.obstacles import Mask
 from nskmp_ros.planning import HalfSpace, Obstacle
 from nskmp_ros.skills import Skill
 
@@ -79,9 +80,14 @@ class Oracle:
         tips = motion.frames[:, -1] @ model.tip
         strays = np.linalg.norm(tips[:, :3, 3] - plan.path, axis=1)
         longest = max(STEP, 2 * np.abs(np.diff(nominal, axis=0)).max())
+        # What was taught is the joints, or else the tip's path.
+        outputs = joints if skill.position_names == model.joint_names else plan.path
+        taught = nominal if outputs is joints else skill.positions()
+        changes = np.abs(outputs - taught[start:])
         excesses = {
             "jumps at the start": np.abs(joints[0] - nominal[start]),
-            "moves the goal": np.abs(plan.path[-1] - skill.positions()[-1]),
+            "moves the goal": changes[-1],
+            "changes rows that it did not sample": changes[_kept_rows(plan, start)],
             "leaves its path": strays - TIP_TOLERANCE,
             "turns the tool": _turns(tips[:, :3, :3], skill, start) - TURN_TOLERANCE,
             "passes a joint limit": np.maximum(model.lower - joints, joints - model.upper),
@@ -155,6 +161,14 @@ class Oracle:
 
 def _fixed(motion: Motion, body: int, row: int) -> Callable[[float], Any]:
     return lambda _: motion.frame(body, row)
+
+
+def _kept_rows(plan: ArmPlan, start: int) -> Mask:
+    """Return which rows must be as they were taught: those outside any stretches it sampled."""
+    is_kept = np.full(len(plan.joints), bool(plan.sampled_rows))
+    for first, last in plan.sampled_rows:
+        is_kept[first - start : last - start + 1] = False
+    return is_kept
 
 
 def _turns(rotations: Array, skill: Skill, start: int) -> Array:

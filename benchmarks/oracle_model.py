@@ -129,7 +129,8 @@ class Motion:
     def __init__(self, model: ArmModel, joints: Array, times: Array) -> None:
         self.model, self.joints, self.times = model, joints, times
         self.last, self._steps = len(joints) - 1, np.diff(joints, axis=0)
-        self.frames = np.array([[each.homogeneous for each in model.place(row)] for row in joints])
+        poses = [each.homogeneous for row in joints for each in model.place(row)]
+        self.frames = np.concatenate(poses).reshape(len(joints), -1, 4, 4)
         rotations, origins = self.frames[..., :3, :3], self.frames[..., :3, 3]
         self.centers: Array = origins + np.einsum("kbij,bj->kbi", rotations, model.centers)
         self._known: dict[tuple[int, float], Any] = {}

@@ -23,6 +23,8 @@ from nskmp_ros.common.checks import Array
 NEAR = 0.003
 #: Less than this to spare counts as none, in metres. It is ten times Coal's tolerance.
 RESOLUTION = 1e-5
+#: A wide gap is measured again this share of itself beyond what is proved.
+_LEAP = 0.8
 
 
 class Approach(NamedTuple):
@@ -57,12 +59,31 @@ class Sweep:
     needed: float
     nearest: Approach = field(default_factory=Approach)
     _proved: dict[tuple[Solid, Solid], float] = field(default_factory=dict)
+    _first_row: float = 0.0
+    #: What the last gap had to spare. It is only a guess of the next.
+    _spare: float = 0.0
 
     def run(self, first: Solid, second: Solid, row: float, last: float) -> Approach:
         """Return an approach that is too near, or the nearest seen, from `row` to `last`."""
+        self._first_row = row
         while row <= last and self.nearest.is_clear:
-            row = self._advance(first, second, row)
+            row = self._leap(first, second, self._advance(first, second, row), last)
         return self.nearest
+
+    def _leap(self, first: Solid, second: Solid, row: float, last: float) -> float:
+        """Return how far from `row` on two convex solids are clear by wide gaps alone.
+
+        A gap proves as much behind it as ahead, so measuring beyond `row` halves the work.
+        """
+        while row <= last and self._spare >= NEAR:
+            behind = _LEAP * self._spare
+            probe = min(self._after(row, behind), last)
+            gap = self.gauge.gap(first, self.here(probe), second, self.there(probe))
+            self._spare = gap - self.needed
+            if not self._spare >= max(behind + RESOLUTION, NEAR):
+                break
+            row = self._after(probe, self._spare - RESOLUTION)
+        return row
 
     def _advance(self, first: Solid, second: Solid, row: float) -> float:
         """Return a later row up to which two solids are clear, unless they are too near now."""
@@ -80,13 +101,15 @@ class Sweep:
                     break
         else:
             if not (first.parts or second.parts):
-                if spare > 0 and (
+                # Later on, neither can get inside the other without crossing its surface.
+                if row == self._first_row and (
                     is_buried(second, there, first, here) or is_buried(first, here, second, there)
                 ):
-                    spare = -self.needed
+                    spare = min(spare, -self.needed)
                 self.nearest = min(self.nearest, Approach(spare, row, first.name, second.name))
             proved = self._after(row, max(spare - RESOLUTION / 2, 0.0))
         self._proved[first, second] = proved
+        self._spare = spare
         return proved
 
     def _after(self, row: float, distance: float) -> float:

@@ -13,8 +13,8 @@ import pybullet_data
 
 from benchmarks.arm_oracle import CLEARANCE, Oracle
 from benchmarks.oracle_model import ArmModel, Motion
-from benchmarks.oracle_obstacles import shape_and_pose
-from benchmarks.oracle_solids import Solid
+from benchmarks.oracle_obstacles import MovingSolid, shape_and_pose
+from benchmarks.oracle_solids import Gauge, Solid
 from nskmp_ros.arm import Robot, nominal_joints
 from nskmp_ros.common.checks import Array
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Obstacle, Sphere
@@ -37,13 +37,21 @@ LOADS = {
     "xArm": Sphere((0.0, 0.0, 0.18), 0.04),
 }
 #: Pouring and writing set the tool's orientation. Carrying and reaching leave it free.
-SKILLS = ("pouring", "carrying", "writing", "reaching")
+TOOL_SKILLS = ("pouring", "carrying", "writing", "reaching")
+#: Each skill in joints is taught as a tool's skill, with the base swung by these radians meanwhile.
+JOINT_SKILLS = {"guiding": ("pouring", 0.0), "swinging": ("reaching", 1.2)}
+SKILLS = (*TOOL_SKILLS, *JOINT_SKILLS)
+#: The standard deviation of each joint among the takes of a skill in joints, in radians.
+_JOINT_SPREAD = 0.05
 #: How far an obstacle is put beyond the gap that a link must keep from it, in metres.
 BLOCKS, GRAZES, MISSES = (-0.04, -0.003), (-0.003, 0.0), (0.0, 0.004)
+#: The share of tries for a first obstacle that are a wall, past which a way must often be sampled.
+_WALLS = 0.5
 #: The share of obstacles that may lie anywhere. The rest leave the start and the goal clear.
 _CARELESS = 0.02
 #: What they leave to spare there, in metres.
 _ROOM = 0.0006
+_GAUGE = Gauge()
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,7 @@ class Stage:
     oracle: Oracle
     nominal: Motion
     is_holding: bool
+    is_in_joints: bool
 
 
 @dataclass(frozen=True)
@@ -71,22 +80,25 @@ class Scene:
 def draw_scene(seed: int, index: int) -> Scene:
     """Return a scene that depends on no other. Robots, skills and loads take turns by `index`."""
     turn, model = divmod(index, len(ROBOTS))
-    where = stage(list(ROBOTS)[model], SKILLS[turn % len(SKILLS)], turn % 3 == 2)
-    random, nominal = np.random.default_rng([seed, index]), where.nominal
+    lap, task = divmod(turn, len(SKILLS))
+    where = stage(list(ROBOTS)[model], SKILLS[task], lap % 3 == 2)
+    random = np.random.default_rng([seed, index])
+    nominal = where.nominal
     start = int(random.integers(nominal.last * 3 // 5)) if random.random() < 0.7 else 0
     margin = random.uniform(0.001, 0.03) if random.random() < 0.5 else 0.0
-    ends = _posture(nominal, start, 0), _posture(nominal, nominal.last, nominal.last - start)
+    ends = _ends(nominal, start)
     obstacles: list[Obstacle] = []
     for order in range(random.integers(1, 5)):
         blocks, grazes = (0.05, 0.15) if order else (0.4, 0.35)
         luck = random.random()
         spares = BLOCKS if luck < blocks else GRAZES if luck < blocks + grazes else MISSES
         while True:
-            gap = margin + CLEARANCE + random.uniform(*spares)
-            obstacle = _obstacle(random, nominal, start, gap, 0.1 if spares is BLOCKS else 0.6)
-            if random.random() < _CARELESS or all(
-                where.oracle.to_obstacles(end, [obstacle], margin + _ROOM).is_clear for end in ends
-            ):
+            if not order and random.random() < _WALLS:
+                obstacle = _wall(random, nominal, start)
+            else:
+                gap = margin + CLEARANCE + random.uniform(*spares)
+                obstacle = _obstacle(random, nominal, start, gap, 0.1 if spares is BLOCKS else 0.6)
+            if random.random() < _CARELESS or _leaves_room(obstacle, ends, margin):
                 break
         obstacles.append(obstacle)
     return Scene(where, tuple(obstacles), start, margin)
@@ -96,10 +108,22 @@ def draw_scene(seed: int, index: int) -> Scene:
 def stage(model: str, task: str, is_holding: bool = False) -> Stage:
     """Return one of `ROBOTS` with one of `SKILLS`, and perhaps with its load."""
     robot, oracle = _loaded_arm(model) if is_holding else _arm(model)
-    skill = _skill(task)
-    joints = np.array(nominal_joints(skill, robot))
+    if task in JOINT_SKILLS:
+        skill = _joint_skill(model, task)
+        joints = np.clip(skill.positions(), oracle.model.lower, oracle.model.upper)
+    else:
+        skill = _tool_skill(task)
+        joints = np.array(nominal_joints(skill, robot))
     times = np.linspace(0.0, skill.duration, len(joints))
-    return Stage(model, robot, skill, oracle, Motion(oracle.model, joints, times), is_holding)
+    return Stage(
+        name=model,
+        robot=robot,
+        skill=skill,
+        oracle=oracle,
+        nominal=Motion(oracle.model, joints, times),
+        is_holding=is_holding,
+        is_in_joints=task in JOINT_SKILLS,
+    )
 
 
 @cache
@@ -115,7 +139,7 @@ def _loaded_arm(model: str) -> tuple[Robot, Oracle]:
 
 
 @cache
-def _skill(task: str) -> Skill:
+def _tool_skill(task: str) -> Skill:
     """Learn from synthetic demonstrations, moved to about half a metre along x."""
     if task == "writing":
         source, down = synthetic.synthetic_letter(), (0.3, 1.0, 0.0, 0.0, 0.0)
@@ -136,9 +160,41 @@ def _skill(task: str) -> Skill:
 
 
 @cache
-def _posture(nominal: Motion, row: int, rows_ahead: int) -> Motion:
-    """Return one row of the nominal motion, as it is reached `rows_ahead` after the start."""
-    return Motion(nominal.model, nominal.joints[[row]], nominal.times[[rows_ahead]])
+def _joint_skill(model: str, task: str) -> Skill:
+    """Learn from five synthetic takes of a robot's joints, which differ most in the middle."""
+    source, swing = JOINT_SKILLS[task]
+    played = stage(model, source).nominal
+    arm = played.model
+    phases = np.linspace(0.0, 1.0, len(played.joints))
+    joints = played.joints.copy()
+    joints[:, 0] += swing * (phases - 0.5)
+    random = np.random.default_rng(0)
+    takes = []
+    for offsets in random.normal(0.0, _JOINT_SPREAD, (5, len(arm.lower))):
+        take = np.clip(joints + np.outer(np.sin(np.pi * phases), offsets), arm.lower, arm.upper)
+        takes.append(Demonstration(played.times, take, arm.joint_names, synthetic=True))
+    return learn(takes)
+
+
+@cache
+def _ends(nominal: Motion, start: int) -> Motion:
+    """Return the nominal motion's row `start` and its last, with the seconds until each."""
+    return Motion(nominal.model, nominal.joints[[start, -1]], nominal.times[[0, -1 - start]])
+
+
+def _leaves_room(obstacle: Obstacle, ends: Motion, margin: float) -> bool:
+    """Return whether an obstacle is clear of each body's hull at both rows of `ends`."""
+    model = ends.model
+    moving = MovingSolid("obstacle", obstacle, ends.times)
+    needed = margin + CLEARANCE + _ROOM
+    is_near = moving.distances(ends.centers) - model.radii < needed
+    is_near[:, 0] &= not isinstance(obstacle, HalfSpace)  # The base may stand on one.
+    return all(
+        _GAUGE.gap(model.bodies[body], ends.frame(body, row), moving.solid, moving.frame(row))
+        >= needed
+        for row, body in np.argwhere(is_near).tolist()
+        if body in model.bodies
+    )
 
 
 def _obstacle(
@@ -176,6 +232,19 @@ def _obstacle(
     speed = _scale(random, 0.01, 0.3) if random.random() < 0.5 else _scale(random, 0.5, 10.0)
     velocity = speed * _across(random, normal)
     return shape(center - (row - start) * nominal.times[1] * velocity, velocity=velocity)
+
+
+def _wall(random: np.random.Generator, nominal: Motion, start: int) -> Obstacle:
+    """Return a wide, thin disc across the hand's way, about midway from row `start` to the goal."""
+    row = int(start + random.uniform(0.3, 0.7) * (nominal.last - start))
+    here, ahead = nominal.centers[row : row + 2, -1]
+    turn = pinocchio.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), ahead - here)
+    return Cylinder(
+        center=here + random.normal(0.0, 0.03, 3),
+        radius=random.uniform(0.1, 0.3),
+        height=_scale(random, 0.0002, 0.01),
+        orientation=turn.coeffs().copy(),
+    )
 
 
 def _outermost(nominal: Motion, start: int, normal: Array) -> tuple[int, Array]:

@@ -10,7 +10,7 @@ for peer in ("pinocchio", "pybullet"):
 from benchmarks.arm_oracle import Oracle  # noqa: E402
 from benchmarks.oracle_model import ArmModel, Motion  # noqa: E402
 from benchmarks.oracle_solids import read_triangles  # noqa: E402
-from benchmarks.soundness import AS_IS, DETOUR, answer  # noqa: E402
+from benchmarks.soundness import AS_IS, DETOUR, OK, SAMPLED, answer  # noqa: E402
 from benchmarks.soundness_scenes import DATA, ROBOTS, draw_scene, stage  # noqa: E402
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere  # noqa: E402
 
@@ -60,11 +60,13 @@ def nearest(oracle, rows, obstacle, margin=0.0):
     return oracle.to_obstacles(motion(oracle, rows), [obstacle], margin)
 
 
-def faults(where, obstacles=(), start=0, margin=0.0, **changes):
+def faults(where, obstacles=(), start=0, margin=0.0, sampled_rows=(), **changes):
     """Judge the nominal motion, with some of its arrays changed, as if it were an ok plan."""
     joints, times = where.nominal.joints, where.nominal.times
-    arrays = {"joints": joints, "path": where.skill.positions(), "times": times - times[start]}
+    path = where.robot.tips(joints).positions if where.is_in_joints else where.skill.positions()
+    arrays = {"joints": joints, "path": path, "times": times - times[start]}
     plan = SimpleNamespace(**{name: np.array(each[start:]) for name, each in arrays.items()})
+    plan.sampled_rows = sampled_rows
     for name, change in changes.items():
         setattr(plan, name, change(getattr(plan, name)))
     return where.oracle.judge(plan, where.skill, joints, obstacles, start, margin).faults
@@ -72,11 +74,14 @@ def faults(where, obstacles=(), start=0, margin=0.0, **changes):
 
 @pytest.mark.slow
 def test_a_seeded_sample_has_no_false_ok():
-    answers = [answer(0, index) for index in range(120)]
+    answers = [answer(0, index) for index in range(324)]
     assert [each for each in answers if each.faults] == []
     outcomes = Counter(each.outcome for each in answers)
     assert outcomes[AS_IS] >= 3 and outcomes[DETOUR] >= 60
     assert sum(each.spare < 0.003 for each in answers) >= 10
+    assert len({each.is_in_joints for each in answers if each.outcome == SAMPLED}) == 2
+    kinds = {(each.is_in_joints, each.is_holding) for each in answers if each.outcome in OK}
+    assert len(kinds) == 4
 
 
 @pytest.mark.slow
@@ -124,6 +129,27 @@ def bump(row, column, amount):
 )
 def test_each_broken_promise_is_named(changes, fault):
     assert fault in faults(stage("Panda", "pouring"), **changes)
+
+
+def test_a_skill_in_joints_must_keep_its_last_posture_and_not_only_its_tip():
+    where = stage("Panda", "guiding")
+    assert faults(where) == ()
+    assert faults(where, joints=bump(-1, 6, 1e-6)) == ("moves the goal",)
+
+
+@pytest.mark.parametrize(("task", "array"), [("pouring", "path"), ("guiding", "joints")])
+@pytest.mark.parametrize(("row", "is_listed"), [(39, False), (40, True), (60, True), (61, False)])
+def test_a_sampled_plan_may_change_only_the_rows_that_it_lists(task, array, row, is_listed):
+    change = {array: bump(row - 10, 0, 1e-6)}
+    found = faults(stage("Panda", task), start=10, sampled_rows=((40, 60),), **change)
+    assert found == (() if is_listed else ("changes rows that it did not sample",))
+
+
+def test_a_wire_is_caught_wherever_it_stands_in_a_long_swing(stick):
+    rows = np.linspace((-1.5, 0, 0), (1.5, 0, 0), 7)
+    for angle in np.linspace(-1.5, 1.5, 101):
+        wire = Cylinder((0.6 * np.cos(angle), 0.6 * np.sin(angle), 0.5), 0.0001, 0.2)
+        assert not nearest(stick, rows, wire).is_clear
 
 
 def test_a_wire_between_two_rows_is_caught(stick):
