@@ -13,7 +13,6 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import distance_transform_edt
 
 from nskmp_ros.collision.hull import convex_hull
 from nskmp_ros.common.checks import Array
@@ -58,6 +57,9 @@ class _Grid:
     """Which cells a mesh fills, and how far each of the others is from those."""
 
     def __init__(self, triangles: Array) -> None:
+        # Slow to import, and a robot whose hulls are cached does not need it.
+        from scipy.ndimage import distance_transform_edt
+
         low = triangles.min(axis=(0, 1))
         extent = np.ptp(triangles, axis=(0, 1))
         volume = np.maximum(extent, extent.max() / 20).prod()

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 #: The objects that may be made between two collections meanwhile. Python's own number is 700.
-_YOUNG_OBJECTS = 100_000
+#: A start makes fewer, unless it compiles.
+_YOUNG_OBJECTS = 500_000
 
 
 @contextmanager
@@ -28,6 +29,17 @@ def seldom_collecting() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*usual)
+
+
+def forestall_collection() -> None:
+    """See to it that no long collection of garbage is due, which would stall a control loop.
+
+    While `seldom_collecting`, nearly all objects are the libraries', and are set aside unexamined.
+    """
+    if gc.get_threshold()[0] == _YOUNG_OBJECTS:
+        gc.freeze()
+    else:
+        gc.collect()
 
 
 def index_modules() -> None:

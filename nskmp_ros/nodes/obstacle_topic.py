@@ -14,9 +14,9 @@ from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import MarkerArray
 
 from nskmp_ros.common.errors import InputError
+from nskmp_ros.nodes.marker_reader import marker_reader
 from nskmp_ros.nodes.newest import subscribe_unattended, take
 
-_TYPE = "visualization_msgs/msg/MarkerArray"
 #: Messages that each subscription can queue.
 _DEPTH = 1000
 #: Seconds to wait for a latched publisher's history. One that has never published sends none, and
@@ -45,7 +45,7 @@ class ObstacleTopic:
         self._held: bytes | None = None
         self._is_held_up = False
         self._history_due = -math.inf
-        self._store = _typestore()
+        self._read = marker_reader()
 
     @property
     def is_held_up(self) -> bool:
@@ -155,21 +155,10 @@ class ObstacleTopic:
         rclpy takes 2.4 times as long: 12 ms for 100 markers, which is more than a tick. But it also
         reads what rosbags refuses, such as a name that is not UTF-8, or padding after the message.
         """
-        if self._store is not None:
+        if self._read is not None:
             with suppress(Exception):
-                return self._store.deserialize_cdr(data, _TYPE)
+                return self._read(data)
         try:
             return deserialize_message(data, MarkerArray)
         except (RuntimeError, ValueError, MemoryError):
             raise InputError(f"a message on {self._topic} is not a MarkerArray") from None
-
-
-def _typestore() -> Any:
-    """Return rosbags' reader of messages, or None if it is not installed."""
-    try:
-        from rosbags.typesys import Stores, get_typestore
-    except ImportError:
-        return None
-    store = get_typestore(Stores.ROS2_JAZZY)
-    store.get_msgdef(_TYPE)  # Compiles the reader ahead of time.
-    return store

@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from nskmp_ros.common.errors import InputError, NskmpError, SetupError, printable
-from nskmp_ros.common.starting import seldom_collecting
+from nskmp_ros.common.starting import forestall_collection, seldom_collecting
 
 if TYPE_CHECKING:
     from rclpy.executors import Executor
@@ -42,6 +42,7 @@ def run(name: str, create: Callable[[], Node], arguments: Sequence[str] | None =
         with ExitStack() as cleanup:
             with seldom_collecting():
                 node, executor = _start(create, arguments, cleanup)
+                forestall_collection()
             for number in _SIGNALS:
                 signal.signal(number, lambda number, _: received.append(number))
             while not received and node.context.ok():

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from nskmp_ros.collision.clearance import Clearance, Linkage
 from nskmp_ros.common.checks import Array
@@ -19,6 +18,7 @@ from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import HalfSpace
 from nskmp_ros.geometry.space import ORIGIN, Point
 from nskmp_ros.geometry.vectors import length, lengths
+from nskmp_ros.geometry.smoothing import smoothed
 from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
 from nskmp_ros.robot.model import Robot
 from nskmp_ros.robot.posture_cost import Home, least_cost_path, posture_cost
@@ -198,7 +198,7 @@ def follow(robot: Linkage, task: Task, start: Array, home: Home) -> Array:
     """
     path = least_cost_path(robot.world.chain, start, task.positions, task.rotations, *home, 2)
     # A joint that meets the edge of its range puts a kink into the path.
-    return np.asarray(gaussian_filter1d(path, 1.5, axis=0, mode="nearest"))
+    return smoothed(path, 1.5)
 
 
 def _on_from(robot: Robot, task: Task, home: Home) -> Array:

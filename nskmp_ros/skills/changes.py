@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from nskmp_ros.common.checks import Array
 
@@ -56,6 +55,8 @@ def find_changes(times: Array, values: Array) -> list[Change]:
         times: Increasing seconds, (T,).
         values: The column, (T,).
     """
+    from scipy.ndimage import median_filter  # Slow to import, and only a gripper needs it.
+
     known = ~np.isnan(values)
     if known.sum() < 2:
         return []

@@ -6,11 +6,10 @@ would make a robot's first detour's tick nearly three times as slow as a later o
 
 from __future__ import annotations
 
-import gc
-
 import numpy as np
 
 from nskmp_ros.collision.margins import clearance_of
+from nskmp_ros.common.starting import forestall_collection
 from nskmp_ros.control.route.request import Request
 from nskmp_ros.control.route.route import Route
 from nskmp_ros.control.settings import Settings
@@ -49,4 +48,4 @@ def rehearse(route: Route) -> None:
     world = clearance_of(robot, obstacles).world
     servo(state, setpoints, world, NOBODY, knots, limits, limits, conditions)
     # Loading the kernels has left so many objects that a full collection is due, of some 30 ms.
-    gc.collect()
+    forestall_collection()

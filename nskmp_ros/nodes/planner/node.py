@@ -12,7 +12,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from threadpoolctl import threadpool_limits
 
 from nskmp_ros.common.errors import InputError
-from nskmp_ros.common.starting import index_modules
+from nskmp_ros.common.starting import forestall_collection, index_modules
 from nskmp_ros.nodes.parameters import declare
 from nskmp_ros.nodes.planner.executing import ExecuteServer
 from nskmp_ros.nodes.planner.handing_over import HandoverServer
@@ -104,7 +104,7 @@ class Planner(LifecycleNode):
         # The products are too small to share out, and idle BLAS threads spin.
         threadpool_limits(1)
         # A full collection would otherwise walk every imported module, for several periods.
-        gc.collect()
+        forestall_collection()
         gc.freeze()
         self._reports.inactive("the planner is not active")
 

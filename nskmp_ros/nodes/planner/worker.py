@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from nskmp_ros.common.errors import NskmpError
-from nskmp_ros.common.starting import seldom_collecting
+from nskmp_ros.common.starting import forestall_collection, seldom_collecting
 from nskmp_ros.compiled import load_kernels
 from nskmp_ros.planning.tip.tpe import load_optuna
 
@@ -102,6 +102,7 @@ def serve(descriptor: int, is_for_arm: bool) -> None:
         load_kernels()
         if not is_for_arm:  # Only a tip has the solver that needs it.
             load_optuna()
+        forestall_collection()
     with suppress(EOFError, OSError):
         while True:
             # Anything that arrives during a search, or the end of the connection, cancels it.

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.kinematics import forward
+from nskmp_ros.geometry.smoothing import smoothed
 from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
 
 #: Each round smooths the path over this share of its rows, and the last ones over less.
@@ -60,4 +60,4 @@ def _smoothed(joints: Array, width: float) -> Array:
     """Mirrored through each end, the path keeps its ends however much it is smoothed."""
     count = len(joints) - 1
     mirrored = np.pad(joints, ((count, count), (0, 0)), "reflect", reflect_type="odd")
-    return np.asarray(gaussian_filter1d(mirrored, width, axis=0)[count:-count])
+    return smoothed(mirrored, width)[count:-count]
