@@ -31,6 +31,8 @@ from nskmp_ros.teaching.synthetic import synthetic_pouring
 learn(synthetic_pouring()).save("skill.npz")
 """
 _READY = [0.0, -0.785, 0.0, -2.356, 0.0, 1.571, 0.785]
+#: A ball there is in the way of the Panda's wrist as it pours.
+_BALL = [0.48, 0.1, 0.6]
 #: The longest wait for a process, in seconds. Its first run compiles.
 _PATIENCE = 1200.0
 #: Prints the seconds that loading every kernel takes, once the package has been imported.
@@ -130,7 +132,7 @@ def start_rows(repeats: int) -> Sequence[Target]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _to_the_end(release, folder, _LEARN)  # Both versions read its files.
-        ball = {"shape": "sphere", "center": [0.5, 0.0, 0.5], "radius": 0.04}
+        ball = {"shape": "sphere", "center": _BALL, "radius": 0.04}
         (folder / "scene.jsonl").write_text(json.dumps({"obstacles": [ball]}))
         rclpy.init()
         try:

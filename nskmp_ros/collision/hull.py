@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import coal
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from nskmp_ros.collision.convex import BATCH, MAX_VERTICES, SOLID, TOLERANCE, Solids, Vertices
 from nskmp_ros.collision.distances import point_gaps
@@ -32,12 +31,18 @@ def spread_directions(count: int) -> Array:
     return np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])
 
 
-def convex_hull(points: Array) -> ConvexHull:
-    """Return the hull of `points` (Q, 3), thickened where they are flat or thin."""
+def convex_hull(points: Array) -> Any:
+    """Return SciPy's hull of `points` (Q, 3), thickened where they are flat or thin."""
     axes = np.linalg.eigh(np.cov(points.T) if len(points) > 1 else np.eye(3))[1]
     for axis in axes.T[np.ptp(points @ axes, axis=0) < _FLAT]:
         points = np.vstack([points - _FLAT * axis, points + _FLAT * axis])
-    return ConvexHull(points, qhull_options="QJ")
+    return _qhull(points, "QJ")
+
+
+def _qhull(points: Array, options: str) -> Any:
+    from scipy.spatial import ConvexHull  # Slow to import, and cached hulls do not need it.
+
+    return ConvexHull(points, qhull_options=options)
 
 
 class Hull:
@@ -73,7 +78,7 @@ class Hull:
         self.vertices: Array = corners
         while len(self.vertices) > BATCH and (flat == _FLAT or len(self.vertices) > MAX_VERTICES):
             try:
-                self.vertices = corners[ConvexHull(corners, qhull_options=f"QJ W{flat}").vertices]
+                self.vertices = corners[_qhull(corners, f"QJ W{flat}").vertices]
             except RuntimeError:
                 raise InputError(f"the shape of link {name} has no usable convex hull") from None
             flat *= 1.5

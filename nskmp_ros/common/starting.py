@@ -28,6 +28,10 @@ def seldom_collecting() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():
+            # This counts them all as old. As young ones they would be looked through at once.
+            gc.freeze()
+            gc.unfreeze()
         gc.set_threshold(*usual)
 
 

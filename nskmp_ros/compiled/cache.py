@@ -17,6 +17,7 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -97,19 +98,30 @@ def _digest(*parts: str) -> str:
 
 def _fingerprint(sources: Mapping[str, str]) -> bytes:
     """Return a digest of all that machine code depends on: versions, processor and sources."""
+    parts = [*_platform(), os.environ.get("NUMBA_ENABLE_AVX", "")]
+    parts += map(repr, sorted(sources.items()))
+    for file in sorted(map(Path, filter(os.path.isfile, sources.values()))):
+        # Numba itself compiles again when a file's time has changed.
+        parts += [_text(file), str(file.stat().st_mtime)]
+    parts += [_text(_HERE / name) for name in _COMPILER]
+    return _digest(*parts).encode()
+
+
+@cache
+def _platform() -> tuple[str, ...]:
+    """Return the versions that compile, and the processor that they compile for."""
     import numba
     from llvmlite import binding
 
     parts = [sys.version, np.__version__, numba.__version__, binding.get_host_cpu_name()]
     with suppress(RuntimeError):  # LLVM cannot tell the features of every processor.
         parts.append(binding.get_host_cpu_features().flatten())
-    parts.append(os.environ.get("NUMBA_ENABLE_AVX", ""))
-    parts += map(repr, sorted(sources.items()))
-    for file in sorted(map(Path, filter(os.path.isfile, sources.values()))):
-        # Numba itself compiles again when a file's time has changed.
-        parts += [file.read_text("utf-8"), str(file.stat().st_mtime)]
-    parts += [(_HERE / name).read_text("utf-8") for name in _COMPILER]
-    return _digest(*parts).encode()
+    return tuple(parts)
+
+
+@cache
+def _text(file: Path) -> str:
+    return file.read_text("utf-8")
 
 
 def _restore(name: str, digest: bytes, scratch: str) -> bool:

@@ -40,6 +40,15 @@ def longest(vectors: Array) -> float:
     return math.sqrt(squares[squares.argmax()]) if len(squares) else 0.0
 
 
+def squared_distances(a: Array, b: Array) -> Array:
+    """Return the squared distance from each row of `a` (Q, I) to each of `b` (P, I), as (Q, P)."""
+    if a.shape[1] == 1:
+        return (a - b.T) ** 2
+    from scipy.spatial.distance import cdist  # Slow to import, and a timed skill never needs it.
+
+    return np.asarray(cdist(a, b, "sqeuclidean"))
+
+
 def normalized(vectors: Array) -> Array:
     """Return each row at length one. A zero row becomes the first axis."""
     sizes = lengths(vectors)

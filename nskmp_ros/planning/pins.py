@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from nskmp_ros.common.checks import Array
-from nskmp_ros.geometry.vectors import lengths
+from nskmp_ros.geometry.vectors import lengths, squared_distances
 from nskmp_ros.skills.curve import compressed
 from nskmp_ros.skills.grasps import SAME_PLACE
 from nskmp_ros.skills.grips import Grip, grips
@@ -78,7 +77,7 @@ def _via_rows(skill: Skill) -> list[tuple[int, int]]:
     last = len(skill.inputs) - 1
     inputs = compressed(skill.inputs, skill.input_knees) / skill.input_scales
     pairs = set()
-    for distances in cdist(skill.anchors[:, :-1], inputs):
+    for distances in np.sqrt(squared_distances(skill.anchors[:, :-1], inputs)):
         row = int(distances.argmin())
         neighbour = min({max(row - 1, 0), min(row + 1, last)} - {row}, key=distances.item)
         other = row if np.isclose(distances[row], 0.0) else neighbour

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 from nskmp_ros.common.checks import Array
+from nskmp_ros.geometry.vectors import squared_distances
 
 
 class Probes(NamedTuple):
@@ -32,7 +32,7 @@ class Probes(NamedTuple):
 
 def squared_exponential(a: Array, b: Array, length_scale: float) -> Array:
     """Return k between the rows of `a` (Q, I) and of `b` (P, I), as (Q, P)."""
-    squared = (a - b.T) ** 2 if a.shape[1] == 1 else cdist(a, b, "sqeuclidean")
+    squared = squared_distances(a, b)
     squared *= -1.0 / length_scale**2
     return np.asarray(np.exp(squared, out=squared))
 

@@ -5,15 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from scipy.spatial.transform import Rotation
 
 from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError
-from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.robot.branches import best_joints
-from nskmp_ros.robot.inverse import FREE, Task
+from nskmp_ros.robot.inverse import Task
 from nskmp_ros.robot.model import Robot
+from nskmp_ros.robot.poses import rotations_of
 from nskmp_ros.robot.taught import taught_joints
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import tool_part
@@ -69,10 +68,4 @@ def task_of(skill: Skill) -> Task:
         raise InputError(
             f"an arm needs a skill with its joints or three coordinates, got {', '.join(names)}"
         )
-    return Task(skill.positions(), rotations(skill))
-
-
-def rotations(skill: Skill) -> Array:
-    """Return the nominal orientations as matrices (N, 3, 3), or `FREE` if there are none."""
-    turns = skill.orientations()
-    return FREE if turns is None else dense(Rotation.from_quat(turns).as_matrix())
+    return Task(skill.positions(), rotations_of(skill.orientations()))

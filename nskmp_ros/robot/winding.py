@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.obstacles import Mask
@@ -31,6 +30,8 @@ def tool_winding(skill: Skill, base: Array, is_endless: Mask) -> Array:
     for across in (offsets[:, [0, 1]], offsets[:, [1, 2]], offsets[:, [2, 0]]):
         winding = np.maximum(winding, np.ptp(np.unwrap(np.arctan2(*across.T))))
     if (quaternions := skill.orientations()) is not None:
+        from scipy.spatial.transform import Rotation  # Slow to import, and most arms need none.
+
         turns = Rotation.from_quat(quaternions)
         turned = (turns[:-1].inv() * turns[1:]).as_rotvec().cumsum(axis=0)
         winding[-1 if is_endless[-1] else is_endless] += length(np.ptp(turned, axis=0))

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
-from scipy.spatial.distance import cdist
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError, LimitError
+from nskmp_ros.geometry.vectors import squared_distances
 from nskmp_ros.primitive.kernel import squared_exponential
 from nskmp_ros.skills.curve import Curve
 
@@ -53,7 +53,7 @@ class Pulls:
 
     def holding(self, inputs: Array, slopes: Array, size: float) -> Pulls:
         """Add pulls that change nothing, wherever no pull of the same kind is there already."""
-        taken = cdist(inputs, self.inputs) < _STEP * size
+        taken = squared_distances(inputs, self.inputs) < (_STEP * size) ** 2
         free = ~(taken & (slopes[:, None] == self.slopes)).any(axis=1)
         return Pulls(
             inputs=np.vstack([self.inputs, inputs[free]]),
@@ -85,7 +85,7 @@ def fade(path: Array, parts: Sequence[Array], change: Array, held: Array, to_goa
     order = slice(None, None, 1 if to_goal else -1)
     path = path[order]
     shares = []
-    nearest = cdist(held, path).argmin(axis=1)
+    nearest = squared_distances(held, path).argmin(axis=1)
     first = nearest[nearest < len(path) - 1].max(initial=0)
     for part in parts:
         steps = np.linalg.norm(np.diff(part[order], axis=0), axis=1)

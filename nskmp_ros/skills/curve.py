@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from nskmp_ros.common.checks import Array, finite_array
 from nskmp_ros.common.errors import InputError
+from nskmp_ros.geometry.vectors import squared_distances
 
 #: Queries are answered in blocks of this many kernel values, so memory stays flat.
 _BLOCK = 1_000_000
@@ -50,6 +50,7 @@ class Curve:
         object.__setattr__(self, "weights", weights)
         if not count or self.length_scales.min() < 1e-30:
             raise InputError("a curve needs at least one kernel, and positive length scales")
+        self._kernels(self.centers[:1])  # So that no prediction waits for an import.
 
     def __call__(self, at: Array) -> Array:
         """Return the values at inputs (Q, I), shape (Q, C)."""
@@ -94,4 +95,4 @@ class Curve:
         return replace(self, centers=self.centers @ matrix + shift)
 
     def _kernels(self, at: Array) -> Array:
-        return np.asarray(np.exp(cdist(at, self.centers, "sqeuclidean") / -(self.length_scales**2)))
+        return np.asarray(np.exp(squared_distances(at, self.centers) / -(self.length_scales**2)))

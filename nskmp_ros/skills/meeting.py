@@ -11,7 +11,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.quaternions import from_rotation_vectors, rotate
@@ -63,6 +62,8 @@ def respond(
     share = project(expected, weights, hands)
     positions = resample(weights, path, share)
     if turns is not None:
+        from scipy.spatial.transform import Rotation  # Slow to import, so only for a leader.
+
         turned = (
             Rotation.from_quat(turns[1])
             * Rotation.from_quat(resample(weights, turns[0], share)).inv()

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
-from scipy.spatial.transform import Rotation
 
 from nskmp_ros.common.checks import finite_array, unit_vector
 from nskmp_ros.common.errors import InputError
-from nskmp_ros.geometry.quaternions import multiply
+from nskmp_ros.geometry.quaternions import multiply, rotate
 from nskmp_ros.skills.parts import columns_given, whole_points
 
 if TYPE_CHECKING:
@@ -30,7 +29,7 @@ def place(skill: Skill, position: ArrayLike, orientation: ArrayLike) -> Skill:
     turn = unit_vector("orientation", orientation, 4)
     if size == 2 and np.abs(turn[:2]).max() > 1e-9:
         raise InputError("a 2-D skill can only turn about z")
-    rotation = Rotation.from_quat(turn).as_matrix()[:size, :size].T
+    rotation = np.array(rotate(turn, np.eye(3)))[:size, :size].T
 
     # Every point turns and moves, and a column such as a gripper's stays as it is.
     matrix = np.eye(len(names))

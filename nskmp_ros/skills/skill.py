@@ -9,11 +9,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.distance import cdist
 
 from nskmp_ros.common.checks import Array, finite_array, number, positive, unit_vector
 from nskmp_ros.common.errors import FileError, InputError
-from nskmp_ros.geometry.vectors import resample
+from nskmp_ros.geometry.vectors import resample, squared_distances
 from nskmp_ros.skills.archive import Path, read_archive, write_archive
 from nskmp_ros.skills.bending import Guide, Pulls, bend, fade, stiffness
 from nskmp_ros.skills.curve import Curve, compressed
@@ -422,7 +421,8 @@ class Skill:
 
     def _grasps_beside(self, pulls: Pulls) -> Array:
         """Return the scaled inputs (G, I) of the grips that `pulls` must leave where they are."""
-        return self._scaled[rows_to_hold(self, cdist(pulls.inputs, self._scaled).argmin(axis=1))]
+        nearest = squared_distances(pulls.inputs, self._scaled).argmin(axis=1)
+        return self._scaled[rows_to_hold(self, nearest)]
 
     def _bent(self, pulls: Pulls, guide: Guide) -> Skill:
         """Return the skill changed by `pulls`, with its ends, grasps and via-points held."""

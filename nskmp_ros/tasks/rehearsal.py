@@ -6,6 +6,8 @@ would make a robot's first detour's tick nearly three times as slow as a later o
 
 from __future__ import annotations
 
+import importlib
+
 import numpy as np
 
 from nskmp_ros.collision.margins import clearance_of
@@ -26,6 +28,8 @@ def rehearse(route: Route) -> None:
     if type(route.body) in _rehearsed:
         return
     _rehearsed.add(type(route.body))
+    # The skills and the hulls import it when they first need it, which might be within a tick.
+    importlib.import_module("scipy.spatial")
     robot = route.body.robot
     ball = Sphere(route.nominal[len(route.nominal) // 2], 0.01)
     obstacles = ObstacleSet([ball], 3)
