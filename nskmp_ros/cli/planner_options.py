@@ -45,6 +45,15 @@ def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     return given | {name: read_value(name, text) for name, text in arguments.param}
 
 
+def replay_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return those that `replay` takes beside the parameters, by its keywords."""
+    return {
+        "remappings": dict(arguments.remap),
+        "namespace": arguments.namespace,
+        "ideal_robot": arguments.ideal_robot,
+    }
+
+
 def _pairs() -> dict[str, Any]:
     return {"type": _assignment, "action": "append", "default": []}
 

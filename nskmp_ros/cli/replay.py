@@ -14,7 +14,7 @@ from dataclasses import asdict
 
 from tqdm import tqdm
 
-from nskmp_ros.cli.planner_options import add_planner_options, given_parameters
+from nskmp_ros.cli.planner_options import add_planner_options, given_parameters, replay_options
 from nskmp_ros.common.checks import number
 from nskmp_ros.common.errors import printable
 from nskmp_ros.control.command import Command, Reason
@@ -68,9 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
             skill,
             arguments.bag,
             values,
-            remappings=dict(arguments.remap),
-            namespace=arguments.namespace,
-            ideal_robot=arguments.ideal_robot,
+            **replay_options(arguments),
             duration=arguments.duration,
             steps=arguments.steps,
             start=arguments.start,

@@ -15,7 +15,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from nskmp_ros.cli.planner_options import add_planner_options, given_parameters
+from nskmp_ros.cli.planner_options import add_planner_options, given_parameters, replay_options
 from nskmp_ros.common.checks import integer
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.replay import replay
@@ -123,15 +123,7 @@ def _recording(arguments: argparse.Namespace) -> Show:
     values = _values(arguments, skill) | {"skill": arguments.skill}
     played = (read_skill if skill else read_task)(arguments.skill, values["frame"])
     recording = Recording(played)
-    replay(
-        played,
-        arguments.bag,
-        values,
-        remappings=dict(arguments.remap),
-        namespace=arguments.namespace,
-        ideal_robot=arguments.ideal_robot,
-        witness=recording.witness,
-    )
+    replay(played, arguments.bag, values, witness=recording.witness, **replay_options(arguments))
     if not recording.times:
         raise InputError(f"{arguments.bag} has none of the planner's inputs")
     return Show(
