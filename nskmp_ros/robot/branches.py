@@ -16,9 +16,9 @@ from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.geometry.newton import TURN_LENGTH
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import HalfSpace
+from nskmp_ros.geometry.smoothing import smoothed
 from nskmp_ros.geometry.space import ORIGIN, Point
 from nskmp_ros.geometry.vectors import length, lengths
-from nskmp_ros.geometry.smoothing import smoothed
 from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
 from nskmp_ros.robot.model import Robot
 from nskmp_ros.robot.posture_cost import Home, least_cost_path, posture_cost

@@ -1,11 +1,10 @@
-"""The Robot: where its tip and its links are, for many rows of joints at once."""
+"""The Robot: a URDF's arm, and the same arm with another base, load, range or rest."""
 
 from __future__ import annotations
 
 import math
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -16,23 +15,21 @@ import pinocchio
 from numpy.typing import ArrayLike
 
 from nskmp_ros.collision.clearance import HELD, Clearance
-from nskmp_ros.collision.distances import point_gaps
 from nskmp_ros.collision.hull import Hull, hull_of
-from nskmp_ros.collision.proof import travels
-from nskmp_ros.common.checks import Array, finite_array, number, numbers, unit_vector
+from nskmp_ros.common.checks import Array, finite_array, number, unit_vector
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.common.logs import get_logger
 from nskmp_ros.common.names import listing
 from nskmp_ros.compiled import load_kernels
-from nskmp_ros.compiled.arrays import dense
-from nskmp_ros.geometry.kinematics import checked_joints, forward, tip_jacobians
-from nskmp_ros.geometry.obstacles import Mask, Obstacle
-from nskmp_ros.robot.chain import SKIN, chain_of, headroom, world_of
+from nskmp_ros.geometry.kinematics import forward
+from nskmp_ros.geometry.obstacles import Obstacle
+from nskmp_ros.robot.chain import SKIN, chain_of, world_of
 from nskmp_ros.robot.description.skeleton import Skeleton
 from nskmp_ros.robot.description.source import Description, Source, check_arguments
 from nskmp_ros.robot.description.srdf import Semantics, read_srdf
 from nskmp_ros.robot.description.urdf import move_base, read_urdf
-from nskmp_ros.robot.poses import reach_poses
+from nskmp_ros.robot.linkage import Linkage
+from nskmp_ros.robot.ranges import LEAST_ROOM, Ranges, checked_limits
 from nskmp_ros.robot.rest import DEEPEST, LIGHT, overlap, rests_along, with_cores
 from nskmp_ros.robot.taught_frame import check_frame
 from nskmp_ros.robot.tool import tool_axes
@@ -41,30 +38,8 @@ from nskmp_ros.skills import Skill
 
 #: A posture may be this many radians outside a joint's range, as an arm on its end stops reads.
 _OUTSIDE = 0.06
-#: A continuous joint's range holds this many times what a skill winds it by, on either side.
-_WINDING_FACTOR = 1.25
-#: A continuous joint at rest has at least this many radians of its range left on either side.
-_LEAST_ROOM = math.tau / 3
 #: An arm within this many radians of a rest, or of an SRDF's state, lies there. Cheap servos sag.
 _NEAR_REST = 0.12
-
-
-@dataclass(frozen=True)
-class TipPoses:
-    """The tip at K rows of J joints, in the planning frame.
-
-    Attributes:
-        positions: Shape (K, 3).
-        rotations: Shape (K, 3, 3).
-        jacobians: The tip's linear, then angular, velocity for each joint, (K, 6, J).
-    """
-
-    positions: Array
-    rotations: Array
-    jacobians: Array
-
-    def __getitem__(self, rows: slice) -> TipPoses:
-        return TipPoses(self.positions[rows], self.rotations[rows], self.jacobians[rows])
 
 
 class _Match(NamedTuple):
@@ -81,7 +56,7 @@ class _Match(NamedTuple):
     is_fit: bool
 
 
-class Robot:
+class Robot(Linkage):
     """The arm of a URDF, from its root link to `tip`, with its base at a pose.
 
     Args:
@@ -104,15 +79,9 @@ class Robot:
         model: Pinocchio's model of the chain.
         joint_names: The J joints that move the tip, or that the skill has, from the base on.
         resting: Where the joints under those, and an idle hand's, are taken to stand, by name.
-        lower, upper, max_speeds: Their limits, shape (J,). Soft limits count where given.
+        max_speeds: The joints' speed limits, shape (J,).
         max_accelerations: What a joint that must be slower near its ends may use, or inf, (J,).
-        hulls, link_names: The H collision shapes of all links, and the link of each. The last
-            are the cores of links on which the arm rests.
         gripper_links: The fingers, the tip and `HELD`: the links that are meant to touch things.
-        levers: The farthest that a unit of each joint can move any point of each hull, (H, J).
-        headroom: The most that each hull can keep from what the base stands on, (H,).
-        self_pairs: The pairs of hulls that must not touch, as indices (S, 2), base side first.
-        world: The same for the kernels, with no obstacles.
     """
 
     def __init__(
@@ -173,18 +142,23 @@ class Robot:
         self.joint_names: tuple[str, ...] = tuple(self.model.names)[1:]
         still = self._skeleton.under(self.joint_names) + idle
         self.resting = {name: arm.rest[name] for name in still}
-        self.lower: Array = np.array(self.model.lowerPositionLimit)
-        self.upper: Array = np.array(self.model.upperPositionLimit)
+        self._set_ranges(
+            Ranges(
+                names=self.joint_names,
+                lower=np.array(self.model.lowerPositionLimit),
+                upper=np.array(self.model.upperPositionLimit),
+                is_endless=np.array([name in arm.endless for name in self.joint_names]),
+            )
+        )
         self.max_speeds: Array = np.array(self.model.velocityLimit)
-        self.is_endless = np.array([name in arm.endless for name in self.joint_names])
         # Which links overlap by design must not depend on how a user narrows the ranges.
         self._samples = self.random_joints(60)
         self._rests = self._samples[:0]
         self._position_limits: dict[str, tuple[float, float]] = {}
         bounds = [arm.bounds[name] for name in self.joint_names]
         self.max_accelerations = np.array([each.acceleration for each in bounds])
-        for j, each in enumerate(bounds):
-            self._narrow(j, each.lower, each.upper)
+        for name, each in zip(self.joint_names, bounds):
+            self._set_ranges(self._ranges.narrowed(name, each.lower, each.upper))
         self.postures = {
             name: np.array([values[joint] for joint in self.joint_names])
             for name, values in states
@@ -211,43 +185,31 @@ class Robot:
 
         They narrow the URDF's, and may be infinite. A continuous joint that gets one has ends.
         """
-        other = self._copy()
-        other.lower = self.lower.copy()
-        other.upper = self.upper.copy()
-        other.is_endless = self.is_endless.copy()
-        other._position_limits = dict(self._position_limits)
+        ranges = self._ranges
+        stated = dict(self._position_limits)
         for name, given in limits.items():
             if name not in self.movable_joints:
                 known = listing(self.movable_joints)
                 raise InputError(f"no joint named {name!r} can move: choose from {known}")
-            pair = numbers(f"the limits of joint {name}", given)
-            if pair.shape != (2,) or np.isnan(pair).any():
-                raise InputError(f"joint {name} needs a lower and an upper limit, got {given}")
-            low, high = other._position_limits.get(name, (-math.inf, math.inf))
-            other._position_limits[name] = max(low, pair[0]), min(high, pair[1])
+            low, high = checked_limits(name, given)
+            lowest, highest = stated.get(name, (-math.inf, math.inf))
+            stated[name] = max(lowest, low), min(highest, high)
             if name in self.joint_names:
-                other._narrow(self.joint_names.index(name), *pair)
-        return other._within(other.lower, other.upper)
+                ranges = ranges.narrowed(name, low, high)
+        other = self._within(ranges)._copy()
+        other._position_limits = stated
+        return other
 
     @property
     def movable_joints(self) -> tuple[str, ...]:
         """Every joint of the URDF that is not fixed, whether or not the planner moves it."""
         return self._skeleton.movable
 
-    def _narrow(self, j: int, low: float, high: float) -> None:
-        """Keep joint `j` between two limits, in radians or metres, which may be infinite."""
-        if (low, high) == (-math.inf, math.inf):
-            return
-        lower = low if self.is_endless[j] and low > -math.inf else max(low, self.lower[j])
-        upper = high if self.is_endless[j] and high < math.inf else min(high, self.upper[j])
-        if not lower < upper:
-            raise InputError(
-                f"the limits of joint {self.joint_names[j]}, {low:.4g} to {high:.4g}, leave "
-                f"nothing of its range, {self.lower[j]:.4g} to {self.upper[j]:.4g}"
-            )
-        self.lower[j] = lower
-        self.upper[j] = upper
-        self.is_endless[j] = False
+    def _set_ranges(self, ranges: Ranges) -> None:
+        self._ranges = ranges
+        self.lower = ranges.lower
+        self.upper = ranges.upper
+        self.is_endless = ranges.is_endless
 
     def for_skill(self, skill: Skill) -> Robot:
         """Return the robot with the joints that a skill moves, and `adapted_to` it.
@@ -281,14 +243,14 @@ class Robot:
         """
         if columns := self.columns_of(skill):
             path = skill.only(columns).positions()
-            robot = self._with_room(np.ptp(path, axis=0))
+            robot = self._within(self._ranges.with_room(np.ptp(path, axis=0)))
             path = np.where(self.is_endless, path, np.clip(path, self.lower, self.upper))
             return robot._resting_in(rests_along(self._whole, self._shapes, path))
         check_frame(self, skill.frame)
         if not self.is_endless.any():
             return self
         winding = tool_winding(skill, self.base_position, self.is_endless)
-        return self._with_room(np.where(winding > _LEAST_ROOM, winding, 0.0))
+        return self._within(self._ranges.with_room(np.where(winding > LEAST_ROOM, winding, 0.0)))
 
     def standing_at(self, joints: Array) -> Robot:
         """Return the robot that can set off from `joints` (J,), at which it stands.
@@ -319,20 +281,15 @@ class Robot:
         other._assemble(self.world.chain, self._shapes)
         return self if other._touches_itself(postures) else other
 
-    def _with_room(self, winding: Array) -> Robot:
-        """Return the robot whose continuous joints can turn by `winding` (J,) from any rest."""
-        half = (self.upper - self.lower) / 2
-        more = np.where(self.is_endless, math.tau + _WINDING_FACTOR * winding - half, 0.0).clip(0)
-        return self._within(self.lower - more, self.upper + more) if more.max() > 1e-9 else self
-
-    def _within(self, lower: Array, upper: Array) -> Robot:
-        """Return the robot with other ranges (J,). That of a slide must not grow."""
+    def _within(self, ranges: Ranges) -> Robot:
+        """Return the robot with these `ranges`. That of a slide must not grow."""
+        if ranges is self._ranges:
+            return self
         other = self._copy()
-        other.lower = lower
-        other.upper = upper
+        other._set_ranges(ranges)
         chain = self.world.chain.copy()
-        chain["lower"][:-1] = lower
-        chain["upper"][:-1] = upper
+        chain["lower"][:-1] = ranges.lower
+        chain["upper"][:-1] = ranges.upper
         other.world = self.world._replace(chain=chain)
         return other
 
@@ -380,12 +337,7 @@ class Robot:
 
         That is itself if they all have over a third of a turn of room.
         """
-        middle = (self.lower + self.upper) / 2
-        offsets = np.where(self.is_endless, joints - middle, 0.0)
-        if np.abs(offsets).max() < math.tau - _LEAST_ROOM:
-            return self
-        shift = math.tau * np.round(offsets / math.tau)
-        return self._within(self.lower + shift, self.upper + shift)
+        return self._within(self._ranges.wound_to(joints))
 
     def holding(self, shape: Obstacle | None) -> Robot:
         """Return the robot with `shape`, given in the tip's frame, as its link `HELD`.
@@ -421,24 +373,10 @@ class Robot:
                 number(f"joint {joint} of {name}", value, low, high)
         return joints
 
-    def check_links(self, names: Iterable[str]) -> None:
-        """Raise `InputError` for a name that is not that of a link with a shape, or `HELD`."""
-        for name in names:
-            if name not in self.link_names and name not in (HELD, self.tip):
-                known = ", ".join(dict.fromkeys(self.link_names))
-                raise InputError(f"no link named {name!r} has a shape: choose from {known}")
-
     def _assemble(self, chain: Any, hulls: tuple[Hull, ...]) -> None:
         self._shapes = hulls
         self._whole = world_of(chain, hulls, self._allowed, self._samples)
-        self.world, hulls = with_cores(self._whole, hulls, self._rests)
-        self.hulls = hulls
-        self.link_names = tuple(hull.name for hull in hulls)
-        self.levers = self.world.levers
-        self.self_pairs = np.argwhere(self.world.needed.T > 0)
-        self.headroom = np.array([headroom(chain, hull, self._base) for hull in hulls])
-        self._bodies = np.array([hull.body for hull in hulls])
-        self._centers = np.array([(*hull.center, 1.0) for hull in hulls])
+        self._take_shapes(*with_cores(self._whole, hulls, self._rests), self._base)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopen, (self._pickled,)
@@ -447,65 +385,6 @@ class Robot:
     def _pickled(self) -> bytes:
         """The built model, so that another process need neither read nor build it again."""
         return pickle.dumps(vars(self))
-
-    def tips(self, joints: Array) -> TipPoses:
-        """Return the tip's pose and Jacobian at `joints` (K, J)."""
-        frames = forward(self.world.chain, checked_joints(self.world.chain, joints))
-        tips = frames[:, -1]
-        return TipPoses(
-            positions=tips[:, 3],
-            rotations=tips[:, :3].transpose(0, 2, 1),
-            jacobians=tip_jacobians(self.world.chain, frames),
-        )
-
-    def reach(self, guesses: Array, positions: Array, orientations: Array | None) -> Array:
-        """Return the joints nearest to `guesses` (K, J) that put the tip at `positions` (K, 3).
-
-        Args:
-            orientations: The tool's quaternions (K, 4), or None if it may turn.
-        """
-        return reach_poses(self.world.chain, guesses, positions, orientations)
-
-    def frames(self, joints: Array) -> Array:
-        """Return the pose of every body at `joints` (K, J), as (J + 1, K, 4, 4)."""
-        with_tip = forward(self.world.chain, checked_joints(self.world.chain, joints))
-        poses = with_tip[:, :-1].transpose(1, 0, 3, 2)
-        frames = np.zeros((*poses.shape[:2], 4, 4))
-        frames[:, :, :3] = poses
-        frames[:, :, 3, 3] = 1.0
-        return frames
-
-    def centers(self, frames: Array) -> Array:
-        """Return the center of each hull at each row of `frames`, as (H, K, 3)."""
-        placed = frames[self._bodies].reshape(len(self.hulls), -1, 4) @ self._centers[:, :, None]
-        return np.asarray(placed.reshape(len(self.hulls), -1, 4)[:, :, :3])
-
-    def travels(self, joints: Array, turns: Array) -> Array:
-        """Bound the speed of every point of each hull, in metres a row, as (K - 1, H).
-
-        The joints move in straight lines between the rows of `joints`, each by `turns` (K - 1, J).
-        """
-        frames = forward(self.world.chain, checked_joints(self.world.chain, joints))
-        turns = checked_joints(self.world.chain, turns)
-        return travels(self.world.solids, self.levers, frames, dense(turns[: len(frames) - 1].T)).T
-
-    def covers(self, joints: ArrayLike, points: Array, padding: float = 0.0) -> Mask:
-        """Return which of `points` (Q, 3) lie in a link at `joints` (J,), or within `padding`."""
-        posture = finite_array("joints", joints, self.lower.shape)
-        world = self.world
-        frames = forward(world.chain, posture[None])[0]
-        points = dense(points).reshape(len(points), 3)
-        gaps = point_gaps(
-            world.solids, world.pieces, world.vertices, frames, points, padding + 1e-9
-        )
-        return gaps <= padding
-
-    def random_joints(self, count: int, seed: int = 0) -> Array:
-        """Return postures within the limits and within a turn of their middle, as (count, J)."""
-        middle = (self.lower + self.upper) / 2
-        half = (self.upper - self.lower) / 2
-        spread = np.random.default_rng(seed).uniform(-1, 1, (count, len(middle)))
-        return middle + np.minimum(half, np.pi) * spread
 
 
 _fitted: WeakKeyDictionary[Robot, WeakKeyDictionary[Skill, Robot | None]] = WeakKeyDictionary()

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-
 from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError
