@@ -40,6 +40,16 @@ def test_answers_gain_joints_that_start_on_the_nominal_joint_path(files):
     assert (trapped["status"], trapped["joints"]) == ("start_in_collision", [])
 
 
+def test_a_cached_robot_is_planned_for_without_scipys_slow_imports(files):
+    words = [*files, "--robot", URDF, "--tip", TIP]
+    assert main(words) == 0  # So the hulls and the kernels are in the cache.
+    code = "import sys; from nskmp_ros.cli.main import main; main(); print(*sys.modules)"
+    said = subprocess.check_output([sys.executable, "-c", code, *words], text=True, timeout=120)
+    imported = set(said.splitlines()[-1].split())
+    assert "pinocchio" in imported
+    assert imported.isdisjoint({"scipy.spatial", "scipy.ndimage", "scipy.special"})
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

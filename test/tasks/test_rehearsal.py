@@ -22,6 +22,7 @@ skill, arm = load_skill(sys.argv[1]), Robot(*ROBOTS["Panda"])
 follower = ArmFollower(skill, arm)
 joints = nominal_joints(skill, arm)[0]
 follower.execute(2.0)
+imported = set(sys.modules)
 for tick in range(40):
     follower.see_joints(tick / 100, arm.joint_names, joints)
     if tick == 20:
@@ -32,6 +33,8 @@ print(json.dumps({
     "before": before,
     "in the detour": len(strangers) - before,
     "has_detour": follower.route.plan is not None,
+    "imported": sorted(set(sys.modules) - imported),
+    "has_spatial": "scipy.spatial" in imported,
     "has_compiler": "numba.np.arraymath" in sys.modules,
 }))
 """
@@ -44,3 +47,4 @@ def test_a_first_detour_is_rehearsed_and_a_start_needs_no_compiler(tmp_path):
     seen = json.loads(said.splitlines()[-1])
     assert seen["has_detour"] and seen["before"] > 0 and seen["in the detour"] == 0
     assert not seen["has_compiler"]
+    assert seen["imported"] == [] and seen["has_spatial"]

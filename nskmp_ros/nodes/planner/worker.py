@@ -52,7 +52,9 @@ class Worker:
         self._connection, theirs = Pipe()
         with theirs:
             # With this process's own path, so that it finds the same modules wherever it runs.
-            script = f"import sys; sys.path = {sys.path!r}; from {__name__} import serve"
+            # It gives way from the first import on, since the node is still starting too.
+            script = f"import os, sys; os.nice({_NICENESS}); sys.path = {sys.path!r}"
+            script += f"; from {__name__} import serve"
             script += f"; serve({theirs.fileno()}, {_ARM in sys.modules})"
             self._process = subprocess.Popen(
                 [sys.executable, "-c", script],
@@ -95,7 +97,6 @@ class Worker:
 def serve(descriptor: int, is_for_arm: bool) -> None:
     """Be the worker: answer the searches that come over a connection, until it closes."""
     connection = Connection(descriptor)
-    os.nice(_NICENESS)
     with seldom_collecting(), suppress(NskmpError):  # So that the first search waits for none.
         if is_for_arm:
             importlib.import_module(_ARM)
