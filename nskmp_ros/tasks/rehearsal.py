@@ -20,6 +20,13 @@ from nskmp_ros.geometry.obstacles import Sphere
 from nskmp_ros.servo.horizon import horizon
 from nskmp_ros.servo.step import NOBODY, Conditions, resting, servo
 
+#: The metres above the route from which the rehearsal's ball falls through it.
+_HEIGHT = 2.0
+#: The fewest seconds that it takes for those.
+_QUICKEST_FALL = 0.01
+#: That ball's radius, in metres.
+_RADIUS = 0.02
+
 _rehearsed: set[type] = set()
 
 
@@ -31,8 +38,7 @@ def rehearse(route: Route) -> None:
     # The skills and the hulls import it when they first need it, which might be within a tick.
     importlib.import_module("scipy.spatial")
     robot = route.body.robot
-    ball = Sphere(route.nominal[len(route.nominal) // 2], 0.01)
-    obstacles = ObstacleSet([ball], 3)
+    obstacles = ObstacleSet([_crossing_ball(route)], 3)
     Request.of(route, obstacles, is_urgent=True).solve()
 
     settings = Settings()
@@ -53,3 +59,15 @@ def rehearse(route: Route) -> None:
     servo(state, setpoints, world, NOBODY, knots, limits, limits, conditions)
     # Loading the kernels has left so many objects that a full collection is due, of some 30 ms.
     forestall_collection()
+
+
+def _crossing_ball(route: Route) -> Sphere:
+    """Return a ball that meets the tip halfway along a `route`.
+
+    One that stood there would block the start of a short route, and no detour would be tried.
+    """
+    rows, times = route.ahead()
+    middle = len(rows) // 2
+    drop = np.array([0.0, 0.0, -_HEIGHT])
+    velocity = drop / max(times[middle], _QUICKEST_FALL)
+    return Sphere(route.nominal[int(rows[middle])] - drop, _RADIUS, velocity=velocity)

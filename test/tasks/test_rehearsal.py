@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from nskmp_ros.arm import ArmFollower
 from test.robot.arms import robot, skill
 
@@ -48,3 +50,40 @@ def test_a_first_detour_is_rehearsed_and_a_start_needs_no_compiler(tmp_path):
     assert seen["has_detour"] and seen["before"] > 0 and seen["in the detour"] == 0
     assert not seen["has_compiler"]
     assert seen["imported"] == [] and seen["has_spatial"]
+
+
+#: Prints the same for a short search, once a first follower has been made.
+DETOUR = """
+import sys
+from numba.core.dispatcher import Dispatcher
+from benchmarks.arm_world import ROBOTS
+from nskmp_ros import Sphere, load_skill
+from nskmp_ros.arm import ArmFollower, Robot
+from nskmp_ros.control import Follower
+from nskmp_ros.control.route.request import Request
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.tasks.standing import standing_skill
+
+strangers = []
+recognise = Dispatcher.typeof_pyval
+Dispatcher.typeof_pyval = lambda self, value: strangers.append(1) or recognise(self, value)
+skill = load_skill(sys.argv[1])
+if sys.argv[2] == "a tip":
+    follower = Follower(skill)
+else:
+    arm = Robot(*ROBOTS["Panda"])
+    ArmFollower(standing_skill(arm), arm)
+    follower = ArmFollower(skill, arm)
+before = len(strangers)
+obstacles = ObstacleSet([Sphere(skill.positions()[50], 0.02)], 3)
+plan = Request.of(follower.route, obstacles, is_urgent=True).solve()
+print(plan.status, before > 0, len(strangers) - before)
+"""
+
+
+@pytest.mark.parametrize("first", ["a tip", "an arm that only runs tasks"])
+def test_the_rehearsal_reaches_the_solver_whatever_the_first_route(tmp_path, first):
+    skill().save(file := tmp_path / "skill.npz")
+    command = [sys.executable, "-c", DETOUR, file, first]
+    said = subprocess.check_output(command, text=True, timeout=600)
+    assert said.splitlines()[-1] == "ok True 0"
