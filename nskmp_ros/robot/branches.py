@@ -22,7 +22,7 @@ from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
 from nskmp_ros.robot.model import Robot
 from nskmp_ros.robot.posture_cost import Home, least_cost_path, posture_cost
-from nskmp_ros.robot.postures import clear_postures
+from nskmp_ros.robot.postures import some_clear_postures
 
 #: How many random postures a search starts from.
 _GUESSES = 64
@@ -136,7 +136,7 @@ class BranchSearch:
     def _goals(self) -> Array:
         """Postures (G, J) for the task's last row that keep the arm clear, from the nearest on."""
         own = self._own[0].joints[-1]
-        return clear_postures(self._judge.obstacles, self._task[-1:], own, enough=_TRIALS // 2)
+        return some_clear_postures(self._judge.obstacles, self._task[-1:], own)
 
     def _own_paths(self) -> Iterable[Array]:
         if self._is_there:

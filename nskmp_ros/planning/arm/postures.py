@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from nskmp_ros.common.checks import Array
+from nskmp_ros.compiled.arrays import Flags
 from nskmp_ros.geometry.kinematics import longest_move
 from nskmp_ros.planning.arm.problem import ArmProblem
 from nskmp_ros.planning.problem import Problem
 from nskmp_ros.robot.branches import follow
 from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
 from nskmp_ros.robot.posture_cost import Home
-from nskmp_ros.robot.postures import clear_postures
+from nskmp_ros.robot.postures import Wish, clear_postures, some_clear_postures
 
 #: The most Newton steps that put one row on another path.
 _NEWTON_STEPS = 15
@@ -54,12 +56,21 @@ def with_elbow_swung(problem: ArmProblem, swing: float) -> ArmProblem | None:
     return following(problem, problem.outputs, guess)
 
 
-def other_postures(problem: ArmProblem, row: int, enough: int = 6) -> Array:
+def goal_postures(problem: ArmProblem) -> Array:
+    """Return clear postures (G, J) for the tool's goal, from the nearest on, if there are any."""
+    pose = Task(problem.outputs.base, problem.rotations)[-1:]
+    seconds = problem.outputs.times[len(problem.joints) - 1]
+    return some_clear_postures(problem.clearance, pose, problem.joints[-1], seconds)
+
+
+def other_postures(
+    problem: ArmProblem, row: int, wish: Wish, is_wanted: Callable[[Array], Flags] | None = None
+) -> Array:
     """Return clear postures (G, J) with the tool as it is at a `row`, from the nearest on.
 
     Args:
-        enough: The search for them ends early once it has this many.
+        wish, is_wanted: As for `clear_postures`.
     """
     pose = Task(problem.outputs.base, problem.rotations)[row : row + 1]
     seconds = problem.outputs.times[row]
-    return clear_postures(problem.clearance, pose, problem.joints[row], enough, seconds)
+    return clear_postures(problem.clearance, pose, problem.joints[row], wish, seconds, is_wanted)

@@ -23,6 +23,8 @@ from nskmp_ros.robot.inverse import FREE
 MAX_STEP = 0.1
 #: ...or than this many times the longest such step of the path that it was bent from.
 _STRETCH = 2.0
+#: An arm within this many radians of a plan's first row needs no approach.
+THERE = 0.01
 #: A bend of the tip's path by this many metres costs as much as about half a radian of posture.
 BEND = 0.03
 #: A bend of taught joints by this many radians costs the same.
@@ -68,7 +70,7 @@ class ArmProblem:
         rotations: The tool's orientations (M, 3, 3), or `FREE` if it may turn.
         is_urgent: Whether to search no longer than a control loop can wait.
         is_tight: Whether the unbent joints take a link through the hull of a concave one.
-        may_approach: Whether the first posture may change, since an approach can lead to another.
+        standing: Where the arm is, (J,), if an approach may lead from there to any first posture.
         heading: The one that a free tool keeps when the elbow swings another way, or zero for any.
         step_limit: The most that a joint may move between two rows, by default from `joints`.
         bend: The bend of the outputs that costs one unit of weight, in their unit.
@@ -81,7 +83,7 @@ class ArmProblem:
     is_in_joints: bool = False
     is_urgent: bool = False
     is_tight: bool = False
-    may_approach: bool = False
+    standing: Array | None = None
     heading: Point = ORIGIN
     step_limit: float = 0.0
     bend: float = BEND

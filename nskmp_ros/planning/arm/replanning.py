@@ -15,7 +15,7 @@ from nskmp_ros.common.errors import InputError
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Obstacle, Status, ViaPoint
 from nskmp_ros.planning.arm.failures import Failure
-from nskmp_ros.planning.arm.problem import ArmPlan, ArmProblem
+from nskmp_ros.planning.arm.problem import THERE, ArmPlan, ArmProblem
 from nskmp_ros.planning.arm.search import solve_arm, solve_broken_off
 from nskmp_ros.planning.null_space import null_space
 from nskmp_ros.planning.problem import Deadline, Problem
@@ -28,9 +28,6 @@ from nskmp_ros.robot.nominal import nominal, task_of
 from nskmp_ros.robot.taught import taught_joints, wound_near
 from nskmp_ros.skills import Skill
 from nskmp_ros.skills.parts import extras, tool_part
-
-#: An arm within this many radians of a plan's first row needs no approach.
-_THERE = 0.01
 
 
 def replan_arm(
@@ -136,14 +133,14 @@ def _solve_from(
     joints = branches.quickly()
     if joints is None and not via_points and (broken := branches.broken_off()):
         own, good_rows = broken
-        problem = ArmProblem(tip, clearance, own, task.rotations, may_approach=True)
+        problem = ArmProblem(tip, clearance, own, task.rotations, standing=posture)
         if plan := solve_broken_off(problem, good_rows, Deadline(seconds)):
             return plan
     if joints is None:
         joints = branches.thoroughly()
     is_tight = len(Clearance(robot).filled_in().along(joints)) > 0
     problem = ArmProblem(
-        tip, clearance, joints, task.rotations, is_tight=is_tight, may_approach=True
+        tip, clearance, joints, task.rotations, is_tight=is_tight, standing=posture
     )
     return solve_arm(problem, Deadline(seconds), via_points)
 
@@ -152,7 +149,7 @@ def _with_approach(
     plan: ArmPlan, standing: Array, robot: Robot, clearance: Clearance, time_limit: float | None
 ) -> ArmPlan:
     """Return an ok `plan` with a way to its first row from where the arm is `standing` (J,)."""
-    if np.abs(plan.joints[0] - standing).max() < _THERE:
+    if np.abs(plan.joints[0] - standing).max() < THERE:
         return plan
     approach = Approach(robot, clearance.obstacles, standing, plan.joints[0], time_limit=time_limit)
     way = approach.solve()

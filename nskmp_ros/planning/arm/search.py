@@ -23,7 +23,7 @@ from nskmp_ros.planning.arm.failures import (
     is_goal_blocked,
     search_failure,
 )
-from nskmp_ros.planning.arm.postures import following, other_postures, with_elbow_swung
+from nskmp_ros.planning.arm.postures import following, goal_postures, with_elbow_swung
 from nskmp_ros.planning.arm.problem import ArmDetour, ArmPlan, ArmProblem
 from nskmp_ros.planning.arm.stretches import can_sample, sample_stretches
 from nskmp_ros.planning.problem import Deadline, Detour, references_of
@@ -84,16 +84,15 @@ def solve_broken_off(problem: ArmProblem, good_rows: int, deadline: Deadline) ->
         good_rows: How many of the problem's joints are on that path.
     """
     problem = replace(problem, step_limit=_BROKEN_OFF_STEP)
-    goals = other_postures(problem, len(problem.joints) - 1)
     steps = np.abs(np.diff(problem.joints[:good_rows], axis=0)).max(axis=1)
     if leaps := np.flatnonzero(steps > problem.step_limit).tolist():
         good_rows = leaps[0] + 1
     blocked = np.arange(good_rows, len(problem.joints))
     if hits := problem.clearance.along(problem.joints[:good_rows])["row"].tolist():
         blocked = np.union1d(hits, blocked)
-    if not (len(goals) and can_sample(problem, blocked)):
+    if not can_sample(problem, blocked):
         return None
-    detour = sample_stretches(problem, blocked, goals, deadline)
+    detour = sample_stretches(problem, blocked, problem.joints[:0], deadline)
     return None if detour is None else _plan(problem, detour, None, deadline.elapsed)
 
 
@@ -139,7 +138,7 @@ def _search(problem: ArmProblem, is_brief: bool, deadline: Deadline) -> ArmDetou
 
     goals = problem.joints[-1:]
     if is_goal_blocked(unbent) and not problem.is_in_joints:
-        goals = other_postures(problem, len(problem.joints) - 1)
+        goals = goal_postures(problem)
         if not len(goals):
             return goal_failure(problem, unbent)
     if not is_brief:

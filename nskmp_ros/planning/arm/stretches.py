@@ -5,6 +5,7 @@ The rest of the path stays, and so do via-points, pinned stretches and a taught 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,21 +15,13 @@ from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import Indices
 from nskmp_ros.geometry.kinematics import forward, timing
 from nskmp_ros.planning.arm.corners import on_rows, rounded
-from nskmp_ros.planning.arm.postures import other_postures
+from nskmp_ros.planning.arm.oriented import EndChoice, Ends
 from nskmp_ros.planning.arm.problem import ArmDetour, ArmProblem
 from nskmp_ros.planning.problem import Deadline
 from nskmp_ros.planning.sampling.sampler import Effort, sample_rows, sample_way
 
 #: What the search for one way may spend.
 _EFFORT = Effort(samples=15_000, nodes=500, rounds=2)
-#: The same for a tool with a taught orientation, whose edges take longer to test...
-_ORIENTED_EFFORT = Effort(samples=8000, nodes=400, rounds=1)
-#: ...for that tool if it may start in any posture, which opens far more ways...
-_THOROUGH_EFFORT = Effort(samples=40_000, nodes=2000, rounds=1)
-#: ...and for that tool while a longer stretch is still to be tried.
-_BRIEF_EFFORT = Effort(samples=400, nodes=40, rounds=1)
-#: The thorough search starts from this many postures at each end, since few may be joined.
-_MANY_POSTURES = 50
 #: A stretch reaches this far in phase beyond the blocked rows. If that leaves too few rows for the
 #: way, it reaches as far as it may.
 _LEAD = 0.15
@@ -42,6 +35,9 @@ _SLACK = 0.004
 _OWN_SLACK = 0.001
 #: How often stretches are replaced: the proof may find more than the knots did.
 _PASSES = 2
+
+#: The first and the last row of a stretch.
+_Span = tuple[int, int]
 
 
 class _Stretch(NamedTuple):
@@ -114,38 +110,64 @@ def _first_stretch(
         fixed: The rows that must stay.
         goals: The postures that the path may end in, (G, J).
     """
-    shortest, widest = _spans(problem, blocked, fixed)
-    for first, last in dict.fromkeys([shortest, widest]):
-        is_widest = (first, last) == widest
-        starts = joints[first : first + 1]
-        ends = goals if last == len(joints) - 1 else joints[last : last + 1]
-        distance = np.abs(ends - starts).max(axis=1).min()
-        if not is_widest and distance > _DIRECTNESS * problem.step_limit * (last - first):
+    spans = _spans(problem, blocked, fixed)
+    propose = _oriented_ends if len(problem.rotations) else _free_ends
+    for first, last, starts, ends, effort in propose(problem, joints, goals, *spans):
+        if not len(ends):
             continue
-        effort = _ORIENTED_EFFORT if is_widest else _BRIEF_EFFORT
-        if is_widest and first <= 1 and problem.may_approach and len(problem.rotations):
-            # A wrist may have to be wound the other way before it sets off.
-            first = 0
-            effort = _THOROUGH_EFFORT
-            starts = np.vstack([joints[0], other_postures(problem, 0, _MANY_POSTURES)])
-            if last == len(joints) - 1:
-                ends = np.vstack([ends, other_postures(problem, last, _MANY_POSTURES)])
         world = _with_slack(problem, np.vstack([starts, ends]), int(blocked[0]))
         if world is None:
             continue
         if len(problem.rotations):
             rotations = problem.rotations[first : last + 1]
             rows = sample_rows(world, starts, ends, rotations, problem.step_limit, effort, deadline)
-        elif (way := sample_way(world, starts[0], ends, _EFFORT, deadline)) is not None:
+        elif (way := sample_way(world, starts[0], ends, effort, deadline)) is not None:
             rows = on_rows(way, problem.joints[first : last + 1], problem.step_limit)
         else:
             break  # More rows would not help.
         if rows is not None:
             return _Stretch(first=first, last=last, joints=rows)
+        if deadline.passed():
+            break
     return None
 
 
-def _spans(problem: ArmProblem, blocked: Indices, fixed: Indices) -> list[tuple[int, int]]:
+def _free_ends(
+    problem: ArmProblem, joints: Array, goals: Array, shortest: _Span, widest: _Span
+) -> Iterator[Ends]:
+    """Yield the ends to sample between, for joints or for a tool that may turn.
+
+    Args:
+        joints, goals: As for `_first_stretch`.
+    """
+    for first, last in dict.fromkeys([shortest, widest]):
+        ends = Ends(
+            first=first,
+            last=last,
+            starts=joints[first : first + 1],
+            goals=goals if last == len(joints) - 1 else joints[last : last + 1],
+            effort=_EFFORT,
+        )
+        if (first, last) == widest or _has_rows_enough(problem, ends):
+            yield ends
+
+
+def _oriented_ends(
+    problem: ArmProblem, joints: Array, goals: Array, shortest: _Span, widest: _Span
+) -> Iterator[Ends]:
+    """Yield the same as `_free_ends`, for a tool with a taught orientation."""
+    choice = EndChoice(problem, joints, goals)
+    if shortest != widest and _has_rows_enough(problem, ends := choice.short(*shortest)):
+        yield ends
+    yield from choice.widest(*widest)
+
+
+def _has_rows_enough(problem: ArmProblem, ends: Ends) -> bool:
+    distance = np.abs(ends.goals - ends.starts).max(axis=1).min(initial=np.inf)
+    return bool(distance <= _DIRECTNESS * problem.step_limit * (ends.last - ends.first))
+
+
+def _spans(problem: ArmProblem, blocked: Indices, fixed: Indices) -> list[_Span]:
     """Return the first and last row of the shortest stretch round `blocked[0]`, and of the widest.
 
     Args:

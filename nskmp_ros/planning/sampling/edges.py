@@ -14,7 +14,7 @@ import numpy as np
 from nskmp_ros.collision.distances import World, gap_gradients, near
 from nskmp_ros.collision.proof import is_motion_clear, prove
 from nskmp_ros.compiled import allocating, inner, kernel, subroutine
-from nskmp_ros.compiled.arrays import Matrix, OutMatrices, OutMatrix, OutVector, Vector
+from nskmp_ros.compiled.arrays import Matrices, Matrix, OutMatrices, OutMatrix, OutVector, Vector
 from nskmp_ros.geometry.kinematics import Chain, forward, place_bodies, tip_jacobian
 from nskmp_ros.geometry.loops import add, assign, clear, dot
 from nskmp_ros.geometry.newton import add_correction, factorize_damped, take_step, turn_to
@@ -130,6 +130,7 @@ def slide(space: StateSpace, origin: Vector, state: OutVector, scratch: Scratch)
     frames = forward(chain, posture)
     contacts = near(space.world, frames, np.zeros(1), _SLIDE_ROOM, _SLIDE_SLACK, True)
     gradients = gap_gradients(space.world, frames, contacts)
+    pushes = _keeping_orientation(space, frames[0], gradients, scratch)
     has_slid = False
     for _ in range(_SLIDE_ROUNDS):
         settle(space, state, scratch)
@@ -137,7 +138,8 @@ def slide(space: StateSpace, origin: Vector, state: OutVector, scratch: Scratch)
             gradient = gradients[k]
             spare = contacts[k].spare + dot(gradient, joints) - dot(gradient, origin)
             if spare < _SLIDE_SPARE:
-                add(joints, (_SLIDE_SPARE - spare) / (dot(gradient, gradient) + _DAMPING), gradient)
+                gain = dot(gradient, pushes[k]) + _DAMPING
+                add(joints, (_SLIDE_SPARE - spare) / gain, pushes[k])
                 has_slid = True
         for j in range(len(joints)):
             joints[j] = min(max(joints[j], space.lower[j]), space.upper[j])
@@ -145,13 +147,49 @@ def slide(space: StateSpace, origin: Vector, state: OutVector, scratch: Scratch)
 
 
 @allocating
+def _keeping_orientation(
+    space: StateSpace, frames: Matrices, motions: Matrix, scratch: Scratch
+) -> OutMatrix:
+    """Return `motions` (C, J) of the joints without the part that would turn an oriented tool.
+
+    Args:
+        frames: The poses of the bodies where the motions begin, (J + 2, 4, 3).
+    """
+    kept = np.empty(motions.shape)
+    angular = scratch.jacobian[3:]
+    tip_jacobian(space.world.chain, frames, 1.0, scratch.jacobian)
+    factorize_damped(angular, scratch.factor)
+    for k in range(len(motions)):
+        assign(kept[k], 1.0, motions[k])
+        if len(space.rotations):
+            for i in range(3):
+                scratch.error[i] = -dot(angular[i], motions[k])
+            add_correction(kept[k], angular, scratch.factor, scratch.error)
+    return kept
+
+
+@allocating
 def is_edge_allowed(space: StateSpace, start: Vector, end: Vector, scratch: Scratch) -> bool:
     """Return whether the motion from one settled state to a later one is allowed."""
-    if len(space.rotations) and end[-1] <= start[-1]:
-        return False
-    # An oriented tool's edge is nearly straight, so this spares most blocked ones their rows.
-    if not is_motion_clear(space.world, start[:-1], end[:-1]):
-        return False
+    return is_line_allowed(space, start, end) and are_rows_allowed(space, start, end, scratch)
+
+
+@allocating
+def is_line_allowed(space: StateSpace, start: Vector, end: Vector) -> bool:
+    """Return whether the straight line from one state to another is clear, and has rows enough.
+
+    An oriented tool's edge is nearly straight, so this nearly always decides it.
+    """
+    if len(space.rotations):
+        for j in range(len(start) - 1):
+            if not abs(end[j] - start[j]) < space.joint_step * (end[-1] - start[-1]):
+                return False
+    return is_motion_clear(space.world, start[:-1], end[:-1])
+
+
+@allocating
+def are_rows_allowed(space: StateSpace, start: Vector, end: Vector, scratch: Scratch) -> bool:
+    """Return whether an edge whose line is allowed stays so when each row gets its orientation."""
     if not len(space.rotations):
         return True
     joints = np.empty((int(end[-1] - start[-1]) + 1, len(start) - 1))

@@ -3,6 +3,9 @@
 Three things make it quick in a narrow place. The smaller tree always grows next, since it is the
 one in there. A node whose edges were blocked tries shorter ones, and less often. And an edge that
 is blocked is tried once more, sliding along the obstacles.
+
+An oriented tool's edges are taken to be straight while the trees grow. Only those of a way from
+root to root are followed row by row, and one that fails then is cut off.
 """
 
 from __future__ import annotations
@@ -26,8 +29,9 @@ from nskmp_ros.geometry.loops import assign, squared_distance
 from nskmp_ros.planning.sampling.edges import (
     Scratch,
     StateSpace,
+    are_rows_allowed,
     blend,
-    is_edge_allowed,
+    is_line_allowed,
     make_scratch,
     settle,
     slide,
@@ -51,8 +55,13 @@ _SHORTEST_STRIDE = 0.3
 _GROWTH = 2.0
 #: A random posture lies up to this share of that diagonal from a line between the trees' roots.
 _SPREAD = 0.25
-#: An oriented tool's edge may be this many times as long as one joint's steps over its rows.
-_PACE = 1.2
+#: An oriented tool's node reaches for a state up to this many of one joint's steps a row away.
+_REACH = 2.0
+#: Its edge takes no more than this many rows for each such step. The tool then hardly turns while
+#: it leaves a narrow place, and rows are left for the rest of the way.
+_ROWS_PER_STEP = 1.2
+#: It goes on towards one random state for up to this many edges.
+_ORIENTED_EDGES = 3
 
 
 class Trees(NamedTuple):
@@ -106,17 +115,17 @@ def grow(space: StateSpace, trees: Trees, samples: int) -> OutMatrix:
         node = _nearest(space, trees, tree, target, squares)
         if node < 0 or _random(trees) > trees.strides[tree, node] ** 2:
             continue
-        added = _extend(space, trees, tree, node, target, False, scratch)
-        if added < 0:
-            added = _extend(space, trees, tree, node, target, True, scratch)
-        if added < 0:
+        added = _advance(space, trees, tree, node, target, scratch)
+        if added == node:
             continue
         _read(trees, tree, added, target)
         reached = _nearest(space, trees, other, target, squares)
         while reached >= 0:
             if _is_at(trees, other, reached, target):
                 ends = (added, reached) if tree == _START else (reached, added)
-                return _way(trees, ends[_START], ends[_GOALS])
+                if _confirm(space, trees, ends, scratch):
+                    return _way(trees, ends[_START], ends[_GOALS])
+                break
             reached = _extend(space, trees, other, reached, target, False, scratch)
     return np.empty((0, size + 1))
 
@@ -184,7 +193,7 @@ def _nearest(space: StateSpace, trees: Trees, tree: int, state: Vector, squares:
             squares[node] += (column[node] - value) * (column[node] - value)
     if len(space.rotations):
         rows = trees.states[tree, -1]
-        pace = _PACE * (space.joint_step if tree == _START else -space.joint_step)
+        pace = _REACH * (space.joint_step if tree == _START else -space.joint_step)
         for node in range(count):
             reach = pace * (state[-1] - rows[node])
             if squares[node] >= reach * abs(reach):
@@ -196,6 +205,31 @@ def _nearest(space: StateSpace, trees: Trees, tree: int, state: Vector, squares:
             least = squares[node]
             nearest = node
     return nearest
+
+
+@allocating
+def _advance(
+    space: StateSpace, trees: Trees, tree: int, node: int, target: OutVector, scratch: Scratch
+) -> int:
+    """Grow a `tree` from a `node` towards a random `target`. Return the node that it gets to."""
+    edges = 1
+    if len(space.rotations):
+        edges = _ORIENTED_EDGES
+        origin = np.empty(len(target))
+        _read(trees, tree, node, origin)
+        steps = math.sqrt(squared_distance(origin[:-1], target[:-1])) / space.joint_step
+        rows = 1.0 + _ROWS_PER_STEP * steps
+        target[-1] = min(max(target[-1], origin[-1] - rows), origin[-1] + rows)
+    for _ in range(edges):
+        added = _extend(space, trees, tree, node, target, False, scratch)
+        if added < 0:
+            added = _extend(space, trees, tree, node, target, True, scratch)
+        if added < 0:
+            break
+        node = added
+        if abs(target[-1] - trees.states[tree, -1, node]) < 2.0:
+            break  # No whole row is left between them.
+    return node
 
 
 @allocating
@@ -231,7 +265,7 @@ def _extend(
     if slides and not slide(space, origin, state, scratch):
         return -1
     earlier, later = (origin, state) if tree == _START else (state, origin)
-    if not (settle(space, state, scratch) and is_edge_allowed(space, earlier, later, scratch)):
+    if not (settle(space, state, scratch) and is_line_allowed(space, earlier, later)):
         trees.strides[tree, node] = max(_SHRINK * stride, _SHORTEST_STRIDE)
         return -1
     for i in range(len(state)):
@@ -240,6 +274,37 @@ def _extend(
     trees.strides[tree, added] = min(_GROWTH * stride, 1.0)
     trees.sizes[tree] += 1
     return int(added)
+
+
+@allocating
+def _confirm(space: StateSpace, trees: Trees, ends: tuple[int, int], scratch: Scratch) -> bool:
+    """Return whether the rows from the roots to a node of each tree are allowed.
+
+    The first edge whose rows are not is cut off.
+    """
+    state = np.empty(trees.states.shape[1])
+    origin = np.empty(len(state))
+    for tree in range(2):
+        node = ends[tree]
+        while trees.parents[tree, node] >= 0:
+            _read(trees, tree, node, state)
+            _read(trees, tree, trees.parents[tree, node], origin)
+            earlier, later = (origin, state) if tree == _START else (state, origin)
+            if not are_rows_allowed(space, earlier, later, scratch):
+                _cut_off(trees, tree, node)
+                return False
+            node = trees.parents[tree, node]
+    return True
+
+
+@inner
+def _cut_off(trees: Trees, tree: int, node: int) -> None:
+    """Move a `node` and all that grew from it infinitely far away, where none is ever nearest."""
+    first_joints = trees.states[tree, 0]
+    first_joints[node] = math.inf
+    for later in range(node + 1, trees.sizes[tree]):
+        if first_joints[trees.parents[tree, later]] == math.inf:
+            first_joints[later] = math.inf
 
 
 @allocating

@@ -16,9 +16,12 @@ from nskmp_ros.planning.problem import Deadline
 from nskmp_ros.planning.sampling.edges import StateSpace, rows_of
 from nskmp_ros.planning.sampling.rrt_connect import Trees, grow, plant
 from nskmp_ros.planning.sampling.shortcuts import shorten
+from nskmp_ros.planning.sampling.winding import are_wound_alike
 
 #: The samples between two looks at the deadline.
 _BATCH = 200
+#: The same for an oriented tool, whose two windings take turns.
+_ORIENTED_BATCH = 20
 #: The larger tree may have this many times the nodes that the smaller may.
 _IMBALANCE = 10
 #: A slide with no limits is sampled this many metres beyond the ends, and twice their distance.
@@ -51,7 +54,7 @@ def sample_way(
         goals: The way ends at one of these, (G, J).
     """
     space = _state_space(world, start[None], goals, _NO_ROTATIONS, math.inf)
-    way = _search(space, start[None], goals, effort, deadline)
+    way = _search(space, [_planted(space, start[None], goals, effort)], effort, deadline)
     return None if way is None else dense(way[:, :-1])
 
 
@@ -72,7 +75,14 @@ def sample_rows(
         joint_step: The most that a joint may move from one row to the next.
     """
     space = _state_space(world, starts, goals, rotations, joint_step)
-    way = _search(space, starts, goals, effort, deadline)
+    is_start_alike = are_wound_alike(world.chain, starts[0], space.rotations[:1], starts)
+    is_goal_alike = are_wound_alike(world.chain, starts[0], space.rotations, goals)
+    pairs = [
+        _planted(space, starts[is_start_alike == winding], goals[is_goal_alike == winding], effort)
+        for winding in (True, False)
+        if winding in is_start_alike and winding in is_goal_alike
+    ]
+    way = _search(space, pairs, effort, deadline)
     return None if way is None else rows_of(space, way)
 
 
@@ -92,22 +102,29 @@ def _state_space(
     )
 
 
-def _search(
-    space: StateSpace, starts: Array, goals: Array, effort: Effort, deadline: Deadline
-) -> Array | None:
-    """Return the states (K, J + 1) of a way from `starts` (S, J) to `goals` (G, J), or None."""
+def _planted(space: StateSpace, starts: Array, goals: Array, effort: Effort) -> Trees:
+    """Return trees with the postures `starts` (S, J) and `goals` (G, J) as their roots."""
     last_rows = np.full(len(goals), max(len(space.rotations) - 1, 0))
-    trees = plant(
+    return plant(
         starts=np.column_stack([starts, np.zeros(len(starts))]),
         goals=np.column_stack([goals, last_rows]),
         capacity=_IMBALANCE * effort.nodes,
     )
-    for done in range(0, effort.samples, _BATCH):
-        if trees.sizes.min() >= effort.nodes or deadline.passed():
+
+
+def _search(
+    space: StateSpace, pairs: list[Trees], effort: Effort, deadline: Deadline
+) -> Array | None:
+    """Grow some `pairs` of trees in turn. Return the states (K, J + 1) of a way, or None."""
+    batch = _ORIENTED_BATCH if len(space.rotations) else _BATCH
+    for done in range(0, effort.samples, batch):
+        pairs = [trees for trees in pairs if trees.sizes.min() < effort.nodes]
+        if not pairs or deadline.passed():
             break
-        way = _grow_and_shorten(space, trees, min(_BATCH, effort.samples - done), effort.rounds)
-        if len(way):
-            return way
+        for trees in pairs:
+            way = _grow_and_shorten(space, trees, min(batch, effort.samples - done), effort.rounds)
+            if len(way):
+                return way
     return None
 
 
