@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,16 +13,20 @@ from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled.arrays import Flags
 from nskmp_ros.geometry.kinematics import Chain
 from nskmp_ros.geometry.vectors import TINY, lengths
+from nskmp_ros.robot.guesses import guesses_for
 from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
 
-#: How many guesses are made at once.
-_GUESSES = 48
-#: So many guesses of each round lie beside the postures that are least blocked.
-_CLIMBERS = 16
-#: The most Newton steps for one guess.
-_NEWTON_STEPS = 14
-#: How far guesses lie from the postures that are known, at most, in radians.
-_NEARBY = 0.8
+#: So many guesses of each round come from anywhere...
+_FROM_ANYWHERE = 32
+#: ...and so many lie beside the postures that are least blocked.
+_BESIDE = 16
+#: How far from those they lie, at most, in radians.
+_NEARBY = 0.6
+#: A joint that meets a limit stays there. So a guess gets several runs of Newton's steps, before
+#: each of which its joints are set back from their limits by so many radians.
+_SETBACKS = (0.15, 0.15, 0.01)
+#: The most steps of one run.
+_NEWTON_STEPS = 5
 #: Postures in one cell of a grid of so many radians count as the same.
 _CELL = 0.25
 
@@ -36,11 +39,11 @@ class Wish(NamedTuple):
 
 
 #: Some postures, if they are quickly found.
-FEW = Wish(enough=6, rounds=4)
+FEW = Wish(enough=6, rounds=2)
 #: One, however rare.
-ANY = Wish(enough=1, rounds=40)
+ANY = Wish(enough=1, rounds=24)
 #: A wide choice, with the rare ones.
-MANY = Wish(enough=50, rounds=40)
+MANY = Wish(enough=50, rounds=24)
 
 
 def clear_postures(
@@ -53,34 +56,35 @@ def clear_postures(
 ) -> Array:
     """Return postures (G, J) that meet a task of one row and are clear, from the nearest on.
 
-    Guesses from anywhere find the branches. Guesses near their answers then find the postures
+    Guesses from anywhere find the branches. Guesses beside their answers then find the postures
     between which an arm with a joint to spare can swing its elbow, and work their way out of
     the obstacles.
 
     Args:
         posture: The one that they should be near, (J,). It need not meet the task.
         seconds: How far obstacles that move have gone on by then.
-        is_wanted: Says which of some postures (K, J) are of any use, as (K,).
+        is_wanted: Says which of some postures (K, J) are of any use, as (K,). It should pass about
+            half, and those guesses that are near a useful one.
     """
     chain = clearance.world.chain
-    lower = np.maximum(chain["lower"][:-1], posture - 2 * math.pi)
-    upper = np.minimum(chain["upper"][:-1], posture + 2 * math.pi)
-    task = pose[np.zeros(_GUESSES, int)]
-    best = np.empty((0, len(posture)))
-    depths = np.empty(0)
+    anywhere = guesses_for(chain, pose, posture, 2 * _FROM_ANYWHERE * wish.rounds)
+    if is_wanted is not None:
+        anywhere = anywhere[is_wanted(anywhere)]
+    best = posture[None]
+    depths = np.full(1, np.inf)
     clear: dict[bytes, Array] = {}
-    for anywhere, nearby in _random_shares(len(posture), wish.rounds):
-        of_branches = _reached(chain, lower + anywhere * (upper - lower), task, is_wanted)
-        seeds = np.resize(np.vstack([posture, best, of_branches]), anywhere.shape)
-        beside = _reached(chain, seeds + _NEARBY * (2 * nearby - 1), task, is_wanted)
-        found = np.vstack([of_branches, beside])
+    for count, nudges in enumerate(_nudges(len(posture), wish.rounds)):
+        fresh = anywhere[count * _FROM_ANYWHERE :][:_FROM_ANYWHERE]
+        found = _reached(chain, np.vstack([fresh, np.resize(best, nudges.shape) + nudges]), pose)
+        if is_wanted is not None:
+            found = found[is_wanted(found)]
         found_depths = _depths(clearance, found, seconds)
-        for each in found[found_depths == 0]:
-            clear.setdefault(np.floor(each / _CELL).tobytes(), each)
+        free = found[found_depths == 0]
+        clear.update(zip(map(bytes, np.floor(free / _CELL)), free))
         if len(clear) >= wish.enough:
             break
         depths = np.concatenate([found_depths, depths])
-        least = np.argsort(depths, kind="stable")[:_CLIMBERS]
+        least = np.argsort(depths, kind="stable")[:_BESIDE]
         best = np.vstack([found, best])[least]
         depths = depths[least]
     postures = np.reshape(list(clear.values()), (-1, len(posture)))
@@ -90,24 +94,27 @@ def clear_postures(
 def some_clear_postures(
     clearance: Clearance, pose: Task, posture: Array, seconds: float = 0.0
 ) -> Array:
-    """Return a `FEW` `clear_postures` (G, J), or else `ANY`: none means that the pose is blocked."""
+    """Return a `FEW` `clear_postures` (G, J), or else `ANY`. With none, the pose is blocked."""
     few = clear_postures(clearance, pose, posture, FEW, seconds)
     return few if len(few) else clear_postures(clearance, pose, posture, ANY, seconds)
 
 
 @lru_cache(maxsize=8)
-def _random_shares(size: int, rounds: int) -> Array:
-    """Return the same random numbers from 0 to 1 on every call: two sets for each round."""
-    return np.random.default_rng(0).random((rounds, 2, _GUESSES, size))
+def _nudges(size: int, rounds: int) -> Array:
+    """Return the same random changes of `size` joints on every call, (rounds, _BESIDE, size)."""
+    return np.random.default_rng(0).uniform(-_NEARBY, _NEARBY, (rounds, _BESIDE, size))
 
 
-def _reached(
-    chain: Chain, guesses: Array, task: Task, is_wanted: Callable[[Array], Flags] | None
-) -> Array:
-    """Return the wanted postures (K, J) to which `guesses` lead, and which meet the `task`."""
-    joints, errors = reach(chain, guesses, task, TOLERANCE / 4, _NEWTON_STEPS)
-    joints = joints[errors <= TOLERANCE / 2]
-    return np.asarray(joints if is_wanted is None else joints[is_wanted(joints)])
+def _reached(chain: Chain, guesses: Array, pose: Task) -> Array:
+    """Return the postures (G, J) to which `guesses` (K, J) lead, and which meet the `pose`."""
+    lower = chain["lower"][:-1]
+    upper = chain["upper"][:-1]
+    task = pose[np.zeros(len(guesses), int)]
+    for most in _SETBACKS:
+        setback = np.minimum(most, (upper - lower) / 10)  # A slide's range may be short.
+        inside = np.clip(guesses, lower + setback, upper - setback)
+        guesses, errors = reach(chain, inside, task, TOLERANCE / 4, _NEWTON_STEPS)
+    return np.asarray(guesses[errors <= TOLERANCE / 2])
 
 
 def _depths(clearance: Clearance, postures: Array, seconds: float) -> Array:

@@ -5,20 +5,19 @@ The rest of the path stays, and so do via-points, pinned stretches and a taught 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.collision.distances import World, near
+from nskmp_ros.collision.distances import CONTACT, Contacts, World, near
 from nskmp_ros.common.checks import Array
-from nskmp_ros.compiled.arrays import Indices
+from nskmp_ros.compiled.arrays import Indices, dense
 from nskmp_ros.geometry.kinematics import forward, timing
 from nskmp_ros.planning.arm.corners import on_rows, rounded
-from nskmp_ros.planning.arm.oriented import EndChoice, Ends
+from nskmp_ros.planning.arm.oriented import THOROUGH, EndChoice
 from nskmp_ros.planning.arm.problem import ArmDetour, ArmProblem
 from nskmp_ros.planning.problem import Deadline
-from nskmp_ros.planning.sampling.sampler import Effort, sample_rows, sample_way
+from nskmp_ros.planning.sampling.sampler import Effort, OrientedSearch, sample_way
 
 #: What the search for one way may spend.
 _EFFORT = Effort(samples=15_000, nodes=500, rounds=2)
@@ -35,9 +34,6 @@ _SLACK = 0.004
 _OWN_SLACK = 0.001
 #: How often stretches are replaced: the proof may find more than the knots did.
 _PASSES = 2
-
-#: The first and the last row of a stretch.
-_Span = tuple[int, int]
 
 
 class _Stretch(NamedTuple):
@@ -66,9 +62,10 @@ def sample_stretches(
     fixed = _fixed_rows(problem)
     if blocked[0] >= _CLEAR_START:
         fixed = np.union1d(fixed, [1])
+    first_stretch = _oriented_stretch if len(problem.rotations) else _free_stretch
     for _ in range(_PASSES):
         while len(blocked):
-            stretch = _first_stretch(problem, joints, blocked, fixed, goals, deadline)
+            stretch = first_stretch(problem, joints, blocked, fixed, goals, deadline)
             if stretch is None:
                 return None
             joints[stretch.first : stretch.last + 1] = stretch.joints
@@ -95,7 +92,7 @@ def _fixed_rows(problem: ArmProblem) -> Indices:
     return np.flatnonzero(is_fixed)
 
 
-def _first_stretch(
+def _free_stretch(
     problem: ArmProblem,
     joints: Array,
     blocked: Indices,
@@ -110,64 +107,57 @@ def _first_stretch(
         fixed: The rows that must stay.
         goals: The postures that the path may end in, (G, J).
     """
-    spans = _spans(problem, blocked, fixed)
-    propose = _oriented_ends if len(problem.rotations) else _free_ends
-    for first, last, starts, ends, effort in propose(problem, joints, goals, *spans):
-        if not len(ends):
+    frozen = _frozen(problem, int(blocked[0]))
+    shortest, widest = _spans(problem, blocked, fixed)
+    for first, last in dict.fromkeys([shortest, widest]):
+        start = joints[first]
+        ends = goals if last == len(joints) - 1 else joints[last : last + 1]
+        distance = np.abs(ends - start).max(axis=1).min()
+        if (first, last) != widest and distance > _DIRECTNESS * problem.step_limit * (last - first):
             continue
-        world = _with_slack(problem, np.vstack([starts, ends]), int(blocked[0]))
-        if world is None:
+        close = _close_pairs(frozen, np.vstack([start, ends]))
+        if (close["spare"] < 0).any():
             continue
-        if len(problem.rotations):
-            rotations = problem.rotations[first : last + 1]
-            rows = sample_rows(world, starts, ends, rotations, problem.step_limit, effort, deadline)
-        elif (way := sample_way(world, starts[0], ends, effort, deadline)) is not None:
-            rows = on_rows(way, problem.joints[first : last + 1], problem.step_limit)
-        else:
+        way = sample_way(_with_slack(frozen, close), start, ends, _EFFORT, deadline)
+        if way is None:
             break  # More rows would not help.
+        rows = on_rows(way, problem.joints[first : last + 1], problem.step_limit)
         if rows is not None:
             return _Stretch(first=first, last=last, joints=rows)
+    return None
+
+
+def _oriented_stretch(
+    problem: ArmProblem,
+    joints: Array,
+    blocked: Indices,
+    fixed: Indices,
+    goals: Array,
+    deadline: Deadline,
+) -> _Stretch | None:
+    """Do what `_free_stretch` does, for a tool with a taught orientation."""
+    frozen = _frozen(problem, int(blocked[0]))
+    search = OrientedSearch(
+        frozen.chain, joints[0].copy(), problem.rotations, problem.step_limit, THOROUGH
+    )
+    close = np.empty(0, CONTACT)
+    for ends in EndChoice(problem, joints, goals).in_order(*_spans(problem, blocked, fixed)):
+        states = np.vstack([ends.starts, ends.goals])
+        contacts = _close_pairs(frozen, states[:, :-1])
+        is_clear = np.ones(len(states), bool)
+        is_clear[contacts["row"][contacts["spare"] < 0]] = False
+        close = np.concatenate([close, contacts[is_clear[contacts["row"]]]])
+        is_start = np.arange(len(states)) < len(ends.starts)
+        search.add_ends(states[is_clear & is_start], states[is_clear & ~is_start])
+        if way := search.go_on(_with_slack(frozen, close), ends.effort, deadline):
+            first, rows = way
+            return _Stretch(first=first, last=first + len(rows) - 1, joints=rows)
         if deadline.passed():
             break
     return None
 
 
-def _free_ends(
-    problem: ArmProblem, joints: Array, goals: Array, shortest: _Span, widest: _Span
-) -> Iterator[Ends]:
-    """Yield the ends to sample between, for joints or for a tool that may turn.
-
-    Args:
-        joints, goals: As for `_first_stretch`.
-    """
-    for first, last in dict.fromkeys([shortest, widest]):
-        ends = Ends(
-            first=first,
-            last=last,
-            starts=joints[first : first + 1],
-            goals=goals if last == len(joints) - 1 else joints[last : last + 1],
-            effort=_EFFORT,
-        )
-        if (first, last) == widest or _has_rows_enough(problem, ends):
-            yield ends
-
-
-def _oriented_ends(
-    problem: ArmProblem, joints: Array, goals: Array, shortest: _Span, widest: _Span
-) -> Iterator[Ends]:
-    """Yield the same as `_free_ends`, for a tool with a taught orientation."""
-    choice = EndChoice(problem, joints, goals)
-    if shortest != widest and _has_rows_enough(problem, ends := choice.short(*shortest)):
-        yield ends
-    yield from choice.widest(*widest)
-
-
-def _has_rows_enough(problem: ArmProblem, ends: Ends) -> bool:
-    distance = np.abs(ends.goals - ends.starts).max(axis=1).min(initial=np.inf)
-    return bool(distance <= _DIRECTNESS * problem.step_limit * (ends.last - ends.first))
-
-
-def _spans(problem: ArmProblem, blocked: Indices, fixed: Indices) -> list[_Span]:
+def _spans(problem: ArmProblem, blocked: Indices, fixed: Indices) -> list[tuple[int, int]]:
     """Return the first and last row of the shortest stretch round `blocked[0]`, and of the widest.
 
     Args:
@@ -183,21 +173,29 @@ def _spans(problem: ArmProblem, blocked: Indices, fixed: Indices) -> list[_Span]
     return [(first, last), (earliest, latest)]
 
 
-def _with_slack(problem: ArmProblem, ends: Array, row: int) -> World | None:
-    """Return the world in which a way is sampled, or None if one of its `ends` (K, J) is blocked.
+def _frozen(problem: ArmProblem, row: int) -> World:
+    """Return the world with obstacles that move standing where they will be at a `row`.
 
-    A pair that is close at an end keeps half of what it has to spare there. Obstacles that move
-    stand where they will be at that `row`, and only the proof afterwards knows better.
+    Only the proof afterwards knows better.
     """
     world = problem.clearance.world
-    if problem.clearance.obstacles.moving:
-        solids = world.solids.copy()
-        solids["pose"][:, 3] += problem.outputs.times[row] * solids["velocity"]
-        solids["velocity"] = 0.0
-        world = world._replace(solids=solids)
-    close = near(world, forward(world.chain, ends), np.zeros(len(ends)), 2 * _SLACK, 0.0, True)
-    if (close["spare"] < 0).any():
-        return None
+    if not problem.clearance.obstacles.moving:
+        return world
+    solids = world.solids.copy()
+    solids["pose"][:, 3] += problem.outputs.times[row] * solids["velocity"]
+    solids["velocity"] = 0.0
+    return world._replace(solids=solids)
+
+
+def _close_pairs(world: World, ends: Array) -> Contacts:
+    """Return the pairs that have no room for the whole slack at the `ends` (K, J) of a way."""
+    if not len(ends):
+        return np.empty(0, CONTACT)
+    return near(world, forward(world.chain, dense(ends)), np.zeros(len(ends)), 2 * _SLACK, 0.0, True)
+
+
+def _with_slack(world: World, close: Contacts) -> World:
+    """Return the world in which a way is sampled. A `close` pair keeps half of what it can spare."""
     slack = np.full(world.needed.shape, _SLACK)
     slack[:, : len(slack)] = _OWN_SLACK
     np.minimum.at(slack, (close["link"], close["other"]), close["spare"] / 2)

@@ -201,10 +201,11 @@ def are_rows_allowed(space: StateSpace, start: Vector, end: Vector, scratch: Scr
 @kernel
 def rows_of(space: StateSpace, way: Matrix) -> OutMatrix:
     """Return the joints (M, J) at every row of an oriented tool's `way` (K, J + 1) of edges."""
-    joints = np.empty((len(space.rotations), way.shape[1] - 1))
+    first = int(way[0, -1])
+    joints = np.empty((int(way[-1, -1]) - first + 1, way.shape[1] - 1))
     scratch = make_scratch(joints.shape[1])
     for k in range(len(way) - 1):
-        rows = joints[int(way[k, -1]) : int(way[k + 1, -1]) + 1]
+        rows = joints[int(way[k, -1]) - first : int(way[k + 1, -1]) - first + 1]
         _write_rows(space, way[k], way[k + 1], rows, scratch)
     return joints
 

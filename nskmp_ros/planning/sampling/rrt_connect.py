@@ -38,8 +38,8 @@ from nskmp_ros.planning.sampling.edges import (
 )
 
 #: The two trees.
-_START = 0
-_GOALS = 1
+START = 0
+GOALS = 1
 #: Park and Miller's generator of random numbers, which gives the same way on every machine.
 _MODULUS = 2**31 - 1
 _MULTIPLIER = 48271
@@ -71,34 +71,48 @@ class Trees(NamedTuple):
         states: Those of the nodes, in columns for vector instructions, (2, J + 1, C).
         parents: The node from which each grew, or -1 for a root, (2, C).
         strides: The longest edge that is tried from each, as a share of `_LONGEST_EDGE`, (2, C).
-        roots, sizes: How many roots each tree has, and how many nodes with those, (2,).
+        roots: The nodes that are roots, in the first places of (2, C).
+        root_counts, sizes: How many roots each tree has, and how many nodes with those, (2,).
         seed: The state of the random numbers, (1,).
     """
 
     states: OutMatrices
     parents: OutIndexMatrix
     strides: OutMatrix
-    roots: OutIndices
+    roots: OutIndexMatrix
+    root_counts: OutIndices
     sizes: OutIndices
     seed: OutIndices
 
 
-def plant(starts: Array, goals: Array, capacity: int) -> Trees:
-    """Return trees with the states `starts` (S, J + 1) and `goals` (G, J + 1) as their roots."""
-    capacity += max(len(starts), len(goals))
-    trees = Trees(
-        states=np.empty((2, starts.shape[1], capacity)),
+def states_at(postures: Array, row: int) -> Array:
+    """Return the states (K, J + 1) of `postures` (K, J) at one `row`."""
+    return np.column_stack([postures, np.full(len(postures), row)])
+
+
+def empty_trees(size: int, capacity: int) -> Trees:
+    """Return trees for `size` joints that have no roots yet, and space for so many nodes each."""
+    return Trees(
+        states=np.empty((2, size + 1, capacity)),
         parents=np.empty((2, capacity), np.intp),
         strides=np.empty((2, capacity)),
-        roots=np.array([len(starts), len(goals)], np.intp),
-        sizes=np.array([len(starts), len(goals)], np.intp),
+        roots=np.empty((2, capacity), np.intp),
+        root_counts=np.zeros(2, np.intp),
+        sizes=np.zeros(2, np.intp),
         seed=np.array([_MULTIPLIER], np.intp),
     )
-    for tree, roots in ((_START, starts), (_GOALS, goals)):
-        trees.states[tree, :, : len(roots)] = roots.T
-        trees.parents[tree, : len(roots)] = -1
-        trees.strides[tree, : len(roots)] = 1.0
-    return trees
+
+
+def plant(trees: Trees, tree: int, states: Array) -> None:
+    """Give a `tree` some `states` (K, J + 1) as more roots, as far as it has space."""
+    first = trees.sizes.item(tree)
+    nodes = np.arange(first, min(first + len(states), trees.parents.shape[1]))
+    trees.states[tree, :, nodes] = states[: len(nodes)]
+    trees.parents[tree, nodes] = -1
+    trees.strides[tree, nodes] = 1.0
+    trees.roots[tree, trees.root_counts[tree] :][: len(nodes)] = nodes
+    trees.root_counts[tree] += len(nodes)
+    trees.sizes[tree] += len(nodes)
 
 
 @allocating
@@ -109,7 +123,7 @@ def grow(space: StateSpace, trees: Trees, samples: int) -> OutMatrix:
     squares = np.empty(trees.parents.shape[1])
     target = np.empty(size + 1)
     for _ in range(samples):
-        tree = _START if trees.sizes[_START] < trees.sizes[_GOALS] else _GOALS
+        tree = START if trees.sizes[START] < trees.sizes[GOALS] else GOALS
         other = 1 - tree
         _draw(space, trees, target)
         node = _nearest(space, trees, tree, target, squares)
@@ -122,9 +136,9 @@ def grow(space: StateSpace, trees: Trees, samples: int) -> OutMatrix:
         reached = _nearest(space, trees, other, target, squares)
         while reached >= 0:
             if _is_at(trees, other, reached, target):
-                ends = (added, reached) if tree == _START else (reached, added)
+                ends = (added, reached) if tree == START else (reached, added)
                 if _confirm(space, trees, ends, scratch):
-                    return _way(trees, ends[_START], ends[_GOALS])
+                    return _way(trees, ends[START], ends[GOALS])
                 break
             reached = _extend(space, trees, other, reached, target, False, scratch)
     return np.empty((0, size + 1))
@@ -161,12 +175,12 @@ def _diagonal(space: StateSpace) -> float:
 @subroutine
 def _draw(space: StateSpace, trees: Trees, state: OutVector) -> None:
     """Write a random `state` (J + 1,), at any distance from the line between two of the roots."""
-    start = int(_random(trees) * trees.roots[_START])
-    goal = int(_random(trees) * trees.roots[_GOALS])
+    start = trees.roots[START, int(_random(trees) * trees.root_counts[START])]
+    goal = trees.roots[GOALS, int(_random(trees) * trees.root_counts[GOALS])]
     share = _random(trees)
     for i in range(len(state)):
-        first = trees.states[_START, i, start]
-        state[i] = first + share * (trees.states[_GOALS, i, goal] - first)
+        first = trees.states[START, i, start]
+        state[i] = first + share * (trees.states[GOALS, i, goal] - first)
     radius = _random(trees) * _SPREAD * _diagonal(space)
     for j in range(len(space.lower)):
         # A start may be a little out of range.
@@ -193,7 +207,7 @@ def _nearest(space: StateSpace, trees: Trees, tree: int, state: Vector, squares:
             squares[node] += (column[node] - value) * (column[node] - value)
     if len(space.rotations):
         rows = trees.states[tree, -1]
-        pace = _REACH * (space.joint_step if tree == _START else -space.joint_step)
+        pace = _REACH * (space.joint_step if tree == START else -space.joint_step)
         for node in range(count):
             reach = pace * (state[-1] - rows[node])
             if squares[node] >= reach * abs(reach):
@@ -261,10 +275,10 @@ def _extend(
     else:
         assign(state, 1.0, target)
     if len(space.rotations) and abs(state[-1] - origin[-1]) < 1.0:
-        state[-1] = origin[-1] + (1.0 if tree == _START else -1.0)
+        state[-1] = origin[-1] + (1.0 if tree == START else -1.0)
     if slides and not slide(space, origin, state, scratch):
         return -1
-    earlier, later = (origin, state) if tree == _START else (state, origin)
+    earlier, later = (origin, state) if tree == START else (state, origin)
     if not (settle(space, state, scratch) and is_line_allowed(space, earlier, later)):
         trees.strides[tree, node] = max(_SHRINK * stride, _SHORTEST_STRIDE)
         return -1
@@ -289,7 +303,7 @@ def _confirm(space: StateSpace, trees: Trees, ends: tuple[int, int], scratch: Sc
         while trees.parents[tree, node] >= 0:
             _read(trees, tree, node, state)
             _read(trees, tree, trees.parents[tree, node], origin)
-            earlier, later = (origin, state) if tree == _START else (state, origin)
+            earlier, later = (origin, state) if tree == START else (state, origin)
             if not are_rows_allowed(space, earlier, later, scratch):
                 _cut_off(trees, tree, node)
                 return False
@@ -303,21 +317,22 @@ def _cut_off(trees: Trees, tree: int, node: int) -> None:
     first_joints = trees.states[tree, 0]
     first_joints[node] = math.inf
     for later in range(node + 1, trees.sizes[tree]):
-        if first_joints[trees.parents[tree, later]] == math.inf:
+        parent = trees.parents[tree, later]
+        if parent >= 0 and first_joints[parent] == math.inf:
             first_joints[later] = math.inf
 
 
 @allocating
 def _way(trees: Trees, of_start: int, of_goals: int) -> OutMatrix:
     """Return the states (K, J + 1) from root to root, through two nodes that have the same."""
-    before = _depth(trees, _START, of_start)
-    way = np.empty((before + 1 + _depth(trees, _GOALS, of_goals), trees.states.shape[1]))
+    before = _depth(trees, START, of_start)
+    way = np.empty((before + 1 + _depth(trees, GOALS, of_goals), trees.states.shape[1]))
     for k in range(before, -1, -1):
-        _read(trees, _START, of_start, way[k])
-        of_start = trees.parents[_START, of_start]
+        _read(trees, START, of_start, way[k])
+        of_start = trees.parents[START, of_start]
     for k in range(before, len(way)):
-        _read(trees, _GOALS, of_goals, way[k])
-        of_goals = trees.parents[_GOALS, of_goals]
+        _read(trees, GOALS, of_goals, way[k])
+        of_goals = trees.parents[GOALS, of_goals]
     return way
 
 

@@ -11,10 +11,19 @@ from nskmp_ros.collision.distances import World
 from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled import kernel
 from nskmp_ros.compiled.arrays import OutMatrix, dense
+from nskmp_ros.geometry.kinematics import Chain
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning.problem import Deadline
 from nskmp_ros.planning.sampling.edges import StateSpace, rows_of
-from nskmp_ros.planning.sampling.rrt_connect import Trees, grow, plant
+from nskmp_ros.planning.sampling.rrt_connect import (
+    GOALS,
+    START,
+    Trees,
+    empty_trees,
+    grow,
+    plant,
+    states_at,
+)
 from nskmp_ros.planning.sampling.shortcuts import shorten
 from nskmp_ros.planning.sampling.winding import are_wound_alike
 
@@ -54,36 +63,61 @@ def sample_way(
         goals: The way ends at one of these, (G, J).
     """
     space = _state_space(world, start[None], goals, _NO_ROTATIONS, math.inf)
-    way = _search(space, [_planted(space, start[None], goals, effort)], effort, deadline)
+    trees = empty_trees(len(start), _IMBALANCE * effort.nodes + len(goals))
+    plant(trees, START, states_at(start[None], 0))
+    plant(trees, GOALS, states_at(goals, 0))
+    way = _search(space, [trees], effort, deadline)
     return None if way is None else dense(way[:, :-1])
 
 
-def sample_rows(
-    world: World,
-    starts: Array,
-    goals: Array,
-    rotations: Array,
-    joint_step: float,
-    effort: Effort,
-    deadline: Deadline,
-) -> Array | None:
-    """Return the joints (M, J) of a clear way on which the tool has given orientations, or None.
+class OrientedSearch:
+    """A search for a way on which the tool has given orientations. It can be given more ends.
+
+    Each of the tool's two windings has its own pair of trees.
 
     Args:
-        starts, goals: The postures that the first and the last row may have, (S, J) and (G, J).
+        posture: Any that gives the tool the first of its `rotations`, (J,).
         rotations: The tool's at each row, (M, 3, 3).
         joint_step: The most that a joint may move from one row to the next.
+        most: The greatest effort that will be asked of it.
     """
-    space = _state_space(world, starts, goals, rotations, joint_step)
-    is_start_alike = are_wound_alike(world.chain, starts[0], space.rotations[:1], starts)
-    is_goal_alike = are_wound_alike(world.chain, starts[0], space.rotations, goals)
-    pairs = [
-        _planted(space, starts[is_start_alike == winding], goals[is_goal_alike == winding], effort)
-        for winding in (True, False)
-        if winding in is_start_alike and winding in is_goal_alike
-    ]
-    way = _search(space, pairs, effort, deadline)
-    return None if way is None else rows_of(space, way)
+
+    def __init__(
+        self, chain: Chain, posture: Array, rotations: Array, joint_step: float, most: Effort
+    ) -> None:
+        self._chain = chain
+        self._posture = posture
+        self._rotations = np.require(rotations, float, ["C", "W"])
+        self._joint_step = joint_step
+        self._pairs = [empty_trees(len(posture), _IMBALANCE * most.nodes) for _ in range(2)]
+        self._ends = [np.empty((0, len(posture))) for _ in range(2)]
+
+    def add_ends(self, starts: Array, goals: Array) -> None:
+        """Let a way lead from any of the states `starts` (S, J + 1) to any `goals` (G, J + 1)."""
+        for tree, states in ((START, starts), (GOALS, goals)):
+            self._ends[tree] = np.vstack([self._ends[tree], states[:, :-1]])
+            is_alike = np.empty(len(states), bool)
+            for row in set(states[:, -1].tolist()):
+                is_here = states[:, -1] == row
+                is_alike[is_here] = are_wound_alike(
+                    self._chain,
+                    self._posture,
+                    self._rotations[: int(row) + 1],
+                    dense(states[is_here, :-1]),
+                )
+            for trees, of_winding in zip(self._pairs, (states[is_alike], states[~is_alike])):
+                if len(of_winding):
+                    plant(trees, tree, of_winding)
+
+    def go_on(self, world: World, effort: Effort, deadline: Deadline) -> tuple[int, Array] | None:
+        """Return the first row of a clear way and its joints (K, J) from there on, or None."""
+        pairs = [trees for trees in self._pairs if trees.sizes.all()]
+        if not pairs:
+            return None
+        starts, goals = self._ends
+        space = _state_space(world, starts, goals, self._rotations, self._joint_step)
+        way = _search(space, pairs, effort, deadline)
+        return None if way is None else (int(way[0, -1]), rows_of(space, way))
 
 
 def _state_space(
@@ -97,18 +131,8 @@ def _state_space(
         world=world,
         lower=np.maximum(chain["lower"], ends.min(axis=0) - beyond),
         upper=np.minimum(chain["upper"], ends.max(axis=0) + beyond),
-        rotations=np.require(rotations, float, ["C", "W"]),
+        rotations=rotations,
         joint_step=joint_step,
-    )
-
-
-def _planted(space: StateSpace, starts: Array, goals: Array, effort: Effort) -> Trees:
-    """Return trees with the postures `starts` (S, J) and `goals` (G, J) as their roots."""
-    last_rows = np.full(len(goals), max(len(space.rotations) - 1, 0))
-    return plant(
-        starts=np.column_stack([starts, np.zeros(len(starts))]),
-        goals=np.column_stack([goals, last_rows]),
-        capacity=_IMBALANCE * effort.nodes,
     )
 
 
