@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError
@@ -17,6 +17,7 @@ from nskmp_ros.control.motion import Motion
 from nskmp_ros.control.skill_path import SkillPath, turned_to
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.vectors import length
+from nskmp_ros.planning import Plan
 from nskmp_ros.skills.meeting import starting_at
 
 if TYPE_CHECKING:
@@ -33,11 +34,13 @@ class Course(NamedTuple):
         positions: The tip's, (N, 3). A planar path is at the robot's height here.
         orientations: The tool's quaternions (N, 4), or None if it may turn.
         joints: Those that give these poses, (N, J).
+        plan: The one that it comes from, if it had to leave the path that was taught.
     """
 
     positions: Array
     orientations: Array | None
     joints: Array
+    plan: Plan | None = None
 
 
 class Found(NamedTuple):
@@ -51,6 +54,20 @@ class Found(NamedTuple):
     motion: Motion
     obstacles: ObstacleSet
     everything: ObstacleSet
+
+
+@runtime_checkable
+class Sampling(Protocol):
+    """A body that may find another way where it cannot keep to a path."""
+
+    def sampled_course(
+        self, path: SkillPath, found: Found | None, taught: Course | None
+    ) -> Course | None:
+        """Return a course with the ends and the orientations of a `path`, if one is needed.
+
+        Args:
+            taught: The course that keeps to the path, or None if there is none.
+        """
 
 
 class Start(Protocol):
@@ -79,11 +96,24 @@ class AsTaught:
     Attributes:
         resumes: Whether a robot that was moved midway returns to its old postures. Otherwise they
             are chosen anew, to suit the one that it is found in.
+        may_sample: Whether a body that is `Sampling` may leave a path that it cannot keep to.
     """
 
     resumes: bool = False
+    may_sample: bool = False
 
     def course(self, body: Body, path: SkillPath, found: Found | None) -> Course:
+        if not (self.may_sample and isinstance(body, Sampling)):
+            return self._taught_course(body, path, found)
+        try:
+            taught = self._taught_course(body, path, found)
+        except InputError:
+            if sampled := body.sampled_course(path, found, None):
+                return sampled
+            raise
+        return body.sampled_course(path, found, taught) or taught
+
+    def _taught_course(self, body: Body, path: SkillPath, found: Found | None) -> Course:
         if found is not None and path.is_planar:
             return _course(body, path, found)
         if found is not None:

@@ -58,7 +58,7 @@ class View(NamedTuple):
 def outward_leg(path: SkillPath) -> Leg:
     """Return the leg that stands by on a skill's `path`, with the start and end that it needs."""
     if path.skill.is_timed:
-        return Leg(path, start=AsTaught(resumes=True), end=End.GOAL)
+        return Leg(path, start=AsTaught(resumes=True, may_sample=True), end=End.GOAL)
     if path.skill.meets:
         return Leg(path, start=AtRobot(_led_in(path, _waiting_at_end(path))), end=End.LEADER)
     return Leg(path)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,23 +15,26 @@ from nskmp_ros.collision.margins import clearance_of
 from nskmp_ros.collision.proof import RESOLUTION
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError
+from nskmp_ros.compiled.arrays import dense
 from nskmp_ros.control.bodies import Samples
 from nskmp_ros.control.command import Reason
-from nskmp_ros.control.course import Found
+from nskmp_ros.control.course import Course, Found
 from nskmp_ros.control.inputs.joints import Joint, JointInput
 from nskmp_ros.control.limits import joint_limits, limits_of
 from nskmp_ros.control.monitor.stream_supervisor import StreamSupervisor
 from nskmp_ros.control.motion import Turning
-from nskmp_ros.control.route.request import Request
+from nskmp_ros.control.route.request import SLACKS, Request
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.skill_path import SkillPath
 from nskmp_ros.geometry.kinematics import forward, timing
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.planning import Plan, Status
 from nskmp_ros.planning.arm.elastic import pulled_taut
-from nskmp_ros.planning.arm.problem import BEND, ArmPlan, ArmProblem
+from nskmp_ros.planning.arm.problem import BEND, THERE, ArmPlan, ArmProblem
+from nskmp_ros.planning.arm.replanning import solve_from
 from nskmp_ros.planning.arm.search import solve_arm
-from nskmp_ros.planning.problem import Deadline
+from nskmp_ros.planning.problem import Deadline, Problem
 from nskmp_ros.robot.branches import heading_at, joints_from
 from nskmp_ros.robot.inverse import Task
 from nskmp_ros.robot.model import Robot
@@ -43,6 +47,9 @@ from nskmp_ros.skills import Skill
 #: The solver's `bend` in a search within a tick. A wrist that turns far makes the arm late, so in
 #: motion it would rather bend the path.
 _BEND_IN_MOTION = 0.1
+#: The metres that a sampled course keeps beyond the margin.
+_COURSE_SLACK = SLACKS[1]
+_NO_OBSTACLES = ObstacleSet((), 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +127,56 @@ class ToolBody(ArmBody):
             return np.zeros((len(positions), len(self.robot.lower)))
         return np.array(nominal_joints(path.skill, self.robot))
 
+    def sampled_course(
+        self, path: SkillPath, found: Found | None, taught: Course | None
+    ) -> Course | None:
+        """Sample a course that no detour could be: there is no `taught` one, or it starts elsewhere."""
+        if path.orientations is None or path.is_planar:
+            return None
+        if taught is None:
+            plan = self._past_joint_limits(path, found)
+        else:
+            plan = self._from_another_posture(path, found, taught) if found else None
+        if plan is None:
+            return None
+        return Course(
+            positions=plan.path, orientations=path.orientations, joints=plan.joints, plan=plan
+        )
+
+    def _past_joint_limits(self, path: SkillPath, found: Found | None) -> ArmPlan | None:
+        """Return a plan for a `path` that no branch follows, round the obstacles if there is one.
+
+        Otherwise it ignores them, and the ticks will say what is in the way.
+        """
+        robot = self.robot
+        task = Task(path.nominal, rotations_of(path.orientations))
+        posture = found.motion.joints if found else (robot.lower + robot.upper) / 2
+        posture = np.clip(posture, robot.lower, robot.upper)
+        known = [found.obstacles] if found and len(found.obstacles) else []
+        for obstacles in (*known, _NO_OBSTACLES):
+            clearance = clearance_of(robot, obstacles, _COURSE_SLACK)
+            with suppress(InputError):
+                plan = solve_from(posture, robot, task, _whole(path, obstacles), clearance)
+                if plan.ok:
+                    return plan
+        return None
+
+    def _from_another_posture(self, path: SkillPath, found: Found, taught: Course) -> ArmPlan | None:
+        """Return the plan round the obstacles, if it has to start otherwise than `taught` does."""
+        clearance = clearance_of(self.robot, found.obstacles, _COURSE_SLACK)
+        if not (len(found.obstacles) and len(clearance.along(taught.joints))):
+            return None
+        problem = ArmProblem(
+            outputs=_whole(path, found.obstacles),
+            clearance=clearance,
+            joints=taught.joints,
+            rotations=rotations_of(path.orientations),
+            standing=np.clip(found.motion.joints, self.robot.lower, self.robot.upper),
+        )
+        plan = solve_arm(problem, Deadline(math.inf))
+        is_elsewhere = plan.ok and np.abs(plan.joints[0] - taught.joints[0]).max() >= THERE
+        return plan if is_elsewhere else None
+
     def completed(self, samples: Samples) -> Samples:
         positions, orientations, guesses = samples
         return Samples(positions, orientations, self.robot.reach(guesses, positions, orientations))
@@ -141,6 +198,9 @@ class ToolBody(ArmBody):
         )
         deadline = Deadline(request.time_limit or math.inf, cancelled)
         plan = solve_arm(problem, deadline, request.via_points)
+        if plan.ok and isinstance(request.course_plan, ArmPlan):
+            stretches = {*request.course_plan.sampled_rows, *plan.sampled_rows}
+            plan = replace(plan, sampled_rows=tuple(sorted(stretches)))
         if plan.ok and request.is_taut:
             wanted = clearance_of(self.robot, request.obstacles, slack)
             taut = pulled_taut(plan.joints, problem.rotations, clearance, wanted)
@@ -176,6 +236,11 @@ class JointBody(ArmBody):
 def arm_body(robot: Robot, skill: Skill) -> ArmBody:
     """Return the body of a `robot` in the coordinates in which a `skill` was taught."""
     return ToolBody(robot) if taught_joints(skill, robot) is None else JointBody(robot)
+
+
+def _whole(path: SkillPath, obstacles: ObstacleSet) -> Problem:
+    """Return the tip's problem for all of a `path`."""
+    return Problem(path.space, 0, dense(path.nominal), obstacles, path.space.times)
 
 
 def _undecided(request: Request, plan: Plan, *inconclusive: Status) -> Plan:

@@ -218,7 +218,7 @@ def _faded(route: Route, seconds: float) -> Route:
     if kept * most > _FADED or kept * np.abs(route.detour).max() > _FADED:
         return route.scaled(kept)
     no_detour = np.zeros_like(route.detour)
-    return route._replace(detour=no_detour, joints=route.nominal_joints, plan=None, slack=0.0)
+    return route._replace(detour=no_detour, joints=route.nominal_joints, plan=route.course_plan, slack=0.0)
 
 
 def _keeping_via_points(route: Route) -> Route:

@@ -44,6 +44,7 @@ class Request:
         origin: Where the tip is, if it has yet to reach the route.
         is_urgent: Whether to search no longer than a control loop can wait.
         is_taut: Whether the path was never demonstrated, so that the shortest detour is the best.
+        course_plan: That of the route. What it has sampled stays so, however it is bent.
     """
 
     body: Body
@@ -64,6 +65,7 @@ class Request:
     origin: Array | None = None
     is_urgent: bool = False
     is_taut: bool = False
+    course_plan: Plan | None = None
 
     @classmethod
     def of(cls, route: Route, obstacles: ObstacleSet, **options: Any) -> Request:
@@ -84,6 +86,7 @@ class Request:
             ),
             obstacles=obstacles,
             route_token=route.token,
+            course_plan=route.course_plan,
             **options,
         )
 

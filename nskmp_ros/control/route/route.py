@@ -37,6 +37,7 @@ class Route(NamedTuple):
         plan, slack: The last plan adopted, until its detour has faded, and the metres that it
             keeps beyond the margin.
         via_points: Positions that the detour must keep, by their row.
+        course_plan: The plan that its course comes from, if any. It stands when no detour does.
     """
 
     body: Body
@@ -51,6 +52,7 @@ class Route(NamedTuple):
     plan: Plan | None = None
     slack: float = 0.0
     via_points: Mapping[int, Array] = {}
+    course_plan: Plan | None = None
 
     @classmethod
     def along(cls, body: Body, path: SkillPath, course: Course) -> Route:
@@ -65,6 +67,8 @@ class Route(NamedTuple):
             joints=course.joints,
             token=uuid4(),
             reference=Reference(np.zeros(1), path.pace),
+            plan=course.plan,
+            course_plan=course.plan,
         )
 
     @property

@@ -22,7 +22,7 @@ from nskmp_ros.planning.problem import Deadline, Problem
 from nskmp_ros.planning.sampling.approach import Approach
 from nskmp_ros.planning.via_points import NO_VIA_POINTS
 from nskmp_ros.robot.branches import BranchSearch
-from nskmp_ros.robot.inverse import TOLERANCE, reach
+from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
 from nskmp_ros.robot.model import Robot
 from nskmp_ros.robot.nominal import nominal, task_of
 from nskmp_ros.robot.taught import taught_joints, wound_near
@@ -91,7 +91,8 @@ def replan_arm(
             problem = _nominal_problem(skill, robot, tip, clearance)
             plan = solve_arm(problem, Deadline(seconds), via_points)
         else:
-            plan = _solve_from(posture, skill, robot, tip, clearance, via_points, seconds)
+            task = task_of(skill)[start:]
+            plan = solve_from(posture, robot, task, tip, clearance, seconds, via_points)
 
     if plan.ok and standing is not None:
         plan = _with_approach(plan, standing, robot, clearance, time_limit)
@@ -112,22 +113,24 @@ def _nominal_problem(skill: Skill, robot: Robot, tip: Problem, clearance: Cleara
     )
 
 
-def _solve_from(
+def solve_from(
     posture: Array,
-    skill: Skill,
     robot: Robot,
+    task: Task,
     tip: Problem,
     clearance: Clearance,
-    via_points: Sequence[ViaPoint],
-    seconds: float,
+    seconds: float = math.inf,
+    via_points: Sequence[ViaPoint] = (),
 ) -> ArmPlan:
-    """Solve a tool's skill on a joint path that suits an arm which stands in a `posture` (J,).
+    """Solve a tool's `task` on a joint path that suits an arm which stands in a `posture` (J,).
 
     Args:
         tip: The problem of the tip alone.
         seconds: The time limit.
+
+    Raises:
+        InputError: If the arm cannot follow the task, and no way is sampled in its place.
     """
-    task = task_of(skill)[tip.start :]
     is_there = reach(robot.world.chain, posture[None], task[:1], 0.0, 0)[1][0] <= TOLERANCE
     branches = BranchSearch(robot, task, posture, tip.obstacles.still, is_there)
     joints = branches.quickly()
