@@ -64,6 +64,11 @@ class Plan:
         own["explain"] = explain
 
     @property
+    def left_demonstrations(self) -> bool:
+        """Whether a stretch of it was sampled, and not bent. Only a whole arm's can be."""
+        return False
+
+    @property
     def ok(self) -> bool:
         """Whether `path` is clear of every obstacle."""
         return self.status is Status.OK

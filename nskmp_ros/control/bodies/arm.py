@@ -197,10 +197,7 @@ class ToolBody(ArmBody):
             bend=_BEND_IN_MOTION if request.is_urgent else BEND,
         )
         deadline = Deadline(request.time_limit or math.inf, cancelled)
-        plan = solve_arm(problem, deadline, request.via_points)
-        if plan.ok and isinstance(request.course_plan, ArmPlan):
-            stretches = {*request.course_plan.sampled_rows, *plan.sampled_rows}
-            plan = replace(plan, sampled_rows=tuple(sorted(stretches)))
+        plan = _still_sampled(request, solve_arm(problem, deadline, request.via_points))
         if plan.ok and request.is_taut:
             wanted = clearance_of(self.robot, request.obstacles, slack)
             taut = pulled_taut(plan.joints, problem.rotations, clearance, wanted)
@@ -230,7 +227,7 @@ class JointBody(ArmBody):
             request.space, request.joints, request.times, clearance, request.is_urgent
         )
         plan = solve_arm(problem, Deadline(request.time_limit or math.inf, cancelled))
-        return _undecided(request, plan, Status.TIMEOUT)
+        return _undecided(request, _still_sampled(request, plan), Status.TIMEOUT)
 
 
 def arm_body(robot: Robot, skill: Skill) -> ArmBody:
@@ -241,6 +238,15 @@ def arm_body(robot: Robot, skill: Skill) -> ArmBody:
 def _whole(path: SkillPath, obstacles: ObstacleSet) -> Problem:
     """Return the tip's problem for all of a `path`."""
     return Problem(path.space, 0, dense(path.nominal), obstacles, path.space.times)
+
+
+def _still_sampled(request: Request, plan: ArmPlan) -> ArmPlan:
+    """Return a `plan` that also lists the stretches which were sampled before its `request`."""
+    if not (plan.ok and isinstance(request.sampled, ArmPlan)):
+        return plan
+    stretches = {*request.sampled.sampled_rows, *plan.sampled_rows}
+    ahead = [(max(first, plan.start), last) for first, last in stretches if last >= plan.start]
+    return replace(plan, sampled_rows=tuple(sorted(ahead)))
 
 
 def _undecided(request: Request, plan: Plan, *inconclusive: Status) -> Plan:

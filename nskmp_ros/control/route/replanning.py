@@ -28,6 +28,8 @@ from nskmp_ros.planning import Plan
 
 #: A detour is needed while the route without it comes within this many metres of a margin.
 _NEEDED_SLACK = 0.003
+#: A sampled way may pass an obstacle on its far side, so these shares of it must be clear too.
+_ON_THE_WAY = (0.0, 0.25, 0.5, 0.75)
 #: A route is blocked once it has only this share left of the slack that it was planned with.
 _BLOCKED_SHARE = 1 / 8
 #: The seconds between two replans for an obstacle that has gone. A detector's count flickers.
@@ -105,7 +107,7 @@ def replan(
         state = state._replace(obstacle_count=len(obstacles), is_outdated=is_outdated)
     key = scene.revision, route.plan, route.is_reversing
 
-    if route.joints is not route.nominal_joints and not route.via_points:
+    if route.joints is not route.nominal_joints and not route.keeps_detour:
         is_needed = state.is_needed.refreshed(time, key, partial(_is_needed, route, obstacles))
         state = state._replace(is_needed=is_needed)
         if not is_needed.value:
@@ -138,7 +140,11 @@ def intrusions(body: Body, obstacles: ObstacleSet, joints: Array) -> Contacts:
 
 
 def _is_needed(route: Route, obstacles: ObstacleSet) -> bool:
-    return route.scaled(0.0).is_blocked(obstacles, _NEEDED_SLACK, is_strict=True)
+    is_sampled = route.plan is not None and route.plan.left_demonstrations
+    return any(
+        route.scaled(kept).is_blocked(obstacles, _NEEDED_SLACK, is_strict=True)
+        for kept in (_ON_THE_WAY if is_sampled else (0.0,))
+    )
 
 
 def _is_blocked(route: Route, obstacles: ObstacleSet) -> bool:
@@ -218,7 +224,7 @@ def _faded(route: Route, seconds: float) -> Route:
     if kept * most > _FADED or kept * np.abs(route.detour).max() > _FADED:
         return route.scaled(kept)
     no_detour = np.zeros_like(route.detour)
-    return route._replace(detour=no_detour, joints=route.nominal_joints, plan=route.course_plan, slack=0.0)
+    return route._replace(detour=no_detour, joints=route.nominal_joints, plan=None, slack=0.0)
 
 
 def _keeping_via_points(route: Route) -> Route:

@@ -44,7 +44,7 @@ class Request:
         origin: Where the tip is, if it has yet to reach the route.
         is_urgent: Whether to search no longer than a control loop can wait.
         is_taut: Whether the path was never demonstrated, so that the shortest detour is the best.
-        course_plan: That of the route. What it has sampled stays so, however it is bent.
+        sampled: That of the route. Its stretches stay sampled ones, however they are bent.
     """
 
     body: Body
@@ -65,7 +65,7 @@ class Request:
     origin: Array | None = None
     is_urgent: bool = False
     is_taut: bool = False
-    course_plan: Plan | None = None
+    sampled: Plan | None = None
 
     @classmethod
     def of(cls, route: Route, obstacles: ObstacleSet, **options: Any) -> Request:
@@ -86,7 +86,7 @@ class Request:
             ),
             obstacles=obstacles,
             route_token=route.token,
-            course_plan=route.course_plan,
+            sampled=route.sampled,
             **options,
         )
 
@@ -132,6 +132,8 @@ class Request:
             for index, position in place(self.via_points, self.problem()).items():
                 via_points[int(self.rows[index])] = position
         route = route._replace(detour=detour, joints=joints, plan=plan, via_points=via_points)
+        if plan.left_demonstrations and (route.reference.is_timed or route.path.skill.is_timed):
+            route = route._replace(sampled=plan)
         for slack in SLACKS:
             if not route.is_blocked(obstacles, slack / 4):
                 return route._replace(slack=slack)

@@ -37,7 +37,7 @@ class Route(NamedTuple):
         plan, slack: The last plan adopted, until its detour has faded, and the metres that it
             keeps beyond the margin.
         via_points: Positions that the detour must keep, by their row.
-        course_plan: The plan that its course comes from, if any. It stands when no detour does.
+        sampled: On a timed leg, the last plan that left the demonstrations, or that of the course.
     """
 
     body: Body
@@ -52,7 +52,7 @@ class Route(NamedTuple):
     plan: Plan | None = None
     slack: float = 0.0
     via_points: Mapping[int, Array] = {}
-    course_plan: Plan | None = None
+    sampled: Plan | None = None
 
     @classmethod
     def along(cls, body: Body, path: SkillPath, course: Course) -> Route:
@@ -68,7 +68,7 @@ class Route(NamedTuple):
             token=uuid4(),
             reference=Reference(np.zeros(1), path.pace),
             plan=course.plan,
-            course_plan=course.plan,
+            sampled=course.plan,
         )
 
     @property
@@ -80,6 +80,14 @@ class Route(NamedTuple):
     def is_resting(self) -> bool:
         """Whether the robot is to stay at its place."""
         return abs(self.reference.rows.item(-1) - self.row) <= 1
+
+    @property
+    def keeps_detour(self) -> bool:
+        """Whether its detour stays even if no obstacle calls for it.
+
+        A sampled way may be in quite other postures, and those between would tilt the tool.
+        """
+        return bool(self.via_points) or self.sampled is not None
 
     @property
     def phase(self) -> float:
@@ -141,7 +149,7 @@ class Route(NamedTuple):
 
     def unbent_ahead(self) -> Route:
         """Return it with only as much of its detour as the robot's position and velocity need."""
-        if self.via_points:
+        if self.keeps_detour:
             return self
         # A bump that is a little too high is flat round the robot's row, which keeps the slope.
         return self.scaled(np.minimum(1.07 * self.bump(self.row), 1.0))
