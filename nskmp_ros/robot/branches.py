@@ -13,6 +13,7 @@ from nskmp_ros.collision.clearance import Clearance, Linkage
 from nskmp_ros.common.checks import Array
 from nskmp_ros.common.errors import InputError
 from nskmp_ros.compiled.arrays import dense
+from nskmp_ros.geometry.kinematics import longest_move
 from nskmp_ros.geometry.newton import TURN_LENGTH
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import HalfSpace
@@ -36,6 +37,8 @@ _TRIALS = 12
 _TRIAL_ROWS = 20
 #: ...and how many of the best are then followed at every row.
 _FINALISTS = 3
+#: Two of those are alike if their joints are nowhere more radians apart than this.
+_ALIKE = 0.6
 #: A joint that changes by more radians than this between rows has leapt to another branch.
 _LEAP = 0.15
 #: It may change by this many radians more for each metre of the tip's own step.
@@ -160,7 +163,7 @@ class BranchSearch:
             if reach(robot.world.chain, rough, sparse, TOLERANCE, 3)[1].max() <= TOLERANCE:
                 trials.append(dense(rough[::-1]))
         start = self._home.joints
-        for trial in _ranked(robot, sparse, trials, self._home, start)[:_FINALISTS]:
+        for trial in _unlike(_ranked(robot, sparse, trials, self._home, start))[:_FINALISTS]:
             yield dense(follow(robot, backwards, trial[-1], self._home)[::-1])
 
     def _from_random_postures(self) -> Iterable[Array]:
@@ -246,6 +249,15 @@ def _ranked(
         return sorted(paths, key=lambda path: _cost(robot, path, task, home))
     paths = [_unwound(robot, path, start) for path in paths]
     return sorted(paths, key=lambda p: _cost(robot, p, task, home) + _TRAVEL * length(p[0] - start))
+
+
+def _unlike(paths: list[Array]) -> list[Array]:
+    """Return those `paths`, each (K, J), that are not much like an earlier one."""
+    kept: list[Array] = []
+    for path in paths:
+        if all(longest_move(path, other) > _ALIKE for other in kept):
+            kept.append(path)
+    return kept
 
 
 def _unwound(robot: Robot, path: Array, joints: Array) -> Array:

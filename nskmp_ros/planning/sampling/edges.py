@@ -24,9 +24,7 @@ from nskmp_ros.geometry.space import norm, store
 _TURN_TOLERANCE = 0.004
 #: The most Newton steps that turn it there.
 _NEWTON_STEPS = 4
-#: A motion slides along the pairs that have less than this many metres to spare...
-_SLIDE_ROOM = 0.08
-#: ...so that they keep this many.
+#: A motion that slides leaves each pair this many metres to spare.
 _SLIDE_SPARE = 0.01
 #: The `Wanted.slack` of their planes.
 _SLIDE_SLACK = 0.2
@@ -34,6 +32,24 @@ _SLIDE_SLACK = 0.2
 _SLIDE_ROUNDS = 4
 #: Bounds the push of a pair that the joints can hardly part, in square metres.
 _DAMPING = 1e-3
+
+
+class Manner(NamedTuple):
+    """How a search grows its trees.
+
+    Attributes:
+        longest_edge: As a share of the diagonal of the joints' bounds.
+        spread: A random posture lies up to this share of that diagonal from a line between roots.
+        slide_room: A motion slides along the pairs that have less than this many metres to spare.
+        edges: The most that a tree grows towards one random posture.
+        batch: The samples between two looks at the deadline.
+    """
+
+    longest_edge: float
+    spread: float
+    slide_room: float
+    edges: int
+    batch: int
 
 
 class StateSpace(NamedTuple):
@@ -50,6 +66,7 @@ class StateSpace(NamedTuple):
     upper: OutVector
     rotations: OutMatrices
     joint_step: float
+    manner: Manner
 
 
 class Scratch(NamedTuple):
@@ -128,7 +145,7 @@ def slide(space: StateSpace, origin: Vector, state: OutVector, scratch: Scratch)
     posture = np.empty((1, len(joints)))
     assign(posture[0], 1.0, origin[:-1])
     frames = forward(chain, posture)
-    contacts = near(space.world, frames, np.zeros(1), _SLIDE_ROOM, _SLIDE_SLACK, True)
+    contacts = near(space.world, frames, np.zeros(1), space.manner.slide_room, _SLIDE_SLACK, True)
     gradients = gap_gradients(space.world, frames, contacts)
     pushes = _keeping_orientation(space, frames[0], gradients, scratch)
     has_slid = False
@@ -166,12 +183,6 @@ def _keeping_orientation(
                 scratch.error[i] = -dot(angular[i], motions[k])
             add_correction(kept[k], angular, scratch.factor, scratch.error)
     return kept
-
-
-@allocating
-def is_edge_allowed(space: StateSpace, start: Vector, end: Vector, scratch: Scratch) -> bool:
-    """Return whether the motion from one settled state to a later one is allowed."""
-    return is_line_allowed(space, start, end) and are_rows_allowed(space, start, end, scratch)
 
 
 @allocating

@@ -43,8 +43,6 @@ GOALS = 1
 #: Park and Miller's generator of random numbers, which gives the same way on every machine.
 _MODULUS = 2**31 - 1
 _MULTIPLIER = 48271
-#: The longest edge, as a share of the diagonal of the joints' bounds.
-_LONGEST_EDGE = 0.12
 #: The length of an edge that slides, as a share of the longest.
 _SLIDING_STRIDE = 0.7
 #: A node's stride falls to this share of itself with each blocked edge...
@@ -53,15 +51,11 @@ _SHRINK = 0.7
 _SHORTEST_STRIDE = 0.3
 #: A new node has this many times its parent's stride.
 _GROWTH = 2.0
-#: A random posture lies up to this share of that diagonal from a line between the trees' roots.
-_SPREAD = 0.25
-#: An oriented tool's node reaches for a state up to this many of one joint's steps a row away.
-_REACH = 2.0
-#: Its edge takes no more than this many rows for each such step. The tool then hardly turns while
+#: An oriented tool's edge may be this many times as long as one joint's steps over its rows.
+_REACH = 1.2
+#: It takes no more than this many rows for each step of a joint. The tool then hardly turns while
 #: it leaves a narrow place, and rows are left for the rest of the way.
-_ROWS_PER_STEP = 1.2
-#: It goes on towards one random state for up to this many edges.
-_ORIENTED_EDGES = 3
+_ROWS_PER_STEP = 1.3
 
 
 class Trees(NamedTuple):
@@ -70,7 +64,7 @@ class Trees(NamedTuple):
     Attributes:
         states: Those of the nodes, in columns for vector instructions, (2, J + 1, C).
         parents: The node from which each grew, or -1 for a root, (2, C).
-        strides: The longest edge that is tried from each, as a share of `_LONGEST_EDGE`, (2, C).
+        strides: The longest edge that is tried from each, as a share of the longest, (2, C).
         roots: The nodes that are roots, in the first places of (2, C).
         root_counts, sizes: How many roots each tree has, and how many nodes with those, (2,).
         seed: The state of the random numbers, (1,).
@@ -181,7 +175,7 @@ def _draw(space: StateSpace, trees: Trees, state: OutVector) -> None:
     for i in range(len(state)):
         first = trees.states[START, i, start]
         state[i] = first + share * (trees.states[GOALS, i, goal] - first)
-    radius = _random(trees) * _SPREAD * _diagonal(space)
+    radius = _random(trees) * space.manner.spread * _diagonal(space)
     for j in range(len(space.lower)):
         # A start may be a little out of range.
         state[j] = min(max(state[j], space.lower[j]), space.upper[j])
@@ -226,15 +220,14 @@ def _advance(
     space: StateSpace, trees: Trees, tree: int, node: int, target: OutVector, scratch: Scratch
 ) -> int:
     """Grow a `tree` from a `node` towards a random `target`. Return the node that it gets to."""
-    edges = 1
     if len(space.rotations):
-        edges = _ORIENTED_EDGES
-        origin = np.empty(len(target))
-        _read(trees, tree, node, origin)
-        steps = math.sqrt(squared_distance(origin[:-1], target[:-1])) / space.joint_step
-        rows = 1.0 + _ROWS_PER_STEP * steps
-        target[-1] = min(max(target[-1], origin[-1] - rows), origin[-1] + rows)
-    for _ in range(edges):
+        furthest = 0.0
+        for j in range(len(target) - 1):
+            furthest = max(furthest, abs(target[j] - trees.states[tree, j, node]))
+        rows = 1.0 + _ROWS_PER_STEP * furthest / space.joint_step
+        row = trees.states[tree, -1, node]
+        target[-1] = min(max(target[-1], row - rows), row + rows)
+    for _ in range(space.manner.edges):
         added = _extend(space, trees, tree, node, target, False, scratch)
         if added < 0:
             added = _extend(space, trees, tree, node, target, True, scratch)
@@ -268,7 +261,7 @@ def _extend(
     state = np.empty(len(target))
     _read(trees, tree, node, origin)
     stride = trees.strides[tree, node]
-    longest = (_SLIDING_STRIDE if slides else stride) * _LONGEST_EDGE * _diagonal(space)
+    longest = (_SLIDING_STRIDE if slides else stride) * space.manner.longest_edge * _diagonal(space)
     share = longest / math.sqrt(squared_distance(origin[:-1], target[:-1]))
     if share < 1.0:
         blend(origin, target, share, state)

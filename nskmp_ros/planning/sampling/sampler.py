@@ -14,7 +14,7 @@ from nskmp_ros.compiled.arrays import OutMatrix, dense
 from nskmp_ros.geometry.kinematics import Chain
 from nskmp_ros.geometry.vectors import length
 from nskmp_ros.planning.problem import Deadline
-from nskmp_ros.planning.sampling.edges import StateSpace, rows_of
+from nskmp_ros.planning.sampling.edges import Manner, StateSpace, rows_of
 from nskmp_ros.planning.sampling.rrt_connect import (
     GOALS,
     START,
@@ -27,10 +27,10 @@ from nskmp_ros.planning.sampling.rrt_connect import (
 from nskmp_ros.planning.sampling.shortcuts import shorten
 from nskmp_ros.planning.sampling.winding import are_wound_alike
 
-#: The samples between two looks at the deadline.
-_BATCH = 200
-#: The same for an oriented tool, whose two windings take turns.
-_ORIENTED_BATCH = 20
+#: The manner for joints, and for a tool that may turn...
+_FREE = Manner(longest_edge=0.12, spread=0.25, slide_room=0.08, edges=1, batch=200)
+#: ...and for an oriented tool, whose edges are less straight and whose two windings take turns.
+_ORIENTED = Manner(longest_edge=0.12, spread=0.45, slide_room=0.06, edges=3, batch=20)
 #: The larger tree may have this many times the nodes that the smaller may.
 _IMBALANCE = 10
 #: A slide with no limits is sampled this many metres beyond the ends, and twice their distance.
@@ -133,6 +133,7 @@ def _state_space(
         upper=np.minimum(chain["upper"], ends.max(axis=0) + beyond),
         rotations=rotations,
         joint_step=joint_step,
+        manner=_ORIENTED if len(rotations) else _FREE,
     )
 
 
@@ -140,7 +141,7 @@ def _search(
     space: StateSpace, pairs: list[Trees], effort: Effort, deadline: Deadline
 ) -> Array | None:
     """Grow some `pairs` of trees in turn. Return the states (K, J + 1) of a way, or None."""
-    batch = _ORIENTED_BATCH if len(space.rotations) else _BATCH
+    batch = space.manner.batch
     for done in range(0, effort.samples, batch):
         pairs = [trees for trees in pairs if trees.sizes.min() < effort.nodes]
         if not pairs or deadline.passed():

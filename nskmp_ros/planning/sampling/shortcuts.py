@@ -12,8 +12,9 @@ from nskmp_ros.geometry.loops import assign, squared_distance
 from nskmp_ros.planning.sampling.edges import (
     Scratch,
     StateSpace,
+    are_rows_allowed,
     blend,
-    is_edge_allowed,
+    is_line_allowed,
     make_scratch,
     settle,
 )
@@ -26,15 +27,32 @@ _LEAST_GAIN = 0.01
 
 @allocating
 def shorten(space: StateSpace, way: OutMatrix, rounds: int) -> OutMatrix:
-    """Return a shorter `way` (K, J + 1) with the same ends, after some `rounds` of work."""
+    """Return a shorter `way` (K, J + 1) with the same ends, after some `rounds` of work.
+
+    An oriented tool's edges are taken to be straight meanwhile. If the rows of one then fail, the
+    way is returned as it last was with all of them allowed.
+    """
     scratch = make_scratch(len(space.lower))
-    way = _without_needless_corners(space, way, scratch)
+    pruned = _without_needless_corners(space, way)
+    short = pruned
     for _ in range(rounds):
-        way = _with_corners_cut(space, way, scratch)
-        way = _without_needless_corners(space, way, scratch)
-        for corner in range(1, len(way) - 1):
-            _draw_in(space, way[corner - 1 : corner + 2], scratch)
-    return _without_needless_corners(space, way, scratch) if rounds else way
+        short = _with_corners_cut(space, short, scratch)
+        short = _without_needless_corners(space, short)
+        for corner in range(1, len(short) - 1):
+            _draw_in(space, short[corner - 1 : corner + 2], scratch)
+    if rounds:
+        short = _without_needless_corners(space, short)
+    if _has_allowed_rows(space, short, scratch):
+        return short
+    return pruned if _has_allowed_rows(space, pruned, scratch) else way
+
+
+@allocating
+def _has_allowed_rows(space: StateSpace, way: Matrix, scratch: Scratch) -> bool:
+    for k in range(len(way) - 1):
+        if not are_rows_allowed(space, way[k], way[k + 1], scratch):
+            return False
+    return True
 
 
 @inner
@@ -50,7 +68,7 @@ def _is_shorter(before: Vector, corner: Vector, after: Vector, length: float) ->
 
 
 @allocating
-def _without_needless_corners(space: StateSpace, way: Matrix, scratch: Scratch) -> OutMatrix:
+def _without_needless_corners(space: StateSpace, way: Matrix) -> OutMatrix:
     """Go from each corner that is kept to a far one in sight, halving the leap until one is."""
     kept = np.empty(way.shape)
     assign(kept[0], 1.0, way[0])
@@ -58,7 +76,7 @@ def _without_needless_corners(space: StateSpace, way: Matrix, scratch: Scratch) 
     corner = 0
     while corner < len(way) - 1:
         leap = len(way) - 1 - corner
-        while leap > 1 and not is_edge_allowed(space, way[corner], way[corner + leap], scratch):
+        while leap > 1 and not is_line_allowed(space, way[corner], way[corner + leap]):
             leap = min(leap - 1, (2 * leap + 1) // 3)
         corner += leap
         assign(kept[count], 1.0, way[corner])
@@ -97,12 +115,12 @@ def _cut(space: StateSpace, corner: Vector, share: float, way: OutMatrix, scratc
     blend(corner, way[3], share, way[2])
     if not (settle(space, way[1], scratch) and settle(space, way[2], scratch)):
         return False
-    if not is_edge_allowed(space, way[1], way[2], scratch):
+    if not is_line_allowed(space, way[1], way[2]):
         return False
     if not len(space.rotations):
         return True  # Part of a straight line is as clear as the whole.
-    is_reached = is_edge_allowed(space, way[0], way[1], scratch)
-    return is_reached and is_edge_allowed(space, way[2], way[3], scratch)
+    is_reached = is_line_allowed(space, way[0], way[1])
+    return is_reached and is_line_allowed(space, way[2], way[3])
 
 
 @allocating
@@ -123,7 +141,7 @@ def _draw_in(space: StateSpace, way: OutMatrix, scratch: Scratch) -> None:
         if (
             settle(space, moved, scratch)
             and _is_shorter(way[0], moved, way[2], length)
-            and is_edge_allowed(space, way[0], moved, scratch)
-            and is_edge_allowed(space, moved, way[2], scratch)
+            and is_line_allowed(space, way[0], moved)
+            and is_line_allowed(space, moved, way[2])
         ):
             assign(way[1], 1.0, moved)
