@@ -29,6 +29,8 @@ from nskmp_ros.robot.postures import some_clear_postures
 _GUESSES = 64
 #: The steps in which a guess settles on the task's first pose.
 _SETTLING_STEPS = 40
+#: A posture that settles within this many radians leads to the same path as before.
+_UNMOVED = 0.02
 #: The spread of the guesses about a posture from which the skill cannot be followed, in radians.
 _NUDGE = 0.7
 #: From how many of the goal's postures the task is tried backwards...
@@ -142,9 +144,13 @@ class BranchSearch:
         return some_clear_postures(self._judge.obstacles, self._task[-1:], own)
 
     def _own_paths(self) -> Iterable[Array]:
+        robot = self._robot
+        home = self._home
         if self._is_there:
-            yield _on_from(self._robot, self._task, self._home)
-        yield _settled(self._robot, self._task, self._home.joints, self._home)
+            yield _on_from(robot, self._task, home)
+        start = _settled_start(robot, self._task, home.joints, home)
+        if not self._is_there or np.abs(start - home.joints).max() > _UNMOVED:
+            yield follow(robot, self._task, start, home)
 
     def _to_clear_goals(self) -> Iterable[Array]:
         """Yield the arm's own path led over to a clear goal, and then paths back from those."""
@@ -216,10 +222,14 @@ def _settled(robot: Robot, task: Task, guess: Array, home: Home) -> Array:
         guess: Any posture, (J,).
         home: The posture that the joints lean to.
     """
+    return follow(robot, task, _settled_start(robot, task, guess, home), home)
+
+
+def _settled_start(robot: Robot, task: Task, guess: Array, home: Home) -> Array:
+    """Return the posture (J,) from which `_settled` follows a task."""
     first = task[np.zeros(_SETTLING_STEPS, int)]
     chain = robot.world.chain
-    start = least_cost_path(chain, guess, first.positions, first.rotations, *home, 1)[-1]
-    return follow(robot, task, start, home)
+    return least_cost_path(chain, guess, first.positions, first.rotations, *home, 1)[-1]
 
 
 def _from_anywhere(robot: Robot, task: Task, home: Home, start: Array | None) -> Iterable[Array]:

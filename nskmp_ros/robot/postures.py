@@ -20,6 +20,8 @@ from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
 _FROM_ANYWHERE = 32
 #: ...and so many lie beside the postures that are least blocked.
 _BESIDE = 16
+#: Each radian from the wanted posture counts as being blocked by this many metres.
+_DISTANCE = 0.01
 #: How far from those they lie, at most, in radians.
 _NEARBY = 0.6
 #: A joint that meets a limit stays there. So a guess gets several runs of Newton's steps, before
@@ -71,7 +73,7 @@ def clear_postures(
     if is_wanted is not None:
         anywhere = anywhere[is_wanted(anywhere)]
     best = posture[None]
-    depths = np.full(1, np.inf)
+    costs = np.full(1, np.inf)
     clear: dict[bytes, Array] = {}
     for count, nudges in enumerate(_nudges(len(posture), wish.rounds)):
         fresh = anywhere[count * _FROM_ANYWHERE :][:_FROM_ANYWHERE]
@@ -83,10 +85,10 @@ def clear_postures(
         clear.update(zip(map(bytes, np.floor(free / _CELL)), free))
         if len(clear) >= wish.enough:
             break
-        depths = np.concatenate([found_depths, depths])
-        least = np.argsort(depths, kind="stable")[:_BESIDE]
+        costs = np.concatenate([found_depths + _DISTANCE * lengths(found - posture), costs])
+        least = np.argsort(costs, kind="stable")[:_BESIDE]
         best = np.vstack([found, best])[least]
-        depths = depths[least]
+        costs = costs[least]
     postures = np.reshape(list(clear.values()), (-1, len(posture)))
     return np.asarray(postures[np.argsort(lengths(postures - posture), kind="stable")])
 

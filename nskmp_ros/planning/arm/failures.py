@@ -52,6 +52,11 @@ def is_goal_blocked(unbent: Survey) -> bool:
     return unbent.last == len(unbent.rows) - 1
 
 
+def is_tool_blocked(problem: ArmProblem, unbent: Survey) -> bool:
+    """Return whether an oriented tool is itself in the way, so that no other posture would do."""
+    return not problem.is_in_joints and len(_rigid_hits(problem, _hits(unbent))) > 0
+
+
 def goal_failure(problem: ArmProblem, unbent: Survey) -> Failure:
     """Return the failure of a path whose goal is blocked in every posture."""
     cause = problem.clearance.describe(_hits(unbent, unbent.last))

@@ -21,6 +21,7 @@ from nskmp_ros.planning.arm.failures import (
     evident_failure,
     goal_failure,
     is_goal_blocked,
+    is_tool_blocked,
     search_failure,
 )
 from nskmp_ros.planning.arm.postures import following, goal_postures, with_elbow_swung
@@ -42,6 +43,9 @@ _URGENT = (_Try(Stage(range(1), keeps_goal_posture=True)),)
 #: The bends before sampling. The goal's posture and the start's velocity stay if they can.
 _FIRST = (
     _Try(Stage(range(2), keeps_goal_posture=True)),
+)
+#: Those with the elbow swung another way, which as a rule come before sampling too.
+_SWINGS = (
     _Try(Stage(range(1)), swing=-12.0),
     _Try(Stage(range(1)), swing=-24.0),
 )
@@ -133,6 +137,12 @@ def _search(problem: ArmProblem, is_brief: bool, deadline: Deadline) -> ArmDetou
     bends = _Bends(problem, unbent, deadline)
     if detour := bends.first_of(_URGENT if is_brief else _FIRST):
         return detour
+    # A swing of the elbow does not move the tool, so it seldom helps one that is in the way.
+    swings = () if is_brief else _SWINGS
+    if swings and not is_tool_blocked(problem, unbent):
+        if detour := bends.first_of(swings):
+            return detour
+        swings = ()
     if problem.is_urgent:
         return search_failure(problem, unbent)
 
@@ -144,9 +154,9 @@ def _search(problem: ArmProblem, is_brief: bool, deadline: Deadline) -> ArmDetou
     if not is_brief:
         blocked = unbent.rows[np.unique(unbent.contacts["row"][unbent.contacts["spare"] < 0])]
         if can_sample(problem, blocked):
-            detour = sample_stretches(problem, blocked, goals, deadline) or bends.first_of(_LAST)
+            detour = sample_stretches(problem, blocked, goals, deadline) or bends.first_of((*swings, *_LAST))
         else:
-            detour = bends.first_of(_BY_POSTURE)
+            detour = bends.first_of((*swings, *_BY_POSTURE))
     return detour or search_failure(problem, unbent)
 
 
