@@ -161,7 +161,9 @@ class ToolBody(ArmBody):
                     return plan
         return None
 
-    def _from_another_posture(self, path: SkillPath, found: Found, taught: Course) -> ArmPlan | None:
+    def _from_another_posture(
+        self, path: SkillPath, found: Found, taught: Course
+    ) -> ArmPlan | None:
         """Return the plan round the obstacles, if it has to start otherwise than `taught` does."""
         clearance = clearance_of(self.robot, found.obstacles, _COURSE_SLACK)
         if not (len(found.obstacles) and len(clearance.along(taught.joints))):

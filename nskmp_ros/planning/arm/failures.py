@@ -11,6 +11,7 @@ from nskmp_ros.collision.distances import Contacts
 from nskmp_ros.collision.room import tool_solids
 from nskmp_ros.planning import Status
 from nskmp_ros.planning.arm.bend.survey import Survey
+from nskmp_ros.planning.arm.postures import goal_postures
 from nskmp_ros.planning.arm.problem import ArmPlan, ArmProblem
 
 
@@ -41,10 +42,14 @@ def evident_failure(problem: ArmProblem, unbent: Survey) -> Failure | None:
         return Failure(Status.START_IN_COLLISION, f"at the start, {cause}")
     if problem.outputs.space.pinned and (failure := _pinned_failure(problem, unbent)):
         return failure
-    has_no_free_row = len(problem.joints) < 3
-    if is_goal_blocked(unbent) and (has_no_free_row or _is_goal_lost(problem, unbent)):
+    if is_goal_blocked(unbent) and _is_goal_lost(problem, unbent):
         return goal_failure(problem, unbent)
-    return search_failure(problem, unbent) if has_no_free_row else None
+    if len(problem.joints) >= 3:
+        return None
+    # No row is free to move.
+    if is_goal_blocked(unbent) and not (problem.is_in_joints or len(goal_postures(problem))):
+        return goal_failure(problem, unbent)
+    return search_failure(problem, unbent)
 
 
 def is_goal_blocked(unbent: Survey) -> bool:

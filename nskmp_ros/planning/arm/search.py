@@ -41,9 +41,7 @@ class _Try(NamedTuple):
 #: All that a control loop can wait for.
 _URGENT = (_Try(Stage(range(1), keeps_goal_posture=True)),)
 #: The bends before sampling. The goal's posture and the start's velocity stay if they can.
-_FIRST = (
-    _Try(Stage(range(2), keeps_goal_posture=True)),
-)
+_FIRST = (_Try(Stage(range(2), keeps_goal_posture=True)),)
 #: Those with the elbow swung another way, which as a rule come before sampling too.
 _SWINGS = (
     _Try(Stage(range(1)), swing=-12.0),
@@ -154,7 +152,9 @@ def _search(problem: ArmProblem, is_brief: bool, deadline: Deadline) -> ArmDetou
     if not is_brief:
         blocked = unbent.rows[np.unique(unbent.contacts["row"][unbent.contacts["spare"] < 0])]
         if can_sample(problem, blocked):
-            detour = sample_stretches(problem, blocked, goals, deadline) or bends.first_of((*swings, *_LAST))
+            detour = sample_stretches(problem, blocked, goals, deadline) or bends.first_of(
+                (*swings, *_LAST)
+            )
         else:
             detour = bends.first_of((*swings, *_BY_POSTURE))
     return detour or search_failure(problem, unbent)

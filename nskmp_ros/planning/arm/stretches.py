@@ -191,7 +191,9 @@ def _close_pairs(world: World, ends: Array) -> Contacts:
     """Return the pairs that have no room for the whole slack at the `ends` (K, J) of a way."""
     if not len(ends):
         return np.empty(0, CONTACT)
-    return near(world, forward(world.chain, dense(ends)), np.zeros(len(ends)), 2 * _SLACK, 0.0, True)
+    return near(
+        world, forward(world.chain, dense(ends)), np.zeros(len(ends)), 2 * _SLACK, 0.0, True
+    )
 
 
 def _with_slack(world: World, close: Contacts) -> World:

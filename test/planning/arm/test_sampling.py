@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from benchmarks.arm_problems import JOINTS, POSE, WALL, demonstration, straight
 from benchmarks.arm_world import ROBOTS
-from nskmp_ros import Box, Sphere, ViaPoint, learn
+from nskmp_ros import Box, InputError, Sphere, ViaPoint, learn
 from nskmp_ros.arm import ArmFollower, nominal_joints, replan_arm
 from nskmp_ros.cli.main import main
 from nskmp_ros.planning.arm import search
@@ -22,6 +22,9 @@ LEFT = np.array([1.2, 0.9, 0.0, -1.0, 0.0, 1.9, 0.8])
 RIGHT = LEFT * [-1, 1, 1, 1, 1, 1, 1]
 #: In the way of a swing from `LEFT` to `RIGHT`. The arm must stand up to pass it.
 SCREEN = [Box((0.85, 0.0, 0.3), (1.3, 0.02, 3.0))]
+#: No branch follows the tool's straight line between these two.
+HOME = np.array([0.0, -0.8, 0.0, -2.4, 0.0, 1.6, 0.8])
+WOUND = np.array([0.8, 1.5, 1.2, -1.4, 2.8, 2.2, -0.3])
 
 
 @cache
@@ -32,6 +35,7 @@ def swing():
 @pytest.fixture
 def no_bends(monkeypatch):
     monkeypatch.setattr(search, "_FIRST", ())
+    monkeypatch.setattr(search, "_SWINGS", ())
     monkeypatch.setattr(search, "_LAST", ())
 
 
@@ -110,15 +114,88 @@ def test_a_moving_ball_counts_where_it_will_be(no_bends):
         assert judge().gap(joints) > 0
 
 
-def test_a_goal_that_another_posture_reaches_is_not_in_collision(no_bends):
+@cache
+def tool_swing():
+    """Return a tool's skill, its nominal joints, and a ball in the way of its last elbow."""
     tips = robot().tips(straight(LEFT, RIGHT))
     poses = np.c_[tips.positions, Rotation.from_matrix(tips.rotations).as_quat()]
     motion = learn([demonstration(poses, POSE)], trim=False)
     nominal = nominal_joints(motion, robot())
     ball = Sphere(robot().frames(nominal)[4, -1, :3, 3] + (0.0, 0.0, 0.08), 0.04)
+    return motion, nominal, ball
+
+
+def tool_line(start, goal):
+    """Return a skill whose tool goes straight between its poses in two postures."""
+    tips = robot().tips(np.array([start, goal]))
+    shares = straight(np.zeros(1), np.ones(1))[:, 0].clip(0, 1)
+    turns = Slerp([0, 1], Rotation.from_matrix(tips.rotations))(shares).as_quat()
+    return learn([demonstration(np.c_[straight(*tips.positions), turns], POSE)], trim=False)
+
+
+def played(motion, start, obstacles, before=lambda follower, time: None):
+    """Play a skill to its goal, and return the follower's commands and their joints."""
+    follower = ArmFollower(motion, robot())
+    follower.see_obstacles(0.0, obstacles)
+    follower.execute()
+    commands = follow(follower, start, 20, lambda time: before(follower, time))
+    assert follower.execution.finished, commands[-1].detail
+    joints = np.array([command.joints for command in commands])
+    assert judge().tips(joints[-1:])[0, :3] == pytest.approx(motion.positions()[-1], abs=0.002)
+    return commands, joints
+
+
+def live_turn_errors(commands, motion):
+    """Return by how many degrees the tool is off its orientation, once it has set off."""
+    under_way = [command for command in commands if 0 < command.phase < 1][::5]
+    taught = Slerp(np.linspace(0, 1, len(motion.inputs)), Rotation.from_quat(motion.orientations()))
+    wanted = taught([command.phase for command in under_way]).as_quat()
+    return np.degrees(turn_errors(np.array([command.joints for command in under_way]), wanted))
+
+
+def test_a_goal_that_another_posture_reaches_is_not_in_collision(no_bends):
+    motion, nominal, ball = tool_swing()
     plan = sampled(motion, [ball])
     assert judge().gap(nominal[-1]) < 0 and np.abs(plan.joints[-1] - nominal[-1]).max() > 0.2
     assert turn_errors(plan.joints, motion.orientations()).max() < np.radians(0.3)
+
+
+def test_nor_is_it_when_no_row_is_left_to_get_there():
+    motion, nominal, ball = tool_swing()
+    # The ball is still far off at the last row but one.
+    velocity = np.array([0.0, 0.0, -30.0])
+    late = Sphere(ball.center - velocity * motion.duration / 99, ball.radius, velocity)
+    assert replan_arm(motion, robot(), [late], 98).status == "no_path"
+
+
+def test_nor_is_it_for_a_follower():
+    motion, nominal, ball = tool_swing()
+
+    def before(follower, time):
+        follower.see_obstacles(time, [ball] if time > 0.3 else [])
+
+    commands, joints = played(motion, nominal[0], [], before)
+    assert all(command.reason != "goal_in_collision" for command in commands)
+    judge().place([ball])
+    assert min(map(judge().gap, joints[::3])) > 0.018
+
+
+def test_a_sampled_way_to_another_posture_does_not_fade_when_its_obstacle_goes(
+    no_bends, monkeypatch
+):
+    monkeypatch.setattr(search, "_URGENT", ())
+    motion, nominal, ball = tool_swing()
+    plans = []
+
+    def before(follower, time):
+        if follower.plan is not None and not plans:
+            plans.append(follower.plan)
+        follower.see_obstacles(time, [ball] if time > 0.3 and not plans else [])
+
+    commands, joints = played(motion, nominal[0], [], before)
+    assert plans[0].left_demonstrations
+    assert joints[-1] == pytest.approx(plans[0].joints[-1], abs=0.01)
+    assert np.abs(joints[-1] - nominal[-1]).max() > 0.2
 
 
 def test_a_wall_with_no_way_through_is_no_path():
@@ -152,29 +229,49 @@ def test_the_command_says_that_it_left_the_demonstrations(no_bends, tmp_path, ca
 
 
 def test_a_tool_leaves_a_line_that_its_joints_cannot_follow_and_keeps_its_orientation():
-    ends = np.array([[0.0, -0.8, 0.0, -2.4, 0.0, 1.6, 0.8], [0.8, 1.5, 1.2, -1.4, 2.8, 2.2, -0.3]])
-    tips = robot().tips(ends)
-    shares = straight(np.zeros(1), np.ones(1))[:, 0].clip(0, 1)
-    turns = Slerp([0, 1], Rotation.from_matrix(tips.rotations))(shares).as_quat()
-    motion = learn([demonstration(np.c_[straight(*tips.positions), turns], POSE)], trim=False)
-    plan = replan_arm(motion, robot(), [], start_joints=ends[0])
+    motion = tool_line(HOME, WOUND)
+    plan = replan_arm(motion, robot(), [], start_joints=HOME)
     assert plan.ok and plan.left_demonstrations
     judge().place([])
-    assert not judge().collides(np.vstack([ends[0], *plan.approach, plan.joints]))
+    assert not judge().collides(np.vstack([HOME, *plan.approach, plan.joints]))
     assert judge().tips(plan.joints)[:, :3] == pytest.approx(plan.path, abs=0.001)
     assert (plan.path[[0, -1]] == motion.positions()[[0, -1]]).all()
     assert turn_errors(plan.joints, motion.orientations()).max() < np.radians(0.3)
 
 
+def test_it_needs_no_approach_if_a_goal_has_the_winding_that_it_starts_in():
+    plan = replan_arm(tool_line(HOME, WOUND), robot(), [], start_joints=HOME)
+    assert plan.ok and not len(plan.approach) and plan.joints[0] == pytest.approx(HOME, abs=0.01)
+
+
+def test_a_follower_leaves_that_line_too_and_says_so():
+    motion = tool_line(HOME, WOUND)
+    with pytest.raises(InputError, match="would pass its limit"):
+        nominal_joints(motion, robot())
+    plans = []
+    commands, joints = played(motion, HOME, [], lambda follower, time: plans.append(follower.plan))
+    assert all(plan.left_demonstrations for plan in plans)
+    judge().place([])
+    assert not judge().collides(joints[::3])
+    assert live_turn_errors(commands, motion).max() < 3
+
+
+def test_a_follower_refuses_a_line_that_leaves_the_reach_of_its_arm():
+    poses = np.c_[straight(np.array([0.4, 0, 0.4]), np.array([1.4, 0, 0.4])), np.zeros((200, 4))]
+    poses[:, 3] = 1.0
+    with pytest.raises(InputError, match="out of reach"):
+        ArmFollower(learn([demonstration(poses, POSE)], trim=False), robot())
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["joints", "tool"])
+@pytest.mark.parametrize("kind", ["joints", "tool", "tool --live --per-scene 3"])
 def test_motion_bench_maker_before_an_outside_judge(data, kind):
     script = data.parent / "tools" / "judge_clutter.py"
     if not script.is_file():
         pytest.skip("the judge is not beside the recordings")
-    command = [sys.executable, script, data / "clutter/panda.json", "--skill", kind]
+    command = [sys.executable, script, data / "clutter/panda.json", "--skill", *kind.split()]
     done = subprocess.run(command, capture_output=True, text=True, timeout=900, check=False)
     # Its last figure is a time, which no test may hang on.
     figures = {line[:34].strip(): line[34:].split()[:1] for line in done.stdout.splitlines()}
     assert float(figures["wrong answers"][0]) == 0, done.stdout + done.stderr
-    assert float(figures["share unsolved"][0]) <= {"joints": 0.015, "tool": 0.15}[kind]
+    assert float(figures["share unsolved"][0]) <= (0.015 if kind == "joints" else 0.115)
