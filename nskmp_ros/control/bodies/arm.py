@@ -130,7 +130,7 @@ class ToolBody(ArmBody):
     def sampled_course(
         self, path: SkillPath, found: Found | None, taught: Course | None
     ) -> Course | None:
-        """Sample a course that no detour could be: there is no `taught` one, or it starts elsewhere."""
+        """Sample what no detour could mend: there is no `taught` course, or it starts wrongly."""
         if path.orientations is None or path.is_planar:
             return None
         if taught is None:

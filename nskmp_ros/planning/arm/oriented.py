@@ -34,7 +34,7 @@ _ROW_SPACING = 12
 
 
 class Ends(NamedTuple):
-    """More `starts` (S, J + 1) and `goals` (G, J + 1) for a search, and the `effort` until the next.
+    """More `starts` (S, J + 1) and `goals` (G, J + 1) for a search, and its `effort` on them.
 
     They are states: the joints, and then the row.
     """
@@ -60,7 +60,7 @@ class EndChoice:
         self._sought: set[tuple[bool, Wish]] = set()
 
     def in_order(self, shortest: tuple[int, int], widest: tuple[int, int]) -> Iterator[Ends]:
-        """Yield the ends to add, for the first and last rows of a `shortest` and a `widest` stretch."""
+        """Yield the ends to add, given the first and last rows of the two stretches to try."""
         first, last = widest
         standing = self._problem.standing
         may_approach = standing is not None and first <= 1
@@ -87,7 +87,7 @@ class EndChoice:
         return np.column_stack([self._joints[list(rows)], rows])
 
     def _is_another_start(self, posture: Array) -> bool:
-        """Return whether a `posture` (J,) has the tool's first pose, but is not the path's first."""
+        """Return whether a `posture` (J,) has the tool's first pose, but not the path's joints."""
         problem = self._problem
         pose = Task(problem.outputs.base[:1], problem.rotations[:1])
         errors = reach(problem.clearance.world.chain, posture[None], pose, 0.0, 0)[1]

@@ -197,7 +197,7 @@ def _close_pairs(world: World, ends: Array) -> Contacts:
 
 
 def _with_slack(world: World, close: Contacts) -> World:
-    """Return the world in which a way is sampled. A `close` pair keeps half of what it can spare."""
+    """Return the world in which a way is sampled. A `close` pair keeps half of its spare gap."""
     slack = np.full(world.needed.shape, _SLACK)
     slack[:, : len(slack)] = _OWN_SLACK
     np.minimum.at(slack, (close["link"], close["other"]), close["spare"] / 2)

@@ -49,10 +49,10 @@ def shorten(space: StateSpace, way: OutMatrix, rounds: int) -> OutMatrix:
 
 @allocating
 def _has_allowed_rows(space: StateSpace, way: Matrix, scratch: Scratch) -> bool:
+    is_allowed = True
     for k in range(len(way) - 1):
-        if not are_rows_allowed(space, way[k], way[k + 1], scratch):
-            return False
-    return True
+        is_allowed = is_allowed and are_rows_allowed(space, way[k], way[k + 1], scratch)
+    return is_allowed
 
 
 @inner

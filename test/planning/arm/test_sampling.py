@@ -161,7 +161,7 @@ def test_a_goal_that_another_posture_reaches_is_not_in_collision(no_bends):
 
 
 def test_nor_is_it_when_no_row_is_left_to_get_there():
-    motion, nominal, ball = tool_swing()
+    motion, _, ball = tool_swing()
     # The ball is still far off at the last row but one.
     velocity = np.array([0.0, 0.0, -30.0])
     late = Sphere(ball.center - velocity * motion.duration / 99, ball.radius, velocity)
@@ -192,7 +192,7 @@ def test_a_sampled_way_to_another_posture_does_not_fade_when_its_obstacle_goes(
             plans.append(follower.plan)
         follower.see_obstacles(time, [ball] if time > 0.3 and not plans else [])
 
-    commands, joints = played(motion, nominal[0], [], before)
+    _, joints = played(motion, nominal[0], [], before)
     assert plans[0].left_demonstrations
     assert joints[-1] == pytest.approx(plans[0].joints[-1], abs=0.01)
     assert np.abs(joints[-1] - nominal[-1]).max() > 0.2
@@ -259,12 +259,12 @@ def test_a_follower_leaves_that_line_too_and_says_so():
 def test_a_follower_refuses_a_line_that_leaves_the_reach_of_its_arm():
     poses = np.c_[straight(np.array([0.4, 0, 0.4]), np.array([1.4, 0, 0.4])), np.zeros((200, 4))]
     poses[:, 3] = 1.0
-    with pytest.raises(InputError, match="out of reach"):
+    with pytest.raises(InputError, match="cannot follow the skill"):
         ArmFollower(learn([demonstration(poses, POSE)], trim=False), robot())
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["joints", "tool", "tool --live --per-scene 3"])
+@pytest.mark.parametrize("kind", ["joints", "tool", "tool --live"])
 def test_motion_bench_maker_before_an_outside_judge(data, kind):
     script = data.parent / "tools" / "judge_clutter.py"
     if not script.is_file():
