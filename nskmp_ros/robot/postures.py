@@ -33,17 +33,27 @@ _NEWTON_STEPS = 5
 _CELL = 0.25
 
 
+#: A follower's joints stop this many radians short of their limits, or a little nearer.
+INSET = 0.012
+
+
 class Wish(NamedTuple):
-    """A search for postures ends once it has `enough`, or after so many `rounds` of guesses."""
+    """A search for postures ends once it has `enough`, or after so many `rounds` of guesses.
+
+    Attributes:
+        inset: The radians that they keep from the joints' limits. A follower would miss a goal
+            that lay on one.
+    """
 
     enough: int
     rounds: int
+    inset: float = INSET
 
 
 #: Some postures, if they are quickly found.
 FEW = Wish(enough=6, rounds=2)
 #: One, however rare.
-ANY = Wish(enough=1, rounds=24)
+ANY = Wish(enough=1, rounds=24, inset=0.0)
 #: A wide choice, with the rare ones.
 MANY = Wish(enough=50, rounds=24)
 
@@ -70,6 +80,7 @@ def clear_postures(
     """
     chain = clearance.world.chain
     anywhere = guesses_for(chain, pose, posture, 2 * _FROM_ANYWHERE * wish.rounds)
+    chain = narrowed(chain, wish.inset)
     if is_wanted is not None:
         anywhere = anywhere[is_wanted(anywhere)]
     best = posture[None]
@@ -107,14 +118,21 @@ def _nudges(size: int, rounds: int) -> Array:
     return np.random.default_rng(0).uniform(-_NEARBY, _NEARBY, (rounds, _BESIDE, size))
 
 
+def narrowed(chain: Chain, inset: float) -> Chain:
+    """Return a `chain` whose ranges end some radians sooner, or a tenth if that is less."""
+    narrow = chain.copy()
+    insets = np.minimum(inset, (chain["upper"] - chain["lower"]) / 10)
+    narrow["lower"] += insets
+    narrow["upper"] -= insets
+    return narrow
+
+
 def _reached(chain: Chain, guesses: Array, pose: Task) -> Array:
     """Return the postures (G, J) to which `guesses` (K, J) lead, and which meet the `pose`."""
-    lower = chain["lower"][:-1]
-    upper = chain["upper"][:-1]
     task = pose[np.zeros(len(guesses), int)]
-    for most in _SETBACKS:
-        setback = np.minimum(most, (upper - lower) / 10)  # A slide's range may be short.
-        inside = np.clip(guesses, lower + setback, upper - setback)
+    for setback in _SETBACKS:
+        joints = narrowed(chain, setback)[:-1]
+        inside = np.clip(guesses, joints["lower"], joints["upper"])
         guesses, errors = reach(chain, inside, task, TOLERANCE / 4, _NEWTON_STEPS)
     return np.asarray(guesses[errors <= TOLERANCE / 2])
 

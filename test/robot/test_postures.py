@@ -7,7 +7,7 @@ from nskmp_ros import Sphere
 from nskmp_ros.collision.clearance import Clearance
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.robot.inverse import Task
-from nskmp_ros.robot.postures import FEW, clear_postures, some_clear_postures
+from nskmp_ros.robot.postures import FEW, MANY, clear_postures, some_clear_postures
 from test.robot.arms import MODELS, READY, judge, robot
 
 
@@ -36,6 +36,14 @@ def test_a_pose_that_some_posture_reaches_among_many_balls_is_not_taken_to_be_bl
         judge(model).place(balls)
         assert judge(model).gap(found) > 0
         assert judge(model).tips(found[None])[0, :3] == pytest.approx(tip.positions[0], abs=0.001)
+
+
+def test_they_keep_as_far_from_the_limits_as_a_follower_does():
+    arm = robot()
+    for posture in arm.random_joints(10):
+        tip = arm.tips(posture[None])
+        found = clear_postures(Clearance(arm), Task(tip.positions, tip.rotations), posture, MANY)
+        assert (np.minimum(found - arm.lower, arm.upper - found) > 0.01).all()
 
 
 def test_only_wanted_postures_are_returned_from_the_nearest_on():

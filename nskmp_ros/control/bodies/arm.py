@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from nskmp_ros.control.motion import Turning
 from nskmp_ros.control.route.request import SLACKS, Request
 from nskmp_ros.control.settings import Settings
 from nskmp_ros.control.skill_path import SkillPath
-from nskmp_ros.geometry.kinematics import forward, timing
+from nskmp_ros.geometry.kinematics import Chain, forward, timing
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import Obstacle
 from nskmp_ros.planning import Plan, Status
@@ -39,7 +40,8 @@ from nskmp_ros.robot.branches import heading_at, joints_from
 from nskmp_ros.robot.inverse import Task
 from nskmp_ros.robot.model import Robot
 from nskmp_ros.robot.nominal import nominal_joints
-from nskmp_ros.robot.poses import rotations_of
+from nskmp_ros.robot.poses import reach_poses, rotations_of
+from nskmp_ros.robot.postures import INSET, narrowed
 from nskmp_ros.robot.taught import taught_joints, wound_near
 from nskmp_ros.servo.limits import Limits
 from nskmp_ros.skills import Skill
@@ -181,7 +183,13 @@ class ToolBody(ArmBody):
 
     def completed(self, samples: Samples) -> Samples:
         positions, orientations, guesses = samples
-        return Samples(positions, orientations, self.robot.reach(guesses, positions, orientations))
+        joints = reach_poses(self._usable_chain, guesses, positions, orientations)
+        return Samples(positions, orientations, joints)
+
+    @cached_property
+    def _usable_chain(self) -> Chain:
+        """The joints with the servo's ranges, so that others make up for one at its end."""
+        return narrowed(self.robot.world.chain, INSET)
 
     def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
         clearance = self._clearance(request, slack)
