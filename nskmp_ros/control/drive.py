@@ -54,7 +54,7 @@ def drive(state: DriveState, body: Body, scene: Scene, setpoints: Setpoints | No
         braked = brake(body.robot.world.chain, last, scene.seconds)
         return Driven(DriveState(), _motion(body, scene, braked, None))
 
-    stall = state.stall.after(scene, setpoints.error)
+    stall = state.stall.after(scene, setpoints.error, setpoints.joints[-1])
     clearance = clearance_of(body.robot, scene.obstacles)
     distance, leaving = scene.separation
     conditions = Conditions(

@@ -22,11 +22,45 @@ SHORTFALL = 0.01
 _PATIENCE = 1.0
 #: The size of that spot, in radians or metres. Noise may keep the robot moving within it.
 _SPOT = 0.01
+#: A robot that is pushed about has got nearer once it has made up this many metres.
+_GAIN = 0.025
 #: A stalled robot stands until its plan moves a joint by this many radians or metres.
 _WAY_OUT = 0.006
 #: A link or a joint within this many metres or radians of its bound may be what stops the robot.
 _SUSPECT_GAP = 0.01
 _SUSPECT_ANGLE = 0.02
+
+
+class Drift(NamedTuple):
+    """For how long a robot has been `losing` ground, while its setpoints have ended at one `aim`.
+
+    The noise of an obstacle can push it on and on, so that it never stays in one spot.
+
+    Attributes:
+        aim: Joints, (J,).
+        worst: Its greatest error in that time, in metres.
+        has_lasted: Whether that is longer than any overshoot takes.
+    """
+
+    aim: tuple[float, ...] = ()
+    worst: float = 0.0
+    losing: Stopwatch = Stopwatch()
+    has_lasted: bool = False
+
+    def after(self, scene: Scene, error: float, aim: Array) -> Drift:
+        """Return it after a tick, with the arguments of `Stall.after`."""
+        joints = tuple(aim.tolist())
+        move = max(map(abs, map(sub, joints, self.aim)), default=math.inf)
+        gain = min(_GAIN, _crawl(scene.limits))
+        if move > _SPOT or error <= self.worst - gain or scene.obstacles.moving:
+            return Drift(aim=joints, worst=error)
+        losing = self.losing.at(scene.time, len(scene.obstacles) > 0)
+        return Drift(
+            aim=self.aim,
+            worst=max(self.worst, error),
+            losing=losing,
+            has_lasted=losing.seconds > _PATIENCE + scene.times.item(-1),
+        )
 
 
 class Stall(NamedTuple):
@@ -41,14 +75,20 @@ class Stall(NamedTuple):
     staying: Stopwatch = Stopwatch()
     short: Stopwatch = Stopwatch()
     is_settled: bool = False
+    drift: Drift = Drift()
 
     @property
     def has_stalled(self) -> bool:
         """Whether it gets no nearer."""
-        return min(self.staying.seconds, self.short.seconds) > _PATIENCE
+        is_stuck = self.staying.seconds > _PATIENCE or self.drift.has_lasted
+        return is_stuck and self.short.seconds > _PATIENCE
 
-    def after(self, scene: Scene, error: float) -> Stall:
-        """Return it after a tick in which the robot is `error` metres from its place."""
+    def after(self, scene: Scene, error: float, aim: Array | None = None) -> Stall:
+        """Return it after a tick in which the robot is `error` metres from its place.
+
+        Args:
+            aim: The last of its setpoints, (J,), if they are known.
+        """
         pose = (*scene.motion.joints.tolist(), *scene.motion.orientation.tolist())
         move = max(map(abs, map(sub, pose, self.spot)), default=math.inf)
         has_moved = move > _SPOT or move > _crawl(scene.limits)
@@ -58,6 +98,7 @@ class Stall(NamedTuple):
             staying=staying,
             short=self.short.at(scene.time, error >= SHORTFALL),
             is_settled=staying.seconds > scene.times.item(-1) / 2,
+            drift=Drift() if aim is None else self.drift.after(scene, error, aim),
         )
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from nskmp_ros.control.stall import Stall
+from nskmp_ros.geometry.obstacle_set import ObstacleSet
+from nskmp_ros.geometry.obstacles import Sphere
 from test.control.literals import limits, scene, standing
 
 
@@ -44,3 +46,18 @@ def test_it_has_settled_after_half_a_horizon_in_one_spot():
         stall = stall.after(scene(time=time), error=0.0)
         settled.append(stall.is_settled)
     assert settled == [False, False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("error_rate", "aim_rate", "has_stalled"),
+    [(0.01, 0.0, True), (-0.05, 0.0, False), (0.01, 0.1, False)],
+)
+def test_a_robot_that_is_pushed_ever_further_from_a_place_that_rests_has_stalled(
+    error_rate, aim_rate, has_stalled
+):
+    ball = ObstacleSet([Sphere((0.0, 1.0, 0.0), 0.1)], 3)
+    stall = Stall()
+    for time in np.arange(0, 2.5, 0.01):
+        moving = scene(time=time, motion=standing(0.1 * time), obstacles=ball)
+        stall = stall.after(moving, 0.2 + error_rate * time, np.array([aim_rate * time, 0, 0]))
+    assert stall.has_stalled == has_stalled
