@@ -142,11 +142,17 @@ def is_beyond(solid: Solid, where: Point, distance: float) -> bool:
 
     The point is in the frame that carries the solid.
     """
-    x, y, z = unrotated(pose(solid.pose), minus(where, point(solid.pose[3])))
-    dx, dy, dz = minus((abs(x), abs(y), abs(z)), point(solid.half_sides))
-    way = (0.0 if dx < 0.0 else dx, 0.0 if dy < 0.0 else dy, 0.0 if dz < 0.0 else dz)
     least = distance + solid.padding
-    return dot3(way, way) > least * least
+    return square_from_box(pose(solid.pose), point(solid.half_sides), where) > least * least
+
+
+@inner
+def square_from_box(at: Pose, half_sides: Point, where: Point) -> float:
+    """Return the square of a point's distance from a box. NaN stays NaN."""
+    x, y, z = unrotated(at, minus(where, at[3]))
+    dx, dy, dz = minus((abs(x), abs(y), abs(z)), half_sides)
+    way = (0.0 if dx < 0.0 else dx, 0.0 if dy < 0.0 else dy, 0.0 if dz < 0.0 else dz)
+    return dot3(way, way)
 
 
 @inner

@@ -29,8 +29,9 @@ from nskmp_ros.collision.convex import (
     beyond_box,
     is_beyond,
     separation,
+    square_from_box,
 )
-from nskmp_ros.compiled import inner, kernel, threaded_kernel
+from nskmp_ros.compiled import allocating, inner, kernel, subroutine, threaded_kernel
 from nskmp_ros.compiled.arrays import Layout, Matrices, Matrix, OutMatrix, OutVector, Vector
 from nskmp_ros.geometry.kinematics import Chain, Frames, moves, twist
 from nskmp_ros.geometry.space import (
@@ -47,6 +48,7 @@ from nskmp_ros.geometry.space import (
     pose,
     scaled,
     store,
+    unrotated,
 )
 
 #: A link and another solid that are near each other at one row of a path.
@@ -67,6 +69,8 @@ Contacts = Annotated[NDArray[Any], Layout(CONTACT, 1, is_writable=True)]
 FAR = 1e3
 #: The `Wanted.slack` of a plane that is only pushed against.
 ROUGH = 0.02
+#: The same where it only matters whether a pair is too near.
+_COARSE = 0.5
 _SPECK = np.zeros(1, SOLID)
 _SPECK["pose"][0, :3] = np.eye(3)
 
@@ -107,8 +111,8 @@ def _convex_gap(
 ) -> Separation:
     """Return the separation of two solids, each taken as convex.
 
-    It searches only if neither one's ball is clear of the other's box. The arguments are those of
-    `gap_between`.
+    It searches only if the solids' balls and boxes do not show them to be far enough apart. The
+    arguments are those of `gap_between`.
 
     Args:
         frames: The poses of the bodies at one posture, (J + 2, 4, 3).
@@ -125,6 +129,13 @@ def _convex_gap(
     from_a, towards = beyond_box(a, at_a, at_b[3])
     if from_a - b.radius >= enough:
         return from_a - b.radius, ORIGIN, at_a[3]
+    if from_b > max(enough, 0.0):
+        # All of `b` is behind the plane through its box's nearest point, across `away`.
+        x, y, z = unrotated(at_a, away)
+        half = point(a.half_sides)
+        extent = dot3((abs(x), abs(y), abs(z)), half) / norm(away) + a.padding
+        if from_b - extent >= enough:
+            return from_b - extent, ORIGIN, center
     if dot3(guess, guess) == 0.0:
         guess = scaled(-1.0, towards) if b.radius < a.radius else away
     return separation(a, at_a, b, at_b, vertices, guess, wanted)
@@ -214,18 +225,63 @@ def measure(
     store(contact.point, nearest)
 
 
-@inner
-def _trace(link: Solid, frames: Frames, centers: OutMatrix) -> tuple[Point, float]:
-    """Write a link's center at each row of `frames`, and return a ball that holds it at all."""
+class _Trace(NamedTuple):
+    """A link's center at each of K postures, with a ball that holds the link at all of them.
+
+    Attributes:
+        centers: In columns, for vector instructions, (3, K).
+        squares: Scratch, (K,).
+    """
+
+    centers: OutMatrix
+    squares: OutVector
+    middle: Point
+    radius: float
+
+
+@allocating
+def _trace(link: Solid, frames: Frames, space: OutMatrix) -> _Trace:
+    """Return a link's trace through `frames`. Its arrays are the rows of `space` (4, K)."""
     own = point(link.pose[3])
-    center = placed(pose(frames[len(frames) // 2, link.body]), own)
+    middle = placed(pose(frames[len(frames) // 2, link.body]), own)
     most = 0.0
     for row in range(len(frames)):
-        store(centers[row], placed(pose(frames[row, link.body]), own))
-        offset = minus(point(centers[row]), center)
+        center = placed(pose(frames[row, link.body]), own)
+        space[0, row], space[1, row], space[2, row] = center
+        offset = minus(center, middle)
         square = dot3(offset, offset)
         most = most if square <= most or most != most else square
-    return center, math.sqrt(most) + link.radius
+    radius = math.sqrt(most) + link.radius
+    return _Trace(centers=space[:3], squares=space[3], middle=middle, radius=radius)
+
+
+@inner
+def _stays_away(
+    world: World, trace: _Trace, duration: float, link: int, other: int, room: float
+) -> bool:
+    """Return whether a pair need keep no gap, or is far apart along the link's whole `trace`.
+
+    Args:
+        duration: The seconds until its last posture.
+        link, other: The pair, as indices of `World.solids`.
+        room: The metres to spare from which on it is far apart.
+    """
+    solid = world.solids[other]
+    needed = world.needed[link, other]
+    reach = trace.radius + needed + room + duration * norm(point(solid.velocity))
+    return needed == -math.inf or (not solid.body and is_beyond(solid, trace.middle, reach))
+
+
+@inner
+def _write_squares(trace: _Trace, times: Vector, obstacle: Solid) -> None:
+    """Write the square of each center's distance from an obstacle's box to `trace.squares`."""
+    at = pose(obstacle.pose)
+    half = point(obstacle.half_sides)
+    velocity = point(obstacle.velocity)
+    xs, ys, zs = trace.centers[0], trace.centers[1], trace.centers[2]
+    for row in range(len(xs)):
+        center = plus((xs[row], ys[row], zs[row]), -times[row], velocity)
+        trace.squares[row] = square_from_box(at, half, center)
 
 
 @kernel
@@ -242,18 +298,13 @@ def near(
     """
     links, total = world.needed.shape
     contacts = np.empty(128, CONTACT)
-    centers = np.empty((len(frames), 3))
+    space = np.empty((4, len(frames)))
     count = 0
     for link in range(links):
-        center, radius = _trace(world.solids[link], frames, centers)
+        trace = _trace(world.solids[link], frames, space)
         first_other = 0 if with_itself else links
         for other in range(first_other, total):
-            solid = world.solids[other]
-            needed = world.needed[link, other]
-            reach = radius + needed + room + times[len(frames) - 1] * norm(point(solid.velocity))
-            if needed == -math.inf:
-                continue
-            if not solid.body and is_beyond(solid, center, reach):
+            if _stays_away(world, trace, times[len(frames) - 1], link, other, room):
                 continue
             if count + len(frames) > len(contacts):
                 former = contacts
@@ -261,15 +312,36 @@ def near(
                 for k in range(count):
                     contacts[k] = former[k]
             found = contacts[count:]
-            count += _near_rows(world, frames, centers, times, link, other, room, slack, found)
+            count += _near_rows(world, frames, trace, times, link, other, room, slack, found)
     return contacts[:count]
 
 
-@inner
+@kernel
+def meets_obstacle(world: World, frames: Frames, times: Vector) -> bool:
+    """Return whether a link is too near an obstacle at any posture. It stops at the first pair.
+
+    Args:
+        frames, times: As for `near`.
+    """
+    links, total = world.needed.shape
+    found = np.empty(len(frames), CONTACT)
+    space = np.empty((4, len(frames)))
+    # The links that reach farthest are the likeliest to be blocked.
+    for link in range(links - 1, -1, -1):
+        trace = _trace(world.solids[link], frames, space)
+        for other in range(links, total):
+            if _stays_away(world, trace, times[len(frames) - 1], link, other, 0.0):
+                continue
+            if _near_rows(world, frames, trace, times, link, other, 0.0, _COARSE, found):
+                return True
+    return False
+
+
+@subroutine
 def _near_rows(
     world: World,
     frames: Frames,
-    centers: Matrix,
+    trace: _Trace,
     times: Vector,
     link: int,
     other: int,
@@ -280,17 +352,18 @@ def _near_rows(
     """Do what `near` does for one pair, and return the number of its contacts.
 
     Args:
-        centers: The link's at each posture, (K, 3).
+        trace: The link's.
         link, other: The pair, as indices of `World.solids`.
         found: Gets the contacts. It holds at least one for each posture.
     """
     count = 0
     guess = ORIGIN
     solid = world.solids[other]
-    reach = world.solids[link].radius + world.needed[link, other] + room
+    reach = world.solids[link].radius + world.needed[link, other] + room + solid.padding
+    if not solid.body:
+        _write_squares(trace, times, solid)
     for row in range(len(frames)):
-        center = plus(point(centers[row]), -times[row], point(solid.velocity))
-        if not solid.body and is_beyond(solid, center, reach):
+        if not solid.body and trace.squares[row] > reach * reach:
             guess = ORIGIN
             continue
         contact = found[count]

@@ -14,9 +14,9 @@ import math
 
 import numpy as np
 
-from nskmp_ros.compiled import inner, kernel
-from nskmp_ros.compiled.arrays import Matrix, OutMatrix, OutVector, Vector
-from nskmp_ros.geometry.loops import add, assign, clear, dot
+from nskmp_ros.compiled import inner, kernel, subroutine
+from nskmp_ros.compiled.arrays import Matrix, OutFlags, OutMatrix, OutVector, Vector
+from nskmp_ros.geometry.loops import add, assign, clear, dot, remove_span
 
 #: A row counts as met within this share of the largest bound.
 _TOLERANCE = 1e-9
@@ -24,25 +24,36 @@ _TOLERANCE = 1e-9
 _DEPENDENT = 1e-7
 
 
-@inner
-def _most_violated(matrix: Matrix, bounds: Vector, solution: Vector, pushes: Vector) -> int:
-    """Return the row that `solution` misses by most among those that do not push yet, or -1.
+@subroutine
+def _most_violated(
+    matrix: Matrix, bounds: Vector, solution: Vector, pushes: Vector, is_suspect: OutFlags
+) -> int:
+    """Return a row that `solution` misses and that does not push yet, or -1 if there is none.
+
+    It is the worst of the suspects. Most rows stay met once they are, so the others are looked at
+    only when no suspect is left.
 
     Args:
         matrix, bounds: The constraints, (P, R) and (P,).
         solution: The weights so far, from its start on, (R,).
         pushes: Each row's multiplier, (P,).
+        is_suspect: Whether each row was missed when it was last looked at, (P,). It is updated.
     """
+    tolerance = 0.0
+    for row in range(len(bounds)):
+        tolerance = max(tolerance, _TOLERANCE * bounds[row])
     worst = -1
-    shortfall = 0.0
-    for row in range(len(bounds)):
-        shortfall = max(shortfall, _TOLERANCE * bounds[row])
-    for row in range(len(bounds)):
-        if pushes[row] == 0.0:
-            miss = bounds[row] - dot(matrix[row], solution)
-            if not miss <= shortfall:
-                worst = row
-                shortfall = miss
+    shortfall = tolerance
+    for looks_at_all in (False, True):
+        for row in range(len(bounds)):
+            if pushes[row] == 0.0 and (looks_at_all or is_suspect[row]):
+                miss = bounds[row] - dot(matrix[row], solution)
+                is_suspect[row] = not miss <= tolerance
+                if not miss <= shortfall:
+                    worst = row
+                    shortfall = miss
+        if worst >= 0:
+            break
     return worst
 
 
@@ -103,6 +114,18 @@ def least_norm(matrix: Matrix, bounds: Vector, softness: float) -> tuple[bool, V
     With a `softness` of zero no row gives way. Returns whether there is a solution, w, and for
     each row a multiplier that is positive where the row pushes: w is `multipliers @ matrix`.
     """
+    return least_norm_across(matrix[:0], matrix, bounds, softness)
+
+
+@kernel
+def least_norm_across(
+    pinned: Matrix, matrix: Matrix, bounds: Vector, softness: float
+) -> tuple[bool, Vector, Vector]:
+    """Do what `least_norm` does, for a w that has no part along the orthonormal rows of `pinned`.
+
+    Those may be shorter than w, and then stand for its first weights. Only a row of `matrix` that
+    comes to push has that part taken from it, and few do.
+    """
     rows, rank = matrix.shape
     width = rank + (rows if softness else 0)
     most = min(rows, width) + 1
@@ -111,18 +134,20 @@ def least_norm(matrix: Matrix, bounds: Vector, softness: float) -> tuple[bool, V
     rates = triangle[most]
     solution = np.zeros(width)
     multipliers = np.zeros(rows)
+    is_suspect = np.zeros(rows, np.bool_)
     active = np.empty(most, np.intp)
     count = 0
     row = -1
     for _ in range(10 * rows + 50):
         if row < 0:
-            row = _most_violated(matrix, bounds, solution, multipliers)
+            row = _most_violated(matrix, bounds, solution, multipliers, is_suspect)
             if row < 0:
                 return True, solution[:rank], multipliers
         direction = basis[count]
         miss = bounds[row] - dot(matrix[row], solution)
         clear(direction[rank:])
         assign(direction, 1.0, matrix[row])
+        remove_span(direction[: pinned.shape[1]], pinned)
         if softness:
             direction[rank + row] = softness
             miss = miss - softness * solution[rank + row]

@@ -18,7 +18,7 @@ from scipy.linalg.lapack import dtrtri
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.compiled import load_kernels
-from nskmp_ros.compiled.arrays import Matrices
+from nskmp_ros.compiled.arrays import Matrices, dense
 from nskmp_ros.geometry.vectors import longest, normalized
 from nskmp_ros.planning.pins import Stretch, freedom_beside, pinned_stretches
 from nskmp_ros.planning.references import References
@@ -41,7 +41,13 @@ Factors = tuple[Matrices, Matrices, Matrices, Matrices]
 
 
 class Level:
-    """One softness of the null space. `factor` is F, as (N, D, R)."""
+    """One softness of the null space.
+
+    Attributes:
+        factor: F, (N, D, R).
+        features, mixing: F as a product of (N, R / D) and an upper triangular (R, R), whose rows go
+            feature by feature. For a whole path, these are far less to read than F.
+    """
 
     def __init__(
         self, covariances: Array, length_scale: float, regularization: float, freedom: Array
@@ -50,10 +56,13 @@ class Level:
         self.freedom = freedom
         self.length_scale = length_scale
         self.regularization = regularization
-        self.factor = _factor(regularization * covariances, length_scale)
+        features, self.mixing = _factors(regularization * covariances, length_scale)
+        factor: Array = features @ self.mixing.reshape(features.shape[1], -1)
+        self.factor = factor.reshape(*covariances.shape[:2], -1)
         #: The RMS offset along one axis that weights of unit variance give.
         self.spread = float(np.linalg.norm(self.factor)) / self.factor[..., 0].size ** 0.5
         self.factor *= freedom[:, None, None]
+        self.features = dense(features * freedom[:, None])
 
     def rows(self, rows: Sequence[int]) -> Array:
         """Return the factor's `rows` as one matrix, (len(rows)·D, R)."""
@@ -193,8 +202,8 @@ def null_space(skill: Skill, whole: Skill | None = None) -> NullSpace:
     return space
 
 
-def _factor(noise: Array, length_scale: float) -> Array:
-    """Return the factor F (N, D, R) of the null-space kernel, for the noise λΣ (N, D, D).
+def _factors(noise: Array, length_scale: float) -> tuple[Array, Array]:
+    """Return a `Level`'s `features` and `mixing`, for the noise λΣ (N, D, D).
 
     With K = ΦΦᵀ, C = Φ (I + Φᵀ (λΣ)⁻¹ Φ)⁻¹ Φᵀ, which needs no matrix of side N·D.
     """
@@ -209,5 +218,4 @@ def _factor(noise: Array, length_scale: float) -> Array:
     precision = (features.T @ weighted.reshape(points, -1)).reshape(size, size)
     precision[np.diag_indices(size)] += 1.0
     inverse_root = dtrtri(cholesky(precision, overwrite_a=True), overwrite_c=True)[0]
-    factor: Array = features @ inverse_root.reshape(features.shape[1], -1)
-    return factor.reshape(points, outputs, size)
+    return features, dense(inverse_root)

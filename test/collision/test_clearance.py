@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 
 from nskmp_ros.collision.clearance import Clearance
+from nskmp_ros.collision.distances import meets_obstacle
+from nskmp_ros.geometry.kinematics import forward
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.planning import Box, Cylinder, HalfSpace, Sphere
 from test.robot.arms import MODELS, READY, gantry, judge, robot
@@ -59,6 +61,27 @@ def test_a_gap_is_never_more_than_coals_and_hardly_less(model):
     assert (ours < theirs + 2e-5).all() and (~apart).sum() > 30
     assert (ours > theirs - 3e-5)[apart].all()
     assert np.median((ours - theirs)[~apart]) > -0.002
+
+
+def test_the_quick_bounds_lose_no_pair_that_is_near():
+    arm = robot()
+    random = np.random.default_rng(5)
+    times = np.linspace(0.0, 1.0, 11)
+    verdicts = []
+    for start in arm.random_joints(80):
+        joints = start + times[:, None] * random.normal(0, 0.2, len(start))
+        board = Box(random.uniform(-1, 1, 3), (0.02, 0.6, 0.8), random.normal(size=4))
+        mover = shape_near(arm, start, random, velocity=random.normal(0, 0.2, 3))
+        clearance = among(arm, board, mover)
+        every = clearance.near(joints, np.inf, times, with_itself=False)
+        found = clearance.near(joints, 0.03, times, with_itself=False)
+        wanted = every[every["spare"] < 0.0299]
+        key = ["row", "link", "other"]
+        assert set(wanted[key].tolist()) <= set(found[key].tolist())
+        world = clearance.world
+        verdicts.append(meets_obstacle(world, forward(world.chain, joints), times))
+        assert verdicts[-1] == (every["spare"].min() < 0)
+    assert 10 < sum(verdicts) < 70
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e300])

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
-from nskmp_ros.planning.least_norm import least_norm
+from nskmp_ros.planning.least_norm import least_norm, least_norm_across
 
 
 @settings(max_examples=300)
@@ -30,6 +30,19 @@ def test_it_meets_the_conditions_for_the_optimum_or_there_is_none(seed, rows, ra
         assert (multipliers >= 0).all() and (spare > -1e-8 * scale).all()
         assert_allclose(multipliers @ matrix, weights, atol=1e-9 * scale)
         assert_allclose(spare[multipliers > 0], 0.0, atol=1e-8 * scale)
+
+
+@given(st.integers(0, 10**6), st.integers(0, 4))
+def test_pinned_weights_are_as_if_taken_from_every_row(seed, count):
+    random = np.random.default_rng(seed)
+    matrix = random.normal(size=(20, 12))
+    bounds = random.normal(size=20)
+    pinned = np.linalg.qr(random.normal(size=(8, 8)))[0][:count].copy()
+    across = matrix.copy()
+    across[:, :8] -= matrix[:, :8] @ pinned.T @ pinned
+    weights = least_norm_across(pinned, matrix, bounds, 1.0)[1]
+    assert_allclose(weights, least_norm(across, bounds, 1.0)[1], atol=1e-8)
+    assert_allclose(pinned @ weights[:8], 0.0, atol=1e-12)
 
 
 def test_nan_has_no_solution():

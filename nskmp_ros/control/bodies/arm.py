@@ -213,7 +213,8 @@ class ToolBody(ArmBody):
             taut = pulled_taut(plan.joints, problem.rotations, clearance, wanted)
             path = self.robot.tips(taut).positions
             times = timing(self.robot.world.chain, taut, plan.times)
-            return replace(plan, path=path, explain=None, joints=taut, times=times)
+            seconds = deadline.elapsed
+            return replace(plan, path=path, seconds=seconds, explain=None, joints=taut, times=times)
         # A short search does not say that the goal is blocked in every posture.
         return _undecided(request, plan, Status.TIMEOUT, Status.GOAL_IN_COLLISION)
 

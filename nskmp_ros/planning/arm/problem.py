@@ -28,7 +28,7 @@ THERE = 0.01
 #: A bend of the tip's path by this many metres costs as much as about half a radian of posture.
 BEND = 0.03
 #: A bend of taught joints by this many radians costs the same.
-_JOINT_BEND = 0.3
+_JOINT_BEND = 0.1
 #: The phase between two knots.
 _KNOT_SPACING = 0.04
 
@@ -125,6 +125,12 @@ class ArmProblem:
             is_tight=True,  # Taught postures may well lie in a link's hollow.
             bend=_JOINT_BEND,
         )
+
+    def filled_in(self) -> ArmProblem:
+        """Return the same problem with every concave link taken as its whole hull."""
+        other = object.__new__(ArmProblem)  # `replace` takes four times as long.
+        other.__dict__.update(self.__dict__, clearance=self.clearance.filled_in())
+        return other
 
     @property
     def knots(self) -> Indices:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -91,8 +92,10 @@ def replan_arm(
             problem = _nominal_problem(skill, robot, tip, clearance)
             plan = solve_arm(problem, Deadline(seconds), via_points)
         else:
+            began = time.perf_counter()
             task = task_of(skill)[start:]
             plan = solve_from(posture, robot, task, tip, clearance, seconds, via_points)
+            plan = replace(plan, seconds=time.perf_counter() - began)  # With the branch's search.
 
     if plan.ok and standing is not None:
         plan = _with_approach(plan, standing, robot, clearance, time_limit)

@@ -39,24 +39,26 @@ class _Try(NamedTuple):
 
 
 #: All that a control loop can wait for.
-_URGENT = (_Try(Stage(range(1), keeps_goal_posture=True)),)
+_URGENT = (_Try(Stage(0, 0, keeps_goal_posture=True)),)
 #: The bends before sampling. The goal's posture and the start's velocity stay if they can.
-_FIRST = (_Try(Stage(range(2), keeps_goal_posture=True)),)
+_FIRST = (_Try(Stage(0, 1, keeps_goal_posture=True)),)
+#: The same for a skill in joints. A bend that costs more seldom comes clear, so sampling is sooner.
+_FIRST_IN_JOINTS = (_Try(Stage(0, 1, dearest=16.0)),)
 #: Those with the elbow swung another way, which as a rule come before sampling too.
 _SWINGS = (
-    _Try(Stage(range(1)), swing=-12.0),
-    _Try(Stage(range(1)), swing=-24.0),
+    _Try(Stage(0, 0), swing=-12.0),
+    _Try(Stage(0, 0), swing=-24.0),
 )
 #: Those that come after it: a sharp bend can leave the path sooner than a sampled way.
-_LAST = (_Try(Stage(range(2, 4))), _Try(Stage(range(3), is_sharp=True)))
+_LAST = (_Try(Stage(0, 3)), _Try(Stage(0, 2, is_sharp=True)))
 #: Those that stand in for sampling where a row is blocked at which only the posture may change.
 _BY_POSTURE = (
-    _Try(Stage(range(2, 5))),
-    _Try(Stage(range(6), is_sharp=True)),
-    _Try(Stage(range(2))),
-    *(_Try(Stage(range(1, 3)), swing) for swing in (-12.0, -24.0)),
-    *(_Try(Stage(range(2)), swing) for swing in (0.0, 3.0, -3.0, 12.0)),
-    *(_Try(Stage(range(2), is_sharp=True), swing) for swing in (-24.0, 0.0, 12.0)),
+    _Try(Stage(2, 4)),
+    _Try(Stage(0, 5, is_sharp=True)),
+    _Try(Stage(0, 1)),
+    *(_Try(Stage(1, 2), swing) for swing in (-12.0, -24.0)),
+    *(_Try(Stage(0, 1), swing) for swing in (0.0, 3.0, -3.0, 12.0)),
+    *(_Try(Stage(0, 1, is_sharp=True), swing) for swing in (-24.0, 0.0, 12.0)),
 )
 #: The most radians that a joint may move between two rows, where no nominal path sets the pace.
 _BROKEN_OFF_STEP = 0.25
@@ -117,8 +119,7 @@ def _search_hulls_first(problem: ArmProblem, deadline: Deadline) -> ArmDetour | 
     """
     is_brief = problem.is_urgent
     if len(problem.clearance.world.pieces) and not problem.is_tight:
-        filled_in = replace(problem, clearance=problem.clearance.filled_in())
-        outcome = _search(filled_in, is_brief, deadline)
+        outcome = _search(problem.filled_in(), is_brief, deadline)
         if isinstance(outcome, ArmDetour):
             return outcome
         is_brief = is_brief or outcome.status is Status.NO_PATH
@@ -133,7 +134,8 @@ def _search(problem: ArmProblem, is_brief: bool, deadline: Deadline) -> ArmDetou
     if failure := evident_failure(problem, unbent):
         return failure
     bends = _Bends(problem, unbent, deadline)
-    if detour := bends.first_of(_URGENT if is_brief else _FIRST):
+    first = _FIRST_IN_JOINTS if problem.is_in_joints else _FIRST
+    if detour := bends.first_of(_URGENT if is_brief else first):
         return detour
     # A swing of the elbow does not move the tool, so it seldom helps one that is in the way.
     swings = () if is_brief else _SWINGS
@@ -180,7 +182,7 @@ class _Bends:
                 problem, unbent = path
                 if unbent.first < 0:
                     return _unchanged(problem)
-                if detour := bend(problem, unbent, stage, self._deadline):
+                if detour := bend(problem, unbent, stage):
                     return detour
         return None
 

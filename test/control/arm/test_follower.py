@@ -1,5 +1,7 @@
 import pickle
+import time
 from concurrent.futures import Future
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from nskmp_ros import load_demonstrations
 from nskmp_ros.arm import ArmFollower, Robot, nominal_joints
 from nskmp_ros.common.errors import InputError
+from nskmp_ros.control.route.request import Request
 from nskmp_ros.planning import Box, HalfSpace, Sphere, ViaPoint
 from nskmp_ros.planning.arm.bend import stages
 from nskmp_ros.sim.handover import run_handover
@@ -105,6 +108,20 @@ def test_it_brakes_says_why_and_goes_on_when_the_obstacle_leaves(place, reason):
     rig.run(1.0)
     assert rig.miss() < 0.005
     rig.assert_within_limits()
+
+
+def test_a_plans_seconds_count_the_pulling_taut(monkeypatch):
+    def pulled_slowly(joints, *_):
+        time.sleep(0.2)
+        return joints
+
+    monkeypatch.setattr("nskmp_ros.control.bodies.arm.pulled_taut", pulled_slowly)
+    monkeypatch.setattr(Request, "of", partial(Request.of, is_taut=True))
+    rig = Rig("carrying")
+    rig.see(Sphere(rig.joint_at(50, 7), 0.04))
+    rig.follower.execute()
+    plans = [rig.tick().plan for _ in range(50)]
+    assert next(filter(None, plans)).seconds >= 0.2
 
 
 def test_a_long_search_runs_elsewhere_while_the_arm_stands(monkeypatch):

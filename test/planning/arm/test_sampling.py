@@ -35,6 +35,7 @@ def swing():
 @pytest.fixture
 def no_bends(monkeypatch):
     monkeypatch.setattr(search, "_FIRST", ())
+    monkeypatch.setattr(search, "_FIRST_IN_JOINTS", ())
     monkeypatch.setattr(search, "_SWINGS", ())
     monkeypatch.setattr(search, "_LAST", ())
 

@@ -9,21 +9,22 @@ from nskmp_ros.collision.distances import Contact, Contacts, World, gap_gradient
 from nskmp_ros.compiled import inner, subroutine
 from nskmp_ros.compiled.arrays import Indices, Matrix, OutIndexMatrix, OutMatrix, OutVector
 from nskmp_ros.geometry.kinematics import Chain
-from nskmp_ros.geometry.loops import add, assign, clear, dot, normalize, remove_span
+from nskmp_ros.geometry.loops import add, assign, clear, dot, normalize
 from nskmp_ros.planning.arm.bend.basis import Basis, Knots, add_joint_slope
 from nskmp_ros.planning.bending import add_slope
 
 #: How much more than the needed gap a plane asks for, in metres. It absorbs the linearisation's
 #: error, so that one or two steps suffice, and it keeps the proof between the rows short.
-PAD = 0.012
+PAD = 0.01
 #: The most planes for gaps. Those at neighbouring knots say nearly the same.
-GAP_PLANES = 60
+GAP_PLANES = 48
 #: The most planes for limits.
 LIMIT_PLANES = 32
 #: How fast the gap is asked to grow, in metres a row, from a row that is pinned.
 _RAMP = 0.001
-#: The shortfall that costs one unit of weight, in metres.
-_GIVE = 0.001
+#: The shortfall that costs one unit of weight, in metres. With less, planes that contradict each
+#: other fling the path far away.
+_GIVE = 0.005
 #: The same for a joint, in radians.
 _JOINT_GIVE = 0.002
 #: Plans keep this far inside the joints' ranges, in radians.
@@ -72,7 +73,7 @@ def add_gap_planes(
         shortfall = _wanted_spare(basis, knots.rows, contacts, contact) - spare
         clear(program.matrix[count])
         add_joint_slope(program.matrix[count], basis, knots, k, gradient, program.scratch)
-        _finish_plane(program, count, basis, row, row, shortfall, _GIVE)
+        _finish_plane(program, count, row, row, shortfall, _GIVE)
         count += 1
     return count
 
@@ -90,19 +91,19 @@ def add_joint_planes(
     for k in range(1, len(knots.rows)):
         row = knots.rows[k]
         before = knots.rows[k - 1]
-        seconds = basis.times[row] - basis.times[before]
-        continuous = basis.joint_step * (row - before)
+        seconds = basis.path.times[row] - basis.path.times[before]
+        continuous = basis.path.joint_step * (row - before)
         for j in range(joints.shape[1]):
             if count + 2 > len(program.bounds):
                 return count
             middle = (chain[j].upper + chain[j].lower) / 2
             # A joint that was already at the edge may stay there.
-            edge = max(chain[j].upper - middle - _INSIDE, abs(basis.joints[row, j] - middle))
+            edge = max(chain[j].upper - middle - _INSIDE, abs(basis.path.joints[row, j] - middle))
             excess = abs(joints[k, j] - middle) - edge - 1e-3
             if excess > 0.0:
                 clear(program.matrix[count])
                 _push_joint(program, count, basis, knots, k, j, middle - joints[k, j])
-                _finish_plane(program, count, basis, row, row, excess, _JOINT_GIVE)
+                _finish_plane(program, count, row, row, excess, _JOINT_GIVE)
                 count += 1
             move = joints[k, j] - joints[k - 1, j]
             allowed = max(seconds * chain[j].max_speed, _SHORTEST * continuous)
@@ -111,7 +112,7 @@ def add_joint_planes(
                 clear(program.matrix[count])
                 _push_joint(program, count, basis, knots, k, j, -move)
                 _push_joint(program, count, basis, knots, k - 1, j, move)
-                _finish_plane(program, count, basis, before, row, excess, _JOINT_GIVE)
+                _finish_plane(program, count, before, row, excess, _JOINT_GIVE)
                 count += 1
     return count
 
@@ -130,12 +131,12 @@ def add_output_planes(
     for k in range(1, len(rows)):
         assign(way, 1.0, outputs[k])
         add(way, -1.0, outputs[k - 1])
-        excess = normalize(way) - _LONGEST * basis.output_step * (rows[k] - rows[k - 1])
+        excess = normalize(way) - _LONGEST * basis.path.output_step * (rows[k] - rows[k - 1])
         if excess > 0.0 and count < len(program.bounds):
             clear(program.matrix[count])
             add_slope(program.matrix[count], -basis.scale, way, basis.factor[rows[k]])
             add_slope(program.matrix[count], basis.scale, way, basis.factor[rows[k - 1]])
-            _finish_plane(program, count, basis, rows[k - 1], rows[k], excess, _GIVE)
+            _finish_plane(program, count, rows[k - 1], rows[k], excess, _GIVE)
             count += 1
     return count
 
@@ -152,7 +153,7 @@ def _wanted_spare(basis: Basis, rows: Indices, contacts: Contacts, contact: Cont
     return wanted
 
 
-@inner
+@subroutine
 def _push_joint(
     program: Program, plane: int, basis: Basis, knots: Knots, k: int, joint: int, way: float
 ) -> None:
@@ -162,11 +163,11 @@ def _push_joint(
     add_joint_slope(program.matrix[plane], basis, knots, k, program.gradient, program.scratch)
 
 
-@subroutine
+@inner
 def _finish_plane(
-    program: Program, plane: int, basis: Basis, first: int, last: int, bound: float, give: float
+    program: Program, plane: int, first: int, last: int, bound: float, give: float
 ) -> None:
-    """Keep a `plane`, whose slope is written, from moving the pinned rows, and scale it.
+    """Scale a `plane` whose slope is written, and give it its bound.
 
     Args:
         first, last: The rows of the path that it pushes.
@@ -174,7 +175,6 @@ def _finish_plane(
         give: The shortfall that costs one unit of weight, in the same unit.
     """
     slope = program.matrix[plane]
-    remove_span(slope[: basis.pinned_weights.shape[1]], basis.pinned_weights)
     assign(slope, 1.0 / give, slope)
     program.bounds[plane] = bound / give
     program.rows[plane, 0] = first

@@ -14,7 +14,6 @@ import numpy as np
 
 from nskmp_ros.collision.distances import (
     CONTACT,
-    ROUGH,
     Contact,
     Contacts,
     World,
@@ -50,22 +49,27 @@ from nskmp_ros.geometry.space import (
     unit,
     unrotated,
 )
-from nskmp_ros.planning.arm.bend.basis import Basis, Knots, linearize, split_gradient
+from nskmp_ros.planning.arm.bend.basis import Basis, Knots, split_gradient
 from nskmp_ros.planning.arm.bend.encounters import center_distance, find_encounters
 from nskmp_ros.planning.arm.bend.planes import PAD
-from nskmp_ros.planning.arm.bend.survey import Survey
+from nskmp_ros.planning.arm.bend.survey import SLACK, Survey
 from nskmp_ros.planning.bending import is_among
 
 #: Sides are compared from at most this far out, in metres.
 _FARTHEST_VIEW = 0.3
 #: The sides are the nearest way out, and this many round the link's way past the obstacle.
 _COMPASS = 8
+#: The nearest way out counts at this share of its cost, since it is the likeliest to lead past.
+_NEAREST_SHARE = 0.7
 #: Added to the cost of a side that has failed, which puts it behind all others.
 _FAILED = 1e6
 #: A side fails with another if the cosine between the two is more than this.
 _ALIKE = 0.8
 #: The `Wanted.slack` of the planes by which sides are priced.
 _LOOSE = 0.1
+#: The planes of a side are taken from this share of the way out to it. From farther out, they
+#: would hardly follow the obstacle's shape.
+_WAY_OUT = 0.75
 #: Where an encounter's deepest, first and last contact stand among its probes.
 _DEEPEST = -3
 _FIRST = -2
@@ -89,9 +93,12 @@ class Sides(NamedTuple):
 
 
 @kernel
-def find_sides(world: World, basis: Basis, unbent: Survey) -> Sides:
-    """Price each side of each encounter: by the worst of a few of its contacts, its probes."""
-    knots = linearize(world.chain, basis, unbent.rows, unbent.joints, unbent.frames)
+def find_sides(world: World, basis: Basis, unbent: Survey, knots: Knots) -> Sides:
+    """Price each side of each encounter: by the worst of a few of its contacts, its probes.
+
+    Args:
+        unbent, knots: The survey of the path with no bend, and its knots.
+    """
     contacts = unbent.contacts
     count, labels, owners = find_encounters(world, contacts)
     sides = Sides(
@@ -112,12 +119,13 @@ def find_sides(world: World, basis: Basis, unbent: Survey) -> Sides:
                 probe = contacts[probes[k]]
                 time = unbent.times[probe.row]
                 _price(world, basis, knots, probe, time, view, sides, encounter, distances)
+        sides.costs[encounter, 0] *= _NEAREST_SHARE
         for side in range(len(shifts)):
-            assign(shifts[side], min(distances[side] + 1e-3, 2 * view), shifts[side])
+            assign(shifts[side], min(_WAY_OUT * distances[side] + 1e-3, 2 * view), shifts[side])
     return sides
 
 
-@kernel
+@allocating
 def cheapest_sides(costs: Matrix) -> tuple[Indices, float]:
     """Return the cheapest side of each encounter by `costs` (G, S), and what the dearest costs."""
     chosen = np.zeros(len(costs), np.intp)
@@ -130,7 +138,7 @@ def cheapest_sides(costs: Matrix) -> tuple[Indices, float]:
     return chosen, dearest
 
 
-@kernel
+@subroutine
 def give_up_side(shifts: Matrices, costs: OutMatrix, chosen: Indices, culprit: int) -> None:
     """Put a side that has failed, and those much like it, behind all others.
 
@@ -170,7 +178,7 @@ def turn_to_sides(
         if turns_all or is_astray:
             k = contact.row
             measure(
-                world, survey.frames[k], survey.times[k], shift, shift, math.inf, ROUGH, contact
+                world, survey.frames[k], survey.times[k], shift, shift, math.inf, SLACK, contact
             )
     return contacts
 

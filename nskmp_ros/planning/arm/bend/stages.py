@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.planning.arm.bend.attempt import attempt
-from nskmp_ros.planning.arm.bend.basis import Basis, pin, posture_factor
+from nskmp_ros.collision.distances import World
+from nskmp_ros.compiled import kernel
+from nskmp_ros.planning.arm.bend.attempt import Attempt, attempt, failure
+from nskmp_ros.planning.arm.bend.basis import (
+    ArmPath,
+    Offsets,
+    linearize,
+    pin,
+    posture_factor,
+    posture_only,
+)
 from nskmp_ros.planning.arm.bend.sides import cheapest_sides, find_sides, give_up_side
 from nskmp_ros.planning.arm.bend.survey import Survey
 from nskmp_ros.planning.arm.problem import ArmDetour, ArmProblem
 from nskmp_ros.planning.null_space import LEVELS, Level
-from nskmp_ros.planning.problem import Deadline, Detour
+from nskmp_ros.planning.problem import Detour
 
 #: The most steps of one attempt.
 _STEPS = 7
@@ -20,6 +30,8 @@ _STEPS = 7
 _URGENT_STEPS = 3
 #: Posture alone is tried on a side that is estimated at up to this cost.
 _AFFORDABLE = 2.0
+#: It is given up on at this cost. A unit of weight is about half a radian.
+_DEAR = 8.0
 #: A level fits if its length scale is at most this many times the free phase beside the obstacles.
 _FIT = 2.0
 #: The tightest level for a bend that is not sharp: a link needs a wider berth than a point.
@@ -30,47 +42,80 @@ class Stage(NamedTuple):
     """How much a bend may change, and which sides are tried.
 
     Attributes:
-        sides: Their ranks in cost.
+        first_side, last_side: Their ranks in cost, from 0 for the cheapest.
         keeps_goal_posture: If so, posture alone is tried first, with the tip on its path.
         is_sharp: Whether it may turn more sharply, and change the velocity at the start.
+        dearest: The cost, in units of weight, at which a side is given up.
     """
 
-    sides: range
+    first_side: int
+    last_side: int
     keeps_goal_posture: bool = False
     is_sharp: bool = False
+    dearest: float = math.inf
 
 
-def bend(problem: ArmProblem, unbent: Survey, stage: Stage, deadline: Deadline) -> ArmDetour | None:
+def bend(problem: ArmProblem, unbent: Survey, stage: Stage) -> ArmDetour | None:
     """Return a clear and continuous bend of a blocked path, or None if this `stage` finds none.
 
     Args:
         unbent: The survey of that path.
     """
-    world = problem.clearance.world
+    outputs = problem.outputs
+    path = ArmPath(
+        is_in_joints=problem.is_in_joints,
+        joints=problem.joints,
+        outputs=outputs.base,
+        rotations=problem.rotations,
+        times=outputs.times,
+        joint_step=problem.step_limit,
+        output_step=outputs.step_limit,
+        fixed=outputs.fixed,
+    )
     level = _level(problem, unbent, stage)
-    basis = _basis(problem, unbent, stage, level)
-    sides = find_sides(world, basis, unbent)
+    offsets = _offsets(problem, level, stage)
     steps = _URGENT_STEPS if problem.is_urgent else _STEPS
-    if stage.keeps_goal_posture and basis.shifts.size:
+    found = _attempt_sides(problem.clearance.world, path, offsets, unbent, stage, steps)
+    if not len(found.joints):
+        return None
+    if not len(found.weights):
+        return ArmDetour(joints=found.joints, times=found.times)
+    bent = Detour(path=found.outputs, level=level, weights=found.weights, pushed=found.pushed)
+    return ArmDetour(joints=found.joints, times=found.times, bend=bent)
+
+
+@kernel
+def _attempt_sides(
+    world: World, path: ArmPath, offsets: Offsets, unbent: Survey, stage: Stage, steps: int
+) -> Attempt:
+    """Return the first of a stage's attempts that finds a bend, or else a failure.
+
+    Args:
+        unbent: The survey of the `path`.
+        steps: The most of each attempt.
+    """
+    # The hit may begin right after the knot before it.
+    first_blocked = 0 if stage.is_sharp else unbent.rows[max(unbent.first - 1, 0)]
+    keeps_goal = stage.keeps_goal_posture and unbent.last < len(unbent.rows) - 1
+    basis = pin(path, offsets, first_blocked, keeps_goal)
+    knots = linearize(world.chain, basis, unbent.rows, unbent.joints, unbent.frames)
+    sides = find_sides(world, basis, unbent, knots)
+    if stage.keeps_goal_posture and not path.is_in_joints:
         chosen, cost = cheapest_sides(sides.posture_costs)
         if cost <= _AFFORDABLE:
-            found = attempt(world, _posture_only(basis), unbent, sides, chosen, steps)
+            found = attempt(world, posture_only(basis), unbent, knots, sides, chosen, steps, _DEAR)
             if len(found.joints):
-                return ArmDetour(joints=found.joints, times=found.times)
-    for rank in range(stage.sides.stop if len(sides.costs) else 1):
-        if deadline.passed():
-            break
+                return found
+    for rank in range(stage.last_side + 1 if len(sides.costs) else 1):
         chosen = cheapest_sides(sides.costs)[0]
         culprit = -1
-        if rank in stage.sides:
-            found = attempt(world, basis, unbent, sides, chosen, steps)
+        if rank >= stage.first_side:
+            found = attempt(world, basis, unbent, knots, sides, chosen, steps, stage.dearest)
             if len(found.joints):
-                pushed = found.pushed | basis.is_output_pinned
-                bent = Detour(path=found.outputs, level=level, weights=found.weights, pushed=pushed)
-                return ArmDetour(joints=found.joints, times=found.times, bend=bent)
+                return found
             culprit = found.culprit
         give_up_side(sides.shifts, sides.costs, chosen, culprit)
-    return None
+    return failure(-1)
 
 
 def _level(problem: ArmProblem, unbent: Survey, stage: Stage) -> Level:
@@ -87,38 +132,17 @@ def _level(problem: ArmProblem, unbent: Survey, stage: Stage) -> Level:
     return outputs.space.level(index)
 
 
-def _basis(problem: ArmProblem, unbent: Survey, stage: Stage, level: Level) -> Basis:
-    outputs = problem.outputs
-    factor = level.factor[outputs.start :]
+def _offsets(problem: ArmProblem, level: Level, stage: Stage) -> Offsets:
+    start = problem.outputs.start
     if problem.is_in_joints:
-        postures = np.empty((len(factor), 0))
+        postures = np.empty((len(problem.joints), 0))
     else:
-        postures = posture_factor(len(level.factor), stage.is_sharp)[outputs.start :]
-    # The hit may begin right after the knot before it.
-    first_blocked = 0 if stage.is_sharp else unbent.rows.item(max(unbent.first - 1, 0))
-    keeps_goal = stage.keeps_goal_posture and unbent.last < len(unbent.rows) - 1
-    pinned_weights, shifts, is_output_pinned, is_posture_pinned = pin(
-        factor, postures, outputs.fixed, first_blocked, keeps_goal
-    )
-    if problem.is_in_joints:
-        is_posture_pinned = is_output_pinned | (level.freedom[outputs.start :] == 0)
-    return Basis(
-        is_in_joints=problem.is_in_joints,
-        joints=problem.joints,
-        outputs=outputs.base,
-        rotations=problem.rotations,
-        times=outputs.times,
-        joint_step=problem.step_limit,
-        output_step=outputs.step_limit,
-        factor=factor,
+        postures = posture_factor(len(level.factor), stage.is_sharp)[start:]
+    return Offsets(
+        factor=level.factor[start:],
+        features=level.features[start:],
+        mixing=level.mixing,
+        freedom=level.freedom[start:],
         scale=problem.bend / level.spread,
-        pinned_weights=pinned_weights,
-        shifts=shifts,
-        is_output_pinned=is_output_pinned,
-        is_posture_pinned=is_posture_pinned,
+        postures=postures,
     )
-
-
-def _posture_only(basis: Basis) -> Basis:
-    no_factor = np.empty((*basis.outputs.shape, 0))
-    return basis._replace(factor=no_factor, scale=0.0, pinned_weights=np.empty((0, 0)))

@@ -20,7 +20,7 @@ from nskmp_ros.planning.arm.bend.planes import (
     add_joint_planes,
     add_output_planes,
 )
-from nskmp_ros.planning.least_norm import least_norm
+from nskmp_ros.planning.least_norm import least_norm_across
 
 #: The most that one linearisation may move a joint, in radians.
 _TRUST = 0.7
@@ -62,7 +62,9 @@ def step(
     assign(target, _KEPT, weights)
     joints = predict(basis, knots, target)[1] if dot(target, target) else knots.joints
     gaps = add_gap_planes(program, world, basis, knots, contacts, joints)
-    is_solved, change, multipliers = least_norm(program.matrix[:gaps], program.bounds[:gaps], 1.0)
+    is_solved, change, multipliers = least_norm_across(
+        basis.pinned_weights, program.matrix[:gaps], program.bounds[:gaps], 1.0
+    )
     add(target, 1.0, change)
     outputs, joints = predict(basis, knots, target)
 
@@ -73,8 +75,8 @@ def step(
         for plane in range(gaps, count):
             program.bounds[plane] += dot(program.matrix[plane], change)
         add(target, -1.0, change)
-        is_solved, change, multipliers = least_norm(
-            program.matrix[:count], program.bounds[:count], 1.0
+        is_solved, change, multipliers = least_norm_across(
+            basis.pinned_weights, program.matrix[:count], program.bounds[:count], 1.0
         )
         add(target, 1.0, change)
         outputs, joints = predict(basis, knots, target)

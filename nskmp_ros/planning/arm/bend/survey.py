@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nskmp_ros.collision.distances import CONTACT, ROUGH, Contacts, World, near
+from nskmp_ros.collision.distances import CONTACT, Contacts, World, meets_obstacle, near
 from nskmp_ros.collision.proof import prove
 from nskmp_ros.compiled import allocating, inner, kernel
 from nskmp_ros.compiled.arrays import Indices, Matrix, OutIndices, OutMatrix, OutVector, Vector
@@ -14,7 +14,9 @@ from nskmp_ros.geometry.kinematics import Frames, forward, timing
 from nskmp_ros.geometry.loops import picked
 
 #: Pairs with less than this to spare, in metres, get a plane.
-_ROOM = 0.03
+_ROOM = 0.027
+#: The `Wanted.slack` of those planes. Each step fits them anew, so they need not be exact.
+SLACK = 0.2
 
 
 class Survey(NamedTuple):
@@ -76,11 +78,8 @@ def survey_knots(
         planned: The seconds until the skill reaches each row of the whole path, (M,).
         missed: What the proof has found beside some of these rows. Those pairs count as hit.
     """
-    times = np.empty(len(rows))
-    for k in range(len(rows)):
-        times[k] = planned[rows[k]]
-    times = timing(world.chain, joints, times)
-    contacts = near(world, frames, times, _ROOM, ROUGH, False)
+    times = _knot_times(world, rows, joints, planned)
+    contacts = near(world, frames, times, _ROOM, SLACK, False)
     if len(missed):
         contacts = _joined(contacts, missed, rows)
     depth, first, last = _blockage(contacts)
@@ -94,6 +93,23 @@ def survey_knots(
         first=first,
         last=last,
     )
+
+
+@allocating
+def are_knots_clear(
+    world: World, rows: Indices, joints: Matrix, frames: Frames, planned: Vector
+) -> bool:
+    """Return whether `survey_knots` would find no hit. This is far quicker."""
+    return not meets_obstacle(world, frames, _knot_times(world, rows, joints, planned))
+
+
+@allocating
+def _knot_times(world: World, rows: Indices, joints: Matrix, planned: Vector) -> OutVector:
+    """Return the seconds until each knot is reached. The arguments are as for `survey_knots`."""
+    times = np.empty(len(rows))
+    for k in range(len(rows)):
+        times[k] = planned[rows[k]]
+    return timing(world.chain, joints, times)
 
 
 @allocating
