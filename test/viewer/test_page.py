@@ -13,6 +13,7 @@ from PIL import Image
 from scipy.ndimage import binary_erosion
 
 from nskmp_ros.cli.main import main
+from nskmp_ros.recordings.bags.bag import open_bag
 from nskmp_ros.tasks import load_task
 from test.control.rig import skill
 from test.nodes.ros import Graph, Process, wait_until
@@ -163,16 +164,21 @@ def test_a_recording_of_the_demo_shows_its_grasp_and_goes_to_a_typed_time(chromi
         words = ("demo", "--record", bag, "--picture", tmp_path / "demo.png")
         demo = graph.spawn(sys.executable, "-m", "nskmp_ros", *words, lifetime=900.0)
         wait_until(lambda: not demo.running, lambda: demo.output, 900)
+    with open_bag(bag) as recording:
+        times = [time for _, time, _ in recording.messages({"/joint_states"})]
+    # Counted from the end, since the goal may have been late. The way back takes about 2 s.
+    last = (times[-1] - times[0]) // 10**8
+    moments = range(last - 36, last - 8, 3)
     with viewing(chromium, tmp_path, bag / "skill.npz", bag) as page:
         field = page.locator("input[inputmode]")
         seen = []
         assert page.get_by_role("checkbox").is_checked()
-        for tenths in range(14, 48, 3):
+        for tenths in moments:
             field.select_text()
             field.press_sequentially(f"{tenths / 10}", delay=100)
             says(page, "#figures", f"at {tenths / 10:.2f} s")
             seen.append((page.inner_text("#heading"), page.inner_text("#state")))
-            if tenths in (14, 44):
+            if tenths in (moments[0], moments[-1]):
                 keep(page, tmp_path, f"demo_{tenths}")
         headings = [heading for heading, _ in seen]
         assert headings.index("Working the gripper") < headings.index("Going back")
