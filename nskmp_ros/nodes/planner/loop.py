@@ -81,6 +81,7 @@ class ControlLoop:
         #: The last command, or None while the planner does not command.
         self.command: Command | None = None
         self._commanding = False
+        self._is_sampled = False
         #: When the last tick was due, and the handover that each tick steps, if there is one.
         self.time = -math.inf
         self.handover: Handover | None = None
@@ -233,6 +234,16 @@ class ControlLoop:
         self._after_tick()
         self._scene_feed.update()
 
+    def _warn_of_sampling(self) -> None:
+        """Say so whenever the robot is given a way that no demonstration suggested."""
+        plan = self.follower.plan
+        is_sampled = plan is not None and plan.left_demonstrations
+        if is_sampled and not self._is_sampled:
+            self._node.get_logger().warning(
+                "the plan leaves the demonstrations: no bend was found, so a stretch is sampled"
+            )
+        self._is_sampled = is_sampled
+
     def _snapshot(self) -> Snapshot:
         return observe_planner(self.senses, self.command, self.handover, bool(self.skill_file))
 
@@ -270,6 +281,7 @@ class ControlLoop:
             return
         if command.plan is not None and command.plan.ok:
             self.count(command.plan)
+        self._warn_of_sampling()
         self._reports.phase = command.phase
         self._reports.plan_revision = self.follower.revision
         unheard = self._inputs.miswired.values() if command.reason is not Reason.NONE else ()
