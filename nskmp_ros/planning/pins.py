@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nskmp_ros.common.checks import Array
+from nskmp_ros.geometry.smoothing import smoothstep
 from nskmp_ros.geometry.vectors import lengths, squared_distances
 from nskmp_ros.skills.curve import compressed
 from nskmp_ros.skills.grasps import SAME_PLACE
@@ -35,8 +36,7 @@ def freedom_beside(pinned: Sequence[Stretch], count: int) -> Array:
     freedom = np.ones(count)
     for stretch in pinned:
         beyond = np.maximum(stretch.first - rows, rows - stretch.last)
-        share = np.clip(beyond / (_RAMP * count), 0.0, 1.0)
-        freedom = np.minimum(freedom, share**2 * (3 - 2 * share))
+        freedom = np.minimum(freedom, smoothstep(beyond / (_RAMP * count)))
     return freedom
 
 

@@ -17,7 +17,7 @@ from nskmp_ros.geometry.kinematics import longest_move
 from nskmp_ros.geometry.newton import TURN_LENGTH
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.obstacles import HalfSpace
-from nskmp_ros.geometry.smoothing import smoothed
+from nskmp_ros.geometry.smoothing import smoothed, smoothstep
 from nskmp_ros.geometry.space import ORIGIN, Point
 from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.robot.inverse import TOLERANCE, Task, reach
@@ -158,7 +158,7 @@ class BranchSearch:
         own = min(self._own, key=lambda branch: branch.flaw)
         if own.flaw == _BLOCKED and len(self._goals):
             shares = np.linspace(0.0, 1.0, len(own.joints))[:, None]
-            yield own.joints + shares**2 * (3 - 2 * shares) * (self._goals[0] - own.joints[-1])
+            yield own.joints + smoothstep(shares) * (self._goals[0] - own.joints[-1])
         backwards = self._task[::-1]
         sparse = backwards[:: max(len(own.joints) // _TRIAL_ROWS, 1)]
         trials = []

@@ -17,6 +17,7 @@ from nskmp_ros.control.route.route import Route
 from nskmp_ros.control.skill_path import SkillPath, turned_to
 from nskmp_ros.geometry.obstacle_set import ObstacleSet
 from nskmp_ros.geometry.polylines import point_at, points_at
+from nskmp_ros.geometry.smoothing import smoothstep
 from nskmp_ros.geometry.vectors import length, lengths
 from nskmp_ros.skills.meeting import shares, starting_at
 
@@ -53,8 +54,7 @@ class WayBack:
         furthest = min(length(motion.position - home), length(place - home))
 
         # It sets off and arrives gently.
-        phases = path.rows / path.last
-        covered = phases**2 * (3 - 2 * phases)
+        covered = smoothstep(path.rows / path.last)
         rows = np.interp((1 - covered) * furthest, away + 1e-12 * path.rows, path.rows)
         positions = starting_at(points_at(out.positions, rows), motion.position, covered)
         orientations = None

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.quaternions import multiply
+from nskmp_ros.geometry.smoothing import smoothstep
 from nskmp_ros.geometry.vectors import normalized
 from nskmp_ros.teaching.demonstration import Demonstration
 
@@ -127,7 +128,7 @@ def _pace(random: np.random.Generator, seconds: float) -> tuple[Array, Array]:
     times = np.arange(round(seconds * random.uniform(0.9, 1.1) * _RATE) + 1) / _RATE
     phase = times / times[-1]
     phase = phase + random.uniform(-0.03, 0.03) * np.sin(np.pi * phase)
-    return times, phase**2 * (3 - 2 * phase)
+    return times, smoothstep(phase)
 
 
 def _through(knots: Array, progress: Array, random: np.random.Generator) -> Array:

@@ -7,6 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import find_objects, gaussian_filter1d, label
 
 from nskmp_ros.common.checks import Array
+from nskmp_ros.geometry.smoothing import smoothstep
 from nskmp_ros.geometry.vectors import resample
 
 #: A turn of one radian counts as much as a move of this many metres.
@@ -30,12 +31,6 @@ _FINE = 1000
 def as_points(poses: Array) -> Array:
     """Return poses (..., 7) as points whose distances count both moves and turns, in metres."""
     return np.concatenate([poses[..., :3], 2 * LEVER * poses[..., 3:]], axis=-1)
-
-
-def smoothstep(shares: Array) -> Array:
-    """Return a curve that rises from 0 to 1 as `shares` do, and is level at both ends."""
-    shares = np.clip(shares, 0, 1)
-    return shares**2 * (3 - 2 * shares)
 
 
 def without_pauses(poses: Array, period: float) -> Array:

@@ -9,9 +9,10 @@ import numpy as np
 
 from nskmp_ros.common.checks import Array
 from nskmp_ros.geometry.poses import relative
+from nskmp_ros.geometry.smoothing import smoothstep
 from nskmp_ros.skills.task_step import WORLD
 from nskmp_ros.teaching.task.choosing import LEAST_SPREAD, Frame
-from nskmp_ros.teaching.task.pace import as_points, smoothstep
+from nskmp_ros.teaching.task.pace import as_points
 
 #: A stroke is at least this long, in metres, which clears most fixtures,
 _STROKE = 0.1
