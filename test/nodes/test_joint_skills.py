@@ -83,31 +83,3 @@ def test_a_signal_leads_and_one_of_another_length_is_a_hold(graph, tmp_path):
 
     graph.wait(is_there, "the target to answer the signal")
     graph.wait(is_refused, "a hold for the short signal")
-
-
-@pytest.mark.slow
-def test_a_way_that_no_bend_finds_is_sampled_driven_and_warned_of(graph, tmp_path):
-    from visualization_msgs.msg import MarkerArray
-
-    from benchmarks.arm_world import ROBOTS
-    from nskmp_interfaces.action import Execute
-    from nskmp_interfaces.msg import Contacts, Status
-    from nskmp_ros.nodes.bridge.play import to_marker
-    from nskmp_ros.nodes.qos import LATCHED
-    from test.planning.arm.test_sampling import SCREEN, swing
-
-    swing().save(tmp_path / "skill.npz")
-    urdf, tip = ROBOTS["Panda"]
-    files = {"skill": tmp_path / "skill.npz", "robot": urdf, "tip": tip}
-    graph.start("bridge", control="joints", **files, **IN_LOCKSTEP)
-    planner = graph.start("planner", **files, use_sim_time=True, time_limit=60.0)
-    statuses, touches = graph.listen(Status, "status"), graph.listen(Contacts, "contacts")
-    screen = to_marker(to_header(0.0, "world"), "screen/0", SCREEN[0], (1.0, 0.0, 0.0, 1.0))
-    graph.publisher(MarkerArray, "obstacles", LATCHED, 2).publish(MarkerArray(markers=[screen]))
-    graph.wait(lambda: statuses and statuses[-1].state == "idle" and statuses[-1].obstacles)
-    client = graph.action(Execute, "execute")
-    handle = graph.result(graph.inside(client.send_goal_async, Execute.Goal()))
-    result = graph.result(graph.inside(handle.get_result_async)).result
-    assert result.error_code == result.SUCCESS, result.error_msg
-    assert touches and not any(each.contacts for each in list(touches))
-    assert planner.output.count("the plan leaves the demonstrations") == 1

@@ -59,6 +59,10 @@ class Body(Protocol):
         """The names of the solvers that `bend` has. The first stands in for any other."""
 
     @property
+    def can_sample(self) -> bool:
+        """Whether `bend` can turn to sampling."""
+
+    @property
     def blocked(self) -> Reason:
         """The reason that it gives when it cannot follow its route."""
 

@@ -60,6 +60,7 @@ class ArmBody(ABC):
 
     robot: Robot
     solvers = ("direct",)
+    can_sample = True
     blocked = Reason.ARM_BLOCKED
     supervisor = StreamSupervisor()
 
@@ -177,6 +178,8 @@ class ToolBody(ArmBody):
             rotations=rotations_of(path.orientations),
             standing=np.clip(found.motion.joints, self.robot.lower, self.robot.upper),
         )
+        if solve_arm(replace(problem, may_sample=False), Deadline(math.inf)).ok:
+            return None
         plan = solve_arm(problem, Deadline(math.inf))
         is_elsewhere = plan.ok and np.abs(plan.joints[0] - taught.joints[0]).max() >= THERE
         return plan if is_elsewhere else None
@@ -202,6 +205,7 @@ class ToolBody(ArmBody):
             joints=joints,
             rotations=rotations_of(request.orientations),
             is_urgent=request.is_urgent,
+            may_sample=request.may_sample,
             is_tight=is_tight,
             heading=heading_at(self.robot, joints[-1]),
             bend=_BEND_IN_MOTION if request.is_urgent else BEND,
@@ -235,7 +239,12 @@ class JointBody(ArmBody):
     def bend(self, request: Request, slack: float, cancelled: Callable[[], bool] | None) -> Plan:
         clearance = self._clearance(request, slack)
         problem = ArmProblem.in_joints(
-            request.space, request.joints, request.times, clearance, request.is_urgent
+            request.space,
+            request.joints,
+            request.times,
+            clearance,
+            is_urgent=request.is_urgent,
+            may_sample=request.may_sample,
         )
         plan = solve_arm(problem, Deadline(request.time_limit or math.inf, cancelled))
         return _undecided(request, _still_sampled(request, plan), Status.TIMEOUT)

@@ -79,6 +79,7 @@ class PointBody:
     robot: Slides = field(default_factory=Slides)
     gripper_links = Slides.link_names
     solvers = SOLVERS
+    can_sample = False
     blocked = Reason.NO_PATH
     supervisor = PoseSupervisor()
     unseen = PoseInput()

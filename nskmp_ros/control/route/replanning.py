@@ -28,8 +28,6 @@ from nskmp_ros.planning import Plan
 
 #: A detour is needed while the route without it comes within this many metres of a margin.
 _NEEDED_SLACK = 0.003
-#: A sampled way may pass an obstacle on its far side, so these shares of it must be clear too.
-_ON_THE_WAY = (0.0, 0.25, 0.5, 0.75)
 #: A route is blocked once it has only this share left of the slack that it was planned with.
 _BLOCKED_SHARE = 1 / 8
 #: The seconds between two replans for an obstacle that has gone. A detector's count flickers.
@@ -140,11 +138,7 @@ def intrusions(body: Body, obstacles: ObstacleSet, joints: Array) -> Contacts:
 
 
 def _is_needed(route: Route, obstacles: ObstacleSet) -> bool:
-    is_sampled = route.plan is not None and route.plan.left_demonstrations
-    return any(
-        route.scaled(kept).is_blocked(obstacles, _NEEDED_SLACK, is_strict=True)
-        for kept in (_ON_THE_WAY if is_sampled else (0.0,))
-    )
+    return route.scaled(0.0).is_blocked(obstacles, _NEEDED_SLACK, is_strict=True)
 
 
 def _is_blocked(route: Route, obstacles: ObstacleSet) -> bool:

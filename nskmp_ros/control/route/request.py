@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 from uuid import UUID
 
@@ -44,6 +45,8 @@ class Request:
         origin: Where the tip is, if it has yet to reach the route.
         is_urgent: Whether to search no longer than a control loop can wait.
         is_taut: Whether the path was never demonstrated, so that the shortest detour is the best.
+        may_sample: Whether it may leave the demonstrations. A robot that follows a leader may not:
+            a sampled way can swing the whole arm about, and a person is near.
         sampled: That of the route. Its stretches stay sampled ones, however they are bent.
     """
 
@@ -65,6 +68,7 @@ class Request:
     origin: Array | None = None
     is_urgent: bool = False
     is_taut: bool = False
+    may_sample: bool = False
     sampled: Plan | None = None
 
     @classmethod
@@ -86,6 +90,7 @@ class Request:
             ),
             obstacles=obstacles,
             route_token=route.token,
+            may_sample=route.body.can_sample and route.path.skill.is_timed,
             sampled=route.sampled,
             **options,
         )
@@ -104,12 +109,18 @@ class Request:
         )
 
     def solve(self, cancelled: Callable[[], bool] | None = None) -> Plan:
-        """Return a plan with as much slack as there is room for."""
+        """Return a plan with as much slack as there is room for.
+
+        Any bend is better than a sampled way, which may lead where nobody thought to name an
+        obstacle. So sampling comes last.
+        """
         final_failure = Status.NO_PATH if self.is_urgent else Status.TIMEOUT
+        manners = (False, True) if self.may_sample and not self.is_urgent else (False,)
         seconds = 0.0
-        for slack in SLACKS:
+        for may_sample, slack in product(manners, SLACKS):
             left = None if self.time_limit is None else max(self.time_limit - seconds, 1e-9)
-            plan = self.body.bend(replace(self, time_limit=left), slack, cancelled)
+            attempt = replace(self, time_limit=left, may_sample=may_sample)
+            plan = self.body.bend(attempt, slack, cancelled)
             seconds += plan.seconds
             if plan.ok or plan.status is final_failure:
                 break
@@ -132,7 +143,7 @@ class Request:
             for index, position in place(self.via_points, self.problem()).items():
                 via_points[int(self.rows[index])] = position
         route = route._replace(detour=detour, joints=joints, plan=plan, via_points=via_points)
-        if plan.left_demonstrations and (route.reference.is_timed or route.path.skill.is_timed):
+        if plan.left_demonstrations:
             route = route._replace(sampled=plan)
         for slack in SLACKS:
             if not route.is_blocked(obstacles, slack / 4):

@@ -37,7 +37,7 @@ class Route(NamedTuple):
         plan, slack: The last plan adopted, until its detour has faded, and the metres that it
             keeps beyond the margin.
         via_points: Positions that the detour must keep, by their row.
-        sampled: On a timed leg, the last plan that left the demonstrations, or that of the course.
+        sampled: The last plan that left the demonstrations, or that of the course.
     """
 
     body: Body

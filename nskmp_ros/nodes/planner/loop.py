@@ -240,7 +240,7 @@ class ControlLoop:
         is_sampled = plan is not None and plan.left_demonstrations
         if is_sampled and not self._is_sampled:
             self._node.get_logger().warning(
-                "the plan leaves the demonstrations: no bend was found, so a stretch is sampled"
+                "the plan leaves the demonstrations: no bend will do, so a stretch is sampled"
             )
         self._is_sampled = is_sampled
 

@@ -69,6 +69,7 @@ class ArmProblem:
             the joints themselves, if the skill `is_in_joints`.
         rotations: The tool's orientations (M, 3, 3), or `FREE` if it may turn.
         is_urgent: Whether to search no longer than a control loop can wait.
+        may_sample: Whether a way that leaves the demonstrations will do, if no bend is found.
         is_tight: Whether the unbent joints take a link through the hull of a concave one.
         standing: Where the arm is, (J,), if an approach may lead from there to any first posture.
         heading: The one that a free tool keeps when the elbow swings another way, or zero for any.
@@ -82,6 +83,7 @@ class ArmProblem:
     rotations: Array
     is_in_joints: bool = False
     is_urgent: bool = False
+    may_sample: bool = True
     is_tight: bool = False
     standing: Array | None = None
     heading: Point = ORIGIN
@@ -100,6 +102,7 @@ class ArmProblem:
         times: Array,
         clearance: Clearance,
         is_urgent: bool = False,
+        may_sample: bool = True,
     ) -> ArmProblem:
         """Return the problem of a skill that was taught in joints.
 
@@ -122,6 +125,7 @@ class ArmProblem:
             rotations=FREE,
             is_in_joints=True,
             is_urgent=is_urgent,
+            may_sample=may_sample,
             is_tight=True,  # Taught postures may well lie in a link's hollow.
             bend=_JOINT_BEND,
         )

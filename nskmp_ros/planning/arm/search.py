@@ -51,7 +51,7 @@ _SWINGS = (
 )
 #: Those that come after it: a sharp bend can leave the path sooner than a sampled way.
 _LAST = (_Try(Stage(0, 3)), _Try(Stage(0, 2, is_sharp=True)))
-#: Those that stand in for sampling where a row is blocked at which only the posture may change.
+#: Those that stand in for sampling, as where a row is blocked at which only the posture may change.
 _BY_POSTURE = (
     _Try(Stage(2, 4)),
     _Try(Stage(0, 5, is_sharp=True)),

@@ -45,8 +45,8 @@ class _Stretch(NamedTuple):
 
 
 def can_sample(problem: ArmProblem, blocked: Indices) -> bool:
-    """Return whether all the `blocked` rows are free to move."""
-    return not np.isin(blocked, _fixed_rows(problem)[:-1]).any()
+    """Return whether a `problem` allows it, and all the `blocked` rows are free to move."""
+    return problem.may_sample and not np.isin(blocked, _fixed_rows(problem)[:-1]).any()
 
 
 def sample_stretches(

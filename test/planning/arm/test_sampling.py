@@ -14,6 +14,7 @@ from benchmarks.arm_world import ROBOTS
 from nskmp_ros import Box, InputError, Sphere, ViaPoint, learn
 from nskmp_ros.arm import ArmFollower, nominal_joints, replan_arm
 from nskmp_ros.cli.main import main
+from nskmp_ros.control import Settings
 from nskmp_ros.planning.arm import search
 from test.planning.arm.test_joint_skills import follow
 from test.robot.arms import judge, robot, skill
@@ -38,6 +39,7 @@ def no_bends(monkeypatch):
     monkeypatch.setattr(search, "_FIRST_IN_JOINTS", ())
     monkeypatch.setattr(search, "_SWINGS", ())
     monkeypatch.setattr(search, "_LAST", ())
+    monkeypatch.setattr(search, "_BY_POSTURE", ())
 
 
 def sampled(motion, obstacles, **options):
@@ -215,6 +217,31 @@ def test_the_follower_plays_a_sampled_way(no_bends, monkeypatch):
     assert any(command.plan and command.plan.left_demonstrations for command in commands)
     judge().place(SCREEN)
     assert min(judge().gap(command.joints) for command in commands[::3]) > 0.018
+
+
+def requested(motion, arm, obstacles):
+    """Return the plan of a follower that stands at the start."""
+    follower = ArmFollower(motion, arm, Settings(time_limit=600.0))
+    follow(follower, nominal_joints(motion, arm)[0], 0.2)
+    return follower.request(obstacles).solve()
+
+
+def test_a_follower_takes_any_bend_before_a_sampled_way(monkeypatch):
+    for name in ("_URGENT", "_FIRST", "_SWINGS"):
+        monkeypatch.setattr(search, name, ())
+    ball = Sphere(skill().positions()[50], 0.04)
+    assert replan_arm(skill(), robot(), [ball]).left_demonstrations
+    plan = requested(skill(), robot(), [ball])
+    assert plan.ok and not plan.left_demonstrations
+
+
+def test_a_robot_that_follows_a_leader_never_samples(no_bends):
+    from test.control.arm.rig import BESIDE
+
+    led, arm = skill("handovers"), robot("Panda", *BESIDE)
+    ball = Sphere(led.positions()[50], 0.02)
+    assert replan_arm(led, arm, [ball]).left_demonstrations
+    assert requested(led, arm, [ball]).status == "no_path"
 
 
 def test_the_command_says_that_it_left_the_demonstrations(no_bends, tmp_path, capsys):
