@@ -64,6 +64,7 @@ class Frame:
 class Gantry:
     gripper_links = ()
     solvers = ("direct",)
+    can_sample = False
     blocked = Reason.ARM_BLOCKED
     supervisor = StreamSupervisor()
 
