@@ -52,7 +52,9 @@ class Drift(NamedTuple):
         joints = tuple(aim.tolist())
         move = max(map(abs, map(sub, joints, self.aim)), default=math.inf)
         gain = min(_GAIN, _crawl(scene.limits))
-        if move > _SPOT or error <= self.worst - gain or scene.obstacles.moving:
+        # A robot that backs out has an infinite error, and its aim is only wherever it is.
+        has_new_aim = move > _SPOT and error < math.inf
+        if has_new_aim or error < self.worst - gain or scene.obstacles.moving:
             return Drift(aim=joints, worst=error)
         losing = self.losing.at(scene.time, len(scene.obstacles) > 0)
         return Drift(
