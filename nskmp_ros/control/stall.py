@@ -39,7 +39,7 @@ class Drift(NamedTuple):
     Attributes:
         aim: Joints, (J,).
         worst: Its greatest error in that time, in metres.
-        has_lasted: Whether that is longer than any overshoot takes.
+        has_lasted: Whether that is longer than any overshoot takes, or backing out of a margin.
     """
 
     aim: tuple[float, ...] = ()
@@ -57,11 +57,12 @@ class Drift(NamedTuple):
         if has_new_aim or error < self.worst - gain or scene.obstacles.moving:
             return Drift(aim=joints, worst=error)
         losing = self.losing.at(scene.time, len(scene.obstacles) > 0)
+        backing_time = scene.obstacles.margin / scene.limits.tip[0] if error == math.inf else 0.0
         return Drift(
             aim=self.aim,
             worst=max(self.worst, error),
             losing=losing,
-            has_lasted=losing.seconds > _PATIENCE + scene.times.item(-1),
+            has_lasted=losing.seconds > _PATIENCE + scene.times.item(-1) + backing_time,
         )
 
 
